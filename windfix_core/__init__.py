@@ -1,0 +1,1 @@
+"""The science of windfix. Nothing here imports Dagster."""

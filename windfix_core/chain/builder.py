@@ -1,0 +1,157 @@
+"""Deciding what must be computed, and computing it."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+import pyarrow as pa
+from threadpoolctl import threadpool_limits
+
+from windfix_core.chain import names
+from windfix_core.chain.calendar import Calendar, keys_in
+from windfix_core.chain.stage import Refresh, Result, Stage
+from windfix_core.chain.stages import make_stages
+from windfix_core.chain.view import View
+from windfix_core.settings.model import Settings
+from windfix_core.store.digests import digest_table, digest_values
+from windfix_core.store.models import read_model, write_model
+from windfix_core.store.root import Store
+from windfix_core.times import Span, to_key
+
+Keys = Mapping[str, list[datetime]]
+
+
+class Builder:
+    """Brings partitions up to date. Whoever calls `build` must hold the project's lock."""
+
+    def __init__(self, settings: Settings, store: Store) -> None:
+        self.settings, self.store = settings, store
+        self.calendar = Calendar(settings, store)
+        self.stages = make_stages(self.calendar)
+        self.assets = [name for name, stage in self.stages.items() if stage.is_asset]
+        self.keys = {name: sorted(store[name].records) for name in names.RECEIVED.values()}
+        self.keys |= {name: stage.keys() for name, stage in self.stages.items()}
+        self.computed: dict[str, set[datetime]] = defaultdict(set)
+        self.on_computed: Callable[[str, datetime], None] = lambda name, key: None
+
+    def targets(self, span: Span) -> Keys:
+        """Each asset's partitions in a span, up to the newest issue. Labels call for later observations."""
+        span = Span(span.first, min(span.last, max(self.calendar.issues, default=span.first)))
+        return {name: keys_in(self.keys[name], span) for name in self.assets}
+
+    def plan(self, targets: Keys, *, redo: bool = False) -> Keys:
+        """What `build` would compute at most: a partition that comes out the same spares those after it."""
+        due: dict[str, list[datetime]] = {name: [] for name in self.keys}
+        for stage, key in self._needed(targets, redo):
+            upstream_due = (keys_in(due[name], span) for name, span in self._made_from(stage, key).items())
+            if any(upstream_due) or not self._is_current(stage, key, self._fingerprint(stage, key)):
+                due[stage.name].append(key)
+        return due
+
+    def build(self, targets: Keys, *, redo: bool = False) -> Keys:
+        """Compute the targets that are due, after whatever they need. Returns what was computed."""
+        done = defaultdict(list)
+        # The matrices are small: more threads only spin, and can change the last bits.
+        with threadpool_limits(1):
+            for stage, key in self._needed(targets, redo):
+                fingerprint = self._fingerprint(stage, key)
+                if not (self._is_current(stage, key, fingerprint) and self._is_whole(stage, key)):
+                    self._keep(stage, key, stage.compute(self._view(stage, key)), fingerprint)
+                    done[stage.name].append(key)
+                    self.computed[stage.name].add(key)
+                    self.on_computed(stage.name, key)
+        self.store.save_indexes()
+        return done
+
+    def outdated(self, span: Span) -> list[datetime]:
+        """The issued forecasts that were made from other data, settings or code than today's."""
+        issued = self.store[names.CORRECTED].records
+        due = self.plan(self.targets(span), redo=True)[names.CORRECTED]
+        return [key for key in due if key in issued]
+
+    def _needed(self, targets: Keys, redo: bool) -> Iterator[tuple[Stage, datetime]]:
+        """The partitions to look at, upstream first. A record that stands needs nothing."""
+        wanted: dict[str, set[datetime]] = defaultdict(set)
+        needed = []
+        for stage in reversed(self.stages.values()):
+            asked, stored = set(targets.get(stage.name, ())), self.store[stage.name].records
+            if stage.refresh is Refresh.WHEN_NEEDED and not redo:
+                asked -= stored.keys()
+            keys = sorted(asked | wanted[stage.name])
+            keys = [key for key in keys if (redo and key in asked) or not self._stands(stage, key)]
+            needed.append((stage, keys))
+            for key in keys:
+                for name, span in (stage.reads(key) | self._made_from(stage, key)).items():
+                    wanted[name].update(keys_in(self.keys[name], span))
+        return ((stage, key) for stage, keys in reversed(needed) for key in keys)
+
+    def _stands(self, stage: Stage, key: datetime) -> bool:
+        record = self.store[stage.name].records.get(key)
+        if stage.refresh is not Refresh.ON_REQUEST or record is None:
+            return False
+        return record.facts["source_digest"] == self.calendar.source_digest(key, record.facts["source"])
+
+    def _made_from(self, stage: Stage, key: datetime) -> dict[str, Span]:
+        """The partitions whose content decides the result."""
+        reads = stage.reads(key)
+        if not stage.hindsight and (labels := reads.pop(names.LABELS, None)):
+            # Labels go on growing after the cutoff. What was known of them follows from these two.
+            reads |= {names.RAW: labels, names.OBSERVATIONS: Span(self.calendar.slot_for(labels.first), key)}
+        return reads
+
+    def _fingerprint(self, stage: Stage, key: datetime) -> str:
+        content = {
+            name: "".join(self._digests(name, keys_in(self.keys[name], span)))
+            for name, span in self._made_from(stage, key).items()
+        }
+        labels = self.stages[names.LABELS].version if names.LABELS in stage.reads(key) else None
+        return digest_values(stage.version, labels, stage.settings_used(key), content, self._basis(stage, key))
+
+    def _digests(self, name: str, keys: Iterable[datetime]) -> list[str]:
+        records = self.store[name].records
+        return [records[key].digest for key in keys]
+
+    def _basis(self, stage: Stage, key: datetime) -> dict[str, Any]:
+        """For a record, the primary forecast that it corrects."""
+        if stage.refresh is not Refresh.ON_REQUEST:
+            return {}
+        source = self.settings.primary
+        return {"source": source, "source_digest": self.calendar.source_digest(key, source)}
+
+    def _is_current(self, stage: Stage, key: datetime, fingerprint: str) -> bool:
+        record = self.store[stage.name].records.get(key)
+        if record is None or record.fingerprint != fingerprint:
+            return False
+        # A failure may have been passing, so each run that needs the partition tries it once more.
+        return "failure" not in record.facts or key in self.computed[stage.name]
+
+    def _is_whole(self, stage: Stage, key: datetime) -> bool:
+        return stage.is_asset or read_model(self.store[stage.name], key) is not None
+
+    def _view(self, stage: Stage, key: datetime) -> View:
+        declared = {name: keys_in(self.keys[name], span) for name, span in stage.reads(key).items()}
+        return View(self.store, declared, key, None if stage.hindsight else self.settings.cutoff(key))
+
+    def _keep(self, stage: Stage, key: datetime, result: Result, fingerprint: str) -> None:
+        stored, facts = self.store[stage.name], self._basis(stage, key)
+        if result.model is not None:
+            table = write_model(stored, key, result.model)
+        else:
+            table = pa.Table.from_pandas(result.table, preserve_index=False, nthreads=1)
+        if "failure" in result.notes:
+            facts["failure"] = result.notes["failure"]
+        if stage.name == names.CORRECTED:
+            facts["revision"] = self._make_way(key, digest_table(table))
+        stored.write(key, table, fingerprint=fingerprint, facts=facts, notes=result.notes)
+
+    def _make_way(self, key: datetime, digest: str) -> int:
+        """Keep a copy of an issued forecast that is about to change. Returns the new one's revision."""
+        issued, files = self.store[names.CORRECTED], self.store.files
+        old = issued.records.get(key)
+        if old and old.digest == digest:
+            return old.facts["revision"]
+        folder = f"revisions/{to_key(key)}"
+        if old:
+            files.write(f"{folder}/{old.facts['revision']}.parquet", files.read(issued.file(key)))
+        return 1 + sum(name.endswith(".parquet") for name in files.stamps(folder))

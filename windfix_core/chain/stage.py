@@ -1,0 +1,64 @@
+"""What a stage of the chain must say about itself."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import Enum, auto
+from typing import Any
+
+import pandas as pd
+
+from windfix_core.chain.calendar import Calendar
+from windfix_core.chain.view import View
+from windfix_core.times import Span
+
+
+class Refresh(Enum):
+    """When a stored partition whose fingerprint has changed is computed again."""
+
+    ALWAYS = auto()
+    WHEN_NEEDED = auto()
+    """Only when something that reads it is to be computed."""
+    ON_REQUEST = auto()
+    """It is a record of what was issued: only on a redo, or when its primary forecast is revised."""
+
+
+@dataclass
+class Result:
+    table: pd.DataFrame | None = None
+    notes: dict[str, Any] = field(default_factory=dict)
+    """For operators. A note named "failure" marks a result that is worth trying again."""
+    model: dict[str, bytes] | None = None
+    """In place of a table, the files of a model."""
+
+
+class Stage(ABC):
+    name: str
+    version = 1
+    """Raise it when the same data and settings would give other results."""
+    refresh: Refresh
+    hindsight = False
+    """True for labels and scores, which need observations from after the issue."""
+    is_asset = True
+
+    def __init__(self, calendar: Calendar) -> None:
+        self.calendar, self.settings = calendar, calendar.settings
+
+    def keys(self) -> list[datetime]:
+        """Its partitions, in order."""
+        return self.calendar.issues
+
+    @abstractmethod
+    def reads(self, key: datetime) -> dict[str, Span]:
+        """The partitions of other tables that it needs. Build order, view and fingerprint follow from it."""
+
+    def settings_used(self, key: datetime) -> Any:
+        """Whatever else decides the result."""
+        return None
+
+    @abstractmethod
+    def compute(self, view: View) -> Result: ...
+
+
+def only(key: datetime) -> Span:
+    return Span(key, key)

@@ -1,0 +1,97 @@
+"""From received values to inputs and labels."""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from windfix_core.chain import names
+from windfix_core.chain.calendar import TICK
+from windfix_core.chain.stage import Refresh, Result, Stage, only
+from windfix_core.chain.view import View
+from windfix_core.inputs.features import LOOK_BACK, build_inputs, feature_names
+from windfix_core.inputs.labels import residual_labels
+from windfix_core.times import Span, midnight, show_time
+
+
+class RawForecasts(Stage):
+    """Another source may run on another cycle, so a partition takes all issues since the one before."""
+
+    name, refresh = names.RAW, Refresh.ALWAYS
+
+    def keys(self) -> list[datetime]:
+        return self.calendar.forecast_slots
+
+    def reads(self, key: datetime) -> dict[str, Span]:
+        return {names.RECEIVED["forecasts"]: Span(self.calendar.cycle.before(key) + TICK, key)}
+
+    def compute(self, view: View) -> Result:
+        table = view.read(names.RECEIVED["forecasts"])
+        sources = table.source.value_counts().to_dict()
+        return Result(table, {"stations": table.station.nunique(), "rows_by_source": sources})
+
+
+class Observations(Stage):
+    """A partition ends at its issue's cutoff, so observations that come on time change no earlier one."""
+
+    name, refresh = names.OBSERVATIONS, Refresh.ALWAYS
+
+    def keys(self) -> list[datetime]:
+        return self.calendar.observation_slots
+
+    def reads(self, key: datetime) -> dict[str, Span]:
+        return {names.RECEIVED["observations"]: Span(midnight(self._since(key)), self.settings.cutoff(key))}
+
+    def settings_used(self, key: datetime) -> Any:
+        return self._since(key), self.settings.cutoff(key)
+
+    def compute(self, view: View) -> Result:
+        table = view.read(names.RECEIVED["observations"])
+        table = table[table.time > self._since(view.issue_time)]
+        cutoff = show_time(self.settings.cutoff(view.issue_time))
+        return Result(table, {"stations": table.station.nunique(), "cutoff": cutoff})
+
+    def _since(self, key: datetime) -> datetime:
+        return self.settings.cutoff(self.calendar.cycle.before(key))
+
+
+class WarmupInputs(Stage):
+    name, refresh = names.INPUTS, Refresh.WHEN_NEEDED
+
+    def reads(self, key: datetime) -> dict[str, Span]:
+        warmup = self.settings.warmup.steps * self.settings.issues.step
+        recent = Span(key - max(LOOK_BACK, self.settings.history.length, warmup), key)
+        return {names.RAW: recent, names.OBSERVATIONS: recent}
+
+    def settings_used(self, key: datetime) -> Any:
+        used = {"primary", "observation_delay", "warmup", "history", "stations"}
+        return self.settings.model_dump(include=used), self.settings.issues.step
+
+    def compute(self, view: View) -> Result:
+        inputs = build_inputs(view.read(names.RAW), view.read(names.OBSERVATIONS), view.issue_time, self.settings)
+        table, jumps = inputs.table, inputs.jump[np.isfinite(inputs.jump)]
+        notes: dict[str, Any] = {
+            "features": len(feature_names(table)),
+            "masked_warmup_steps": int(table.masked.sum()),
+            "stations_without_history": table.station[table.observed_mean.isna()].nunique(),
+        }
+        if jumps.size:
+            notes["junction_jump"] = float(np.abs(jumps).mean())
+        return Result(table, notes)
+
+
+class ResidualLabels(Stage):
+    name, refresh, hindsight = names.LABELS, Refresh.ALWAYS, True
+
+    def reads(self, key: datetime) -> dict[str, Span]:
+        slots = map(self.calendar.slot_for, (key, self.calendar.last_valid_time(key)))
+        return {names.RAW: only(key), names.OBSERVATIONS: Span(*slots)}
+
+    def settings_used(self, key: datetime) -> Any:
+        return self.settings.primary
+
+    def compute(self, view: View) -> Result:
+        raw = view.read(names.RAW)
+        primary = raw[(raw.source == self.settings.primary) & (raw.issue_time == view.issue_time)]
+        labels = residual_labels(primary, view.read(names.OBSERVATIONS))
+        return Result(labels, {"coverage": len(labels) / len(primary)})

@@ -1,0 +1,83 @@
+"""The guard against look-ahead: a stage can read the store only through a view."""
+
+import hashlib
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windfix_core import tables
+from windfix_core.chain import names
+from windfix_core.store.models import model_folder, read_model
+from windfix_core.store.root import Store
+from windfix_core.times import to_key
+
+# Tables whose rows tell of an observation, and the column that says when it was taken.
+_OBSERVED_AT = {
+    names.RECEIVED["observations"]: "time",
+    names.OBSERVATIONS: "time",
+    names.LABELS: "valid_time",
+    names.VERIFICATION: "valid_time",
+}
+
+
+class View:
+    """The partitions that a stage declared, as they were known at an issue.
+
+    That is: issues up to `issue_time`, and observations up to `cutoff`. Only labels and scores, which
+    look back on an issue, get a view with no cutoff.
+    """
+
+    def __init__(
+        self, store: Store, declared: Mapping[str, list[datetime]], issue_time: datetime, cutoff: datetime | None
+    ) -> None:
+        self._store, self._declared = store, declared
+        self.issue_time, self._cutoff = issue_time, cutoff
+
+    def keys(self, name: str) -> list[datetime]:
+        # Received observations are filed by day, not by issue: the cutoff alone limits them.
+        if self._cutoff is None or name == names.RECEIVED["observations"]:
+            return self._declared[name]
+        return [key for key in self._declared[name] if key <= self.issue_time]
+
+    def rows(self, name: str) -> int:
+        return sum(self._store[name].records[key].rows for key in self.keys(name))
+
+    def read(self, name: str, *, share: float = 1.0, seed: int = 0) -> pd.DataFrame:
+        """A table's rows, oldest partition first.
+
+        With a `share` below 1, only that share of the (issue, station) pairs: the same in every table.
+        """
+        parts = [_sample(self._store[name].read(key), key, share, seed) for key in self.keys(name)]
+        if not parts:
+            return tables.OBSERVATIONS.empty_table().to_pandas() if name == names.OBSERVATIONS else pd.DataFrame()
+        table = pa.concat_tables(parts, promote_options="permissive").combine_chunks()
+        if self._cutoff is not None and name in _OBSERVED_AT:
+            table = table.filter(pc.less_equal(table[_OBSERVED_AT[name]], pa.scalar(self._cutoff, tables.TIME)))
+        return table.to_pandas(use_threads=False)
+
+    def model(self, name: str) -> tuple[str, dict[str, Any]]:
+        """The folder of the declared model, or "" if it was not trained; and its notes."""
+        (anchor,), models = self.keys(name), self._store[name]
+        digest = models.records[anchor].digest
+        return digest and model_folder(models, anchor, digest), models.notes(anchor)
+
+    def model_files(self, name: str) -> dict[str, bytes]:
+        (anchor,) = self.keys(name)
+        return read_model(self._store[name], anchor) or {}
+
+
+def _sample(table: pa.Table, key: datetime, share: float, seed: int) -> pa.Table:
+    if share >= 1:
+        return table
+    stations = pc.unique(table["station"]).to_pylist()
+    # A hash, not a generator: a pair's draw must not depend on which other pairs there are.
+    kept = [s for s in stations if _draw(f"{seed} {to_key(key)} {s}") < share]
+    return table.filter(pc.is_in(table["station"], pa.array(kept, tables.TEXT)))
+
+
+def _draw(text: str) -> float:
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4]) / 2**32

@@ -1,0 +1,1 @@
+"""The PyTorch parts of the neural correctors. Importing these modules imports torch."""

@@ -1,0 +1,1 @@
+"""Members' predictions, made into one forecast."""

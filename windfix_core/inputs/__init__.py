@@ -1,0 +1,1 @@
+"""What the correctors learn from: stitched sequences, features and labels."""

@@ -1,0 +1,107 @@
+"""Wind by station and time as plain arrays, which are far quicker than frames at this size."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Seconds = NDArray[np.int64]
+HOUR = 3600
+# A wider gap is missing data, not a coarse step.
+_WIDEST_STEP = 6 * HOUR
+
+
+def seconds(times: pd.Series) -> Seconds:
+    return times.to_numpy("datetime64[s]").astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One row for each station and one column for each time. NaN marks a missing value."""
+
+    times: Seconds
+    values: NDArray[np.inexact]
+
+    def at(self, times: Seconds) -> NDArray:
+        """The values at exactly these times."""
+        out = np.full((len(self.values), len(times)), np.nan, self.values.dtype)
+        found = np.isin(times, self.times)
+        out[:, found] = self.values[:, np.searchsorted(self.times, times[found])]
+        return out
+
+    def around(self, times: Seconds) -> NDArray:
+        """The values at these times, interpolated between steps but never beyond the ends.
+
+        >>> Grid(np.array([0, 3]) * HOUR, np.array([[3.0, 6.0]])).around(np.array([1, 3, 4]) * HOUR)
+        array([[ 4.,  6., nan]])
+        """
+        out, right = self.at(times), np.searchsorted(self.times, times)
+        (inside,) = np.nonzero((right > 0) & (right < len(self.times)) & ~np.isin(times, self.times))
+        right = right[inside]
+        width = self.times[right] - self.times[right - 1]
+        share = np.where(width <= _WIDEST_STEP, (self.times[right] - times[inside]) / width, np.nan)
+        out[:, inside] = share * self.values[:, right - 1] + (1 - share) * self.values[:, right]
+        return out
+
+
+@dataclass(frozen=True)
+class Winds:
+    """The rows of a tidy table, oldest issue first, for a fixed list of stations."""
+
+    station_count: int
+    station: NDArray[np.intp]
+    issue: Seconds
+    time: Seconds
+    speed: Floats
+    direction: Floats
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, stations: pd.Index) -> Self:
+        time = seconds(table["time" if "time" in table else "valid_time"])
+        issue = seconds(table["issue_time"]) if "issue_time" in table else time
+        codes, names = pd.factorize(table["station"])
+        station = stations.get_indexer(names)[codes]
+        rows = np.argsort(issue, kind="stable")
+        rows = rows[station[rows] >= 0]
+        speed, direction = table["speed"].to_numpy(float), table["direction"].to_numpy(float)
+        return cls(len(stations), station[rows], issue[rows], time[rows], speed[rows], direction[rows])
+
+    def where(self, rows: NDArray[np.bool_] | slice) -> Self:
+        columns = (self.station, self.issue, self.time, self.speed, self.direction)
+        return type(self)(self.station_count, *(column[rows] for column in columns))
+
+    def newest_first(self) -> Iterator[Self]:
+        """Each issue's rows."""
+        end = len(self.issue)
+        while end:
+            start = int(np.searchsorted(self.issue, self.issue[end - 1]))
+            yield self.where(slice(start, end))
+            end = start
+
+    def grid(self, values: NDArray[np.inexact] | None = None) -> Grid:
+        """The speeds, or other values for the same rows. Where issues overlap, the newest counts."""
+        values = self.speed if values is None else values
+        times, column = np.unique(self.time, return_inverse=True)
+        out = np.full((self.station_count, len(times)), np.nan, values.dtype)
+        out[self.station, column] = values
+        return Grid(times, out)
+
+    def headings(self) -> Grid:
+        """Directions as complex unit vectors, which interpolate across north."""
+        return self.grid(np.exp(1j * np.radians(self.direction)))
+
+
+def weighted_mean(values: Floats, weights: Floats, *, prior: float = 0.0) -> Floats:
+    """`values @ weights`, normalised over the values that are there; NaN where there are none.
+
+    `prior` is the weight of an imagined zero, which keeps a mean of few values modest.
+
+    >>> weighted_mean(np.array([[2.0, np.nan, 4.0]]), np.ones(3))
+    array([3.])
+    """
+    total = np.isfinite(values) @ weights
+    return np.nan_to_num(values) @ weights / np.where(total > 0, total + prior, np.nan)

@@ -1,0 +1,1 @@
+"""windfix.toml as typed, validated settings."""

@@ -1,0 +1,69 @@
+"""When issues come."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from windfix_core.settings.section import Period, Section, Time
+from windfix_core.times import DAY, MINUTE, Span, midnight
+
+
+class Cycle(Section):
+    """When the primary source is issued. Each issue time is a partition."""
+
+    start: Time
+    """The first issue to correct."""
+    hours: list[Annotated[int, Field(ge=0, le=23)]] = Field(min_length=1)
+    """Hours of the day, in UTC, that have an issue."""
+    minutes: list[Annotated[int, Field(ge=0, le=59)]] = Field([0], min_length=1)
+    """Minutes past those hours."""
+    step: Period
+    """Time between the first leads. The warm-up uses the same step."""
+
+    @field_validator("hours", "minutes")
+    @classmethod
+    def _in_order(cls, values: list[int]) -> list[int]:
+        return sorted(set(values))
+
+    @model_validator(mode="after")
+    def _starts_on_cycle(self) -> Self:
+        if self.start not in self:
+            raise ValueError("start must be at one of the listed hours and minutes")
+        return self
+
+    def __contains__(self, time: datetime) -> bool:
+        on_minute = not (time.second or time.microsecond)
+        return on_minute and time >= self.start and time.hour in self.hours and time.minute in self.minutes
+
+    @property
+    def cron(self) -> str:
+        hours = "*" if len(self.hours) == 24 else ",".join(map(str, self.hours))
+        return f"{','.join(map(str, self.minutes))} {hours} * * *"
+
+    def at_or_after(self, time: datetime) -> datetime:
+        return next(tick for tick in self._ticks(time, 1) if tick >= time)
+
+    def after(self, time: datetime) -> datetime:
+        return self.at_or_after(time + MINUTE / 60)
+
+    def before(self, time: datetime) -> datetime:
+        return next(tick for tick in self._ticks(time, -1) if tick < time)
+
+    def within(self, span: Span) -> Iterator[datetime]:
+        """The issue times of a span, whether or not an issue came."""
+        first = max(span.first, self.start)
+        for tick in self._ticks(first, 1):
+            if tick > span.last:
+                return
+            if tick >= first:
+                yield tick
+
+    def _ticks(self, time: datetime, direction: int) -> Iterator[datetime]:
+        day = midnight(time)
+        while True:
+            for hour in self.hours[::direction]:
+                for minute in self.minutes[::direction]:
+                    yield day.replace(hour=hour, minute=minute)
+            day += direction * DAY

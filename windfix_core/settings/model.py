@@ -1,0 +1,99 @@
+"""Every setting of a project."""
+
+from datetime import datetime, timedelta
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from windfix_core.settings.correctors import AnomalySettings, Correctors
+from windfix_core.settings.cycle import Cycle
+from windfix_core.settings.section import Days, Duration, Period, Section
+from windfix_core.times import DAY, HOUR
+
+
+class Feed(Section):
+    """Where files come from. Repeat the section for more places."""
+
+    path: str = Field(min_length=1)
+    """A file, folder or glob. A relative path starts at this project's folder."""
+
+
+class Station(Section):
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=360)
+    neighbours: list[str] | None = None
+
+    @model_validator(mode="after")
+    def _both_coordinates(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        return self
+
+
+class Warmup(Section):
+    """Steps from earlier issues, put before the first lead so that the LSTM does not start cold."""
+
+    steps: int = Field(10, ge=0, le=1000)
+
+
+class History(Section):
+    """What the correctors see of the time before the cutoff."""
+
+    form: Literal["summary", "sequence"] = "summary"
+    """Either "summary" (mean, maximum, spread) or "sequence" (observed and forecast values too)."""
+    length: Period = 24 * HOUR
+    neighbours: int = Field(3, ge=0)
+    """Other stations to use: the nearest, or without coordinates those that correlate best."""
+
+
+class Training(Section):
+    """When models are trained, and on what."""
+
+    every: Days = 14 * DAY
+    """The retraining period. A young project also trains on days 1, 2, 4, 8 and so on."""
+    window: Days = 365 * DAY
+    """How far back the training data reaches."""
+    max_rows: int = Field(200_000, ge=100)
+    """A larger window is sampled down to about this many rows."""
+    seed: int = Field(0, ge=0, lt=2**31)
+
+
+class Settings(Section):
+    primary: str
+    """The source that is corrected. Any others are predictors."""
+    observation_delay: Duration = 12 * HOUR
+    """An issue uses observations up to its issue time minus this. Negative if forecasts arrive late."""
+    warn_at: list[Annotated[float, Field(gt=0)]] = []
+    """Warning limits in m/s. They are stored, but no warnings are issued yet."""
+    simulated: bool = False
+    """True labels all output as made from simulated data."""
+    store: str = Field("store", min_length=1)
+    """Where data and models are kept: a folder or an fsspec URL."""
+    forecasts: list[Feed] = Field(min_length=1)
+    observations: list[Feed] = Field(min_length=1)
+    issues: Cycle
+    warmup: Warmup = Warmup()
+    history: History = History()
+    training: Training = Training()
+    correctors: Correctors = Correctors()
+    anomaly: AnomalySettings = AnomalySettings()
+    stations: dict[str, Station] = {}
+
+    def cutoff(self, issue_time: datetime) -> datetime:
+        """The time of the newest observation that an issue may use."""
+        return issue_time - self.observation_delay
+
+    def anchor(self, issue_time: datetime) -> datetime:
+        """When the models in force for an issue were trained."""
+        return self.issues.start + anchor_age(issue_time - self.issues.start, self.training.every)
+
+
+def anchor_age(age: timedelta, every: timedelta) -> timedelta:
+    """The project's age at its newest anchor: 0, 1, 2, 4, 8... days, then each multiple of `every`.
+
+    >>> sorted({anchor_age(day * DAY, 14 * DAY).days for day in range(45)})
+    [0, 1, 2, 4, 8, 14, 28, 42]
+    """
+    if age >= every:
+        return age // every * every
+    return DAY * 2 ** (age.days.bit_length() - 1) if age.days > 0 else timedelta(0)

@@ -1,0 +1,38 @@
+"""What all sections of the settings share."""
+
+from datetime import datetime, timedelta
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer
+
+from windfix_core.times import DAY, as_utc, parse_duration, show_duration
+
+
+def _positive(duration: timedelta) -> timedelta:
+    if duration <= timedelta(0):
+        raise ValueError("must be longer than zero")
+    return duration
+
+
+def _whole_days(duration: timedelta) -> timedelta:
+    if duration % DAY:
+        raise ValueError('must be whole days, such as "14d"')
+    return duration
+
+
+Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(show_duration)]
+Period = Annotated[Duration, AfterValidator(_positive)]
+Days = Annotated[Period, AfterValidator(_whole_days)]
+Time = Annotated[datetime, AfterValidator(as_utc)]
+
+
+class Section(BaseModel):
+    """A field's docstring becomes its comment in a new windfix.toml."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        use_attribute_docstrings=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+    )

@@ -1,0 +1,1 @@
+"""What a project keeps: Parquet by issue, models, and their records."""

@@ -1,0 +1,28 @@
+"""Short hashes of content. They do not depend on how a library happens to encode it."""
+
+import hashlib
+import json
+from typing import Any
+
+import pyarrow as pa
+
+_LENGTH = 20
+
+
+def digest_bytes(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:_LENGTH]
+
+
+def digest_values(*values: Any) -> str:
+    return digest_bytes(json.dumps(values, sort_keys=True, default=str).encode())
+
+
+def digest_table(table: pa.Table) -> str:
+    """An empty table has the empty digest, so that it counts the same as an absent one."""
+    if not table.num_rows:
+        return ""
+    parts = []
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        values = column.to_numpy()
+        parts += [name.encode(), "\0".join(values).encode() if values.dtype == object else values.tobytes()]
+    return digest_bytes(b"\0".join(parts))

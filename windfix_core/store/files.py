@@ -1,0 +1,85 @@
+"""Atomic files under a local folder or an fsspec URL."""
+
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from windfix_core.errors import WindfixError
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """A reader, a crash or a full disk finds the old file or the new one, never a part."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class Files:
+    def __init__(self, root: str, base: Path) -> None:
+        try:
+            url = root if "://" in root else str(base / Path(root).expanduser())
+            self.fs, self.root = fsspec.core.url_to_fs(url)
+        except (ImportError, ValueError) as error:
+            raise WindfixError(f'The setting "store" cannot be opened: {error}') from None
+        self.local = Path(self.root) if isinstance(self.fs, LocalFileSystem) else None
+
+    def path(self, name: str) -> str:
+        return f"{self.root.rstrip('/')}/{name}"
+
+    def read(self, name: str) -> bytes:
+        return self.fs.cat_file(self.path(name))
+
+    def write(self, name: str, content: bytes) -> None:
+        if self.local:
+            write_atomically(self.local / name, content)
+            return
+        folder = self.path(name).rpartition("/")[0]
+        draft = f"{folder}/.{uuid.uuid4().hex}.tmp"
+        self.fs.makedirs(folder, exist_ok=True)
+        self.fs.pipe_file(draft, content)
+        self.fs.mv(draft, self.path(name))
+
+    def move(self, name: str, to: str) -> None:
+        self.write(to, self.read(name))
+        self.fs.rm_file(self.path(name))
+
+    def stamps(self, folder: str) -> dict[str, str]:
+        """Each file in a folder, with a stamp that changes when the file does."""
+        self.fs.invalidate_cache()
+        try:
+            entries = self.fs.ls(self.path(folder), detail=True)
+        except FileNotFoundError:
+            return {}
+        return {e["name"].rpartition("/")[2]: _stamp(e) for e in entries if e["type"] == "file"}
+
+    def stamp(self, name: str) -> str:
+        return _stamp(self.fs.info(self.path(name)))
+
+    def read_cache(self, name: str) -> dict[str, Any]:
+        """A JSON file that can be made again, so that its loss is no error."""
+        try:
+            return json.loads(self.read(name))
+        except (FileNotFoundError, ValueError):
+            return {}
+
+    def write_json(self, name: str, value: Any) -> None:
+        self.write(name, json.dumps(value).encode())
+
+
+def _stamp(entry: dict[str, Any]) -> str:
+    changed = next((entry[key] for key in ("mtime", "ETag", "updated", "created") if key in entry), "")
+    return f"{entry['size']}:{changed}"

@@ -1,0 +1,121 @@
+"""One table of the store: a Parquet file for each time, with its record in the file's own metadata.
+
+Data and record are one atomic write, so they cannot disagree. The index only saves opening each file.
+"""
+
+import json
+from collections.abc import MutableMapping
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from windfix_core.errors import WindfixError
+from windfix_core.store.digests import digest_table
+from windfix_core.store.files import Files
+from windfix_core.times import parse_time, to_key
+
+_RECORD, _NOTES = b"windfix.record", b"windfix.notes"
+
+
+class Record(NamedTuple):
+    digest: str
+    """Of the content."""
+    rows: int
+    fingerprint: str
+    """Of what the content was made from."""
+    facts: dict[str, Any]
+    """The little else that planning needs to know."""
+
+
+class Partitions:
+    def __init__(self, files: Files, name: str, cache: MutableMapping[Any, pa.Table]) -> None:
+        self.files, self.name, self._cache = files, name, cache
+        self.records: dict[datetime, Record] = {}
+        self.lost: set[datetime] = set()
+        """Partitions whose file is damaged or has vanished. They count as absent."""
+        self._index = files.read_cache(f"index/{name}.json")
+        self._index_changed = False
+        self._scan()
+
+    def _scan(self) -> None:
+        stamps = self.files.stamps(self.name)
+        for file in sorted(stamps.keys() | self._index.keys()):
+            try:
+                key = parse_time(file.removesuffix(".parquet"))
+            except ValueError:
+                continue  # A draft, or a stranger's file.
+            if file in self._index and self._index[file][0] == stamps.get(file):
+                self.records[key] = Record(*self._index[file][1])
+                continue
+            try:
+                self._remember(key, Record(**self._metadata(key, _RECORD)), stamps[file])
+            except (WindfixError, FileNotFoundError):
+                self.lost.add(key)
+
+    def file(self, key: datetime) -> str:
+        return f"{self.name}/{to_key(key)}.parquet"
+
+    def read(self, key: datetime) -> pa.Table:
+        table = self._cache.get((self.name, key))
+        if table is None:
+            table = self._load(key).replace_schema_metadata(None)
+            self._cache[self.name, key] = table
+        return table
+
+    def notes(self, key: datetime) -> dict[str, Any]:
+        """What the partition has to tell operators."""
+        return self._metadata(key, _NOTES)
+
+    def write(
+        self,
+        key: datetime,
+        table: pa.Table,
+        *,
+        fingerprint: str = "",
+        facts: dict[str, Any],
+        notes: dict[str, Any],
+    ) -> None:
+        record = Record(digest_table(table), table.num_rows, fingerprint, facts)
+        metadata = {_RECORD: json.dumps(record._asdict()), _NOTES: json.dumps(notes)}
+        sink = pa.BufferOutputStream()
+        pq.write_table(
+            table.replace_schema_metadata(metadata), sink, write_page_checksum=True, write_statistics=False
+        )
+        self.files.write(self.file(key), sink.getvalue().to_pybytes())
+        self._cache.pop((self.name, key), None)
+        self._remember(key, record, self.files.stamp(self.file(key)))
+
+    def give_up(self, key: datetime) -> None:
+        """Stop looking for a lost partition. What is left of its file is kept aside."""
+        if f"{to_key(key)}.parquet" in self.files.stamps(self.name):
+            self.files.move(self.file(key), f"damaged/{self.file(key)}")
+        self._index.pop(f"{to_key(key)}.parquet", None)
+        self._index_changed = True
+        self.lost.discard(key)
+
+    def save_index(self) -> None:
+        if self._index_changed:
+            self.files.write_json(f"index/{self.name}.json", self._index)
+            self._index_changed = False
+
+    def _remember(self, key: datetime, record: Record, stamp: str) -> None:
+        self.records[key] = record
+        self.lost.discard(key)
+        self._index[f"{to_key(key)}.parquet"] = [stamp, record]
+        self._index_changed = True
+
+    def _load(self, key: datetime) -> pa.Table:
+        content = pa.BufferReader(self.files.read(self.file(key)))
+        try:
+            table = pq.ParquetFile(content, page_checksum_verification=True).read(use_threads=False)
+        except (OSError, ValueError, pa.ArrowException):
+            table = None
+        if table is None or _RECORD not in (table.schema.metadata or {}):
+            path = self.files.path(self.file(key))
+            raise WindfixError(f"{path} is damaged. Remove it, and `windfix run` will make it again.")
+        return table
+
+    def _metadata(self, key: datetime, name: bytes) -> dict[str, Any]:
+        return json.loads(self._load(key).schema.metadata[name])

@@ -1,0 +1,59 @@
+"""A project's store, and its format version."""
+
+import json
+from pathlib import Path
+
+import pyarrow as pa
+from cachetools import LRUCache
+
+from windfix_core.errors import WindfixError
+from windfix_core.store.files import Files
+from windfix_core.store.partitions import Partitions
+
+FORMAT = 1
+_FORMAT_FILE = "format.json"
+_CACHE_BYTES = 600 * 2**20
+
+
+class Store:
+    """The store as it was when each table was first asked for, with this process's own writes."""
+
+    def __init__(self, root: str, base: Path) -> None:
+        self.files = Files(root, base)
+        self._tables: dict[str, Partitions] = {}
+        self._cache: LRUCache = LRUCache(_CACHE_BYTES, getsizeof=_size)
+        self._is_new = not self._check_format()
+
+    def __getitem__(self, name: str) -> Partitions:
+        if name not in self._tables:
+            self._tables[name] = Partitions(self.files, name, self._cache)
+        return self._tables[name]
+
+    def create(self) -> None:
+        if self._is_new:
+            self.files.write_json(_FORMAT_FILE, {"format": FORMAT})
+            self._is_new = False
+
+    def save_indexes(self) -> None:
+        for table in self._tables.values():
+            table.save_index()
+
+    def _check_format(self) -> bool:
+        path = self.files.path(_FORMAT_FILE)
+        try:
+            found = json.loads(self.files.read(_FORMAT_FILE))["format"]
+        except FileNotFoundError:
+            return False
+        except (ValueError, KeyError, TypeError):
+            raise WindfixError(f"{path} is damaged. Restore it from a backup.") from None
+        if found != FORMAT:
+            raise WindfixError(
+                f"{path}: the store has format {found}, and this windfix reads format {FORMAT}.\n"
+                "Upgrade windfix."
+            )
+        return True
+
+
+def _size(table: pa.Table) -> int:
+    # A table that is larger than the cache takes all of it; the constant is Arrow's own overhead.
+    return min(table.get_total_buffer_size() + 500 * table.num_columns, _CACHE_BYTES)

@@ -1,0 +1,75 @@
+"""Times and durations as text. Inside windfix every time is UTC."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
+KEY_FORMAT = "%Y%m%dT%H%MZ"
+_UNITS = {"d": DAY, "h": HOUR, "min": MINUTE}
+
+
+@dataclass(frozen=True)
+class Span:
+    """The times from `first` to `last`, both included."""
+
+    first: datetime = datetime.min.replace(tzinfo=UTC)
+    last: datetime = datetime.max.replace(tzinfo=UTC)
+
+    def __contains__(self, time: datetime) -> bool:
+        return self.first <= time <= self.last
+
+
+def to_key(time: datetime) -> str:
+    """The partition key of an issue time. It sorts, and is safe in file names.
+
+    >>> to_key(datetime(2024, 3, 1, 12))
+    '20240301T1200Z'
+    """
+    return time.strftime(KEY_FORMAT)
+
+
+def parse_time(text: str) -> datetime:
+    """An ISO 8601 time or a partition key. Without an offset it is UTC.
+
+    >>> parse_time("2024-03-01T20:00+08:00") == parse_time("20240301T1200Z")
+    True
+    """
+    return as_utc(datetime.fromisoformat(text))
+
+
+def as_utc(time: datetime) -> datetime:
+    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+def show_time(time: datetime) -> str:
+    return time.strftime("%Y-%m-%d %H:%M UTC")
+
+
+def midnight(time: datetime) -> datetime:
+    return time.replace(hour=0, minute=0, second=0, microsecond=0)
+
+
+def parse_duration(text: object) -> timedelta:
+    """
+    >>> parse_duration("-1.5h") == -90 * MINUTE
+    True
+    """
+    if isinstance(text, timedelta):
+        return text
+    if str(text) == "0":
+        return timedelta(0)
+    found = re.fullmatch(r"([+-]?\d{1,6}(?:\.\d+)?) ?(d|h|min)", str(text).strip().lower())
+    if not found:
+        raise ValueError(f'"{text}" is not a duration: write it like "15min", "12h" or "14d"')
+    return float(found[1]) * _UNITS[found[2]]
+
+
+def show_duration(duration: timedelta) -> str:
+    """
+    >>> show_duration(36 * HOUR), show_duration(2 * DAY), show_duration(0 * DAY)
+    ('36h', '2d', '0h')
+    """
+    if duration and not duration % DAY:
+        return f"{duration // DAY}d"
+    return f"{duration / MINUTE:g}min" if duration % HOUR else f"{duration // HOUR}h"
