@@ -17,7 +17,7 @@ from windfix_core.chain.received import Delivery
 from windfix_core.errors import WindfixError, listed
 from windfix_core.settings.file import load_settings
 from windfix_core.store.root import Store
-from windfix_core.times import Span, show_time
+from windfix_core.times import EARLIEST, LATEST, Span, show_time
 
 LOCK_FILE = ".lock"
 
@@ -47,7 +47,9 @@ class Project:
         """An asset's stored rows. This needs no lock, as each partition is written whole."""
         stored, span = self.open_store()[name], span or Span()
         if lost := [stored.file(key) for key in sorted(stored.lost) if key in span]:
-            raise WindfixError(f"Damaged or missing in the store: {listed(lost, 3)}.\nRun `windfix run` first.")
+            raise WindfixError(
+                f"Damaged or missing in the store: {listed(lost, 3)}.\nRun `windfix run` first."
+            )
         if not stored.records:
             raise WindfixError(f"{self.folder} has no {name.replace('_', ' ')} yet. Run `windfix run` first.")
         _require_issues(span, stored.records)
@@ -75,11 +77,13 @@ class Project:
 def _require_issues(span: Span, issues: Iterable[datetime]) -> None:
     times = sorted(issues)
     if not times:
-        raise WindfixError("No issue of the primary source fits the [issues] settings. Check start and hours.")
+        raise WindfixError(
+            "No issue of the primary source fits the [issues] settings. Check start and hours."
+        )
     if not any(time in span for time in times):
-        ends = {"from": (span.first, Span().first), "to": (span.last, Span().last)}
+        ends = {"from": (span.first, EARLIEST), "to": (span.last, LATEST)}
         asked = " ".join(f"{word} {show_time(end)}" for word, (end, unset) in ends.items() if end != unset)
         raise WindfixError(
-            f"There is no issue {asked}. The issues run from {show_time(times[0])} to {show_time(times[-1])}.\n"
-            "Change --from or --to."
+            f"There is no issue {asked}. The issues run from {show_time(times[0])} "
+            f"to {show_time(times[-1])}.\nChange --from or --to."
         )

@@ -76,7 +76,9 @@ def _storms(rng: np.random.Generator, hours: int) -> Floats:
     return np.exp(-((apart / 6) ** 2)) @ rng.uniform(7, 14, len(peaks))
 
 
-def _table(names: np.ndarray, time: dict[str, pd.DatetimeIndex], speed: Floats, direction: Floats) -> pd.DataFrame:
+def _table(
+    names: np.ndarray, time: dict[str, pd.DatetimeIndex], speed: Floats, direction: Floats
+) -> pd.DataFrame:
     station, step = np.indices(speed.shape).reshape(2, -1)
     return pd.DataFrame(
         {

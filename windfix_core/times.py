@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
+EARLIEST, LATEST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 KEY_FORMAT = "%Y%m%dT%H%MZ"
 _UNITS = {"d": DAY, "h": HOUR, "min": MINUTE}
 
@@ -13,8 +14,8 @@ _UNITS = {"d": DAY, "h": HOUR, "min": MINUTE}
 class Span:
     """The times from `first` to `last`, both included."""
 
-    first: datetime = datetime.min.replace(tzinfo=UTC)
-    last: datetime = datetime.max.replace(tzinfo=UTC)
+    first: datetime = EARLIEST
+    last: datetime = LATEST
 
     def __contains__(self, time: datetime) -> bool:
         return self.first <= time <= self.last

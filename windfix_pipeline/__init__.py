@@ -1,0 +1,1 @@
+"""windfix in Dagster, and its command line."""

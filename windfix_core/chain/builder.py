@@ -106,7 +106,9 @@ class Builder:
             for name, span in self._made_from(stage, key).items()
         }
         labels = self.stages[names.LABELS].version if names.LABELS in stage.reads(key) else None
-        return digest_values(stage.version, labels, stage.settings_used(key), content, self._basis(stage, key))
+        return digest_values(
+            stage.version, labels, stage.settings_used(key), content, self._basis(stage, key)
+        )
 
     def _digests(self, name: str, keys: Iterable[datetime]) -> list[str]:
         records = self.store[name].records

@@ -27,7 +27,10 @@ class Calendar:
         self.forecast_slots = sorted(slot for slot in slots if self.cycle.start <= slot <= self.now)
         """Partitions with forecasts of any source, issued since the partition before."""
         delay = settings.observation_delay
-        days = (Span(day + delay, self.slot_for(day + DAY - TICK)) for day in store[RECEIVED["observations"]].records)
+        days = (
+            Span(day + delay, self.slot_for(day + DAY - TICK))
+            for day in store[RECEIVED["observations"]].records
+        )
         self.observation_slots = sorted({slot for span in days for slot in self.cycle.within(span)})
         """Partitions that may have observations that became known since the partition before."""
 

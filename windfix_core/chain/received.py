@@ -42,7 +42,9 @@ class Delivery:
         primary, stored = self._settings.primary, self._store[RECEIVED["forecasts"]]
         new = self._arrivals["forecasts"].table
         times = new.issue_time[new.source == primary].unique().to_pydatetime()
-        return {key for key, record in stored.records.items() if primary in record.facts["sources"]} | {*times}
+        return {key for key, record in stored.records.items() if primary in record.facts["sources"]} | {
+            *times
+        }
 
     def keep(self) -> None:
         self._store.create()
@@ -50,7 +52,9 @@ class Delivery:
             self._restore(kind)
             self._merge(kind, arrivals.table)
         # Last, so that a run killed before this reads the files again.
-        manifest = {kind: {"files": self._arrivals[kind].seen, "stations": self._stations[kind]} for kind in RECEIVED}
+        manifest = {
+            kind: {"files": self._arrivals[kind].seen, "stations": self._stations[kind]} for kind in RECEIVED
+        }
         if manifest != self._manifest:
             self._store.files.write_json(_MANIFEST, manifest)
         self._store.save_indexes()
@@ -71,7 +75,9 @@ class Delivery:
     def _check(self) -> None:
         stored = self._store[RECEIVED["forecasts"]].records.values()
         sources = {source for record in stored for source in record.facts["sources"]}
-        choose_primary(sources | set(self._arrivals["forecasts"].table.source.unique()), self._settings.primary)
+        choose_primary(
+            sources | set(self._arrivals["forecasts"].table.source.unique()), self._settings.primary
+        )
         known = {kind: self._stored_stations(kind) for kind in RECEIVED}
         self._stations = {
             kind: sorted({*known[kind], *self._arrivals[kind].table.station.unique()}) for kind in RECEIVED
@@ -102,7 +108,9 @@ class Delivery:
                 stored.give_up(key)
                 self.remarks.append(f"{stored.file(key)} is damaged, and no input file has its rows any more")
             else:
-                self.remarks.append(f"{stored.file(key)} was damaged, and was read again from the input files")
+                self.remarks.append(
+                    f"{stored.file(key)} was damaged, and was read again from the input files"
+                )
 
     def _merge(self, kind: str, table: pd.DataFrame) -> None:
         stored, revised = self._store[RECEIVED[kind]], []
@@ -115,7 +123,9 @@ class Delivery:
                 stored.write(key, rows, facts=_facts(rows) if kind == "forecasts" else {}, notes={})
         if count := sum(map(len, revised)):
             first = describe_row(pd.concat(revised).iloc[0], kind)
-            self.remarks.append(f"{kind}: {counted(count, 'stored value')} revised by newer files (first: {first})")
+            self.remarks.append(
+                f"{kind}: {counted(count, 'stored value')} revised by newer files (first: {first})"
+            )
 
 
 def _keys(table: pd.DataFrame, kind: str) -> pd.Series:

@@ -32,7 +32,11 @@ class View:
     """
 
     def __init__(
-        self, store: Store, declared: Mapping[str, list[datetime]], issue_time: datetime, cutoff: datetime | None
+        self,
+        store: Store,
+        declared: Mapping[str, list[datetime]],
+        issue_time: datetime,
+        cutoff: datetime | None,
     ) -> None:
         self._store, self._declared = store, declared
         self.issue_time, self._cutoff = issue_time, cutoff
@@ -53,10 +57,16 @@ class View:
         """
         parts = [_sample(self._store[name].read(key), key, share, seed) for key in self.keys(name)]
         if not parts:
-            return tables.OBSERVATIONS.empty_table().to_pandas() if name == names.OBSERVATIONS else pd.DataFrame()
+            return (
+                tables.OBSERVATIONS.empty_table().to_pandas()
+                if name == names.OBSERVATIONS
+                else pd.DataFrame()
+            )
         table = pa.concat_tables(parts, promote_options="permissive").combine_chunks()
         if self._cutoff is not None and name in _OBSERVED_AT:
-            table = table.filter(pc.less_equal(table[_OBSERVED_AT[name]], pa.scalar(self._cutoff, tables.TIME)))
+            table = table.filter(
+                pc.less_equal(table[_OBSERVED_AT[name]], pa.scalar(self._cutoff, tables.TIME))
+            )
         return table.to_pandas(use_threads=False)
 
     def model(self, name: str) -> tuple[str, dict[str, Any]]:

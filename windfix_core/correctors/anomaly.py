@@ -40,7 +40,7 @@ class _Gate(BaseModel):
     def learn(cls, examples: pd.DataFrame, width: float) -> Self:
         zeros = (examples[examples.residual.notna()].select_dtypes("float32") == 0).mean()
         encoding = Encoding.learn(examples.drop(columns=zeros.index[zeros > _MOSTLY_ZERO]))
-        observed = examples.groupby("station").observed.agg(["mean", "std"]).loc[encoding.stations]
+        observed = examples.groupby("station")["observed"].agg(["mean", "std"]).loc[encoding.stations]
         spread = observed["std"].clip(lower=0.1)
         return cls(encoding=encoding, mean=observed["mean"].tolist(), spread=spread.tolist(), width=width)
 
@@ -99,7 +99,9 @@ class AnomalyCorrector:
 
     def save(self) -> Saved:
         arrays = save({**self.svr, "factor": np.array([self.factor])})
-        return Saved({"gate.json": self.gate.model_dump_json().encode(), "svr.safetensors": arrays}, self.notes)
+        return Saved(
+            {"gate.json": self.gate.model_dump_json().encode(), "svr.safetensors": arrays}, self.notes
+        )
 
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:

@@ -58,7 +58,10 @@ class LightgbmCorrector:
         return np.where(x[:, -1] >= 0, np.asarray(self.booster.predict(x, num_threads=1)), np.nan)
 
     def save(self) -> Saved:
-        files = {"encoding.json": self.encoding.model_dump_json(), "trees.txt": self.booster.model_to_string()}
+        files = {
+            "encoding.json": self.encoding.model_dump_json(),
+            "trees.txt": self.booster.model_to_string(),
+        }
         return Saved({name: text.encode() for name, text in files.items()}, self.notes)
 
     @classmethod

@@ -80,7 +80,10 @@ def _past_and_neighbours(
     issue_time: datetime,
     settings: Settings,
 ) -> dict[str, Floats]:
-    cutoff, length = int(settings.cutoff(issue_time).timestamp()), int(settings.history.length.total_seconds())
+    cutoff, length = (
+        int(settings.cutoff(issue_time).timestamp()),
+        int(settings.history.length.total_seconds()),
+    )
     past = forecast.times[np.isin(forecast.times, observed.times)]
     residuals = Grid(past, observed.at(past) - forecast.at(past))
 

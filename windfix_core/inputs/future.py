@@ -12,7 +12,7 @@ def clock(times: Seconds, *, issue: int) -> dict[str, Floats]:
     hour = 2 * np.pi * (times % (24 * HOUR)) / (24 * HOUR)
     # The month as a smooth angle, so that nothing jumps on the first of a month.
     month = 2 * np.pi * times / (365.2425 * 24 * HOUR)
-    features = {"lead_days": (times - issue) / (24 * HOUR)}
+    features: dict[str, Floats] = {"lead_days": (times - issue) / (24 * HOUR)}
     for name, angle in (("hour", hour), ("half_day", 2 * hour), ("month", month)):
         features |= {f"{name}_sin": np.sin(angle), f"{name}_cos": np.cos(angle)}
     return features

@@ -24,7 +24,7 @@ class Grid:
     """One row for each station and one column for each time. NaN marks a missing value."""
 
     times: Seconds
-    values: NDArray[np.inexact]
+    values: NDArray
 
     def at(self, times: Seconds) -> NDArray:
         """The values at exactly these times."""
@@ -71,7 +71,7 @@ class Winds:
         return cls(len(stations), station[rows], issue[rows], time[rows], speed[rows], direction[rows])
 
     def where(self, rows: NDArray[np.bool_] | slice) -> Self:
-        columns = (self.station, self.issue, self.time, self.speed, self.direction)
+        columns: tuple[NDArray, ...] = (self.station, self.issue, self.time, self.speed, self.direction)
         return type(self)(self.station_count, *(column[rows] for column in columns))
 
     def newest_first(self) -> Iterator[Self]:
@@ -82,7 +82,7 @@ class Winds:
             yield self.where(slice(start, end))
             end = start
 
-    def grid(self, values: NDArray[np.inexact] | None = None) -> Grid:
+    def grid(self, values: NDArray | None = None) -> Grid:
         """The speeds, or other values for the same rows. Where issues overlap, the newest counts."""
         values = self.speed if values is None else values
         times, column = np.unique(self.time, return_inverse=True)

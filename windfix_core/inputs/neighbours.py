@@ -19,8 +19,8 @@ def choose_neighbours(
     about = [known.get(name, Station()) for name in stations]
     nearness = _nearness(about)
     np.fill_diagonal(nearness, np.nan)
-    placed = np.isfinite(nearness).any(axis=1)
-    closeness = np.where(placed[:, None], nearness, _correlation(past_forecasts))
+    placed = np.isfinite(nearness).any(axis=1, keepdims=True)
+    closeness = np.where(placed, nearness, _correlation(past_forecasts))
     np.fill_diagonal(closeness, np.nan)
     chosen = np.zeros_like(closeness)
     # Rounded, so that the last bit of a sum cannot decide between two equal stations.

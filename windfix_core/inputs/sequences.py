@@ -42,7 +42,9 @@ class Sequences:
         return np.arange(len(self.position)) - np.minimum(self.position, steps)
 
 
-def split_in_time(examples: pd.DataFrame, labelled: pd.Series, *, newer_share: float) -> tuple[pd.Series, ...]:
+def split_in_time(
+    examples: pd.DataFrame, labelled: pd.Series, *, newer_share: float
+) -> tuple[pd.Series, ...]:
     """The labelled rows, cut at one valid time into older and newer.
 
     Issues overlap, so a cut by issue or at random would put one observation on both sides.

@@ -31,7 +31,9 @@ def covers(path: str, base: Path, file: Path) -> bool:
     place = (base / Path(path).expanduser()).resolve()
     patterns = {str(place), str(place).replace(f"**{os.sep}", "")}
     return file.is_relative_to(place) or any(
-        fnmatch.fnmatch(str(part), pattern) for part in (file, *file.parents) for pattern in patterns
+        fnmatch.fnmatch(str(part), pattern)
+        for part in (file, *file.parents)
+        for pattern in patterns
         if "**" in pattern or len(part.parts) == len(Path(pattern).parts)
     )
 

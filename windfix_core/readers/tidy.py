@@ -99,7 +99,9 @@ class _Checker:
             parsed = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
             times, naive = parsed.take(codes).set_axis(column.index), plain.any()
         bad = times.isna() | ~times.dt.year.between(1900, 2200)
-        self._refuse(bad, name, "is not a time", "Write times like 2024-03-01T12:00Z or 2024-03-01 20:00+08:00.")
+        self._refuse(
+            bad, name, "is not a time", "Write times like 2024-03-01T12:00Z or 2024-03-01 20:00+08:00."
+        )
         remark = "times without a zone are taken as UTC"
         if naive and remark not in self.remarks:
             self.remarks.append(remark)

@@ -8,7 +8,12 @@ from windfix_core.chain.stages.models import AnomalyModel, AnomalyPredictions, M
 
 
 def make_stages(calendar: Calendar) -> dict[str, Stage]:
-    stages = [RawForecasts(calendar), Observations(calendar), WarmupInputs(calendar), ResidualLabels(calendar)]
+    stages = [
+        RawForecasts(calendar),
+        Observations(calendar),
+        WarmupInputs(calendar),
+        ResidualLabels(calendar),
+    ]
     for name in calendar.settings.correctors.enabled:
         model = MemberModel(calendar, name)
         stages += [model, MemberPredictions(model)]

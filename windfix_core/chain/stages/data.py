@@ -68,7 +68,9 @@ class WarmupInputs(Stage):
         return self.settings.model_dump(include=used), self.settings.issues.step
 
     def compute(self, view: View) -> Result:
-        inputs = build_inputs(view.read(names.RAW), view.read(names.OBSERVATIONS), view.issue_time, self.settings)
+        inputs = build_inputs(
+            view.read(names.RAW), view.read(names.OBSERVATIONS), view.issue_time, self.settings
+        )
         table, jumps = inputs.table, inputs.jump[np.isfinite(inputs.jump)]
         notes: dict[str, Any] = {
             "features": len(feature_names(table)),

@@ -42,5 +42,8 @@ class Verification(Stage):
         cases = forecast.assign(observed=observed).dropna(subset="observed")
         notes = {"coverage": len(cases) / len(forecast)}
         if len(cases):
-            notes |= {"rmse": rmse(cases.speed, cases.observed), "rmse_raw": rmse(cases.raw_speed, cases.observed)}
+            notes |= {
+                "rmse": rmse(cases.speed, cases.observed),
+                "rmse_raw": rmse(cases.raw_speed, cases.observed),
+            }
         return Result(cases, notes)

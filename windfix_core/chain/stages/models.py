@@ -32,7 +32,9 @@ def _failure(error: Exception) -> dict[str, str]:
 class _Model(Stage):
     refresh, is_asset = Refresh.WHEN_NEEDED, False
 
-    def __init__(self, calendar: Calendar, corrector: str, kind: type[Corrector], parameters: Section) -> None:
+    def __init__(
+        self, calendar: Calendar, corrector: str, kind: type[Corrector], parameters: Section
+    ) -> None:
         super().__init__(calendar)
         self.name, self.corrector = names.models_of(corrector), corrector
         self.kind, self.parameters = kind, parameters
@@ -82,7 +84,9 @@ class AnomalyModel(_Model):
 
     def reads(self, key: datetime) -> dict[str, Span]:
         reads = super().reads(key)
-        return reads | {names.asset_of(name): reads[names.INPUTS] for name in self.settings.correctors.enabled}
+        return reads | {
+            names.asset_of(name): reads[names.INPUTS] for name in self.settings.correctors.enabled
+        }
 
     def examples(self, view: View, *, share: float, seed: int) -> pd.DataFrame:
         rows = super().examples(view, share=share, seed=seed)
@@ -143,8 +147,12 @@ class AnomalyPredictions(_Predictions):
 
     def inputs(self, view: View) -> pd.DataFrame:
         rows = super().inputs(view)
-        return rows.assign(first_stage=first_stage(member_speeds(view, rows, self.settings.correctors.enabled)))
+        return rows.assign(
+            first_stage=first_stage(member_speeds(view, rows, self.settings.correctors.enabled))
+        )
 
     def result(self, leads: pd.DataFrame, predicted: Floats) -> Result:
         correction = np.nan_to_num(predicted)
-        return Result(leads[CASE].assign(correction=correction), {"rows_changed": int(np.sum(correction != 0))})
+        return Result(
+            leads[CASE].assign(correction=correction), {"rows_changed": int(np.sum(correction != 0))}
+        )

@@ -62,7 +62,9 @@ def train(
         for _ in range(_BATCHES_IN_EPOCH):
             rows = torch.randperm(len(older.y))[:_BATCH]
             x = older.x[rows]
-            loss = masked_loss(network(x + _INPUT_NOISE * torch.randn_like(x), older.station[rows]), older.y[rows])
+            loss = masked_loss(
+                network(x + _INPUT_NOISE * torch.randn_like(x), older.station[rows]), older.y[rows]
+            )
             optimiser.zero_grad()
             loss.backward()
             nn.utils.clip_grad_norm_(network.parameters(), 1.0)

@@ -1,0 +1,87 @@
+"""The assets. Each asks the core's builder for its partitions, and reports what the store then holds."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+import dagster as dg
+
+from windfix_core.chain import names
+from windfix_core.chain.builder import Builder
+from windfix_core.settings.model import Settings
+from windfix_core.times import KEY_FORMAT, parse_time, to_key
+from windfix_pipeline.home import CHUNK, REDO_TAG
+from windfix_pipeline.metadata import partition_metadata
+from windfix_pipeline.shown import Shown
+
+# Dagster gives one version to a whole range, so it cannot judge staleness; the fingerprints do.
+_NO_VERSION = dg.DataVersion("see-fingerprint")
+
+
+def partitions_of(settings: Settings) -> dg.TimeWindowPartitionsDefinition:
+    # With end_offset=1 a partition exists from its issue time on, not only from the next.
+    return dg.TimeWindowPartitionsDefinition(
+        start=to_key(settings.issues.start), cron_schedule=settings.issues.cron, fmt=KEY_FORMAT, end_offset=1
+    )
+
+
+def make_assets(settings: Settings) -> list[dg.AssetsDefinition]:
+    partitions = partitions_of(settings)
+
+    def asset(name: str, group: str, deps: list[str], description: str) -> dg.AssetsDefinition:
+        return dg.asset(
+            name=name,
+            group_name=group,
+            deps=deps,
+            description=("Simulated data. " if settings.simulated else "") + description,
+            partitions_def=partitions,
+            backfill_policy=dg.BackfillPolicy.multi_run(CHUNK),
+            required_resource_keys={"store"},
+        )(_materialize)
+
+    data, prepared = [names.RAW, names.OBSERVATIONS], [names.INPUTS, names.LABELS]
+    members = {
+        names.asset_of(n): getattr(settings.correctors, n).__doc__ for n in settings.correctors.enabled
+    }
+    return [
+        asset(names.RAW, "inputs", [], "Each issue's forecasts, from every source."),
+        asset(names.OBSERVATIONS, "inputs", [], "The observations that became known for each issue."),
+        asset(names.INPUTS, "preparation", data, "Features, with a warm-up stitched from earlier issues."),
+        asset(names.LABELS, "preparation", data, "Observed minus raw speed at each lead."),
+        *(asset(name, "correctors", prepared, description) for name, description in members.items()),
+        asset(
+            names.ANOMALY, "correctors", [*members], "An SVR for what the members get wrong in unusual winds."
+        ),
+        asset(names.CORRECTED, "forecasts", [names.ANOMALY], "The fused forecast, as issued."),
+        asset(
+            names.VERIFICATION, "forecasts", [names.CORRECTED], "Corrected and raw speed against observed."
+        ),
+    ]
+
+
+def _materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
+    builder: Builder = context.resources.store
+    name = context.asset_key.to_user_string()
+    keys = [parse_time(key) for key in context.partition_keys]
+    on_file = sorted(set(keys) & set(builder.keys[name]))
+    built = builder.build({name: on_file}, redo=_is_redo(context.run.tags))
+
+    reported: dict[str, list[datetime]] = {name: on_file}
+    for asset in builder.assets:
+        # What had to be built first, outside this step's own partitions.
+        if first := [key for key in built.get(asset, []) if key <= builder.calendar.now and asset != name]:
+            reported[asset] = first
+            for key in first:
+                metadata = partition_metadata(builder, asset, key)
+                yield dg.AssetMaterialization(asset, partition=to_key(key), metadata=metadata)
+    for key in keys:
+        context.add_asset_metadata(partition_metadata(builder, name, key), partition_key=to_key(key))
+    yield dg.MaterializeResult(data_version=_NO_VERSION)
+    Shown(context.instance.root_directory, builder.store).add(reported)
+
+
+def _is_redo(tags: Mapping[str, str]) -> bool:
+    """Issued forecasts are rewritten only on request: by --redo, or by a person in the UI."""
+    if REDO_TAG in tags:
+        return tags[REDO_TAG] == "true"
+    return "dagster/backfill" in tags or "dagster/from_ui" in tags

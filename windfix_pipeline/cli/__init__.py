@@ -1,0 +1,1 @@
+"""The `windfix` command. Heavy libraries are imported inside the commands, so that --help is quick."""

@@ -1,0 +1,151 @@
+"""The commands."""
+
+import dataclasses
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from windfix_core.errors import WindfixError, counted
+from windfix_core.times import Span
+from windfix_pipeline.cli.options import First, Folder, Last, Port, span_of
+
+if TYPE_CHECKING:
+    from windfix_core.project import Project
+
+app = typer.Typer(
+    help="Learn a weather model's wind errors at your stations, and correct each new forecast issue.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_PLACE = "A Parquet or CSV file, a folder or a quoted glob. Repeatable."
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def _open(folder: Path) -> "Project":
+    from windfix_core.project import Project
+
+    project = Project(folder)
+    if project.settings.simulated:
+        say("This project's data is simulated.")
+    return project
+
+
+@app.command()
+def demo(
+    folder: Folder = Path(),
+    no_ui: Annotated[bool, typer.Option("--no-ui", help="Stop after the scores.")] = False,
+    port: Port = 3000,
+) -> None:
+    """Make a project from simulated data, run it, print its scores and serve the UI."""
+    from windfix_core.chain.names import VERIFICATION
+    from windfix_core.verification.scores import score_table
+    from windfix_pipeline.demo import demo_project
+    from windfix_pipeline.serving import require_free, serve
+    from windfix_pipeline.update import update
+
+    if not no_ui:
+        require_free(port)
+    project = demo_project(folder, say)
+    update(project, say, Span())
+    print("\nErrors in m/s on simulated data. They say nothing about accuracy on real data.")
+    print(score_table(project.read(VERIFICATION)).round(2).to_string(), flush=True)
+    if not no_ui:
+        serve(project, say, port=port)
+
+
+@app.command()
+def init(
+    folder: Folder = Path(),
+    *,
+    forecasts: Annotated[list[str], typer.Option(metavar="PATH", help=_PLACE)],
+    observations: Annotated[list[str], typer.Option(metavar="PATH", help=_PLACE)],
+    primary: Annotated[
+        str | None, typer.Option(metavar="SOURCE", help="The source to correct, if there are several.")
+    ] = None,
+    observation_delay: Annotated[
+        str, typer.Option(metavar="DURATION", help="An issue uses observations up to this long before it.")
+    ] = "12h",
+    warn_at: Annotated[
+        list[float] | None, typer.Option(metavar="M_S", help="A warning limit to store. Repeatable.")
+    ] = None,
+) -> None:
+    """Make a project: survey the files, say what they hold, and write windfix.toml."""
+    from windfix_core.creation import create_project
+
+    values: dict[str, Any] = {"observation_delay": observation_delay}
+    if warn_at:
+        values["warn_at"] = warn_at
+    paths = {"forecasts": forecasts, "observations": observations}
+    print("\n".join(create_project(folder, paths, primary=primary, values=values)))
+    print(f"Wrote {folder / 'windfix.toml'}. Next: windfix run {folder}")
+
+
+@app.command()
+def run(
+    folder: Folder = Path(),
+    first: First = None,
+    last: Last = None,
+    redo: Annotated[
+        bool,
+        typer.Option("--redo", help="Also rewrite issued forecasts whose data or settings have changed."),
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the counts as JSON.")] = False,
+) -> None:
+    """Bring the project up to date, through Dagster."""
+    from windfix_pipeline.update import update
+
+    span = span_of(first, last)
+    summary = update(_open(folder), say, span, redo=redo)
+    if as_json:
+        print(json.dumps(dataclasses.asdict(summary)))
+    elif not any(summary.computed.values()):
+        print("Nothing to compute.")
+    else:
+        print(f"{'':<22}{'computed':>9}{'reused':>9}")
+        for name, computed in summary.computed.items():
+            print(f"{name:<22}{computed:>9}{summary.reused[name]:>9}")
+        print(f"{counted(summary.models_trained, 'model')} trained.")
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .parquet or .csv file to write.")],
+    first: First = None,
+    last: Last = None,
+    station: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Only this one. Repeatable.")
+    ] = None,
+) -> None:
+    """Write the corrected forecasts to a file."""
+    from windfix_core.export import export_forecasts
+
+    rows = export_forecasts(_open(folder), file, span=span_of(first, last), stations=station or ())
+    print(f"Wrote {counted(rows, 'row')} to {file}.")
+
+
+@app.command()
+def ui(folder: Folder = Path(), port: Port = 3000) -> None:
+    """Serve Dagster's UI, with its daemon."""
+    from windfix_pipeline.serving import serve
+
+    serve(_open(folder), say, port=port)
+
+
+def main() -> None:
+    # A console with a legacy code page must not turn a station's name into a crash.
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app()
+    except WindfixError as error:
+        sys.exit(str(error))
+    except OSError as error:
+        sys.exit(f"{error.filename}: {error.strerror}." if error.filename else str(error))

@@ -1,0 +1,94 @@
+"""Every use of Dagster's private modules, so that an upgrade of Dagster has one place to break."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import dagster as dg
+import sqlalchemy
+from cachetools import LRUCache
+from dagster._core.definitions.job_base import InMemoryJob
+from dagster._core.execution.api import execute_run
+from dagster._core.remote_origin import (
+    ManagedGrpcPythonEnvCodeLocationOrigin,
+    RemoteJobOrigin,
+    RemoteRepositoryOrigin,
+)
+from dagster._core.storage.event_log import SqliteEventLogStorage
+from dagster._core.types.loadable_target_origin import LoadableTargetOrigin
+
+from windfix_pipeline.home import ATTRIBUTE, LOCATION, MODULE
+
+_BUSY_SECONDS = 60
+
+
+class QuickEventLog(SqliteEventLogStorage):
+    """Dagster's SQLite event log, without a new engine and a disk flush for every event.
+
+    A power cut can lose the last events, but cannot damage the log.
+    """
+
+    def __init__(self, base_dir: str, inst_data: Any = None) -> None:
+        self._engines = _Engines(maxsize=4)
+        super().__init__(base_dir, inst_data)
+
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> "QuickEventLog":
+        return cls(inst_data=inst_data, **config_value)
+
+    @contextmanager
+    def _connect(self, shard: str) -> Iterator[sqlalchemy.Connection]:
+        with self._db_lock:
+            if shard not in self._engines:
+                self._engines[shard] = _engine(self.conn_string_for_shard(shard))
+            if shard not in self._initialized_dbs:
+                self._initdb(self._engines[shard])
+                self._initialized_dbs.add(shard)
+            with self._engines[shard].begin() as connection:
+                yield connection
+
+    def wipe(self) -> None:
+        self._engines.clear()
+        super().wipe()
+
+    def dispose(self) -> None:
+        self._engines.clear()
+        super().dispose()
+
+
+class _Engines(LRUCache):
+    """Each run has a database of its own, so a long-lived process must close the old ones."""
+
+    def __delitem__(self, shard: str) -> None:
+        self[shard].dispose()
+        super().__delitem__(shard)
+
+    def clear(self) -> None:
+        for shard in list(self):
+            del self[shard]
+
+
+def _engine(url: str) -> sqlalchemy.Engine:
+    engine = sqlalchemy.create_engine(url, connect_args={"timeout": _BUSY_SECONDS})
+    sqlalchemy.event.listen(engine, "connect", lambda sqlite, _: sqlite.execute("PRAGMA synchronous=NORMAL"))
+    return engine
+
+
+def execute_here(
+    instance: dg.DagsterInstance, job: dg.JobDefinition, assets: Sequence[str], tags: Mapping[str, str]
+) -> None:
+    """Run a job in this process. Unlike with `execute_in_process`, the UI can link and re-execute the run."""
+    target = LoadableTargetOrigin(module_name=MODULE, attribute=ATTRIBUTE)
+    repository = RemoteRepositoryOrigin(
+        ManagedGrpcPythonEnvCodeLocationOrigin(target, LOCATION), "__repository__"
+    )
+    selection = {dg.AssetKey(name) for name in assets}
+    subset = job.get_subset(asset_selection=selection)
+    run = instance.create_run_for_job(
+        subset,
+        run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+        tags=tags,
+        asset_selection=selection,
+        remote_job_origin=RemoteJobOrigin(repository, job.name),
+    )
+    execute_run(InMemoryJob(job), run, instance, raise_on_error=True)

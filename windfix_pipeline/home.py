@@ -1,0 +1,49 @@
+"""A project's Dagster instance: its folder, its settings, and the names that its runs go by."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from windfix_core.project import Project
+from windfix_core.store.files import write_atomically
+
+PROJECT_VARIABLE = "WINDFIX_PROJECT"
+LOCATION, MODULE, ATTRIBUTE = "windfix", "windfix_pipeline.definitions", "defs"
+REDO_TAG, COMMAND_TAG = "windfix/redo", "windfix/command"
+# The most partitions in one run. A run costs seconds to start, and a failure fails all of it.
+CHUNK = 120
+
+
+def home_of(project: Project) -> Path:
+    return project.folder / "dagster"
+
+
+def prepare_home(project: Project) -> Path:
+    home = home_of(project)
+    instance = {
+        "telemetry": {"enabled": False},
+        "nux": {"enabled": False},
+        # Runs take the project's lock anyway. The queue keeps a backfill's runs in order.
+        "concurrency": {"runs": {"max_concurrent_runs": 1}},
+        "event_log_storage": {
+            "module": "windfix_pipeline.dagster_internals",
+            "class": "QuickEventLog",
+            "config": {"base_dir": str(home / "history" / "runs")},
+        },
+        # Capturing the output would swallow the progress bar. Each run's event log remains.
+        "compute_logs": {
+            "module": "dagster._core.storage.noop_compute_log_manager",
+            "class": "NoOpComputeLogManager",
+        },
+    }
+    target = {"module_name": MODULE, "attribute": ATTRIBUTE, "location_name": LOCATION}
+    _write(home / "dagster.yaml", instance)
+    _write(home / "workspace.yaml", {"load_from": [{"python_module": target}]})
+    return home
+
+
+def _write(path: Path, value: Any) -> None:
+    content = ("# windfix writes this file; edits do not last.\n" + yaml.safe_dump(value)).encode()
+    if not path.exists() or path.read_bytes() != content:
+        write_atomically(path, content)

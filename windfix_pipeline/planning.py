@@ -1,0 +1,67 @@
+"""Cutting the work that is due into Dagster runs, each for a range of partitions and a set of assets."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from windfix_core.chain.builder import Builder, Keys
+from windfix_core.chain.calendar import Calendar, keys_in
+from windfix_core.chain.stage import Refresh
+from windfix_core.times import Span
+from windfix_pipeline.home import CHUNK
+from windfix_pipeline.shown import Shown
+
+# A run reaches across this many missing issues; a longer gap starts a new one.
+_BRIDGE = 8
+
+
+@dataclass
+class PlannedRun:
+    span: Span
+    assets: frozenset[str]
+    redo: bool
+
+
+def due_for_runs(builder: Builder, shown: Shown, span: Span, *, redo: bool) -> Keys:
+    """Each asset's partitions that must be computed, or that Dagster has not heard of."""
+    targets = builder.targets(span)
+    plan, due = builder.plan(targets, redo=redo), {}
+    for name in builder.assets:
+        keys = set(plan[name])
+        if builder.stages[name].refresh is Refresh.WHEN_NEEDED:
+            # The step that needs a stale one refreshes it.
+            keys = {key for key in keys if key not in builder.store[name].records or (redo and key in span)}
+        keys.update(shown.lacking(name, builder.keys[name]))
+        due[name] = sorted(key for key in keys if key <= builder.calendar.now)
+    return due
+
+
+def plan_runs(due: Keys, calendar: Calendar, *, redo: Span | None) -> list[PlannedRun]:
+    """Runs that cover all that is due, oldest first. Only those inside `redo` may rewrite anything."""
+    assets_at: dict[datetime, set[str]] = defaultdict(set)
+    for name, keys in due.items():
+        for key in keys:
+            assets_at[key].add(name)
+    runs = _group({key: assets_at[key] for key in calendar.issues if key in assets_at}, calendar, redo)
+    for run in runs:
+        for key in calendar.cycle.within(run.span):
+            assets_at[key] -= run.assets
+    # What is left is input data for times without an issue.
+    return _group({key: names for key, names in assets_at.items() if names}, calendar, redo) + runs
+
+
+def _group(assets_at: Mapping[datetime, set[str]], calendar: Calendar, redo: Span | None) -> list[PlannedRun]:
+    runs: list[PlannedRun] = []
+    size = 0
+    for key in sorted(assets_at):
+        new = PlannedRun(Span(key, key), frozenset(assets_at[key]), redo is not None and key in redo)
+        if runs and (runs[-1].assets, runs[-1].redo) == (new.assets, new.redo):
+            between = Span(calendar.cycle.after(runs[-1].span.last), calendar.cycle.before(key))
+            gap = sum(1 for _ in calendar.cycle.within(between))
+            if gap <= _BRIDGE and size + gap < CHUNK and not keys_in(calendar.issues, between):
+                runs[-1].span, size = Span(runs[-1].span.first, key), size + gap + 1
+                continue
+        runs.append(new)
+        size = 1
+    return runs

@@ -1,0 +1,38 @@
+"""Which stored partitions a Dagster instance has been told of.
+
+A run can die between the store and Dagster's log. With this list the next run finds such partitions
+without importing Dagster, and it launches nothing when there are none.
+"""
+
+import json
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+
+from windfix_core.store.files import write_atomically
+from windfix_core.store.root import Store
+from windfix_core.times import to_key
+
+
+class Shown:
+    def __init__(self, home: str | Path, store: Store) -> None:
+        self._folder, self._store = Path(home, "shown"), store
+
+    def lacking(self, name: str, keys: list[datetime]) -> list[datetime]:
+        shown = self._read(name)
+        return [key for key in keys if (now := self._token(name, key)) and shown.get(to_key(key)) != now]
+
+    def add(self, keys: Mapping[str, list[datetime]]) -> None:
+        for name, times in keys.items():
+            shown = self._read(name) | {to_key(key): self._token(name, key) for key in times}
+            write_atomically(self._folder / f"{name}.json", json.dumps(shown).encode())
+
+    def _token(self, name: str, key: datetime) -> str:
+        record = self._store[name].records.get(key)
+        return record.fingerprint[:8] + record.digest[:8] if record else ""
+
+    def _read(self, name: str) -> dict[str, str]:
+        try:
+            return json.loads((self._folder / f"{name}.json").read_bytes())
+        except (FileNotFoundError, ValueError):
+            return {}

@@ -1,0 +1,82 @@
+"""Bringing a project up to date: what `windfix run` does."""
+
+import sys
+from dataclasses import dataclass
+from datetime import datetime
+
+from tqdm import tqdm
+
+from windfix_core.chain.builder import Builder, Keys
+from windfix_core.chain.intake import Say
+from windfix_core.errors import counted, listed
+from windfix_core.project import Project
+from windfix_core.times import Span, show_time
+from windfix_pipeline.home import home_of
+from windfix_pipeline.planning import PlannedRun, due_for_runs, plan_runs
+from windfix_pipeline.shown import Shown
+
+
+@dataclass(frozen=True)
+class Summary:
+    computed: dict[str, int]
+    reused: dict[str, int]
+    models_trained: int
+
+
+def update(project: Project, say: Say, span: Span, *, redo: bool = False) -> Summary:
+    with project.working(say, span) as builder:
+        due = due_for_runs(builder, Shown(home_of(project), builder.store), span, redo=redo)
+        if runs := plan_runs(due, builder.calendar, redo=span if redo else None):
+            _launch_with_progress(project, builder, runs, due)
+        for remark in [*builder.calendar.remarks(span), *_failures(builder)]:
+            say(remark)
+        if outdated := builder.outdated(span):
+            say(
+                f"`windfix run --redo` may change {counted(len(outdated), 'issued forecast')}, from "
+                f"{show_time(outdated[0])} on: data, settings or code have changed since, or a model failed."
+            )
+        return _summary(builder, span)
+
+
+def _launch_with_progress(project: Project, builder: Builder, runs: list[PlannedRun], due: Keys) -> None:
+    from windfix_pipeline.launching import launch  # Dagster takes seconds to import.
+
+    waiting = {(name, key) for name, keys in due.items() for key in keys}
+    # In a log file, a bar is only worth its room for long work.
+    pace = (
+        {"mininterval": 0.2} if sys.stderr.isatty() else {"mininterval": 20, "maxinterval": 60, "delay": 10}
+    )
+    with tqdm(total=len(waiting), unit=" partitions", smoothing=0, miniters=0, **pace) as bar:
+
+        def advance(name: str, key: datetime) -> None:
+            bar.set_description(f"{key:%Y-%m-%d} {name:<19}", refresh=False)
+            bar.update((name, key) in waiting)
+            waiting.discard((name, key))
+
+        builder.on_computed = advance
+        launch(project, builder, runs)
+        bar.update(len(waiting))
+
+
+def _failures(builder: Builder) -> list[str]:
+    remarks = []
+    for name in builder.assets:
+        facts = [builder.store[name].records[key].facts for key in builder.computed[name]]
+        if causes := [fact["failure"] for fact in facts if "failure" in fact]:
+            cause = listed(sorted(set(causes)), 1)
+            remarks.append(
+                f"{name} failed for {counted(len(causes), 'issue')}, which went on without it: {cause}"
+            )
+    return remarks
+
+
+def _summary(builder: Builder, span: Span) -> Summary:
+    targets, computed = builder.targets(span), builder.computed
+    models = [name for name, stage in builder.stages.items() if not stage.is_asset]
+    return Summary(
+        computed={name: len(computed[name]) for name in builder.assets},
+        reused={name: len(set(targets[name]) - computed[name]) for name in builder.assets},
+        models_trained=sum(
+            builder.store[name].records[key].rows > 0 for name in models for key in computed[name]
+        ),
+    )
