@@ -1,6 +1,7 @@
 """The commands."""
 
 import dataclasses
+import io
 import json
 import sys
 from pathlib import Path
@@ -142,7 +143,8 @@ def ui(folder: Folder = Path(), port: Port = 3000) -> None:
 
 def main() -> None:
     # A console with a legacy code page must not turn a station's name into a crash.
-    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except WindfixError as error:

@@ -1,0 +1,19 @@
+import pytest
+from helpers import Site, tables
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def week(tmp_path_factory):
+    """Eight daily issues, already run. Tests that change it take `site`."""
+    site = Site.create(tmp_path_factory.mktemp("week"), *tables())
+    site.run()
+    return site
+
+
+@pytest.fixture
+def site(week, tmp_path):
+    return week.copy(tmp_path / "site")

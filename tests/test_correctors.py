@@ -1,0 +1,91 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import day
+from numpy.testing import assert_allclose
+from sklearn.svm import SVR
+
+from windfix_core.correctors import TooFewLabels, corrector_named
+from windfix_core.correctors.anomaly import AnomalyCorrector, _apply_svr, _fit_svr
+from windfix_core.settings.correctors import AnomalySettings, Correctors, LstmSettings
+from windfix_core.times import HOUR
+
+
+def examples(issues, *, seed):
+    """Rows of two stations, with four warm-up steps and twenty leads, and nothing to learn yet."""
+    rng = np.random.default_rng(seed)
+    issue, station, lead = np.indices((issues, 2, 24)).reshape(3, -1)
+    issue_time = pd.Timestamp(day(0)) + pd.to_timedelta(issue, "D")
+    speed = rng.gamma(4, 1.5, len(lead))
+    features = {"speed": speed, "noise": rng.normal(size=len(lead)), "warmup": lead < 4, "masked": 0 * lead}
+    return pd.DataFrame(
+        {
+            "station": np.array(["A", "B"])[station],
+            "issue_time": issue_time,
+            "valid_time": issue_time + pd.to_timedelta(lead - 4, "h"),
+            "raw_speed": np.where(lead < 4, np.nan, speed),
+            **{name: values.astype("float32") for name, values in features.items()},
+            "observed_mean": np.float32(5),
+        }
+    )
+
+
+def planted(rows):
+    return -0.3 * rows.raw_speed + np.where(rows.station == "A", 3.0, 1.0)
+
+
+@pytest.mark.parametrize("name", Correctors().enabled)
+def test_a_member_learns_a_planted_error_and_survives_saving(name):
+    kind, settings = corrector_named(name), getattr(Correctors(), name)
+    past, new = examples(80, seed=0), examples(5, seed=1)
+    model = kind.fit(past.assign(residual=planted(past)), settings, seed=0)
+    predicted = kind.load(model.save().files).predict(new)
+    assert_allclose(predicted, model.predict(new))
+    assert (predicted - planted(new)).abs().mean() < 0.2 * planted(new).abs().mean()
+    assert np.isnan(model.predict(new.assign(station="new"))).all()
+    with pytest.raises(TooFewLabels):
+        kind.fit(past[:48].assign(residual=1.0), settings, seed=0)
+
+
+def test_the_lstm_may_be_deep_and_keeps_its_best_epoch():
+    rows = examples(12, seed=0)
+    # The newest labels contradict the older ones, so more training only does harm there.
+    rows["residual"] = np.where(rows.valid_time < day(10) + 4 * HOUR, 2.0, -2.0) + 0 * rows.raw_speed
+    model = corrector_named("lstm").fit(rows, LstmSettings(layers=3, units=100, patience=2), seed=0)
+    curve = model.notes["loss_curves"]["validation"]
+    assert len(curve) == np.argmin(curve) + 3
+    newest = rows.residual < 0
+    assert np.mean((model.predict(rows)[newest] + 2) ** 2) == pytest.approx(min(curve), rel=1e-3)
+
+
+def storms(rows, *, foreseen, seed):
+    """Where the wind is strong it is 4 m/s stronger still, or such gusts come with no sign at all."""
+    rng = np.random.default_rng(seed)
+    surprise = 4 * (rows.speed > 12) if foreseen else 15 * (rng.random(len(rows)) < 0.03)
+    observed = rows.raw_speed + surprise + rng.normal(0, 0.3, len(rows))
+    return rows.assign(first_stage=rows.raw_speed, observed=observed)
+
+
+def test_the_svr_mends_underestimated_storms_and_leaves_the_rest_alone():
+    fitted = AnomalyCorrector.fit(
+        storms(examples(80, seed=0), foreseen=True, seed=0), AnomalySettings(), seed=0
+    )
+    new = storms(examples(20, seed=1), foreseen=True, seed=1)
+    correction = AnomalyCorrector.load(fitted.save().files).predict(new.drop(columns="observed"))
+    strong = new.raw_speed > 14
+    assert (new.observed - new.first_stage - correction)[strong].abs().mean() < 1
+    assert not correction[new.raw_speed < 11].any()
+
+
+def test_an_svr_that_earns_nothing_changes_nothing():
+    rows = storms(examples(80, seed=0), foreseen=False, seed=0)
+    fitted = AnomalyCorrector.fit(rows, AnomalySettings(), seed=0)
+    assert fitted.notes["anomalies_found"] > 50
+    assert np.abs(fitted.predict(rows)).max() < 0.5
+
+
+def test_the_stored_svr_predicts_as_scikit_learn_does():
+    x = np.random.default_rng(0).normal(size=(60, 5))
+    stored = _fit_svr(x[:40], x[:40, 0])
+    reference = SVR(gamma=stored["gamma"][0], C=3.0, epsilon=0.2).fit(x[:40], x[:40, 0])
+    assert_allclose(_apply_svr(stored, x[40:]), reference.predict(x[40:]))

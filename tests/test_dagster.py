@@ -1,0 +1,101 @@
+"""What Dagster is told, and runs that start from Dagster's side."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import dagster as dg
+import pytest
+from helpers import RECORDS, Site, assert_same, day, tables
+
+from windfix_core.project import Project
+from windfix_core.times import to_key
+from windfix_pipeline import planning
+from windfix_pipeline.home import prepare_home
+from windfix_pipeline.job import JOB, make_definitions
+
+PREPARED = {"warmup_inputs", "residual_labels"}
+GRAPH = {
+    "raw_forecasts": set(),
+    "observations": set(),
+    **{name: {"raw_forecasts", "observations"} for name in PREPARED},
+    **dict.fromkeys(RECORDS[:3], PREPARED),
+    "anomaly_corrector": set(RECORDS[:3]),
+    "corrected_forecasts": {"anomaly_corrector"},
+    "verification": {"corrected_forecasts"},
+}
+
+
+def materialize(site, number, assets=None, tags=None):
+    project = Project(site.folder)
+    prepare_home(project)
+    selection = assets and [dg.AssetKey(name) for name in assets]
+    with site.instance() as instance:
+        job = make_definitions(project).resolve_job_def(JOB)
+        job.execute_in_process(
+            instance=instance, partition_key=to_key(day(number)), asset_selection=selection, tags=tags
+        )
+
+
+def metadata(site, asset, number):
+    with site.instance() as instance:
+        wanted = dg.AssetRecordsFilter(dg.AssetKey(asset), asset_partitions=[to_key(day(number))])
+        event = instance.fetch_materializations(wanted, limit=1).records[0].asset_materialization
+    return {name: entry.value for name, entry in event.metadata.items()}
+
+
+def test_the_graph_is_the_designed_one(week):
+    specs = make_definitions(Project(week.folder)).resolve_all_asset_specs()
+    assert {s.key.path[0]: {dep.asset_key.path[0] for dep in s.deps} for s in specs} == GRAPH
+    assert all(spec.description and spec.group_name != "default" for spec in specs)
+    assert len({spec.partitions_def for spec in specs}) == 1
+
+
+def test_the_checkouts_workspace_file_loads(week):
+    command = [sys.executable, "-m", "dagster", "definitions", "validate", "-w", "workspace.yaml"]
+    environment = os.environ | {"WINDFIX_PROJECT": str(week.folder)}
+    subprocess.run(command, cwd=Path(__file__).parents[1], env=environment, check=True)
+
+
+def test_each_partition_has_its_own_metadata(week):
+    young, trained = metadata(week, "lstm_corrector", 1), metadata(week, "lstm_corrector", 6)
+    assert "no station has" in young["no_model"]
+    assert (trained["rows"], trained["model_age_days"]) == (74, 2)
+    assert (week.folder / "store" / trained["model"] / "weights.safetensors").exists()
+    assert trained["fingerprint"] == week.store()["lstm_corrector"].records[day(6)].fingerprint
+
+
+def test_runs_come_in_chunks_and_a_gap_is_no_failure(tmp_path, monkeypatch):
+    monkeypatch.setattr(planning, "CHUNK", 3)
+    forecasts, observations = tables(days=4)
+    site = Site.create(tmp_path, forecasts[forecasts.issue_time != day(1)], observations)
+    site.run()
+    assert metadata(site, "corrected_forecasts", 1)["status"] == "missing: no issue on file"
+    with site.instance() as instance:
+        assert not instance.telemetry_enabled
+        runs = [run for run in instance.get_runs() if len(run.asset_selection) == len(GRAPH)]
+    assert [run.tags["dagster/asset_partition_range_end"] for run in runs] == [to_key(day(3)), to_key(day(2))]
+    assert all(run.is_success and run.remote_job_origin.location_name == "windfix" for run in runs)
+
+
+def test_one_late_asset_builds_what_it_needs_first(week, tmp_path):
+    site = Site.create(tmp_path, *tables())
+    materialize(site, 6, ["corrected_forecasts"])
+    expected = week.forecasts()
+    assert_same(site.forecasts(), expected[expected.issue_time == day(6)])
+    assert metadata(site, "warmup_inputs", 2)["status"] == "computed"
+
+
+@pytest.mark.parametrize(("tags", "revision"), [({}, 1), ({"dagster/from_ui": "true"}, 2)])
+def test_only_a_request_from_the_ui_rewrites_a_forecast(site, tags, revision):
+    site.set({"correctors.linear.penalty": 5})
+    materialize(site, 6, tags=tags)
+    assert metadata(site, "corrected_forecasts", 6)["revision"] == revision
+
+
+def test_a_deleted_instance_is_filled_again_from_the_store(site):
+    shutil.rmtree(site.folder / "dagster")
+    assert site.computed() == {}
+    assert metadata(site, "verification", 3)["status"] == "reused"

@@ -1,0 +1,51 @@
+import pandas as pd
+import pytest
+from helpers import Site, assert_same, day, tables, windfix
+
+COLUMNS = ["station", "issue_time", "valid_time", "lead_hours", "raw_speed", "speed", "method", "direction"]
+
+
+def test_parquet_and_csv_hold_a_row_for_each_raw_row(week, tmp_path):
+    for name in ("out.parquet", "out.csv"):
+        assert windfix("export", week.folder, tmp_path / name).status == 0
+    parquet = pd.read_parquet(tmp_path / "out.parquet")
+    assert parquet.columns.tolist() == [*COLUMNS, "speed_linear", "speed_lightgbm", "speed_lstm"]
+    raw = tables()[0].drop(columns="source").rename(columns={"speed": "raw_speed"})
+    assert_same(parquet[raw.columns], raw)
+    assert parquet.lead_hours[:3].tolist() == [0, 1, 2]
+    csv = pd.read_csv(tmp_path / "out.csv", parse_dates=["issue_time", "valid_time"])
+    pd.testing.assert_frame_equal(csv, parquet, check_dtype=False, rtol=0, atol=1e-4)
+
+
+def test_options_narrow_the_export(week, tmp_path):
+    options = ["--from", "2024-03-03", "--to", "2024-03-04T08:00+08:00", "--station", "SIM-cape"]
+    windfix("export", week.folder, tmp_path / "out.parquet", *options)
+    got = pd.read_parquet(tmp_path / "out.parquet")
+    assert (set(got.station), set(got.issue_time)) == ({"SIM-cape"}, {day(2), day(3)})
+
+
+@pytest.mark.parametrize(
+    ("words", "phrase"),
+    [
+        (["out.pdf"], "must end in .parquet or .csv"),
+        (["observations/all.parquet"], "among the project's input files"),
+        (["store/out.parquet"], "inside the store"),
+        (["out.csv", "--station", "X"], "no forecast for station X"),
+    ],
+)
+def test_a_wrong_export_is_refused(site, words, phrase):
+    before = site.files()
+    assert phrase in windfix("export", site.folder, site.folder / words[0], *words[1:]).err
+    assert site.files() == before
+
+
+def test_names_stay_text_and_an_unknown_direction_has_no_column(tmp_path):
+    names = {"SIM-buoy": "=1+1", "SIM-cape": "../北京"}
+    renamed = [table.replace({"station": names}).drop(columns="direction") for table in tables(days=2)]
+    site = Site.create(tmp_path, *renamed)
+    assert "Run `windfix run` first" in windfix("export", tmp_path, tmp_path / "out.csv").err
+    site.run()
+    windfix("export", tmp_path, tmp_path / "out.csv")
+    got = pd.read_csv(tmp_path / "out.csv")
+    assert set(got.station) == {"'=1+1", "../北京"}
+    assert "direction" not in got

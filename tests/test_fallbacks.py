@@ -1,0 +1,120 @@
+"""Always a forecast, and its method says how it was made."""
+
+import lightgbm
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import Site, assert_same, day, tables
+
+from windfix_core.correctors.lstm import LstmCorrector
+from windfix_core.times import HOUR
+
+MEMBERS = ["speed_linear", "speed_lightgbm", "speed_lstm"]
+
+
+def methods(forecasts, number, station="SIM-buoy"):
+    return set(forecasts.method[(forecasts.issue_time == day(number)) & (forecasts.station == station)])
+
+
+def broken(*args, **options):
+    raise RuntimeError("out of order")
+
+
+def test_a_young_project_climbs_from_raw_to_fused(week):
+    forecasts = week.forecasts()
+    assert [methods(forecasts, n) for n in (0, 1, 4)] == [{"raw"}, {"running_bias"}, {"fused"}]
+    by_method = dict(list(forecasts.groupby("method")))
+    assert by_method["raw"].speed.equals(by_method["raw"].raw_speed)
+    assert by_method["running_bias"][MEMBERS].isna().all(axis=None)
+    assert np.allclose(by_method["fused"].speed, by_method["fused"][MEMBERS].mean(axis=1))
+
+
+def test_the_running_bias_removes_a_steady_error(tmp_path):
+    forecasts, observations = tables(days=4)
+    site = Site.create(tmp_path, forecasts.assign(speed=8.0), observations.assign(speed=5.0))
+    site.run()
+    speeds = site.forecasts().query("method == 'running_bias'").groupby("issue_time").speed.mean()
+    assert speeds.is_monotonic_decreasing
+    assert 5 < speeds.iloc[-1] < 6
+
+
+@pytest.fixture(scope="module")
+def troubled(tmp_path_factory):
+    """Issue 5 never comes, the cape's sensor dies on day 7, and the farm is new on day 9."""
+    forecasts, observations = tables(days=13, stations=4)
+    forecasts = forecasts[forecasts.issue_time != day(5)]
+    forecasts = forecasts[(forecasts.station != "SIM-farm") | (forecasts.issue_time >= day(9))]
+    observations = observations[(observations.station != "SIM-cape") | (observations.time < day(7))]
+    observations = observations[observations.station != "SIM-harbour"]
+    site = Site.create(tmp_path_factory.mktemp("troubled"), forecasts, observations)
+    site.run()
+    assert len(site.forecasts()) == len(forecasts)
+    assert (site.forecasts().speed >= 0).all()
+    return site
+
+
+def test_a_missing_issue_is_reported_and_costs_the_next_only_its_lstm(troubled):
+    assert "1 issue never came: 2024-03-06 00:00 UTC" in troubled.said
+    forecasts = troubled.forecasts()
+    assert [methods(forecasts, n) for n in (5, 6, 7)] == [set(), {"fewer_members"}, {"fused"}]
+    after = forecasts[(forecasts.issue_time == day(6)) & (forecasts.station == "SIM-buoy")]
+    assert after.speed_lstm.isna().all()
+    assert np.allclose(after.speed, after[MEMBERS[:2]].mean(axis=1))
+
+
+def test_a_dead_sensor_lowers_only_its_own_station(troubled):
+    forecasts = troubled.forecasts()
+    assert [methods(forecasts, n, "SIM-cape") for n in (7, 10)] == [{"fused"}, {"fewer_members"}]
+    assert methods(forecasts, 10) == {"fused"}
+
+
+def test_a_new_station_climbs_on_its_own(troubled):
+    climb = [methods(troubled.forecasts(), n, "SIM-farm") for n in (9, 10, 12)]
+    assert climb == [{"raw"}, {"running_bias"}, {"fused"}]
+
+
+def test_a_station_without_observations_stays_raw(troubled):
+    assert set(troubled.forecasts().query("station == 'SIM-harbour'").method) == {"raw"}
+    assert "no observations for 1 station, left raw: SIM-harbour" in troubled.said
+
+
+@pytest.mark.parametrize(
+    ("member", "owner", "function"), [("lightgbm", lightgbm, "train"), ("lstm", LstmCorrector, "predict")]
+)
+def test_a_failed_member_is_left_out_and_a_redo_tries_it_again(
+    member, owner, function, week, tmp_path, monkeypatch
+):
+    site = Site.create(tmp_path, *tables())
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, function, broken)
+        site.run(may_fail=True)
+    assert f"{member}_corrector failed for 4 issues" in site.said
+    assert "RuntimeError: out of order" in site.said
+    assert methods(site.forecasts(), 6) == {"fewer_members"}
+    assert site.forecasts()[f"speed_{member}"].isna().all()
+    assert site.computed() == {}
+    site.run("--redo")
+    assert_same(site.forecasts(), week.forecasts())
+
+
+def test_a_calm_is_never_corrected_below_zero(tmp_path):
+    forecasts, observations = tables(days=6)
+    forecasts["speed"] = np.where(forecasts.issue_time < day(3), 6.0, 0.5)
+    site = Site.create(tmp_path, forecasts, observations.assign(speed=0.0))
+    site.run()
+    assert site.forecasts()[["speed", *MEMBERS]].min().tolist() == [0, 0, 0, 0]
+
+
+def test_a_secondary_source_on_its_own_cycle_is_used_and_may_stop(tmp_path):
+    forecasts, observations = tables(days=10)
+    truth = forecasts[["station", "issue_time", "valid_time"]].merge(
+        observations.rename(columns={"time": "valid_time"})
+    )
+    oracle = truth.assign(source="oracle", issue_time=truth.issue_time - 6 * HOUR)
+    both = pd.concat([forecasts, oracle[oracle.issue_time < day(7)]])
+    site = Site.create(tmp_path, both, observations, "--primary", "simulated")
+    site.set({"correctors.linear.penalty": 1})
+    site.run()
+    got = site.forecasts().merge(truth, on=["station", "issue_time", "valid_time"], suffixes=("", "_true"))
+    errors = (got.speed_linear - got.speed_true).abs().groupby(got.issue_time).mean()
+    assert errors[day(7)] < 0.2 < errors[day(9)]

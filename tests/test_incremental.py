@@ -1,0 +1,134 @@
+"""A change recomputes what it reaches, and an issued forecast is a record."""
+
+import shutil
+
+import pandas as pd
+from helpers import RECORDS, Site, assert_same, day, tables
+
+from windfix_core.correctors.linear import LinearCorrector
+from windfix_core.times import HOUR
+
+
+def revised_observation():
+    observations = tables()[1]
+    return observations[observations.time == day(2) + 6 * HOUR].assign(speed=19.0)
+
+
+def test_a_second_run_computes_nothing_and_launches_nothing(site):
+    with site.instance() as instance:
+        runs = instance.get_runs_count()
+        counts = site.run()
+        assert instance.get_runs_count() == runs > 0
+    assert set(counts["computed"].values()) == {0}
+    assert set(counts["reused"].values()) == {8}
+    assert counts["models_trained"] == 0
+    assert "--redo" not in site.said
+
+
+def test_the_same_values_in_another_file_and_order_compute_nothing(site):
+    forecasts, observations = tables()
+    shutil.rmtree(site.folder / "forecasts")
+    site.put(observations=observations[::-1])
+    (site.folder / "forecasts").mkdir()
+    forecasts[::-1].to_csv(site.folder / "forecasts" / "again.csv", index=False)
+    assert site.computed() == {}
+
+
+def test_a_new_issue_computes_one_forecast_and_trains_nothing(tmp_path):
+    forecasts, observations = tables()
+    site = Site.create(
+        tmp_path, forecasts[forecasts.issue_time < day(7)], observations[observations.time < day(6.6)]
+    )
+    site.run()
+    site.put("new", forecasts=forecasts, observations=observations[observations.time <= day(7)])
+    counts = site.run()
+    assert [counts["computed"][name] for name in ["raw_forecasts", "warmup_inputs", *RECORDS]] == [1] * 7
+    assert counts["models_trained"] == 0
+    assert "--redo" not in site.said
+
+
+def test_a_revised_observation_refreshes_only_labels_and_scores_until_a_redo(site, week, tmp_path):
+    site.put("late", observations=revised_observation())
+    computed = site.computed()
+    assert (computed.pop("residual_labels"), computed.pop("verification")) == (2, 2)
+    assert set(computed) == {"observations"}
+    assert "2 stored values revised" in site.said
+    assert "`windfix run --redo` may change 5 issued forecasts, from 2024-03-04" in site.said
+    assert_same(site.forecasts(), week.forecasts())
+
+    assert site.computed("--redo")["corrected_forecasts"] == 5
+    assert "--redo" not in site.said
+    fresh = Site.create(tmp_path / "fresh", *tables())
+    fresh.put("late", observations=revised_observation())
+    fresh.run()
+    assert_same(site.forecasts(), fresh.forecasts())
+    assert (site.forecasts().speed != week.forecasts().speed).any()
+
+
+def test_a_redo_keeps_to_its_range(site, week):
+    site.put("late", observations=revised_observation())
+    assert site.computed("--redo", "--from", day(5).date(), "--to", day(5).date())["corrected_forecasts"] == 1
+    now, before = site.forecasts(), week.forecasts()
+    assert set(now.issue_time[now.speed != before.speed]) == {day(5)}
+
+
+def test_new_settings_and_late_data_act_from_the_next_issue_on(site, week, tmp_path):
+    changes = {"warmup.steps": 4, "correctors.linear.penalty": 20}
+    forecasts = tables()[0]
+    following = forecasts[forecasts.issue_time == day(7)].assign(issue_time=day(9))
+    following["valid_time"] += 48 * HOUR
+    site.set(changes)
+    assert site.computed() == {}
+    assert "may change 8 issued forecasts" in site.said
+
+    fresh = Site.create(tmp_path / "fresh", *tables(), settings=changes)
+    for each in (site, fresh):
+        each.put("late", forecasts=following, observations=revised_observation())
+        each.run()
+    now, expected = site.forecasts(), fresh.forecasts()
+    assert_same(now[now.issue_time < day(9)], week.forecasts())
+    assert_same(now[now.issue_time == day(9)], expected[expected.issue_time == day(9)])
+
+
+def test_one_members_setting_reaches_only_it_and_what_follows(site):
+    site.set({"correctors.lightgbm.trees": 20})
+    counts = site.run("--redo")
+    computed = {name for name, count in counts["computed"].items() if count}
+    assert computed == {"lightgbm_corrector", "anomaly_corrector", "corrected_forecasts", "verification"}
+    assert counts["computed"]["lightgbm_corrector"] == 4
+    assert counts["models_trained"] == 1
+
+
+def test_an_upgrade_rewrites_nothing_unasked(site, monkeypatch):
+    monkeypatch.setattr(LinearCorrector, "version", LinearCorrector.version + 1)
+    assert site.computed() == {}
+    assert "--redo" in site.said
+    assert site.computed("--redo") == {"linear_corrector": 8}  # The same values, so nothing follows.
+
+
+def test_new_primary_values_make_a_revision_and_keep_the_old_one(site, week):
+    forecasts = tables()[0]
+    site.put("again", forecasts=forecasts[forecasts.issue_time == day(5)].assign(speed=9.0))
+    computed = site.computed()
+    assert [computed[name] for name in RECORDS] == [1] * 5
+    now, before = site.forecasts(), week.forecasts()
+    assert set(now.raw_speed[now.issue_time == day(5)]) == {9.0}
+    assert_same(now[now.issue_time != day(5)], before[before.issue_time != day(5)])
+    assert site.store()["corrected_forecasts"].records[day(5)].facts["revision"] == 2
+    kept = pd.read_parquet(site.folder / "store/revisions/20240306T0000Z/1.parquet")
+    assert_same(kept, before[before.issue_time == day(5)])
+
+
+def test_a_late_secondary_source_makes_no_revision(site, week):
+    forecasts = tables()[0]
+    site.put("other", forecasts=forecasts[forecasts.issue_time == day(5)].assign(source="other"))
+    assert set(site.computed()) == {"raw_forecasts", "residual_labels"}
+    assert "--redo" in site.said
+    assert_same(site.forecasts(), week.forecasts())
+
+
+def test_an_issues_cost_does_not_grow_with_the_archive(tmp_path):
+    site = Site.create(tmp_path, *tables(days=200), settings={"training.window": "6d"})
+    computed = site.computed("--from", day(199).date())
+    assert computed["corrected_forecasts"] == 1
+    assert max(computed.values()) < 50

@@ -1,0 +1,103 @@
+"""No look-ahead, and one result however the work is cut: on the real pipeline, with every stage at work."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import Site, assert_same, day, tables
+
+from windfix_core.times import HOUR
+
+PRIMARY = ("--primary", "simulated")
+# Fewer rows than the window holds, so that the sampling is tested too.
+SETTINGS = {"training.max_rows": 4500}
+ANCHOR = day(36)
+
+
+@pytest.fixture(scope="module")
+def data():
+    forecasts, observations = tables(days=39, stations=3, gaps=True)
+    noise = np.random.default_rng(0).normal(0, 1, len(forecasts))
+    second = forecasts.assign(source="second", speed=(forecasts.speed + noise).clip(lower=0))
+    return pd.concat([forecasts, second]), observations
+
+
+@pytest.fixture(scope="module")
+def backfill(data, tmp_path_factory):
+    site = Site.create(tmp_path_factory.mktemp("backfill"), *data, *PRIMARY, settings=SETTINGS)
+    site.run()
+    return site.forecasts()
+
+
+def until(table, issue):
+    return table[table.issue_time <= issue]
+
+
+def scrambled(table, later):
+    speed = np.random.default_rng(1).uniform(0, 30, len(table))
+    return table.assign(speed=table.speed.mask(later, speed), direction=table.direction.mask(later, 10.0))
+
+
+def test_every_stage_shapes_the_forecasts_compared_here(backfill):
+    last = backfill[backfill.issue_time >= ANCHOR]
+    members = last[["speed_linear", "speed_lightgbm", "speed_lstm"]]
+    assert set(last.method) == {"fused"}
+    assert (members.sub(last.raw_speed, axis=0).abs().mean() > 0.01).all()
+    assert (last.speed - members.mean(axis=1)).abs().max() > 0.05  # The SVR.
+
+
+def test_changing_everything_after_the_cutoff_changes_nothing(data, backfill, tmp_path):
+    forecasts, observations = data
+    forecasts = scrambled(forecasts, forecasts.issue_time > ANCHOR)
+    observations = scrambled(observations, observations.time > ANCHOR - 12 * HOUR)
+    # A station, a source and longer leads that only the future has.
+    future = forecasts[forecasts.issue_time > ANCHOR]
+    extras = [future[future.station == "SIM-buoy"].assign(station="AAA"), future.assign(source="third")]
+    extras.append(future.assign(valid_time=future.valid_time + 37 * HOUR))
+    site = Site.create(tmp_path, pd.concat([forecasts, *extras]), observations, *PRIMARY, settings=SETTINGS)
+    site.run()
+    assert_same(until(site.forecasts(), ANCHOR), until(backfill, ANCHOR))
+
+
+def test_issue_by_issue_with_nothing_after_each_cutoff_equals_one_backfill(data, backfill, tmp_path):
+    forecasts, observations = data
+    site = None
+    for number in [0, 1, 2, 3, 4, 5, 11, 12, 13, 27, 35, 36, 37, 38]:
+        known = until(forecasts, day(number)), observations[observations.time <= day(number) - 12 * HOUR]
+        if site is None:
+            # Some observation must exist at the start; this one is from before the first issue.
+            earlier = observations[observations.time == day(0)].assign(time=day(-5))
+            site = Site.create(tmp_path, known[0], earlier, *PRIMARY, settings=SETTINGS)
+        else:
+            site.put(forecasts=known[0], observations=known[1])
+        site.run()
+        assert "--redo" not in site.said
+    assert_same(site.forecasts(), backfill)
+
+
+def test_the_second_half_first_equals_one_backfill(data, backfill, tmp_path):
+    site = Site.create(tmp_path, *data, *PRIMARY, settings=SETTINGS)
+    site.run("--from", day(20).date())
+    assert_same(site.forecasts(), backfill[backfill.issue_time >= day(20)])
+    assert site.run("--to", day(19).date())["computed"]["corrected_forecasts"] == 20
+    assert_same(site.forecasts(), backfill)
+    assert site.computed() == {}
+
+
+@pytest.mark.parametrize("delay", [-3, 0, 30])
+def test_the_cutoff_is_exactly_where_the_delay_puts_it(delay, tmp_path):
+    forecasts, observations = tables(days=9)
+    cutoff = day(8) - delay * HOUR
+
+    def forecast(name, changed):
+        options = ("--observation-delay", f"{delay}h")
+        settings = {"history.form": "sequence"}
+        site = Site.create(
+            tmp_path / name, forecasts, scrambled(observations, changed), *options, settings=settings
+        )
+        site.run("--from", day(8).date())
+        return site.forecasts()
+
+    untouched = forecast("untouched", observations.time < day(0))
+    assert set(untouched.method) == {"fused"}
+    assert_same(forecast("after", observations.time > cutoff), untouched)
+    assert (forecast("at", observations.time == cutoff).speed - untouched.speed).abs().max() > 0.01
