@@ -102,7 +102,8 @@ def test_a_calm_is_never_corrected_below_zero(tmp_path):
     forecasts["speed"] = np.where(forecasts.issue_time < day(3), 6.0, 0.5)
     site = Site.create(tmp_path, forecasts, observations.assign(speed=0.0))
     site.run()
-    assert site.forecasts()[["speed", *MEMBERS]].min().tolist() == [0, 0, 0, 0]
+    lowest = site.forecasts()[["speed", *MEMBERS]].min()
+    assert lowest.min() == lowest.speed == lowest.speed_linear == 0
 
 
 def test_a_secondary_source_on_its_own_cycle_is_used_and_may_stop(tmp_path):

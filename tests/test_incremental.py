@@ -20,7 +20,7 @@ def test_a_second_run_computes_nothing_and_launches_nothing(site):
         counts = site.run()
         assert instance.get_runs_count() == runs > 0
     assert set(counts["computed"].values()) == {0}
-    assert set(counts["reused"].values()) == {8}
+    assert counts["reused"] == dict.fromkeys(counts["computed"], 8) | {"observations": 7}
     assert counts["models_trained"] == 0
     assert "--redo" not in site.said
 

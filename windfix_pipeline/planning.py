@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
+from windfix_core.chain import names
 from windfix_core.chain.builder import Builder, Keys
 from windfix_core.chain.calendar import Calendar, keys_in
 from windfix_core.chain.stage import Refresh
@@ -34,6 +35,9 @@ def due_for_runs(builder: Builder, shown: Shown, span: Span, *, redo: bool) -> K
             keys = {key for key in keys if key not in builder.store[name].records or (redo and key in span)}
         keys.update(shown.lacking(name, builder.keys[name]))
         due[name] = sorted(key for key in keys if key <= builder.calendar.now)
+    # An issue without observations shows that in the UI, and needs no run of its own.
+    unobserved = set(due[names.CORRECTED]) - set(builder.keys[names.OBSERVATIONS])
+    due[names.OBSERVATIONS] = sorted({*due[names.OBSERVATIONS], *unobserved})
     return due
 
 
@@ -48,7 +52,7 @@ def plan_runs(due: Keys, calendar: Calendar, *, redo: Span | None) -> list[Plann
         for key in calendar.cycle.within(run.span):
             assets_at[key] -= run.assets
     # What is left is input data for times without an issue.
-    return _group({key: names for key, names in assets_at.items() if names}, calendar, redo) + runs
+    return _group({key: left for key, left in assets_at.items() if left}, calendar, redo) + runs
 
 
 def _group(assets_at: Mapping[datetime, set[str]], calendar: Calendar, redo: Span | None) -> list[PlannedRun]:
