@@ -13,8 +13,8 @@ from helpers import RECORDS, Site, assert_same, day, tables
 from windfix_core.project import Project
 from windfix_core.times import to_key
 from windfix_pipeline import planning
-from windfix_pipeline.home import prepare_home
-from windfix_pipeline.job import JOB, make_definitions
+from windfix_pipeline.home import JOB, prepare_home
+from windfix_pipeline.job import make_definitions
 
 PREPARED = {"warmup_inputs", "residual_labels"}
 GRAPH = {

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from windfix_core.chain.intake import list_files, read_files, require_rows
+from windfix_core.chain.intake import Reader
 from windfix_core.errors import WindfixError
 from windfix_core.project import LOCK_FILE
 from windfix_core.readers.survey import choose_primary, describe, infer_cycle, match_stations
@@ -27,9 +27,8 @@ def create_project(
         raise WindfixError(f"{folder} is already a project. Edit its {FILE_NAME}, or choose another folder.")
     tables, remarks = {}, []
     for kind, places in paths.items():
-        files = list_files(places, here)
-        arrivals = read_files(files, kind, source=primary or _UNNAMED_SOURCE, base=here, seen={})
-        require_rows(arrivals, kind, places)
+        arrivals = Reader(kind, primary or _UNNAMED_SOURCE, here).read(places, seen={})
+        arrivals.require_rows(kind, places)
         tables[kind] = arrivals.table
         remarks += arrivals.remarks
     forecasts, observations = tables["forecasts"], tables["observations"]

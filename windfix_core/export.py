@@ -33,8 +33,7 @@ WRITERS: dict[str, Callable[[pd.DataFrame], bytes]] = {".parquet": _parquet, ".c
 
 def export_forecasts(project: Project, file: Path, *, span: Span, stations: Sequence[str] = ()) -> int:
     """Write the forecasts of the issues in `span`, and return the number of rows."""
-    writer = WRITERS.get(file.suffix.lower())
-    if writer is None:
+    if file.suffix.lower() not in WRITERS:
         raise WindfixError(f"{file}: the name must end in {' or '.join(WRITERS)}.")
     _refuse_own_places(project, file.resolve())
     table = project.forecasts(span)
@@ -43,17 +42,21 @@ def export_forecasts(project: Project, file: Path, *, span: Span, stations: Sequ
         raise WindfixError(f"There is no forecast for station {listed(unknown)}. The stations are: {known}.")
     if stations:
         table = table[table.station.isin(stations)]
-    if table.direction.isna().all():
-        table = table.drop(columns="direction")
-    if project.settings.simulated:
-        table = table.assign(simulated=True)
-    write_atomically(file, writer(table))
+    write_atomically(file, render(project, table, file.suffix.lower()))
     return len(table)
+
+
+def render(project: Project, forecasts: pd.DataFrame, suffix: str) -> bytes:
+    if forecasts.direction.isna().all():
+        forecasts = forecasts.drop(columns="direction")
+    if project.settings.simulated:
+        forecasts = forecasts.assign(simulated=True)
+    return WRITERS[suffix](forecasts)
 
 
 def _refuse_own_places(project: Project, file: Path) -> None:
     settings, store = project.settings, project.open_store().files.local
     if any(covers(feed.path, project.folder, file) for feed in [*settings.forecasts, *settings.observations]):
-        raise WindfixError(f"{file} is among the project's input files. Export to another place.")
+        raise WindfixError(f"{file} is among the project's input files. Choose another place.")
     if store and file.is_relative_to(store.resolve()):
-        raise WindfixError(f"{file} is inside the store. Export to another place.")
+        raise WindfixError(f"{file} is inside the store. Choose another place.")

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from windfix_core.chain import names
 from windfix_core.chain.builder import Builder
 from windfix_core.chain.intake import Say
-from windfix_core.chain.received import Delivery
+from windfix_core.chain.new_input import NewInput
 from windfix_core.errors import WindfixError, listed
 from windfix_core.settings.file import load_settings
 from windfix_core.store.root import Store
@@ -26,22 +26,53 @@ class Project:
     def __init__(self, folder: str | os.PathLike[str] = ".") -> None:
         self.folder = Path(folder).expanduser().resolve()
         self.settings = load_settings(self.folder)
+        self.delivery_folder = (self.folder / Path(self.settings.delivery.folder).expanduser()).resolve()
 
     def open_store(self) -> Store:
         return Store(self.settings.store, self.folder)
 
     @contextmanager
-    def working(self, say: Say, span: Span | None = None) -> Iterator[Builder]:
-        """Take the project's lock, and take in new files. A `span`, if given, must hold an issue."""
-        with self._locked(say):
-            store = self.open_store()
-            delivery = Delivery(self.folder, self.settings, store)
-            if span is not None:
-                _require_issues(span, [time for time in delivery.issues() if time in self.settings.issues])
-            delivery.keep()
-            for remark in delivery.remarks:
-                say(remark)
-            yield Builder(self.settings, store)
+    def locked(self, say: Say, *, patience: float = -1) -> Iterator[None]:
+        """Hold the project's lock. After `patience` seconds, if given, this raises filelock's Timeout."""
+        # The system frees this lock when its process dies, so a killed run leaves nothing to clear.
+        lock = FileLock(self.folder / LOCK_FILE)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            say("Another run is working on this project. Waiting for it to end.")
+            lock.acquire(timeout=patience)
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def take_in(self, say: Say, span: Span | None = None, *, settled: bool = False) -> Builder:
+        """Store what is new in the input files. The caller holds the lock.
+
+        A `span`, if given, must hold an issue. With `settled`, files that have just changed are left.
+        """
+        store, settle = self.open_store(), self.settings.live.settle * settled
+        new = NewInput(self.folder, self.settings, store, skip=self._own_folders(store), settle=settle)
+        if span is not None:
+            _require_issues(span, [time for time in new.issues() if time in self.settings.issues])
+        new.keep()
+        for remark in new.remarks:
+            say(remark)
+        return Builder(self.settings, store)
+
+    def _own_folders(self, store: Store) -> list[Path]:
+        """Where windfix writes tables, which it must never take for input."""
+        folders = {"store": store.files.local}
+        if self.settings.delivery.enabled:
+            folders["delivery.folder"] = self.delivery_folder
+        for setting, folder in folders.items():
+            for feed in [*self.settings.forecasts, *self.settings.observations]:
+                if folder and (self.folder / Path(feed.path).expanduser()).resolve().is_relative_to(folder):
+                    raise WindfixError(
+                        f'The input "{feed.path}" lies in {folder}, where windfix writes. '
+                        f'Give the setting "{setting}" a folder of its own.'
+                    )
+        return [folder for folder in folders.values() if folder]
 
     def read(self, name: str, span: Span | None = None) -> pd.DataFrame:
         """An asset's stored rows. This needs no lock, as each partition is written whole."""
@@ -58,20 +89,6 @@ class Project:
 
     def forecasts(self, span: Span | None = None) -> pd.DataFrame:
         return self.read(names.CORRECTED, span)
-
-    @contextmanager
-    def _locked(self, say: Say) -> Iterator[None]:
-        # The system frees this lock when its process dies, so a killed run leaves nothing to clear.
-        lock = FileLock(self.folder / LOCK_FILE)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            say("Another run is working on this project. Waiting for it to end.")
-            lock.acquire()
-        try:
-            yield
-        finally:
-            lock.release()
 
 
 def _require_issues(span: Span, issues: Iterable[datetime]) -> None:

@@ -4,10 +4,11 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+SECOND = timedelta(seconds=1)
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
 EARLIEST, LATEST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 KEY_FORMAT = "%Y%m%dT%H%MZ"
-_UNITS = {"d": DAY, "h": HOUR, "min": MINUTE}
+_UNITS = {"d": DAY, "h": HOUR, "min": MINUTE, "s": SECOND}
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def parse_duration(text: object) -> timedelta:
         return text
     if str(text) == "0":
         return timedelta(0)
-    found = re.fullmatch(r"([+-]?\d{1,6}(?:\.\d+)?) ?(d|h|min)", str(text).strip().lower())
+    found = re.fullmatch(r"([+-]?\d{1,6}(?:\.\d+)?) ?(d|h|min|s)", str(text).strip().lower())
     if not found:
         raise ValueError(f'"{text}" is not a duration: write it like "15min", "12h" or "14d"')
     return float(found[1]) * _UNITS[found[2]]
@@ -73,4 +74,6 @@ def show_duration(duration: timedelta) -> str:
     """
     if duration and not duration % DAY:
         return f"{duration // DAY}d"
+    if duration % MINUTE:
+        return f"{duration / SECOND:g}s"
     return f"{duration / MINUTE:g}min" if duration % HOUR else f"{duration // HOUR}h"

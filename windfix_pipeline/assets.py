@@ -8,8 +8,12 @@ import dagster as dg
 
 from windfix_core.chain import names
 from windfix_core.chain.builder import Builder
+from windfix_core.delivery import Outbox
+from windfix_core.health import Health
+from windfix_core.project import Project
 from windfix_core.settings.model import Settings
-from windfix_core.times import KEY_FORMAT, parse_time, to_key
+from windfix_core.times import DAY, KEY_FORMAT, Span, parse_time, to_key
+from windfix_pipeline.checks import check_results, check_specs
 from windfix_pipeline.home import CHUNK, REDO_TAG
 from windfix_pipeline.metadata import partition_metadata
 from windfix_pipeline.shown import Shown
@@ -20,13 +24,24 @@ _NO_VERSION = dg.DataVersion("see-fingerprint")
 
 def partitions_of(settings: Settings) -> dg.TimeWindowPartitionsDefinition:
     # With end_offset=1 a partition exists from its issue time on, not only from the next.
+    cycle = settings.issues
+    end = to_key(cycle.after(cycle.end)) if cycle.end else None
     return dg.TimeWindowPartitionsDefinition(
-        start=to_key(settings.issues.start), cron_schedule=settings.issues.cron, fmt=KEY_FORMAT, end_offset=1
+        start=to_key(cycle.start), end=end, cron_schedule=cycle.cron, fmt=KEY_FORMAT, end_offset=1
     )
 
 
-def make_assets(settings: Settings) -> list[dg.AssetsDefinition]:
-    partitions = partitions_of(settings)
+def _freshness(settings: Settings) -> dg.FreshnessPolicy | None:
+    cycle = settings.issues
+    longest = max(cycle.after(time) - time for time in cycle.within(Span(cycle.start, cycle.start + DAY)))
+    return None if cycle.end else dg.FreshnessPolicy.time_window(fail_window=longest + settings.live.deadline)
+
+
+def make_assets(project: Project) -> list[dg.AssetsDefinition]:
+    settings, partitions = project.settings, partitions_of(project.settings)
+
+    def materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        yield from _materialize(context, project)
 
     def asset(name: str, group: str, deps: list[str], description: str) -> dg.AssetsDefinition:
         return dg.asset(
@@ -37,7 +52,9 @@ def make_assets(settings: Settings) -> list[dg.AssetsDefinition]:
             partitions_def=partitions,
             backfill_policy=dg.BackfillPolicy.multi_run(CHUNK),
             required_resource_keys={"store"},
-        )(_materialize)
+            check_specs=check_specs(settings, name),
+            freshness_policy=_freshness(settings) if name in (names.RAW, names.CORRECTED) else None,
+        )(materialize)
 
     data, prepared = [names.RAW, names.OBSERVATIONS], [names.INPUTS, names.LABELS]
     members = {
@@ -59,24 +76,27 @@ def make_assets(settings: Settings) -> list[dg.AssetsDefinition]:
     ]
 
 
-def _materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
+def _materialize(context: dg.AssetExecutionContext, project: Project) -> Iterator[Any]:
     builder: Builder = context.resources.store
     name = context.asset_key.to_user_string()
     keys = [parse_time(key) for key in context.partition_keys]
     on_file = sorted(set(keys) & set(builder.keys[name]))
     built = builder.build({name: on_file}, redo=_is_redo(context.run.tags))
+    outbox = Outbox(project, builder)
+    outbox.deliver(on_file if name == names.CORRECTED else built.get(names.CORRECTED, []))
 
     reported: dict[str, list[datetime]] = {name: on_file}
     for asset in builder.assets:
         # What had to be built first, outside this step's own partitions.
-        if first := [key for key in built.get(asset, []) if key <= builder.calendar.now and asset != name]:
+        if first := [key for key in built.get(asset, []) if key <= builder.calendar.last and asset != name]:
             reported[asset] = first
             for key in first:
-                metadata = partition_metadata(builder, asset, key)
+                metadata = partition_metadata(builder, outbox, asset, key)
                 yield dg.AssetMaterialization(asset, partition=to_key(key), metadata=metadata)
     for key in keys:
-        context.add_asset_metadata(partition_metadata(builder, name, key), partition_key=to_key(key))
-    yield dg.MaterializeResult(data_version=_NO_VERSION)
+        context.add_asset_metadata(partition_metadata(builder, outbox, name, key), partition_key=to_key(key))
+    checks = check_results(Health(builder), set(context.selected_asset_check_keys))
+    yield dg.MaterializeResult(data_version=_NO_VERSION, check_results=checks)
     Shown(context.instance.root_directory, builder.store).add(reported)
 
 

@@ -10,7 +10,8 @@ from windfix_core.store.files import write_atomically
 
 PROJECT_VARIABLE = "WINDFIX_PROJECT"
 LOCATION, MODULE, ATTRIBUTE = "windfix", "windfix_pipeline.definitions", "defs"
-REDO_TAG, COMMAND_TAG = "windfix/redo", "windfix/command"
+JOB = "correct_forecasts"
+REDO_TAG, COMMAND_TAG, TRIGGER_TAG = "windfix/redo", "windfix/command", "windfix/trigger"
 # The most partitions in one run. A run costs seconds to start, and a failure fails all of it.
 CHUNK = 120
 
@@ -26,6 +27,9 @@ def prepare_home(project: Project) -> Path:
         "nux": {"enabled": False},
         # Runs take the project's lock anyway. The queue keeps a backfill's runs in order.
         "concurrency": {"runs": {"max_concurrent_runs": 1}},
+        # A run that never starts would hold up that queue for good.
+        "run_monitoring": {"enabled": True, "start_timeout_seconds": 600},
+        "retention": {"sensor": {"purge_after_days": {"skipped": 2, "failure": 30, "success": 30}}},
         "event_log_storage": {
             "module": "windfix_pipeline.dagster_internals",
             "class": "QuickEventLog",

@@ -1,4 +1,4 @@
-"""A project's Dagster definitions: its assets, the job that runs them, and the resource that they share."""
+"""A project's Dagster definitions: its assets, their job and shared resource, and the automation."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,8 +9,9 @@ from windfix_core.chain.builder import Builder
 from windfix_core.errors import WindfixError
 from windfix_core.project import Project
 from windfix_pipeline.assets import make_assets
-
-JOB = "correct_forecasts"
+from windfix_pipeline.automation import make_schedule, make_sensors
+from windfix_pipeline.home import JOB, TRIGGER_TAG
+from windfix_pipeline.recovery import marked, recover
 
 
 def make_definitions(project: Project, builder: Builder | None = None) -> dg.Definitions:
@@ -21,19 +22,27 @@ def make_definitions(project: Project, builder: Builder | None = None) -> dg.Def
         if builder:
             yield builder
             return
+        assert context.run
+        say = dg.get_dagster_logger().warning
+        # Such a run starts at a moment that nobody chose, so a file may be half written.
+        unattended = TRIGGER_TAG in context.run.tags or "dagster/backfill" in context.run.tags
         try:
-            with project.working(dg.get_dagster_logger().warning) as own:
-                yield own
+            with project.locked(say):
+                recover(project)
+                with marked(project, context.run.run_id):
+                    yield project.take_in(say, settled=unattended)
         except WindfixError as error:
             raise dg.Failure(str(error)) from None
 
     job = dg.define_asset_job(JOB, description="The whole chain, from raw issues to verified forecasts.")
     # Users can do nothing about backfill policies being in beta.
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
-        assets = make_assets(project.settings)
+        assets = make_assets(project)
     return dg.Definitions(
         assets=assets,
         jobs=[job],
+        sensors=make_sensors(project),
+        schedules=[make_schedule(project)],
         resources={"store": store},
         # A process for each step would spend longer importing than working.
         executor=dg.in_process_executor,

@@ -1,5 +1,6 @@
 """What the UI shows for one partition."""
 
+import base64
 from datetime import datetime
 from typing import Any
 
@@ -7,20 +8,39 @@ import dagster as dg
 
 from windfix_core.chain import names
 from windfix_core.chain.builder import Builder
+from windfix_core.delivery import Outbox
+from windfix_core.times import show_time
+from windfix_core.verification.pictures import issue_picture
 
 
-def partition_metadata(builder: Builder, name: str, key: datetime) -> dict[str, Any]:
-    stored = builder.store[name]
+def partition_metadata(builder: Builder, outbox: Outbox, name: str, key: datetime) -> dict[str, Any]:
+    stored, calendar = builder.store[name], builder.calendar
     metadata: dict[str, Any] = {"data": "simulated"} if builder.settings.simulated else {}
+    if key in calendar.incomplete and name in (names.RAW, names.CORRECTED):
+        metadata["incomplete"] = calendar.incomplete[key]
     if key not in stored.records:
         # A gap is no failure: an exception would fail every partition of the run.
-        absent = "no observations" if name == names.OBSERVATIONS else "no issue"
-        return metadata | {"status": f"missing: {absent} on file", "rows": 0}
+        status = f"missing: no {'observations' if name == names.OBSERVATIONS else 'issue'} on file"
+        if key in calendar.waiting and name != names.OBSERVATIONS:
+            status = f"waiting: for the rest of the issue, until {show_time(calendar.deadline(key))}"
+        return metadata | {"status": status, "rows": 0}
     record = stored.records[key]
     metadata |= {"status": "computed" if key in builder.computed[name] else "reused", "rows": record.rows}
-    if "revision" in record.facts:
+    if name in (names.CORRECTED, names.VERIFICATION):
+        metadata["picture"] = _picture(builder, key)
+    if name == names.CORRECTED:
         metadata["revision"] = record.facts["revision"]
+        if file := outbox.file_of(key):
+            metadata["delivered_as"] = file
     # Users' text goes only into text and JSON values, which the UI never reads as markup.
     for label, value in stored.notes(key).items():
         metadata[label] = dg.MetadataValue.json(value) if isinstance(value, dict) else value
     return metadata | {"fingerprint": record.fingerprint}
+
+
+def _picture(builder: Builder, key: datetime) -> dg.MetadataValue:
+    forecast, labels = builder.store[names.CORRECTED].read(key).to_pandas(), builder.store[names.LABELS]
+    observed = labels.read(key).to_pandas() if key in labels.records else forecast[:0].assign(observed=0.0)
+    svg = issue_picture(forecast, observed, note=" (simulated)" if builder.settings.simulated else "")
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
+    return dg.MetadataValue.md(f"![Raw, corrected and observed wind]({source})")

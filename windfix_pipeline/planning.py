@@ -9,8 +9,10 @@ from windfix_core.chain import names
 from windfix_core.chain.builder import Builder, Keys
 from windfix_core.chain.calendar import Calendar, keys_in
 from windfix_core.chain.stage import Refresh
-from windfix_core.times import Span
-from windfix_pipeline.home import CHUNK
+from windfix_core.delivery import Outbox
+from windfix_core.project import Project
+from windfix_core.times import Span, to_key
+from windfix_pipeline.home import CHUNK, REDO_TAG, home_of
 from windfix_pipeline.shown import Shown
 
 # A run reaches across this many missing issues; a longer gap starts a new one.
@@ -23,10 +25,17 @@ class PlannedRun:
     assets: frozenset[str]
     redo: bool
 
+    def tags(self) -> dict[str, str]:
+        return {
+            "dagster/asset_partition_range_start": to_key(self.span.first),
+            "dagster/asset_partition_range_end": to_key(self.span.last),
+            REDO_TAG: str(self.redo).lower(),
+        }
 
-def due_for_runs(builder: Builder, shown: Shown, span: Span, *, redo: bool) -> Keys:
-    """Each asset's partitions that must be computed, or that Dagster has not heard of."""
-    targets = builder.targets(span)
+
+def due_for_runs(project: Project, builder: Builder, span: Span, *, redo: bool) -> Keys:
+    """Each asset's partitions that must be computed or delivered, or that Dagster has not heard of."""
+    targets, shown = builder.targets(span), Shown(home_of(project), builder.store)
     plan, due = builder.plan(targets, redo=redo), {}
     for name in builder.assets:
         keys = set(plan[name])
@@ -34,7 +43,9 @@ def due_for_runs(builder: Builder, shown: Shown, span: Span, *, redo: bool) -> K
             # The step that needs a stale one refreshes it.
             keys = {key for key in keys if key not in builder.store[name].records or (redo and key in span)}
         keys.update(shown.lacking(name, builder.keys[name]))
-        due[name] = sorted(key for key in keys if key <= builder.calendar.now)
+        if name == names.CORRECTED:
+            keys.update(keys_in(Outbox(project, builder).pending(), span))
+        due[name] = sorted(key for key in keys if key <= builder.calendar.last)
     # An issue without observations shows that in the UI, and needs no run of its own.
     unobserved = set(due[names.CORRECTED]) - set(builder.keys[names.OBSERVATIONS])
     due[names.OBSERVATIONS] = sorted({*due[names.OBSERVATIONS], *unobserved})

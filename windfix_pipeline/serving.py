@@ -1,57 +1,38 @@
 """Dagster's web server and daemon for one project: what `windfix ui` does."""
 
-import contextlib
 import os
 import signal
 import socket
+import subprocess
 import sys
 import time
-
-import psutil
 
 from windfix_core.chain.intake import Say
 from windfix_core.errors import WindfixError
 from windfix_core.project import Project
 from windfix_pipeline.home import PROJECT_VARIABLE, prepare_home
+from windfix_pipeline.processes import Family
+from windfix_pipeline.recovery import close_ui_runs
 
 HOST = "127.0.0.1"
-_GRACE_SECONDS = 10
+# The sensor reads new files itself, and an archive takes longer than Dagster's default of a minute.
+_PATIENCE = {f"DAGSTER_{kind}_GRPC_TIMEOUT_SECONDS": "900" for kind in ("SENSOR", "SCHEDULE")}
 
 
 def serve(project: Project, say: Say, *, port: int) -> None:
     """Serve until interrupted, then end every process that was started."""
+    family = Family(project)
+    if owner := family.owner():
+        raise WindfixError(f"`windfix ui` is already running for {project.folder}, as process {owner.pid}.")
+    family.end()  # What a killed one left behind.
     require_free(port)
-    home = prepare_home(project)
-    environment = os.environ | {"DAGSTER_HOME": str(home), PROJECT_VARIABLE: str(project.folder)}
-    shared = ["--workspace", str(home / "workspace.yaml"), "--log-level", "warning"]
-    shared += ["--code-server-log-level", "warning"]
-    commands = {
-        "web server": [
-            "dagster_webserver",
-            "--host",
-            HOST,
-            "--port",
-            str(port),
-            "--dagster-log-level",
-            "warning",
-        ],
-        "daemon": ["dagster._daemon", "run"],
-    }
-    stops: list[int] = []
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        # Under nohup, SIGHUP is ignored and must stay so.
-        if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
-            signal.signal(getattr(signal, name), lambda number, _: stops.append(number))
-    family: set[psutil.Process] = set()
+    # This also sets up a new instance, which two servers must not do at once.
+    close_ui_runs(project)
+    stops = _catch_signals()
     try:
-        servers = {
-            name: psutil.Popen([sys.executable, "-m", *words, *shared], env=environment, cwd=home)
-            for name, words in commands.items()
-        }
-        announced = False
+        servers, announced = _start(project, port), False
         while not stops:
-            # Noted as they come: the children of a server that dies can no longer be traced to us.
-            family = {process for process in family if process.is_running()} | _descendants()
+            family.note()
             for name, server in servers.items():
                 if server.poll() is not None and not stops:
                     raise WindfixError(
@@ -62,7 +43,10 @@ def serve(project: Project, say: Say, *, port: int) -> None:
                 announced = True
             time.sleep(0.3)
     finally:
-        _end(family | _descendants())
+        family.note()
+        family.end()
+        close_ui_runs(project)
+        family.forget()
 
 
 def require_free(port: int) -> None:
@@ -73,28 +57,39 @@ def require_free(port: int) -> None:
         raise WindfixError(f"Port {port} cannot be used: {cause}. Choose another with --port.") from None
 
 
+def _catch_signals() -> list[int]:
+    stops: list[int] = []
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        # Under nohup, SIGHUP is ignored and must stay so.
+        if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
+            signal.signal(getattr(signal, name), lambda number, _: stops.append(number))
+    return stops
+
+
+def _start(project: Project, port: int) -> dict[str, subprocess.Popen]:
+    home = prepare_home(project)
+    environment = _PATIENCE | os.environ | {"DAGSTER_HOME": str(home), PROJECT_VARIABLE: str(project.folder)}
+    shared = [
+        "--workspace",
+        str(home / "workspace.yaml"),
+        "--log-level=warning",
+        "--code-server-log-level=warning",
+    ]
+    commands = {
+        "web server": [
+            "dagster_webserver",
+            f"--host={HOST}",
+            f"--port={port}",
+            "--dagster-log-level=warning",
+        ],
+        "daemon": ["dagster._daemon", "run"],
+    }
+    return {
+        name: subprocess.Popen([sys.executable, "-m", *words, *shared], env=environment, cwd=home)
+        for name, words in commands.items()
+    }
+
+
 def _is_open(port: int) -> bool:
     with socket.socket() as probe:
         return probe.connect_ex((HOST, port)) == 0
-
-
-def _descendants() -> set[psutil.Process]:
-    return set(psutil.Process().children(recursive=True))
-
-
-def _end(processes: set[psutil.Process]) -> None:
-    for stop in (psutil.Process.terminate, psutil.Process.kill):
-        for process in processes:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                stop(process)
-        deadline = time.monotonic() + _GRACE_SECONDS
-        while (
-            processes := set(filter(_is_alive, processes | _descendants()))
-        ) and time.monotonic() < deadline:
-            time.sleep(0.1)
-
-
-def _is_alive(process: psutil.Process) -> bool:
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False

@@ -4,14 +4,13 @@ A run can die between the store and Dagster's log. With this list the next run f
 without importing Dagster, and it launches nothing when there are none.
 """
 
-import json
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 
-from windfix_core.store.files import write_atomically
 from windfix_core.store.root import Store
 from windfix_core.times import to_key
+from windfix_pipeline.state import read_state, write_state
 
 
 class Shown:
@@ -25,14 +24,11 @@ class Shown:
     def add(self, keys: Mapping[str, list[datetime]]) -> None:
         for name, times in keys.items():
             shown = self._read(name) | {to_key(key): self._token(name, key) for key in times}
-            write_atomically(self._folder / f"{name}.json", json.dumps(shown).encode())
+            write_state(self._folder / f"{name}.json", shown)
 
     def _token(self, name: str, key: datetime) -> str:
         record = self._store[name].records.get(key)
         return record.fingerprint[:8] + record.digest[:8] if record else ""
 
     def _read(self, name: str) -> dict[str, str]:
-        try:
-            return json.loads((self._folder / f"{name}.json").read_bytes())
-        except (FileNotFoundError, ValueError):
-            return {}
+        return read_state(self._folder / f"{name}.json")

@@ -1,19 +1,24 @@
 """Bringing a project up to date: what `windfix run` does."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 
 from tqdm import tqdm
 
+from windfix_core.chain import names
 from windfix_core.chain.builder import Builder, Keys
 from windfix_core.chain.intake import Say
+from windfix_core.chain.new_input import Manifest
 from windfix_core.errors import counted, listed
+from windfix_core.health import Health
 from windfix_core.project import Project
 from windfix_core.times import Span, show_time
-from windfix_pipeline.home import home_of
+from windfix_pipeline.alerts import Alerts
 from windfix_pipeline.planning import PlannedRun, due_for_runs, plan_runs
-from windfix_pipeline.shown import Shown
+from windfix_pipeline.recovery import marked, recover
 
 
 @dataclass(frozen=True)
@@ -23,19 +28,45 @@ class Summary:
     models_trained: int
 
 
-def update(project: Project, say: Say, span: Span, *, redo: bool = False) -> Summary:
-    with project.working(say, span) as builder:
-        due = due_for_runs(builder, Shown(home_of(project), builder.store), span, redo=redo)
+def update(project: Project, say: Say, span: Span, *, redo: bool = False) -> tuple[Summary, bool]:
+    """Also tells whether an input file has newly been set aside."""
+    alerts = Alerts(project, say)
+    with project.locked(say):
+        with _reporting(alerts, OSError):  # Any other error here is a mistake that has changed nothing.
+            recover(project)
+            known = Manifest(project.open_store()).problems()
+            builder = project.take_in(say, span)
+        due = due_for_runs(project, builder, span, redo=redo)
         if runs := plan_runs(due, builder.calendar, redo=span if redo else None):
-            _launch_with_progress(project, builder, runs, due)
-        for remark in [*builder.calendar.remarks(span), *_failures(builder)]:
+            with _reporting(alerts, Exception), marked(project):
+                _launch_with_progress(project, builder, runs, due)
+        problems = Manifest(builder.store).problems()
+        for remark in [*builder.calendar.remarks(span), *_failures(builder), *_redo_advice(builder, span)]:
             say(remark)
-        if outdated := builder.outdated(span):
-            say(
-                f"`windfix run --redo` may change {counted(len(outdated), 'issued forecast')}, from "
-                f"{show_time(outdated[0])} on: data, settings or code have changed since, or a model failed."
-            )
-        return _summary(builder, span)
+        for problem in problems:
+            say(f"Set aside: {problem}")
+        if span == Span():
+            alerts.up_to_date()
+        alerts.review(Health(builder))
+        return _summary(builder, span), not set(problems) <= set(known)
+
+
+@contextmanager
+def _reporting(alerts: Alerts, kind: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except kind as error:
+        alerts.run_failed(str(error) or type(error).__name__)
+        raise
+
+
+def _redo_advice(builder: Builder, span: Span) -> list[str]:
+    if not (outdated := builder.outdated(span)):
+        return []
+    return [
+        f"`windfix run --redo` may change {counted(len(outdated), 'issued forecast')}, from "
+        f"{show_time(outdated[0])} on: data, settings or code have changed since, or a model failed."
+    ]
 
 
 def _launch_with_progress(project: Project, builder: Builder, runs: list[PlannedRun], due: Keys) -> None:
@@ -67,12 +98,16 @@ def _failures(builder: Builder) -> list[str]:
             remarks.append(
                 f"{name} failed for {counted(len(causes), 'issue')}, which went on without it: {cause}"
             )
+    for member in builder.settings.correctors.enabled:
+        choices = names.choices_of(member)
+        notes = map(builder.store[choices].notes, sorted(builder.computed[choices]))
+        remarks += [f"{member}: {note['retraining']}" for note in notes if note]
     return remarks
 
 
 def _summary(builder: Builder, span: Span) -> Summary:
     targets, computed = builder.targets(span), builder.computed
-    models = [name for name, stage in builder.stages.items() if not stage.is_asset]
+    models = [name for name, stage in builder.stages.items() if stage.is_model]
     return Summary(
         computed={name: len(computed[name]) for name in builder.assets},
         reused={name: len(set(targets[name]) - computed[name]) for name in builder.assets},

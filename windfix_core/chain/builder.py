@@ -35,9 +35,13 @@ class Builder:
         self.computed: dict[str, set[datetime]] = defaultdict(set)
         self.on_computed: Callable[[str, datetime], None] = lambda name, key: None
 
+    def received(self) -> str:
+        """A digest of all that has been received."""
+        return digest_values([self._digests(name, self.keys[name]) for name in names.RECEIVED.values()])
+
     def targets(self, span: Span) -> Keys:
         """Each asset's partitions in a span, up to the newest issue. Labels call for later observations."""
-        span = Span(span.first, min(span.last, max(self.calendar.issues, default=span.first)))
+        span = Span(span.first, min(span.last, max(self.calendar.arrived, default=span.first)))
         return {name: keys_in(self.keys[name], span) for name in self.assets}
 
     def plan(self, targets: Keys, *, redo: bool = False) -> Keys:
@@ -129,7 +133,7 @@ class Builder:
         return "failure" not in record.facts or key in self.computed[stage.name]
 
     def _is_whole(self, stage: Stage, key: datetime) -> bool:
-        return stage.is_asset or read_model(self.store[stage.name], key) is not None
+        return not stage.is_model or read_model(self.store[stage.name], key) is not None
 
     def _view(self, stage: Stage, key: datetime) -> View:
         declared = {name: keys_in(self.keys[name], span) for name, span in stage.reads(key).items()}

@@ -1,9 +1,11 @@
 """Which partitions there are, given what has been received."""
 
 from bisect import bisect_left, bisect_right
-from datetime import UTC, datetime, timedelta
+from collections import defaultdict
+from datetime import UTC, datetime, time, timedelta
 
-from windfix_core.chain.names import RECEIVED
+from windfix_core.chain.completeness import PRECEDENTS, Shape, shortfall
+from windfix_core.chain.names import CORRECTED, RECEIVED
 from windfix_core.errors import counted, listed
 from windfix_core.settings.model import Settings
 from windfix_core.store.root import Store
@@ -19,12 +21,20 @@ def keys_in(keys: list[datetime], span: Span) -> list[datetime]:
 class Calendar:
     def __init__(self, settings: Settings, store: Store) -> None:
         self.settings, self.cycle, self.now = settings, settings.issues, datetime.now(UTC)
+        self.last = min(self.now, self.cycle.end or self.now)
+        """No partition is later than this."""
         self._received = store[RECEIVED["forecasts"]].records
         self._primary = sorted(k for k, r in self._received.items() if settings.primary in r.facts["sources"])
-        self.issues = [time for time in self._primary if time in self.cycle and time <= self.now]
+        self.arrived = [key for key in self._primary if key in self.cycle and key <= self.last]
         """The primary source's issues."""
-        slots = {self.cycle.at_or_after(time) for time in self._received}
-        self.forecast_slots = sorted(slot for slot in slots if self.cycle.start <= slot <= self.now)
+        self.incomplete = self._shortfalls()
+        """What those lack that are smaller than usual."""
+        unpublished = self.incomplete.keys() - store[CORRECTED].records.keys()
+        self.waiting = {key for key in unpublished if self.now < self.deadline(key)}
+        self.issues = [key for key in self.arrived if key not in self.waiting]
+        """The issues to correct."""
+        slots = {self.cycle.at_or_after(key) for key in self._received}
+        self.forecast_slots = sorted(slot for slot in slots if self.cycle.start <= slot <= self.last)
         """Partitions with forecasts of any source, issued since the partition before."""
         delay = settings.observation_delay
         days = (
@@ -38,6 +48,9 @@ class Calendar:
         """The first issue time whose cutoff admits an observation."""
         return self.cycle.at_or_after(observation_time + self.settings.observation_delay)
 
+    def deadline(self, issue: datetime) -> datetime:
+        return issue + self.settings.live.deadline
+
     def last_valid_time(self, issue: datetime) -> datetime:
         return parse_time(self._received[issue].facts["last_valid_time"])
 
@@ -46,23 +59,44 @@ class Calendar:
 
     def missing(self, span: Span) -> list[datetime]:
         """Issues that never came, though a later one did."""
-        if not self.issues:
+        if not self.arrived:
             return []
-        expected = self.cycle.within(Span(span.first, min(span.last, self.issues[-1])))
-        return sorted(set(expected) - set(self.issues))
+        expected = self.cycle.within(Span(span.first, min(span.last, self.arrived[-1])))
+        return sorted(set(expected) - set(self.arrived))
+
+    def show_issue(self, issue: datetime) -> str:
+        return show_time(issue) + (f" ({self.incomplete[issue]})" if issue in self.incomplete else "")
 
     def remarks(self, span: Span) -> list[str]:
-        others = sorted(set(keys_in(self._primary, span)) - set(self.issues))
-        early = [time for time in others if time < self.cycle.start]
-        ahead = [time for time in others if time > self.now]
+        others = sorted(set(keys_in(self._primary, span)) - set(self.arrived))
+        early = [key for key in others if key < self.cycle.start]
+        ahead = [key for key in others if key > self.now]
+        late = [key for key in others if self.last < key <= self.now]
+        odd = sorted({*others} - {*early, *ahead, *late})
         groups = {
             "never came": self.missing(span),
+            "waiting to be complete, until live.deadline": keys_in(sorted(self.waiting), span),
+            "published incomplete": keys_in(sorted(self.incomplete.keys() - self.waiting), span),
             "not corrected, being before issues.start": early,
+            "not corrected, being after issues.end": late,
             "not corrected, being in the future (are the times UTC?)": ahead,
-            "not corrected, being off issues.hours or issues.minutes": sorted({*others} - {*early, *ahead}),
+            "not corrected, being off issues.hours or issues.minutes": odd,
         }
         return [
-            f"{counted(len(times), 'issue')} {what}: {listed(map(show_time, times), 3)}"
-            for what, times in groups.items()
-            if times
+            f"{counted(len(keys), 'issue')} {what}: {listed(map(self.show_issue, keys[::-1]), 3)}"
+            for what, keys in groups.items()
+            if keys
         ]
+
+    def _shortfalls(self) -> dict[datetime, str]:
+        # Many models run further at some hours of the day than at others.
+        by_clock: dict[time, list[Shape]] = defaultdict(list)
+        shapes: list[Shape] = []
+        found = {}
+        for key in self.arrived:
+            shape = self._received[key].facts["shapes"][self.settings.primary]
+            if lacks := shortfall(shape, (by_clock[key.time()] or shapes)[-PRECEDENTS:]):
+                found[key] = lacks
+            by_clock[key.time()].append(shape)
+            shapes.append(shape)
+        return found

@@ -1,8 +1,12 @@
 """Reading users' files. Nothing is written here, so bad input leaves the project as it was."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -23,45 +27,99 @@ class Arrivals:
 
     table: pd.DataFrame
     seen: dict[str, Any] = field(default_factory=dict)
-    """For each file that is there now, what tells whether it changes."""
+    """For each file, what tells whether it changes; and under "problem", why it cannot be read."""
     remarks: list[str] = field(default_factory=list)
+    unsettled: list[str] = field(default_factory=list)
+    """Files that are left for later, as they may still be being written."""
+
+    def require_rows(self, kind: str, paths: Iterable[str]) -> None:
+        """For a project with nothing to go on with, any problem is an error."""
+        if problems := problems_in(self.seen):
+            raise WindfixError(problems[0])
+        if self.unsettled:
+            raise WindfixError(f"{self.unsettled[0]} is still being written. Try again in a moment.")
+        if self.table.empty:
+            files = f"no {' or '.join(SUFFIXES[::2])} file is there"
+            cause = "no row has a usable speed" if self.seen else files
+            raise WindfixError(f"No {kind} in {', '.join(paths)}: {cause}. Check the path and the files.")
 
 
-def list_files(paths: Iterable[str], base: Path, *, skip: Iterable[Path] = ()) -> list[Path]:
-    """The files under these paths, oldest first, less those in the folders to `skip`."""
-    found, skipped = {file for path in paths for file in find_files(path, base)}, list(skip)
-    files = [file for file in found if not any(file.is_relative_to(folder) for folder in skipped)]
-    return sorted(files, key=lambda file: (file.stat().st_mtime_ns, file))
+def problems_in(seen: Mapping[str, Any]) -> list[str]:
+    return [entry["problem"] for entry in seen.values() if "problem" in entry]
 
 
-def read_files(files: list[Path], kind: str, *, source: str, base: Path, seen: dict[str, Any]) -> Arrivals:
-    tables = []
-    arrivals = Arrivals(SCHEMAS[kind].empty_table().to_pandas())
-    for file in files:
-        name = (file.relative_to(base) if file.is_relative_to(base) else file).as_posix()
-        arrivals.seen[name] = _identify(file, seen.get(name))
-        if name not in seen or seen[name]["sha256"] != arrivals.seen[name]["sha256"]:
-            reading = read_tidy(file, kind, source=source)
-            tables.append(reading.table)
-            arrivals.remarks += [f"{name}: {remark}" for remark in reading.remarks]
-    if tables:
-        distinct = drop_duplicates(pd.concat(tables, ignore_index=True), kind)
-        arrivals.table = distinct.table
-        arrivals.remarks += [f"{kind}: {remark}" for remark in distinct.remarks]
-    return arrivals
+@dataclass
+class Reader:
+    kind: str
+    source: str
+    """For files that name none."""
+    base: Path
+    skip: Sequence[Path] = ()
+    """Folders of windfix's own, which may lie among the input."""
+    settle: timedelta = timedelta(0)
 
+    def read(self, paths: Iterable[str], seen: Mapping[str, Any]) -> Arrivals:
+        """Read what differs from `seen`, oldest file first."""
+        arrivals, tables = Arrivals(SCHEMAS[self.kind].empty_table().to_pandas()), []
+        files = self._find(paths, seen, arrivals)
+        # A file that was only moved must not undo the revisions that came after it.
+        moved = {entry.get("sha256"): entry for name, entry in seen.items() if name not in files}
+        for name, file in files.items():
+            try:
+                entry = self._identify(file, seen.get(name))
+            except FileNotFoundError:
+                continue
+            except OSError as error:
+                entry = {"problem": f"{file} cannot be read: {error.strerror}. Mend its permissions."}
+            if entry is None:
+                arrivals.unsettled.append(name)
+                arrivals.seen[name] = seen.get(name, {})
+                continue
+            known = seen.get(name) or moved.get(entry.get("sha256"), {})
+            if "sha256" in entry and known.get("sha256") == entry["sha256"]:
+                entry = known | entry
+            elif "sha256" in entry:
+                try:
+                    reading = read_tidy(file, self.kind, source=self.source)
+                    tables.append(reading.table)
+                    arrivals.remarks += [f"{name}: {remark}" for remark in reading.remarks]
+                except WindfixError as error:
+                    entry["problem"] = str(error)
+            arrivals.seen[name] = entry
+        if tables:
+            distinct = drop_duplicates(pd.concat(tables, ignore_index=True), self.kind)
+            arrivals.table = distinct.table
+            arrivals.remarks += [f"{self.kind}: {remark}" for remark in distinct.remarks]
+        return arrivals
 
-def require_rows(arrivals: Arrivals, kind: str, paths: Iterable[str]) -> None:
-    if arrivals.table.empty:
-        files = f"no {' or '.join(SUFFIXES[::2])} file is there"
-        cause = "no row has a usable speed" if arrivals.seen else files
-        raise WindfixError(f"No {kind} in {', '.join(paths)}: {cause}. Check the path and the files.")
+    def _find(self, paths: Iterable[str], seen: Mapping[str, Any], arrivals: Arrivals) -> dict[str, Path]:
+        found = []
+        for path in paths:
+            try:
+                files = find_files(path, self.base)
+            except WindfixError as error:
+                # A named file that was read may be rotated away. A folder may come back, files and all.
+                name = self._name(self.base / Path(path).expanduser())
+                arrivals.seen |= {old: seen[old] for old in seen if Path(old).is_relative_to(name)}
+                if "sha256" not in seen.get(name, {}):
+                    arrivals.seen[name] = {"problem": str(error)}
+                continue
+            for file in files:
+                if not any(map(Path(os.path.normpath(file)).is_relative_to, self.skip)):
+                    with suppress(FileNotFoundError):
+                        found.append((file.stat().st_mtime_ns, file))
+        return {self._name(file): file for _, file in sorted(found)}
 
+    def _name(self, file: Path) -> str:
+        return (file.relative_to(self.base) if file.is_relative_to(self.base) else file).as_posix()
 
-def _identify(file: Path, known: dict[str, Any] | None) -> dict[str, Any]:
-    status = file.stat()
-    stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
-    if known and known["stamp"] == stamp:
-        return known
-    with file.open("rb") as content:
-        return {"stamp": stamp, "sha256": hashlib.file_digest(content, "sha256").hexdigest()}
+    def _identify(self, file: Path, known: Mapping[str, Any] | None) -> dict[str, Any] | None:
+        status = file.stat()
+        stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+        if known and known.get("stamp") == stamp:
+            return dict(known)
+        # Copy tools can set the first time back, but not the second.
+        if min(abs(time.time_ns() - changed) for changed in stamp[1:]) < self.settle.total_seconds() * 1e9:
+            return None
+        with file.open("rb") as content:
+            return {"stamp": stamp, "sha256": hashlib.file_digest(content, "sha256").hexdigest()}

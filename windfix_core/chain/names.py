@@ -17,3 +17,7 @@ def asset_of(corrector: str) -> str:
 
 def models_of(corrector: str) -> str:
     return f"models/{corrector}"
+
+
+def choices_of(corrector: str) -> str:
+    return f"choices/{corrector}"

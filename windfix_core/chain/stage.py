@@ -40,6 +40,7 @@ class Stage(ABC):
     hindsight = False
     """True for labels and scores, which need observations from after the issue."""
     is_asset = True
+    is_model = False
 
     def __init__(self, calendar: Calendar) -> None:
         self.calendar, self.settings = calendar, calendar.settings

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from windfix_core import tables
 from windfix_core.chain import names
 from windfix_core.store.models import model_folder, read_model
+from windfix_core.store.partitions import Partitions
 from windfix_core.store.root import Store
 from windfix_core.times import to_key
 
@@ -69,15 +70,22 @@ class View:
             )
         return table.to_pandas(use_threads=False)
 
-    def model(self, name: str) -> tuple[str, dict[str, Any]]:
-        """The folder of the declared model, or "" if it was not trained; and its notes."""
-        (anchor,), models = self.keys(name), self._store[name]
+    def notes(self, name: str, key: datetime) -> dict[str, Any]:
+        return self._holding(name, key).notes(key)
+
+    def model(self, name: str, anchor: datetime) -> tuple[str, dict[str, Any]]:
+        """The folder of a model, or "" if it was not trained; and its notes."""
+        models = self._holding(name, anchor)
         digest = models.records[anchor].digest
         return digest and model_folder(models, anchor, digest), models.notes(anchor)
 
-    def model_files(self, name: str) -> dict[str, bytes]:
-        (anchor,) = self.keys(name)
-        return read_model(self._store[name], anchor) or {}
+    def model_files(self, name: str, anchor: datetime) -> dict[str, bytes]:
+        return read_model(self._holding(name, anchor), anchor) or {}
+
+    def _holding(self, name: str, key: datetime) -> Partitions:
+        if key not in self.keys(name):
+            raise KeyError(f"{name} at {to_key(key)} is out of view")
+        return self._store[name]
 
 
 def _sample(table: pa.Table, key: datetime, share: float, seed: int) -> pa.Table:

@@ -21,6 +21,17 @@ def first_stage(members: Mapping[str, Floats]) -> Floats:
     return weighted_mean(np.column_stack(list(members.values())), np.ones(len(members)))
 
 
+def mean_weights(members: Mapping[str, Floats]) -> dict[str, float]:
+    """Each member's weight, averaged over the rows.
+
+    >>> mean_weights({"a": np.array([4.0, np.nan]), "b": np.array([6.0, 7.0])})
+    {'a': 0.25, 'b': 0.75}
+    """
+    present = np.isfinite(list(members.values()))
+    weights = present / present.sum(axis=0).clip(min=1)
+    return dict(zip(members, weights.mean(axis=1).tolist(), strict=True))
+
+
 def fuse(leads: pd.DataFrame, members: Mapping[str, Floats], anomaly: Floats) -> pd.DataFrame:
     """The forecast for an issue's input rows, in the columns of the export."""
     raw, bias = leads.raw_speed.to_numpy(), leads.running_bias.to_numpy(float)

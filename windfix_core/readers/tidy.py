@@ -43,7 +43,8 @@ class _Checker:
         for name in names:
             if name.endswith("time"):
                 table[name] = self._times(name)
-        table["speed"] = self._numbers("speed", most=MAX_SPEED)
+        # An impossible observation is kept, for quality control to reject and count.
+        table["speed"] = self._numbers("speed", most=MAX_SPEED, keep=kind == "observations")
         table["direction"] = self._numbers("direction", most=360) if "direction" in self.cells else np.nan
         if kind == "forecasts":
             table["source"] = self._text("source") if "source" in self.cells else source
@@ -107,7 +108,7 @@ class _Checker:
             self.remarks.append(remark)
         return times.dt.as_unit("us")
 
-    def _numbers(self, name: str, *, most: float) -> pd.Series:
+    def _numbers(self, name: str, *, most: float, keep: bool = False) -> pd.Series:
         column = self.cells[name]
         if not is_numeric_dtype(column):
             text = self._stripped(name)
@@ -122,4 +123,4 @@ class _Checker:
                 f"{counted(impossible.sum(), name)} outside 0 to {most:g} taken as missing "
                 f"(first: {numbers[impossible].iloc[0]:g} in row {impossible.idxmax()})"
             )
-        return numbers.mask(impossible)
+        return numbers.mask(np.isinf(numbers) if keep else impossible)

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from windfix_core.settings.section import Period, Section, Time
-from windfix_core.times import DAY, MINUTE, Span, midnight
+from windfix_core.times import DAY, SECOND, Span, midnight
 
 
 class Cycle(Section):
@@ -15,6 +15,8 @@ class Cycle(Section):
 
     start: Time
     """The first issue to correct."""
+    end: Time | None = None
+    """The last issue, for an archive that gets no more."""
     hours: list[Annotated[int, Field(ge=0, le=23)]] = Field(min_length=1)
     """Hours of the day, in UTC, that have an issue."""
     minutes: list[Annotated[int, Field(ge=0, le=59)]] = Field([0], min_length=1)
@@ -31,6 +33,8 @@ class Cycle(Section):
     def _starts_on_cycle(self) -> Self:
         if self.start not in self:
             raise ValueError("start must be at one of the listed hours and minutes")
+        if self.end and self.end < self.start:
+            raise ValueError("end must not be before start")
         return self
 
     def __contains__(self, time: datetime) -> bool:
@@ -46,7 +50,7 @@ class Cycle(Section):
         return next(tick for tick in self._ticks(time, 1) if tick >= time)
 
     def after(self, time: datetime) -> datetime:
-        return self.at_or_after(time + MINUTE / 60)
+        return self.at_or_after(time + SECOND)
 
     def before(self, time: datetime) -> datetime:
         return next(tick for tick in self._ticks(time, -1) if tick < time)

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from windfix_core.settings.correctors import AnomalySettings, Correctors
 from windfix_core.settings.cycle import Cycle
+from windfix_core.settings.operation import Alerts, Delivery, Live
 from windfix_core.settings.section import Days, Duration, Period, Section
 from windfix_core.times import DAY, HOUR
 
@@ -28,6 +29,18 @@ class Station(Section):
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("give both latitude and longitude, or neither")
         return self
+
+
+class Quality(Section):
+    """Observations that fail these tests are counted, and used neither for training nor for scores."""
+
+    max_speed: float = Field(75.0, gt=0)
+    spike: float = Field(15.0, gt=0)
+    """The largest believable rise, in m/s, above the readings of the last 6 hours."""
+    flat_readings: int = Field(12, ge=2, le=200)
+    """This many equal readings in a row, over 6 hours or more, are a stuck sensor."""
+    calm: float = Field(0.5, ge=0)
+    """Speeds up to this may repeat for any length of time."""
 
 
 class Warmup(Section):
@@ -72,6 +85,10 @@ class Settings(Section):
     forecasts: list[Feed] = Field(min_length=1)
     observations: list[Feed] = Field(min_length=1)
     issues: Cycle
+    live: Live = Live()
+    delivery: Delivery = Delivery()
+    alerts: Alerts = Alerts()
+    quality: Quality = Quality()
     warmup: Warmup = Warmup()
     history: History = History()
     training: Training = Training()

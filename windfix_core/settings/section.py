@@ -14,6 +14,12 @@ def _positive(duration: timedelta) -> timedelta:
     return duration
 
 
+def _not_negative(duration: timedelta) -> timedelta:
+    if duration < timedelta(0):
+        raise ValueError("must not be negative")
+    return duration
+
+
 def _whole_days(duration: timedelta) -> timedelta:
     if duration % DAY:
         raise ValueError('must be whole days, such as "14d"')
@@ -22,6 +28,7 @@ def _whole_days(duration: timedelta) -> timedelta:
 
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(show_duration)]
 Period = Annotated[Duration, AfterValidator(_positive)]
+Wait = Annotated[Duration, AfterValidator(_not_negative)]
 Days = Annotated[Period, AfterValidator(_whole_days)]
 Time = Annotated[datetime, AfterValidator(as_utc)]
 

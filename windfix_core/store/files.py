@@ -11,11 +11,13 @@ from fsspec.implementations.local import LocalFileSystem
 
 from windfix_core.errors import WindfixError
 
+_DRAFT = ".windfix-"
+
 
 def write_atomically(path: Path, content: bytes) -> None:
     """A reader, a crash or a full disk finds the old file or the new one, never a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    draft = path.with_name(f"{_DRAFT}{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("wb") as file:
             file.write(content)
@@ -25,6 +27,12 @@ def write_atomically(path: Path, content: bytes) -> None:
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
+        draft.unlink(missing_ok=True)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Remove what killed writers left. No writer may be at work there."""
+    for draft in folder.rglob(f"{_DRAFT}*.tmp"):
         draft.unlink(missing_ok=True)
 
 
@@ -48,7 +56,7 @@ class Files:
             write_atomically(self.local / name, content)
             return
         folder = self.path(name).rpartition("/")[0]
-        draft = f"{folder}/.{uuid.uuid4().hex}.tmp"
+        draft = f"{folder}/{_DRAFT}{uuid.uuid4().hex}.tmp"
         self.fs.makedirs(folder, exist_ok=True)
         self.fs.pipe_file(draft, content)
         self.fs.mv(draft, self.path(name))

@@ -1,8 +1,10 @@
-"""Scores in m/s. Each takes the forecast, then the observed."""
+"""Scores of wind speed. Each takes the forecast, then the observed."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 
 def bias(forecast: ArrayLike, observed: ArrayLike) -> float:
@@ -27,6 +29,51 @@ def rmse(forecast: ArrayLike, observed: ArrayLike) -> float:
     5.0
     """
     return float(np.sqrt(np.mean(np.square(np.subtract(forecast, observed)))))
+
+
+def r2(forecast: ArrayLike, observed: ArrayLike) -> float:
+    """The share of the observed variance that is explained; NaN if there is none.
+
+    >>> r2([2, 2], [1, 3]), r2([1, 3], [1, 3])
+    (0.0, 1.0)
+    """
+    return skill(forecast, observed, reference=np.mean(np.asarray(observed)), power=2)
+
+
+def skill(forecast: ArrayLike, observed: ArrayLike, *, reference: ArrayLike, power: int = 1) -> float:
+    """The share of a reference forecast's RMSE that is removed; NaN if that has none.
+
+    >>> skill([3], [2], reference=[6])
+    0.75
+    """
+    return 1 - (rmse(forecast, observed) / (rmse(reference, observed) or np.nan)) ** power
+
+
+class Contingency(NamedTuple):
+    hits: int
+    misses: int
+    false_alarms: int
+
+    @property
+    def csi(self) -> float:
+        return self.hits / (sum(self) or np.nan)
+
+
+def contingency(forecast: ArrayLike, observed: ArrayLike, *, limit: float) -> Contingency:
+    """How well speeds of `limit` or more were forecast.
+
+    >>> counts = contingency([12, 9, 13, 14, 3], [15, 12, 5, 6, 3], limit=12)
+    >>> counts, counts.csi
+    (Contingency(hits=1, misses=1, false_alarms=2), 0.25)
+    """
+    warned, happened = settled(forecast) >= limit, settled(observed) >= limit
+    counts = (warned & happened, ~warned & happened, warned & ~happened)
+    return Contingency(*(int(cases.sum()) for cases in counts))
+
+
+def settled(speed: ArrayLike) -> NDArray[np.float64]:
+    """Speeds to compare with a bound. A 13.9 that was once a 32-bit number is 13.8999996."""
+    return np.asarray(speed, float).round(5)
 
 
 def score_table(cases: pd.DataFrame) -> pd.DataFrame:

@@ -104,7 +104,7 @@ def run(
     from windfix_pipeline.update import update
 
     span = span_of(first, last)
-    summary = update(_open(folder), say, span, redo=redo)
+    summary, set_aside = update(_open(folder), say, span, redo=redo)
     if as_json:
         print(json.dumps(dataclasses.asdict(summary)))
     elif not any(summary.computed.values()):
@@ -114,6 +114,8 @@ def run(
         for name, computed in summary.computed.items():
             print(f"{name:<22}{computed:>9}{summary.reused[name]:>9}")
         print(f"{counted(summary.models_trained, 'model')} trained.")
+    if set_aside:
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -134,8 +136,43 @@ def export(
 
 
 @app.command()
+def status(
+    folder: Folder = Path(), as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
+) -> None:
+    """Say how the project is doing. The exit status is 0 ok, 1 warning, 2 critical or 3 unknown."""
+    from windfix_pipeline.status import LEVELS, describe, status_of
+
+    try:
+        found = status_of(_open(folder))
+        print(json.dumps(found) if as_json else describe(found))
+    except (WindfixError, OSError) as error:
+        found = {"status": "unknown", "error": str(error)}
+        say(str(error))
+        if as_json:
+            print(json.dumps(found))
+    raise typer.Exit(LEVELS.index(found["status"]))
+
+
+@app.command()
+def report(
+    folder: Folder = Path(),
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The page to write.", show_default="DIR/report.html")
+    ] = None,
+    first: First = None,
+    last: Last = None,
+) -> None:
+    """Write the verification report, as one HTML page."""
+    from windfix_core.report.page import write_report
+
+    file = out or folder / "report.html"
+    write_report(_open(folder), file, span_of(first, last))
+    print(f"Wrote {file}.")
+
+
+@app.command()
 def ui(folder: Folder = Path(), port: Port = 3000) -> None:
-    """Serve Dagster's UI, with its daemon."""
+    """Serve Dagster's UI, and correct new issues as they arrive."""
     from windfix_pipeline.serving import serve
 
     serve(_open(folder), say, port=port)

@@ -9,6 +9,7 @@ from windfix_core.chain import names
 from windfix_core.chain.calendar import TICK
 from windfix_core.chain.stage import Refresh, Result, Stage, only
 from windfix_core.chain.view import View
+from windfix_core.inputs import quality
 from windfix_core.inputs.features import LOOK_BACK, build_inputs, feature_names
 from windfix_core.inputs.labels import residual_labels
 from windfix_core.times import Span, midnight, show_time
@@ -40,16 +41,20 @@ class Observations(Stage):
         return self.calendar.observation_slots
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        return {names.RECEIVED["observations"]: Span(midnight(self._since(key)), self.settings.cutoff(key))}
+        first = midnight(self._since(key) - quality.look_back(self.settings.quality))
+        return {names.RECEIVED["observations"]: Span(first, self.settings.cutoff(key))}
 
     def settings_used(self, key: datetime) -> Any:
-        return self._since(key), self.settings.cutoff(key)
+        return self._since(key), self.settings.cutoff(key), self.settings.quality.model_dump()
 
     def compute(self, view: View) -> Result:
         table = view.read(names.RECEIVED["observations"])
-        table = table[table.time > self._since(view.issue_time)]
+        table = table.assign(quality=quality.judge(table, self.settings.quality))
+        table = table[table.time > self._since(view.issue_time)].astype({"quality": "str"})
+        faults = table.quality.value_counts()
+        notes = {f"rejected_{fault}": int(faults.get(fault, 0)) for fault in quality.FAULTS}
         cutoff = show_time(self.settings.cutoff(view.issue_time))
-        return Result(table, {"stations": table.station.nunique(), "cutoff": cutoff})
+        return Result(table, {"stations": table.station.nunique(), "cutoff": cutoff, **notes})
 
     def _since(self, key: datetime) -> datetime:
         return self.settings.cutoff(self.calendar.cycle.before(key))
@@ -68,9 +73,8 @@ class WarmupInputs(Stage):
         return self.settings.model_dump(include=used), self.settings.issues.step
 
     def compute(self, view: View) -> Result:
-        inputs = build_inputs(
-            view.read(names.RAW), view.read(names.OBSERVATIONS), view.issue_time, self.settings
-        )
+        observations = quality.accepted(view.read(names.OBSERVATIONS))
+        inputs = build_inputs(view.read(names.RAW), observations, view.issue_time, self.settings)
         table, jumps = inputs.table, inputs.jump[np.isfinite(inputs.jump)]
         notes: dict[str, Any] = {
             "features": len(feature_names(table)),
@@ -95,5 +99,5 @@ class ResidualLabels(Stage):
     def compute(self, view: View) -> Result:
         raw = view.read(names.RAW)
         primary = raw[(raw.source == self.settings.primary) & (raw.issue_time == view.issue_time)]
-        labels = residual_labels(primary, view.read(names.OBSERVATIONS))
+        labels = residual_labels(primary, quality.accepted(view.read(names.OBSERVATIONS)))
         return Result(labels, {"coverage": len(labels) / len(primary)})

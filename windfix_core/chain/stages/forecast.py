@@ -7,7 +7,8 @@ from windfix_core.chain import names
 from windfix_core.chain.stage import Refresh, Result, Stage, only
 from windfix_core.chain.stages.joins import column_for, leads_of, member_speeds
 from windfix_core.chain.view import View
-from windfix_core.fusion.members import METHODS, fuse
+from windfix_core.fusion.members import METHODS, fuse, mean_weights
+from windfix_core.tables import CASE
 from windfix_core.times import Span
 from windfix_core.verification.scores import rmse
 
@@ -26,6 +27,8 @@ class CorrectedForecasts(Stage):
         forecast = fuse(leads, members, column_for(leads, view.read(names.ANOMALY), "correction"))
         methods = forecast.method.value_counts()
         notes: dict[str, Any] = {f"rows_{method}": int(methods.get(method, 0)) for method in METHODS}
+        notes["fallback_share"] = float((forecast.method != METHODS[0]).mean())
+        notes |= {f"weight_{name}": weight for name, weight in mean_weights(members).items()}
         notes["mean_correction"] = float((forecast.speed - forecast.raw_speed).mean())
         return Result(forecast, notes)
 
@@ -38,8 +41,7 @@ class Verification(Stage):
 
     def compute(self, view: View) -> Result:
         forecast = view.read(names.CORRECTED)
-        observed = column_for(forecast, view.read(names.LABELS), "observed")
-        cases = forecast.assign(observed=observed).dropna(subset="observed")
+        cases = forecast.merge(view.read(names.LABELS).drop(columns="residual"), on=CASE)
         notes = {"coverage": len(cases) / len(forecast)}
         if len(cases):
             notes |= {

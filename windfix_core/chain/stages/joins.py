@@ -24,7 +24,11 @@ def member_speeds(
     view: View, rows: pd.DataFrame, members: Iterable[str], *, share: float = 1.0, seed: int = 0
 ) -> dict[str, Floats]:
     tables = {name: view.read(names.asset_of(name), share=share, seed=seed) for name in members}
-    return {name: column_for(rows, table, "speed") for name, table in tables.items()}
+    # Members have no warm-up rows. Without those, the tables line up as they are.
+    is_lead = leads_of(rows).to_numpy()
+    leads, speeds = rows[CASE][is_lead], np.full((len(tables), len(rows)), np.nan)
+    speeds[:, is_lead] = [column_for(leads, table, "speed") for table in tables.values()]
+    return dict(zip(tables, speeds, strict=True))
 
 
 def leads_of(inputs: pd.DataFrame) -> pd.Series:

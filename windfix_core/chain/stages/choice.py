@@ -1,0 +1,87 @@
+"""Which of a member's models is in force: the new one, unless it failed or is plainly worse."""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.chain import names
+from windfix_core.chain.calendar import TICK
+from windfix_core.chain.stage import Refresh, Result, Stage
+from windfix_core.chain.stages.models import MemberModel
+from windfix_core.chain.view import View
+from windfix_core.correctors.encoding import MIN_LABELS
+from windfix_core.inputs.sequences import split_in_time
+from windfix_core.times import Span, show_time
+from windfix_core.verification.scores import rmse
+
+_PLAINLY_WORSE = 1.2
+_NEWEST_SHARE = 0.25
+
+
+class ModelChoice(Stage):
+    """It looks one anchor back and no further, so that no issue depends on the whole archive."""
+
+    refresh, is_asset = Refresh.WHEN_NEEDED, False
+
+    def __init__(self, model: MemberModel) -> None:
+        super().__init__(model.calendar)
+        self.name, self.model = names.choices_of(model.corrector), model
+
+    def keys(self) -> list[datetime]:
+        return self.model.keys()
+
+    def reads(self, key: datetime) -> dict[str, Span]:
+        before = self.settings.anchor(key - TICK)
+        since = Span(before, key - TICK)
+        return {self.model.name: Span(before, key), names.INPUTS: since, names.LABELS: since}
+
+    def settings_used(self, key: datetime) -> Any:
+        return self.model.settings_used(key)
+
+    def compute(self, view: View) -> Result:
+        new = view.issue_time
+        trained = [anchor for anchor in view.keys(self.model.name) if view.model(self.model.name, anchor)[0]]
+        errors, raw = self._errors(view, trained)
+        best = min([raw, *errors.values()])
+        usable = [anchor for anchor in trained if not errors.get(anchor, 0) > _PLAINLY_WORSE * best]
+        chosen = pd.DataFrame({"anchor": pd.to_datetime(usable[-1:], utc=True)})
+        cause = view.model(self.model.name, new)[1]
+        if new in usable or not (trained or "failure" in cause):
+            return Result(chosen)
+        if new in trained:
+            rival = "the raw forecast" if best == raw else "the model before"
+            what = (
+                f"was plainly worse: its RMSE on the newest labels is {errors[new]:.2f} m/s, "
+                f"against {best:.2f} for {rival}"
+            )
+        else:
+            what = f"was not trained: {cause.get('failure') or cause['no_model']}"
+        then = f"That of {show_time(usable[-1])} stays in force" if usable else "The member is left out"
+        return Result(chosen, {"retraining": f"The model for {show_time(new)} {what}. {then}."})
+
+    def _errors(self, view: View, trained: list[datetime]) -> tuple[dict[datetime, float], float]:
+        """Each model's RMSE on the newest labels, and the raw forecast's.
+
+        The new model has seen these labels, so it loses only if it is clearly at fault.
+        """
+        if not trained or not view.rows(names.INPUTS):
+            return {}, np.inf
+        rows = self.model.examples(view)
+        predicted = {}
+        for anchor in trained:
+            files = view.model_files(self.model.name, anchor)
+            try:
+                predicted[anchor] = self.model.kind.load(files).predict(rows)
+            except Exception:  # It fails again in use, and is reported there.
+                continue
+        known = rows.residual.notna()
+        for residual in predicted.values():
+            known &= ~np.isnan(residual)
+        newest = split_in_time(rows, known, newer_share=_NEWEST_SHARE)[1].to_numpy()
+        if newest.sum() < MIN_LABELS:
+            return {}, np.inf
+        raw, observed = rows.raw_speed.to_numpy()[newest], rows.observed.to_numpy()[newest]
+        speeds = {anchor: (raw + residual[newest]).clip(min=0) for anchor, residual in predicted.items()}
+        return {anchor: rmse(speed, observed) for anchor, speed in speeds.items()}, rmse(raw, observed)

@@ -1,0 +1,1 @@
+"""The verification report: one HTML page that needs nothing else."""

@@ -1,0 +1,49 @@
+"""Settings for unattended operation. None of them changes a forecast's values."""
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from windfix_core.settings.section import Period, Section, Wait
+from windfix_core.times import DAY, HOUR, SECOND
+
+
+class Live(Section):
+    """When new issues are corrected. The sensor and the schedule work while `windfix ui` runs."""
+
+    deadline: Wait = 12 * HOUR
+    """This long after its issue time, an incomplete issue is published and an absent one is overdue."""
+    sensor: bool = True
+    """Watch the input files."""
+    poll: Period = 15 * SECOND
+    settle: Wait = 10 * SECOND
+    """A file that changed this recently is taken to be still being written."""
+    schedule: bool = False
+    """Run by the clock, `schedule_delay` after each issue time."""
+    schedule_delay: Wait = 6 * HOUR
+
+
+class Delivery(Section):
+    """A file for each issue, and for each revision of it."""
+
+    enabled: bool = True
+    folder: str = Field("delivered", min_length=1)
+    format: Literal["csv", "parquet"] = "csv"
+
+
+class Alerts(Section):
+    """When the checks complain, and whom they tell."""
+
+    webhook: str = Field("", repr=False)
+    """A URL that is sent JSON when a run fails, an issue is overdue or skill is lost."""
+    stale_after: Period = 12 * HOUR
+    """A station is stale if its last good observation is this much older than the newest cutoff."""
+    skill_window: Period = 14 * DAY
+    """Recent skill is measured over the issues of this period."""
+
+    @field_validator("webhook")
+    @classmethod
+    def _is_web_address(cls, url: str) -> str:
+        if url and not url.startswith(("http://", "https://")):
+            raise ValueError("must start with http:// or https://")
+        return url
