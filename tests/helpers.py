@@ -17,7 +17,7 @@ import tomlkit
 from windfix_core.project import Project
 from windfix_core.simulator import simulate
 from windfix_core.tables import CASE
-from windfix_core.times import DAY
+from windfix_core.times import DAY, midnight, to_key
 from windfix_pipeline.cli.main import main
 
 START = datetime(2024, 3, 1, tzinfo=UTC)
@@ -45,6 +45,15 @@ def day(number):
 
 def tables(days=8, **options):
     return simulate(START, **{"days": days, "stations": 2, "cycle": DAY, "gaps": False, "seed": 2} | options)
+
+
+def live_tables(days=8):
+    """Daily issues, the last of them today's."""
+    shift = midnight(datetime.now(UTC)) - day(days - 1)
+    forecasts, observations = tables(days)
+    forecasts[["issue_time", "valid_time"]] += shift
+    observations["time"] += shift
+    return forecasts, observations[observations.time <= forecasts.issue_time.max()]
 
 
 @dataclass
@@ -122,6 +131,25 @@ class Site:
 
     def instance(self):
         return dg.DagsterInstance.from_config(str(self.folder / "dagster"))
+
+    def metadata(self, asset, issue):
+        """What the UI shows for a partition."""
+        with self.instance() as instance:
+            wanted = dg.AssetRecordsFilter(dg.AssetKey(asset), asset_partitions=[to_key(issue)])
+            event = instance.fetch_materializations(wanted, limit=1).records[0].asset_materialization
+        return {name: entry.value for name, entry in event.metadata.items()}
+
+    def status(self):
+        done = windfix("status", self.folder, "--json")
+        return json.loads(done.out) | {"exit": done.status}
+
+    def complaints(self):
+        return {
+            check["name"]: check["message"] for check in self.status()["checks"] if check["status"] != "ok"
+        }
+
+    def delivered(self):
+        return sorted(path.name for path in self.folder.glob("delivered/*"))
 
     def files(self):
         return {path: path.read_bytes() for path in self.folder.rglob("*") if path.is_file()}

@@ -46,14 +46,15 @@ def files(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "content", "phrase"), BAD_FILES.values(), ids=BAD_FILES)
-def test_a_bad_file_stops_init_and_run(site, name, content, phrase):
-    site.put("good", forecasts=tables(days=9)[0])
+def test_a_bad_file_stops_init_and_a_first_run(tmp_path, name, content, phrase):
+    site = Site.create(tmp_path, *tables(days=2))
     (site.folder / "observations" / name).write_bytes(content)
     assert_refused(site, ["run", site.folder], phrase)
     assert_refused(site, init_words(site), phrase)
 
 
-def test_an_absent_path(site):
+def test_an_absent_path(tmp_path):
+    site = Site.create(tmp_path, *tables(days=2))
     (site.folder / "forecasts").rename(site.folder / "moved")
     assert_refused(site, ["run", site.folder], "forecasts: there is no such file or folder")
     assert_refused(site, init_words(site), "no such file or folder")
@@ -85,6 +86,9 @@ def test_stations_that_match_no_observation(tmp_path):
         ({"history.form": "all"}, "'summary' or 'sequence'"),
         ({"issues.hours": [6]}, "start must be at one of the listed hours"),
         ({"primary": "gfs"}, 'no source "gfs". They have: simulated'),
+        ({"delivery.folder": "."}, 'Give the setting "delivery.folder" a folder of its own'),
+        ({"alerts.webhook": "example"}, "must start with http"),
+        ({"live.deadline": "-1h"}, "must not be negative"),
         ({"store": "nowhere://x"}, '"store" cannot be opened'),
     ],
 )

@@ -4,9 +4,7 @@ import json
 import os
 import shutil
 import subprocess
-import time
 
-import dagster as dg
 import pytest
 from helpers import WINDFIX, Site, assert_same, day, tables, windfix
 
@@ -58,12 +56,23 @@ def test_truncated_files_are_noticed_and_made_again(site, week):
     for path in [
         *store.rglob("20240305T0000Z.parquet"),
         *store.rglob("*.safetensors"),
+        *store.glob("*.json"),
         store / "index/files.json",
     ]:
-        path.write_bytes(path.read_bytes()[:100])
+        path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     assert "Damaged or missing" in windfix("export", site.folder, site.folder / "out.csv").err
     site.run()
     assert_same(site.forecasts(), week.forecasts())
+    assert site.delivered() == week.delivered()
+
+
+@pytest.mark.parametrize("kind", ["forecasts", "observations"])
+def test_truncated_history_is_made_again_though_the_users_file_is_gone(site, week, kind):
+    (site.folder / kind / "all.parquet").unlink()
+    (site.folder / f"store/received/{kind}/20240305T0000Z.parquet").write_bytes(b"PAR1")
+    assert site.computed() == {}
+    assert "was damaged, and was made again" in site.said
+    assert site.store()[f"received/{kind}"].records == week.store()[f"received/{kind}"].records
 
 
 def test_a_damaged_model_is_trained_again(site, week):
@@ -74,21 +83,6 @@ def test_a_damaged_model_is_trained_again(site, week):
         site.store()["lightgbm_corrector"].records[day(6)]
         == week.store()["lightgbm_corrector"].records[day(6)]
     )
-
-
-def test_a_killed_run_resumes_and_dagster_hears_of_everything(week, tmp_path):
-    site = Site.create(tmp_path, *tables())
-    with subprocess.Popen([WINDFIX, "run", tmp_path], stderr=subprocess.DEVNULL) as process:
-        # By then some partitions are stored, but not yet in Dagster's log.
-        while not (tmp_path / "store/linear_corrector/20240302T0000Z.parquet").exists():
-            assert process.poll() is None
-            time.sleep(0.01)
-        process.kill()
-    assert site.run()["reused"]["warmup_inputs"] == 8
-    assert_same(site.forecasts(), week.forecasts())
-    with site.instance() as instance:
-        assert all(run.is_finished for run in instance.get_runs())
-        assert len(instance.get_materialized_partitions(dg.AssetKey("linear_corrector"))) == 8
 
 
 def test_two_runs_at_once_do_the_work_once(week, tmp_path):

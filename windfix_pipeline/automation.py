@@ -105,7 +105,7 @@ def request_runs(project: Project, context: Context, trigger: str) -> Requests |
             ):
                 return dg.SkipReason("The sensor's runs have not ended yet.")
             builder = project.take_in(say, settled=True)
-            due = due_for_runs(project, builder, Span(), redo=False)
+            due = due_for_runs(project, builder, builder.targets(Span()), redo=False)
             if not (runs := plan_runs(due, builder.calendar, redo=None)):
                 alerts.up_to_date()
                 return dg.SkipReason(_why_idle(builder))
@@ -122,7 +122,12 @@ def request_runs(project: Project, context: Context, trigger: str) -> Requests |
         raise
     # A new issue goes ahead of the queued runs of a backfill.
     tags = {TRIGGER_TAG: trigger, "dagster/priority": "1"}
-    return [dg.RunRequest(asset_selection=_keys(run.assets), tags=run.tags() | tags) for run in runs]
+    return [
+        dg.RunRequest(
+            f"{builder.calendar.now} {number}", asset_selection=_keys(run.assets), tags=run.tags() | tags
+        )
+        for number, run in enumerate(runs)
+    ]
 
 
 def _keys(assets: Set[str]) -> list[dg.AssetKey]:

@@ -32,7 +32,8 @@ def changed_evaluations(health: Health, instance: dg.DagsterInstance) -> list[dg
         new = dg.AssetCheckEvaluation(**_outcome(check, health))
         record = instance.get_latest_asset_check_evaluation_record(_key(check))
         shown = record.evaluation if record else None
-        if shown is None or (shown.passed, shown.metadata) != (new.passed, new.metadata):
+        # After a failed run, the newest record is of a check that was only planned.
+        if not isinstance(shown, dg.AssetCheckEvaluation) or shown.metadata != new.metadata:
             changed.append(new)
     return changed
 

@@ -34,7 +34,8 @@ def partition_metadata(builder: Builder, outbox: Outbox, name: str, key: datetim
             metadata["delivered_as"] = file
     # Users' text goes only into text and JSON values, which the UI never reads as markup.
     for label, value in stored.notes(key).items():
-        metadata[label] = dg.MetadataValue.json(value) if isinstance(value, dict) else value
+        plain = round(value, 4) if isinstance(value, float) else value
+        metadata[label] = dg.MetadataValue.json(value) if isinstance(value, dict) else plain
     return metadata | {"fingerprint": record.fingerprint}
 
 

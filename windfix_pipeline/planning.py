@@ -33,18 +33,19 @@ class PlannedRun:
         }
 
 
-def due_for_runs(project: Project, builder: Builder, span: Span, *, redo: bool) -> Keys:
+def due_for_runs(project: Project, builder: Builder, targets: Keys, *, redo: bool) -> Keys:
     """Each asset's partitions that must be computed or delivered, or that Dagster has not heard of."""
-    targets, shown = builder.targets(span), Shown(home_of(project), builder.store)
+    shown = Shown(home_of(project), builder.store)
     plan, due = builder.plan(targets, redo=redo), {}
     for name in builder.assets:
-        keys = set(plan[name])
+        keys, asked = set(plan[name]), set(targets.get(name, ()))
         if builder.stages[name].refresh is Refresh.WHEN_NEEDED:
             # The step that needs a stale one refreshes it.
-            keys = {key for key in keys if key not in builder.store[name].records or (redo and key in span)}
-        keys.update(shown.lacking(name, builder.keys[name]))
+            keys -= builder.store[name].records.keys() - (asked if redo else set())
+        if name in targets:
+            keys.update(shown.lacking(name, builder.keys[name]))
         if name == names.CORRECTED:
-            keys.update(keys_in(Outbox(project, builder).pending(), span))
+            keys |= asked.intersection(Outbox(project, builder).pending())
         due[name] = sorted(key for key in keys if key <= builder.calendar.last)
     # An issue without observations shows that in the UI, and needs no run of its own.
     unobserved = set(due[names.CORRECTED]) - set(builder.keys[names.OBSERVATIONS])

@@ -73,7 +73,7 @@ def _start(project: Project, port: int) -> dict[str, subprocess.Popen]:
         "--workspace",
         str(home / "workspace.yaml"),
         "--log-level=warning",
-        "--code-server-log-level=warning",
+        "--code-server-log-level=error",
     ]
     commands = {
         "web server": [

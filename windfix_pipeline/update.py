@@ -1,7 +1,7 @@
 """Bringing a project up to date: what `windfix run` does."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,7 +12,7 @@ from windfix_core.chain import names
 from windfix_core.chain.builder import Builder, Keys
 from windfix_core.chain.intake import Say
 from windfix_core.chain.new_input import Manifest
-from windfix_core.errors import counted, listed
+from windfix_core.errors import WindfixError, counted, listed
 from windfix_core.health import Health
 from windfix_core.project import Project
 from windfix_core.times import Span, show_time
@@ -28,15 +28,19 @@ class Summary:
     models_trained: int
 
 
-def update(project: Project, say: Say, span: Span, *, redo: bool = False) -> tuple[Summary, bool]:
+def update(
+    project: Project, say: Say, span: Span, *, assets: Sequence[str] = (), redo: bool = False
+) -> tuple[Summary, bool]:
     """Also tells whether an input file has newly been set aside."""
-    alerts = Alerts(project, say)
+    alerts, known_assets = Alerts(project, say), names.assets(project.settings.correctors.enabled)
+    if unknown := sorted(set(assets) - set(known_assets)):
+        raise WindfixError(f"There is no asset {listed(unknown)}. The assets are: {', '.join(known_assets)}.")
     with project.locked(say):
         with _reporting(alerts, OSError):  # Any other error here is a mistake that has changed nothing.
             recover(project)
             known = Manifest(project.open_store()).problems()
             builder = project.take_in(say, span)
-        due = due_for_runs(project, builder, span, redo=redo)
+        due = due_for_runs(project, builder, builder.targets(span, assets), redo=redo)
         if runs := plan_runs(due, builder.calendar, redo=span if redo else None):
             with _reporting(alerts, Exception), marked(project):
                 _launch_with_progress(project, builder, runs, due)
@@ -45,10 +49,10 @@ def update(project: Project, say: Say, span: Span, *, redo: bool = False) -> tup
             say(remark)
         for problem in problems:
             say(f"Set aside: {problem}")
-        if span == Span():
+        if span == Span() and not assets:
             alerts.up_to_date()
         alerts.review(Health(builder))
-        return _summary(builder, span), not set(problems) <= set(known)
+        return _summary(builder, builder.targets(span, assets)), not set(problems) <= set(known)
 
 
 @contextmanager
@@ -105,12 +109,12 @@ def _failures(builder: Builder) -> list[str]:
     return remarks
 
 
-def _summary(builder: Builder, span: Span) -> Summary:
-    targets, computed = builder.targets(span), builder.computed
+def _summary(builder: Builder, targets: Keys) -> Summary:
+    computed = builder.computed
     models = [name for name, stage in builder.stages.items() if stage.is_model]
     return Summary(
         computed={name: len(computed[name]) for name in builder.assets},
-        reused={name: len(set(targets[name]) - computed[name]) for name in builder.assets},
+        reused={name: len(set(targets.get(name, ())) - computed[name]) for name in builder.assets},
         models_trained=sum(
             builder.store[name].records[key].rows > 0 for name in models for key in computed[name]
         ),

@@ -1,7 +1,7 @@
 """Deciding what must be computed, and computing it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -29,7 +29,7 @@ class Builder:
         self.settings, self.store = settings, store
         self.calendar = Calendar(settings, store)
         self.stages = make_stages(self.calendar)
-        self.assets = [name for name, stage in self.stages.items() if stage.is_asset]
+        self.assets = names.assets(settings.correctors.enabled)
         self.keys = {name: sorted(store[name].records) for name in names.RECEIVED.values()}
         self.keys |= {name: stage.keys() for name, stage in self.stages.items()}
         self.computed: dict[str, set[datetime]] = defaultdict(set)
@@ -39,10 +39,13 @@ class Builder:
         """A digest of all that has been received."""
         return digest_values([self._digests(name, self.keys[name]) for name in names.RECEIVED.values()])
 
-    def targets(self, span: Span) -> Keys:
-        """Each asset's partitions in a span, up to the newest issue. Labels call for later observations."""
+    def targets(self, span: Span, assets: Sequence[str] = ()) -> Keys:
+        """The partitions of these assets, or of all, in a span.
+
+        They end at the newest issue: the labels call for any later observations.
+        """
         span = Span(span.first, min(span.last, max(self.calendar.arrived, default=span.first)))
-        return {name: keys_in(self.keys[name], span) for name in self.assets}
+        return {name: keys_in(self.keys[name], span) for name in assets or self.assets}
 
     def plan(self, targets: Keys, *, redo: bool = False) -> Keys:
         """What `build` would compute at most: a partition that comes out the same spares those after it."""

@@ -15,6 +15,10 @@ def asset_of(corrector: str) -> str:
     return f"{corrector}_corrector"
 
 
+def assets(members: list[str]) -> list[str]:
+    return [RAW, OBSERVATIONS, INPUTS, LABELS, *map(asset_of, members), ANOMALY, CORRECTED, VERIFICATION]
+
+
 def models_of(corrector: str) -> str:
     return f"models/{corrector}"
 

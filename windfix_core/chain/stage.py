@@ -39,7 +39,6 @@ class Stage(ABC):
     refresh: Refresh
     hindsight = False
     """True for labels and scores, which need observations from after the issue."""
-    is_asset = True
     is_model = False
 
     def __init__(self, calendar: Calendar) -> None:

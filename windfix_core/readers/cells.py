@@ -34,6 +34,7 @@ def read_cells(path: Path) -> pd.DataFrame:
 def _parquet(path: Path) -> pd.DataFrame:
     with path.open("rb") as file:
         cells = pq.ParquetFile(file).read().to_pandas(ignore_metadata=True, date_as_object=False)
+    cells = cells.drop(columns="__index_level_0__", errors="ignore")  # The row numbers that pandas adds.
     return cells.set_axis(cells.index + 1)
 
 

@@ -14,7 +14,7 @@ class Cycle(Section):
     """When the primary source is issued. Each issue time is a partition."""
 
     start: Time
-    """The first issue to correct."""
+    """The first issue to correct. For an archive that gets no more, add "end" with its last."""
     end: Time | None = None
     """The last issue, for an archive that gets no more."""
     hours: list[Annotated[int, Field(ge=0, le=23)]] = Field(min_length=1)

@@ -94,6 +94,9 @@ def run(
     folder: Folder = Path(),
     first: First = None,
     last: Last = None,
+    asset: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this asset and what it needs. Repeatable.")
+    ] = None,
     redo: Annotated[
         bool,
         typer.Option("--redo", help="Also rewrite issued forecasts whose data or settings have changed."),
@@ -104,7 +107,7 @@ def run(
     from windfix_pipeline.update import update
 
     span = span_of(first, last)
-    summary, set_aside = update(_open(folder), say, span, redo=redo)
+    summary, set_aside = update(_open(folder), say, span, assets=asset or (), redo=redo)
     if as_json:
         print(json.dumps(dataclasses.asdict(summary)))
     elif not any(summary.computed.values()):

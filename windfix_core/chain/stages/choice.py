@@ -23,7 +23,7 @@ _NEWEST_SHARE = 0.25
 class ModelChoice(Stage):
     """It looks one anchor back and no further, so that no issue depends on the whole archive."""
 
-    refresh, is_asset = Refresh.WHEN_NEEDED, False
+    refresh = Refresh.WHEN_NEEDED
 
     def __init__(self, model: MemberModel) -> None:
         super().__init__(model.calendar)

@@ -26,7 +26,7 @@ def failure_note(error: Exception) -> dict[str, str]:
 
 
 class Model(Stage):
-    refresh, is_asset, is_model = Refresh.WHEN_NEEDED, False, True
+    refresh, is_model = Refresh.WHEN_NEEDED, True
 
     def __init__(
         self, calendar: Calendar, corrector: str, kind: type[Corrector], parameters: Section

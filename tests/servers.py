@@ -1,0 +1,71 @@
+"""The real servers, on loopback."""
+
+import json
+import signal
+import socket
+import subprocess
+import threading
+import time
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import psutil
+from helpers import WINDFIX
+
+
+def eventually(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.5)
+    return result
+
+
+def running(processes):
+    return [p for p in processes if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
+
+
+@contextmanager
+def ui(site):
+    """`windfix ui`. Afterwards, Ctrl-C must leave no process."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    log = site.folder / "ui.log"
+    with log.open("w") as output:
+        server = psutil.Popen(
+            [WINDFIX, "ui", site.folder, "--port", str(port)], stdout=output, stderr=subprocess.STDOUT
+        )
+    try:
+        eventually(lambda: "The UI is at" in log.read_text() or server.poll() is not None)
+        server.url = f"http://127.0.0.1:{port}"
+        yield server
+    finally:
+        print(log.read_text())
+        family = server.children(recursive=True)
+        server.send_signal(signal.SIGINT)
+        status = server.wait(timeout=120)
+    assert (status, running(family)) == (0, [])
+    assert "caught an error" not in log.read_text()
+    assert "DEBUG" not in log.read_text()
+
+
+@contextmanager
+def webhook():
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if server.answer == 200:
+                server.alerts.append(body)
+            self.send_response(server.answer)
+            self.end_headers()
+
+        def log_message(self, *args):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.alerts, server.answer = [], 200
+        server.url = f"http://127.0.0.1:{server.server_port}/hook?key=secret"
+        server.events = lambda: [alert["event"] for alert in server.alerts]
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()

@@ -1,0 +1,99 @@
+"""Days in the life of a live project, under the real daemon."""
+
+import socket
+
+import dagster as dg
+from helpers import Site, assert_same, live_tables, windfix
+from servers import eventually, ui, webhook
+
+from windfix_core.times import DAY, HOUR, to_key
+
+# One quick member: each of the daemon's runs is a new process, and would import PyTorch again.
+LIVE = {"live.poll": "1s", "live.settle": "2s", "live.deadline": "2d", "correctors.enabled": ["linear"]}
+
+
+def test_the_daemon_keeps_a_project_up_to_date(tmp_path):
+    forecasts, observations = live_tables()
+    today = forecasts.issue_time.max()
+    newest, late = forecasts[forecasts.issue_time == today], observations.time > today - 6 * HOUR
+    site = Site.create(
+        tmp_path / "live",
+        forecasts[forecasts.issue_time < today - 2 * DAY],
+        observations[~late],
+        settings=LIVE,
+    )
+    site.run()
+
+    def file(issue, revision=1):
+        return f"windfix_{to_key(issue)}_r{revision}.csv"
+
+    def runs():
+        """Those of the sensor, oldest first, once they have all ended."""
+        found = instance.get_runs(dg.RunsFilter(tags={"windfix/trigger": "sensor"}))[::-1]
+        return found if all(run.is_finished for run in found) else []
+
+    def assets_of(runs):
+        return {key.path[0] for run in runs for key in run.asset_selection}
+
+    def check(asset, name):
+        key = dg.AssetCheckKey(dg.AssetKey(asset), name)
+        return instance.get_latest_asset_check_evaluation_record(key).evaluation
+
+    # Two issues came during downtime, and the first leads of a third.
+    site.put("missed", forecasts=forecasts[forecasts.issue_time < today])
+    site.put("first-leads", forecasts=newest[newest.valid_time < today + 12 * HOUR])
+    with webhook() as hook, site.instance() as instance:
+        site.set({"alerts.webhook": hook.url})
+        with ui(site) as server:
+            assert "already running" in windfix("ui", site.folder).err
+            eventually(lambda: file(today - DAY) in site.delivered() and runs())
+            assert file(today - 2 * DAY) in site.delivered()
+            assert file(today) not in site.delivered()
+            assert site.status()["waiting"] == [f"{today:%Y-%m-%dT%H:%M:%SZ}"]
+
+            # A stalled upload is set aside, which the checks show although nothing runs.
+            rest = newest[newest.valid_time >= today + 12 * HOUR].to_parquet()
+            (site.folder / "forecasts/rest.parquet").write_bytes(rest[:200])
+            eventually(
+                lambda: (
+                    (shown := check("raw_forecasts", "files_readable"))
+                    and getattr(shown, "passed", None) is False
+                )
+            )
+            (site.folder / "forecasts/rest.parquet").write_bytes(rest)
+            eventually(lambda: file(today) in site.delivered())
+            before = len(eventually(runs))
+
+            site.put("late", observations=observations[late])
+            eventually(lambda: len(runs()) > before and site.store()["verification"].records[today].rows)
+            assert assets_of(eventually(runs)[before:]) == {"observations", "residual_labels", "verification"}
+            assert all(run.is_success for run in runs())
+
+            # The command line beside the daemon: the revision is made and delivered once.
+            revised = newest.assign(speed=newest.speed + 1)
+            site.put("revised", forecasts=revised)
+            site.run()
+            eventually(runs)
+            assert site.delivered()[-2:] == [file(today), file(today, 2)]
+            assert len(site.delivered()) == 9
+
+            assert "run_failed" not in hook.events()
+            (site.folder / "blocked").touch()
+            site.set({"delivery.folder": "blocked/out"})
+            site.put("revised", forecasts=newest)
+            eventually(lambda: "run_failed" in hook.events())
+            assert "blocked" in hook.alerts[-1]["text"]
+
+            family = server.children(recursive=True)
+            listening = {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"}
+            assert listening == {"127.0.0.1"}
+
+    backfill = Site.create(tmp_path / "backfill", forecasts, observations, settings=LIVE)
+    backfill.run()
+    assert_same(site.forecasts(), backfill.forecasts())
+
+
+def test_a_busy_port_gets_a_message(week):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        done = windfix("ui", week.folder, "--port", server.getsockname()[1])
+    assert "Choose another with --port" in done.err
