@@ -21,7 +21,7 @@ def test_models_follow_the_period_and_the_window(tmp_path):
 
 def test_a_model_that_learned_from_a_faulty_sensor_gives_way_to_the_one_before(tmp_path):
     forecasts, observations = tables(days=17)
-    observations.loc[observations.time.between(day(8), day(11)), "speed"] *= 3.6  # In km/h for three days.
+    observations.loc[observations.time.between(day(8), day(13.5)), "speed"] *= 3.6  # In km/h.
     site = Site.create(tmp_path, forecasts, observations, settings=SETTINGS)
     site.run()
     shown = site.metadata("linear_corrector", day(16))

@@ -86,6 +86,7 @@ def execute_here(
     subset = job.get_subset(asset_selection=selection)
     run = instance.create_run_for_job(
         subset,
+        run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
         tags=tags,
         asset_selection=selection,
         remote_job_origin=RemoteJobOrigin(repository, job.name),

@@ -24,6 +24,8 @@ def prepare_home(project: Project) -> Path:
     home = home_of(project)
     instance = {
         "telemetry": {"enabled": False},
+        # The UI has every event. By default, the terminal would get them all too.
+        "python_logs": {"python_log_level": "WARNING"},
         "nux": {"enabled": False},
         # Runs take the project's lock anyway. The queue keeps a backfill's runs in order.
         "concurrency": {"runs": {"max_concurrent_runs": 1}},

@@ -44,10 +44,6 @@ def make_definitions(project: Project, builder: Builder | None = None) -> dg.Def
         sensors=make_sensors(project),
         schedules=[make_schedule(project)],
         resources={"store": store},
-        # The UI has every event. By default, the terminal would get them all too.
-        loggers={
-            "console": dg.colored_console_logger.configured({"log_level": "CRITICAL" if builder else "ERROR"})
-        },
         # A process for each step would spend longer importing than working.
         executor=dg.in_process_executor,
     )
