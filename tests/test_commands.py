@@ -8,9 +8,11 @@ from helpers import Site, tables, windfix
 
 from windfix_core.project import Project
 from windfix_core.settings.model import Settings
+from windfix_pipeline import demo
 
 
-def test_the_demo_learns_and_says_that_it_is_simulated(tmp_path):
+def test_the_demo_learns_and_says_that_it_is_simulated(tmp_path, monkeypatch):
+    monkeypatch.setattr(demo, "_DAYS", 18)
     done = windfix("demo", tmp_path, "--no-ui")
     assert done.status == 0
     assert "simulated data" in done.out

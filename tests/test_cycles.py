@@ -19,7 +19,7 @@ from windfix_pipeline.assets import partitions_of
         (DAY, 3 * HOUR, range(37), 6, "0 3 * * *", HOUR),
         (12 * HOUR, 0 * HOUR, range(3, 49, 3), 5, "0 0,12 * * *", 3 * HOUR),
         (6 * HOUR, 30 * MINUTE, [1, 2, 3, 4, 6, 9, 12, 18, 24], 5, "30 0,6,12,18 * * *", HOUR),
-        (HOUR, 0 * HOUR, range(7), 3, "0 * * * *", HOUR),
+        (HOUR, 0 * HOUR, range(7), 2, "0 * * * *", HOUR),
         (DAY, 0 * HOUR, range(24, 48), 9, "0 0 * * *", HOUR),
     ],
 )

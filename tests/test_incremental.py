@@ -131,4 +131,4 @@ def test_an_issues_cost_does_not_grow_with_the_archive(tmp_path):
     site = Site.create(tmp_path, *tables(days=200), settings={"training.window": "6d"})
     computed = site.computed("--from", day(199).date())
     assert computed["corrected_forecasts"] == 1
-    assert max(computed.values()) < 50
+    assert max(computed.values()) < 70

@@ -81,7 +81,8 @@ def test_a_missing_observation_masks_one_label():
     forecasts = pd.DataFrame(
         {"station": "A", "issue_time": day(0), "valid_time": [day(0), day(1)], "speed": 10.0}
     )
-    labels = residual_labels(forecasts, pd.DataFrame({"station": ["A"], "time": day(1), "speed": 11.5}))
+    observations = pd.DataFrame({"station": ["A"], "time": day(1), "speed": 11.5, "direction": np.nan})
+    labels = residual_labels(forecasts, observations)
     assert labels[["valid_time", "residual"]].to_numpy().tolist() == [[day(1), 1.5]]
 
 

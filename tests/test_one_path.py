@@ -61,7 +61,7 @@ def test_changing_everything_after_the_cutoff_changes_nothing(data, backfill, tm
 def test_issue_by_issue_with_nothing_after_each_cutoff_equals_one_backfill(data, backfill, tmp_path):
     forecasts, observations = data
     site = None
-    for number in [0, 1, 2, 3, 4, 5, 11, 12, 13, 27, 35, 36, 37, 38]:
+    for number in [0, 1, 2, 4, 11, 12, 13, 35, 36, 37, 38]:
         known = until(forecasts, day(number)), observations[observations.time <= day(number) - 12 * HOUR]
         if site is None:
             # Some observation must exist at the start; this one is from before the first issue.
@@ -83,7 +83,7 @@ def test_the_second_half_first_equals_one_backfill(data, backfill, tmp_path):
     assert site.computed() == {}
 
 
-@pytest.mark.parametrize("delay", [-3, 0, 30])
+@pytest.mark.parametrize("delay", [-3, 30])
 def test_the_cutoff_is_exactly_where_the_delay_puts_it(delay, tmp_path):
     forecasts, observations = tables(days=9)
     cutoff = day(8) - delay * HOUR

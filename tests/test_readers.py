@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from windfix_core.chain.intake import list_files, read_files
+from windfix_core.chain.intake import Reader
 from windfix_core.errors import WindfixError
 from windfix_core.readers.paths import covers, find_files
 from windfix_core.readers.tidy import read_tidy
@@ -84,7 +84,7 @@ def test_between_files_the_newest_wins(tmp_path):
     for name, speed, changed in (("a.csv", 7, 2000), ("b.csv", 3, 1000)):
         (tmp_path / name).write_text(f"station,time,speed\nA,2024-03-01T00:00Z,{speed}\n")
         os.utime(tmp_path / name, (changed, changed))
-    arrivals = read_files(list_files(["*.csv"], tmp_path), "observations", source="", base=tmp_path, seen={})
+    arrivals = Reader("observations", "", tmp_path).read(["*.csv"], seen={})
     assert arrivals.table.speed.tolist() == [7]
     assert "1 conflicting duplicate" in arrivals.remarks[0]
 
