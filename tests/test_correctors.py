@@ -6,8 +6,10 @@ from numpy.testing import assert_allclose
 from sklearn.svm import SVR
 
 from windfix_core.correctors import TooFewLabels, corrector_named
-from windfix_core.correctors.anomaly import AnomalyCorrector, _apply_svr, _fit_svr
-from windfix_core.settings.correctors import AnomalySettings, Correctors, LstmSettings
+from windfix_core.correctors.anomaly import AnomalyCorrector
+from windfix_core.correctors.rbf import apply_svr, fit_svr
+from windfix_core.settings.correctors import Correctors, LstmSettings
+from windfix_core.settings.second_stage import AnomalySettings
 from windfix_core.times import HOUR
 
 
@@ -86,6 +88,6 @@ def test_an_svr_that_earns_nothing_changes_nothing():
 
 def test_the_stored_svr_predicts_as_scikit_learn_does():
     x = np.random.default_rng(0).normal(size=(60, 5))
-    stored = _fit_svr(x[:40], x[:40, 0])
+    stored = fit_svr(x[:40], x[:40, 0])
     reference = SVR(gamma=stored["gamma"][0], C=3.0, epsilon=0.2).fit(x[:40], x[:40, 0])
-    assert_allclose(_apply_svr(stored, x[40:]), reference.predict(x[40:]))
+    assert_allclose(apply_svr(stored, x[40:]), reference.predict(x[40:]))

@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 from windfix_core.chain.intake import Reader
 from windfix_core.errors import WindfixError
+from windfix_core.inputs.quality import accepted, judge
 from windfix_core.readers.paths import covers, find_files
 from windfix_core.readers.tidy import read_tidy
+from windfix_core.settings.model import Quality
 
 NOON = datetime(2024, 3, 1, 12, tzinfo=UTC)
 
@@ -58,10 +60,10 @@ def test_each_time_keeps_its_own_offset(tmp_path):
 def test_missing_value_codes_are_not_winds_but_a_calm_is(tmp_path):
     rows = "".join(f"A,2024-03-01,{speed},999\n" for speed in ("0", "", "NaN", "-999", "99.0", "inf"))
     reading = read(tmp_path, "station,time,speed,direction\n" + rows)
-    assert reading.table.speed.tolist() == [0]
+    assert accepted(reading.table.assign(quality=judge(reading.table, Quality()))).speed.tolist() == [0]
     assert reading.table.direction.isna().all()
     assert "3 speeds outside 0 to 90 taken as missing (first: -999 in row 5)" in reading.remarks
-    assert "left out 5 rows with no usable speed" in reading.remarks
+    assert "left out 3 rows with no usable speed" in reading.remarks
 
 
 def test_swapped_time_columns_are_refused(tmp_path):

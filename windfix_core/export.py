@@ -35,7 +35,7 @@ def export_forecasts(project: Project, file: Path, *, span: Span, stations: Sequ
     """Write the forecasts of the issues in `span`, and return the number of rows."""
     if file.suffix.lower() not in WRITERS:
         raise WindfixError(f"{file}: the name must end in {' or '.join(WRITERS)}.")
-    _refuse_own_places(project, file.resolve())
+    refuse_own_places(project, file.resolve())
     table = project.forecasts(span)
     if unknown := sorted(set(stations) - set(table.station.unique())):
         known = listed(sorted(table.station.unique()))
@@ -54,7 +54,7 @@ def render(project: Project, forecasts: pd.DataFrame, suffix: str) -> bytes:
     return WRITERS[suffix](forecasts)
 
 
-def _refuse_own_places(project: Project, file: Path) -> None:
+def refuse_own_places(project: Project, file: Path) -> None:
     settings, store = project.settings, project.open_store().files.local
     if any(covers(feed.path, project.folder, file) for feed in [*settings.forecasts, *settings.observations]):
         raise WindfixError(f"{file} is among the project's input files. Choose another place.")

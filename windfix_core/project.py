@@ -7,7 +7,6 @@ from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
 from filelock import FileLock, Timeout
 
 from windfix_core.chain import names
@@ -27,6 +26,7 @@ class Project:
         self.folder = Path(folder).expanduser().resolve()
         self.settings = load_settings(self.folder)
         self.delivery_folder = (self.folder / Path(self.settings.delivery.folder).expanduser()).resolve()
+        self.compare_folder = self.folder / ".compare"
 
     def open_store(self) -> Store:
         return Store(self.settings.store, self.folder)
@@ -72,7 +72,7 @@ class Project:
                         f'The input "{feed.path}" lies in {folder}, where windfix writes. '
                         f'Give the setting "{setting}" a folder of its own.'
                     )
-        return [folder for folder in folders.values() if folder]
+        return [self.compare_folder, *filter(None, folders.values())]
 
     def read(self, name: str, span: Span | None = None) -> pd.DataFrame:
         """An asset's stored rows. This needs no lock, as each partition is written whole."""
@@ -84,8 +84,7 @@ class Project:
         if not stored.records:
             raise WindfixError(f"{self.folder} has no {name.replace('_', ' ')} yet. Run `windfix run` first.")
         _require_issues(span, stored.records)
-        parts = [stored.read(key) for key in sorted(stored.records) if key in span]
-        return pa.concat_tables(parts, promote_options="permissive").to_pandas()
+        return stored.read_all(key for key in sorted(stored.records) if key in span).to_pandas()
 
     def forecasts(self, span: Span | None = None) -> pd.DataFrame:
         return self.read(names.CORRECTED, span)

@@ -18,7 +18,7 @@ from windfix_core.times import DAY, SECOND, Span, to_key
 from windfix_pipeline.alerts import Alerts
 from windfix_pipeline.checks import changed_evaluations
 from windfix_pipeline.claims import claim
-from windfix_pipeline.home import JOB, REDO_TAG, TRIGGER_TAG
+from windfix_pipeline.home import COMPARE_JOB, JOB, REDO_TAG, TRIGGER_TAG
 from windfix_pipeline.planning import due_for_runs, plan_runs
 from windfix_pipeline.recovery import recover
 
@@ -56,7 +56,8 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
     @dg.run_failure_sensor(minimum_interval_seconds=seconds, default_status=running)
     def watch_failures(context: dg.RunFailureSensorContext) -> None:
         """Notes a failed run for `windfix status`, and calls the webhook."""
-        Alerts(Project(project.folder), context.log.warning).run_failed(_cause(context))
+        if context.dagster_run.job_name != COMPARE_JOB:
+            Alerts(Project(project.folder), context.log.warning).run_failed(_cause(context))
 
     return [watch_input, watch_health, watch_failures]
 

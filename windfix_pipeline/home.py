@@ -10,7 +10,8 @@ from windfix_core.store.files import write_atomically
 
 PROJECT_VARIABLE = "WINDFIX_PROJECT"
 LOCATION, MODULE, ATTRIBUTE = "windfix", "windfix_pipeline.definitions", "defs"
-JOB = "correct_forecasts"
+JOB, COMPARE_JOB = "correct_forecasts", "compare_methods"
+COMPARE_TAG = "windfix/compare"
 REDO_TAG, COMMAND_TAG, TRIGGER_TAG = "windfix/redo", "windfix/command", "windfix/trigger"
 # The most partitions in one run. A run costs seconds to start, and a failure fails all of it.
 CHUNK = 120
@@ -22,14 +23,15 @@ def home_of(project: Project) -> Path:
 
 def prepare_home(project: Project) -> Path:
     home = home_of(project)
+    # Each kind of run keeps its order, and none waits in the queue for another kind.
+    lanes = [{"key": tag, "limit": 1} for tag in (TRIGGER_TAG, "dagster/backfill", COMPARE_TAG)]
     instance = {
         "telemetry": {"enabled": False},
         # The UI has every event. By default, the terminal would get them all too.
         "python_logs": {"python_log_level": "WARNING"},
         "nux": {"enabled": False},
-        # Runs take the project's lock anyway. The queue keeps a backfill's runs in order.
-        "concurrency": {"runs": {"max_concurrent_runs": 1}},
-        # A run that never starts would hold up that queue for good.
+        "concurrency": {"runs": {"max_concurrent_runs": len(lanes), "tag_concurrency_limits": lanes}},
+        # A run that never starts would hold up its lane for good.
         "run_monitoring": {"enabled": True, "start_timeout_seconds": 600},
         "retention": {"sensor": {"purge_after_days": {"skipped": 2, "failure": 30, "success": 30}}},
         "event_log_storage": {

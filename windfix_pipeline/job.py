@@ -10,6 +10,7 @@ from windfix_core.errors import WindfixError
 from windfix_core.project import Project
 from windfix_pipeline.assets import make_assets
 from windfix_pipeline.automation import make_schedule, make_sensors
+from windfix_pipeline.comparing import make_compare_job
 from windfix_pipeline.home import JOB, TRIGGER_TAG
 from windfix_pipeline.recovery import marked, recover
 
@@ -40,7 +41,7 @@ def make_definitions(project: Project, builder: Builder | None = None) -> dg.Def
         assets = make_assets(project)
     return dg.Definitions(
         assets=assets,
-        jobs=[job],
+        jobs=[job, make_compare_job(project)],
         sensors=make_sensors(project),
         schedules=[make_schedule(project)],
         resources={"store": store},

@@ -1,12 +1,9 @@
 """Bringing a project up to date: what `windfix run` does."""
 
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
-
-from tqdm import tqdm
 
 from windfix_core.chain import names
 from windfix_core.chain.builder import Builder, Keys
@@ -18,6 +15,7 @@ from windfix_core.project import Project
 from windfix_core.times import Span, show_time
 from windfix_pipeline.alerts import Alerts
 from windfix_pipeline.planning import PlannedRun, due_for_runs, plan_runs
+from windfix_pipeline.progress import progress_bar
 from windfix_pipeline.recovery import marked, recover
 
 
@@ -77,11 +75,7 @@ def _launch_with_progress(project: Project, builder: Builder, runs: list[Planned
     from windfix_pipeline.launching import launch  # Dagster takes seconds to import.
 
     waiting = {(name, key) for name, keys in due.items() for key in keys}
-    # In a log file, a bar is only worth its room for long work.
-    pace = (
-        {"mininterval": 0.2} if sys.stderr.isatty() else {"mininterval": 20, "maxinterval": 60, "delay": 10}
-    )
-    with tqdm(total=len(waiting), unit=" partitions", smoothing=0, miniters=0, **pace) as bar:
+    with progress_bar(len(waiting), "partitions") as bar:
 
         def advance(name: str, key: datetime) -> None:
             bar.set_description(f"{key:%Y-%m-%d} {name:<19}", refresh=False)

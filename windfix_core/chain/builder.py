@@ -64,7 +64,7 @@ class Builder:
             for stage, key in self._needed(targets, redo):
                 fingerprint = self._fingerprint(stage, key)
                 if not (self._is_current(stage, key, fingerprint) and self._is_whole(stage, key)):
-                    self._keep(stage, key, stage.compute(self._view(stage, key)), fingerprint)
+                    self._keep(stage, key, self._compute(stage, key), fingerprint)
                     done[stage.name].append(key)
                     self.computed[stage.name].add(key)
                     self.on_computed(stage.name, key)
@@ -138,21 +138,27 @@ class Builder:
     def _is_whole(self, stage: Stage, key: datetime) -> bool:
         return not stage.is_model or read_model(self.store[stage.name], key) is not None
 
-    def _view(self, stage: Stage, key: datetime) -> View:
+    def _compute(self, stage: Stage, key: datetime) -> Result:
         declared = {name: keys_in(self.keys[name], span) for name, span in stage.reads(key).items()}
-        return View(self.store, declared, key, None if stage.hindsight else self.settings.cutoff(key))
+        cutoff = None if stage.hindsight else self.settings.cutoff(key)
+        return stage.compute(View(self.store, declared, key, cutoff))
 
     def _keep(self, stage: Stage, key: datetime, result: Result, fingerprint: str) -> None:
-        stored, facts = self.store[stage.name], self._basis(stage, key)
+        stored = self.store[stage.name]
         if result.model is not None:
             table = write_model(stored, key, result.model)
         else:
             table = pa.Table.from_pandas(result.table, preserve_index=False, nthreads=1)
+        facts = self._facts(stage, key, table)
         if "failure" in result.notes:
             facts["failure"] = result.notes["failure"]
+        stored.write(key, table, fingerprint=fingerprint, facts=facts, notes=result.notes)
+
+    def _facts(self, stage: Stage, key: datetime, table: pa.Table) -> dict[str, Any]:
+        facts = self._basis(stage, key)
         if stage.name == names.CORRECTED:
             facts["revision"] = self._make_way(key, digest_table(table))
-        stored.write(key, table, fingerprint=fingerprint, facts=facts, notes=result.notes)
+        return facts
 
     def _make_way(self, key: datetime, digest: str) -> int:
         """Keep a copy of an issued forecast that is about to change. Returns the new one's revision."""

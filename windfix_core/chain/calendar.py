@@ -48,6 +48,13 @@ class Calendar:
         """The first issue time whose cutoff admits an observation."""
         return self.cycle.at_or_after(observation_time + self.settings.observation_delay)
 
+    def anchors(self) -> list[datetime]:
+        return sorted({self.settings.anchor(issue) for issue in self.issues})
+
+    def training_window(self, anchor: datetime) -> Span:
+        # Without the anchor's own issue: under a negative delay, its first labels are already known.
+        return Span(anchor - self.settings.training.window, anchor - TICK)
+
     def deadline(self, issue: datetime) -> datetime:
         return issue + self.settings.live.deadline
 

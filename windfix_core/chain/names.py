@@ -10,6 +10,9 @@ ANOMALY = "anomaly_corrector"
 CORRECTED = "corrected_forecasts"
 VERIFICATION = "verification"
 
+SEQUENCE_INPUTS = "sequence_inputs"
+WEIGHTS = "fusion_weights"
+
 
 def asset_of(corrector: str) -> str:
     return f"{corrector}_corrector"

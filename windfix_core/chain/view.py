@@ -51,12 +51,15 @@ class View:
     def rows(self, name: str) -> int:
         return sum(self._store[name].records[key].rows for key in self.keys(name))
 
-    def read(self, name: str, *, share: float = 1.0, seed: int = 0) -> pd.DataFrame:
-        """A table's rows, oldest partition first.
+    def read(
+        self, name: str, *, issue: datetime | None = None, share: float = 1.0, seed: int = 0
+    ) -> pd.DataFrame:
+        """A table's rows, oldest partition first; or those of one `issue`.
 
         With a `share` below 1, only that share of the (issue, station) pairs: the same in every table.
         """
-        parts = [_sample(self._store[name].read(key), key, share, seed) for key in self.keys(name)]
+        keys = [key for key in self.keys(name) if issue in (None, key)]
+        parts = [_sample(self._store[name].read(key), key, share, seed) for key in keys]
         if not parts:
             return (
                 tables.OBSERVATIONS.empty_table().to_pandas()

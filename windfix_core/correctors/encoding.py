@@ -26,13 +26,14 @@ class Encoding(BaseModel):
     scale: list[float]
 
     @classmethod
-    def learn(cls, examples: pd.DataFrame) -> Self:
+    def learn(cls, examples: pd.DataFrame, features: list[str] | None = None) -> Self:
         labelled = examples[examples.residual.notna()]
         issues = labelled.groupby("station").issue_time
         enough = (issues.size() >= MIN_LABELS) & (issues.nunique() >= MIN_ISSUES)
         if not enough.any():
             raise TooFewLabels(f"no station has {MIN_LABELS} labels from {MIN_ISSUES} issues yet")
-        values = labelled[feature_names(examples)].astype(float).dropna(axis="columns", how="all")
+        features = feature_names(examples) if features is None else features
+        values = labelled[features].astype(float).dropna(axis="columns", how="all")
         return cls(
             stations=enough.index[enough].tolist(),
             features=values.columns.tolist(),

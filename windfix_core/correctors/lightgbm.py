@@ -29,24 +29,11 @@ class LightgbmCorrector:
 
         encoding = Encoding.learn(examples)
         rows = encoding.labelled(examples)
-        parameters = {
-            "objective": "l2",
-            "learning_rate": settings.learning_rate,
-            "num_leaves": settings.leaves,
-            "min_data_in_leaf": settings.min_leaf_rows,
-            # Random thresholds and columns: on archives this small, greedy trees learn the noise.
-            "extra_trees": True,
-            "feature_fraction": 0.6,
-            "max_bin": 63,
-            "seed": seed,
-            "deterministic": True,
-            "force_col_wise": True,
-            "num_threads": 1,
-            "verbosity": -1,
-        }
         x, y = _design(encoding, rows), rows.residual.to_numpy()
         data = lightgbm.Dataset(x, y, categorical_feature=[len(encoding.features)])
-        booster = lightgbm.train(parameters, data, settings.trees, keep_training_booster=True)
+        booster = lightgbm.train(
+            tree_parameters(settings, seed), data, settings.trees, keep_training_booster=True
+        )
         notes = {
             "training_loss": float(booster.eval_train()[0][2]),
             "feature_importance": encoding.importance(booster.feature_importance("gain")[:-1]),
@@ -70,6 +57,24 @@ class LightgbmCorrector:
 
         booster = Booster(model_str=files["trees.txt"].decode())
         return cls(Encoding.model_validate_json(files["encoding.json"]), booster)
+
+
+def tree_parameters(settings: LightgbmSettings, seed: int) -> dict[str, Any]:
+    return {
+        "objective": "l2",
+        "learning_rate": settings.learning_rate,
+        "num_leaves": settings.leaves,
+        "min_data_in_leaf": settings.min_leaf_rows,
+        # Random thresholds and columns: on archives this small, greedy trees learn the noise.
+        "extra_trees": True,
+        "feature_fraction": 0.6,
+        "max_bin": 63,
+        "seed": seed,
+        "deterministic": True,
+        "force_col_wise": True,
+        "num_threads": 1,
+        "verbosity": -1,
+    }
 
 
 def _design(encoding: Encoding, inputs: pd.DataFrame) -> Floats:

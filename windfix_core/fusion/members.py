@@ -1,6 +1,7 @@
 """The fused forecast, and the ladder that it steps down when members are missing."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,31 +13,34 @@ from windfix_core.times import HOUR
 METHODS = ["fused", "fewer_members", "running_bias", "raw"]
 
 
-def first_stage(members: Mapping[str, Floats]) -> Floats:
-    """The equal-weight mean of the members that have a speed; NaN where none has.
-
-    >>> first_stage({"a": np.array([4.0, np.nan]), "b": np.array([6.0, 7.0])})
-    array([5., 7.])
+@dataclass(frozen=True)
+class Members:
     """
-    return weighted_mean(np.column_stack(list(members.values())), np.ones(len(members)))
-
-
-def mean_weights(members: Mapping[str, Floats]) -> dict[str, float]:
-    """Each member's weight, averaged over the rows.
-
-    >>> mean_weights({"a": np.array([4.0, np.nan]), "b": np.array([6.0, 7.0])})
-    {'a': 0.25, 'b': 0.75}
+    >>> members = Members({"a": np.array([4.0, np.nan]), "b": np.array([6.0, 7.0])}, np.ones(2))
+    >>> members.first_stage(), members.mean_weights()
+    (array([5., 7.]), {'a': 0.25, 'b': 0.75})
     """
-    present = np.isfinite(list(members.values()))
-    weights = present / present.sum(axis=0).clip(min=1)
-    return dict(zip(members, weights.mean(axis=1).tolist(), strict=True))
+
+    speeds: Mapping[str, Floats]
+    weights: Floats
+
+    def first_stage(self) -> Floats:
+        """The weighted mean of the members that have a speed; NaN where none has."""
+        return weighted_mean(np.column_stack(list(self.speeds.values())), self.weights)
+
+    def mean_weights(self) -> dict[str, float]:
+        """Each member's share, averaged over the rows."""
+        weights = np.isfinite(list(self.speeds.values())) * self.weights[:, None]
+        total = weights.sum(axis=0)
+        return dict(
+            zip(self.speeds, (weights / np.where(total, total, 1)).mean(axis=1).tolist(), strict=True)
+        )
 
 
-def fuse(leads: pd.DataFrame, members: Mapping[str, Floats], anomaly: Floats) -> pd.DataFrame:
+def fuse(leads: pd.DataFrame, members: Mapping[str, Floats], fused: Floats) -> pd.DataFrame:
     """The forecast for an issue's input rows, in the columns of the export."""
     raw, bias = leads.raw_speed.to_numpy(), leads.running_bias.to_numpy(float)
     present = sum(np.isfinite(speeds) for speeds in members.values())
-    fused = first_stage(members) + np.nan_to_num(anomaly)
     rung = np.select([present == len(members), np.isfinite(fused), np.isfinite(bias)], [0, 1, 2], 3)
     return pd.DataFrame(
         {

@@ -1,5 +1,6 @@
 """One issue's model inputs: a row for each station and step, warm-up first."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import islice
@@ -7,7 +8,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from windfix_core.inputs import future, history
+from windfix_core.inputs import future, history, joining
 from windfix_core.inputs.grid import HOUR, Floats, Grid, Winds
 from windfix_core.inputs.neighbours import among, choose_neighbours
 from windfix_core.inputs.stitching import stitch
@@ -15,8 +16,9 @@ from windfix_core.settings.model import Settings
 from windfix_core.tables import CASE
 
 LOOK_BACK = timedelta(days=21)
+KNOWN_RESIDUAL = "known_residual"
 # Every other column of the inputs is a feature. `raw_speed` is NaN in the warm-up.
-NOT_FEATURES = [*CASE, "raw_speed", "direction", "observed", "residual"]
+NOT_FEATURES = [*CASE, "raw_speed", "direction", KNOWN_RESIDUAL, "observed", "residual"]
 # How many of a source's issues may stand in for each other.
 _STAND_INS = 3
 
@@ -32,6 +34,23 @@ def feature_names(inputs: pd.DataFrame) -> list[str]:
     return [name for name in inputs.columns if name not in NOT_FEATURES]
 
 
+def is_history(feature: str) -> bool:
+    """Whether a feature is the same for all the steps of a station's issue."""
+    return feature.removeprefix("neighbours_").startswith(("observed_", "forecast_", "recent_bias"))
+
+
+def history_steps(features: list[str]) -> list[list[int]]:
+    """For each step of the history, oldest first, the places of its features; -1 for one that is not there.
+
+    >>> history_steps(["speed", "observed_0_back", "observed_1_back", "forecast_1_back"])
+    [[2, 3, -1, -1], [1, -1, -1, -1]]
+    """
+    place = {name: number for number, name in enumerate(features)}
+    oldest = max((int(name.split("_")[-2]) for name in features if re.search(r"_\d+_back$", name)), default=0)
+    series = [f"{where}{what}" for where in ("", "neighbours_") for what in ("observed", "forecast")]
+    return [[place.get(f"{name}_{back}_back", -1) for name in series] for back in range(oldest, -1, -1)]
+
+
 def build_inputs(
     forecasts: pd.DataFrame, observations: pd.DataFrame, issue_time: datetime, settings: Settings
 ) -> Inputs:
@@ -44,17 +63,22 @@ def build_inputs(
     new, older = primary.where(primary.issue == issue), primary.where(primary.issue < issue)
 
     earlier = (winds.grid() for winds in older.newest_first())
-    stitched, jump = stitch(new.grid(), earlier, steps=settings.warmup.steps, step=step)
-    times, speed = stitched.times, stitched.values
-    is_warmup = np.arange(len(times)) < settings.warmup.steps
+    junction, cutoff = int(new.time.min()), int(settings.cutoff(issue_time).timestamp())
+    steps = joining.steps_before(junction, settings.warmup, cutoff=cutoff, step=step)
+    stitched, jump = stitch(new.grid(), earlier, steps=steps, step=step)
+    times, observed = stitched.times, Winds.of(observations, stations).grid()
+    is_warmup, features = times < junction, future.clock(times, issue=issue)
+    if settings.warmup.is_observed:
+        joined = joining.join(stitched, observed, settings.warmup, cutoff=cutoff, junction=junction)
+        # Residuals are against the forecast itself, so a model must be able to get back to that.
+        stitched, features["join_offset"] = joined, joined.values - stitched.values
 
-    features = future.clock(times, issue=issue)
+    speed = stitched.values
     features |= future.wind(stitched, primary.headings().around(times), features)
     others = {f"source:{name}": Winds.of(table, stations) for name, table in sources.items()}
     for name, source in {"previous_issue": older, **others}.items():
         issues = (winds.grid() for winds in islice(source.newest_first(), _STAND_INS))
         features[name] = future.newest_values(issues, times, stations=len(stations)) - speed
-    observed = Winds.of(observations, stations).grid()
     features |= _past_and_neighbours(stitched, primary.grid(), observed, stations, issue_time, settings)
     features |= {"warmup": 1.0 * is_warmup, "masked": 1.0 * np.isnan(speed)}
 
@@ -100,4 +124,5 @@ def _past_and_neighbours(
     features |= {f"neighbours_{name}": among(neighbours, values) for name, values in features.items()}
     features["neighbours_speed"] = among(neighbours, stitched.values) - stitched.values
     features["running_bias"] = history.running_bias(residuals, stitched.times, cutoff=cutoff)
+    features[KNOWN_RESIDUAL] = history.newest_residual(residuals)[0]
     return features

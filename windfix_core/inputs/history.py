@@ -50,10 +50,15 @@ def running_bias(residuals: Grid, times: Seconds, *, cutoff: int) -> Floats:
     return level + np.nan_to_num(cycle)
 
 
+def newest_residual(residuals: Grid) -> tuple[Floats, Seconds]:
+    """Each station's newest residual and its time, as columns."""
+    if not len(residuals.times):
+        return np.full((len(residuals.values), 1), np.nan), np.zeros((len(residuals.values), 1), np.int64)
+    newest = len(residuals.times) - 1 - np.isfinite(residuals.values[:, ::-1]).argmax(axis=1)[:, None]
+    return np.take_along_axis(residuals.values, newest, axis=1), residuals.times[newest]
+
+
 def fading_residual(residuals: Grid, times: Seconds, *, memory: int) -> Floats:
     """Each station's newest residual, shrinking with its distance from each time."""
-    if not len(residuals.times):
-        return np.full((len(residuals.values), len(times)), np.nan)
-    newest = len(residuals.times) - 1 - np.isfinite(residuals.values[:, ::-1]).argmax(axis=1)
-    value = residuals.values[np.arange(len(newest)), newest]
-    return value[:, None] * np.exp(-np.abs(times - residuals.times[newest][:, None]) / memory)
+    value, time = newest_residual(residuals)
+    return value * np.exp(-np.abs(times - time) / memory)

@@ -42,6 +42,16 @@ class Sequences:
         return np.arange(len(self.position)) - np.minimum(self.position, steps)
 
 
+def windows(values: NDArray, *, window: int, steps: int) -> tuple[NDArray, NDArray]:
+    """Each window along the last axis, and the steps that follow it.
+
+    >>> [part.shape for part in windows(np.arange(1000), window=20, steps=5)]
+    [(976, 20), (976, 5)]
+    """
+    spans = np.lib.stride_tricks.sliding_window_view(values, window + steps, axis=-1)
+    return spans[..., :window], spans[..., window:]
+
+
 def split_in_time(
     examples: pd.DataFrame, labelled: pd.Series, *, newer_share: float
 ) -> tuple[pd.Series, ...]:

@@ -56,7 +56,8 @@ def _explain(fault: Mapping[str, Any]) -> str:
     if fault["type"] != "extra_forbidden":
         cause = fault["msg"].removeprefix("Value error, ")
         found = "" if fault["type"] == "value_error" else f" (found {fault['input']!r})"
-        return f'the setting "{name}" is wrong: {cause[0].lower()}{cause[1:]}{found}.'
+        about = f'the setting "{name}" is wrong: ' if name else ""
+        return f"{about}{cause[0].lower()}{cause[1:]}{found}."
     known = list(_section_at(fault["loc"][:-1]).model_fields)
     close = difflib.get_close_matches(fault["loc"][-1], known, n=1)
     mend = f'Did you mean "{close[0]}"?' if close else f"The settings there are: {', '.join(known)}."

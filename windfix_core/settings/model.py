@@ -1,15 +1,20 @@
 """Every setting of a project."""
 
 from datetime import datetime, timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from windfix_core.settings.correctors import AnomalySettings, Correctors
+from windfix_core.settings.correctors import Correctors
 from windfix_core.settings.cycle import Cycle
 from windfix_core.settings.operation import Alerts, Delivery, Live
+from windfix_core.settings.second_stage import AnomalySettings, Fusion
 from windfix_core.settings.section import Days, Duration, Period, Section
 from windfix_core.times import DAY, HOUR
+
+WarmupMode = Literal[
+    "previous_issue", "observations_shift", "observations_linear", "observations_sigmoid", "none"
+]
 
 
 class Feed(Section):
@@ -44,9 +49,21 @@ class Quality(Section):
 
 
 class Warmup(Section):
-    """Steps from earlier issues, put before the first lead so that the LSTM does not start cold."""
+    """Steps put before the first lead, so that a sequence model does not start cold."""
 
+    mode: WarmupMode = "previous_issue"
+    """One of previous_issue, observations_shift, observations_linear, observations_sigmoid and none."""
     steps: int = Field(10, ge=0, le=1000)
+    blend_steps: int = Field(6, ge=1)
+    """How long the linear and sigmoid modes take from the last observation to the forecast."""
+
+    @property
+    def length(self) -> int:
+        return 0 if self.mode == "none" else self.steps
+
+    @property
+    def is_observed(self) -> bool:
+        return self.mode.startswith("observations")
 
 
 class History(Section):
@@ -93,8 +110,26 @@ class Settings(Section):
     history: History = History()
     training: Training = Training()
     correctors: Correctors = Correctors()
+    fusion: Fusion = Fusion()
     anomaly: AnomalySettings = AnomalySettings()
     stations: dict[str, Station] = {}
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        window, warmup = self.correctors.window_lstm.window, self.warmup
+        if "window_lstm" in self.correctors.enabled and window > warmup.length:
+            if warmup.mode == "none":
+                modes = ", ".join(mode for mode in get_args(WarmupMode) if mode != "none")
+                raise ValueError(
+                    f"window_lstm needs a warm-up to fill its first window. Set warmup.mode to: {modes}"
+                )
+            raise ValueError(
+                f"correctors.window_lstm.window ({window}) is longer than the warm-up that must fill it. "
+                f"Make it at most warmup.steps ({warmup.steps}), or raise those to {window}"
+            )
+        if warmup.is_observed and not warmup.steps:
+            raise ValueError(f'warmup.mode "{warmup.mode}" needs warmup.steps of 1 or more. Or choose "none"')
+        return self
 
     def cutoff(self, issue_time: datetime) -> datetime:
         """The time of the newest observation that an issue may use."""

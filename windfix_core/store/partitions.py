@@ -4,7 +4,7 @@ Data and record are one atomic write, so they cannot disagree. The index only sa
 """
 
 import json
-from collections.abc import MutableMapping
+from collections.abc import Iterable, MutableMapping
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -63,6 +63,9 @@ class Partitions:
             table = self._load(key).replace_schema_metadata(None)
             self._cache[self.name, key] = table
         return table
+
+    def read_all(self, keys: Iterable[datetime]) -> pa.Table:
+        return pa.concat_tables(map(self.read, keys), promote_options="permissive")
 
     def notes(self, key: datetime) -> dict[str, Any]:
         """What the partition has to tell operators."""

@@ -31,6 +31,7 @@ def intervals(cases: pd.DataFrame, column: str = "speed") -> dict[str, tuple[flo
             "rmse": np.sqrt(square),
             "r2": 1 - square / (observed_square - observed**2),
             "skill": 1 - np.sqrt(square / raw_square),
+            "rmse_change": np.sqrt(square) - np.sqrt(raw_square),
         }
     return {
         name: (float(np.quantile(values, 0.025)), float(np.quantile(values, 0.975)))

@@ -3,10 +3,17 @@
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Stage
 from windfix_core.chain.stages.choice import ModelChoice
-from windfix_core.chain.stages.data import Observations, RawForecasts, ResidualLabels, WarmupInputs
+from windfix_core.chain.stages.data import (
+    Observations,
+    RawForecasts,
+    ResidualLabels,
+    SequenceInputs,
+    WarmupInputs,
+)
 from windfix_core.chain.stages.forecast import CorrectedForecasts, Verification
+from windfix_core.chain.stages.fusion import FusionWeights
 from windfix_core.chain.stages.models import AnomalyModel, MemberModel
-from windfix_core.chain.stages.predictions import AnomalyPredictions, MemberPredictions
+from windfix_core.chain.stages.predictions import AnomalyPredictions, MemberPredictions, RefittedPredictions
 
 
 def make_stages(calendar: Calendar) -> dict[str, Stage]:
@@ -16,9 +23,16 @@ def make_stages(calendar: Calendar) -> dict[str, Stage]:
         WarmupInputs(calendar),
         ResidualLabels(calendar),
     ]
-    for name in calendar.settings.correctors.enabled:
-        model = MemberModel(calendar, name)
-        stages += [model, ModelChoice(model), MemberPredictions(model)]
+    models = [MemberModel(calendar, name) for name in calendar.settings.correctors.enabled]
+    if any(model.inputs == SequenceInputs.name for model in models):
+        stages.append(SequenceInputs(calendar))
+    for model in models:
+        if model.refit_window:
+            stages.append(RefittedPredictions(model, model.refit_window))
+        else:
+            stages += [model, ModelChoice(model), MemberPredictions(model)]
+    if calendar.settings.fusion.members == "learned":
+        stages.append(FusionWeights(calendar))
     anomaly = AnomalyModel(calendar)
     stages += [anomaly, AnomalyPredictions(anomaly), CorrectedForecasts(calendar), Verification(calendar)]
     return {stage.name: stage for stage in stages}

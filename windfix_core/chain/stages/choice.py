@@ -35,7 +35,7 @@ class ModelChoice(Stage):
     def reads(self, key: datetime) -> dict[str, Span]:
         before = self.settings.anchor(key - TICK)
         since = Span(before, key - TICK)
-        return {self.model.name: Span(before, key), names.INPUTS: since, names.LABELS: since}
+        return {self.model.name: Span(before, key), self.model.inputs: since, names.LABELS: since}
 
     def settings_used(self, key: datetime) -> Any:
         return self.model.settings_used(key)
@@ -66,7 +66,7 @@ class ModelChoice(Stage):
 
         The new model has seen these labels, so it loses only if it is clearly at fault.
         """
-        if not trained or not view.rows(names.INPUTS):
+        if not trained or not view.rows(self.model.inputs):
             return {}, np.inf
         rows = self.model.examples(view)
         predicted = {}

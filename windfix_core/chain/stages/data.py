@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from windfix_core.chain import names
-from windfix_core.chain.calendar import TICK
+from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import Refresh, Result, Stage, only
 from windfix_core.chain.view import View
 from windfix_core.inputs import quality
@@ -64,7 +64,8 @@ class WarmupInputs(Stage):
     name, refresh = names.INPUTS, Refresh.WHEN_NEEDED
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        warmup = self.settings.warmup.steps * self.settings.issues.step
+        warmup = self.settings.warmup.length * self.settings.issues.step
+        warmup += abs(self.settings.observation_delay) * self.settings.warmup.is_observed
         recent = Span(key - max(LOOK_BACK, self.settings.history.length, warmup), key)
         return {names.RAW: recent, names.OBSERVATIONS: recent}
 
@@ -84,6 +85,17 @@ class WarmupInputs(Stage):
         if jumps.size:
             notes["junction_jump"] = float(np.abs(jumps).mean())
         return Result(table, notes)
+
+
+class SequenceInputs(WarmupInputs):
+    """The inputs with the history's values, for a member that needs them when the others get a summary."""
+
+    name = names.SEQUENCE_INPUTS
+
+    def __init__(self, calendar: Calendar) -> None:
+        super().__init__(calendar)
+        history = self.settings.history.model_copy(update={"form": "sequence"})
+        self.settings = self.settings.model_copy(update={"history": history})
 
 
 class ResidualLabels(Stage):

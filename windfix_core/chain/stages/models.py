@@ -7,13 +7,14 @@ from typing import Any
 import pandas as pd
 
 from windfix_core.chain import names
-from windfix_core.chain.calendar import TICK, Calendar
+from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Refresh, Result, Stage
-from windfix_core.chain.stages.joins import column_for, member_speeds
+from windfix_core.chain.stages.fusion import member_reads, read_members
+from windfix_core.chain.stages.joins import column_for
 from windfix_core.chain.view import View
 from windfix_core.correctors import Corrector, TooFewLabels, corrector_named
 from windfix_core.correctors.anomaly import AnomalyCorrector
-from windfix_core.fusion.members import first_stage
+from windfix_core.settings.correctors import MemberSettings
 from windfix_core.settings.section import Section
 from windfix_core.times import Span
 
@@ -27,6 +28,7 @@ def failure_note(error: Exception) -> dict[str, str]:
 
 class Model(Stage):
     refresh, is_model = Refresh.WHEN_NEEDED, True
+    inputs = names.INPUTS
 
     def __init__(
         self, calendar: Calendar, corrector: str, kind: type[Corrector], parameters: Section
@@ -36,19 +38,17 @@ class Model(Stage):
         self.kind, self.parameters = kind, parameters
 
     def keys(self) -> list[datetime]:
-        return sorted({self.settings.anchor(issue) for issue in self.calendar.issues})
+        return self.calendar.anchors()
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        # Without the anchor's own issue: under a negative delay, its first labels are already known.
-        window = Span(key - self.settings.training.window, key - TICK)
-        return {names.INPUTS: window, names.LABELS: window}
+        return dict.fromkeys([self.inputs, names.LABELS], self.calendar.training_window(key))
 
     def settings_used(self, key: datetime) -> Any:
         training = self.settings.training
         return self.kind.version, self.parameters.model_dump(), training.max_rows, training.seed
 
     def compute(self, view: View) -> Result:
-        if not view.keys(names.INPUTS):
+        if not any(key < view.issue_time for key in view.keys(self.inputs)):
             return Result(model={}, notes={"no_model": "there are no earlier issues to learn from"})
         examples = self.examples(view)
         try:
@@ -61,18 +61,21 @@ class Model(Stage):
 
     def sample(self, view: View) -> dict[str, Any]:
         training = self.settings.training
-        return {"share": training.max_rows / view.rows(names.INPUTS), "seed": training.seed}
+        return {"share": training.max_rows / view.rows(self.inputs), "seed": training.seed}
 
     def examples(self, view: View) -> pd.DataFrame:
-        inputs, labels = (view.read(name, **self.sample(view)) for name in (names.INPUTS, names.LABELS))
+        inputs, labels = (view.read(name, **self.sample(view)) for name in (self.inputs, names.LABELS))
         observed = column_for(inputs, labels, "observed")
         return inputs.assign(observed=observed, residual=observed - inputs.raw_speed)
 
 
 class MemberModel(Model):
     def __init__(self, calendar: Calendar, corrector: str) -> None:
-        parameters = getattr(calendar.settings.correctors, corrector)
+        parameters: MemberSettings = getattr(calendar.settings.correctors, corrector)
         super().__init__(calendar, corrector, corrector_named(corrector), parameters)
+        self.refit_window = parameters.refit_window()
+        if parameters.needs_history_sequence and self.settings.history.form != "sequence":
+            self.inputs = names.SEQUENCE_INPUTS
 
 
 class AnomalyModel(Model):
@@ -80,14 +83,17 @@ class AnomalyModel(Model):
 
     def __init__(self, calendar: Calendar) -> None:
         super().__init__(calendar, "anomaly", AnomalyCorrector, calendar.settings.anomaly)
+        self.is_off = self.settings.anomaly.criterion == "off"
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        reads = super().reads(key)
-        return reads | {
-            names.asset_of(name): reads[names.INPUTS] for name in self.settings.correctors.enabled
-        }
+        members = member_reads(self.settings, self.calendar.training_window(key), key)
+        return {} if self.is_off else super().reads(key) | members
+
+    def compute(self, view: View) -> Result:
+        return Result(model={}, notes={"no_model": "it is off"}) if self.is_off else super().compute(view)
 
     def examples(self, view: View) -> pd.DataFrame:
         rows = super().examples(view)
-        members = member_speeds(view, rows, self.settings.correctors.enabled, **self.sample(view))
-        return rows.assign(first_stage=first_stage(members))
+        return rows.assign(
+            first_stage=read_members(view, rows, self.settings, **self.sample(view)).first_stage()
+        )

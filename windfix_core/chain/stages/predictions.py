@@ -1,7 +1,9 @@
 """A corrector's predictions for each issue."""
 
 from abc import abstractmethod
-from datetime import datetime
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,18 @@ import pandas as pd
 from windfix_core.chain import names
 from windfix_core.chain.calendar import TICK
 from windfix_core.chain.stage import Refresh, Result, Stage, only
-from windfix_core.chain.stages.joins import leads_of, member_speeds
+from windfix_core.chain.stages.fusion import member_reads, read_members
+from windfix_core.chain.stages.joins import leads_of
 from windfix_core.chain.stages.models import Model, failure_note
 from windfix_core.chain.view import View
 from windfix_core.correctors import Corrector
-from windfix_core.fusion.members import first_stage
 from windfix_core.inputs.grid import Floats
 from windfix_core.tables import CASE
 from windfix_core.times import DAY, Span, show_time
+
+
+def _about(model: str, anchor: datetime, issue: datetime) -> dict[str, Any]:
+    return {"model": model, "trained_for": show_time(anchor), "model_age_days": (issue - anchor) / DAY}
 
 
 class _Predictions(Stage):
@@ -26,27 +32,31 @@ class _Predictions(Stage):
     def __init__(self, model: Model) -> None:
         super().__init__(model.calendar)
         self.name, self.model = names.asset_of(model.corrector), model
-        self._loaded: dict[str, Corrector] = {}
+        self._loaded: tuple[str, Callable[[], Corrector] | None] = "", None
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        return {names.INPUTS: only(key), self.model.name: only(self.settings.anchor(key))}
+        return {self.model.inputs: only(key), self.model.name: only(self.settings.anchor(key))}
 
     def settings_used(self, key: datetime) -> Any:
         return self.model.kind.version
 
     def compute(self, view: View) -> Result:
-        inputs, (anchor, folder, notes) = self.inputs(view), self.in_force(view)
+        anchor, folder, notes = self.in_force(view)
+        if not folder:
+            return self.predict(view, None, notes)
+        if folder != self._loaded[0]:
+            files = view.model_files(self.model.name, anchor)
+            self._loaded = folder, cache(partial(self.model.kind.load, files))
+        return self.predict(view, self._loaded[1], notes | _about(folder, anchor, view.issue_time))
+
+    def predict(self, view: View, load: Callable[[], Corrector] | None, notes: dict[str, Any]) -> Result:
+        inputs = self.inputs(view)
         predicted: Floats = np.full(len(inputs), np.nan)
-        if folder:
-            age = (view.issue_time - anchor) / DAY
-            notes |= {"model": folder, "trained_for": show_time(anchor), "model_age_days": age}
-            files = {} if folder in self._loaded else view.model_files(self.model.name, anchor)
+        if load:
             try:
-                if files:
-                    self._loaded = {folder: self.model.kind.load(files)}
-                predicted = self._loaded[folder].predict(inputs)
+                predicted = load().predict(inputs)
             except Exception as error:  # Whatever went wrong, the other members carry on.
-                notes |= failure_note(error)
+                notes = notes | failure_note(error)
         leads = leads_of(inputs).to_numpy()
         predicted = np.where(np.isfinite(predicted), predicted, np.nan).astype(float)
         result = self.result(inputs[[*CASE, "raw_speed"]][leads], predicted[leads])
@@ -58,7 +68,7 @@ class _Predictions(Stage):
         return anchor, *view.model(self.model.name, anchor)
 
     def inputs(self, view: View) -> pd.DataFrame:
-        return view.read(names.INPUTS)
+        return view.read(self.model.inputs, issue=view.issue_time)
 
     @abstractmethod
     def result(self, leads: pd.DataFrame, predicted: Floats) -> Result: ...
@@ -68,7 +78,7 @@ class MemberPredictions(_Predictions):
     def reads(self, key: datetime) -> dict[str, Span]:
         anchor = self.settings.anchor(key)
         return {
-            names.INPUTS: only(key),
+            self.model.inputs: only(key),
             self.model.name: Span(self.settings.anchor(anchor - TICK), anchor),
             names.choices_of(self.model.corrector): only(anchor),
         }
@@ -85,16 +95,37 @@ class MemberPredictions(_Predictions):
         return Result(leads[CASE].assign(speed=speed), {"coverage": float(np.isfinite(speed).mean())})
 
 
+class RefittedPredictions(MemberPredictions):
+    """For a member so cheap that it is fitted anew for each issue. Its model is not stored."""
+
+    def __init__(self, model: Model, window: timedelta) -> None:
+        super().__init__(model)
+        self.window = window
+
+    def reads(self, key: datetime) -> dict[str, Span]:
+        return {
+            self.model.inputs: Span(key - self.window, key),
+            names.LABELS: Span(key - self.window, key - TICK),
+        }
+
+    def settings_used(self, key: datetime) -> Any:
+        return self.model.settings_used(key)
+
+    def compute(self, view: View) -> Result:
+        fitted = self.model.compute(view)
+        if not fitted.model:
+            return self.predict(view, None, fitted.notes)
+        about = _about("fitted for this issue", view.issue_time, view.issue_time)
+        return self.predict(view, partial(self.model.kind.load, fitted.model), fitted.notes | about)
+
+
 class AnomalyPredictions(_Predictions):
     def reads(self, key: datetime) -> dict[str, Span]:
-        members = {names.asset_of(name): only(key) for name in self.settings.correctors.enabled}
-        return super().reads(key) | members
+        return super().reads(key) | member_reads(self.settings, only(key), key)
 
     def inputs(self, view: View) -> pd.DataFrame:
         rows = super().inputs(view)
-        return rows.assign(
-            first_stage=first_stage(member_speeds(view, rows, self.settings.correctors.enabled))
-        )
+        return rows.assign(first_stage=read_members(view, rows, self.settings).first_stage())
 
     def result(self, leads: pd.DataFrame, predicted: Floats) -> Result:
         correction = np.nan_to_num(predicted)

@@ -1,1 +1,1 @@
-"""The PyTorch parts of the neural correctors. Importing these modules imports torch."""
+"""What the neural correctors share. Importing `networks` or `training` imports torch."""

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from windfix_core.inputs.grid import Floats
+from windfix_core.settings.correctors import NeuralSettings
 
-_BATCH = 32
 # An epoch is a fixed number of batches, so that its cost does not grow with the data.
 _BATCHES_IN_EPOCH = 12
 _INPUT_NOISE = 0.3
@@ -29,7 +29,7 @@ class Batch:
     @classmethod
     def of(cls, x: Floats, station: NDArray[np.intp], y: Floats) -> "Batch":
         """The sequences that have at least one label."""
-        used = np.isfinite(y).any(axis=1)
+        used = np.isfinite(y).reshape(len(y), -1).any(axis=1)
         return cls(torch.tensor(x[used]).float(), torch.tensor(station[used]), torch.tensor(y[used]).float())
 
 
@@ -47,20 +47,20 @@ def repeatable(seed: int = 0) -> Iterator[None]:
 
 
 def train(
-    network: nn.Module, older: Batch, newer: Batch, *, learning_rate: float, max_epochs: int, patience: int
+    network: nn.Module, older: Batch, newer: Batch, settings: NeuralSettings, *, batch_size: int
 ) -> dict[str, list[float]]:
     """Fit to `older`, and leave the network with the weights that did best on `newer`."""
-    optimiser = torch.optim.AdamW(network.parameters(), learning_rate, weight_decay=_WEIGHT_DECAY)
+    optimiser = torch.optim.AdamW(network.parameters(), settings.learning_rate, weight_decay=_WEIGHT_DECAY)
     # A running average of the weights is steadier than the last batch's.
     average = torch.optim.swa_utils.AveragedModel(
         network, multi_avg_fn=torch.optim.swa_utils.get_ema_multi_avg_fn(0.9)
     )
     curves: dict[str, list[float]] = {"training": [], "validation": []}
     best, best_epoch = None, 0
-    for epoch in range(max_epochs):
+    for epoch in range(settings.max_epochs):
         total = 0.0
         for _ in range(_BATCHES_IN_EPOCH):
-            rows = torch.randperm(len(older.y))[:_BATCH]
+            rows = torch.randperm(len(older.y))[:batch_size]
             x = older.x[rows]
             loss = masked_loss(
                 network(x + _INPUT_NOISE * torch.randn_like(x), older.station[rows]), older.y[rows]
@@ -79,7 +79,7 @@ def train(
             best, best_epoch = copy.deepcopy(average.module.state_dict()), epoch
         curves["training"].append(total / _BATCHES_IN_EPOCH)
         curves["validation"].append(checked)
-        if epoch - best_epoch >= patience:
+        if epoch - best_epoch >= settings.patience:
             break
     if best is None:
         raise ArithmeticError("the loss is not finite: lower the learning rate")

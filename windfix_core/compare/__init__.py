@@ -1,0 +1,1 @@
+"""Walking variants of the settings forward through a project's history: what `windfix compare` does."""

@@ -1,0 +1,100 @@
+"""One comparison, from the project's data to the ranking."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+
+import joblib
+from filelock import FileLock
+
+from windfix_core.chain import names
+from windfix_core.chain.builder import Keys
+from windfix_core.chain.calendar import Calendar, keys_in
+from windfix_core.chain.intake import Say
+from windfix_core.compare.ranking import Ranking, rank
+from windfix_core.compare.variants import Variant
+from windfix_core.compare.workshop import VariantBuilder, build, copy_received
+from windfix_core.errors import WindfixError
+from windfix_core.project import LOCK_FILE, Project
+from windfix_core.settings.model import Settings
+from windfix_core.times import EARLIEST, Span
+
+Progress = Callable[[int, int], None]
+"""It is told how many tasks are done, and how many there are."""
+Task = tuple[Settings, Keys]
+_MOST_WORKERS = 8
+
+
+def compare(
+    project: Project,
+    variants: Sequence[Variant],
+    span: Span,
+    say: Say,
+    progress: Progress,
+    *,
+    workers: int = 0,
+) -> Ranking:
+    """The project's lock is held only while its data is copied, so live runs go on."""
+    folder = project.compare_folder
+    folder.mkdir(exist_ok=True)
+    with FileLock(folder / LOCK_FILE):
+        with project.locked(say):
+            live = project.take_in(say, span)
+            copy_received(live.store, folder)
+        issues = _scored(live.calendar, span)
+        rounds, done = _rounds(variants, folder, issues), 0
+        total = sum(map(len, rounds))
+        progress(done, total)
+        workers = workers or min(joblib.cpu_count(), _MOST_WORKERS)
+        with joblib.Parallel(workers, return_as="generator_unordered", batch_size=1) as parallel:
+            for tasks in rounds:
+                for _ in parallel(joblib.delayed(build)(settings, folder, keys) for settings, keys in tasks):
+                    done += 1
+                    progress(done, total)
+        builders = {variant.name: VariantBuilder(variant.settings, folder) for variant in variants}
+        for remark in _failures(builders):
+            say(remark)
+        return rank(variants, builders, issues)
+
+
+def _scored(calendar: Calendar, span: Span) -> list[datetime]:
+    """By default the first retraining period is left out, as all models are young there."""
+    issues, every = keys_in(calendar.issues, span), calendar.settings.training.every
+    if not issues:
+        raise WindfixError("No issue in that range is complete yet, so there is nothing to compare.")
+    if span.first == EARLIEST and issues[-1] - issues[0] >= 2 * every:
+        return keys_in(issues, Span(issues[0] + every))
+    return issues
+
+
+def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -> list[list[Task]]:
+    """A task for each table that is due. Those of one round need only the tables of earlier rounds."""
+    rounds: dict[int, dict[str, Task]] = defaultdict(dict)
+    for variant in variants:
+        builder = VariantBuilder(variant.settings, folder)
+        own = sorted(set(issues) & set(builder.calendar.issues))
+        if not own:
+            raise WindfixError(
+                f'The variant "{variant.name}" has none of the issues of the current settings.'
+            )
+        due = builder.plan({names.CORRECTED: own, names.LABELS: own}, redo=True)
+        order = [[names.RAW, names.OBSERVATIONS], [names.LABELS, names.INPUTS, names.SEQUENCE_INPUTS]]
+        order += [[*map(names.asset_of, variant.settings.correctors.enabled)]]
+        order += [[names.WEIGHTS], [names.ANOMALY], [names.CORRECTED]]
+        for number, tables in enumerate(order):
+            for name in filter(due.get, tables):
+                table = builder.store[name].name
+                keys = rounds[number][table][1][name] if table in rounds[number] else []
+                rounds[number][table] = variant.settings, {name: sorted({*keys, *due[name]})}
+    return [list(rounds[number].values()) for number in sorted(rounds)]
+
+
+def _failures(builders: Mapping[str, VariantBuilder]) -> Iterator[str]:
+    """A failed member does not stop a variant, which must not be scored on its fallback unsaid."""
+    for variant, builder in builders.items():
+        for name in builder.stages:
+            facts = (record.facts for record in builder.store[name].records.values())
+            if cause := next((fact["failure"] for fact in facts if "failure" in fact), None):
+                yield f'In the variant "{variant}", {name} failed: {cause}'
+                break

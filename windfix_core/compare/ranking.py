@@ -1,0 +1,137 @@
+"""Scoring the variants on the same cases, and saying which won."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.chain import names
+from windfix_core.chain.stages.joins import column_for
+from windfix_core.compare.variants import CURRENT, Variant
+from windfix_core.compare.workshop import VariantBuilder
+from windfix_core.correctors.criteria import effect
+from windfix_core.errors import WindfixError, counted
+from windfix_core.tables import CASE
+from windfix_core.times import show_time
+from windfix_core.verification.intervals import intervals
+from windfix_core.verification.scores import rmse
+
+RAW = "raw forecast"
+_ANOMALY_COLUMNS = ["anomalies", "mae", "mre", "rmre", "signed_gain"]
+
+
+@dataclass(frozen=True)
+class Ranking:
+    table: pd.DataFrame
+    """Best first."""
+    scope: str
+    verdict: str
+
+    def csv(self) -> bytes:
+        return self.table.round(5).to_csv(index=False, lineterminator="\n").encode()
+
+    def text(self) -> str:
+        table = self.table.set_index("variant").rename_axis(None)
+        interval = [f"{low:+.3f} to {high:+.3f}" for low, high in zip(table.low, table.high, strict=True)]
+        shown = {
+            "RMSE": table.rmse.map("{:.3f}".format),
+            "first 3 h": table.rmse_first_3h.map("{:.3f}".format),
+            "change": table.difference.map("{:+z.3f}".format),
+            "95% interval": pd.Series(interval, table.index).where(table.low.notna(), "too few issues"),
+            "fallback": table.fallback_share.map("{:.0%}".format),
+            "CPU s": table.cpu_seconds.map("{:.0f}".format),
+        }
+        parts = [self.scope, pd.DataFrame(shown).to_string()]
+        criteria = table[table.index.str.contains("anomaly.", regex=False)].reindex(columns=_ANOMALY_COLUMNS)
+        if len(criteria):
+            criteria = criteria.astype({"anomalies": int}).round(4)
+            parts.append(criteria.set_axis(["N", "MAE", "MRE", "RMRE", "signed gain"], axis=1).to_string())
+        return "\n\n".join([*parts, self.verdict])
+
+
+def rank(
+    variants: Sequence[Variant], builders: Mapping[str, VariantBuilder], issues: list[datetime]
+) -> Ranking:
+    current = _read(builders[CURRENT], names.CORRECTED, issues)
+    observed = column_for(current, _read(builders[CURRENT], names.LABELS, issues), "observed")
+    first_lead = current.groupby("issue_time").lead_hours.transform("min")
+    cases = current[CASE].assign(observed=observed, early=current.lead_hours < first_lead + 3)
+    # `intervals` compares a speed with the raw one, so the current forecast takes that place.
+    cases = cases.assign(raw_speed=current.speed, true_raw=current.raw_speed).dropna(subset="observed")
+    forecasts = {}
+    for name, builder in builders.items():
+        forecast = _read(builder, names.CORRECTED, issues)
+        forecast["fallback"] = 1.0 * (forecast.method != "fused")
+        forecasts[name] = {column: column_for(cases, forecast, column) for column in ("speed", "fallback")}
+    shared = np.isfinite([forecast["speed"] for forecast in forecasts.values()]).all(axis=0)
+    cases = cases[shared]
+    if cases.empty:
+        raise WindfixError("No forecast in that range has an observation, so there is nothing to compare.")
+    rows = [
+        {
+            "variant": RAW,
+            **_scores(cases.assign(speed=cases.true_raw)),
+            "fallback_share": 0.0,
+            "cpu_seconds": 0.0,
+        }
+    ]
+    for variant in variants:
+        builder, own = builders[variant.name], cases.assign(speed=forecasts[variant.name]["speed"][shared])
+        row = {
+            "variant": variant.name,
+            **_scores(own),
+            "fallback_share": forecasts[variant.name]["fallback"][shared].mean(),
+        }
+        row["cpu_seconds"] = builder.cpu_seconds({names.CORRECTED: _built(builder, names.CORRECTED, issues)})
+        rows.append(row | _anomaly_scores(builder, own, issues))
+    table = pd.DataFrame(rows).sort_values("rmse", kind="stable", ignore_index=True)
+    scope = (
+        f"Errors in m/s on {counted(len(cases), 'case')}, from the issues of {show_time(issues[0])} to "
+        f"{show_time(issues[-1])}.\nThe change is in RMSE, against the current settings."
+    )
+    return Ranking(table, scope, _verdict(table, variants))
+
+
+def _built(builder: VariantBuilder, name: str, issues: list[datetime]) -> list[datetime]:
+    return sorted(set(issues) & set(builder.keys[name]))
+
+
+def _read(builder: VariantBuilder, name: str, issues: list[datetime]) -> pd.DataFrame:
+    return builder.store[name].read_all(_built(builder, name, issues)).to_pandas()
+
+
+def _scores(cases: pd.DataFrame) -> dict[str, Any]:
+    error, early = rmse(cases.speed, cases.observed), cases[cases.early]
+    low, high = intervals(cases).get("rmse_change", (np.nan, np.nan))
+    return {
+        "rmse": error,
+        "rmse_first_3h": rmse(early.speed, early.observed) if len(early) else np.nan,
+        "difference": error - rmse(cases.raw_speed, cases.observed),
+        "low": low,
+        "high": high,
+    }
+
+
+def _anomaly_scores(builder: VariantBuilder, cases: pd.DataFrame, issues: list[datetime]) -> dict[str, Any]:
+    correction = column_for(cases, _read(builder, names.ANOMALY, issues), "correction")
+    newest = builder.store[names.ANOMALY].notes(_built(builder, names.ANOMALY, issues)[-1])
+    after, observed = cases.speed.to_numpy(), cases.observed.to_numpy()
+    found = effect(after - correction, after, observed, builder.settings.anomaly)
+    return {"anomalies": newest.get("anomalies_found", 0), **found}
+
+
+def _verdict(table: pd.DataFrame, variants: Sequence[Variant]) -> str:
+    ranked = table[table.variant != RAW]
+    best = ranked.iloc[0]
+    warning = "No variant beats the raw forecast. " * (table.variant.iloc[0] == RAW)
+    if best.difference >= 0:
+        return f"{warning}The current settings are the best of these."
+    (winner,) = (variant for variant in variants if variant.name == best.variant)
+    doubt = "" if best.high < 0 else ", though its lead over the current settings may be chance"
+    lines = f"set these in windfix.toml:\n\n{winner.toml()}"
+    if "stations" in winner.changes:
+        lines = f"remove the neighbours that [stations] names, and {lines}"
+    return f'{warning}The best is "{winner.name}"{doubt}.\nTo select it, {lines}'

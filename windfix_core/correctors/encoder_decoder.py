@@ -1,0 +1,31 @@
+"""An encoder reads the history's steps, and its state starts a decoder that reads the leads."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from windfix_core.correctors.neural.corrector import NeuralCorrector
+from windfix_core.inputs.features import history_steps
+
+if TYPE_CHECKING:
+    from torch import nn
+
+
+class EncoderDecoderCorrector(NeuralCorrector):
+    def build(self) -> "nn.Module":
+        from windfix_core.correctors.neural.networks import EncoderDecoder
+
+        return EncoderDecoder(
+            **self.sizes(),
+            history=history_steps(self.encoding.features),
+            cell=self.settings["cell"],
+            attention=self.settings["attention"],
+        )
+
+    def reads(self, rows: pd.DataFrame) -> NDArray[np.bool_]:
+        return rows.raw_speed.notna().to_numpy()
+
+
+CORRECTOR = EncoderDecoderCorrector
