@@ -88,6 +88,7 @@ def test_stations_that_match_no_observation(tmp_path):
         ({"primary": "gfs"}, 'no source "gfs". They have: simulated'),
         ({"delivery.folder": "."}, 'Give the setting "delivery.folder" a folder of its own'),
         ({"alerts.webhook": "example"}, "must start with http"),
+        ({"training.window": "999999d"}, 'the most is "36500d"'),
         ({"live.deadline": "-1h"}, "must not be negative"),
         ({"store": "nowhere://x"}, '"store" cannot be opened'),
     ],

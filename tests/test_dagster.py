@@ -13,6 +13,7 @@ from helpers import RECORDS, Site, assert_same, day, tables, windfix
 from windfix_core.project import Project
 from windfix_core.times import to_key
 from windfix_pipeline import planning
+from windfix_pipeline.alerts import Alerts
 from windfix_pipeline.assets import partitions_of
 from windfix_pipeline.home import JOB, prepare_home
 from windfix_pipeline.job import make_definitions
@@ -130,3 +131,10 @@ def test_a_closed_archive_has_no_later_partitions_and_is_never_overdue(site):
     site.run()
     assert "1 issue not corrected, being after issues.end" in site.said
     assert site.status()["exit"] == 0
+
+
+def test_a_run_that_leaves_nothing_due_ends_a_failures_incident(site):
+    Alerts(Project(site.folder), print).run_failed("no room")
+    assert "no room" in site.complaints()["runs_succeed"]
+    materialize(site, 7)
+    assert "runs_succeed" not in site.complaints()

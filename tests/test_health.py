@@ -109,3 +109,11 @@ def test_a_failing_run_calls_the_webhook_once_and_a_dead_webhook_fails_nothing(s
     site.run()
     assert "did not take the alert issue_overdue (ConnectionError)" in site.said
     assert "secret" not in site.said
+
+
+def test_observations_that_miss_the_valid_times_are_not_taken_for_fresh(tmp_path):
+    forecasts, observations = tables(days=3)
+    observations.loc[observations.station == "SIM-cape", "time"] -= HOUR / 6
+    site = Site.create(tmp_path, forecasts, observations)
+    site.run("--asset", "observations")
+    assert site.complaints()["observations_fresh"].endswith("valid time at SIM-cape.")

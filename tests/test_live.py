@@ -99,12 +99,37 @@ def test_rotated_files_lose_no_history(site, week, tmp_path):
     assert site.computed("--redo") == {}
 
 
-def test_a_moved_file_does_not_undo_a_later_revision(site):
+def test_neither_a_moved_file_nor_a_damaged_list_of_files_undoes_a_revision(site):
     site.put("again", forecasts=tables()[0].query("issue_time == @day(7)").assign(speed=9.0))
     site.run()
+    (site.folder / "forecasts/again.parquet").unlink()
+    (site.folder / "store/files.json").write_text("{")
     (site.folder / "forecasts/old").mkdir()
     (site.folder / "forecasts/all.parquet").rename(site.folder / "forecasts/old/all.parquet")
+    site.set({"live.settle": "1h"})
+    assert not ask(site, "sensor")
     assert site.computed() == {}
+
+
+def test_a_stray_lead_is_not_left_to_the_models_and_can_be_withdrawn(site):
+    right = ninth_issue()
+    site.put("new", forecasts=pd.concat([right, right[:1].assign(valid_time=day(300))]))
+    site.run()
+    assert site.forecasts().query("lead_hours > 100").method.tolist() == ["running_bias"]
+    site.put("new", forecasts=right)
+    for table in ("received/forecasts", "raw_forecasts"):
+        (site.folder / f"store/{table}/{to_key(day(8))}.parquet").unlink()
+    site.run()
+    assert site.forecasts().lead_hours.max() == 36
+    assert site.delivered()[-1] == f"windfix_{to_key(day(8))}_r2.csv"
+
+
+def test_a_damaged_forecast_that_comes_out_otherwise_is_a_new_revision(site):
+    site.put("late", observations=tables()[1].query("time < @day(1)").eval("speed = speed + 3"))
+    (site.folder / "store/corrected_forecasts/20240303T0000Z.parquet").write_bytes(b"PAR1")
+    site.run()
+    assert "to be made again: corrected_forecasts/20240303T0000Z.parquet" in site.said
+    assert "windfix_20240303T0000Z_r2.csv" in site.delivered()
 
 
 def test_a_bad_file_or_a_lost_folder_stops_no_forecast(site):
@@ -159,6 +184,11 @@ def test_the_sensor_leaves_a_file_that_has_just_changed_and_the_command_takes_it
     assert site.computed()["corrected_forecasts"] == 1
 
 
-def test_the_schedule_follows_the_cycle_by_its_delay(site):
+def test_the_schedule_follows_the_cycle_by_its_delay_and_its_deadline(site):
     site.set({"issues.hours": [0, 18], "issues.minutes": [0, 30], "live.schedule_delay": "6.75h"})
-    assert delayed_crons(Project(site.folder).settings) == ["15 1,7 * * *", "45 0,6 * * *"]
+    assert delayed_crons(Project(site.folder).settings) == [
+        "1 6,12 * * *",
+        "15 1,7 * * *",
+        "31 6,12 * * *",
+        "45 0,6 * * *",
+    ]

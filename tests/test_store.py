@@ -57,7 +57,7 @@ def test_truncated_files_are_noticed_and_made_again(site, week):
         *store.rglob("20240305T0000Z.parquet"),
         *store.rglob("*.safetensors"),
         *store.glob("*.json"),
-        store / "index/files.json",
+        store / "index/verification.json",
     ]:
         path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     assert "Damaged or missing" in windfix("export", site.folder, site.folder / "out.csv").err

@@ -20,7 +20,7 @@ class Outbox:
     def __init__(self, project: Project, builder: Builder) -> None:
         self._project, self._builder, self._settings = project, builder, project.settings.delivery
         self._issued = builder.store[names.CORRECTED]
-        self._ledger = builder.store.files.read_cache(_LEDGER)
+        self._ledger = builder.store.files.read_kept(_LEDGER)
 
     def pending(self) -> list[datetime]:
         if not self._settings.enabled:
@@ -37,7 +37,7 @@ class Outbox:
         for key in due:
             self._ledger[to_key(key)] = {"edition": self._edition(key), "file": str(self._write(key))}
         if due:
-            self._builder.store.files.write_json(_LEDGER, self._ledger)
+            self._builder.store.files.write_kept(_LEDGER, self._ledger)
 
     def _write(self, key: datetime) -> Path:
         suffix = f".{self._settings.format}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property, partial
 
 import numpy as np
@@ -59,8 +60,15 @@ class Health:
     def observations_fresh(self) -> Finding:
         since = self.settings.cutoff(self._newest) - self.settings.alerts.stale_after
         good = quality.accepted(self._observations)
-        if stale := sorted(self._observed_stations - set(good.station[good.time >= since])):
+        good = good[good.time >= since]
+        if stale := sorted(self._observed_stations - set(good.station)):
             return Finding(False, f"No good observation since {show_time(since)} at {listed(stale)}.")
+        if self._observed_stations:
+            off_step = (good.time - self.calendar.last_valid_time(self._newest)) % self.calendar.cycle.step
+            if odd := sorted(self._observed_stations - set(good.station[off_step == timedelta(0)])):
+                return Finding(
+                    False, f"No recent observation is at a forecast's valid time at {listed(odd)}."
+                )
         return Finding(True, "No station's observations are late.")
 
     def observations_not_stuck(self) -> Finding:
@@ -113,8 +121,10 @@ class Health:
         skill, window = self.recent_skill, show_duration(self.settings.alerts.skill_window)
         if skill is None or skill.issues < _MIN_SCORED_ISSUES:
             return Finding(True, f"Too few issues of the last {window} have been observed to tell.")
+        passed = skill.rmse <= skill.rmse_raw
         return Finding(
-            skill.rmse <= skill.rmse_raw,
+            passed,
+            f"{'' if passed else 'Corrected is worse than raw. '}"
             f"The RMSE is {skill.rmse:.2f} m/s corrected and {skill.rmse_raw:.2f} raw, "
             f"over {counted(skill.issues, 'issue')} of the last {window}.",
         )

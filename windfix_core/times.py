@@ -8,6 +8,7 @@ SECOND = timedelta(seconds=1)
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
 EARLIEST, LATEST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 KEY_FORMAT = "%Y%m%dT%H%MZ"
+_LONGEST = 36500 * DAY
 _UNITS = {"d": DAY, "h": HOUR, "min": MINUTE, "s": SECOND}
 
 
@@ -64,7 +65,10 @@ def parse_duration(text: object) -> timedelta:
     found = re.fullmatch(r"([+-]?\d{1,6}(?:\.\d+)?) ?(d|h|min|s)", str(text).strip().lower())
     if not found:
         raise ValueError(f'"{text}" is not a duration: write it like "15min", "12h" or "14d"')
-    return float(found[1]) * _UNITS[found[2]]
+    duration = float(found[1]) * _UNITS[found[2]]
+    if abs(duration) > _LONGEST:
+        raise ValueError(f'"{text}" is too long: the most is "{_LONGEST.days}d"')
+    return duration
 
 
 def show_duration(duration: timedelta) -> str:

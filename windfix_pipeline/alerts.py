@@ -39,16 +39,13 @@ class Alerts:
         """Open and close the incidents that follow from the checks, and try again what was not sent."""
         if not self._project.settings.alerts.webhook:
             return
-        overdue, skill = health.issue_on_time(), health.better_than_raw()
+        findings = {OVERDUE: health.issue_on_time(), SKILL_LOST: health.better_than_raw()}
         with self._incidents() as incidents:
-            if overdue.passed:
-                incidents.pop(OVERDUE, None)
-            else:
-                _open(incidents, OVERDUE, overdue.message)
-            if skill.passed:
-                incidents.pop(SKILL_LOST, None)
-            elif SKILL_LOST not in incidents:  # Its figures change with every issue.
-                _open(incidents, SKILL_LOST, f"The corrected forecast is worse than raw. {skill.message}")
+            for event, finding in findings.items():
+                if finding.passed:
+                    incidents.pop(event, None)
+                elif event not in incidents:  # Its message changes with every issue.
+                    _open(incidents, event, finding.message)
 
     @contextmanager
     def _incidents(self) -> Iterator[dict[str, Any]]:

@@ -8,13 +8,14 @@ import dagster as dg
 from filelock import Timeout
 
 from windfix_core.chain.builder import Builder
+from windfix_core.chain.intake import StillBeingWritten
 from windfix_core.chain.new_input import Manifest
 from windfix_core.errors import WindfixError
 from windfix_core.health import Health
 from windfix_core.project import Project
 from windfix_core.settings.model import Settings
 from windfix_core.store.digests import digest_values
-from windfix_core.times import DAY, SECOND, Span, to_key
+from windfix_core.times import DAY, MINUTE, SECOND, Span, to_key
 from windfix_pipeline.alerts import Alerts
 from windfix_pipeline.checks import changed_evaluations
 from windfix_pipeline.claims import claim
@@ -74,7 +75,7 @@ def make_schedule(project: Project) -> dg.ScheduleDefinition:
         else dg.DefaultScheduleStatus.STOPPED,
     )
     def after_each_issue(context: dg.ScheduleEvaluationContext) -> Requests:
-        """Starts runs for whatever is due, live.schedule_delay after each issue time."""
+        """Starts runs for whatever is due, live.schedule_delay after each issue and at its deadline."""
         now = Project(project.folder)
         if requests := request_runs(now, context, "schedule"):
             return requests
@@ -86,10 +87,11 @@ def make_schedule(project: Project) -> dg.ScheduleDefinition:
 
 def delayed_crons(settings: Settings) -> list[str]:
     """One for each minute past the hour, as a delay can carry some minutes into the next hour."""
-    cycle, hours = settings.issues, defaultdict(list)
+    cycle, hours = settings.issues, defaultdict(set)
     for issue in cycle.within(Span(cycle.start, cycle.start + DAY - SECOND)):
-        time = issue + settings.live.schedule_delay
-        hours[time.minute].append(time.hour)
+        # An issue that is incomplete at the first tick is due at the second.
+        for time in (issue + settings.live.schedule_delay, issue + settings.live.deadline + MINUTE):
+            hours[time.minute].add(time.hour)
     return [f"{minute} {','.join(map(str, sorted(each)))} * * *" for minute, each in sorted(hours.items())]
 
 
@@ -117,6 +119,8 @@ def request_runs(project: Project, context: Context, trigger: str) -> Requests |
     except Timeout:
         return None
     except WindfixError as error:
+        if not isinstance(error, StillBeingWritten):
+            alerts.run_failed(str(error))
         return dg.SkipReason(str(error))
     except OSError as error:
         alerts.run_failed(str(error))

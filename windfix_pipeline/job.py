@@ -8,10 +8,13 @@ import dagster as dg
 from windfix_core.chain.builder import Builder
 from windfix_core.errors import WindfixError
 from windfix_core.project import Project
+from windfix_core.times import Span
+from windfix_pipeline.alerts import Alerts
 from windfix_pipeline.assets import make_assets
 from windfix_pipeline.automation import make_schedule, make_sensors
 from windfix_pipeline.comparing import make_compare_job
 from windfix_pipeline.home import JOB, TRIGGER_TAG
+from windfix_pipeline.planning import due_for_runs
 from windfix_pipeline.recovery import marked, recover
 
 
@@ -31,7 +34,13 @@ def make_definitions(project: Project, builder: Builder | None = None) -> dg.Def
             with project.locked(say):
                 recover(project)
                 with marked(project, context.run.run_id):
-                    yield project.take_in(say, settled=unattended)
+                    own = project.take_in(say, settled=unattended)
+                    yield own
+                alerts = Alerts(project, say)
+                if alerts.last_failure():
+                    due = due_for_runs(project, own, own.targets(Span()), redo=False)
+                    if not any(due.values()):
+                        alerts.up_to_date()
         except WindfixError as error:
             raise dg.Failure(str(error)) from None
 

@@ -38,6 +38,10 @@ def update(
             recover(project)
             known = Manifest(project.open_store()).problems()
             builder = project.take_in(say, span)
+        if lost := [
+            builder.store[name].file(key) for name in builder.assets for key in builder.store[name].lost
+        ]:
+            say(f"Damaged or missing in the store, and to be made again: {listed(sorted(lost), 3)}")
         due = due_for_runs(project, builder, builder.targets(span, assets), redo=redo)
         if runs := plan_runs(due, builder.calendar, redo=span if redo else None):
             with _reporting(alerts, Exception), marked(project):

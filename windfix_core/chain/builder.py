@@ -163,10 +163,11 @@ class Builder:
     def _make_way(self, key: datetime, digest: str) -> int:
         """Keep a copy of an issued forecast that is about to change. Returns the new one's revision."""
         issued, files = self.store[names.CORRECTED], self.store.files
-        old = issued.records.get(key)
+        old = issued.last_known(key)
         if old and old.digest == digest:
             return old.facts["revision"]
         folder = f"revisions/{to_key(key)}"
-        if old:
+        if old and key in issued.records:
             files.write(f"{folder}/{old.facts['revision']}.parquet", files.read(issued.file(key)))
-        return 1 + sum(name.endswith(".parquet") for name in files.stamps(folder))
+        kept = sum(name.endswith(".parquet") for name in files.stamps(folder))
+        return 1 + max(kept, old.facts["revision"] if old else 0)

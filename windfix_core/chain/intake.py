@@ -21,6 +21,10 @@ from windfix_core.tables import SCHEMAS
 Say = Callable[[str], None]
 
 
+class StillBeingWritten(WindfixError):
+    """It passes by itself, so nobody need be alerted."""
+
+
 @dataclass
 class Arrivals:
     """The rows of one kind from the files that are new or changed."""
@@ -37,7 +41,7 @@ class Arrivals:
         if problems := problems_in(self.seen):
             raise WindfixError(problems[0])
         if self.unsettled:
-            raise WindfixError(f"{self.unsettled[0]} is still being written. Try again in a moment.")
+            raise StillBeingWritten(f"{self.unsettled[0]} is still being written. Try again in a moment.")
         if self.table.empty:
             files = f"no {' or '.join(SUFFIXES[::2])} file is there"
             cause = "no row has a usable speed" if self.seen else files
@@ -62,11 +66,10 @@ class Reader:
         """Read what differs from `seen`, oldest file first."""
         arrivals, tables = Arrivals(SCHEMAS[self.kind].empty_table().to_pandas()), []
         files = self._find(paths, seen, arrivals)
-        # A file that was only moved must not undo the revisions that came after it.
-        moved = {entry.get("sha256"): entry for name, entry in seen.items() if name not in files}
+        by_stamp = {tuple(entry["stamp"][:2]): entry for entry in seen.values() if "stamp" in entry}
         for name, file in files.items():
             try:
-                entry = self._identify(file, seen.get(name))
+                entry = self._identify(file, seen.get(name, {}), by_stamp)
             except FileNotFoundError:
                 continue
             except OSError as error:
@@ -75,10 +78,7 @@ class Reader:
                 arrivals.unsettled.append(name)
                 arrivals.seen[name] = seen.get(name, {})
                 continue
-            known = seen.get(name) or moved.get(entry.get("sha256"), {})
-            if "sha256" in entry and known.get("sha256") == entry["sha256"]:
-                entry = known | entry
-            elif "sha256" in entry:
+            if entry.pop("is_new", False):
                 try:
                     reading = read_tidy(file, self.kind, source=self.source)
                     tables.append(reading.table)
@@ -113,13 +113,24 @@ class Reader:
     def _name(self, file: Path) -> str:
         return (file.relative_to(self.base) if file.is_relative_to(self.base) else file).as_posix()
 
-    def _identify(self, file: Path, known: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    def _identify(
+        self, file: Path, known: dict[str, Any], by_stamp: Mapping[Any, Any]
+    ) -> dict[str, Any] | None:
+        """The file's entry, marked "is_new" if it must be read; None if it has not settled."""
         status = file.stat()
         stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
-        if known and known.get("stamp") == stamp:
+        if known.get("stamp") == stamp:
             return dict(known)
+        # A file that was only moved must not be read again: it would undo the revisions that followed it.
+        moved = by_stamp.get(tuple(stamp[:2]), {})
         # Copy tools can set the first time back, but not the second.
-        if min(abs(time.time_ns() - changed) for changed in stamp[1:]) < self.settle.total_seconds() * 1e9:
+        age = min(abs(time.time_ns() - changed) for changed in stamp[1:]) / 1e9
+        is_settled = age >= self.settle.total_seconds()
+        if not (is_settled or moved):
             return None
         with file.open("rb") as content:
-            return {"stamp": stamp, "sha256": hashlib.file_digest(content, "sha256").hexdigest()}
+            entry = {"stamp": stamp, "sha256": hashlib.file_digest(content, "sha256").hexdigest()}
+        for old in (known, moved):
+            if old.get("sha256") == entry["sha256"]:
+                return old | entry
+        return entry | {"is_new": True} if is_settled else None

@@ -16,10 +16,10 @@ from windfix_core.store.root import Store
 class Manifest:
     """Which files have been read, and which stations they held."""
 
-    _FILE = "index/files.json"
+    _FILE = "files.json"
 
     def __init__(self, store: Store) -> None:
-        self._store, self._content = store, store.files.read_cache(self._FILE)
+        self._store, self._content = store, store.files.read_kept(self._FILE)
 
     def files(self, kind: str) -> dict[str, Any]:
         has_rows = self._store[RECEIVED[kind]].records
@@ -36,7 +36,7 @@ class Manifest:
 
     def write(self, content: dict[str, Any]) -> None:
         if content != self._content:
-            self._store.files.write_json(self._FILE, content)
+            self._store.files.write_kept(self._FILE, content)
             self._content = content
 
 

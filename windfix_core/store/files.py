@@ -84,6 +84,14 @@ class Files:
         except (FileNotFoundError, ValueError):
             return {}
 
+    def read_kept(self, name: str) -> dict[str, Any]:
+        return self.read_cache(name) or self.read_cache(f"index/{name}")
+
+    def write_kept(self, name: str, value: dict[str, Any]) -> None:
+        """A JSON file that nothing else could make again, so it gets a spare copy."""
+        for each in (name, f"index/{name}"):
+            self.write_json(each, value)
+
     def write_json(self, name: str, value: Any) -> None:
         self.write(name, json.dumps(value).encode())
 

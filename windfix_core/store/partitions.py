@@ -90,6 +90,11 @@ class Partitions:
         self._cache.pop((self.name, key), None)
         self._remember(key, record, self.files.stamp(self.file(key)))
 
+    def last_known(self, key: datetime) -> Record | None:
+        """The partition's record, even if its file is lost."""
+        entry = self._index.get(f"{to_key(key)}.parquet")
+        return Record(*entry[1]) if entry else None
+
     def give_up(self, key: datetime) -> None:
         """Stop looking for a lost partition. What is left of its file is kept aside."""
         if f"{to_key(key)}.parquet" in self.files.stamps(self.name):

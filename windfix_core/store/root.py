@@ -11,7 +11,7 @@ from windfix_core.store.files import Files
 from windfix_core.store.partitions import Partitions
 
 FORMAT = 1
-_FORMAT_FILE, _FORMAT_COPY = "format.json", "index/format.json"
+_FORMAT_FILE = "format.json"
 _CACHE_BYTES = 600 * 2**20
 
 
@@ -31,8 +31,7 @@ class Store:
 
     def create(self) -> None:
         if self._is_new:
-            for name in (_FORMAT_COPY, _FORMAT_FILE):
-                self.files.write_json(name, {"format": FORMAT})
+            self.files.write_kept(_FORMAT_FILE, {"format": FORMAT})
             self._is_new = False
 
     def save_indexes(self) -> None:
@@ -46,7 +45,7 @@ class Store:
         except FileNotFoundError:
             return False
         except (ValueError, KeyError, TypeError):
-            if self.files.read_cache(_FORMAT_COPY) == {"format": FORMAT}:
+            if self.files.read_kept(_FORMAT_FILE) == {"format": FORMAT}:
                 return False
             raise WindfixError(f"{path} is damaged. Restore it from a backup.") from None
         if found != FORMAT:

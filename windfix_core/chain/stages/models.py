@@ -16,7 +16,7 @@ from windfix_core.correctors import Corrector, TooFewLabels, corrector_named
 from windfix_core.correctors.anomaly import AnomalyCorrector
 from windfix_core.settings.correctors import MemberSettings
 from windfix_core.settings.section import Section
-from windfix_core.times import Span
+from windfix_core.times import HOUR, Span
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,10 @@ class Model(Stage):
             return Result(model={}, notes={"no_model": str(reason)})
         except Exception as error:  # Whatever went wrong, the other members carry on.
             return Result(model={}, notes=failure_note(error))
-        return Result(model=saved.files, notes={"labels": int(examples.residual.count()), **saved.notes})
+        labelled = examples[["issue_time", "valid_time"]][examples.residual.notna()]
+        longest = (labelled.valid_time - labelled.issue_time).max() / HOUR
+        notes = {"labels": len(labelled), "longest_lead_hours": longest}
+        return Result(model=saved.files, notes=notes | saved.notes)
 
     def sample(self, view: View) -> dict[str, Any]:
         training = self.settings.training

@@ -19,7 +19,10 @@ from windfix_core.chain.view import View
 from windfix_core.correctors import Corrector
 from windfix_core.inputs.grid import Floats
 from windfix_core.tables import CASE
-from windfix_core.times import DAY, Span, show_time
+from windfix_core.times import DAY, HOUR, Span, show_time
+
+# A model is not believed at leads this many times as long as any that it has learned from.
+_REACH = 1.5
 
 
 def _about(model: str, anchor: datetime, issue: datetime) -> dict[str, Any]:
@@ -54,7 +57,10 @@ class _Predictions(Stage):
         predicted: Floats = np.full(len(inputs), np.nan)
         if load:
             try:
-                predicted = load().predict(inputs)
+                reach = _REACH * max(notes["longest_lead_hours"], 1) * HOUR
+                predicted = np.where(
+                    inputs.valid_time - view.issue_time <= reach, load().predict(inputs), np.nan
+                )
             except Exception as error:  # Whatever went wrong, the other members carry on.
                 notes = notes | failure_note(error)
         leads = leads_of(inputs).to_numpy()
