@@ -11,6 +11,7 @@ from pathlib import Path
 from unittest import mock
 
 import dagster as dg
+import numpy as np
 import pandas as pd
 import tomlkit
 
@@ -24,7 +25,9 @@ START = datetime(2024, 3, 1, tzinfo=UTC)
 WINDFIX = str(Path(sys.executable).with_name("windfix"))
 # Real models, only small.
 QUICK = {
-    "correctors.lstm.max_epochs": 2,
+    **{f"correctors.{name}.max_epochs": 2 for name in ("lstm", "mlp", "encoder_decoder", "window_lstm")},
+    "correctors.lightgbm_flat.trees": 5,
+    "correctors.lightgbm_flat.min_leaf_rows": 2,
     "correctors.lstm.units": 4,
     "correctors.lightgbm.trees": 15,
     "training.every": "12d",
@@ -54,6 +57,11 @@ def live_tables(days=8):
     forecasts[["issue_time", "valid_time"]] += shift
     observations["time"] += shift
     return forecasts, observations[observations.time <= forecasts.issue_time.max()]
+
+
+def scrambled(table, later):
+    speed = np.random.default_rng(1).uniform(0, 30, len(table))
+    return table.assign(speed=table.speed.mask(later, speed), direction=table.direction.mask(later, 10.0))
 
 
 @dataclass

@@ -89,6 +89,13 @@ def test_stations_that_match_no_observation(tmp_path):
         ({"delivery.folder": "."}, 'Give the setting "delivery.folder" a folder of its own'),
         ({"alerts.webhook": "example"}, "must start with http"),
         ({"training.window": "999999d"}, 'the most is "36500d"'),
+        ({"anomaly.criterion": "odd"}, "'three_sigma', 'all', 'bootstrap_normal'"),
+        ({"correctors.enabled": ["window_lstm"], "warmup.steps": 5}, "at most warmup.steps (5)"),
+        (
+            {"correctors.enabled": ["window_lstm"], "warmup.mode": "none"},
+            "Set warmup.mode to: previous_issue",
+        ),
+        ({"warmup.mode": "observations_shift", "warmup.steps": 0}, "needs warmup.steps of 1 or more"),
         ({"live.deadline": "-1h"}, "must not be negative"),
         ({"store": "nowhere://x"}, '"store" cannot be opened'),
     ],

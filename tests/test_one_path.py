@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Site, assert_same, day, tables
+from helpers import Site, assert_same, day, scrambled, tables
 
 from windfix_core.times import HOUR
 
@@ -30,11 +30,6 @@ def backfill(data, tmp_path_factory):
 
 def until(table, issue):
     return table[table.issue_time <= issue]
-
-
-def scrambled(table, later):
-    speed = np.random.default_rng(1).uniform(0, 30, len(table))
-    return table.assign(speed=table.speed.mask(later, speed), direction=table.direction.mask(later, 10.0))
 
 
 def test_every_stage_shapes_the_forecasts_compared_here(backfill):

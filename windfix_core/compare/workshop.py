@@ -12,6 +12,7 @@ from windfix_core.chain.builder import Builder, Keys
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Result, Stage
 from windfix_core.chain.stages import make_stages
+from windfix_core.errors import WindfixError
 from windfix_core.settings.model import Settings
 from windfix_core.store.digests import digest_values
 from windfix_core.store.partitions import Partitions
@@ -38,6 +39,8 @@ class _VariantStore(Store):
         calendar = Calendar(settings, self)
         # These decide which partitions there are.
         shared = settings.primary, settings.issues.start, settings.issues.cron, settings.training.every
+        if not calendar.arrived:
+            raise WindfixError("A variant has none of the issues on file: check its primary and [issues].")
         key, folders = calendar.arrived[0], dict[str, str]()
         for name, stage in make_stages(calendar).items():
             reads = {folders.get(other, other): span for other, span in stage.reads(key).items()}
