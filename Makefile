@@ -8,7 +8,7 @@ demo: install
 	$(BIN)/windfix demo demo
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 3 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

@@ -15,6 +15,7 @@ from windfix_core.project import Project
 from windfix_core.settings.correctors import Correctors, WindowLstmSettings
 from windfix_core.settings.model import Settings
 from windfix_core.times import HOUR
+from windfix_core.verification.scores import rmse
 
 
 def inputs(warmup, *, delay, last_observed=9.0):
@@ -164,7 +165,7 @@ def test_the_kalman_filter_follows_a_change_between_anchors(tmp_path):
     assert speeds[day(7)] == pytest.approx(8, abs=0.5)
 
 
-def test_fusion_across_issues_and_with_learned_weights(site, week):
+def test_fusion_across_issues(site, week):
     site.set({"fusion.issues": "weighted"})
     site.run("--redo", "--from", day(7).date())
     single, fused = (
@@ -181,3 +182,17 @@ def test_learned_weights_favour_the_better_member(tmp_path):
     weight, got = site.metadata("corrected_forecasts", day(12))["weight_linear"], site.forecasts()
     assert weight > 0.7
     assert_allclose(got.speed, weight * got.speed_linear + (1 - weight) * got.speed_lightgbm, atol=1e-3)
+
+
+def test_the_svr_stage_mends_storms_that_the_forecast_underestimates(tmp_path):
+    forecasts, observations = tables(days=84, stations=3, seed=5)
+    forecasts["speed"] = np.minimum(forecasts.speed, 11 + 0.35 * (forecasts.speed - 11))
+    settings = {"correctors.enabled": ["linear"], "training.every": "14d", "anomaly.gate": 2}
+    project = Project(Site.create(tmp_path, forecasts, observations, settings=settings).folder)
+    builder = project.take_in(print)
+    builder.build({"verification": builder.calendar.issues[56:]})
+    cases = project.read("verification")
+    storms = cases[cases.observed > 17]
+    assert len(storms) > 30
+    assert rmse(storms.speed, storms.observed) < 0.9 * rmse(storms.speed_linear, storms.observed)
+    assert rmse(cases.speed, cases.observed) < rmse(cases.speed_linear, cases.observed)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -21,6 +21,22 @@ from windfix_core.times import EARLIEST, LATEST, Span, show_time
 LOCK_FILE = ".lock"
 
 
+@contextmanager
+def holding(folder: Path, say: Say, *, patience: float = -1) -> Iterator[None]:
+    """Hold a folder's lock. After `patience` seconds, if given, this raises filelock's Timeout."""
+    # The system frees this lock when its process dies, so a killed run leaves nothing to clear.
+    lock = FileLock(folder / LOCK_FILE)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        say(f"Another run is working in {folder}. Waiting for it to end.")
+        lock.acquire(timeout=patience)
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 class Project:
     def __init__(self, folder: str | os.PathLike[str] = ".") -> None:
         self.folder = Path(folder).expanduser().resolve()
@@ -31,20 +47,8 @@ class Project:
     def open_store(self) -> Store:
         return Store(self.settings.store, self.folder)
 
-    @contextmanager
-    def locked(self, say: Say, *, patience: float = -1) -> Iterator[None]:
-        """Hold the project's lock. After `patience` seconds, if given, this raises filelock's Timeout."""
-        # The system frees this lock when its process dies, so a killed run leaves nothing to clear.
-        lock = FileLock(self.folder / LOCK_FILE)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            say("Another run is working on this project. Waiting for it to end.")
-            lock.acquire(timeout=patience)
-        try:
-            yield
-        finally:
-            lock.release()
+    def locked(self, say: Say, *, patience: float = -1) -> AbstractContextManager[None]:
+        return holding(self.folder, say, patience=patience)
 
     def take_in(self, say: Say, span: Span | None = None, *, settled: bool = False) -> Builder:
         """Store what is new in the input files. The caller holds the lock.

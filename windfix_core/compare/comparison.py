@@ -6,7 +6,6 @@ from datetime import datetime
 from pathlib import Path
 
 import joblib
-from filelock import FileLock
 
 from windfix_core.chain import names
 from windfix_core.chain.builder import Keys
@@ -16,7 +15,7 @@ from windfix_core.compare.ranking import Ranking, rank
 from windfix_core.compare.variants import Variant
 from windfix_core.compare.workshop import VariantBuilder, build, copy_received
 from windfix_core.errors import WindfixError
-from windfix_core.project import LOCK_FILE, Project
+from windfix_core.project import Project, holding
 from windfix_core.settings.model import Settings
 from windfix_core.times import EARLIEST, Span
 
@@ -38,7 +37,7 @@ def compare(
     """The project's lock is held only while its data is copied, so live runs go on."""
     folder = project.compare_folder
     folder.mkdir(exist_ok=True)
-    with FileLock(folder / LOCK_FILE):
+    with holding(folder, say):
         with project.locked(say):
             live = project.take_in(say, span)
             copy_received(live.store, folder)
