@@ -131,6 +131,7 @@ def test_the_job_in_the_ui_with_two_workers(site):
     config = {"grid": ["anomaly.criterion=all,off"], "workers": 2}
     result = job.execute_in_process({"ops": {"rank_variants": {"config": config}}})
     (output,) = (event for event in result.all_events if event.is_successful_output)
-    shown = {row.data["variant"]: row.data for row in output.step_output_data.metadata["ranking"].records}
-    assert shown["current settings"]["rmse"] == pytest.approx(live_rmse(site, day(0)), abs=1e-4)
-    assert len(shown) == 4
+    shown = output.step_output_data.metadata
+    assert "anomaly.criterion = off" in shown["ranking"].value
+    table = pd.read_csv(shown["file"].value, index_col="variant")
+    assert table.rmse["current settings"] == pytest.approx(live_rmse(site, day(0)), abs=1e-4)

@@ -64,6 +64,7 @@ def test_each_partition_has_its_own_metadata(week):
 
 def test_runs_come_in_chunks_and_a_gap_is_no_failure(tmp_path, monkeypatch):
     monkeypatch.setattr(planning, "CHUNK", 3)
+    monkeypatch.setattr(planning, "_MOST_EXTRA_RUNS", -1)
     forecasts, observations = tables(days=4)
     site = Site.create(tmp_path, forecasts[forecasts.issue_time != day(1)], observations)
     site.run()

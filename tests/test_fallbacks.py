@@ -1,5 +1,6 @@
 """Always a forecast, and its method says how it was made."""
 
+import dagster as dg
 import lightgbm
 import numpy as np
 import pandas as pd
@@ -57,6 +58,9 @@ def troubled(tmp_path_factory):
 
 def test_a_missing_issue_is_reported_and_costs_the_next_only_its_lstm(troubled):
     assert "1 issue never came: 2024-03-06 00:00 UTC" in troubled.said
+    with troubled.instance() as instance:
+        shown = instance.get_materialized_partitions(dg.AssetKey("corrected_forecasts"))
+    assert (len(shown), "20240306T0000Z" in shown) == (12, False)
     forecasts = troubled.forecasts()
     assert [methods(forecasts, n) for n in (5, 6, 7)] == [set(), {"fewer_members"}, {"fused"}]
     after = forecasts[(forecasts.issue_time == day(6)) & (forecasts.station == "SIM-buoy")]

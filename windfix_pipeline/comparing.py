@@ -1,5 +1,6 @@
 """`windfix compare` as a job in the UI."""
 
+from textwrap import indent
 from typing import Any
 
 import dagster as dg
@@ -39,11 +40,9 @@ def make_compare_job(project: Project) -> dg.JobDefinition:
             raise dg.Failure(str(error)) from None
         file = project.compare_folder / "ranking.csv"
         write_atomically(file, ranking.csv())
-        table = ranking.table.round(4).astype(object).where(ranking.table.notna(), None)
+        # An indented block is code, in which the UI reads nothing as markup.
         metadata: dict[str, Any] = {
-            "ranking": dg.MetadataValue.table([dg.TableRecord(row) for row in table.to_dict("records")]),
-            "cases": ranking.scope,
-            "winner": ranking.verdict,
+            "ranking": dg.MetadataValue.md(indent(ranking.text(), "    ")),
             "file": str(file),
         }
         return dg.Output(None, metadata=metadata)

@@ -15,8 +15,9 @@ from windfix_core.times import Span, to_key
 from windfix_pipeline.home import CHUNK, REDO_TAG, home_of
 from windfix_pipeline.shown import Shown
 
-# A run reaches across this many missing issues; a longer gap starts a new one.
-_BRIDGE = 8
+# Dagster shows every partition of a run as materialized, so a run ends at a missing issue. But each run costs
+# seconds: where that would add more than so many runs, they reach across gaps of up to so many issues.
+_MOST_EXTRA_RUNS, _BRIDGE = 12, 8
 
 
 @dataclass
@@ -68,6 +69,13 @@ def plan_runs(due: Keys, calendar: Calendar, *, redo: Span | None) -> list[Plann
 
 
 def _group(assets_at: Mapping[datetime, set[str]], calendar: Calendar, redo: Span | None) -> list[PlannedRun]:
+    exact, bridged = (_cut(assets_at, calendar, redo, bridge) for bridge in (0, _BRIDGE))
+    return exact if len(exact) - len(bridged) <= _MOST_EXTRA_RUNS else bridged
+
+
+def _cut(
+    assets_at: Mapping[datetime, set[str]], calendar: Calendar, redo: Span | None, bridge: int
+) -> list[PlannedRun]:
     runs: list[PlannedRun] = []
     size = 0
     for key in sorted(assets_at):
@@ -75,7 +83,7 @@ def _group(assets_at: Mapping[datetime, set[str]], calendar: Calendar, redo: Spa
         if runs and (runs[-1].assets, runs[-1].redo) == (new.assets, new.redo):
             between = Span(calendar.cycle.after(runs[-1].span.last), calendar.cycle.before(key))
             gap = sum(1 for _ in calendar.cycle.within(between))
-            if gap <= _BRIDGE and size + gap < CHUNK and not keys_in(calendar.issues, between):
+            if gap <= bridge and size + gap < CHUNK and not keys_in(calendar.issues, between):
                 runs[-1].span, size = Span(runs[-1].span.first, key), size + gap + 1
                 continue
         runs.append(new)

@@ -39,7 +39,7 @@ class Ranking:
         shown = {
             "RMSE": table.rmse.map("{:.3f}".format),
             "first 3 h": table.rmse_first_3h.map("{:.3f}".format),
-            "change": table.difference.map("{:+z.3f}".format),
+            "change": table.difference.map("{:+.3f}".format),
             "95% interval": pd.Series(interval, table.index).where(table.low.notna(), "too few issues"),
             "fallback": table.fallback_share.map("{:.0%}".format),
             "CPU s": table.cpu_seconds.map("{:.0f}".format),
