@@ -49,7 +49,10 @@ def test_a_grid_scores_what_a_live_run_would_and_its_winner_can_be_selected(tmp_
     assert table.rmse["current settings"] == pytest.approx(live_rmse(site, day(4)), abs=1e-4)
     best = table.iloc[0]
     assert "penalty = 30" in best.name
-    assert best.low < best.difference < best.high < 0
+    assert best.difference == pytest.approx(best.rmse - table.rmse["current settings"], abs=1e-4)
+    # Sixteen issues are too few to be sure, and it must say so.
+    assert best.low < best.difference < 0 < best.high
+    assert "may be chance" in done.out
     assert (table.cpu_seconds.drop("raw forecast") > 0).all()
 
     site.set(dict(flattened(tomllib.loads(done.out.partition("windfix.toml:")[2]))))
