@@ -31,6 +31,7 @@ QUICK = {
     "correctors.lstm.units": 4,
     "correctors.lightgbm.trees": 15,
     "training.every": "12d",
+    "warn_at": [9, 10.8],
     "anomaly.gate": 1.5,
 }
 RECORDS = [
@@ -61,7 +62,8 @@ def live_tables(days=8):
 
 def scrambled(table, later):
     speed = np.random.default_rng(1).uniform(0, 30, len(table))
-    return table.assign(speed=table.speed.mask(later, speed), direction=table.direction.mask(later, 10.0))
+    wrong = {"speed": speed, "gust": speed[::-1], "direction": 10.0}
+    return table.assign(**{name: table[name].mask(later, wrong[name]) for name in wrong if name in table})
 
 
 @dataclass
@@ -127,6 +129,13 @@ class Site:
         assert may_fail or "failed for" not in done.err, done.err
         self.said = done.err
         return json.loads(done.out)
+
+    def build(self, issues=slice(None)):
+        """The verified forecasts of some issues, made without Dagster where only the numbers matter."""
+        project = Project(self.folder)
+        builder = project.take_in(print)
+        builder.build({"verification": builder.calendar.issues[issues]})
+        return project.read("verification")
 
     def computed(self, *options):
         return {name: count for name, count in self.run(*options)["computed"].items() if count}

@@ -92,11 +92,30 @@ def test_the_lstm_may_be_deep_and_keeps_its_best_epoch():
     rows = examples(12, seed=0)
     # The newest labels contradict the older ones, so more training only does harm there.
     rows["residual"] = np.where(rows.valid_time < day(10) + 4 * HOUR, 2.0, -2.0) + 0 * rows.raw_speed
-    model = corrector_named("lstm").fit(rows, LstmSettings(layers=3, units=100, patience=2), seed=0)
+    model = corrector_named("lstm").fit(
+        rows, LstmSettings(layers=3, units=100, patience=2, catch_up=0), seed=0
+    )
     curve = model.notes["loss_curves"]["validation"]
     assert len(curve) == np.argmin(curve) + 3
     newest = rows.residual < 0
     assert np.mean((model.predict(rows)[newest] + 2) ** 2) == pytest.approx(min(curve), rel=1e-3)
+
+
+def test_the_lstm_then_catches_up_with_the_labels_that_were_held_out():
+    rows = examples(12, seed=0)
+    rows["residual"] = np.where(rows.valid_time < day(10) + 4 * HOUR, 0.0, 5.0) + 0 * rows.raw_speed
+    held_out, caught_up = (
+        corrector_named("lstm").fit(rows, LstmSettings(catch_up=share), seed=0).predict(rows).mean()
+        for share in (0, 4)
+    )
+    assert held_out == 0 < 0.3 < caught_up
+
+
+def test_a_missing_feature_becomes_what_is_usual_at_its_station_and_speed():
+    rows = examples(40, seed=0).assign(residual=0.0)
+    rows["gust"] = 1.5 * rows.speed + np.where(rows.station == "A", 4, 0)
+    encoding = Encoding.learn(rows)
+    assert_allclose(encoding.scaled(rows.drop(columns="gust")), encoding.scaled(rows), atol=0.02)
 
 
 def storms(rows, *, foreseen, seed):

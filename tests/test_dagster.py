@@ -112,13 +112,13 @@ def test_operators_get_the_figures_as_numbers_that_plot(week):
         "warmup_inputs": ["junction_jump"],
         "residual_labels": ["coverage"],
         "lightgbm_corrector": ["model_age_days", "training_loss"],
-        "corrected_forecasts": ["weight_lstm", "fallback_share"],
-        "verification": ["rmse", "rmse_raw"],
+        "corrected_forecasts": ["weight_lstm", "fallback_share", "warnings_9"],
+        "verification": ["rmse", "rmse_raw", "pinball", "inside_q10_to_q90"],
     }
     for asset, labels in wanted.items():
         shown = week.metadata(asset, day(6))
         assert all(isinstance(shown[label], int | float) for label in labels)
-    assert "speed" in week.metadata("linear_corrector", day(6))["feature_importance"]
+    assert len(week.metadata("linear_corrector", day(6))["feature_importance"]) == 10
     young, fused = (week.metadata("corrected_forecasts", day(number)) for number in (1, 6))
     assert [(shown["weight_lstm"], shown["fallback_share"]) for shown in (young, fused)] == [
         (0, 1),

@@ -3,6 +3,7 @@ import pytest
 from helpers import Site, assert_same, day, tables, windfix
 
 COLUMNS = ["station", "issue_time", "valid_time", "lead_hours", "raw_speed", "speed", "method", "direction"]
+COLUMNS += ["raw_direction", *(f"q{n}0" for n in range(1, 10)), "p_9", "warn_9", "p_10.8", "warn_10.8"]
 
 
 def test_parquet_and_csv_hold_a_row_for_each_raw_row(week, tmp_path):
@@ -10,7 +11,11 @@ def test_parquet_and_csv_hold_a_row_for_each_raw_row(week, tmp_path):
         assert windfix("export", week.folder, tmp_path / name).status == 0
     parquet = pd.read_parquet(tmp_path / "out.parquet")
     assert parquet.columns.tolist() == [*COLUMNS, "speed_linear", "speed_lightgbm", "speed_lstm"]
-    raw = tables()[0].drop(columns="source").rename(columns={"speed": "raw_speed"})
+    raw = (
+        tables()[0]
+        .drop(columns="source")
+        .rename(columns={"speed": "raw_speed", "direction": "raw_direction"})
+    )
     assert_same(parquet[raw.columns], raw)
     assert parquet.lead_hours[:3].tolist() == [0, 1, 2]
     csv = pd.read_csv(tmp_path / "out.csv", parse_dates=["issue_time", "valid_time"])
@@ -48,4 +53,4 @@ def test_names_stay_text_and_an_unknown_direction_has_no_column(tmp_path):
     windfix("export", tmp_path, tmp_path / "out.csv")
     got = pd.read_csv(tmp_path / "out.csv")
     assert set(got.station) == {"'=1+1", "../北京"}
-    assert "direction" not in got
+    assert got.filter(like="direction").columns.empty

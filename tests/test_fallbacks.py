@@ -8,6 +8,7 @@ import pytest
 from helpers import Site, assert_same, day, tables
 
 from windfix_core.correctors.lstm import LstmCorrector
+from windfix_core.fusion.distribution import DECILES
 from windfix_core.times import HOUR
 
 MEMBERS = ["speed_linear", "speed_lightgbm", "speed_lstm"]
@@ -76,7 +77,21 @@ def test_a_dead_sensor_lowers_only_its_own_station(troubled):
 
 def test_a_new_station_climbs_on_its_own(troubled):
     climb = [methods(troubled.forecasts(), n, "SIM-farm") for n in (9, 10, 12)]
-    assert climb == [{"raw"}, {"running_bias"}, {"fused"}]
+    assert climb == [{"raw"}, {"fewer_members"}, {"fused"}]
+    borrowed = troubled.forecasts().query("station == 'SIM-farm' and method == 'fewer_members'")
+    assert borrowed.speed.equals(borrowed.speed_linear)
+
+
+def test_every_row_has_deciles_once_an_error_is_known(troubled):
+    forecasts = troubled.forecasts()
+    first = forecasts.issue_time == day(0)
+    assert forecasts.filter(regex="^[qp]")[first].isna().all(axis=None)
+    assert forecasts.warn_9[first].equals(forecasts.raw_speed[first] >= 9)
+    later = forecasts[~first]
+    assert set(later.method) == {"fused", "fewer_members", "running_bias", "raw"}
+    assert (np.diff(later[DECILES], prepend=0) >= 0).all()
+    assert (later.q90 > later.q10).all()
+    assert ((later["p_10.8"] >= 0) & (later["p_10.8"] <= later.p_9) & (later.p_9 <= 1)).all()
 
 
 def test_a_station_without_observations_stays_raw(troubled):
@@ -108,7 +123,7 @@ def test_a_calm_is_never_corrected_below_zero(tmp_path):
     forecasts["speed"] = np.where(forecasts.issue_time < day(3), 6.0, 0.5)
     site = Site.create(tmp_path, forecasts, observations.assign(speed=0.0))
     site.run()
-    lowest = site.forecasts()[["speed", *MEMBERS]].min()
+    lowest = site.forecasts()[["speed", "q10", *MEMBERS]].min()
     assert lowest.min() == lowest.speed == lowest.speed_linear == 0
 
 

@@ -87,6 +87,8 @@ def test_new_settings_and_late_data_act_from_the_next_issue_on(site, week, tmp_p
         each.run()
     now, expected = site.forecasts(), fresh.forecasts()
     assert_same(now[now.issue_time < day(9)], week.forecasts())
+    # The spread learns from the members' past predictions, which are records of the old settings.
+    now, expected = (rows.filter(regex="station|time|speed|direction") for rows in (now, expected))
     assert_same(now[now.issue_time == day(9)], expected[expected.issue_time == day(9)])
 
 

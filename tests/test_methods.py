@@ -148,7 +148,7 @@ def test_turning_a_corrector_on_trains_only_it_and_what_follows(site):
     counts = site.run("--redo")
     computed = {name for name, count in counts["computed"].items() if count}
     assert computed == {"svr_corrector", "anomaly_corrector", "corrected_forecasts", "verification"}
-    assert counts["models_trained"] == 1
+    assert counts["models_trained"] == 4  # It, and the spread at three anchors.
     assert site.metadata("svr_corrector", day(7))["coverage"] == 1
 
 
@@ -176,23 +176,20 @@ def test_fusion_across_issues(site, week):
 
 
 def test_learned_weights_favour_the_better_member(tmp_path):
-    settings = {"correctors.enabled": ["linear", "lightgbm"], "correctors.lightgbm.trees": 1}
+    settings = {"correctors.enabled": ["linear", "lightgbm"], "correctors.linear.penalty": 1e6}
     site = Site.create(tmp_path, *tables(days=13), settings=settings | {"fusion.members": "learned"})
     site.run("--from", day(12).date())
     weight, got = site.metadata("corrected_forecasts", day(12))["weight_linear"], site.forecasts()
-    assert weight > 0.7
+    assert weight < 0.3
     assert_allclose(got.speed, weight * got.speed_linear + (1 - weight) * got.speed_lightgbm, atol=1e-3)
 
 
 def test_the_svr_stage_mends_storms_that_the_forecast_underestimates(tmp_path):
     forecasts, observations = tables(days=84, stations=3, seed=5)
     forecasts["speed"] = np.minimum(forecasts.speed, 11 + 0.35 * (forecasts.speed - 11))
-    settings = {"correctors.enabled": ["linear"], "training.every": "14d", "anomaly.gate": 2}
-    project = Project(Site.create(tmp_path, forecasts, observations, settings=settings).folder)
-    builder = project.take_in(print)
-    builder.build({"verification": builder.calendar.issues[56:]})
-    cases = project.read("verification")
+    settings = {"correctors.enabled": ["kalman"], "training.every": "14d", "anomaly.gate": 2}
+    cases = Site.create(tmp_path, forecasts, observations, settings=settings).build(slice(56, None))
     storms = cases[cases.observed > 17]
     assert len(storms) > 30
-    assert rmse(storms.speed, storms.observed) < 0.9 * rmse(storms.speed_linear, storms.observed)
-    assert rmse(cases.speed, cases.observed) < rmse(cases.speed_linear, cases.observed)
+    assert rmse(storms.speed, storms.observed) < 0.9 * rmse(storms.speed_kalman, storms.observed)
+    assert rmse(cases.speed, cases.observed) < rmse(cases.speed_kalman, cases.observed)

@@ -9,16 +9,18 @@ from windfix_core.times import HOUR
 
 PRIMARY = ("--primary", "simulated")
 # Fewer rows than the window holds, so that the sampling is tested too.
-SETTINGS = {"training.max_rows": 4500}
-ANCHOR = day(36)
+SETTINGS = {"training.max_rows": 4000, "predictors": ["gust"]}
+# Timid members leave the SVR something to do.
+SETTINGS |= {"correctors.linear.penalty": 3000, "anomaly.criterion": "all", "anomaly.gate": 1}
+ANCHOR = day(32)
 
 
 @pytest.fixture(scope="module")
 def data():
-    forecasts, observations = tables(days=39, stations=3, gaps=True)
+    forecasts, observations = tables(days=35, stations=3, gaps=True)
     noise = np.random.default_rng(0).normal(0, 1, len(forecasts))
     second = forecasts.assign(source="second", speed=(forecasts.speed + noise).clip(lower=0))
-    return pd.concat([forecasts, second]), observations
+    return pd.concat([forecasts.assign(gust=1.4 * forecasts.speed - noise), second]), observations
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +40,9 @@ def test_every_stage_shapes_the_forecasts_compared_here(backfill):
     assert set(last.method) == {"fused"}
     assert (members.sub(last.raw_speed, axis=0).abs().mean() > 0.01).all()
     assert (last.speed - members.mean(axis=1)).abs().max() > 0.05  # The SVR.
+    assert (last.direction != last.raw_direction).mean() > 0.9
+    assert (last.q90 - last.q10).std() > 0.05
+    assert last.warn_9.nunique() == 2
 
 
 def test_changing_everything_after_the_cutoff_changes_nothing(data, backfill, tmp_path):
@@ -56,7 +61,7 @@ def test_changing_everything_after_the_cutoff_changes_nothing(data, backfill, tm
 def test_issue_by_issue_with_nothing_after_each_cutoff_equals_one_backfill(data, backfill, tmp_path):
     forecasts, observations = data
     site = None
-    for number in [0, 1, 2, 4, 11, 12, 13, 35, 36, 37, 38]:
+    for number in [0, 1, 2, 4, 11, 12, 13, 31, 32, 33, 34]:
         known = until(forecasts, day(number)), observations[observations.time <= day(number) - 12 * HOUR]
         if site is None:
             # Some observation must exist at the start; this one is from before the first issue.

@@ -7,6 +7,7 @@ import scores
 import xarray as xr
 from helpers import START, Site, tables, windfix
 
+from windfix_core.fusion.distribution import DECILES
 from windfix_core.times import DAY
 from windfix_core.verification.breakdown import Scores, breakdowns
 from windfix_core.verification.grades import GRADE_BOUNDS, grade
@@ -26,6 +27,12 @@ def cases(seed=0, issues=120):
     }
     table |= {"lead_hours": lead, "observed": observed, "speed": observed + error}
     table |= {"raw_speed": observed + 2 * error, "direction": rng.uniform(0, 360, size)}
+    table |= {name: table["speed"] + z for name, z in zip(DECILES, np.linspace(-2, 2, 9), strict=True)}
+    table |= {
+        "p_12": (table["speed"] / 8 - 1).clip(0, 1),
+        "warn_12": table["speed"] >= 12,
+        "raw_direction": 0,
+    }
     return pd.DataFrame(table).assign(
         observed_direction=lambda t: (t.direction + rng.normal(0, 50, size)) % 360
     )
@@ -67,12 +74,23 @@ def test_threshold_and_direction_scores():
     events = (xr.DataArray((table[name] >= 12).to_numpy(float)) for name in ("speed", "observed"))
     manager = scores.categorical.BinaryContingencyManager(*events).transform()
     counts = manager.get_counts()
-    assert ours.limits[12][1] == tuple(int(counts[f"{name}_count"]) for name in ("tp", "fn", "fp"))
-    assert ours.limits[12][1].csi == pytest.approx(float(manager.critical_success_index()))
+    assert ours.warnings[12].counts[1] == tuple(int(counts[f"{name}_count"]) for name in ("tp", "fn", "fp"))
+    assert ours.warnings[12].counts[1].csi == pytest.approx(float(manager.critical_success_index()))
     windy = table[table.observed >= 3]
     directions = (xr.DataArray(windy[name].to_numpy()) for name in ("direction", "observed_direction"))
     error = scores.continuous.mae(*directions, is_angular=True)
-    assert ours.direction["direction_error"] == pytest.approx(float(error))
+    assert ours.direction["corrected"]["direction_error"] == pytest.approx(float(error))
+
+
+def test_pinball_and_brier_scores():
+    table = cases()
+    ours, data = Scores.of("all", table, [12]), table.to_xarray()
+    losses = [
+        scores.continuous.quantile_score(data[name], data.observed, int(name[1:]) / 100) for name in DECILES
+    ]
+    assert ours.spread["pinball"] == pytest.approx(np.mean(losses))
+    brier = scores.probability.brier_score(data.p_12, 1.0 * (data.observed >= 12))
+    assert ours.warnings[12].brier[1] == pytest.approx(float(brier))
 
 
 def test_a_grades_bound_belongs_to_it_even_from_32_bits():
@@ -96,3 +114,6 @@ def test_the_report_gives_the_projects_scores_and_no_rose_without_direction(tmp_
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
     assert f"The RMSE is <b>{float(theirs(got)['rmse']):.2f} m/s</b>" in page
     assert "Wind roses" not in page
+    hits = [(said & (got.observed >= 9)).sum() for said in (got.raw_speed >= 9, got.warn_9)]
+    assert "<td>{}</td><td>{}</td>".format(*hits) in page.partition("Warnings of 9 m/s")[2][:900]
+    assert "Reliability for 9 m/s" in page

@@ -48,7 +48,7 @@ def export_forecasts(project: Project, file: Path, *, span: Span, stations: Sequ
 
 def render(project: Project, forecasts: pd.DataFrame, suffix: str) -> bytes:
     if forecasts.direction.isna().all():
-        forecasts = forecasts.drop(columns="direction")
+        forecasts = forecasts.drop(columns=["direction", "raw_direction"], errors="ignore")
     if project.settings.simulated:
         forecasts = forecasts.assign(simulated=True)
     return WRITERS[suffix](forecasts)

@@ -35,5 +35,5 @@ def demo_project(folder: Path, say: Say) -> Project:
     for kind, table in tables.items():
         write_atomically(files[kind], table.to_parquet(index=False))
     paths = {kind: [str(file)] for kind, file in files.items()}
-    say("\n".join(create_project(folder, paths, primary=None, values={"simulated": True})))
+    say("\n".join(create_project(folder, paths, primary=None, values={"simulated": True, "warn_at": [10.8]})))
     return Project(folder)

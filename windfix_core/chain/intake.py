@@ -61,6 +61,7 @@ class Reader:
     skip: Sequence[Path] = ()
     """Folders of windfix's own, which may lie among the input."""
     settle: timedelta = timedelta(0)
+    predictors: Sequence[str] = ()
 
     def read(self, paths: Iterable[str], seen: Mapping[str, Any]) -> Arrivals:
         """Read what differs from `seen`, oldest file first."""
@@ -80,7 +81,7 @@ class Reader:
                 continue
             if entry.pop("is_new", False):
                 try:
-                    reading = read_tidy(file, self.kind, source=self.source)
+                    reading = read_tidy(file, self.kind, source=self.source, predictors=self.predictors)
                     tables.append(reading.table)
                     arrivals.remarks += [f"{name}: {remark}" for remark in reading.remarks]
                 except WindfixError as error:

@@ -47,7 +47,10 @@ class NewInput:
         self, folder: Path, settings: Settings, store: Store, *, skip: list[Path], settle: timedelta
     ) -> None:
         self._settings, self._store = settings, store
-        self._readers = {kind: Reader(kind, settings.primary, folder, skip, settle) for kind in RECEIVED}
+        self._readers = {
+            kind: Reader(kind, settings.primary, folder, skip, settle, settings.predictors)
+            for kind in RECEIVED
+        }
         self._manifest = Manifest(store)
         self._arrivals = {kind: self._read(kind, self._manifest.files(kind)) for kind in RECEIVED}
         self.remarks = [remark for arrivals in self._arrivals.values() for remark in arrivals.remarks]

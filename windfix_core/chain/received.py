@@ -19,7 +19,7 @@ from windfix_core.readers.duplicates import describe_row
 from windfix_core.store.digests import digest_table
 from windfix_core.store.partitions import Partitions
 from windfix_core.store.root import Store
-from windfix_core.tables import KEYS, SCHEMAS
+from windfix_core.tables import FORECASTS, KEYS, SCHEMAS
 
 _COPIES = {"forecasts": names.RAW, "observations": names.OBSERVATIONS}
 
@@ -44,7 +44,10 @@ def restore(store: Store, kind: str, from_files: pd.DataFrame) -> list[str]:
     """Make lost partitions again from the input files and the first asset, which holds the same rows."""
     stored, copies = store[names.RECEIVED[kind]], store[_COPIES[kind]]
     lost, remarks = sorted(stored.lost), []
-    tables = [from_files, *(copies.read(key).to_pandas()[SCHEMAS[kind].names] for key in copies.records)]
+    tables = [
+        from_files,
+        *(copies.read(key).to_pandas().drop(columns="quality", errors="ignore") for key in copies.records),
+    ]
     rows = pd.concat([table[_keys(table, kind).isin(lost)] for table in tables])
     merge(store, kind, rows.drop_duplicates(KEYS[kind], keep="last").sort_values(KEYS[kind]))
     for key in lost:
@@ -63,22 +66,35 @@ def _keys(table: pd.DataFrame, kind: str) -> pd.Series:
 
 
 def _split(table: pd.DataFrame, kind: str) -> Iterator[tuple[datetime, pa.Table]]:
-    rows = pa.Table.from_pandas(table, SCHEMAS[kind], preserve_index=False)
+    rows = _to_arrow(table, kind)
     for key, numbers in table.groupby(_keys(table, kind)).indices.items():
-        yield key.to_pydatetime(), rows.take(numbers)
+        yield key.to_pydatetime(), _without_blank_predictors(rows.take(numbers), kind)
+
+
+def _to_arrow(table: pd.DataFrame, kind: str) -> pa.Table:
+    predictors = [(name, pa.float64()) for name in sorted(set(table.columns) - set(SCHEMAS[kind].names))]
+    return pa.Table.from_pandas(table, pa.schema([*SCHEMAS[kind], *predictors]), preserve_index=False)
+
+
+def _without_blank_predictors(rows: pa.Table, kind: str) -> pa.Table:
+    """So that a partition does not depend on which other files were read with it."""
+    further = rows.column_names[len(SCHEMAS[kind]) :]
+    return rows.drop_columns([name for name in further if rows[name].null_count == rows.num_rows])
 
 
 def _overlay(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> tuple[pa.Table, pd.DataFrame]:
-    """The stored rows with new ones laid over them, and the stored rows that this replaces."""
-    both = pa.concat_tables([stored.read(key), rows]).to_pandas().drop_duplicates(keep="last")
+    """The stored rows with new ones laid over them, and the stored rows whose wind this replaces."""
+    both = pa.concat_tables([stored.read(key), rows], promote_options="default").to_pandas()
+    both = both.drop_duplicates(SCHEMAS[kind].names, keep="last")
     replaced = both.duplicated(KEYS[kind], keep="last")
-    merged = both[~replaced].sort_values(KEYS[kind])
-    return pa.Table.from_pandas(merged, SCHEMAS[kind], preserve_index=False), both[replaced]
+    merged = _to_arrow(both[~replaced].sort_values(KEYS[kind]), kind)
+    return _without_blank_predictors(merged, kind), both[replaced]
 
 
 def _facts(forecasts: pa.Table) -> dict[str, Any]:
-    column = forecasts["source"]
-    sources = {name: forecasts.filter(pc.equal(column, name)) for name in pc.unique(column).to_pylist()}
+    # Only the wind makes a revision: naming a further predictor must not rewrite past forecasts.
+    wind, column = forecasts.select(FORECASTS.names), forecasts["source"]
+    sources = {name: wind.filter(pc.equal(column, name)) for name in pc.unique(column).to_pylist()}
     return {
         "sources": {name: digest_table(rows) for name, rows in sources.items()},
         "shapes": {name: shape_of(rows) for name, rows in sources.items()},

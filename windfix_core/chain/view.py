@@ -52,7 +52,13 @@ class View:
         return sum(self._store[name].records[key].rows for key in self.keys(name))
 
     def read(
-        self, name: str, *, issue: datetime | None = None, share: float = 1.0, seed: int = 0
+        self,
+        name: str,
+        *,
+        issue: datetime | None = None,
+        columns: list[str] | None = None,
+        share: float = 1.0,
+        seed: int = 0,
     ) -> pd.DataFrame:
         """A table's rows, oldest partition first; or those of one `issue`.
 
@@ -60,6 +66,7 @@ class View:
         """
         keys = [key for key in self.keys(name) if issue in (None, key)]
         parts = [_sample(self._store[name].read(key), key, share, seed) for key in keys]
+        parts = [part.select(columns) for part in parts] if columns else parts
         if not parts:
             return (
                 tables.OBSERVATIONS.empty_table().to_pandas()

@@ -80,7 +80,8 @@ def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -
         due = builder.plan({names.CORRECTED: own, names.LABELS: own}, redo=True)
         order = [[names.RAW, names.OBSERVATIONS], [names.LABELS, names.INPUTS, names.SEQUENCE_INPUTS]]
         order += [[*map(names.asset_of, variant.settings.correctors.enabled)]]
-        order += [[names.WEIGHTS], [names.ANOMALY], [names.CORRECTED]]
+        order += [[names.WEIGHTS, names.models_of("direction")], [names.ANOMALY, names.models_of("spread")]]
+        order += [[names.CORRECTED]]
         for number, tables in enumerate(order):
             for name in filter(due.get, tables):
                 table = builder.store[name].name

@@ -86,8 +86,5 @@ def build(settings: Settings, folder: Path, targets: Keys) -> None:
 def _import_libraries() -> None:
     """Now, or the first model that needs one would be charged its seconds."""
     import lightgbm  # noqa: F401
-    import sklearn.linear_model
     import sklearn.svm  # noqa: F401
-    import torch
-
-    torch.optim.AdamW([torch.zeros(1)])  # The first optimiser imports much more.
+    import torch  # noqa: F401

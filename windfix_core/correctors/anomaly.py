@@ -56,7 +56,7 @@ class _Gate(BaseModel):
 
 @dataclass
 class AnomalyCorrector:
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     gate: _Gate
     svr: dict[str, Floats]
     factor: float
@@ -65,7 +65,7 @@ class AnomalyCorrector:
     @classmethod
     def fit(cls, examples: pd.DataFrame, settings: AnomalySettings, *, seed: int) -> Self:
         left = examples.observed - examples.first_stage
-        examples = examples.assign(residual=left)
+        examples = examples.assign(residual=left).drop(columns="disagreement", errors="ignore")
         gate = _Gate.learn(examples, settings.gate)
         unusual = left.notna() & (gate.encoding.station_numbers(examples) >= 0)
         known = examples[unusual]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from windfix_core.correctors.neural.corrector import NeuralCorrector
 from windfix_core.inputs.features import history_steps
+from windfix_core.inputs.grid import Floats
 
 if TYPE_CHECKING:
     from torch import nn
@@ -23,6 +24,9 @@ class EncoderDecoderCorrector(NeuralCorrector):
             cell=self.settings["cell"],
             attention=self.settings["attention"],
         )
+
+    def doubt(self) -> Floats:
+        return np.zeros(1)  # Reading the history is its purpose.
 
     def reads(self, rows: pd.DataFrame) -> NDArray[np.bool_]:
         return rows.raw_speed.notna().to_numpy()

@@ -12,7 +12,10 @@ from windfix_core.inputs.grid import Floats, seconds
 from windfix_core.inputs.sequences import Sequences
 
 # They help a model that sees one row. A vector of all leads has them already, and is long enough.
-_DERIVED = ("speed_", "smoothed_", "next_", "last_3h", "along_", "half_day_", "warmup", "masked")
+_DERIVED = (
+    *("speed_", "smoothed_", "variation", "next_", "last_3h", "half_day_", "seasonal_", "warmup", "masked"),
+    *("along_", "heading_", "daily_", "turning_", "unsteadiness", "neighbours_wind", "previous_issue_"),
+)
 
 
 def flat_features(examples: pd.DataFrame) -> list[str]:

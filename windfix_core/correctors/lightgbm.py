@@ -8,18 +8,26 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.correctors import Saved
-from windfix_core.correctors.encoding import Encoding
+from windfix_core.correctors.encoding import Encoding, precision, recency
+from windfix_core.correctors.linear import fit_residuals
+from windfix_core.correctors.ridge import Ridge, doubt, rows_in_spell
 from windfix_core.inputs.grid import Floats
 from windfix_core.settings.correctors import LightgbmSettings
 
 if TYPE_CHECKING:
     from lightgbm import Booster
 
+# The trees then need not learn each station's straight lines, and they inherit a slope beyond their data.
+_START_PENALTY = 250.0
+# A leaf's value is halved if it rests on this many independent cases.
+_LEAF_PRIOR = 50
+_ROWS_FOR_A_TREE = 12_000
+
 
 @dataclass
 class LightgbmCorrector:
-    version: ClassVar[int] = 1
-    encoding: Encoding
+    version: ClassVar[int] = 2
+    start: Ridge
     booster: "Booster"
     notes: dict[str, Any] = field(default_factory=dict)
 
@@ -29,26 +37,28 @@ class LightgbmCorrector:
 
         encoding = Encoding.learn(examples)
         rows = encoding.labelled(examples)
-        x, y = _design(encoding, rows), rows.residual.to_numpy()
-        data = lightgbm.Dataset(x, y, categorical_feature=[len(encoding.features)])
-        booster = lightgbm.train(
-            tree_parameters(settings, seed), data, settings.trees, keep_training_booster=True
+        start = fit_residuals(encoding, rows, penalty=_START_PENALTY)
+        (x, linear), weights = _design(start, rows), recency(rows) * precision(rows)
+        data = lightgbm.Dataset(
+            x, rows.residual - linear, weight=weights / weights.mean(), categorical_feature=[x.shape[1] - 1]
         )
+        gains = [*(min(1, doubt(name) ** -0.5) for name in encoding.features), 1, 1]
+        parameters = tree_parameters(settings, seed) | {"feature_contri": gains}
+        parameters |= {"bagging_fraction": min(_ROWS_FOR_A_TREE / len(rows), 1), "bagging_freq": 4}
+        parameters["lambda_l2"] = _LEAF_PRIOR * rows_in_spell(rows) * parameters["bagging_fraction"]
+        booster = lightgbm.train(parameters, data, settings.trees, keep_training_booster=True)
         notes = {
             "training_loss": float(booster.eval_train()[0][2]),
-            "feature_importance": encoding.importance(booster.feature_importance("gain")[:-1]),
+            "feature_importance": encoding.importance(booster.feature_importance("gain")[:-2]),
         }
-        return cls(encoding, booster, notes)
+        return cls(start, booster, notes)
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
-        x = _design(self.encoding, inputs)
-        return np.where(x[:, -1] >= 0, np.asarray(self.booster.predict(x, num_threads=1)), np.nan)
+        x, linear = _design(self.start, inputs)
+        return np.where(x[:, -1] >= 0, linear + np.asarray(self.booster.predict(x, num_threads=1)), np.nan)
 
     def save(self) -> Saved:
-        files = {
-            "encoding.json": self.encoding.model_dump_json(),
-            "trees.txt": self.booster.model_to_string(),
-        }
+        files = {"start.json": self.start.model_dump_json(), "trees.txt": self.booster.model_to_string()}
         return Saved({name: text.encode() for name, text in files.items()}, self.notes)
 
     @classmethod
@@ -56,7 +66,7 @@ class LightgbmCorrector:
         from lightgbm import Booster
 
         booster = Booster(model_str=files["trees.txt"].decode())
-        return cls(Encoding.model_validate_json(files["encoding.json"]), booster)
+        return cls(Ridge.model_validate_json(files["start.json"]), booster)
 
 
 def tree_parameters(settings: LightgbmSettings, seed: int) -> dict[str, Any]:
@@ -68,7 +78,8 @@ def tree_parameters(settings: LightgbmSettings, seed: int) -> dict[str, Any]:
         # Random thresholds and columns: on archives this small, greedy trees learn the noise.
         "extra_trees": True,
         "feature_fraction": 0.6,
-        "max_bin": 63,
+        "max_bin": 31,
+        "bin_construct_sample_cnt": 5000,
         "seed": seed,
         "deterministic": True,
         "force_col_wise": True,
@@ -77,8 +88,13 @@ def tree_parameters(settings: LightgbmSettings, seed: int) -> dict[str, Any]:
     }
 
 
-def _design(encoding: Encoding, inputs: pd.DataFrame) -> Floats:
-    return np.column_stack([encoding.scaled(inputs), encoding.station_numbers(inputs)])
+def _design(start: Ridge, rows: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The trees' inputs, and the residual that they start from."""
+    encoding, linear = start.encoding, start.predict(rows)[:, 0]
+    more = np.array(
+        [np.nan_to_num(rows["raw_speed"].to_numpy()) + linear, encoding.station_numbers(rows)], np.float32
+    )
+    return np.column_stack([encoding.scaled(rows), *more]), linear
 
 
 CORRECTOR = LightgbmCorrector

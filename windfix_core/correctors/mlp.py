@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class MlpCorrector(NeuralCorrector):
+    batch_size = 32  # A sequence is only one row.
+
     def build(self) -> "nn.Module":
         from windfix_core.correctors.neural.networks import Mlp
 

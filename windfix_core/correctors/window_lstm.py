@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 
 
 class WindowLstmCorrector(NeuralCorrector):
-    batch_size = 16  # Each sequence is dozens of windows.
-
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
         self.own = WindowLstmSettings(**layout.settings)

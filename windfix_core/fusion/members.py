@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,12 @@ class Members:
         """The weighted mean of the members that have a speed; NaN where none has."""
         return weighted_mean(np.column_stack(list(self.speeds.values())), self.weights)
 
+    def disagreement(self) -> Floats:
+        """Their standard deviation; NaN where fewer than two have a speed."""
+        apart = np.column_stack(list(self.speeds.values())) - self.first_stage()[:, None]
+        variance = weighted_mean(apart**2, np.ones(len(self.speeds)))
+        return np.where(np.isfinite(apart).sum(axis=1) > 1, np.sqrt(variance), np.nan)
+
     def mean_weights(self) -> dict[str, float]:
         """Each member's share, averaged over the rows."""
         weights = np.isfinite(list(self.speeds.values())) * self.weights[:, None]
@@ -37,19 +44,15 @@ class Members:
         )
 
 
-def fuse(leads: pd.DataFrame, members: Mapping[str, Floats], fused: Floats) -> pd.DataFrame:
-    """The forecast for an issue's input rows, in the columns of the export."""
-    raw, bias = leads.raw_speed.to_numpy(), leads.running_bias.to_numpy(float)
+def fuse(leads: pd.DataFrame, members: Mapping[str, Floats], fused: Floats) -> dict[str, Any]:
+    """The export's first columns for an issue's input rows."""
+    raw, bias = leads["raw_speed"].to_numpy(), leads["running_bias"].to_numpy(float)
     present = sum(np.isfinite(speeds) for speeds in members.values())
     rung = np.select([present == len(members), np.isfinite(fused), np.isfinite(bias)], [0, 1, 2], 3)
-    return pd.DataFrame(
-        {
-            **{name: leads[name] for name in CASE},
-            "lead_hours": (leads.valid_time - leads.issue_time) / HOUR,
-            "raw_speed": raw,
-            "speed": np.choose(rung, [fused, fused, raw + bias, raw]).clip(min=0),
-            "method": np.array(METHODS)[rung],
-            "direction": leads.direction,
-            **{f"speed_{name}": speeds for name, speeds in members.items()},
-        }
-    )
+    return {
+        **{name: leads[name] for name in CASE},
+        "lead_hours": (leads["valid_time"] - leads["issue_time"]) / HOUR,
+        "raw_speed": raw,
+        "speed": np.choose(rung, [fused, fused, raw + bias, raw]).clip(min=0),
+        "method": np.array(METHODS)[rung],
+    }

@@ -1,15 +1,19 @@
 """One issue's model inputs: a row for each station and step, warm-up first."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import islice
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from windfix_core.inputs import future, history, joining
-from windfix_core.inputs.grid import HOUR, Floats, Grid, Winds
+from windfix_core.inputs.future import Features
+from windfix_core.inputs.grid import HOUR, Floats, Grid, Seconds, Winds, seconds, weighted_mean
 from windfix_core.inputs.neighbours import among, choose_neighbours
 from windfix_core.inputs.stitching import stitch
 from windfix_core.settings.model import Settings
@@ -17,8 +21,12 @@ from windfix_core.tables import CASE
 
 LOOK_BACK = timedelta(days=21)
 KNOWN_RESIDUAL = "known_residual"
+PREDICTOR = "predictor:"
 # Every other column of the inputs is a feature. `raw_speed` is NaN in the warm-up.
-NOT_FEATURES = [*CASE, "raw_speed", "direction", KNOWN_RESIDUAL, "observed", "residual"]
+_LABELS = ["observed", "observed_direction", "residual"]
+NOT_FEATURES = {*CASE, "raw_speed", "direction", KNOWN_RESIDUAL, *_LABELS}
+# Features that say where the wind will come from, and nothing new about its speed.
+_FLOW = "flow_"
 # How many of a source's issues may stand in for each other.
 _STAND_INS = 3
 
@@ -30,13 +38,14 @@ class Inputs:
     """For each station, old minus new at the junction."""
 
 
-def feature_names(inputs: pd.DataFrame) -> list[str]:
-    return [name for name in inputs.columns if name not in NOT_FEATURES]
+def feature_names(inputs: pd.DataFrame, *, for_direction: bool = False) -> list[str]:
+    names = [name for name in inputs.columns.tolist() if name not in NOT_FEATURES]
+    return [name for name in names if for_direction or not name.startswith(_FLOW)]
 
 
 def is_history(feature: str) -> bool:
     """Whether a feature is the same for all the steps of a station's issue."""
-    return feature.removeprefix("neighbours_").startswith(("observed_", "forecast_", "recent_bias"))
+    return feature.removeprefix("neighbours_").startswith(("observed_", "forecast_", "recent_"))
 
 
 def history_steps(features: list[str]) -> list[list[int]]:
@@ -56,10 +65,11 @@ def build_inputs(
 ) -> Inputs:
     """The inputs of one issue, from the forecasts and observations that it may know."""
     issue, step = int(issue_time.timestamp()), int(settings.issues.step.total_seconds())
-    sources = dict(iter(forecasts.groupby("source")))
-    rows = sources.pop(settings.primary)
-    stations = pd.Index(sorted(rows.station[rows.issue_time == issue_time].unique()))
-    primary = Winds.of(rows, stations)
+    source, names = pd.factorize(forecasts["source"], sort=True)
+    own = (source == names.get_loc(settings.primary)) & (seconds(forecasts["issue_time"]) == issue)
+    stations = pd.Index(sorted(forecasts["station"][own].unique()))
+    sources = {name: Winds.of(forecasts, stations, source == number) for number, name in enumerate(names)}
+    primary = sources[settings.primary]
     new, older = primary.where(primary.issue == issue), primary.where(primary.issue < issue)
 
     earlier = (winds.grid() for winds in older.newest_first())
@@ -73,42 +83,65 @@ def build_inputs(
         # Residuals are against the forecast itself, so a model must be able to get back to that.
         stitched, features["join_offset"] = joined, joined.values - stitched.values
 
-    speed = stitched.values
-    features |= future.wind(stitched, primary.headings().around(times), features)
-    others = {f"source:{name}": Winds.of(table, stations) for name, table in sources.items()}
-    for name, source in {"previous_issue": older, **others}.items():
-        issues = (winds.grid() for winds in islice(source.newest_first(), _STAND_INS))
-        features[name] = future.newest_values(issues, times, stations=len(stations)) - speed
-    features |= _past_and_neighbours(stitched, primary.grid(), observed, stations, issue_time, settings)
+    speed, heading = stitched.values, _newest(primary, Winds.headings, times)
+    flow = speed * heading
+    features |= future.speeds(stitched, features) | future.directions(stitched, heading, features)
+    others = {f"source:{name}": winds for name, winds in sources.items() if winds is not primary}
+    for name, winds in {"previous_issue": older, **others}.items():
+        other = _newest(winds, lambda rows: rows.speed, times)
+        features |= future.other_forecast(name, other, stitched)
+        features |= future.components(_FLOW + name, other * _newest(winds, Winds.headings, times) - flow)
+    features["previous_issue_by_lead_days"] = features["previous_issue"] * features["lead_days"]
+    for column in settings.predictors:
+        features |= _predictors(column, forecasts, sources, times)
+    features |= _past_and_neighbours(stitched, flow, primary.grid(), observed, stations, issue_time, settings)
     features |= {"warmup": 1.0 * is_warmup, "masked": 1.0 * np.isnan(speed)}
 
     raw = new.grid().at(times)
-    row, column = np.nonzero(is_warmup | np.isfinite(raw))
-    table = {
+    row, column_of = np.nonzero(is_warmup | np.isfinite(raw))
+    cases = {
         "station": stations[row],
         "issue_time": pd.Timestamp(issue_time).as_unit("us"),
-        "valid_time": pd.to_datetime(times[column], unit="s", utc=True).as_unit("us"),
-        "raw_speed": raw[row, column],
-        "direction": new.grid(new.direction).at(times)[row, column],
+        "valid_time": pd.to_datetime(times[column_of], unit="s", utc=True).as_unit("us"),
+        "raw_speed": raw[row, column_of],
+        "direction": new.grid(new.direction).at(times)[row, column_of],
     }
-    for name, values in features.items():
-        table[name] = np.broadcast_to(values, speed.shape)[row, column].astype(np.float32)
-    return Inputs(pd.DataFrame(table), jump)
+    block = np.empty((len(features), *speed.shape), np.float32)
+    for number, values in enumerate(features.values()):
+        block[number] = values
+    numbers = pd.DataFrame(block[:, row, column_of].T, columns=list(features), copy=False)
+    return Inputs(pd.concat([pd.DataFrame(cases), numbers], axis="columns"), jump)
+
+
+def _newest(source: Winds, values_of: Callable[[Winds], NDArray], times: Seconds) -> NDArray:
+    issues = (winds.grid(values_of(winds)) for winds in islice(source.newest_first(), _STAND_INS))
+    return future.newest_values(issues, times, stations=source.station_count)
+
+
+def _predictors(column: str, forecasts: pd.DataFrame, sources: dict[str, Winds], times: Seconds) -> Features:
+    """A further column, from each source that has it."""
+    values, features = forecasts.get(column, forecasts["speed"] * np.nan).to_numpy(float), Features()
+    for name, winds in sources.items():
+        if np.isfinite(values[winds.row]).any():
+            past = winds.grid(values[winds.row]).values
+            usual = weighted_mean(past, np.ones(past.shape[1]))[:, None]
+            newest = _newest(winds, lambda rows: values[rows.row], times)
+            features |= future.predictor(f"{PREDICTOR}{name}:{column}", newest, times, usual=usual)
+    return features
 
 
 def _past_and_neighbours(
     stitched: Grid,
+    flow: NDArray,
     forecast: Grid,
     observed: Grid,
     stations: pd.Index,
     issue_time: datetime,
     settings: Settings,
-) -> dict[str, Floats]:
-    cutoff, length = (
-        int(settings.cutoff(issue_time).timestamp()),
-        int(settings.history.length.total_seconds()),
-    )
-    past = forecast.times[np.isin(forecast.times, observed.times)]
+) -> Features:
+    cutoff = int(settings.cutoff(issue_time).timestamp())
+    length = int(settings.history.length.total_seconds())
+    past = np.intersect1d(forecast.times, observed.times, assume_unique=True)
     residuals = Grid(past, observed.at(past) - forecast.at(past))
 
     own = history.summary(observed, since=cutoff - length)
@@ -120,9 +153,11 @@ def _past_and_neighbours(
     features["last_residual"] = history.fading_residual(residuals, stitched.times, memory=8 * HOUR)
 
     count = settings.history.neighbours
-    neighbours = choose_neighbours(stations, forecast.values, settings.stations, count=count)
-    features |= {f"neighbours_{name}": among(neighbours, values) for name, values in features.items()}
-    features["neighbours_speed"] = among(neighbours, stitched.values) - stitched.values
-    features["running_bias"] = history.running_bias(residuals, stitched.times, cutoff=cutoff)
+    around = partial(among, choose_neighbours(stations, forecast.values, settings.stations, count=count))
+    features |= {f"neighbours_{name}": around(values) for name, values in features.items()}
+    features |= future.other_forecast("neighbours_speed", around(stitched.values), stitched)
+    features |= future.components("neighbours_wind", around(flow) - flow)
+    matched = Grid(past, residuals.values + forecast.at(past))
+    features |= history.station_memory(residuals, matched, stitched, cutoff=cutoff)
     features[KNOWN_RESIDUAL] = history.newest_residual(residuals)[0]
     return features

@@ -29,8 +29,8 @@ class Grid:
     def at(self, times: Seconds) -> NDArray:
         """The values at exactly these times."""
         out = np.full((len(self.values), len(times)), np.nan, self.values.dtype)
-        found = np.isin(times, self.times)
-        out[:, found] = self.values[:, np.searchsorted(self.times, times[found])]
+        place, found = self._find(times)
+        out[:, found] = self.values[:, place[found]]
         return out
 
     def around(self, times: Seconds) -> NDArray:
@@ -39,13 +39,17 @@ class Grid:
         >>> Grid(np.array([0, 3]) * HOUR, np.array([[3.0, 6.0]])).around(np.array([1, 3, 4]) * HOUR)
         array([[ 4.,  6., nan]])
         """
-        out, right = self.at(times), np.searchsorted(self.times, times)
-        (inside,) = np.nonzero((right > 0) & (right < len(self.times)) & ~np.isin(times, self.times))
+        out, (right, found) = self.at(times), self._find(times)
+        (inside,) = np.nonzero((right > 0) & (right < len(self.times)) & ~found)
         right = right[inside]
         width = self.times[right] - self.times[right - 1]
         share = np.where(width <= _WIDEST_STEP, (self.times[right] - times[inside]) / width, np.nan)
         out[:, inside] = share * self.values[:, right - 1] + (1 - share) * self.values[:, right]
         return out
+
+    def _find(self, times: Seconds) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+        place = self.times.searchsorted(times)
+        return place, self.times.searchsorted(times, "right") > place
 
 
 @dataclass(frozen=True)
@@ -58,21 +62,23 @@ class Winds:
     time: Seconds
     speed: Floats
     direction: Floats
+    row: NDArray[np.intp]
+    """The place of each in the table."""
 
     @classmethod
-    def of(cls, table: pd.DataFrame, stations: pd.Index) -> Self:
+    def of(cls, table: pd.DataFrame, stations: pd.Index, chosen: NDArray[np.bool_] | bool = True) -> Self:
         time = seconds(table["time" if "time" in table else "valid_time"])
         issue = seconds(table["issue_time"]) if "issue_time" in table else time
         codes, names = pd.factorize(table["station"])
         station = stations.get_indexer(names)[codes]
         rows = np.argsort(issue, kind="stable")
-        rows = rows[station[rows] >= 0]
+        rows = rows[((station >= 0) & chosen)[rows]]
         speed, direction = table["speed"].to_numpy(float), table["direction"].to_numpy(float)
-        return cls(len(stations), station[rows], issue[rows], time[rows], speed[rows], direction[rows])
+        return cls(len(stations), station[rows], issue[rows], time[rows], speed[rows], direction[rows], rows)
 
     def where(self, rows: NDArray[np.bool_] | slice) -> Self:
         columns: tuple[NDArray, ...] = (self.station, self.issue, self.time, self.speed, self.direction)
-        return type(self)(self.station_count, *(column[rows] for column in columns))
+        return type(self)(self.station_count, *(column[rows] for column in (*columns, self.row)))
 
     def newest_first(self) -> Iterator[Self]:
         """Each issue's rows."""
@@ -90,12 +96,12 @@ class Winds:
         out[self.station, column] = values
         return Grid(times, out)
 
-    def headings(self) -> Grid:
+    def headings(self) -> NDArray:
         """Directions as complex unit vectors, which interpolate across north."""
-        return self.grid(np.exp(1j * np.radians(self.direction)))
+        return np.exp(1j * np.radians(self.direction))
 
 
-def weighted_mean(values: Floats, weights: Floats, *, prior: float = 0.0) -> Floats:
+def weighted_mean(values: NDArray, weights: Floats, *, prior: float = 0.0) -> NDArray:
     """`values @ weights`, normalised over the values that are there; NaN where there are none.
 
     `prior` is the weight of an imagined zero, which keeps a mean of few values modest.
@@ -103,5 +109,6 @@ def weighted_mean(values: Floats, weights: Floats, *, prior: float = 0.0) -> Flo
     >>> weighted_mean(np.array([[2.0, np.nan, 4.0]]), np.ones(3))
     array([3.])
     """
-    total = np.isfinite(values) @ weights
-    return np.nan_to_num(values) @ weights / np.where(total > 0, total + prior, np.nan)
+    known = np.isfinite(values)
+    total = known @ weights
+    return np.where(known, values, 0) @ weights * (1 / np.where(total > 0, total + prior, np.nan))

@@ -38,16 +38,36 @@ def recent_bias(residuals: Grid, *, cutoff: int, half_life: int) -> Floats:
     return weighted_mean(residuals.values, 0.5 ** ((cutoff - residuals.times) / half_life), prior=1.0)
 
 
-def running_bias(residuals: Grid, times: Seconds, *, cutoff: int) -> Floats:
-    """The expected residual at each time: the station's bias, plus its daily cycle once that shows."""
+def station_memory(residuals: Grid, observed: Grid, speed: Grid, *, cutoff: int) -> dict[str, Floats]:
+    """What the last weeks say of the residual at each of the forecast's times. `observed` fits `residuals`.
+
+    These follow a station from day to day, and let a model serve a station that it was not trained on.
+    """
     fading = 0.5 ** ((cutoff - residuals.times) / (10 * _DAY))
     # Residuals within a day are far from independent, so the priors are counted in days of data.
     per_day = _DAY / max(np.median(np.diff(residuals.times)), 60) if len(fading) > 1 else 1.0
     level = weighted_mean(residuals.values, fading, prior=per_day)[:, None]
-    apart = np.abs((residuals.times[:, None] - times + _DAY // 2) % _DAY - _DAY // 2)
-    same_hour = np.clip(1 - apart / (2 * HOUR), 0, None) * fading[:, None]
+    apart = np.abs((residuals.times[:, None] - speed.times + _DAY // 2) % _DAY - _DAY // 2) / HOUR
+    same_hour = np.clip(1 - apart / 2, 0, None) * fading[:, None]
     cycle = weighted_mean(residuals.values - level, same_hour, prior=max(per_day / 4, 3.0))
-    return level + np.nan_to_num(cycle)
+    climate = weighted_mean(observed.values, np.clip(1 - apart / 3, 0.02, None) * fading[:, None])
+    forecast = weighted_mean(observed.values - residuals.values, fading)[:, None]
+    return {
+        "running_bias": level + np.nan_to_num(cycle),
+        "running_ratio": level / forecast.clip(min=1) * speed.values,
+        "running_climate": climate - speed.values,
+        "recent_error": _error_size(residuals.values, level, fading, prior=per_day),
+    }
+
+
+def _error_size(residuals: Floats, level: Floats, weights: Floats, *, prior: float) -> Floats:
+    """The root mean square of what `level` leaves. A station with few residuals borrows everyone's."""
+    known = np.isfinite(residuals) @ weights
+    if not known.any():
+        return level
+    overall = np.sum(np.nan_to_num(residuals**2) @ weights) / known.sum()
+    own = np.nan_to_num((residuals - level) ** 2) @ weights
+    return np.sqrt((own + prior * overall) / (known + prior))[:, None]
 
 
 def newest_residual(residuals: Grid) -> tuple[Floats, Seconds]:

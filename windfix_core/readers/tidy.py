@@ -1,5 +1,6 @@
 """Checking a file's cells, and making a tidy table of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,9 +27,9 @@ class Reading:
     """What was assumed or left out."""
 
 
-def read_tidy(path: Path, kind: str, *, source: str) -> Reading:
+def read_tidy(path: Path, kind: str, *, source: str, predictors: Sequence[str] = ()) -> Reading:
     """Read a table of `kind`, "forecasts" or "observations". `source` stands in for an absent column."""
-    return _Checker(path, read_cells(path)).tidy(kind, source)
+    return _Checker(path, read_cells(path)).tidy(kind, source, predictors)
 
 
 class _Checker:
@@ -36,8 +37,9 @@ class _Checker:
         self.path, self.cells = path, cells
         self.remarks: list[str] = []
 
-    def tidy(self, kind: str, source: str) -> Reading:
-        names = SCHEMAS[kind].names
+    def tidy(self, kind: str, source: str, predictors: Sequence[str]) -> Reading:
+        further = [name for name in predictors if kind == "forecasts" and name in self.cells]
+        names = SCHEMAS[kind].names + further
         self._check_columns(kind, names)
         table = pd.DataFrame({"station": self._text("station")})
         for name in names:
@@ -46,6 +48,8 @@ class _Checker:
         # An impossible observation is kept, for quality control to reject and count.
         table["speed"] = self._numbers("speed", most=MAX_SPEED, keep=kind == "observations")
         table["direction"] = self._numbers("direction", most=360) if "direction" in self.cells else np.nan
+        for name in further:
+            table[name] = pd.to_numeric(self.cells[name], errors="coerce").astype(float)
         if kind == "forecasts":
             table["source"] = self._text("source") if "source" in self.cells else source
             if "source" not in self.cells:

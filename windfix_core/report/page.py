@@ -9,12 +9,19 @@ import pandas as pd
 
 from windfix_core.chain import names
 from windfix_core.errors import WindfixError
+from windfix_core.fusion.distribution import DECILES
 from windfix_core.project import Project
 from windfix_core.store.files import write_atomically
 from windfix_core.times import Span, show_time
-from windfix_core.verification.breakdown import Scores, breakdowns
+from windfix_core.verification.breakdown import Scores, breakdowns, warned_cases
 from windfix_core.verification.charts import wind_rose
-from windfix_core.verification.pictures import by_lead_chart, loss_chart, station_chart
+from windfix_core.verification.pictures import (
+    by_lead_chart,
+    decile_reliability_chart,
+    loss_chart,
+    station_chart,
+    warning_reliability_chart,
+)
 from windfix_core.verification.scores import score_table
 
 _MOST_ROSES = 12
@@ -46,6 +53,7 @@ def write_report(project: Project, file: Path, span: Span) -> None:
             by_lead_chart(groups["lead"], "rmse", title="RMSE by lead", unit="m/s"),
             by_lead_chart(groups["lead"], "speed_score", title="Speed score by lead", unit="0 to 1"),
         ],
+        reliability=_reliability(cases, limits),
         examples=_examples(cases, forecasts),
         roses=_roses(cases),
         most_roses=_MOST_ROSES,
@@ -56,6 +64,13 @@ def write_report(project: Project, file: Path, span: Span) -> None:
 
 def _number(value: float, form: str = ".2f") -> str:
     return format(value, "z" + form) if math.isfinite(value) else "n/a"
+
+
+def _reliability(cases: pd.DataFrame, limits: list[float]) -> list[str]:
+    known = cases.reindex(columns=[*DECILES, "observed"]).dropna()
+    charts = [decile_reliability_chart(known)] if len(known) else []
+    warned = {limit: warned_cases(cases, limit) for limit in limits}
+    return charts + [warning_reliability_chart(rows, limit) for limit, rows in warned.items() if len(rows)]
 
 
 def _examples(cases: pd.DataFrame, forecasts: pd.DataFrame) -> dict[str, str]:

@@ -19,17 +19,17 @@ class MemberSettings(Section):
 
 
 class LinearSettings(MemberSettings):
-    """Ridge regression: one fit to all stations, then one for each station on what is left."""
+    """Ridge regression, with weights that all stations share and each station's own beside them."""
 
-    penalty: float = Field(300.0, gt=0)
+    penalty: float = Field(100.0, gt=0)
     """Higher values trust the data less."""
 
 
 class LightgbmSettings(MemberSettings):
-    """Gradient-boosted trees on one row for each lead, shared by all stations."""
+    """Gradient-boosted trees on one row for each lead, which start from a cautious linear fit."""
 
-    trees: int = Field(200, ge=1)
-    learning_rate: float = Field(0.03, gt=0, le=1)
+    trees: int = Field(80, ge=1)
+    learning_rate: float = Field(0.08, gt=0, le=1)
     leaves: int = Field(12, ge=2, le=4096)
     min_leaf_rows: int = Field(80, ge=1)
 
@@ -45,11 +45,15 @@ class LightgbmFlatSettings(LightgbmSettings):
 
 class NeuralSettings(MemberSettings):
     layers: int = Field(1, ge=1)
-    units: int = Field(24, ge=1)
-    learning_rate: float = Field(0.005, gt=0)
-    max_epochs: int = Field(30, ge=1)
-    patience: int = Field(4, ge=1)
+    units: int = Field(16, ge=1)
+    learning_rate: float = Field(0.006, gt=0)
+    max_epochs: int = Field(15, ge=1)
+    patience: int = Field(3, ge=1)
     """Epochs without a gain on the newest issues before training stops."""
+    catch_up: float = Field(0.5, ge=0)
+    """It then goes on with those issues too, for this share of the epochs up to its best. 0 is off."""
+    device: str = "cpu"
+    """Where PyTorch trains it, such as "cuda"."""
     jump_augmentation: float = Field(0.0, ge=0)
     """The typical size, in m/s, of jumps added to copies of the training input. 0 is off."""
 

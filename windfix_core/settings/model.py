@@ -1,6 +1,8 @@
 """Every setting of a project."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
+from functools import cache
+from itertools import repeat
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
@@ -15,6 +17,7 @@ from windfix_core.times import DAY, HOUR
 WarmupMode = Literal[
     "previous_issue", "observations_shift", "observations_linear", "observations_sigmoid", "none"
 ]
+Probability = Annotated[float, Field(gt=0, lt=1)]
 
 
 class Feed(Section):
@@ -80,7 +83,7 @@ class Training(Section):
     """When models are trained, and on what."""
 
     every: Days = 14 * DAY
-    """The retraining period. A young project also trains on days 1, 2, 4, 8 and so on."""
+    """The retraining period. A young project trains more often."""
     window: Days = 365 * DAY
     """How far back the training data reaches."""
     max_rows: int = Field(200_000, ge=100)
@@ -94,7 +97,11 @@ class Settings(Section):
     observation_delay: Duration = 12 * HOUR
     """An issue uses observations up to its issue time minus this. Negative if forecasts arrive late."""
     warn_at: list[Annotated[float, Field(gt=0)]] = []
-    """Warning limits in m/s. They are stored, but no warnings are issued yet."""
+    """Warning limits in m/s. Each gets a probability and a yes or no in the forecast."""
+    warn_trigger: Literal["learned"] | Probability | list[Probability] = "learned"
+    """The probability at which to warn: "learned" from the past, a number, or one for each limit."""
+    predictors: list[str] = []
+    """Further numeric columns of the forecasts to learn from, such as "temperature" or "gust"."""
     simulated: bool = False
     """True labels all output as made from simulated data."""
     store: str = Field("store", min_length=1)
@@ -129,7 +136,25 @@ class Settings(Section):
             )
         if warmup.is_observed and not warmup.steps:
             raise ValueError(f'warmup.mode "{warmup.mode}" needs warmup.steps of 1 or more. Or choose "none"')
+        if isinstance(self.warn_trigger, list) and len(self.warn_trigger) != len(self.warn_at):
+            raise ValueError("warn_trigger must have one probability for each limit in warn_at")
+        if taken := set(self.predictors) & {
+            "source",
+            "station",
+            "issue_time",
+            "valid_time",
+            "speed",
+            "direction",
+        }:
+            raise ValueError(
+                f'predictors names "{taken.pop()}", which is always used. Name only further columns'
+            )
         return self
+
+    def triggers(self) -> dict[float, float | None]:
+        """Each warning limit, with its trigger or None if that is learned."""
+        given = None if self.warn_trigger == "learned" else self.warn_trigger
+        return dict(zip(self.warn_at, given if isinstance(given, list) else repeat(given), strict=False))
 
     def cutoff(self, issue_time: datetime) -> datetime:
         """The time of the newest observation that an issue may use."""
@@ -137,15 +162,20 @@ class Settings(Section):
 
     def anchor(self, issue_time: datetime) -> datetime:
         """When the models in force for an issue were trained."""
-        return self.issues.start + anchor_age(issue_time - self.issues.start, self.training.every)
+        start = self.issues.start
+        return start + anchor_day((issue_time - start).days, self.training.every.days) * DAY
 
 
-def anchor_age(age: timedelta, every: timedelta) -> timedelta:
-    """The project's age at its newest anchor: 0, 1, 2, 4, 8... days, then each multiple of `every`.
+@cache
+def anchor_day(day: int, every: int) -> int:
+    """The project's age at its newest anchor. The periods grow with its age, up to `every` days.
 
-    >>> sorted({anchor_age(day * DAY, 14 * DAY).days for day in range(45)})
-    [0, 1, 2, 4, 8, 14, 28, 42]
+    >>> sorted({anchor_day(day, 14) for day in range(100)})
+    [0, 1, 2, 4, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 78, 92]
     """
-    if age >= every:
-        return age // every * every
-    return DAY * 2 ** (age.days.bit_length() - 1) if age.days > 0 else timedelta(0)
+    anchor = 0
+    while True:
+        period = max(anchor, 1) if anchor < 8 else 2 ** (anchor.bit_length() - 3)
+        if anchor + min(period, every) > day:
+            return anchor
+        anchor += min(period, every)

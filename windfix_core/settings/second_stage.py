@@ -33,3 +33,9 @@ class AnomalySettings(Section):
     """A larger error, as a share of the observed speed, is an anomaly for relative_error."""
     calm_floor: float = Field(2.0, gt=0)
     """In a relative error, a lower observed speed counts as this many m/s."""
+
+
+class SpreadSettings(Section):
+    """What the spread's model needs of the project's settings."""
+
+    limits: list[float]

@@ -6,6 +6,7 @@ from typing import Self
 
 import pandas as pd
 
+from windfix_core.fusion.distribution import DECILES, probability_column, warning_column
 from windfix_core.verification import scores
 from windfix_core.verification.grades import MIN_SPEED_FOR_DIRECTION, direction_scores, grade_scores
 from windfix_core.verification.intervals import intervals
@@ -19,9 +20,12 @@ class Scores:
     corrected: dict[str, float]
     intervals: dict[str, tuple[float, float]]
     """Of the corrected forecast's scores."""
-    limits: dict[float, tuple[scores.Contingency, ...]]
-    """Raw, then corrected."""
-    direction: dict[str, float]
+    spread: dict[str, float]
+    """Of the cases that have deciles."""
+    warnings: dict[float, "Warnings"]
+    direction: dict[str, dict[str, float]]
+    """Under "raw" and "corrected"."""
+    direction_cases: int
 
     @classmethod
     def of(cls, label: str, cases: pd.DataFrame, limits: Sequence[float]) -> Self:
@@ -32,15 +36,66 @@ class Scores:
             | grade_scores(speed, observed)
             for speed in speeds
         )
-        counts = {
-            limit: tuple(scores.contingency(speed, observed, limit=limit) for speed in speeds)
-            for limit in limits
+        warnings = {
+            limit: Warnings.of(rows, limit) for limit in limits if len(rows := warned_cases(cases, limit))
         }
-        windy = cases[scores.settled(observed) >= MIN_SPEED_FOR_DIRECTION]
-        windy = windy.dropna(subset=["direction", "observed_direction"])
-        direction = direction_scores(windy.direction, windy.observed_direction) if len(windy) else {}
-        direction = direction and direction | {"cases": len(windy)}
-        return cls(label, len(cases), raw, corrected, intervals(cases), counts, direction)
+        columns = {"raw": "raw_direction", "corrected": "direction"}
+        winds = cases.reindex(columns=[*columns.values(), "observed_direction"])
+        windy = winds[scores.settled(observed) >= MIN_SPEED_FOR_DIRECTION].dropna()
+        direction = {
+            name: direction_scores(windy[column], windy.observed_direction)
+            for name, column in columns.items()
+            if len(windy)
+        }
+        return cls(
+            label,
+            len(cases),
+            raw,
+            corrected,
+            intervals(cases),
+            _spread(cases),
+            warnings,
+            direction,
+            len(windy),
+        )
+
+
+@dataclass(frozen=True)
+class Warnings:
+    """Each pair is raw, then corrected. The raw forecast warns when its speed reaches the limit."""
+
+    cases: int
+    counts: list[scores.Contingency]
+    brier: list[float]
+
+    @classmethod
+    def of(cls, cases: pd.DataFrame, limit: float) -> Self:
+        raw, observed = scores.settled(cases.raw_speed) >= limit, cases.observed
+        return cls(
+            len(cases),
+            [scores.contingency(each, observed, limit=limit) for each in (raw, cases[warning_column(limit)])],
+            [scores.brier(each, observed, limit=limit) for each in (raw, cases[probability_column(limit)])],
+        )
+
+
+def warned_cases(cases: pd.DataFrame, limit: float) -> pd.DataFrame:
+    """Those that were issued with a probability for this limit."""
+    column = probability_column(limit)
+    return cases.dropna(subset=column) if column in cases else cases[:0]
+
+
+def _spread(cases: pd.DataFrame) -> dict[str, float]:
+    known = cases.reindex(columns=[*DECILES, "observed"]).dropna()
+    if known.empty:
+        return {}
+    return {
+        "cases": len(known),
+        "pinball": scores.pinball(known[DECILES], known.observed),
+        "coverage": scores.coverage(known[DECILES], known.observed),
+        "below": (known.observed < known.q10).mean(),
+        "above": (known.observed > known.q90).mean(),
+        "width": (known.q90 - known.q10).mean(),
+    }
 
 
 def breakdowns(cases: pd.DataFrame, limits: Sequence[float]) -> dict[str, list[Scores]]:

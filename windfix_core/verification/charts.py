@@ -16,6 +16,7 @@ from windfix_core.verification.grades import sector
 from windfix_core.verification.scores import settled
 
 GREY, BLUE, BLACK, ORANGE, GREEN = "#8a8f98", "#0072b2", "#111111", "#d55e00", "#009e73"
+PALE_BLUE = "#cfe5f3"
 _WIDTH, _HEIGHT = 520, 200
 _LEFT, _RIGHT, _TOP, _BOTTOM = 48, 508, 42, 164
 _ROSE_SIZE, _ROSE_RADIUS, _ROSE_SECTORS = 250, 78, 16
@@ -29,6 +30,8 @@ class Series:
     x: ArrayLike
     y: ArrayLike
     dots: bool = False
+    area: bool = False
+    """Whether the points are the outline of a shaded area."""
 
 
 def line_chart(series: Sequence[Series], *, title: str, x_label: str, y_label: str) -> str:
@@ -113,8 +116,8 @@ def _ticks(low: float, high: float, *, count: int) -> Floats:
 def _path(series: Series, xs: Floats | list[int], ys: Floats | list[int]) -> str:
     places = [f"{x:.0f} {y:.1f}" for x, y in zip(xs, ys, strict=True)]
     path = "".join(f"M{place}h0" for place in places) if series.dots else f"M{' '.join(places)}h0"
-    width = 4 if series.dots or len(places) == 1 else 2
-    return f'<path d="{path}" fill="none" stroke="{series.colour}" stroke-width="{width}"/>'
+    width, fill = 4 if series.dots or len(places) == 1 else 2, series.colour if series.area else "none"
+    return f'<path d="{path}" fill="{fill}" stroke="{series.colour}" stroke-width="{width}"/>'
 
 
 def _text(x: float, y: float, text: str, attributes: str = "") -> str:

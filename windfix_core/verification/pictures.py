@@ -5,11 +5,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from windfix_core.fusion.distribution import DECILES, LEVELS, probability_column
 from windfix_core.times import HOUR, show_time
 from windfix_core.verification.breakdown import Scores
-from windfix_core.verification.charts import BLACK, BLUE, GREY, ORANGE, Series, line_chart, stacked
+from windfix_core.verification.charts import BLACK, BLUE, GREY, ORANGE, PALE_BLUE, Series, line_chart, stacked
+from windfix_core.verification.scores import reliability, settled
 
 _STATIONS_IN_PICTURE = 3
+# A point of a reliability chart that rests on fewer cases is mostly chance.
+_MIN_CASES = 10
+_PERFECT = Series("perfect", "#ccc", [0, 100], [0, 100])
 
 
 def station_chart(forecast: pd.DataFrame, labels: pd.DataFrame, *, title: str) -> str:
@@ -21,6 +26,11 @@ def station_chart(forecast: pd.DataFrame, labels: pd.DataFrame, *, title: str) -
         Series("corrected", BLUE, leads, forecast.speed),
         Series("observed", BLACK, observed_at, labels.observed, dots=True),
     ]
+    if DECILES[0] in forecast and len(known := forecast[forecast[DECILES[0]].notna()]):
+        hours, low, high = (known[name].to_numpy() for name in ("lead_hours", DECILES[0], DECILES[-1]))
+        series.insert(
+            0, Series("q10 to q90", PALE_BLUE, [*hours, *hours[::-1]], [*low, *high[::-1]], area=True)
+        )
     return line_chart(series, title=title, x_label=f"hours after {show_time(issue)}", y_label="m/s")
 
 
@@ -44,6 +54,29 @@ def by_lead_chart(leads: Sequence[Scores], score: str, *, title: str, unit: str)
         Series("corrected", BLUE, hours, [lead.corrected[score] for lead in leads]),
     ]
     return line_chart(series, title=title, x_label="lead in hours", y_label=unit)
+
+
+def warning_reliability_chart(cases: pd.DataFrame, limit: float) -> str:
+    """The raw forecast says only yes or no, so it has two points."""
+    series, said = (
+        [_PERFECT],
+        {"raw": settled(cases.raw_speed) >= limit, "corrected": cases[probability_column(limit)]},
+    )
+    for (name, probability), colour in zip(said.items(), (GREY, BLUE), strict=True):
+        bins = reliability(probability, cases.observed, limit=limit)
+        if len(bins := bins[bins.cases >= _MIN_CASES]):
+            series.append(Series(name, colour, 100 * bins.forecast, 100 * bins.observed, dots=name == "raw"))
+    title = f"Reliability for {limit:g} m/s or more"
+    return line_chart(series, title=title, x_label="forecast probability, %", y_label="observed, %")
+
+
+def decile_reliability_chart(cases: pd.DataFrame) -> str:
+    """An observation equal to a decile, such as a calm, counts half."""
+    miss = cases[["observed"]].to_numpy() - cases[DECILES].to_numpy()
+    series = [_PERFECT, Series("corrected", BLUE, 100 * LEVELS, 50 * (1 - np.sign(miss)).mean(axis=0))]
+    return line_chart(
+        series, title="Reliability of the deciles", x_label="decile, %", y_label="observed below it, %"
+    )
 
 
 def loss_chart(curves: Mapping[str, Sequence[float]], *, title: str) -> str:

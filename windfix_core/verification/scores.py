@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from windfix_core.fusion.distribution import LEVELS
+
 
 def bias(forecast: ArrayLike, observed: ArrayLike) -> float:
     """
@@ -49,6 +51,45 @@ def skill(forecast: ArrayLike, observed: ArrayLike, *, reference: ArrayLike, pow
     return 1 - (rmse(forecast, observed) / (rmse(reference, observed) or np.nan)) ** power
 
 
+def pinball(deciles: ArrayLike, observed: ArrayLike) -> float:
+    """The mean loss of `q10` to `q90`, which are the columns. If all are equal, it is half the MAE.
+
+    >>> round(pinball([[3] * 9], [5]), 6)
+    1.0
+    """
+    miss = np.asarray(observed)[:, None] - np.asarray(deciles)
+    return float(np.mean(np.maximum(LEVELS * miss, (LEVELS - 1) * miss)))
+
+
+def coverage(deciles: ArrayLike, observed: ArrayLike) -> float:
+    """The share of the observations from `q10` to `q90`, both included.
+
+    >>> coverage([range(1, 10)] * 4, [0, 1, 9, 10])
+    0.5
+    """
+    bounds, observed = np.asarray(deciles), np.asarray(observed)
+    return float(np.mean((bounds[:, 0] <= observed) & (observed <= bounds[:, -1])))
+
+
+def brier(probability: ArrayLike, observed: ArrayLike, *, limit: float) -> float:
+    """
+    >>> brier([0.5, 0], [12, 3], limit=12)
+    0.125
+    """
+    return float(np.mean(np.square(np.asarray(probability, float) - (settled(observed) >= limit))))
+
+
+def reliability(probability: ArrayLike, observed: ArrayLike, *, limit: float) -> pd.DataFrame:
+    """For each tenth of probability that was given: its mean, how often the limit was reached, and cases.
+
+    >>> reliability([0.0, 0.9, 1.0], [3, 3, 15], limit=12).to_numpy().tolist()
+    [[0.0, 0.0, 1.0], [0.95, 0.5, 2.0]]
+    """
+    cases = pd.DataFrame({"forecast": np.asarray(probability, float), "observed": settled(observed) >= limit})
+    bins = cases.groupby((cases.forecast * 10).round(6).clip(upper=9) // 1)
+    return bins.mean().assign(cases=bins.size())
+
+
 class Contingency(NamedTuple):
     hits: int
     misses: int
@@ -59,14 +100,14 @@ class Contingency(NamedTuple):
         return self.hits / (sum(self) or np.nan)
 
 
-def contingency(forecast: ArrayLike, observed: ArrayLike, *, limit: float) -> Contingency:
-    """How well speeds of `limit` or more were forecast.
+def contingency(warned: ArrayLike, observed: ArrayLike, *, limit: float) -> Contingency:
+    """How well speeds of `limit` or more were warned of.
 
-    >>> counts = contingency([12, 9, 13, 14, 3], [15, 12, 5, 6, 3], limit=12)
+    >>> counts = contingency([1, 0, 1, 1, 0], [15, 12, 5, 6, 3], limit=12)
     >>> counts, counts.csi
     (Contingency(hits=1, misses=1, false_alarms=2), 0.25)
     """
-    warned, happened = settled(forecast) >= limit, settled(observed) >= limit
+    warned, happened = np.asarray(warned, bool), settled(observed) >= limit
     counts = (warned & happened, ~warned & happened, warned & ~happened)
     return Contingency(*(int(cases.sum()) for cases in counts))
 

@@ -75,7 +75,7 @@ def init(
         str, typer.Option(metavar="DURATION", help="An issue uses observations up to this long before it.")
     ] = "12h",
     warn_at: Annotated[
-        list[float] | None, typer.Option(metavar="M_S", help="A warning limit to store. Repeatable.")
+        list[float] | None, typer.Option(metavar="M_S", help="A speed to warn of. Repeatable.")
     ] = None,
 ) -> None:
     """Make a project: survey the files, say what they hold, and write windfix.toml."""

@@ -12,7 +12,7 @@ from windfix_core.chain.stages.data import (
 )
 from windfix_core.chain.stages.forecast import CorrectedForecasts, Verification
 from windfix_core.chain.stages.fusion import FusionWeights
-from windfix_core.chain.stages.models import AnomalyModel, MemberModel
+from windfix_core.chain.stages.models import AnomalyModel, DirectionModel, MemberModel, SpreadModel
 from windfix_core.chain.stages.predictions import AnomalyPredictions, MemberPredictions, RefittedPredictions
 
 
@@ -33,6 +33,7 @@ def make_stages(calendar: Calendar) -> dict[str, Stage]:
             stages += [model, ModelChoice(model), MemberPredictions(model)]
     if calendar.settings.fusion.members == "learned":
         stages.append(FusionWeights(calendar))
-    anomaly = AnomalyModel(calendar)
-    stages += [anomaly, AnomalyPredictions(anomaly), CorrectedForecasts(calendar), Verification(calendar)]
+    anomaly, direction, spread = AnomalyModel(calendar), DirectionModel(calendar), SpreadModel(calendar)
+    stages += [anomaly, AnomalyPredictions(anomaly), direction, spread]
+    stages += [CorrectedForecasts(direction, spread), Verification(calendar)]
     return {stage.name: stage for stage in stages}

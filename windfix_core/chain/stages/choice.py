@@ -34,7 +34,8 @@ class ModelChoice(Stage):
 
     def reads(self, key: datetime) -> dict[str, Span]:
         before = self.settings.anchor(key - TICK)
-        since = Span(before, key - TICK)
+        # A whole period, however young the project: over a day or two, raw can win by chance.
+        since = Span(key - self.settings.training.every, key - TICK)
         return {self.model.name: Span(before, key), self.model.inputs: since, names.LABELS: since}
 
     def settings_used(self, key: datetime) -> Any:

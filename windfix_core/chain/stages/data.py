@@ -61,7 +61,7 @@ class Observations(Stage):
 
 
 class WarmupInputs(Stage):
-    name, refresh = names.INPUTS, Refresh.WHEN_NEEDED
+    name, refresh, version = names.INPUTS, Refresh.WHEN_NEEDED, 2
 
     def reads(self, key: datetime) -> dict[str, Span]:
         warmup = self.settings.warmup.length * self.settings.issues.step
@@ -70,7 +70,7 @@ class WarmupInputs(Stage):
         return {names.RAW: recent, names.OBSERVATIONS: recent}
 
     def settings_used(self, key: datetime) -> Any:
-        used = {"primary", "observation_delay", "warmup", "history", "stations"}
+        used = {"primary", "observation_delay", "warmup", "history", "stations", "predictors"}
         return self.settings.model_dump(include=used), self.settings.issues.step
 
     def compute(self, view: View) -> Result:

@@ -4,21 +4,35 @@ import logging
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from windfix_core.chain import names
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Refresh, Result, Stage
 from windfix_core.chain.stages.fusion import member_reads, read_members
-from windfix_core.chain.stages.joins import column_for
+from windfix_core.chain.stages.joins import columns_for
 from windfix_core.chain.view import View
 from windfix_core.correctors import Corrector, TooFewLabels, corrector_named
 from windfix_core.correctors.anomaly import AnomalyCorrector
+from windfix_core.correctors.direction import DirectionCorrector
+from windfix_core.correctors.flat import lead_seconds
+from windfix_core.correctors.spread import Spread
 from windfix_core.settings.correctors import MemberSettings
+from windfix_core.settings.second_stage import SpreadSettings
 from windfix_core.settings.section import Section
 from windfix_core.times import HOUR, Span
 
 log = logging.getLogger(__name__)
+# A model is not believed at leads this many times as long as any that it has learned from.
+_REACH = 1.5
+# With many stations, the cap on the rows gives way so that each keeps about this many issues.
+_ISSUES_FOR_EACH_STATION = 12
+
+
+def within_reach(inputs: pd.DataFrame, notes: dict[str, Any]) -> NDArray[np.bool_]:
+    return lead_seconds(inputs) <= _REACH * max(notes["longest_lead_hours"], 1) * HOUR.total_seconds()
 
 
 def failure_note(error: Exception) -> dict[str, str]:
@@ -36,6 +50,7 @@ class Model(Stage):
         super().__init__(calendar)
         self.name, self.corrector = names.models_of(corrector), corrector
         self.kind, self.parameters = kind, parameters
+        self._loaded: tuple[str, Any] = "", None
 
     def keys(self) -> list[datetime]:
         return self.calendar.anchors()
@@ -62,14 +77,23 @@ class Model(Stage):
         notes = {"labels": len(labelled), "longest_lead_hours": longest}
         return Result(model=saved.files, notes=notes | saved.notes)
 
+    def load(self, view: View, anchor: datetime) -> Any:
+        """The anchor's corrector. The last one is kept, as issue after issue asks for the same."""
+        if (folder := view.model(self.name, anchor)[0]) != self._loaded[0]:
+            self._loaded = folder, self.kind.load(view.model_files(self.name, anchor))
+        return self._loaded[1]
+
     def sample(self, view: View) -> dict[str, Any]:
         training = self.settings.training
-        return {"share": training.max_rows / view.rows(self.inputs), "seed": training.seed}
+        least = _ISSUES_FOR_EACH_STATION / len(view.keys(self.inputs))
+        return {"share": max(training.max_rows / view.rows(self.inputs), least), "seed": training.seed}
 
     def examples(self, view: View) -> pd.DataFrame:
         inputs, labels = (view.read(name, **self.sample(view)) for name in (self.inputs, names.LABELS))
-        observed = column_for(inputs, labels, "observed")
-        return inputs.assign(observed=observed, residual=observed - inputs.raw_speed)
+        observed, direction = columns_for(inputs, labels, ["observed", "observed_direction"]).T
+        return inputs.assign(
+            observed=observed, observed_direction=direction, residual=observed - inputs.raw_speed
+        )
 
 
 class MemberModel(Model):
@@ -81,22 +105,42 @@ class MemberModel(Model):
             self.inputs = names.SEQUENCE_INPUTS
 
 
-class AnomalyModel(Model):
+class DirectionModel(Model):
+    def __init__(self, calendar: Calendar) -> None:
+        super().__init__(calendar, "direction", DirectionCorrector, Section())
+
+    def compute(self, view: View) -> Result:
+        # Many sites have no vane, and the labels are far quicker to read than the inputs.
+        labels = view.read(names.LABELS, columns=["valid_time", "observed_direction"])
+        if labels.empty or labels.observed_direction.isna().all():
+            return Result(model={}, notes={"no_model": "no direction has been observed"})
+        return super().compute(view)
+
+
+class SecondStageModel(Model):
     """It learns from the members' stored predictions, which are all out of sample."""
 
+    def reads(self, key: datetime) -> dict[str, Span]:
+        return super().reads(key) | member_reads(self.settings, self.calendar.training_window(key), key)
+
+    def examples(self, view: View) -> pd.DataFrame:
+        rows = super().examples(view)
+        members = read_members(view, rows, self.settings, **self.sample(view))
+        return rows.assign(first_stage=members.first_stage(), disagreement=members.disagreement())
+
+
+class AnomalyModel(SecondStageModel):
     def __init__(self, calendar: Calendar) -> None:
         super().__init__(calendar, "anomaly", AnomalyCorrector, calendar.settings.anomaly)
         self.is_off = self.settings.anomaly.criterion == "off"
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        members = member_reads(self.settings, self.calendar.training_window(key), key)
-        return {} if self.is_off else super().reads(key) | members
+        return {} if self.is_off else super().reads(key)
 
     def compute(self, view: View) -> Result:
         return Result(model={}, notes={"no_model": "it is off"}) if self.is_off else super().compute(view)
 
-    def examples(self, view: View) -> pd.DataFrame:
-        rows = super().examples(view)
-        return rows.assign(
-            first_stage=read_members(view, rows, self.settings, **self.sample(view)).first_stage()
-        )
+
+class SpreadModel(SecondStageModel):
+    def __init__(self, calendar: Calendar) -> None:
+        super().__init__(calendar, "spread", Spread, SpreadSettings(limits=calendar.settings.warn_at))

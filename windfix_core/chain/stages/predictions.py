@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,12 @@ from windfix_core.chain.calendar import TICK
 from windfix_core.chain.stage import Refresh, Result, Stage, only
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import leads_of
-from windfix_core.chain.stages.models import Model, failure_note
+from windfix_core.chain.stages.models import Model, failure_note, within_reach
 from windfix_core.chain.view import View
 from windfix_core.correctors import Corrector
 from windfix_core.inputs.grid import Floats
 from windfix_core.tables import CASE
-from windfix_core.times import DAY, HOUR, Span, show_time
-
-# A model is not believed at leads this many times as long as any that it has learned from.
-_REACH = 1.5
+from windfix_core.times import DAY, Span, show_time
 
 
 def _about(model: str, anchor: datetime, issue: datetime) -> dict[str, Any]:
@@ -35,7 +32,6 @@ class _Predictions(Stage):
     def __init__(self, model: Model) -> None:
         super().__init__(model.calendar)
         self.name, self.model = names.asset_of(model.corrector), model
-        self._loaded: tuple[str, Callable[[], Corrector] | None] = "", None
 
     def reads(self, key: datetime) -> dict[str, Span]:
         return {self.model.inputs: only(key), self.model.name: only(self.settings.anchor(key))}
@@ -47,20 +43,15 @@ class _Predictions(Stage):
         anchor, folder, notes = self.in_force(view)
         if not folder:
             return self.predict(view, None, notes)
-        if folder != self._loaded[0]:
-            files = view.model_files(self.model.name, anchor)
-            self._loaded = folder, cache(partial(self.model.kind.load, files))
-        return self.predict(view, self._loaded[1], notes | _about(folder, anchor, view.issue_time))
+        load = partial(self.model.load, view, anchor)
+        return self.predict(view, load, notes | _about(folder, anchor, view.issue_time))
 
     def predict(self, view: View, load: Callable[[], Corrector] | None, notes: dict[str, Any]) -> Result:
         inputs = self.inputs(view)
         predicted: Floats = np.full(len(inputs), np.nan)
         if load:
             try:
-                reach = _REACH * max(notes["longest_lead_hours"], 1) * HOUR
-                predicted = np.where(
-                    inputs.valid_time - view.issue_time <= reach, load().predict(inputs), np.nan
-                )
+                predicted = np.where(within_reach(inputs, notes), load().predict(inputs), np.nan)
             except Exception as error:  # Whatever went wrong, the other members carry on.
                 notes = notes | failure_note(error)
         leads = leads_of(inputs).to_numpy()

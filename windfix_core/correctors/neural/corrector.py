@@ -1,5 +1,6 @@
 """Fitting, predicting and saving for any network. A subclass says how rows become its input."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -10,9 +11,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from windfix_core.correctors import Saved, TooFewLabels
-from windfix_core.correctors.encoding import Encoding
+from windfix_core.correctors.encoding import Encoding, recency
 from windfix_core.correctors.flat import leads_in
-from windfix_core.inputs.features import feature_names
+from windfix_core.inputs.features import feature_names, is_history
 from windfix_core.inputs.grid import Floats
 from windfix_core.inputs.jumps import with_jumps
 from windfix_core.inputs.sequences import Sequences, split_in_time
@@ -35,8 +36,8 @@ class Layout(BaseModel):
 
 
 class NeuralCorrector(ABC):
-    version: ClassVar[int] = 1
-    batch_size: ClassVar[int] = 32
+    version: ClassVar[int] = 2
+    batch_size: ClassVar[int] = 16
     network: "nn.Module"
 
     def __init__(self, layout: Layout) -> None:
@@ -59,7 +60,7 @@ class NeuralCorrector(ABC):
         return Sequences.of(rows)
 
     def arrays(self, rows: pd.DataFrame) -> Floats:
-        padding = self.encoding.scaled(pd.DataFrame({"masked": [1.0]}))[0]
+        padding = self.encoding.scaled(pd.DataFrame({"station": [""], "speed": np.nan, "masked": 1.0}))[0]
         return self.place(rows).fold(self.encoding.scaled(rows), length=self.layout.length, fill=padding)
 
     def targets(self, residuals: Floats) -> Floats:
@@ -69,6 +70,12 @@ class NeuralCorrector(ABC):
     def residuals(self, outputs: Floats, rows: pd.DataFrame) -> Floats:
         """From what the network puts out to (sequence, step)."""
         return outputs
+
+    def doubt(self) -> Floats:
+        """Noise for each feature in training. The history is one value for each issue, so easily learned."""
+        return np.array(
+            [is_history(name) or name.startswith("month_") for name in self.encoding.features], float
+        )
 
     def sizes(self) -> dict[str, int]:
         shared = {name: self.settings[name] for name in ("layers", "units")}
@@ -85,17 +92,23 @@ class NeuralCorrector(ABC):
             raise TooFewLabels("no labels are left over to stop the training on")
         model.layout.length = model.place(rows).longest
         model.layout.knows_cold_starts = bool(_starts_cold(rows).mean() > 0.5)
-        from windfix_core.correctors.neural.training import Batch, repeatable, train
+        from windfix_core.correctors.neural.training import Batch, Trainer, repeatable
+
+        def batch(counted: pd.Series, copies: list[pd.DataFrame]) -> Batch:
+            parts = zip(*(model._examples(each, counted) for each in copies), strict=True)
+            x, station, y, chance = map(np.concatenate, parts)
+            return Batch.of(x, station, y, chance, settings.device)
 
         training = [rows]
         if settings.jump_augmentation:
             training.append(with_jumps(rows, size=settings.jump_augmentation, seed=seed))
-        parts = zip(*(model._examples(each, older) for each in training), strict=True)
-        batches = Batch.of(*map(np.concatenate, parts)), Batch.of(*model._examples(rows, newer))
         with repeatable(seed):
-            model.network = model.build()
-            curves = train(model.network, *batches, settings, batch_size=cls.batch_size)
-        best = int(np.argmin(curves["validation"]))
+            model.network = model.build().to(settings.device)
+            trainer = Trainer(model.network, settings, doubt=model.doubt(), batch_size=cls.batch_size)
+            curves = trainer.train(batch(older, training), batch(newer, [rows]))
+            best = int(np.argmin(curves["validation"]))
+            trainer.catch_up(batch(older | newer, training), epochs=math.ceil(settings.catch_up * (best + 1)))
+        model.network.cpu()
         model.notes = {f"{name}_loss": curve[best] for name, curve in curves.items()} | {
             "loss_curves": curves
         }
@@ -131,9 +144,10 @@ class NeuralCorrector(ABC):
     def _stations(self, rows: pd.DataFrame) -> NDArray[np.intp]:
         return self.encoding.station_numbers(rows)[Sequences.of(rows).first_rows]
 
-    def _examples(self, rows: pd.DataFrame, counted: pd.Series) -> tuple[NDArray, NDArray, NDArray]:
+    def _examples(self, rows: pd.DataFrame, counted: pd.Series) -> tuple[NDArray, ...]:
         labels = self.place(rows).fold(rows.residual.where(counted).to_numpy(), length=0, fill=np.nan)
-        return self.arrays(rows), self._stations(rows), self.targets(labels)
+        first = Sequences.of(rows).first_rows
+        return self.arrays(rows), self._stations(rows), self.targets(labels), recency(rows)[first]
 
 
 def _starts_cold(rows: pd.DataFrame) -> NDArray[np.bool_]:

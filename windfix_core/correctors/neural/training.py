@@ -4,11 +4,13 @@ import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
+from torch.optim.adamw import adamw
 
 from windfix_core.inputs.grid import Floats
 from windfix_core.settings.correctors import NeuralSettings
@@ -16,7 +18,13 @@ from windfix_core.settings.correctors import NeuralSettings
 # An epoch is a fixed number of batches, so that its cost does not grow with the data.
 _BATCHES_IN_EPOCH = 12
 _INPUT_NOISE = 0.3
-_WEIGHT_DECAY = 0.1
+# Each sequence is also shifted as a whole, the more the fewer there are: by 1 if there are this many.
+_FEW_SEQUENCES = 20
+_ADAM: dict[str, Any] = {"weight_decay": 0.1, "beta1": 0.9, "beta2": 0.999, "eps": 1e-8}
+_ADAM |= {"fused": True, "amsgrad": False, "maximize": False}
+# The weights kept are a running average, which is steadier than the last batch's.
+_AVERAGE_SHARE = 0.1
+_MOST_CHECKED = 512
 
 
 @dataclass(frozen=True)
@@ -25,12 +33,15 @@ class Batch:
     station: Tensor
     y: Tensor
     """NaN wherever a step must not count: in the warm-up, the padding, and without an observation."""
+    chance: Tensor
+    """How likely each sequence is to be drawn."""
 
     @classmethod
-    def of(cls, x: Floats, station: NDArray[np.intp], y: Floats) -> "Batch":
+    def of(cls, x: Floats, station: NDArray[np.intp], y: Floats, chance: Floats, device: str) -> "Batch":
         """The sequences that have at least one label."""
         used = np.isfinite(y).reshape(len(y), -1).any(axis=1)
-        return cls(torch.tensor(x[used]).float(), torch.tensor(station[used]), torch.tensor(y[used]).float())
+        parts = np.float32(x[used]), station[used], np.float32(y[used]), chance[used]
+        return cls(*(torch.as_tensor(part, device=device) for part in parts))
 
 
 @contextmanager
@@ -46,50 +57,88 @@ def repeatable(seed: int = 0) -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def train(
-    network: nn.Module, older: Batch, newer: Batch, settings: NeuralSettings, *, batch_size: int
-) -> dict[str, list[float]]:
-    """Fit to `older`, and leave the network with the weights that did best on `newer`."""
-    optimiser = torch.optim.AdamW(network.parameters(), settings.learning_rate, weight_decay=_WEIGHT_DECAY)
-    # A running average of the weights is steadier than the last batch's.
-    average = torch.optim.swa_utils.AveragedModel(
-        network, multi_avg_fn=torch.optim.swa_utils.get_ema_multi_avg_fn(0.9)
-    )
-    curves: dict[str, list[float]] = {"training": [], "validation": []}
-    best, best_epoch = None, 0
-    for epoch in range(settings.max_epochs):
-        total = 0.0
-        for _ in range(_BATCHES_IN_EPOCH):
-            rows = torch.randperm(len(older.y))[:batch_size]
-            x = older.x[rows]
-            loss = masked_loss(
-                network(x + _INPUT_NOISE * torch.randn_like(x), older.station[rows]), older.y[rows]
+class Trainer:
+    def __init__(
+        self, network: nn.Module, settings: NeuralSettings, *, doubt: Floats, batch_size: int
+    ) -> None:
+        """`doubt` is the size of further shifts for each feature, or for all."""
+        self._network, self._settings, self._batch_size = network, settings, batch_size
+        self._learner, self._doubt = copy.deepcopy(network), torch.tensor(doubt).float()
+        self._means = [torch.zeros_like(each) for each in network.parameters()]
+        self._squares = copy.deepcopy(self._means)
+        self._steps = [each.new_zeros(()) for each in network.parameters()]
+
+    def train(self, older: Batch, newer: Batch) -> dict[str, list[float]]:
+        """Fit to `older`, and leave the network with the weights that did best on `newer`."""
+        curves: dict[str, list[float]] = {"training": [], "validation": []}
+        best, best_epoch, checked = None, 0, torch.randperm(len(newer.y))[:_MOST_CHECKED]
+        for epoch, training in enumerate(self._epochs(older, self._settings.max_epochs)):
+            with torch.no_grad():
+                predicted = self._network(newer.x[checked], newer.station[checked])
+            if not np.isfinite(loss := masked_loss(predicted, newer.y[checked]).item()):
+                break
+            if loss < min(curves["validation"], default=np.inf):
+                best, best_epoch = copy.deepcopy(self._network.state_dict()), epoch
+            curves["training"].append(training)
+            curves["validation"].append(loss)
+            if epoch - best_epoch >= self._settings.patience:
+                break
+        if best is None:
+            raise ArithmeticError("the loss is not finite: lower the learning rate")
+        self._network.load_state_dict(best)
+        return curves
+
+    def catch_up(self, every: Batch, *, epochs: int) -> None:
+        """Go on from the best weights with all labels: the newest, held out so far, matter most."""
+        self._learner.load_state_dict(self._network.state_dict())
+        for loss in self._epochs(every, epochs):
+            if not np.isfinite(loss):
+                raise ArithmeticError("the loss is not finite: lower the learning rate")
+
+    def _epochs(self, data: Batch, count: int) -> Iterator[float]:
+        """Each one's mean loss."""
+        size, shape = self._batch_size, data.x.shape[1:]
+        # Drawing noise costs as much as a pass of the network, so each batch takes a slice of one draw.
+        noise = _INPUT_NOISE * torch.randn(4 * size, *shape)
+        if len(shape) > 1:
+            noise += torch.randn(4 * size, 1, shape[-1]) * (
+                self._doubt + (_FEW_SEQUENCES / len(data.y)) ** 0.5
             )
-            optimiser.zero_grad()
-            loss.backward()
-            nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-            optimiser.step()
-            average.update_parameters(network)
-            total += loss.item()
+        noise = noise.to(data.x.device)
+        for _ in range(count):
+            total, drawn = 0.0, torch.multinomial(data.chance, _BATCHES_IN_EPOCH * size, replacement=True)
+            for rows in drawn.split(size):
+                x = data.x[rows] + noise.narrow(0, int(torch.randint(3 * size, ())), size)
+                loss = masked_loss(self._learner(x, data.station[rows]), data.y[rows])
+                self._step(loss)
+                total += loss.item()
+            yield total / _BATCHES_IN_EPOCH
+
+    def _step(self, loss: Tensor) -> None:
+        learned: list[Tensor] = list(self._learner.parameters())
+        self._learner.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(learned, 1.0, foreach=True)
+        gradients = [torch.zeros_like(each) if each.grad is None else each.grad for each in learned]
         with torch.no_grad():
-            checked = masked_loss(average(newer.x, newer.station), newer.y).item()
-        if not np.isfinite(checked):
-            break
-        if checked < min(curves["validation"], default=np.inf):
-            best, best_epoch = copy.deepcopy(average.module.state_dict()), epoch
-        curves["training"].append(total / _BATCHES_IN_EPOCH)
-        curves["validation"].append(checked)
-        if epoch - best_epoch >= settings.patience:
-            break
-    if best is None:
-        raise ArithmeticError("the loss is not finite: lower the learning rate")
-    network.load_state_dict(best)
-    return curves
+            # The function, because the optimiser's class takes seconds to import PyTorch's compiler.
+            adamw(
+                learned,
+                gradients,
+                self._means,
+                self._squares,
+                [],
+                self._steps,
+                lr=self._settings.learning_rate,
+                **_ADAM,
+            )
+            for average, weights in zip(self._network.parameters(), learned, strict=True):
+                average.lerp_(weights, _AVERAGE_SHARE)
 
 
 def masked_loss(predicted: Tensor, y: Tensor) -> Tensor:
     known = y.isfinite()
-    return nn.functional.mse_loss(predicted[known], y[known])
+    return ((predicted - y.nan_to_num()) * known).square().sum() / known.sum()
 
 
 def run(network: nn.Module, x: Floats, station: NDArray[np.intp]) -> Floats:
