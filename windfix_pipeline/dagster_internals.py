@@ -1,7 +1,9 @@
 """Every use of Dagster's private modules, so that an upgrade of Dagster has one place to break."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import groupby
 from typing import Any
 
 import dagster as dg
@@ -15,11 +17,16 @@ from dagster._core.remote_origin import (
     RemoteRepositoryOrigin,
 )
 from dagster._core.storage.event_log import SqliteEventLogStorage
+from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
 from dagster._core.types.loadable_target_origin import LoadableTargetOrigin
 
 from windfix_pipeline.home import ATTRIBUTE, LOCATION, MODULE
 
 _BUSY_SECONDS = 60
+_PARTITION_EVENTS = {
+    dg.DagsterEventType.ASSET_MATERIALIZATION,
+    dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED,
+}
 
 
 class QuickEventLog(SqliteEventLogStorage):
@@ -30,6 +37,7 @@ class QuickEventLog(SqliteEventLogStorage):
 
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:
         self._engines = _Engines(maxsize=4)
+        write_events_in_batches()
         super().__init__(base_dir, inst_data)
 
     @classmethod
@@ -47,6 +55,21 @@ class QuickEventLog(SqliteEventLogStorage):
             with self._engines[shard].begin() as connection:
                 yield connection
 
+    def store_event_batch(self, events: Sequence[dg.EventLogEntry]) -> None:
+        """A range's partitions in one transaction, with the asset's own row written once."""
+        for (run_id, _, kind), group in groupby(events, _batch_of):
+            batch = list(group)
+            if kind not in _PARTITION_EVENTS:
+                super().store_event_batch(batch)
+                continue
+            rows, insert = list(map(self._event_to_row, batch)), SqlEventLogStorageTable.insert()
+            with self.run_connection(run_id) as connection:
+                connection.execute(insert, rows)
+            with self.index_transaction() as connection:
+                ids = [connection.execute(insert, row).lastrowid for row in rows]
+                self._store_asset_event_tags(connection, batch, ids)
+                self._store_asset_event(connection, batch[-1], ids[-1])
+
     def wipe(self) -> None:
         self._engines.clear()
         super().wipe()
@@ -54,6 +77,14 @@ class QuickEventLog(SqliteEventLogStorage):
     def dispose(self) -> None:
         self._engines.clear()
         super().dispose()
+
+
+def write_events_in_batches() -> None:
+    os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "1000")
+
+
+def _batch_of(event: dg.EventLogEntry) -> tuple[str, dg.AssetKey | None, dg.DagsterEventType | None]:
+    return event.run_id, event.get_dagster_event().asset_key, event.dagster_event_type
 
 
 class _Engines(LRUCache):

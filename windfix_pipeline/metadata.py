@@ -40,8 +40,10 @@ def partition_metadata(builder: Builder, outbox: Outbox, name: str, key: datetim
 
 
 def _picture(builder: Builder, key: datetime) -> dg.MetadataValue:
-    forecast, labels = builder.store[names.CORRECTED].read(key).to_pandas(), builder.store[names.LABELS]
-    observed = labels.read(key).to_pandas() if key in labels.records else forecast[:0].assign(observed=0.0)
+    forecast, labels = builder.store[names.CORRECTED].read(key), builder.store[names.LABELS]
+    observed = (
+        labels.read(key) if key in labels.records else forecast[:0].rename_columns({"speed": "observed"})
+    )
     svg = issue_picture(forecast, observed, note=" (simulated)" if builder.settings.simulated else "")
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
     return dg.MetadataValue.md(f"![Raw, corrected and observed wind]({source})")

@@ -17,6 +17,7 @@ from windfix_core.settings.model import Settings
 from windfix_core.store.digests import digest_table, digest_values
 from windfix_core.store.models import read_model, write_model
 from windfix_core.store.root import Store
+from windfix_core.tables import to_arrow
 from windfix_core.times import Span, to_key
 
 Keys = Mapping[str, list[datetime]]
@@ -145,10 +146,9 @@ class Builder:
 
     def _keep(self, stage: Stage, key: datetime, result: Result, fingerprint: str) -> None:
         stored = self.store[stage.name]
-        if result.model is not None:
-            table = write_model(stored, key, result.model)
-        else:
-            table = pa.Table.from_pandas(result.table, preserve_index=False, nthreads=1)
+        table = (
+            write_model(stored, key, result.model or {}) if result.table is None else to_arrow(result.table)
+        )
         facts = self._facts(stage, key, table)
         if "failure" in result.notes:
             facts["failure"] = result.notes["failure"]

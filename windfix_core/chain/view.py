@@ -64,7 +64,10 @@ class View:
 
         With a `share` below 1, only that share of the (issue, station) pairs: the same in every table.
         """
+        # Issues are drawn first and then stations, so that a large window is not even read whole.
+        share = share**0.5
         keys = [key for key in self.keys(name) if issue in (None, key)]
+        keys = [key for key in keys if share >= 1 or _draw(f"{seed} {to_key(key)}") < share] or keys[-1:]
         parts = [_sample(self._store[name].read(key), key, share, seed) for key in keys]
         parts = [part.select(columns) for part in parts] if columns else parts
         if not parts:
@@ -79,6 +82,10 @@ class View:
                 pc.less_equal(table[_OBSERVED_AT[name]], pa.scalar(self._cutoff, tables.TIME))
             )
         return table.to_pandas(use_threads=False)
+
+    def values(self, name: str, column: str) -> list[Any]:
+        """A column of a small table that tells of no observation."""
+        return [value for key in self.keys(name) for value in self._store[name].read(key)[column].to_pylist()]
 
     def notes(self, name: str, key: datetime) -> dict[str, Any]:
         return self._holding(name, key).notes(key)

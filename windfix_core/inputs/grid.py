@@ -16,7 +16,7 @@ _WIDEST_STEP = 6 * HOUR
 
 
 def seconds(times: pd.Series) -> Seconds:
-    return times.to_numpy("datetime64[s]").astype(np.int64)
+    return times.values.astype("datetime64[s]").astype(np.int64)
 
 
 @dataclass(frozen=True)

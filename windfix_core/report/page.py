@@ -6,6 +6,7 @@ from pathlib import Path
 
 import jinja2
 import pandas as pd
+import pyarrow as pa
 
 from windfix_core.chain import names
 from windfix_core.errors import WindfixError
@@ -17,6 +18,7 @@ from windfix_core.verification.breakdown import Scores, breakdowns, warned_cases
 from windfix_core.verification.charts import wind_rose
 from windfix_core.verification.pictures import (
     by_lead_chart,
+    columns_of,
     decile_reliability_chart,
     loss_chart,
     station_chart,
@@ -85,13 +87,11 @@ def _examples(cases: pd.DataFrame, forecasts: pd.DataFrame) -> dict[str, str]:
         "The strongest observed wind": pairs.peak.idxmax(),
         "The worst against raw": pairs.harm.idxmax(),
     }
-    return {
-        caption: station_chart(
-            *(rows[(rows.issue_time == issue) & (rows.station == station)] for rows in (forecasts, cases)),
-            title=station,
-        )
-        for caption, (issue, station) in chosen.items()
-    }
+    charts = {}
+    for caption, (issue, station) in chosen.items():
+        own = (rows[(rows.issue_time == issue) & (rows.station == station)] for rows in (forecasts, cases))
+        charts[caption] = station_chart(*(columns_of(pa.table(rows)) for rows in own), title=station)
+    return charts
 
 
 def _roses(cases: pd.DataFrame) -> dict[str, list[str]]:

@@ -1,13 +1,15 @@
 """When issues come."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
+from functools import cache
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from windfix_core.settings.section import Period, Section, Time
-from windfix_core.times import DAY, SECOND, Span, midnight
+from windfix_core.times import DAY, HOUR, MINUTE, SECOND, Span, midnight
 
 
 class Cycle(Section):
@@ -47,27 +49,30 @@ class Cycle(Section):
         return f"{','.join(map(str, self.minutes))} {hours} * * *"
 
     def at_or_after(self, time: datetime) -> datetime:
-        return next(tick for tick in self._ticks(time, 1) if tick >= time)
+        day = midnight(time)
+        return day + self._times_of_day[bisect_left(self._times_of_day, time - day)]
 
     def after(self, time: datetime) -> datetime:
         return self.at_or_after(time + SECOND)
 
     def before(self, time: datetime) -> datetime:
-        return next(tick for tick in self._ticks(time, -1) if tick < time)
+        day = midnight(time)
+        return day + self._times_of_day[bisect_left(self._times_of_day, time - day) - 1]
 
     def within(self, span: Span) -> Iterator[datetime]:
         """The issue times of a span, whether or not an issue came."""
-        first = max(span.first, self.start)
-        for tick in self._ticks(first, 1):
-            if tick > span.last:
-                return
-            if tick >= first:
-                yield tick
+        tick = self.at_or_after(max(span.first, self.start))
+        while tick <= span.last:
+            yield tick
+            tick = self.after(tick)
 
-    def _ticks(self, time: datetime, direction: int) -> Iterator[datetime]:
-        day = midnight(time)
-        while True:
-            for hour in self.hours[::direction]:
-                for minute in self.minutes[::direction]:
-                    yield day.replace(hour=hour, minute=minute)
-            day += direction * DAY
+    @property
+    def _times_of_day(self) -> list[timedelta]:
+        return _times_of_day(tuple(self.hours), tuple(self.minutes))
+
+
+@cache
+def _times_of_day(hours: tuple[int, ...], minutes: tuple[int, ...]) -> list[timedelta]:
+    """Between the day before's last and the next day's first."""
+    times = [hour * HOUR + minute * MINUTE for hour in hours for minute in minutes]
+    return [times[-1] - DAY, *times, times[0] + DAY]

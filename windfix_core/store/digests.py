@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 _LENGTH = 20
+_JSON = json.JSONEncoder(sort_keys=True, default=str)
 
 
 def digest_bytes(content: bytes) -> str:
@@ -14,7 +15,7 @@ def digest_bytes(content: bytes) -> str:
 
 
 def digest_values(*values: Any) -> str:
-    return digest_bytes(json.dumps(values, sort_keys=True, default=str).encode())
+    return digest_bytes(_JSON.encode(values).encode())
 
 
 def digest_table(table: pa.Table) -> str:

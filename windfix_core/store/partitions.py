@@ -29,8 +29,13 @@ class Record(NamedTuple):
     """The little else that planning needs to know."""
 
 
+class Contents(NamedTuple):
+    table: pa.Table
+    notes: str | bytes
+
+
 class Partitions:
-    def __init__(self, files: Files, name: str, cache: MutableMapping[Any, pa.Table]) -> None:
+    def __init__(self, files: Files, name: str, cache: MutableMapping[Any, Contents]) -> None:
         self.files, self.name, self._cache = files, name, cache
         self.records: dict[datetime, Record] = {}
         self.lost: set[datetime] = set()
@@ -50,7 +55,9 @@ class Partitions:
                 self.records[key] = Record(*self._index[file][1])
                 continue
             try:
-                self._remember(key, Record(**self._metadata(key, _RECORD)), stamps[file])
+                self._remember(
+                    key, Record(**json.loads(self._load(key).schema.metadata[_RECORD])), stamps[file]
+                )
             except (WindfixError, FileNotFoundError):
                 self.lost.add(key)
 
@@ -58,18 +65,14 @@ class Partitions:
         return f"{self.name}/{to_key(key)}.parquet"
 
     def read(self, key: datetime) -> pa.Table:
-        table = self._cache.get((self.name, key))
-        if table is None:
-            table = self._load(key).replace_schema_metadata(None)
-            self._cache[self.name, key] = table
-        return table
+        return self._contents(key).table
 
     def read_all(self, keys: Iterable[datetime]) -> pa.Table:
         return pa.concat_tables(map(self.read, keys), promote_options="permissive")
 
     def notes(self, key: datetime) -> dict[str, Any]:
         """What the partition has to tell operators."""
-        return self._metadata(key, _NOTES)
+        return json.loads(self._contents(key).notes)
 
     def write(
         self,
@@ -83,11 +86,12 @@ class Partitions:
         record = Record(digest_table(table), table.num_rows, fingerprint, facts)
         metadata = {_RECORD: json.dumps(record._asdict()), _NOTES: json.dumps(notes)}
         sink = pa.BufferOutputStream()
-        pq.write_table(
-            table.replace_schema_metadata(metadata), sink, write_page_checksum=True, write_statistics=False
-        )
+        # A dictionary of measured values costs more to build than it saves.
+        repeated = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+        options = {"write_page_checksum": True, "write_statistics": False, "use_dictionary": repeated}
+        pq.write_table(table.replace_schema_metadata(metadata), sink, **options)
         self.files.write(self.file(key), sink.getvalue().to_pybytes())
-        self._cache.pop((self.name, key), None)
+        self._cache[self.name, key] = Contents(table.replace_schema_metadata(None), metadata[_NOTES])
         self._remember(key, record, self.files.stamp(self.file(key)))
 
     def last_known(self, key: datetime) -> Record | None:
@@ -125,5 +129,10 @@ class Partitions:
             raise WindfixError(f"{path} is damaged. Remove it, and `windfix run` will make it again.")
         return table
 
-    def _metadata(self, key: datetime, name: bytes) -> dict[str, Any]:
-        return json.loads(self._load(key).schema.metadata[name])
+    def _contents(self, key: datetime) -> Contents:
+        contents = self._cache.get((self.name, key))
+        if contents is None:
+            table = self._load(key)
+            contents = Contents(table.replace_schema_metadata(None), table.schema.metadata[_NOTES])
+            self._cache[self.name, key] = contents
+        return contents

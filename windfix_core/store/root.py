@@ -3,12 +3,11 @@
 import json
 from pathlib import Path
 
-import pyarrow as pa
 from cachetools import LRUCache
 
 from windfix_core.errors import WindfixError
 from windfix_core.store.files import Files
-from windfix_core.store.partitions import Partitions
+from windfix_core.store.partitions import Contents, Partitions
 
 FORMAT = 1
 _FORMAT_FILE = "format.json"
@@ -56,6 +55,7 @@ class Store:
         return True
 
 
-def _size(table: pa.Table) -> int:
+def _size(contents: Contents) -> int:
+    table = contents.table
     # A table that is larger than the cache takes all of it; the constant is Arrow's own overhead.
     return min(table.get_total_buffer_size() + 500 * table.num_columns, _CACHE_BYTES)

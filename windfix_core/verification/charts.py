@@ -114,7 +114,9 @@ def _ticks(low: float, high: float, *, count: int) -> Floats:
 
 
 def _path(series: Series, xs: Floats | list[int], ys: Floats | list[int]) -> str:
-    places = [f"{x:.0f} {y:.1f}" for x, y in zip(xs, ys, strict=True)]
+    places = [
+        f"{x:.0f} {y:.1f}" for x, y in zip(np.asarray(xs).tolist(), np.asarray(ys).tolist(), strict=True)
+    ]
     path = "".join(f"M{place}h0" for place in places) if series.dots else f"M{' '.join(places)}h0"
     width, fill = 4 if series.dots or len(places) == 1 else 2, series.colour if series.area else "none"
     return f'<path d="{path}" fill="{fill}" stroke="{series.colour}" stroke-width="{width}"/>'

@@ -4,47 +4,54 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
 
 from windfix_core.fusion.distribution import DECILES, LEVELS, probability_column
-from windfix_core.times import HOUR, show_time
+from windfix_core.tables import CASE
+from windfix_core.times import show_time
 from windfix_core.verification.breakdown import Scores
 from windfix_core.verification.charts import BLACK, BLUE, GREY, ORANGE, PALE_BLUE, Series, line_chart, stacked
 from windfix_core.verification.scores import reliability, settled
 
+Columns = Mapping[str, NDArray]
+_DRAWN = {*CASE, "lead_hours", "raw_speed", "speed", "q10", "q90", "observed"}
 _STATIONS_IN_PICTURE = 3
 # A point of a reliability chart that rests on fewer cases is mostly chance.
 _MIN_CASES = 10
 _PERFECT = Series("perfect", "#ccc", [0, 100], [0, 100])
 
 
-def station_chart(forecast: pd.DataFrame, labels: pd.DataFrame, *, title: str) -> str:
+def station_chart(forecast: Columns, labels: Columns, *, title: str) -> str:
     """One station's raw, corrected and observed wind in one issue."""
-    issue, leads = forecast.issue_time.iloc[0], forecast.lead_hours
-    observed_at = (labels.valid_time - issue) / HOUR
+    issue, leads = forecast["issue_time"][0], forecast["lead_hours"]
+    observed_at = (labels["valid_time"] - issue) / np.timedelta64(1, "h")
     series = [
-        Series("raw", GREY, leads, forecast.raw_speed),
-        Series("corrected", BLUE, leads, forecast.speed),
-        Series("observed", BLACK, observed_at, labels.observed, dots=True),
+        Series("raw", GREY, leads, forecast["raw_speed"]),
+        Series("corrected", BLUE, leads, forecast["speed"]),
+        Series("observed", BLACK, observed_at, labels["observed"], dots=True),
     ]
-    if DECILES[0] in forecast and len(known := forecast[forecast[DECILES[0]].notna()]):
-        hours, low, high = (known[name].to_numpy() for name in ("lead_hours", DECILES[0], DECILES[-1]))
-        series.insert(
-            0, Series("q10 to q90", PALE_BLUE, [*hours, *hours[::-1]], [*low, *high[::-1]], area=True)
-        )
-    return line_chart(series, title=title, x_label=f"hours after {show_time(issue)}", y_label="m/s")
+    if "q10" in forecast and (known := np.isfinite(forecast["q10"])).any():
+        hours, low, high = (forecast[name][known] for name in ("lead_hours", "q10", "q90"))
+        band = Series("q10 to q90", PALE_BLUE, [*hours, *hours[::-1]], [*low, *high[::-1]], area=True)
+        series.insert(0, band)
+    return line_chart(series, title=title, x_label=f"hours after {show_time(issue.item())}", y_label="m/s")
 
 
-def issue_picture(forecast: pd.DataFrame, labels: pd.DataFrame, *, note: str = "") -> str:
-    """The stations with the strongest corrected wind."""
-    stations = forecast.groupby("station").speed.max().nlargest(_STATIONS_IN_PICTURE).index
-    return stacked(
-        [
-            station_chart(
-                forecast[forecast.station == name], labels[labels.station == name], title=name + note
-            )
-            for name in stations
-        ]
-    )
+def columns_of(table: pa.Table) -> Columns:
+    return {name: table[name].to_numpy() for name in table.column_names if name in _DRAWN}
+
+
+def issue_picture(forecast: pa.Table, labels: pa.Table, *, note: str = "") -> str:
+    """The stations with the strongest corrected wind. Arrow, as pandas would take longer than the drawing."""
+    tables = columns_of(forecast), columns_of(labels)
+    by_speed = tables[0]["station"][np.argsort(-tables[0]["speed"], kind="stable")]
+    charts = []
+    for station in list(dict.fromkeys(by_speed))[:_STATIONS_IN_PICTURE]:
+        chosen = [(table, table["station"] == station) for table in tables]
+        own = ({name: values[rows] for name, values in table.items()} for table, rows in chosen)
+        charts.append(station_chart(*own, title=station + note))
+    return stacked(charts)
 
 
 def by_lead_chart(leads: Sequence[Scores], score: str, *, title: str, unit: str) -> str:

@@ -1,6 +1,7 @@
 """From received values to inputs and labels."""
 
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from windfix_core.chain.view import View
 from windfix_core.inputs import quality
 from windfix_core.inputs.features import LOOK_BACK, build_inputs, feature_names
 from windfix_core.inputs.labels import residual_labels
+from windfix_core.store.digests import digest_values
 from windfix_core.times import Span, midnight, show_time
 
 
@@ -70,8 +72,12 @@ class WarmupInputs(Stage):
         return {names.RAW: recent, names.OBSERVATIONS: recent}
 
     def settings_used(self, key: datetime) -> Any:
+        return self._used
+
+    @cached_property
+    def _used(self) -> str:
         used = {"primary", "observation_delay", "warmup", "history", "stations", "predictors"}
-        return self.settings.model_dump(include=used), self.settings.issues.step
+        return digest_values(self.settings.model_dump(include=used), self.settings.issues.step)
 
     def compute(self, view: View) -> Result:
         observations = quality.accepted(view.read(names.OBSERVATIONS))

@@ -59,6 +59,7 @@ def read_members(view: View, rows: pd.DataFrame, settings: Settings, **sample: A
         weights = view.read(names.WEIGHTS).weight.to_numpy()
     # Members have no warm-up rows. Without those, the tables line up as they are.
     is_lead = leads_of(rows).to_numpy()
-    leads, speeds = rows[CASE][is_lead], np.full((len(members), len(rows)), np.nan)
+    leads = pd.DataFrame({name: rows[name].array[is_lead] for name in CASE})
+    speeds = np.full((len(members), len(rows)), np.nan)
     speeds[:, is_lead] = [column_for(leads, view.read(names.asset_of(n), **sample), "speed") for n in members]
     return Members(dict(zip(members, speeds, strict=True)), weights)

@@ -19,7 +19,7 @@ from windfix_core.chain.view import View
 from windfix_core.correctors import Corrector
 from windfix_core.inputs.grid import Floats
 from windfix_core.tables import CASE
-from windfix_core.times import DAY, Span, show_time
+from windfix_core.times import DAY, Span, as_utc, show_time
 
 
 def _about(model: str, anchor: datetime, issue: datetime) -> dict[str, Any]:
@@ -56,7 +56,9 @@ class _Predictions(Stage):
                 notes = notes | failure_note(error)
         leads = leads_of(inputs).to_numpy()
         predicted = np.where(np.isfinite(predicted), predicted, np.nan).astype(float)
-        result = self.result(inputs[[*CASE, "raw_speed"]][leads], predicted[leads])
+        result = self.result(
+            {name: inputs[name].array[leads] for name in [*CASE, "raw_speed"]}, predicted[leads]
+        )
         return Result(result.table, result.notes | notes)
 
     def in_force(self, view: View) -> tuple[datetime, str, dict[str, Any]]:
@@ -68,7 +70,7 @@ class _Predictions(Stage):
         return view.read(self.model.inputs, issue=view.issue_time)
 
     @abstractmethod
-    def result(self, leads: pd.DataFrame, predicted: Floats) -> Result: ...
+    def result(self, leads: dict[str, Any], predicted: Floats) -> Result: ...
 
 
 class MemberPredictions(_Predictions):
@@ -82,14 +84,14 @@ class MemberPredictions(_Predictions):
 
     def in_force(self, view: View) -> tuple[datetime, str, dict[str, Any]]:
         choices, newest = names.choices_of(self.model.corrector), self.settings.anchor(view.issue_time)
-        chosen, why = view.read(choices).anchor.tolist(), view.notes(choices, newest)
-        anchor = chosen[0].to_pydatetime() if chosen else newest
+        chosen, why = view.values(choices, "anchor"), view.notes(choices, newest)
+        anchor = as_utc(chosen[0]) if chosen else newest
         folder, notes = view.model(self.model.name, anchor)
         return anchor, folder if chosen else "", why | notes
 
-    def result(self, leads: pd.DataFrame, predicted: Floats) -> Result:
-        speed = (leads.raw_speed.to_numpy() + predicted).clip(min=0)
-        return Result(leads[CASE].assign(speed=speed), {"coverage": float(np.isfinite(speed).mean())})
+    def result(self, leads: dict[str, Any], predicted: Floats) -> Result:
+        speed = (np.asarray(leads.pop("raw_speed")) + predicted).clip(min=0)
+        return Result(pd.DataFrame(leads | {"speed": speed}), {"coverage": float(np.isfinite(speed).mean())})
 
 
 class RefittedPredictions(MemberPredictions):
@@ -124,8 +126,9 @@ class AnomalyPredictions(_Predictions):
         rows = super().inputs(view)
         return rows.assign(first_stage=read_members(view, rows, self.settings).first_stage())
 
-    def result(self, leads: pd.DataFrame, predicted: Floats) -> Result:
+    def result(self, leads: dict[str, Any], predicted: Floats) -> Result:
         correction = np.nan_to_num(predicted)
+        del leads["raw_speed"]
         return Result(
-            leads[CASE].assign(correction=correction), {"rows_changed": int(np.sum(correction != 0))}
+            pd.DataFrame(leads | {"correction": correction}), {"rows_changed": int(np.sum(correction != 0))}
         )
