@@ -15,7 +15,9 @@ import numpy as np
 import pandas as pd
 import tomlkit
 
+from windfix_core.creation import read_all
 from windfix_core.project import Project
+from windfix_core.settings.feed import Feed
 from windfix_core.simulator import simulate
 from windfix_core.tables import CASE
 from windfix_core.times import DAY, midnight, to_key
@@ -85,6 +87,18 @@ def windfix(*words):
     if isinstance(status, str):
         return Outcome(1, out.getvalue(), err.getvalue() + status)
     return Outcome(status, out.getvalue(), err.getvalue())
+
+
+@dataclass
+class Read:
+    table: pd.DataFrame
+    said: str
+
+
+def read(path, kind="observations", *, stations=None, predictors=(), **options):
+    values = {"stations": stations or {}, "predictors": predictors}
+    intake = read_all(kind, [Feed(path=str(path), **options)], "nwp", values)
+    return Read(intake.rows.table(), "\n".join(intake.remarks() + intake.rows.duplicates()))
 
 
 class Site:

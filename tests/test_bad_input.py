@@ -10,16 +10,16 @@ BAD_FILES = {
     "header only": ("new.csv", HEADER.encode(), "has a header and no rows"),
     "cut Parquet": ("new.parquet", b"PAR1 and no more", "new.parquet cannot be read"),
     "cut gzip": ("new.csv.gz", b"\x1f\x8b\x08\x00", "new.csv.gz cannot be read"),
-    "binary": ("new.csv", bytes(range(128, 256)), "neither Parquet nor UTF-8"),
-    "no column": ("new.csv", b"station,time,wind\nA,2024-03-01,3\n", 'has no column "speed"'),
+    "binary": ("new.csv", bytes(range(256)), "neither text nor a known format"),
+    "no column": ("new.csv", b"station,time,rain\nA,2024-03-01,3\n", 'has no column "speed"'),
     "two columns": ("new.csv", b"station,time,speed,Speed\nA,2024-03-01,3,4\n", 'two columns named "speed"'),
-    "decimal comma": ("new.csv", f"{HEADER}A,2024-03-01,3,5\n".encode(), "Expected 3 fields in line 2"),
+    "decimal comma": ("new.csv", f"{HEADER}A,2024-03-01,3,5\n".encode(), "beyond the header's 3 columns"),
     "no number": (
         "new.csv",
-        f"{HEADER}\nA,2024-03-01,calm\n".encode(),
-        'row 3: speed "calm" is not a number',
+        f"{HEADER}\nA,2024-03-01,fresh\n".encode(),
+        'row 3: speed "fresh" is not a number',
     ),
-    "day first": ("new.csv", f"{HEADER}A,01/03/2024,3\n".encode(), 'time "01/03/2024" is not a time'),
+    "day first": ("new.csv", f"{HEADER}A,01/03/2024,3\n".encode(), "both day-first and month-first"),
     "no station": ("new.csv", f"{HEADER},2024-03-01,3\n".encode(), "row 2: station"),
 }
 
@@ -79,7 +79,7 @@ def test_stations_that_match_no_observation(tmp_path):
     [
         ({"observation_dealy": "3h"}, 'no setting "observation_dealy". Did you mean "observation_delay"?'),
         ({"correctors.lstm.unit": 3}, 'no setting "correctors.lstm.unit". Did you mean "units"?'),
-        ({"stations.A.height": 3}, "The settings there are: latitude, longitude, neighbours"),
+        ({"stations.A.colour": 3}, "The settings there are: latitude, longitude, height"),
         ({"observation_delay": 12}, '"12" is not a duration'),
         ({"training.every": "36h"}, "must be whole days"),
         ({"correctors.enabled": ["forest"]}, "choose from linear, lightgbm, lstm"),

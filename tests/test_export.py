@@ -1,6 +1,8 @@
+import openpyxl
 import pandas as pd
 import pytest
-from helpers import Site, assert_same, day, tables, windfix
+import xarray as xr
+from helpers import Site, assert_same, day, read, tables, windfix
 
 COLUMNS = ["station", "issue_time", "valid_time", "lead_hours", "raw_speed", "speed", "method", "direction"]
 COLUMNS += ["raw_direction", *(f"q{n}0" for n in range(1, 10)), "p_9", "warn_9", "p_10.8", "warn_10.8"]
@@ -32,7 +34,7 @@ def test_options_narrow_the_export(week, tmp_path):
 @pytest.mark.parametrize(
     ("words", "phrase"),
     [
-        (["out.pdf"], "must end in .parquet or .csv"),
+        (["out.pdf"], "must end in one of .parquet, .csv, .xlsx, .nc"),
         (["observations/all.parquet"], "among the project's input files"),
         (["store/out.parquet"], "inside the store"),
         (["out.csv", "--station", "X"], "no forecast for station X"),
@@ -54,3 +56,33 @@ def test_names_stay_text_and_an_unknown_direction_has_no_column(tmp_path):
     got = pd.read_csv(tmp_path / "out.csv")
     assert set(got.station) == {"'=1+1", "../北京"}
     assert got.filter(like="direction").columns.empty
+    windfix("export", tmp_path, tmp_path / "out.xlsx")
+    cells = openpyxl.load_workbook(tmp_path / "out.xlsx").active["A"][1:]
+    assert {(cell.value, cell.data_type) for cell in cells} == {("=1+1", "s"), ("../北京", "s")}
+    windfix("export", tmp_path, tmp_path / "marked.csv", "--for-excel")
+    assert (tmp_path / "marked.csv").read_bytes() == b"\xef\xbb\xbf" + (tmp_path / "out.csv").read_bytes()
+
+
+def test_every_format_takes_a_zone_and_a_unit(week, tmp_path):
+    stored = week.forecasts().sort_values(["station", "issue_time", "valid_time"], ignore_index=True)
+    for suffix in ("csv", "parquet", "xlsx", "nc"):
+        options = ["--timezone", "Asia/Shanghai", "--unit", "km/h"]
+        assert windfix("export", week.folder, tmp_path / f"out.{suffix}", *options).status == 0
+    assert "2024-03-01T08:00:00+08:00" in (tmp_path / "out.csv").read_text()
+    book = pd.read_excel(tmp_path / "out.xlsx").sort_values(["station", "issue_time", "valid_time"])
+    assert (book.issue_time.iloc[0], book.utc_offset_hours[0], book.unit[0]) == (
+        pd.Timestamp("2024-03-01 08:00"),
+        8,
+        "km/h",
+    )
+    for column, factor in {"speed": 3.6, "q90": 3.6, "speed_lstm": 3.6, "p_9": 1, "direction": 1}.items():
+        assert book[column].tolist() == pytest.approx(
+            (stored[column] * factor).tolist(), abs=1e-3, nan_ok=True
+        )
+    with xr.open_dataset(tmp_path / "out.nc") as data:
+        assert (data.speed.units, data.speed.standard_name) == ("km h-1", "wind_speed")
+    again = read(tmp_path / "out.nc", "forecasts", column=["speed=speed"]).table
+    columns = ["station", "issue_time", "valid_time", "speed"]
+    pd.testing.assert_frame_equal(
+        again.sort_values(columns, ignore_index=True)[columns], stored[columns], check_dtype=False, atol=1e-4
+    )

@@ -52,7 +52,8 @@ def test_the_spread_follows_the_speed_the_station_and_the_season(seasons):
     assert width["SIM-cape"] > 1.5 * width["SIM-buoy"]
     assert before.width[before.raw_speed > 9].mean() > 1.4 * before.width[before.raw_speed < 5].mean()
     assert after.width.mean() > 1.6 * before.width.mean()
-    for rows in (before, after, *(rows for _, rows in after.groupby("station"))):
+    settled = cases[cases.issue_time >= day(64)]
+    for rows in (before, settled, *(rows for _, rows in settled.groupby("station"))):
         assert 0.74 < inside(rows) < 0.87
 
 

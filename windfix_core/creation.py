@@ -1,48 +1,101 @@
 """Making a new project from users' files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence, Set
 from pathlib import Path
 from typing import Any
 
-from windfix_core.chain.intake import Reader
-from windfix_core.errors import WindfixError
-from windfix_core.project import LOCK_FILE
-from windfix_core.readers.survey import choose_primary, describe, infer_cycle, match_stations
-from windfix_core.settings.file import FILE_NAME, render_settings, validate_settings
-from windfix_core.store.files import write_atomically
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-_UNNAMED_SOURCE = "forecast"
+from windfix_core.chain import agreement
+from windfix_core.chain.arrivals import Arrivals
+from windfix_core.chain.intake import Intake
+from windfix_core.chain.listing import Listing
+from windfix_core.chain.survey import choose_primary, describe, infer_cycle, match_stations
+from windfix_core.errors import WindfixError, listed
+from windfix_core.inputs import quality
+from windfix_core.inputs.alignment import align
+from windfix_core.project import LOCK_FILE
+from windfix_core.settings.feed import Feed
+from windfix_core.settings.file import FILE_NAME, render_settings, validate_settings
+from windfix_core.settings.model import Station
+from windfix_core.store.files import write_atomically
+from windfix_core.tables import TEXT
+
+UNNAMED_SOURCE = "forecast"
 
 
 def create_project(
-    folder: Path, paths: Mapping[str, list[str]], *, primary: str | None, values: Mapping[str, Any]
+    folder: Path,
+    feeds: Mapping[str, Sequence[Feed]],
+    *,
+    primary: str | None,
+    values: Mapping[str, Any],
+    shared: Set[str] = frozenset(),
 ) -> list[str]:
     """Survey the files, write windfix.toml, and return what was found.
 
-    `paths` lists the places of "forecasts" and of "observations", as seen from the current folder.
-    `values` are further settings.
+    `feeds` are the places of "forecasts" and of "observations", as seen from the current folder.
+    `values` are further settings. `shared` are options that were given for both kinds at once.
     """
-    folder, here = folder.expanduser().resolve(), Path.cwd()
+    folder = folder.expanduser().resolve()
     if (folder / FILE_NAME).exists():
         raise WindfixError(f"{folder} is already a project. Edit its {FILE_NAME}, or choose another folder.")
-    tables, remarks = {}, []
-    for kind, places in paths.items():
-        arrivals = Reader(kind, primary or _UNNAMED_SOURCE, here).read(places, seen={})
-        arrivals.require_rows(kind, places)
-        tables[kind] = arrivals.table
-        remarks += arrivals.remarks
-    forecasts, observations = tables["forecasts"], tables["observations"]
-    primary = choose_primary(set(forecasts.source.unique()), primary)
-    own = forecasts[forecasts.source == primary]
-    remarks += match_stations(set(own.station.unique()), set(observations.station.unique()))
+    intakes = {kind: read_all(kind, feeds[kind], primary or UNNAMED_SOURCE, values) for kind in feeds}
+    for kind, intake in intakes.items():
+        for name in intake.overruled & shared:
+            raise WindfixError(
+                f"--{name} goes against what the {kind} say of themselves.\n"
+                f'Put the kind of file that it is for before its value: "forecasts:" or "observations:".'
+            )
+    forecasts, observations = intakes["forecasts"].rows, intakes["observations"].rows
+    if absent := sorted(set(values.get("predictors", ())) - forecasts.columns):
+        raise WindfixError(f"The forecasts have no column {listed(absent)}. Check --predictor.")
+    primary = choose_primary(set(forecasts.stations), primary)
+    unmatched = match_stations(forecasts.stations[primary], observations.all_stations())
 
-    feeds = {kind: [{"path": _from_project(place, folder)} for place in paths[kind]] for kind in paths}
+    stations = agreement.sample_of(forecasts.stations[primary] & observations.all_stations())
+    (own, _), (observed, count) = _sample(forecasts, stations), _sample(observations, stations)
+    own = own[own.source == primary]
+    stored = {
+        kind: [{"path": _from_project(feed.path, folder), **feed.options()} for feed in feeds[kind]]
+        for kind in feeds
+    }
+    cycle = infer_cycle(forecasts.issues[primary], own)
     settings = validate_settings(
-        {"primary": primary, "issues": infer_cycle(own), **feeds, **values}, place="windfix init"
+        {"primary": primary, "issues": cycle, **stored, **values}, place="windfix init"
     )
     write_atomically(folder / FILE_NAME, render_settings(settings).encode())
     (folder / LOCK_FILE).touch()
-    return [*describe(forecasts, observations, primary), *remarks]
+
+    judged = observed.assign(quality=quality.judge(observed, settings.quality))
+    aligned = quality.accepted(align(judged, settings.issues, settings.alignment))
+    doubts = agreement.doubts(own, observed[observed.speed >= 0], unit_ratio=settings.alerts.unit_ratio)
+    return [
+        *describe(settings, forecasts, own, aligned, readings=count),
+        *(remark for intake in intakes.values() for remark in intake.remarks() + intake.rows.duplicates()),
+        *unmatched,
+        *(f"Warning: {doubt}" for doubt in doubts),
+    ]
+
+
+def read_all(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str, Any]) -> Intake:
+    """Outside a project. `values` are its "stations" and "predictors", if any."""
+    stations = {name: Station(**about) for name, about in values.get("stations", {}).items()}
+    predictors = values.get("predictors", ()) if kind == "forecasts" else ()
+    intake = Intake(kind, feeds, Listing(Path.cwd()), source, stations, predictors).read({})
+    intake.require_rows()
+    return intake
+
+
+def _sample(arrivals: Arrivals, stations: list[str]) -> tuple[pd.DataFrame, int]:
+    """These stations' rows, and the number of all rows."""
+    parts, count = [], 0
+    for _, rows in arrivals.partitions():
+        parts.append(rows.filter(pc.is_in(rows["station"], pa.array(stations, TEXT))))
+        count += rows.num_rows
+    return pa.concat_tables(parts, promote_options="default").to_pandas(), count
 
 
 def _from_project(place: str, folder: Path) -> str:

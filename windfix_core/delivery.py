@@ -5,11 +5,12 @@ from pathlib import Path
 
 from windfix_core.chain import names
 from windfix_core.chain.builder import Builder
-from windfix_core.export import render
+from windfix_core.export.files import render
+from windfix_core.export.writers import Style
 from windfix_core.project import Project
 from windfix_core.store.digests import digest_bytes
 from windfix_core.store.files import write_atomically
-from windfix_core.times import to_key
+from windfix_core.times import parse_zone, to_key
 
 _LEDGER = "deliveries.json"
 
@@ -41,7 +42,8 @@ class Outbox:
 
     def _write(self, key: datetime) -> Path:
         suffix = f".{self._settings.format}"
-        content = render(self._project, self._issued.read(key).to_pandas(), suffix)
+        style = Style(parse_zone(self._settings.timezone), self._settings.unit, self._settings.for_excel)
+        content = render(self._project, self._issued.read(key).to_pandas(), suffix, style)
         stem = f"windfix_{to_key(key)}_r{self._issued.records[key].facts['revision']}"
         if key in self._builder.calendar.incomplete:
             stem += "_incomplete"

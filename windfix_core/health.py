@@ -8,18 +8,20 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from windfix_core.chain import names
+from windfix_core.chain import agreement, names
 from windfix_core.chain.builder import Builder
 from windfix_core.chain.calendar import TICK, keys_in
 from windfix_core.chain.new_input import Manifest
 from windfix_core.errors import counted, listed
 from windfix_core.inputs import quality
+from windfix_core.inputs.alignment import align
 from windfix_core.settings.model import Settings
-from windfix_core.tables import OBSERVATIONS
+from windfix_core.tables import OBSERVATIONS, SCHEMAS, TEXT
 from windfix_core.times import DAY, HOUR, Span, midnight, show_duration, show_time
 
-_RECENT = 3 * DAY
+_RECENT, _COMPARED = 3 * DAY, 30 * DAY
 # An incomplete issue is only started on at its deadline.
 _TIME_TO_CORRECT = HOUR
 _MIN_SCORED_ISSUES = 5
@@ -45,7 +47,7 @@ class Health:
         self._newest = max(self.calendar.issues, default=self.calendar.cycle.start)
 
     def files_readable(self) -> Finding:
-        if problems := Manifest(self.store).problems():
+        if problems := self._manifest.problems():
             return Finding(False, f"Set aside: {listed(problems, 3)}")
         return Finding(True, "Every input file could be read.")
 
@@ -59,7 +61,7 @@ class Health:
 
     def observations_fresh(self) -> Finding:
         since = self.settings.cutoff(self._newest) - self.settings.alerts.stale_after
-        good = quality.accepted(self._observations)
+        good = quality.accepted(align(self._observations, self.calendar.cycle, self.settings.alignment))
         good = good[good.time >= since]
         if stale := sorted(self._observed_stations - set(good.station)):
             return Finding(False, f"No good observation since {show_time(since)} at {listed(stale)}.")
@@ -67,7 +69,7 @@ class Health:
             off_step = (good.time - self.calendar.last_valid_time(self._newest)) % self.calendar.cycle.step
             if odd := sorted(self._observed_stations - set(good.station[off_step == timedelta(0)])):
                 return Finding(
-                    False, f"No recent observation is at a forecast's valid time at {listed(odd)}."
+                    False, f"No recent observation is near a forecast's valid time at {listed(odd)}."
                 )
         return Finding(True, "No station's observations are late.")
 
@@ -77,6 +79,16 @@ class Health:
         if stuck := [f"{row.station} ({row.speed:g} m/s)" for row in last.itertuples()]:
             return Finding(False, f"Stuck at one value: {listed(stuck)}.")
         return Finding(True, "No sensor is stuck.")
+
+    def observations_agree(self) -> Finding:
+        stations = agreement.sample_of(self._observed_stations)
+        forecasts, observations = (self._recent(kind, stations) for kind in names.RECEIVED)
+        doubts = agreement.doubts(
+            forecasts[forecasts.source == self.settings.primary],
+            observations[observations.speed.between(0, 999)],
+            unit_ratio=self.settings.alerts.unit_ratio,
+        )
+        return Finding(not doubts, " ".join(doubts) or "There is no sign of a wrong time zone or unit.")
 
     def model_accepted(self, asset: str) -> Finding:
         stored = self.store[asset]
@@ -108,9 +120,7 @@ class Health:
         newest = max(issued.records)
         rows = issued.read(newest).to_pandas()
         # A station that has never had a sensor is no news.
-        rows = rows[
-            (rows.method != "fused") & rows.station.isin(Manifest(self.store).stations("observations"))
-        ]
+        rows = rows[(rows.method != "fused") & rows.station.isin(self._manifest.stations("observations"))]
         if uses := [
             f"{method} at {listed(part.station.unique())}" for method, part in rows.groupby("method")
         ]:
@@ -154,12 +164,23 @@ class Health:
         return table.assign(quality=quality.judge(table, settings.quality))
 
     @cached_property
+    def _manifest(self) -> Manifest:
+        return Manifest(self.store)
+
+    def _recent(self, kind: str, stations: list[str]) -> pd.DataFrame:
+        stored = self.store[names.RECEIVED[kind]]
+        keys = keys_in(sorted(stored.records), Span(self._newest - _COMPARED, self._newest + DAY))
+        parts = (stored.read(key).select(SCHEMAS[kind].names) for key in keys)
+        chosen = (rows.filter(pc.is_in(rows["station"], pa.array(stations, TEXT))) for rows in parts)
+        return pa.concat_tables([SCHEMAS[kind].empty_table(), *chosen]).to_pandas()
+
+    @cached_property
     def _observed_stations(self) -> set[str]:
         """The newest issue's stations that have ever been observed."""
         if not self.calendar.issues:
             return set()
         forecast = self.store[names.RECEIVED["forecasts"]].read(self._newest)["station"].unique().to_pylist()
-        return set(forecast) & set(Manifest(self.store).stations("observations"))
+        return set(forecast) & set(self._manifest.stations("observations"))
 
 
 @dataclass(frozen=True)
@@ -184,6 +205,7 @@ def checks_for(settings: Settings) -> list[Check]:
         check(names.RAW, Health.issues_complete, "No recent issue is missing or incomplete."),
         check(names.OBSERVATIONS, Health.observations_fresh, "Each observed station has recent good values."),
         check(names.OBSERVATIONS, Health.observations_not_stuck, "No sensor keeps repeating one value."),
+        check(names.OBSERVATIONS, Health.observations_agree, "They fit the forecasts' clock and unit."),
         *(
             Check(name, "model_accepted", accepted, partial(Health.model_accepted, asset=name))
             for name in models

@@ -42,6 +42,7 @@ class Project:
         self.folder = Path(folder).expanduser().resolve()
         self.settings = load_settings(self.folder)
         self.delivery_folder = (self.folder / Path(self.settings.delivery.folder).expanduser()).resolve()
+        self.dagster_home = self.folder / "dagster"
         self.compare_folder = self.folder / ".compare"
 
     def open_store(self) -> Store:
@@ -76,7 +77,7 @@ class Project:
                         f'The input "{feed.path}" lies in {folder}, where windfix writes. '
                         f'Give the setting "{setting}" a folder of its own.'
                     )
-        return [self.compare_folder, *filter(None, folders.values())]
+        return [self.compare_folder, self.dagster_home, *filter(None, folders.values())]
 
     def read(self, name: str, span: Span | None = None) -> pd.DataFrame:
         """An asset's stored rows. This needs no lock, as each partition is written whole."""

@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 SECOND = timedelta(seconds=1)
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
@@ -81,3 +82,19 @@ def show_duration(duration: timedelta) -> str:
     if duration % MINUTE:
         return f"{duration / SECOND:g}s"
     return f"{duration / MINUTE:g}min" if duration % HOUR else f"{duration // HOUR}h"
+
+
+def parse_zone(text: str) -> tzinfo:
+    """
+    >>> str(parse_zone("+08:00")), str(parse_zone("UTC-3:30")), str(parse_zone("Asia/Shanghai"))
+    ('UTC+08:00', 'UTC-03:30', 'Asia/Shanghai')
+    """
+    if found := re.fullmatch(
+        r"(?:UTC|GMT|Z)? ?(?:([+-]?)(0?\d|1[0-4])(?::?([0-5]\d))?)?", text.strip(), re.I
+    ):
+        offset = int(found[2] or 0) * HOUR + int(found[3] or 0) * MINUTE
+        return timezone(-offset if found[1] == "-" else offset)
+    try:
+        return ZoneInfo(text.strip())
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f'"{text}" is not a time zone: write it like "Asia/Shanghai" or "+08:00"') from None

@@ -7,6 +7,7 @@ from windfix_core.chain.intake import Say
 from windfix_core.creation import create_project
 from windfix_core.errors import WindfixError
 from windfix_core.project import Project
+from windfix_core.settings.feed import Feed
 from windfix_core.settings.file import FILE_NAME
 from windfix_core.simulator import simulate
 from windfix_core.store.files import write_atomically
@@ -34,6 +35,6 @@ def demo_project(folder: Path, say: Say) -> Project:
     }
     for kind, table in tables.items():
         write_atomically(files[kind], table.to_parquet(index=False))
-    paths = {kind: [str(file)] for kind, file in files.items()}
-    say("\n".join(create_project(folder, paths, primary=None, values={"simulated": True, "warn_at": [10.8]})))
+    feeds = {kind: [Feed(path=str(file))] for kind, file in files.items()}
+    say("\n".join(create_project(folder, feeds, primary=None, values={"simulated": True, "warn_at": [10.8]})))
     return Project(folder)

@@ -18,7 +18,7 @@ CHUNK = 120
 
 
 def home_of(project: Project) -> Path:
-    return project.folder / "dagster"
+    return project.dagster_home
 
 
 def prepare_home(project: Project) -> Path:

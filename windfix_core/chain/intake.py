@@ -1,22 +1,23 @@
 """Reading users' files. Nothing is written here, so bad input leaves the project as it was."""
 
-import hashlib
-import os
-import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import importlib.util
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import timedelta
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from windfix_core.errors import WindfixError
-from windfix_core.readers.duplicates import drop_duplicates
-from windfix_core.readers.paths import SUFFIXES, find_files
-from windfix_core.readers.tidy import read_tidy
-from windfix_core.tables import SCHEMAS
+from windfix_core.chain.arrivals import Arrivals
+from windfix_core.chain.listing import Entry, Listed, Listing
+from windfix_core.errors import WindfixError, counted, listed
+from windfix_core.readers.formats import finish, read_file
+from windfix_core.readers.grid.fields import USUAL_LEVEL, Fields, belong_together, join_fields
+from windfix_core.readers.reading import NoWind, Reading, option
+from windfix_core.settings.feed import Feed
+from windfix_core.settings.model import Station
+from windfix_core.store.digests import digest_values
 
 Say = Callable[[str], None]
 
@@ -25,113 +26,183 @@ class StillBeingWritten(WindfixError):
     """It passes by itself, so nobody need be alerted."""
 
 
-@dataclass
-class Arrivals:
-    """The rows of one kind from the files that are new or changed."""
-
-    table: pd.DataFrame
-    seen: dict[str, Any] = field(default_factory=dict)
-    """For each file, what tells whether it changes; and under "problem", why it cannot be read."""
-    remarks: list[str] = field(default_factory=list)
-    unsettled: list[str] = field(default_factory=list)
-    """Files that are left for later, as they may still be being written."""
-
-    def require_rows(self, kind: str, paths: Iterable[str]) -> None:
-        """For a project with nothing to go on with, any problem is an error."""
-        if problems := problems_in(self.seen):
-            raise WindfixError(problems[0])
-        if self.unsettled:
-            raise StillBeingWritten(f"{self.unsettled[0]} is still being written. Try again in a moment.")
-        if self.table.empty:
-            files = f"no {' or '.join(SUFFIXES[::2])} file is there"
-            cause = "no row has a usable speed" if self.seen else files
-            raise WindfixError(f"No {kind} in {', '.join(paths)}: {cause}. Check the path and the files.")
-
-
-def problems_in(seen: Mapping[str, Any]) -> list[str]:
-    return [entry["problem"] for entry in seen.values() if "problem" in entry]
+def problems_in(entries: Mapping[str, Entry]) -> list[str]:
+    return [entry["problem"] for entry in entries.values() if "problem" in entry]
 
 
 @dataclass
-class Reader:
+class Intake:
+    """One pass over the files of one kind."""
+
     kind: str
+    feeds: Sequence[Feed]
+    listing: Listing
     source: str
     """For files that name none."""
-    base: Path
-    skip: Sequence[Path] = ()
-    """Folders of windfix's own, which may lie among the input."""
-    settle: timedelta = timedelta(0)
+    stations: Mapping[str, Station] = field(default_factory=dict)
     predictors: Sequence[str] = ()
 
-    def read(self, paths: Iterable[str], seen: Mapping[str, Any]) -> Arrivals:
+    def __post_init__(self) -> None:
+        self.rows = Arrivals(self.kind)
+        self.withdrawn = Arrivals(self.kind)
+        """What files gave under reader options that have since been changed."""
+        self.overruled: set[str] = set()
+        self._said: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        self._without_wind: list[str] = []
+        places = {name: (each.latitude, each.longitude, each.height) for name, each in self.stations.items()}
+        self._for_grids = digest_values(places, bool(importlib.util.find_spec("eccodes")))
+
+    def read(self, seen: Mapping[str, Entry]) -> "Intake":
         """Read what differs from `seen`, oldest file first."""
-        arrivals, tables = Arrivals(SCHEMAS[self.kind].empty_table().to_pandas()), []
-        files = self._find(paths, seen, arrivals)
-        by_stamp = {tuple(entry["stamp"][:2]): entry for entry in seen.values() if "stamp" in entry}
-        for name, file in files.items():
-            try:
-                entry = self._identify(file, seen.get(name, {}), by_stamp)
-            except FileNotFoundError:
-                continue
-            except OSError as error:
-                entry = {"problem": f"{file} cannot be read: {error.strerror}. Mend its permissions."}
-            if entry is None:
-                arrivals.unsettled.append(name)
-                arrivals.seen[name] = seen.get(name, {})
-                continue
-            if entry.pop("is_new", False):
-                try:
-                    reading = read_tidy(file, self.kind, source=self.source, predictors=self.predictors)
-                    tables.append(reading.table)
-                    arrivals.remarks += [f"{name}: {remark}" for remark in reading.remarks]
-                except WindfixError as error:
-                    entry["problem"] = str(error)
-            arrivals.seen[name] = entry
-        if tables:
-            distinct = drop_duplicates(pd.concat(tables, ignore_index=True), self.kind)
-            arrivals.table = distinct.table
-            arrivals.remarks += [f"{self.kind}: {remark}" for remark in distinct.remarks]
-        return arrivals
+        files = self.listing.files(self.feeds, seen)
+        asked = {id(feed): self._asked(feed) for feed in self.feeds}
+        grids: dict[str, Fields] = {}
+        for file in files:
+            entry = self.listing.entries[file.name]
+            is_as_before = (
+                entry.get("asked") == asked[id(file.feed)]
+                and entry.get("grids", self._for_grids) == self._for_grids
+            )
+            if (file.is_new or not is_as_before) and (fields := self._read(file)):
+                grids[file.name] = fields
+        for feed in self.feeds if grids else ():
+            self._join([file for file in files if file.feed is feed], grids)
+        self._withdraw(files)
+        return self
 
-    def _find(self, paths: Iterable[str], seen: Mapping[str, Any], arrivals: Arrivals) -> dict[str, Path]:
-        found = []
-        for path in paths:
-            try:
-                files = find_files(path, self.base)
-            except WindfixError as error:
-                # A named file that was read may be rotated away. A folder may come back, files and all.
-                name = self._name(self.base / Path(path).expanduser())
-                arrivals.seen |= {old: seen[old] for old in seen if Path(old).is_relative_to(name)}
-                if "sha256" not in seen.get(name, {}):
-                    arrivals.seen[name] = {"problem": str(error)}
-                continue
-            for file in files:
-                if not any(map(Path(os.path.normpath(file)).is_relative_to, self.skip)):
-                    with suppress(FileNotFoundError):
-                        found.append((file.stat().st_mtime_ns, file))
-        return {self._name(file): file for _, file in sorted(found)}
+    def remarks(self) -> list[str]:
+        """What many files have in common is said once."""
+        remarks = []
+        for (name, remark), *others in self._said.values():
+            files = len({other for other, _ in others} - {name})
+            are_same = all(other == remark for _, other in others)
+            more = f" and {counted(files, 'more file')}" if files and are_same else ""
+            likewise = f" (likewise {counted(len(others), 'more time')})" if not are_same else ""
+            remarks.append(f"{name}{more}: {remark}{likewise}")
+        return remarks
 
-    def _name(self, file: Path) -> str:
-        return (file.relative_to(self.base) if file.is_relative_to(self.base) else file).as_posix()
+    def require_rows(self) -> None:
+        """For a project with nothing to go on with, any problem is an error."""
+        if problems := problems_in(self.listing.entries):
+            raise WindfixError(problems[0])
+        if self.listing.unsettled:
+            raise StillBeingWritten(
+                f"{self.listing.unsettled[0]} is still being written. Try again in a moment."
+            )
+        if not self.rows:
+            cause = "no row has a usable speed" if self.listing.entries else "no file is there"
+            mend = self._without_wind[-1] if self._without_wind else "Check the path and the files."
+            raise WindfixError(
+                f"No {self.kind} in {listed(feed.path for feed in self.feeds)}: {cause}. {mend}"
+            )
 
-    def _identify(
-        self, file: Path, known: dict[str, Any], by_stamp: Mapping[Any, Any]
-    ) -> dict[str, Any] | None:
-        """The file's entry, marked "is_new" if it must be read; None if it has not settled."""
-        status = file.stat()
-        stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
-        if known.get("stamp") == stamp:
-            return dict(known)
-        # A file that was only moved must not be read again: it would undo the revisions that followed it.
-        moved = by_stamp.get(tuple(stamp[:2]), {})
-        # Copy tools can set the first time back, but not the second.
-        age = min(abs(time.time_ns() - changed) for changed in stamp[1:]) / 1e9
-        is_settled = age >= self.settle.total_seconds()
-        if not (is_settled or moved):
-            return None
-        with file.open("rb") as content:
-            entry = {"stamp": stamp, "sha256": hashlib.file_digest(content, "sha256").hexdigest()}
-        for old in (known, moved):
-            if old.get("sha256") == entry["sha256"]:
-                return old | entry
-        return entry | {"is_new": True} if is_settled else None
+    def _asked(self, feed: Feed) -> str | None:
+        return digest_values(feed.options(), self.predictors) if feed.options() or self.predictors else None
+
+    def _reading(self, file: Listed, feed: Feed) -> Reading:
+        feed = feed.model_copy(update={"source": feed.source or self.source})
+        return Reading(file.path, self.kind, feed, self.stations, self.predictors)
+
+    def _read(self, file: Listed) -> Fields | None:
+        """A table's rows are kept. A grid's fields are returned, to be joined with those of other files."""
+        old, reading = self.listing.entries[file.name], self._reading(file, file.feed)
+        entry = {key: old[key] for key in ("stamp", "sha256")} | {"asked": self._asked(file.feed)}
+        fields = None
+        try:
+            fields = _sorted_out(read_file(reading), self.rows)
+            entry["options"] = file.feed.options()
+        except NoWind as reason:
+            self._without_wind.append(str(reason))
+            reading.remarks[:] = [
+                "passed over, as it has no wind" + " at that height" * bool(file.feed.height)
+            ]
+            entry["options"] = file.feed.options()
+        except WindfixError as error:
+            entry |= {"problem": str(error), "grids": self._for_grids, "options": file.known.get("options")}
+            reading.remarks.clear()
+        if fields:
+            entry |= {"fields": fields.extent(), "grids": self._for_grids}
+        if reading.from_name:
+            entry["named"] = file.path.name
+        self.listing.entries[file.name] = {key: value for key, value in entry.items() if value}
+        self.overruled |= reading.overruled
+        self._note(file.name, reading.remarks)
+        return fields
+
+    def _note(self, name: str, remarks: Iterable[str]) -> None:
+        for remark in remarks:
+            # Remarks that differ only in a count, or in what the file's name says, are alike.
+            alike = re.sub(r'\d[\d,]* (\w+?)s?\b|".*"(?=, from| in its)|\(first.*|such as.*', "", remark)
+            self._said[
+                alike if re.search("left out|taken as missing|code|name|path", remark) else remark
+            ].append((name, remark))
+
+    def _join(self, files: list[Listed], new: Mapping[str, Fields]) -> None:
+        entries = self.listing.entries
+        files = self._at_one_level([file for file in files if "fields" in entries[file.name]], new)
+        fresh = [entries[file.name]["fields"] for file in files if file.name in new]
+        parts = []
+        for file in files:
+            if file.name in new:
+                parts.append(new[file.name])
+            elif any(belong_together(entries[file.name]["fields"], extent) for extent in fresh):
+                parts += filter(None, [self._read(file)])
+        if parts:
+            reading = self._reading(files[-1], files[-1].feed)
+            self.rows.add([_winds(reading, parts)])
+            self._note(files[-1].feed.path, reading.remarks)
+            self._without_wind += [
+                f"{remark.capitalize()}." for remark in reading.remarks if "wait" in remark
+            ]
+
+    def _at_one_level(self, files: list[Listed], new: Mapping[str, Fields]) -> list[Listed]:
+        levels = {file.name: self.listing.entries[file.name]["fields"]["level"] for file in files}
+        if len(found := set(levels.values()) - {""}) < 2:
+            return files
+        kept = {"", USUAL_LEVEL if USUAL_LEVEL in found else next(filter(None, levels.values()))}
+        for file in files:
+            if file.name in new and levels[file.name] not in kept:
+                self._note(file.name, [f"passed over, as its wind is at {levels[file.name]}"])
+                if USUAL_LEVEL not in found:
+                    cause = f"{file.path}: the files have wind at {listed(sorted(found))}."
+                    self.listing.entries[file.name]["problem"] = f"{cause}\nChoose with {option('height')}."
+        return [file for file in files if levels[file.name] in kept]
+
+    def _withdraw(self, files: list[Listed]) -> None:
+        parts = []
+        for file in files:
+            before = file.known.get("options", {})
+            # Leaving a site out is no reason to doubt its past values.
+            now = self.listing.entries[file.name].get("options", {}) | {"site": before.get("site")}
+            if file.known and now != {"site": None} | before:
+                reading = self._reading(file, Feed(path=file.feed.path, **before))
+                with suppress(WindfixError):
+                    if fields := _sorted_out(read_file(reading), self.withdrawn):
+                        parts.append((reading, fields))
+        for source in {reading.feed.source for reading, _ in parts}:
+            own = [part for part in parts if part[0].feed.source == source]
+            self.withdrawn.add([_winds(own[0][0], [fields for _, fields in own])])
+
+
+def _sorted_out(content: Iterator[pd.DataFrame | Fields], rows: Arrivals) -> Fields | None:
+    grids = []
+
+    def tables() -> Iterator[pd.DataFrame]:
+        for each in content:
+            if isinstance(each, Fields):
+                grids.append(each)
+            else:
+                yield each
+
+    rows.add(tables())
+    return grids[0] if grids else None
+
+
+def _winds(reading: Reading, parts: Sequence[Fields]) -> pd.DataFrame:
+    whole, halves = join_fields(parts)
+    if len(halves):
+        lacking = "v" if halves.v.isna().iloc[0] else "u"
+        reading.say(
+            f"one component alone, waiting for the file with {lacking}: {counted(len(halves), 'value')}"
+        )
+    return finish(reading, whole)

@@ -1,14 +1,16 @@
 """Taking a project's new and changed files into its store."""
 
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from windfix_core.chain import received
-from windfix_core.chain.intake import Arrivals, Reader, problems_in
+from windfix_core.chain.intake import Intake, problems_in
+from windfix_core.chain.listing import Listing
 from windfix_core.chain.names import RECEIVED
+from windfix_core.chain.survey import choose_primary, match_stations
 from windfix_core.errors import listed
-from windfix_core.readers.survey import choose_primary, match_stations
 from windfix_core.settings.model import Settings
 from windfix_core.store.root import Store
 
@@ -47,53 +49,56 @@ class NewInput:
         self, folder: Path, settings: Settings, store: Store, *, skip: list[Path], settle: timedelta
     ) -> None:
         self._settings, self._store = settings, store
-        self._readers = {
-            kind: Reader(kind, settings.primary, folder, skip, settle, settings.predictors)
-            for kind in RECEIVED
-        }
+        self._listing = partial(Listing, folder, skip, settle)
         self._manifest = Manifest(store)
-        self._arrivals = {kind: self._read(kind, self._manifest.files(kind)) for kind in RECEIVED}
-        self.remarks = [remark for arrivals in self._arrivals.values() for remark in arrivals.remarks]
+        self._intakes = {kind: self._read(kind, self._manifest.files(kind)) for kind in RECEIVED}
+        self.remarks = [remark for intake in self._intakes.values() for remark in intake.remarks()]
         self._check()
 
     def issues(self) -> set[datetime]:
         """The primary source's issues, stored or new."""
         primary, stored = self._settings.primary, self._store[RECEIVED["forecasts"]].records
-        new = self._arrivals["forecasts"].table
-        times = set(new.issue_time[new.source == primary].unique().to_pydatetime())
-        return times | {key for key, record in stored.items() if primary in record.facts["sources"]}
+        new = self._intakes["forecasts"].rows.issues.get(primary, set())
+        return new | {key for key, record in stored.items() if primary in record.facts["sources"]}
 
     def keep(self) -> None:
         self._store.create()
-        for kind, arrivals in self._arrivals.items():
+        for kind, intake in self._intakes.items():
             if self._store[RECEIVED[kind]].lost:
-                self.remarks += received.restore(self._store, kind, self._read(kind, {}).table)
-            self.remarks += received.merge(self._store, kind, arrivals.table)
+                self.remarks += received.restore(self._store, self._read(kind, {}).rows)
+            self.remarks += received.withdraw(self._store, intake.withdrawn, intake.rows)
+            self.remarks += received.merge(self._store, intake.rows)
         # Last, so that a run killed before this reads the files again.
         self._manifest.write(
             {
-                kind: {"files": new.seen, "stations": self._stations[kind]}
-                for kind, new in self._arrivals.items()
+                kind: {"files": intake.listing.entries, "stations": self._stations[kind]}
+                for kind, intake in self._intakes.items()
             }
         )
         self._store.save_indexes()
 
-    def _read(self, kind: str, seen: dict[str, Any]) -> Arrivals:
-        paths = [feed.path for feed in getattr(self._settings, kind)]
-        arrivals, stored = self._readers[kind].read(paths, seen), self._store[RECEIVED[kind]]
+    def _read(self, kind: str, seen: dict[str, Any]) -> Intake:
+        settings, stored = self._settings, self._store[RECEIVED[kind]]
+        predictors = settings.predictors if kind == "forecasts" else []
+        intake = Intake(
+            kind, getattr(settings, kind), self._listing(), settings.primary, settings.stations, predictors
+        )
+        intake.read(seen)
         if not (stored.records or stored.lost):
-            arrivals.require_rows(kind, paths)
-        return arrivals
+            intake.require_rows()
+        return intake
 
     def _check(self) -> None:
-        stored = self._store[RECEIVED["forecasts"]]
+        stored, new = self._store[RECEIVED["forecasts"]], self._intakes["forecasts"].rows
         sources = {source for record in stored.records.values() for source in record.facts["sources"]}
         if not stored.lost:
-            new = self._arrivals["forecasts"].table.source.unique()
-            choose_primary(sources | set(new), self._settings.primary)
+            choose_primary(sources | set(new.stations), self._settings.primary)
+        if new and (absent := sorted(set(self._settings.predictors) - new.columns)):
+            self.remarks.append(f"the new forecasts lack the predictors {listed(absent)}")
         known = {kind: self._manifest.stations(kind) for kind in RECEIVED}
         self._stations = {
-            kind: sorted({*known[kind], *self._arrivals[kind].table.station.unique()}) for kind in RECEIVED
+            kind: sorted(set(known[kind]) - intake.withdrawn.all_stations() | intake.rows.all_stations())
+            for kind, intake in self._intakes.items()
         }
         forecast = set(self._stations["forecasts"])
         if self._stations != known:

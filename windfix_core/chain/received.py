@@ -1,21 +1,23 @@
 """windfix's own copy of every value that it has read: forecasts by issue, observations by day.
 
-It depends on no setting, and rows are only added or revised. So users may delete their files, and
-everything else in the store can be made again from it.
+It depends on no setting, and rows are only added, revised, or withdrawn as misread. So users may
+delete their files, and everything else in the store can be made again from it.
 """
 
-from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from windfix_core.chain import names
+from windfix_core.chain.arrivals import Arrivals, describe_row, partition_keys, typed
 from windfix_core.chain.completeness import shape_of
 from windfix_core.errors import counted
-from windfix_core.readers.duplicates import describe_row
+from windfix_core.inputs.quality import ALIGNED
 from windfix_core.store.digests import digest_table
 from windfix_core.store.partitions import Partitions
 from windfix_core.store.root import Store
@@ -24,35 +26,58 @@ from windfix_core.tables import FORECASTS, KEYS, SCHEMAS
 _COPIES = {"forecasts": names.RAW, "observations": names.OBSERVATIONS}
 
 
-def merge(store: Store, kind: str, table: pd.DataFrame) -> list[str]:
+def merge(store: Store, arrivals: Arrivals) -> list[str]:
     """Lay rows over the stored ones. Returns remarks."""
-    stored, revised = store[names.RECEIVED[kind]], []
-    for key, rows in _split(table, kind):
-        known = stored.records.get(key)
+    kind, count, first = arrivals.kind, 0, ""
+    stored = store[names.RECEIVED[kind]]
+    for key, rows in arrivals.partitions():
+        known, rows = stored.records.get(key), _without_blank_predictors(rows, kind)
         if known and known.digest != digest_table(rows):
             rows, replaced = _overlay(stored, key, rows, kind)
-            revised.append(replaced)
+            count += len(replaced)
+            first = first or (describe_row(replaced.iloc[0], kind) if count else "")
         if not known or known.digest != digest_table(rows):
-            stored.write(key, rows, facts=_facts(rows) if kind == "forecasts" else {}, notes={})
-    if count := sum(map(len, revised)):
-        first = describe_row(pd.concat(revised).iloc[0], kind)
-        return [f"{kind}: {counted(count, 'stored value')} revised by newer files (first: {first})"]
-    return []
+            _write(stored, key, rows, kind)
+    revised = f"{kind}: {counted(count, 'stored value')} revised by newer files (first: {first})"
+    return arrivals.duplicates() + [revised] * bool(count)
 
 
-def restore(store: Store, kind: str, from_files: pd.DataFrame) -> list[str]:
+def withdraw(store: Store, wrong: Arrivals, right: Arrivals) -> list[str]:
+    """Take out what files gave under their old reader options, unless they still give a row there."""
+    kind, count = wrong.kind, 0
+    stored, keys = store[names.RECEIVED[kind]], KEYS[kind]
+    for key, rows in wrong.partitions():
+        if key not in stored.records:
+            continue
+        table = stored.read(key).to_pandas()
+        gone = _among(table, rows, [*keys, "speed"]) & ~_among(table, right.partition(key), keys)
+        if not gone.any():
+            continue
+        count += gone.sum()
+        if gone.all():
+            for name in [names.VERIFICATION, names.CORRECTED] * (kind == "forecasts") + [stored.name]:
+                store[name].set_aside(key, "withdrawn")
+        else:
+            stored.keep_copy(key, "withdrawn")
+            _write(stored, key, _without_blank_predictors(typed(table[~gone], kind), kind), kind)
+    return [f"{kind}: withdrew {counted(count, 'value')} read with the earlier options"] * bool(count)
+
+
+def restore(store: Store, from_files: Arrivals) -> list[str]:
     """Make lost partitions again from the input files and the first asset, which holds the same rows."""
+    kind = from_files.kind
     stored, copies = store[names.RECEIVED[kind]], store[_COPIES[kind]]
-    lost, remarks = sorted(stored.lost), []
-    tables = [
-        from_files,
-        *(copies.read(key).to_pandas().drop(columns="quality", errors="ignore") for key in copies.records),
-    ]
-    rows = pd.concat([table[_keys(table, kind).isin(lost)] for table in tables])
-    merge(store, kind, rows.drop_duplicates(KEYS[kind], keep="last").sort_values(KEYS[kind]))
+    lost, remarks, found = sorted(stored.lost), [], Arrivals(kind)
+    found.add(from_files.partition(key).to_pandas() for key in lost)
+    for key in copies.records:
+        table = copies.read(key).to_pandas()
+        if "quality" in table:
+            table = table[table.quality != ALIGNED].drop(columns="quality")
+        found.add([table[partition_keys(table, kind).isin(lost)]])
+    merge(store, found)
     for key in lost:
         if key in stored.lost:
-            stored.give_up(key)
+            stored.set_aside(key, "damaged")
             remarks.append(
                 f"{stored.file(key)} is damaged, and its rows are nowhere else. Supply them again."
             )
@@ -61,25 +86,22 @@ def restore(store: Store, kind: str, from_files: pd.DataFrame) -> list[str]:
     return remarks
 
 
-def _keys(table: pd.DataFrame, kind: str) -> pd.Series:
-    return table.issue_time if kind == "forecasts" else table.time.dt.floor("D")
+def _among(table: pd.DataFrame, others: pa.Table, columns: list[str]) -> NDArray[np.bool_]:
+    return pd.MultiIndex.from_frame(table[columns]).isin(
+        pd.MultiIndex.from_frame(others.select(columns).to_pandas())
+    )
 
 
-def _split(table: pd.DataFrame, kind: str) -> Iterator[tuple[datetime, pa.Table]]:
-    rows = _to_arrow(table, kind)
-    for key, numbers in table.groupby(_keys(table, kind)).indices.items():
-        yield key.to_pydatetime(), _without_blank_predictors(rows.take(numbers), kind)
-
-
-def _to_arrow(table: pd.DataFrame, kind: str) -> pa.Table:
-    predictors = [(name, pa.float64()) for name in sorted(set(table.columns) - set(SCHEMAS[kind].names))]
-    return pa.Table.from_pandas(table, pa.schema([*SCHEMAS[kind], *predictors]), preserve_index=False)
+def _write(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> None:
+    stored.write(key, rows, facts=_facts(rows) if kind == "forecasts" else {}, notes={})
 
 
 def _without_blank_predictors(rows: pa.Table, kind: str) -> pa.Table:
     """So that a partition does not depend on which other files were read with it."""
-    further = rows.column_names[len(SCHEMAS[kind]) :]
-    return rows.drop_columns([name for name in further if rows[name].null_count == rows.num_rows])
+    further = sorted(rows.column_names[len(SCHEMAS[kind]) :])
+    return rows.select(
+        SCHEMAS[kind].names + [name for name in further if rows[name].null_count < rows.num_rows]
+    )
 
 
 def _overlay(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> tuple[pa.Table, pd.DataFrame]:
@@ -87,7 +109,7 @@ def _overlay(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> tu
     both = pa.concat_tables([stored.read(key), rows], promote_options="default").to_pandas()
     both = both.drop_duplicates(SCHEMAS[kind].names, keep="last")
     replaced = both.duplicated(KEYS[kind], keep="last")
-    merged = _to_arrow(both[~replaced].sort_values(KEYS[kind]), kind)
+    merged = typed(both[~replaced].sort_values(KEYS[kind]), kind)
     return _without_blank_predictors(merged, kind), both[replaced]
 
 

@@ -44,8 +44,9 @@ class LightgbmCorrector:
         )
         gains = [*(min(1, doubt(name) ** -0.5) for name in encoding.features), 1, 1]
         parameters = tree_parameters(settings, seed) | {"feature_contri": gains}
-        parameters |= {"bagging_fraction": min(_ROWS_FOR_A_TREE / len(rows), 1), "bagging_freq": 4}
-        parameters["lambda_l2"] = _LEAF_PRIOR * rows_in_spell(rows) * parameters["bagging_fraction"]
+        share = min(_ROWS_FOR_A_TREE / len(rows), 1)
+        parameters |= {"bagging_fraction": share, "bagging_freq": 4}
+        parameters["lambda_l2"] = _LEAF_PRIOR * rows_in_spell(rows) * share
         booster = lightgbm.train(parameters, data, settings.trees, keep_training_booster=True)
         notes = {
             "training_loss": float(booster.eval_train()[0][2]),

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating]
 Seconds = NDArray[np.int64]
 HOUR = 3600
+_IN_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # A wider gap is missing data, not a coarse step.
 _WIDEST_STEP = 6 * HOUR
 
 
 def seconds(times: pd.Series) -> Seconds:
-    return times.values.astype("datetime64[s]").astype(np.int64)
+    return times.array.asi8 // _IN_A_SECOND[times.array.unit]
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from windfix_core.inputs.grid import HOUR, Floats, Seconds, seconds
 from windfix_core.settings.model import Quality
 
 GOOD, FAULTS = "good", ("range", "spike", "flat")
+ALIGNED, AVERAGED = "aligned", "averaged"
+"""A value made for a step of the forecast, and a good reading that counts only through such a mean."""
 # Readings further apart than this say nothing about each other.
 _REACH = 6 * HOUR
 
@@ -19,7 +21,7 @@ def look_back(settings: Quality) -> timedelta:
 
 
 def accepted(observations: pd.DataFrame) -> pd.DataFrame:
-    return observations[observations["quality"] == GOOD] if len(observations) else observations
+    return observations[observations["quality"].isin([GOOD, ALIGNED])] if len(observations) else observations
 
 
 def judge(observations: pd.DataFrame, settings: Quality) -> NDArray[np.str_]:

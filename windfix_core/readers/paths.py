@@ -3,11 +3,16 @@
 import fnmatch
 import glob
 import os
+import re
 from pathlib import Path
 
 from windfix_core.errors import WindfixError
 
-SUFFIXES = (".csv", ".csv.gz", ".parquet", ".pq")
+# Data often has no suffix, or its lead for one. So a folder gives every file but these.
+_NOT_DATA = re.compile(
+    r"(?i)^(?:readme|licen[cs]e|metadaten_|_success|nohup|说明)|~$|\.(?:tmp|temp|part|partial|filepart|crdownload|swp|bak"
+    r"|lock|idx|index|inv|ctl|md5|sha\d*|crc|log|md|pdf|docx?|pptx?|html?|png|jpe?g|gif|svg|py|ipynb|sh|bat|exe|toml|ya?ml|ini|db)$"
+)
 
 
 def find_files(path: str, base: Path) -> list[Path]:
@@ -22,7 +27,7 @@ def find_files(path: str, base: Path) -> list[Path]:
     found = []
     for match in sorted(glob.glob(str(Path(path).expanduser()), root_dir=base, recursive=True)):
         place = base / match
-        found += _tables_in(place) if place.is_dir() else [place]
+        found += _tables_in(place) if place.is_dir() else [place] * (not _is_beside_data(place, path))
     return list(dict.fromkeys(found))
 
 
@@ -38,10 +43,15 @@ def covers(path: str, base: Path, file: Path) -> bool:
     )
 
 
+def _is_beside_data(file: Path, pattern: str) -> bool:
+    """Such as the index files that "gfs.*" also matches."""
+    return pattern.endswith("*") and bool(_NOT_DATA.search(file.name))
+
+
 def _tables_in(folder: Path) -> list[Path]:
     def is_table(file: Path) -> bool:
         # Editors and copy tools keep their unfinished files under such names.
         hidden = any(part.startswith((".", "~")) for part in file.relative_to(folder).parts)
-        return file.name.lower().endswith(SUFFIXES) and not hidden and file.is_file()
+        return not (hidden or _NOT_DATA.search(file.name)) and file.is_file()
 
     return sorted(filter(is_table, folder.rglob("*")))

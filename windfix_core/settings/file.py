@@ -20,6 +20,7 @@ _STATIONS = """
 # [stations."54511"]
 # latitude = 39.8
 # longitude = 116.47
+# height = 10
 # neighbours = ["54399", "54433"]
 """
 
@@ -49,15 +50,19 @@ def validate_settings(values: Mapping[str, Any], *, place: str) -> Settings:
         raise WindfixError(f"{place}: {_explain(faults[0])}") from None
 
 
+def cause_of(fault: Mapping[str, Any]) -> str:
+    cause = fault["msg"].removeprefix("Value error, ")
+    found = "" if fault["type"] == "value_error" else f" (found {fault['input']!r})"
+    return f"{cause[0].lower()}{cause[1:]}{found}"
+
+
 def _explain(fault: Mapping[str, Any]) -> str:
     name = ".".join(part for part in fault["loc"] if isinstance(part, str))
     if fault["type"] == "missing":
         return f'the setting "{name}" is missing. Add it.'
     if fault["type"] != "extra_forbidden":
-        cause = fault["msg"].removeprefix("Value error, ")
-        found = "" if fault["type"] == "value_error" else f" (found {fault['input']!r})"
         about = f'the setting "{name}" is wrong: ' if name else ""
-        return f"{about}{cause[0].lower()}{cause[1:]}{found}."
+        return f"{about}{cause_of(fault)}."
     known = list(_section_at(fault["loc"][:-1]).model_fields)
     close = difflib.get_close_matches(fault["loc"][-1], known, n=1)
     mend = f'Did you mean "{close[0]}"?' if close else f"The settings there are: {', '.join(known)}."

@@ -9,10 +9,11 @@ from pydantic import Field, model_validator
 
 from windfix_core.settings.correctors import Correctors
 from windfix_core.settings.cycle import Cycle
+from windfix_core.settings.feed import ROLES, Feed
 from windfix_core.settings.operation import Alerts, Delivery, Live
 from windfix_core.settings.second_stage import AnomalySettings, Fusion
 from windfix_core.settings.section import Days, Duration, Period, Section
-from windfix_core.times import DAY, HOUR
+from windfix_core.times import DAY, HOUR, MINUTE
 
 WarmupMode = Literal[
     "previous_issue", "observations_shift", "observations_linear", "observations_sigmoid", "none"
@@ -20,16 +21,11 @@ WarmupMode = Literal[
 Probability = Annotated[float, Field(gt=0, lt=1)]
 
 
-class Feed(Section):
-    """Where files come from. Repeat the section for more places."""
-
-    path: str = Field(min_length=1)
-    """A file, folder or glob. A relative path starts at this project's folder."""
-
-
 class Station(Section):
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=360)
+    height: float | None = Field(None, ge=0)
+    elevation: float | None = None
     neighbours: list[str] | None = None
 
     @model_validator(mode="after")
@@ -49,6 +45,15 @@ class Quality(Section):
     """This many equal readings in a row, over 6 hours or more, are a stuck sensor."""
     calm: float = Field(0.5, ge=0)
     """Speeds up to this may repeat for any length of time."""
+
+
+class Alignment(Section):
+    """How readings that are off the forecast's steps, or finer, give a value for each step."""
+
+    rule: Literal["nearest", "mean", "mean_before", "exact"] = "nearest"
+    """The "nearest" reading, the "mean" of those near, "mean_before" (over the step), or "exact" only."""
+    within: Period = 30 * MINUTE
+    """What counts as near. It is at most half a step."""
 
 
 class Warmup(Section):
@@ -113,6 +118,7 @@ class Settings(Section):
     delivery: Delivery = Delivery()
     alerts: Alerts = Alerts()
     quality: Quality = Quality()
+    alignment: Alignment = Alignment()
     warmup: Warmup = Warmup()
     history: History = History()
     training: Training = Training()
@@ -138,16 +144,9 @@ class Settings(Section):
             raise ValueError(f'warmup.mode "{warmup.mode}" needs warmup.steps of 1 or more. Or choose "none"')
         if isinstance(self.warn_trigger, list) and len(self.warn_trigger) != len(self.warn_at):
             raise ValueError("warn_trigger must have one probability for each limit in warn_at")
-        if taken := set(self.predictors) & {
-            "source",
-            "station",
-            "issue_time",
-            "valid_time",
-            "speed",
-            "direction",
-        }:
+        if taken := set(self.predictors).intersection(ROLES):
             raise ValueError(
-                f'predictors names "{taken.pop()}", which is always used. Name only further columns'
+                f'predictors names "{taken.pop()}", which has a role already. Name further columns'
             )
         return self
 

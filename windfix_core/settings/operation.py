@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from windfix_core.settings.section import Period, Section, Wait
+from windfix_core.settings.section import Period, Section, Unit, Wait, Zone
 from windfix_core.times import DAY, HOUR, SECOND
 
 
@@ -29,6 +29,10 @@ class Delivery(Section):
     enabled: bool = True
     folder: str = Field("delivered", min_length=1)
     format: Literal["csv", "parquet"] = "csv"
+    timezone: Zone = "UTC"
+    unit: Unit = "m/s"
+    for_excel: bool = False
+    """True marks CSV as UTF-8, so that Excel shows Chinese names properly."""
 
 
 class Alerts(Section):
@@ -40,6 +44,8 @@ class Alerts(Section):
     """A station is stale if its last good observation is this much older than the newest cutoff."""
     skill_window: Period = 14 * DAY
     """Recent skill is measured over the issues of this period."""
+    unit_ratio: float = Field(1.7, gt=1)
+    """Observed and forecast speeds whose means differ by this factor may be in different units."""
 
     @field_validator("webhook")
     @classmethod

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer
 
-from windfix_core.times import DAY, as_utc, parse_duration, show_duration
+from windfix_core.times import DAY, as_utc, parse_duration, parse_zone, show_duration
+from windfix_core.units import parse_unit
 
 
 def _positive(duration: timedelta) -> timedelta:
@@ -26,6 +27,13 @@ def _whole_days(duration: timedelta) -> timedelta:
     return duration
 
 
+def _known_zone(text: str) -> str:
+    parse_zone(text)
+    return text
+
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
+Unit = Annotated[str, AfterValidator(parse_unit)]
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(show_duration)]
 Period = Annotated[Duration, AfterValidator(_positive)]
 Wait = Annotated[Duration, AfterValidator(_not_negative)]

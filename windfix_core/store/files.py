@@ -61,8 +61,7 @@ class Files:
         self.fs.pipe_file(draft, content)
         self.fs.mv(draft, self.path(name))
 
-    def move(self, name: str, to: str) -> None:
-        self.write(to, self.read(name))
+    def remove(self, name: str) -> None:
         self.fs.rm_file(self.path(name))
 
     def stamps(self, folder: str) -> dict[str, str]:

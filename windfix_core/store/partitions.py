@@ -5,6 +5,7 @@ Data and record are one atomic write, so they cannot disagree. The index only sa
 
 import json
 from collections.abc import Iterable, MutableMapping
+from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from windfix_core.errors import WindfixError
-from windfix_core.store.digests import digest_table
+from windfix_core.store.digests import digest_bytes, digest_table
 from windfix_core.store.files import Files
 from windfix_core.times import parse_time, to_key
 
@@ -99,12 +100,18 @@ class Partitions:
         entry = self._index.get(f"{to_key(key)}.parquet")
         return Record(*entry[1]) if entry else None
 
-    def give_up(self, key: datetime) -> None:
-        """Stop looking for a lost partition. What is left of its file is kept aside."""
-        if f"{to_key(key)}.parquet" in self.files.stamps(self.name):
-            self.files.move(self.file(key), f"damaged/{self.file(key)}")
+    def keep_copy(self, key: datetime, folder: str) -> None:
+        content = self.files.read(self.file(key))
+        self.files.write(f"{folder}/{self.name}/{to_key(key)}-{digest_bytes(content)[:8]}.parquet", content)
+
+    def set_aside(self, key: datetime, folder: str) -> None:
+        """Make a partition absent. Its file, or what is left of it, moves to a folder of the store."""
+        with suppress(FileNotFoundError):
+            self.keep_copy(key, folder)
+            self.files.remove(self.file(key))
         self._index.pop(f"{to_key(key)}.parquet", None)
         self._index_changed = True
+        self.records.pop(key, None)
         self.lost.discard(key)
 
     def save_index(self) -> None:

@@ -5,13 +5,15 @@ import io
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from windfix_core.errors import WindfixError, counted
-from windfix_core.times import Span
-from windfix_pipeline.cli.options import First, Folder, Last, Port, span_of
+from windfix_core.times import Span, parse_zone
+from windfix_core.units import parse_unit
+from windfix_pipeline.cli import reading
+from windfix_pipeline.cli.options import First, Folder, Last, Port, say, span_of
 
 if TYPE_CHECKING:
     from windfix_core.project import Project
@@ -23,11 +25,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_PLACE = "A Parquet or CSV file, a folder or a quoted glob. Repeatable."
-
-
-def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
 
 
 def _open(folder: Path) -> "Project":
@@ -62,31 +59,8 @@ def demo(
         serve(project, say, port=port)
 
 
-@app.command()
-def init(
-    folder: Folder = Path(),
-    *,
-    forecasts: Annotated[list[str], typer.Option(metavar="PATH", help=_PLACE)],
-    observations: Annotated[list[str], typer.Option(metavar="PATH", help=_PLACE)],
-    primary: Annotated[
-        str | None, typer.Option(metavar="SOURCE", help="The source to correct, if there are several.")
-    ] = None,
-    observation_delay: Annotated[
-        str, typer.Option(metavar="DURATION", help="An issue uses observations up to this long before it.")
-    ] = "12h",
-    warn_at: Annotated[
-        list[float] | None, typer.Option(metavar="M_S", help="A speed to warn of. Repeatable.")
-    ] = None,
-) -> None:
-    """Make a project: survey the files, say what they hold, and write windfix.toml."""
-    from windfix_core.creation import create_project
-
-    values: dict[str, Any] = {"observation_delay": observation_delay}
-    if warn_at:
-        values["warn_at"] = warn_at
-    paths = {"forecasts": forecasts, "observations": observations}
-    print("\n".join(create_project(folder, paths, primary=primary, values=values)))
-    print(f"Wrote {folder / 'windfix.toml'}. Next: windfix run {folder}")
+app.command()(reading.init)
+app.command()(reading.read)
 
 
 @app.command()
@@ -124,17 +98,31 @@ def run(
 @app.command()
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")],
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .parquet or .csv file to write.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .parquet, .csv, .xlsx or .nc file.")],
     first: First = None,
     last: Last = None,
     station: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Only this one. Repeatable.")
     ] = None,
+    timezone: Annotated[
+        str, typer.Option(metavar="ZONE", help="Such as Asia/Shanghai. NetCDF stays UTC.")
+    ] = "UTC",
+    unit: Annotated[str, typer.Option("--unit", metavar="UNIT", help="m/s, knots, km/h or mph.")] = "m/s",
+    for_excel: Annotated[
+        bool, typer.Option("--for-excel", help="Mark CSV as UTF-8, so that Excel shows Chinese names.")
+    ] = False,
 ) -> None:
     """Write the corrected forecasts to a file."""
-    from windfix_core.export import export_forecasts
+    from windfix_core.export.files import export_forecasts
+    from windfix_core.export.writers import Style
 
-    rows = export_forecasts(_open(folder), file, span=span_of(first, last), stations=station or ())
+    try:
+        style = Style(parse_zone(timezone), parse_unit(unit), for_excel)
+    except ValueError as error:
+        raise WindfixError(f"{error}.") from None
+    rows = export_forecasts(
+        _open(folder), file, span=span_of(first, last), stations=station or (), style=style
+    )
     print(f"Wrote {counted(rows, 'row')} to {file}.")
 
 
@@ -191,7 +179,7 @@ def compare(
     """Score variants of the settings on the project's history. The live forecasts stay as they are."""
     from windfix_core.compare import comparison
     from windfix_core.compare.variants import make_variants
-    from windfix_core.export import refuse_own_places
+    from windfix_core.export.files import refuse_own_places
     from windfix_core.store.files import write_atomically
     from windfix_pipeline.progress import progress_bar
 

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -20,6 +21,10 @@ Last = Annotated[
 Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The UI's port on 127.0.0.1.")]
 
 _DATE_LENGTH = len("2024-03-01")
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 def span_of(first: str | None, last: str | None) -> Span:

@@ -11,6 +11,7 @@ from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import Refresh, Result, Stage, only
 from windfix_core.chain.view import View
 from windfix_core.inputs import quality
+from windfix_core.inputs.alignment import align
 from windfix_core.inputs.features import LOOK_BACK, build_inputs, feature_names
 from windfix_core.inputs.labels import residual_labels
 from windfix_core.store.digests import digest_values
@@ -47,14 +48,24 @@ class Observations(Stage):
         return {names.RECEIVED["observations"]: Span(first, self.settings.cutoff(key))}
 
     def settings_used(self, key: datetime) -> Any:
-        return self._since(key), self.settings.cutoff(key), self.settings.quality.model_dump()
+        return self._since(key), self.settings.cutoff(key), self._used
+
+    @cached_property
+    def _used(self) -> str:
+        return digest_values(
+            self.settings.model_dump(include={"quality", "alignment"}), self.calendar.cycle.step
+        )
 
     def compute(self, view: View) -> Result:
         table = view.read(names.RECEIVED["observations"])
         table = table.assign(quality=quality.judge(table, self.settings.quality))
-        table = table[table.time > self._since(view.issue_time)].astype({"quality": "str"})
+        table = align(table.astype({"quality": "str"}), self.calendar.cycle, self.settings.alignment)
+        table = table[
+            table.time.between(self._since(view.issue_time), self.settings.cutoff(view.issue_time), "right")
+        ]
         faults = table.quality.value_counts()
         notes = {f"rejected_{fault}": int(faults.get(fault, 0)) for fault in quality.FAULTS}
+        notes["aligned"] = int(faults.get(quality.ALIGNED, 0))
         cutoff = show_time(self.settings.cutoff(view.issue_time))
         return Result(table, {"stations": table.station.nunique(), "cutoff": cutoff, **notes})
 

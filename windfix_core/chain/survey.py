@@ -1,11 +1,15 @@
 """What a new project's tables say about its sources, stations, cycle and leads."""
 
 from collections.abc import Set
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
 
+from windfix_core.chain.arrivals import Arrivals
 from windfix_core.errors import WindfixError, counted, listed
+from windfix_core.inputs.quality import ALIGNED
+from windfix_core.settings.model import Settings
 from windfix_core.times import HOUR, show_duration, show_time
 
 
@@ -36,41 +40,45 @@ def match_stations(forecast: Set[str], observed: Set[str]) -> list[str]:
     return remarks
 
 
-def infer_cycle(primary: pd.DataFrame) -> dict[str, Any]:
-    """The `[issues]` settings that hold every issue of the primary source."""
-    issues = primary.issue_time.drop_duplicates()
-    if (odd := issues[issues != issues.dt.floor("min")]).size:
+def infer_cycle(issues: Set[datetime], sample: pd.DataFrame) -> dict[str, Any]:
+    """The `[issues]` settings that hold every issue of the primary source. `sample` is some of its rows."""
+    if odd := sorted(time for time in issues if time.second or time.microsecond):
         raise WindfixError(
-            f"The issue time {odd.iloc[0]} is not on a whole minute.\n"
+            f"The issue time {odd[0]} is not on a whole minute.\n"
             "Give each issue its nominal start time, not the time when it was fetched."
         )
-    times = primary[["issue_time", "valid_time"]].drop_duplicates().sort_values("valid_time")
+    times = sample[["issue_time", "valid_time"]].drop_duplicates().sort_values("valid_time")
     first_steps = times.groupby("issue_time").valid_time.diff().groupby(times.issue_time).first().dropna()
     return {
-        "start": issues.min().to_pydatetime(),
-        "hours": sorted(set(issues.dt.hour)),
-        "minutes": sorted(set(issues.dt.minute)),
+        "start": min(issues),
+        "hours": sorted({time.hour for time in issues}),
+        "minutes": sorted({time.minute for time in issues}),
         "step": first_steps.mode().iloc[0].to_pytimedelta() if len(first_steps) else HOUR,
     }
 
 
-def describe(forecasts: pd.DataFrame, observations: pd.DataFrame, primary: str) -> list[str]:
-    """What was found, as lines for the user."""
-    own = forecasts[forecasts.source == primary]
-    cycle, leads = infer_cycle(own), (own.valid_time - own.issue_time) / HOUR
-    clock = [f"{hour:02}:{minute:02}" for hour in cycle["hours"] for minute in cycle["minutes"]]
-    others, stations = sorted(set(forecasts.source.unique()) - {primary}), sorted(own.station.unique())
-    matched = own.merge(observations, left_on=["station", "valid_time"], right_on=["station", "time"])
+def describe(
+    settings: Settings, forecasts: Arrivals, sample: pd.DataFrame, observed: pd.DataFrame, *, readings: int
+) -> list[str]:
+    """What was found, as lines for the user. `observed` are the aligned observations for the sample."""
+    primary, cycle, leads = settings.primary, settings.issues, (sample.valid_time - sample.issue_time) / HOUR
+    clock = [f"{hour:02}:{minute:02}" for hour in cycle.hours for minute in cycle.minutes]
+    others, issues = sorted(set(forecasts.stations) - {primary}), forecasts.issues[primary]
+    stations = sorted(forecasts.stations[primary])
+    matched = sample.merge(observed, left_on=["station", "valid_time"], right_on=["station", "time"])
     lines = [
         f"Source:       {primary}" + (f", with {listed(others)} as predictors" if others else ""),
         f"Stations:     {len(stations)} ({listed(stations)})",
-        f"Issues:       {own.issue_time.nunique():,}, from {show_time(own.issue_time.min())} "
-        f"to {show_time(own.issue_time.max())}",
+        f"Issues:       {len(issues):,}, from {show_time(min(issues))} to {show_time(max(issues))}",
         f"Cycle:        daily at {listed(clock, 8)} UTC",
-        f"Leads:        {leads.min():g} to {leads.max():g} h, step {show_duration(cycle['step'])}",
-        f"Observations: {len(observations):,}, matching {len(matched) / len(own):.0%} of the forecast rows",
-        "Speeds are taken as m/s.",
+        f"Leads:        {leads.min():g} to {leads.max():g} h, step {show_duration(cycle.step)}",
+        f"Observations: {readings:,}, matching {len(matched) / len(sample):.0%} of their stations' forecasts",
     ]
+    if (observed.quality == ALIGNED).any():
+        within = show_duration(min(settings.alignment.within, cycle.step / 2))
+        lines.append(
+            f"A step with no observation of its own takes the nearest within {within}: see [alignment]."
+        )
     if matched.empty:
-        lines.append("No observation is at a forecast's valid time, so forecasts stay raw until one is.")
+        lines.append("No observation is near a forecast's valid time, so forecasts stay raw until one is.")
     return lines

@@ -1,0 +1,1 @@
+"""Corrected forecasts as files for other programs."""

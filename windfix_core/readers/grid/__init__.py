@@ -1,0 +1,1 @@
+"""Gridded files, interpolated to the stations."""

@@ -1,0 +1,34 @@
+"""Open-Meteo's JSON, as a table."""
+
+import json
+
+import pandas as pd
+
+from windfix_core.readers.reading import Reading
+from windfix_core.readers.table.sheet import Sheet
+
+
+def open_meteo_sheets(reading: Reading, text: str) -> list[Sheet]:
+    """One for each place."""
+    document = json.loads(text)
+    places, sheets = document if isinstance(document, list) else [document], []
+    for number, place in enumerate(places):
+        steps = [name for name in ("minutely_15", "hourly") if isinstance(place, dict) and name in place]
+        steps = [name for name in steps if any("wind" in column for column in place[name])]
+        if not steps:
+            raise reading.error(
+                "it is JSON, but has no hourly wind from Open-Meteo", "Save the table as CSV."
+            )
+        sheet, units = Sheet.of(pd.DataFrame(place[steps[0]])), place.get(f"{steps[0]}_units", {})
+        sheet.labels = [[name, units.get(name, "")] for (name,) in sheet.labels]
+        # One offset holds for the whole file, even across a clock change.
+        sheet.above = [["utc_offset_seconds", str(place["utc_offset_seconds"])]]
+        if len(places) > 1:
+            sheet.cells[len(sheet.labels)] = str(place.get("location_id", number))
+            sheet.labels.append(["location_id"])
+        sheets.append(sheet)
+    if len(places) > 1 and reading.feed.station:
+        raise reading.error(
+            f"it has {len(places)} places, so one station cannot name them", "Leave out --station."
+        )
+    return sheets

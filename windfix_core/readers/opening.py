@@ -1,0 +1,123 @@
+"""Unpacking and decoding a file, within limits."""
+
+import bz2
+import codecs
+import gzip
+import re
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from windfix_core.errors import listed
+from windfix_core.readers.reading import Reading, option
+
+GIB = 2**30
+MAX_FILE = 64 * GIB
+MAX_UNPACKED = GIB
+"""For text, workbooks, and whatever comes packed. MOSMIX for all of its stations is about two thirds."""
+_BLOCK = 2**22
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def check_size(reading: Reading, size: int, limit: int, what: str = "it is") -> None:
+    if size > limit:
+        raise reading.error(f"{what} over the limit of {limit / GIB:g} GiB", "Split it into smaller files.")
+
+
+def head_of(file: Path, size: int = 2**14) -> bytes:
+    with file.open("rb") as content:
+        return content.read(size)
+
+
+@contextmanager
+def unpacked(reading: Reading) -> Iterator[Path]:
+    """The file itself, or a passing copy of what is packed in it."""
+    check_size(reading, reading.path.stat().st_size, MAX_FILE)
+    packed = _open_packed(reading)
+    if packed is None:
+        yield reading.path
+        return
+    with packed, tempfile.TemporaryDirectory(prefix="windfix-") as folder:
+        file = Path(folder, "unpacked")
+        with file.open("wb") as copy:
+            while block := packed.read(_BLOCK):
+                check_size(reading, copy.tell() + len(block), MAX_UNPACKED, "unpacked, it is")
+                copy.write(block)
+        yield file
+
+
+def _open_packed(reading: Reading) -> IO[bytes] | Any:
+    head = head_of(reading.path, 10)
+    if head.startswith(b"\x1f\x8b"):
+        return gzip.open(reading.path)
+    if re.match(rb"BZh\d1AY", head):
+        return bz2.open(reading.path)
+    if not head.startswith(b"PK"):
+        return None
+    with zipfile.ZipFile(reading.path) as archive:
+        if is_workbook(reading, archive):
+            return None
+        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+        # DWD packs descriptions beside the values.
+        names = [name for name in names if re.search(r"^produkt_|\.kml$", name)] or names
+        if len(names) != 1:
+            raise reading.error(f"it holds {len(names)} files ({listed(names, 3)})", "Unpack it first.")
+        return archive.open(names[0])
+
+
+def is_workbook(reading: Reading, archive: zipfile.ZipFile) -> bool:
+    # zipfile never gives more than an entry declares.
+    check_size(reading, sum(each.file_size for each in archive.infolist()), MAX_UNPACKED, "unpacked, it is")
+    return "[Content_Types].xml" in archive.namelist()
+
+
+def read_text(reading: Reading, file: Path) -> str:
+    check_size(reading, file.stat().st_size, MAX_UNPACKED)
+    content = file.read_bytes()
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    encoding = marked or reading.feed.encoding or _guess_encoding(reading, content)
+    try:
+        text = content.decode(encoding).rstrip("\0\x1a")
+    except UnicodeError:
+        raise reading.error(f"it is not {encoding} text", f"Set {option('encoding')}.") from None
+    if re.search(r"[\x00-\x08]", text):
+        raise reading.error("it is neither text nor a known format", "Replace it, or move it elsewhere.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+
+
+def _guess_encoding(reading: Reading, content: bytes) -> str:
+    even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
+    if max(even, odd) > len(content[:2000]) / 5:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if _decoded(content, "utf-8") is not None:
+        return "utf-8"
+    is_chinese = _is_chinese(_decoded(content, "gb18030") or "")
+    if not is_chinese and re.search(rb"[\xe4-\xe9][\x80-\xbf]{2}[\xe4-\xe9][\x80-\xbf]{2}", content):
+        raise reading.error("it is UTF-8 text with damaged or cut characters", "Mend or replace the file.")
+    if not is_chinese and len(re.findall(rb"[\xb0-\xf7][\xa1-\xfe]{3}", content[:20_000])) > 2:
+        raise reading.error("its encoding cannot be told, or it is damaged", f"Set {option('encoding')}.")
+    reading.say(f"the text is taken as {'GBK' if is_chinese else 'Latin-1'}; else set encoding")
+    return "gb18030" if is_chinese else "cp1252" if _decoded(content, "cp1252") else "latin-1"
+
+
+def _decoded(content: bytes, encoding: str) -> str | None:
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _is_chinese(text: str) -> bool:
+    """Western text often decodes as GBK too, but to rare characters, or to one in the middle of a word."""
+    foreign = re.findall(r"[^\x00-\x7f]", text)[:5000]
+    common = sum(bool(character.encode("gb2312", "ignore")) for character in foreign)
+    return common - len(re.findall(r"[a-z][^\x00-\x7f][a-z]", text[:20_000])) > len(foreign) / 2

@@ -1,0 +1,1 @@
+"""The general reader of tables: from cells to a header, to each column's role, to tidy rows."""

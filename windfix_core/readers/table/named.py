@@ -1,0 +1,118 @@
+"""The named text formats. Each only says what the general reader could not know."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from windfix_core.readers.reading import Reading, option
+from windfix_core.readers.table.dates import full_year
+
+_MICAPS_FIELDS = 24
+
+
+@dataclass(frozen=True)
+class Format:
+    sign: str | None = None
+    """A pattern that the start of such a file has."""
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For a role, the first of these columns that the file has."""
+    unit: str | None = None
+    timezone: str | None = None
+    height: float | None = None
+    no_direction: tuple[float, ...] = ()
+    station_in_name: str | None = None
+    prepare: Callable[[Reading, str], str] = lambda reading, text: text
+    """Rewrites the text as a table with a header."""
+
+
+def _isd_lite(reading: Reading, text: str) -> str:
+    return "year month day hour temperature dew_point pressure direction speed sky rain_1h rain_6h\n" + text
+
+
+def _micaps_1(reading: Reading, text: str) -> str:
+    """After the title come the time and the count, and then each station's fields, on one line or more."""
+    found = re.match(
+        r"\s*diamond\s+1\s.*?(?<!\S)(\d{2}|\d{4})((?:\s+\d\d?){3})\s+(\d+)\s*\n", text, re.I | re.S
+    )
+    fields = text[found.end() :].split() if found else []
+    width, left = divmod(len(fields), max(int(found[3]), 1)) if found else (0, 0)
+    if not found or left or width not in (_MICAPS_FIELDS, _MICAPS_FIELDS + 2):
+        raise reading.error("it does not hold the stations that its MICAPS header counts", "Is it cut short?")
+    month, day, hour = found[2].split()
+    time = f"{full_year(int(found[1]))}-{month}-{day} {hour}:00"
+    rows = (f"{fields[at]},{time},{fields[at + 6]},{fields[at + 7]}" for at in range(0, len(fields), width))
+    return "\n".join(["station,time,direction,speed", *rows])
+
+
+def _dwd(reading: Reading, text: str) -> str:
+    if re.search(r"(?m)^[^;]*; *19\d{10};", text) and not reading.feed.timezone:
+        raise reading.error(
+            "DWD's 10-minute values before 2000 are in MEZ, not UTC", f"Set {option('timezone', '+01:00')}."
+        )
+    return text
+
+
+def _open_meteo(reading: Reading, text: str) -> str:
+    """The places, and then a block each for current, hourly and daily values."""
+    places, *blocks = re.split(r"\n[,;\s]*\n", text)
+    windy = [block for block in blocks if re.search(r"wind_?speed_\d+m(?!_max)", block.partition("\n")[0])]
+    names, *rows = (re.split("[,;\t]", line) for line in places.strip().split("\n"))
+    if "utc_offset_seconds" in names and len({row[names.index("utc_offset_seconds")] for row in rows}) > 1:
+        raise reading.error("its places are in several time zones", "Download it with timezone=GMT.")
+    return f"{places}\n\n{max(windy, key=lambda block: block.count(chr(10)))}" if windy else text
+
+
+FORMATS = {
+    "ndbc": Format(
+        r"\A#?YY(?:YY)? +MM +DD +hh\b.* WSPD",
+        {"speed": ("WSPD",), "direction": ("WDIR", "WD")},
+        unit="m/s",
+        timezone="UTC",
+        station_in_name=r"([0-9a-zA-Z]{5})(?:[a-z1-9]\d{4})?\.",
+    ),
+    "iem": Format(
+        r"(?m)^station[,\t]valid[,\t]", {"speed": ("sknt", "sped"), "direction": ("drct",)}, no_direction=(0,)
+    ),
+    "isd-lite": Format(
+        r"\A\d{4} \d\d \d\d \d\d(?:[ \d-]{5}\d){8}\n",
+        unit="0.1 m/s",
+        timezone="UTC",
+        no_direction=(0,),
+        station_in_name=r".*?(\w{6}-\d{5})",
+        prepare=_isd_lite,
+    ),
+    "cma": Format(
+        r"Station_Id_[Cd].*WIN_S",
+        {
+            "speed": ("WIN_S_Avg_10mi", "WIN_S_Avg_2mi", "WIN_S"),
+            "direction": ("WIN_D_Avg_10mi", "WIN_D_Avg_2mi", "WIN_D"),
+        },
+        unit="m/s",
+        timezone="UTC",
+        no_direction=(999017,),
+    ),
+    "micaps1": Format(r"(?i)\A\s*diamond\s+1\s", unit="m/s", timezone="+08:00", prepare=_micaps_1),
+    "dwd": Format(
+        r"STATIONS_ID; *MESS_DATUM",
+        {"speed": ("F", "FF_10", "FF"), "direction": ("D", "DD_10", "DD")},
+        unit="m/s",
+        timezone="UTC",
+        no_direction=(990, -999),
+        prepare=_dwd,
+    ),
+    "knmi": Format(
+        r"STN, *YYYYMMDD, *HH?\b",
+        {"speed": ("FF", "FH"), "direction": ("DD",), "hour": ("HH", "H")},
+        unit="0.1 m/s",
+        timezone="UTC",
+        no_direction=(0, 990),
+    ),
+    "toa5": Format(r'\A"?TOA5'),
+    "open-meteo": Format(r"\A.*elevation.utc_offset_seconds", height=10, prepare=_open_meteo),
+    "table": Format(),
+}
+
+
+def recognise(text: str) -> str:
+    start = text[:20_000]
+    return next(name for name, known in FORMATS.items() if re.search(known.sign or "", start))

@@ -1,0 +1,118 @@
+"""A table's cells, and finding its header among titles, notes and units."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import pandas as pd
+
+from windfix_core.readers.table.words import meaning_of, plain
+
+Row = Sequence[str]
+TOP_ROWS = 300
+"""The header must be among these."""
+_ROWS_UNDER_HEADER = 8
+_ENOUGH_DATA = 30
+NUMBER = re.compile(r"[+\-−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
+DATE = re.compile(
+    r"\d{1,4}[-/.年]\d\d?[-/.月]\d|\d{8}[T _]\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d\d|[A-Za-z]{3,9} \d\d?, \d{4}"
+)
+# Notes above a header name a station or a place too, but seldom these.
+_TELLING = {"time", "valid_time", "lead", "year", "month", "day", "hour", "speed", "direction", "u", "v"}
+
+
+@dataclass
+class Sheet:
+    cells: pd.DataFrame
+    """Columns are numbered from 0. The index is each row's number, as the user would count it."""
+    labels: list[list[str]]
+    """For each column, its name and then what stands under it, such as a unit or a translation."""
+    above: list[Row] = field(default_factory=list)
+    title: str = ""
+    """Its name, in a workbook of several."""
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, first: int = 1) -> Self:
+        cells = table.set_axis(range(table.shape[1]), axis="columns").set_axis(
+            range(first, first + len(table))
+        )
+        return cls(cells, [[str(name)] for name in table.columns])
+
+    def facts(self) -> list[tuple[str, str]]:
+        """The names and values above the header: side by side, or in two rows."""
+        rows = [[plain(cell).strip("# ") for cell in row] for row in self.above]
+        found: list[tuple[str, str]] = []
+        for row, under in pairwise([*rows, []]):
+            cells = [cell for cell in row if cell]
+            if len(cells) > 2 and len(row) == len(under) and is_data(under) and not is_data(row):
+                found += zip(row, under, strict=True)
+            elif not re.search(r"[:=]|->", cells[0].rstrip(":") if cells else ""):
+                found += [
+                    (name.rstrip(":"), value) for name, value in zip(cells[::2], cells[1::2], strict=False)
+                ]
+            for cell in cells:
+                found += re.findall(
+                    r"([^\d:=,;]+?) ?(?::|=|->) ?([^\s:=,;]+(?: \d[\d:时]*)?)(?=[ ,;]|$)", cell
+                )
+        return [(name.strip(), value) for name, value in found if value]
+
+
+class Layout(NamedTuple):
+    score: tuple[int, bool]
+    header: int
+    first_data: int
+
+
+def is_data(row: Row) -> bool:
+    return any(NUMBER.fullmatch(cell) or DATE.match(cell) for cell in map(plain, row))
+
+
+def find_header(rows: Sequence[Row], named: Collection[str], *, same_width: bool = False) -> Layout | None:
+    """The row that names the most roles and has data under it. `named` are columns that the user named."""
+    best, data = None, list[int]()
+    for number, row in enumerate(rows):
+        if len(row) > 1 and is_data(row):
+            data.append(number)
+            if len(data) > _ENOUGH_DATA and DATE.search(" ".join(row)):
+                break
+    for number, row in enumerate(rows[: data[-1] if data else 0]):
+        first = next(each for each in data if each > number)
+        between = sum(any(each) for each in rows[number + 1 : first])
+        fits = len(rows[first]) == len(row)
+        if len(row) < 2 or between > _ROWS_UNDER_HEADER or (same_width and not fits):
+            continue
+        names = [plain(cell).lstrip("# ") for cell in row]
+        if not any(names) or any(map(DATE.match, names)):
+            continue
+        meanings = [meaning_of(name) for name in names if not NUMBER.fullmatch(name)]
+        roles = {meaning.role for meaning in meanings if meaning.words}
+        score = sum(1 + (role in _TELLING) for role in roles - {None, "other", "row_number", "second"})
+        score += 3 * sum(name.casefold() in named for name in names)
+        is_full = all(names[1:])
+        if (score or (is_full and not (is_data(row) and names[0]))) and (
+            not best or (score, fits) > best.score
+        ):
+            best = Layout((score, fits), number, first)
+    return best
+
+
+def make_sheet(rows: Sequence[Row], layout: Layout, cells: pd.DataFrame, title: str = "") -> Sheet:
+    """`rows` are the top ones, and `cells` all from the first row of data on."""
+
+    def cell(row: Row, column: int) -> str:
+        return plain(row[column]).lstrip("# " if column == 0 else "") if column < len(row) else ""
+
+    header, over = rows[layout.header], rows[layout.header - 1] if layout.header else []
+    under = [
+        row
+        for row in rows[layout.header + 1 : layout.first_data]
+        if sum(map(bool, row)) > 1 or not any(row[:1])
+    ]
+    labels = []
+    for column in cells.columns:
+        # A name in a cell that is merged over two rows stands in the upper one.
+        name = cell(header, column) or (cell(over, column) if sum(map(bool, over)) > 1 else "")
+        labels.append([name, *filter(None, (cell(row, column) for row in under))])
+    return Sheet(cells, labels, list(rows[: layout.header]), title)

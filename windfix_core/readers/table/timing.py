@@ -1,0 +1,134 @@
+"""A table's issue and valid times, from one column or several."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from pandas.api.types import is_datetime64_any_dtype
+
+from windfix_core.readers.reading import option
+from windfix_core.readers.table.clock import clock_texts, to_leads, to_times
+from windfix_core.readers.table.columns import Column, Columns
+from windfix_core.readers.table.dates import full_year, parse_moment
+from windfix_core.readers.table.values import texts_of, to_numbers
+from windfix_core.times import HOUR
+
+_SAMPLE = 500
+
+
+def read_times(columns: Columns, series: Sequence[pd.Series]) -> dict[str, pd.Series]:
+    """Whichever of "issue_time", "valid_time" and "lead" the table has. `series` is its station, if any."""
+    reading, found = columns.reading, {}
+    general, valid = columns.having("time"), columns.having("valid_time")
+    if reading.kind == "forecasts":
+        issues = columns.having("issue_time")
+        if (
+            valid
+            and not issues
+            and (dates := list(filter(_has_date, general)))
+            and any(map(_has_clock, valid))
+        ):
+            reading.say(f'"{dates[0].name}" is not taken as the issue time; else set column issue_time')
+        if issue := _joined(columns, issues, "issue_time"):
+            found["issue_time"] = to_times(reading, *issue, series)
+        if lead := columns.first("lead"):
+            found["lead"] = to_leads(reading, columns.use(lead), f"{lead.meaning.words} {lead.label.lower()}")
+    clocks = [column for column in general if not _has_date(column)]
+    cells = _joined(columns, valid + clocks if valid else general, "time") or _from_parts(columns, clocks)
+    if cells:
+        issue_times = [found["issue_time"]] if "issue_time" in found else []
+        found["valid_time"] = to_times(reading, *cells, [*series, *issue_times])
+    if found.keys() == {"lead", "valid_time"} and not valid and not reading.feed.issue_time and cells:
+        raise reading.error(
+            f'beside a lead, "{cells[0].name}" could be the issue time or the valid time',
+            f"Say which with {option('column', f'issue_time={cells[0].name}')}, or valid_time=.",
+        )
+    if len(found) == 3:
+        _check_agreement(columns, found)
+    return found
+
+
+def _check_agreement(columns: Columns, times: dict[str, pd.Series]) -> None:
+    apart = (times["valid_time"] - times["issue_time"] - times["lead"]).dropna() / HOUR
+    # A difference of one is leads that are counted from 1.
+    if apart.nunique() == 1 and abs(apart.iloc[0]) > 1 and times["lead"].nunique() > 1:
+        raise columns.reading.error(
+            f"its valid times are {apart.iloc[0]:+g} h from issue time plus lead",
+            'Are they in different zones? Name each in its header, like "起报时间(UTC)".',
+        )
+
+
+def _sample(column: Column) -> list[str]:
+    cells = column.cells
+    return [text for text in texts_of(pd.concat([cells.head(_SAMPLE), cells.tail(_SAMPLE)])).unique() if text]
+
+
+def _has_date(column: Column) -> bool:
+    if is_datetime64_any_dtype(column.cells):
+        return True
+    return any(parse_moment(text) or parse_moment(text, day_first=True) for text in _sample(column)[:5])
+
+
+def _has_clock(column: Column) -> bool:
+    moments = (parse_moment(text) or parse_moment(text, day_first=True) for text in _sample(column))
+    return any(moment and (moment.hour or moment.minute) for moment in moments)
+
+
+def _joined(columns: Columns, group: list[Column], role: str) -> tuple[pd.Series, str | None] | None:
+    """The cells of a date and time, and the zone that their header states."""
+    dates = [column for column in group if _has_date(column)]
+    clocks = [column for column in group if column not in dates]
+    if not dates:
+        has_parts = role == "time" and (columns.having("year") or columns.having("lead"))
+        return (columns.use(group[0]), None) if group and not has_parts else None
+    date = _best(columns, dates, role)
+    if role == "time":
+        clocks += columns.having("hour")
+    if not clocks or _has_clock(date):
+        return columns.use(date), date.meaning.zone
+    day = texts_of(columns.use(date)).str.replace(r"[T ]0?0:00(:00)?$", "", regex=True)
+    if day.str.fullmatch(r"\d{5}").all():
+        day = day.map({serial: f"{parse_moment(serial):%Y-%m-%d}" for serial in day.unique()})
+    clock = _best(columns, clocks, "hour")
+    return _with_clock(columns, day, clock), clock.meaning.zone or date.meaning.zone
+
+
+def _best(columns: Columns, found: list[Column], role: str) -> Column:
+    for preferred in (
+        lambda column: column.meaning.rank < 0,
+        lambda column: column.name.lower() in ("time", "valid_time", "issue_time"),
+        _has_clock,
+        lambda column: column.meaning.zone == "UTC",
+    ):
+        if len(found) > 1:
+            found = list(filter(preferred, found)) or found
+    if len(found) > 1:
+        raise columns.several(role, found)
+    return found[0]
+
+
+def _with_clock(columns: Columns, day: pd.Series, clock: Column) -> pd.Series:
+    texts = clock_texts(columns.use(clock))
+    if (minute := columns.first("minute")) and texts.str.fullmatch(r"\d+:00").all():
+        texts = texts.str.removesuffix("00") + texts_of(columns.use(minute)).str.zfill(2)
+        if second := columns.first("second"):
+            texts += ":" + texts_of(columns.use(second)).str.zfill(2)
+    # Without its time of day, a row would pass for midnight.
+    return (day + " " + texts.mask(texts == "", "?")).rename(f"{day.name} and {clock.name}")
+
+
+def _from_parts(columns: Columns, clocks: list[Column]) -> tuple[pd.Series, str | None] | None:
+    year, month, day, ordinal = map(columns.first, ("year", "month", "day", "day_of_year"))
+    if not year or not ((month and day) or ordinal):
+        return None
+    years = to_numbers(columns.use(year))
+    date = texts_of(years.map(lambda each: full_year(each) if each == each else each).astype(float))
+    if month and day:
+        date += "-" + texts_of(to_numbers(columns.use(month))) + "-" + texts_of(to_numbers(columns.use(day)))
+    elif ordinal:
+        ordinals = date + texts_of(to_numbers(columns.use(ordinal))).str.zfill(3)
+        date = texts_of(pd.to_datetime(ordinals, format="%Y%j", errors="coerce"))
+    date = date.rename("date")
+    if clocks := clocks + columns.having("hour"):
+        clock = _best(columns, clocks, "hour")
+        return _with_clock(columns, date, clock), clock.meaning.zone
+    return date, None

@@ -1,0 +1,114 @@
+"""The names that people give columns. Patterns see them in lower case, with single spaces between words."""
+
+import re
+
+
+def _words(*words: str, anywhere: str = "") -> re.Pattern[str]:
+    """Whole `words`, or parts `anywhere`: Chinese has no spaces, and German few."""
+    return re.compile(rf"(?<![a-z])(?:{'|'.join(words)})(?![a-z])" + (f"|{anywhere}" if anywhere else ""))
+
+
+def _name(role: str, *patterns: str) -> tuple[str, re.Pattern[str]]:
+    return role, re.compile("|".join(patterns))
+
+
+_WHEN = r"(?:date ?time|time ?stamp|time|date|hour|dt|at)"
+_PLACE = r"(?:stations?|stn|sta|site|buoy|turb(?:ine)?|wtg?|farm|location|wmo|icao)"
+
+# Whole names. Of two columns for one role, that with the earlier pattern is taken.
+NAMES = [
+    _name("source", r"source"),
+    _name("station", r"stations?"),
+    _name(
+        "station",
+        rf"{_PLACE} ?(?:id|no|nr|num|number|code)|station id [cd]|stn|stid|sid|id station|numer sta",
+        r"climate id|区?站号|[台测]站号|.{0,4}(?:[站点机场标组塔]编号|站代码|站 ?id|点 ?id|机号)",
+    ),
+    _name(
+        "station",
+        rf"{_PLACE}(?: ?name)?|name",
+        r".{0,3}(?:站名|[站点场]名称)|站点|[台测场]站|风机|风电场|浮标|测风塔",
+    ),
+    _name("station", r"id|wban|estacion|city|airport|编号"),
+    _name(
+        "issue_time",
+        r"(?:(?:forecast|model|nwp) ?)?"
+        rf"(?:issued?|init(?:ial(?:i[sz]ation)?)?|ref(?:erence)?|base|run|cycle|analysis) ?{_WHEN}?",
+        r"(?:预报)?(?:起报|初始|发布)(?:时间|时刻|时次|日期|时)?",
+    ),
+    _name(
+        "valid_time",
+        rf"(?:valid(?:ity)?|target) ?{_WHEN}?|(?:forecast|fcst) ?(?:date ?time|time|date)",
+        r"(?:预报|预测|有效|目标)(?:时间|时刻|日期)",
+    ),
+    _name(
+        "lead",
+        r"(?:(?:forecast|fcst) ?)?(?:lead ?(?:time)?|horizon|step) ?(?:h|hrs?|hours?|min|minutes?|days?)?",
+        r"(?:forecast|fcst|f) ?(?:hours?|hr|period)|fxx|tau|(?:预报|预测)?时效|提前量",
+    ),
+    _name(
+        "time",
+        r"(?:(?:obs?|observation|observed|measurement|record|report|sample) ?)?"
+        rf"(?:{_WHEN}|data ?time|date and time)s?(?: iso)?",
+        r"(?:观测|资料|数据|采集|记录|监测|统计|测量)?(?:日期 ?时间|时间戳?|时刻|日期|时次)",
+        r"時間|年月日时?分?|yyyymmdd(?:hh(?:mm)?)?|hh ?mm|hr ?mn",
+    ),
+    _name(
+        "time",
+        r"mess ?datum|datum(?: (?:uhr)?zeit)?|zeit(?:stempel|punkt)?|uhrzeit|(?:fecha|data)(?: hora)?",
+        r"hora|heure|tijd|tid|ts|ds|epoch|unix ?time",
+    ),
+    _name("year", r"year|yyyy|yy|yr|jahr|年份?"),
+    _name("month", r"month|mon?|mm|monat|月份?"),
+    _name("day", r"day|dy|tag|日"),
+    _name("day_of_year", r"doy|day of year|julian day"),
+    _name("hour", r"hh|hr|stunde|小?时"),
+    _name("minute", r"minutes?|min|mn|mi|分钟?"),
+    _name("second", r"seconds?|sec|秒"),
+    _name("latitude", r"(?:station )?lat(?:itude)?|纬度|北纬|(?:geo ?)?breite"),
+    _name("longitude", r"(?:station )?(?:lon|long|lng|longitude)|经度|东经|(?:geo ?)?laenge"),
+    _name("elevation", r"(?:station )?(?:elev(?:ation)?|alt(?:itude)?) ?m?|.{0,3}[海拔][拔海](?:高度)?"),
+    _name("height", r"(?:hub|sensor|anemometer)? ?height ?m?|(?:轮毂|测风|传感器)?高度"),
+    _name("row_number", r"|no|index|record|row|unnamed \d+|index level \d+|序号"),
+]
+
+_COMPONENT = r"^(?:\d+ ?m? ?)?(?:wind ?)?(?:{0}|{0}grd|{0}as|{0}wnd)(?![a-z])|{0} comp|{0} ?分量|{0} ?风"
+# Words within a name.
+WIND = {
+    "u": re.compile(_COMPONENT.format("u") + r"|eastward|zonal|\bx wind|纬向风"),
+    "v": re.compile(_COMPONENT.format("v") + r"|northward|meridional|\by wind|经向风"),
+    "direction": _words(
+        r"(?:wind|wnd|w)? ?dir(?:ection)?|wd|drct|win d|wddir|wind (?:deg|bearing)|^ddd?|^d$",
+        r"direc(?:cion|ao|ção|ción)",
+        anywhere="风向|風向|richtung|richting|riktning|retning|winddir",
+    ),
+    "speed": _words(
+        r"(?:wind|wnd|w)? ?(?:speed|spd|vel(?:ocity)?)|ws|wsp|wdsp|wspm|sknt|sped|win s|sfc ?wind",
+        r"^si \d+|^ff|^f$|vitesse|velocidade?",
+        anywhere="风速|風速|geschwindigkeit|snelheid|hastighe|windspeed",
+    ),
+}
+BARE_WIND = re.compile(
+    r"(?:mean |avg |average )?(?:wind|vent|viento|风)(?: mean| avg| average)?(?: \d+ ?m?)?"
+)
+NOT_THE_MEAN_WIND = _words(
+    r"gusts?|gst|max(?:imum|ima)?|(?<!\d )min(?:imum)?|hi(?:gh)?|lull|peak|rafale|rajada|racha|fx|daily",
+    r"std(?:ev)?|sd|dev|sigma|err(?:or)?|flag|qc|q|quality|ind|count|ti|normal|uncertainty|bft|beaufort",
+    r"rotor|gen(?:erator)?|shaft|nacelle dir(?:ection)?|yaw|current|waves?|swell|ship|vertical|radiation",
+    anywhere="最大|极大|最小|阵风|标准[差偏]|偏差|误差|质控|质量|标[志识]|垂直|级|出现时间|gust|spitze|böe",
+)
+SIDES = {
+    "forecasts": _words(r"forecast(?:s|ed)?|fcst|fc|pred(?:icted|iction)?|nwp|model", anywhere="预[报测]值?"),
+    "observations": _words(
+        r"real|actual|obs(?:erved|ervations?)?|measured|scada", anywhere="(?:实[测际况]|观测)值?"
+    ),
+}
+ZONE = re.compile(
+    r"(?<![a-z])(?:(?P<offset>(?:utc|gmt) ?[+-] ?\d\d?(?::?\d\d)?)|(?P<utc>utc|gmt|z|ut)"
+    r"|(?P<beijing>bjt|beijing(?: time)?)"
+    r"|(?P<local>local(?: standard)?|lst|lt|[cemp][sd]t|ces?t|mes?z|[bijk]st))(?![a-z])"
+    r"|(?P<utc_zh>(?:协调)?世界时间?)|(?P<beijing_zh>北京时间?)|(?P<local_zh>[当本]地|地方时)",
+    re.I,
+)
+# Networks that leave the unit out of the file.
+KNOWN_UNITS = {"sknt": "knots", "sped": "mph", "wdsp": "knots"}

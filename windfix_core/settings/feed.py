@@ -1,0 +1,104 @@
+"""Where files come from, and how to read them. docs/formats.md explains each key."""
+
+import codecs
+import re
+from datetime import date
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from windfix_core.settings.section import Period, Section, Unit, Zone
+
+ROLES = (
+    *("source", "station", "issue_time", "valid_time", "time", "lead", "speed", "direction", "u", "v"),
+    *("date", "year", "month", "day", "hour", "minute"),
+)
+
+
+def parse_site(text: str) -> tuple[str, tuple[float, float]]:
+    """
+    >>> parse_site("Kiel, pier,54.3,10.1")
+    ('Kiel, pier', (54.3, 10.1))
+    """
+    try:
+        name, north, east = text.rsplit(",", 2)
+        if name.strip() and abs(float(north)) <= 90 and -180 <= float(east) <= 360:
+            return name.strip(), (float(north), float(east))
+    except ValueError:
+        pass
+    raise ValueError(f'"{text}" is not a site: write its id, latitude and longitude, like "B1,30.5,122.1"')
+
+
+class Feed(Section):
+    """Where files come from. Repeat it for more places. For timezone, unit and more: windfix read --help."""
+
+    path: str = Field(min_length=1)
+    """A file, folder or glob. A relative path starts at this project's folder."""
+    source: str | None = None
+    format: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    timezone: Zone | None = None
+    unit: Unit | None = None
+    missing: list[float] | None = None
+    day_first: bool | None = None
+    column: list[str] | None = None
+    wide: bool | None = None
+    station: str | None = None
+    issue_time: str | None = None
+    issue_every: Period | None = None
+    name_pattern: str | None = None
+    site: list[str] | None = None
+    height: float | Literal["station"] | None = None
+    interpolation: Literal["bilinear", "nearest"] | None = None
+
+    def columns(self) -> dict[str, str]:
+        """The name of the column that the user gave each role."""
+        pairs = (text.partition("=") for text in self.column or ())
+        return {role.strip().lower(): name.strip() for role, _, name in pairs}
+
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude={"path"}, exclude_none=True)
+
+    @field_validator("issue_time", mode="before")
+    @classmethod
+    def _time_as_text(cls, value: Any) -> Any:
+        return value.isoformat() if isinstance(value, date) else value
+
+    @field_validator("column", mode="before")
+    @classmethod
+    def _table_as_list(cls, value: Any) -> Any:
+        return [f"{role}={name}" for role, name in value.items()] if isinstance(value, dict) else value
+
+    @field_validator("column")
+    @classmethod
+    def _known_roles(cls, texts: list[str]) -> list[str]:
+        for text in texts:
+            role, _, name = text.partition("=")
+            if role.strip().lower() not in ROLES or not name.strip():
+                raise ValueError(f'"{text}" is not ROLE=NAME. The roles are {", ".join(ROLES)}')
+        return texts
+
+    @field_validator("site")
+    @classmethod
+    def _sites(cls, texts: list[str]) -> list[str]:
+        if len(dict(map(parse_site, texts))) < len(texts):
+            raise ValueError("two sites have the same id")
+        return texts
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            "a".encode(name)
+        except LookupError:
+            raise ValueError(f'"{name}" is not an encoding: try "gbk", "utf-8" or "latin-1"') from None
+        return codecs.lookup(name).name
+
+    @field_validator("name_pattern")
+    @classmethod
+    def _known_fields(cls, pattern: str) -> str:
+        fields = re.findall(r"\{(.*?)\}", pattern)
+        if not fields or sorted(fields) not in (["station"], ["issue_time"], ["issue_time", "station"]):
+            raise ValueError('must hold {station}, {issue_time} or both, like "{station}_{issue_time}.csv"')
+        return pattern
