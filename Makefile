@@ -2,13 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint install
+.PHONY: demo test test-cluster lint install
 
 demo: install
 	$(BIN)/windfix demo demo
 
 test: install
 	$(BIN)/pytest -q -n 3 --dist loadfile
+
+test-cluster: install
+	.ci/install redis-server /usr/bin/redis-server
+	.ci/install postgresql "/usr/lib/postgresql/*/bin/initdb"
+	$(BIN)/pytest -q tests/cluster/test_cluster.py
 
 lint: install
 	$(BIN)/ruff check .

@@ -10,7 +10,7 @@ BAD_FILES = {
     "header only": ("new.csv", HEADER.encode(), "has a header and no rows"),
     "cut Parquet": ("new.parquet", b"PAR1 and no more", "new.parquet cannot be read"),
     "cut gzip": ("new.csv.gz", b"\x1f\x8b\x08\x00", "new.csv.gz cannot be read"),
-    "binary": ("new.csv", bytes(range(256)), "neither text nor a known format"),
+    "binary": ("new.csv", bytes(range(128)), "neither text nor a known format"),
     "no column": ("new.csv", b"station,time,rain\nA,2024-03-01,3\n", 'has no column "speed"'),
     "two columns": ("new.csv", b"station,time,speed,Speed\nA,2024-03-01,3,4\n", 'two columns named "speed"'),
     "decimal comma": ("new.csv", f"{HEADER}A,2024-03-01,3,5\n".encode(), "beyond the header's 3 columns"),

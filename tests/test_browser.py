@@ -74,7 +74,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(page, tmp_path):
     page.goto((tmp_path / "report.html").as_uri())
     assert len(requests) == 1
     for name in NAMES.values():
-        assert page.locator("tbody th").all_inner_texts().count(name) == 4
+        assert page.locator("tbody th").all_inner_texts().count(name) == 5
         assert name in page.locator("figcaption").all_inner_texts()
     assert page.locator("#planted, img, script").count() == 0
     drawn = set(page.locator("svg text").all_text_contents())

@@ -116,4 +116,6 @@ def test_observations_that_miss_the_valid_times_are_not_taken_for_fresh(tmp_path
     observations.loc[observations.station == "SIM-cape", "time"] -= HOUR / 6
     site = Site.create(tmp_path, forecasts, observations)
     site.run("--asset", "observations")
+    assert "observations_fresh" not in site.complaints()
+    site.set({"alignment.within": "5min"})
     assert site.complaints()["observations_fresh"].endswith("valid time at SIM-cape.")

@@ -138,7 +138,7 @@ def test_a_bad_file_or_a_lost_folder_stops_no_forecast(site):
     site.put("new", forecasts=ninth_issue())
     done = windfix("run", site.folder)
     assert done.status == 1
-    assert "bad.csv has no column" in done.err
+    assert "bad.csv: no header" in done.err
     assert "observations: there is no such file or folder" in done.err
     assert site.forecasts().issue_time.max() == day(8)
     assert site.computed() == {}

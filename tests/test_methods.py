@@ -185,11 +185,13 @@ def test_learned_weights_favour_the_better_member(tmp_path):
 
 
 def test_the_svr_stage_mends_storms_that_the_forecast_underestimates(tmp_path):
-    forecasts, observations = tables(days=84, stations=3, seed=5)
-    forecasts["speed"] = np.minimum(forecasts.speed, 11 + 0.35 * (forecasts.speed - 11))
-    settings = {"correctors.enabled": ["kalman"], "training.every": "14d", "anomaly.gate": 2}
-    cases = Site.create(tmp_path, forecasts, observations, settings=settings).build(slice(56, None))
+    forecasts = tables(days=70, stations=3, seed=5, leads=range(24))[0]
+    noise = np.random.default_rng(0).normal(0, 0.5, len(forecasts))
+    speed = (forecasts.speed + 1.5 * (forecasts.speed - 11).clip(lower=0) + noise).clip(lower=0)
+    observations = forecasts.assign(time=forecasts.valid_time, speed=speed)[["station", "time", "speed"]]
+    settings = {"correctors.enabled": ["kalman"], "training.every": "14d"}
+    cases = Site.create(tmp_path, forecasts, observations, settings=settings).build(slice(48, None))
     storms = cases[cases.observed > 17]
     assert len(storms) > 30
-    assert rmse(storms.speed, storms.observed) < 0.9 * rmse(storms.speed_kalman, storms.observed)
+    assert rmse(storms.speed, storms.observed) < 0.8 * rmse(storms.speed_kalman, storms.observed)
     assert rmse(cases.speed, cases.observed) < rmse(cases.speed_kalman, cases.observed)

@@ -52,7 +52,7 @@ def test_a_verdict_depends_on_no_later_reading_and_no_other_station(speeds, know
 def test_rejected_values_are_counted_and_act_like_missing_ones(tmp_path):
     forecasts, observations = tables(days=6)
     buoy = observations.time.where(observations.station == "SIM-buoy")
-    observations.loc[buoy == day(1), "speed"] = -999
+    observations.loc[buoy == day(1), "speed"] = -3
     observations.loc[buoy == day(1) + 3 * HOUR, "speed"] = 60
     # The flat line starts in one partition, and shows in the next.
     observations.loc[buoy.between(day(1.25), day(1.25) + 13 * HOUR), "speed"] = 7.0

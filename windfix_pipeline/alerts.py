@@ -10,7 +10,6 @@ from filelock import FileLock
 from windfix_core.chain.intake import Say
 from windfix_core.health import Health
 from windfix_core.project import Project
-from windfix_pipeline.home import home_of
 from windfix_pipeline.state import read_state, write_state
 
 RUN_FAILED, OVERDUE, SKILL_LOST = "run_failed", "issue_overdue", "skill_lost"
@@ -19,7 +18,7 @@ _TIMEOUT_SECONDS = 10
 
 class Alerts:
     def __init__(self, project: Project, say: Say) -> None:
-        self._project, self._say, self._file = project, say, home_of(project) / "incidents.json"
+        self._project, self._say, self._file = project, say, project.dagster_home / "incidents.json"
 
     def last_failure(self) -> str | None:
         """Why a run failed, unless the project has been brought up to date since."""

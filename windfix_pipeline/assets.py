@@ -82,8 +82,12 @@ def _materialize(context: dg.AssetExecutionContext, project: Project) -> Iterato
     keys = [parse_time(key) for key in context.partition_keys]
     on_file = sorted(set(keys) & set(builder.keys[name]))
     built = builder.build({name: on_file}, redo=_is_redo(context.run.tags))
-    outbox = Outbox(project, builder)
-    outbox.deliver(on_file if name == names.CORRECTED else built.get(names.CORRECTED, []))
+    # A worker may not have the project's folder: the run's own process sees to that afterwards.
+    is_worker = project.settings.cluster.enabled
+    issued = on_file if name == names.CORRECTED else built.get(names.CORRECTED, [])
+    outbox = Outbox(project, builder) if issued and not is_worker else None
+    if outbox:
+        outbox.deliver(issued)
 
     reported: dict[str, list[datetime]] = {name: on_file}
     for asset in builder.assets:
@@ -97,7 +101,8 @@ def _materialize(context: dg.AssetExecutionContext, project: Project) -> Iterato
         context.add_asset_metadata(partition_metadata(builder, outbox, name, key), partition_key=to_key(key))
     checks = check_results(Health(builder), set(context.selected_asset_check_keys))
     yield dg.MaterializeResult(data_version=_NO_VERSION, check_results=checks)
-    Shown(context.instance.root_directory, builder.store).add(reported)
+    if not is_worker:
+        Shown(project, builder.store).add(reported)
 
 
 def _is_redo(tags: Mapping[str, str]) -> bool:

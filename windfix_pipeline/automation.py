@@ -19,6 +19,7 @@ from windfix_core.times import DAY, MINUTE, SECOND, Span, to_key
 from windfix_pipeline.alerts import Alerts
 from windfix_pipeline.checks import changed_evaluations
 from windfix_pipeline.claims import claim
+from windfix_pipeline.dagster_internals import cause_of
 from windfix_pipeline.home import COMPARE_JOB, JOB, REDO_TAG, TRIGGER_TAG
 from windfix_pipeline.planning import due_for_runs, plan_runs
 from windfix_pipeline.recovery import recover
@@ -58,7 +59,8 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
     def watch_failures(context: dg.RunFailureSensorContext) -> None:
         """Notes a failed run for `windfix status`, and calls the webhook."""
         if context.dagster_run.job_name != COMPARE_JOB:
-            Alerts(Project(project.folder), context.log.warning).run_failed(_cause(context))
+            cause = cause_of([*context.get_step_failure_events(), context.failure_event])
+            Alerts(Project(project.folder), context.log.warning).run_failed(cause)
 
     return [watch_input, watch_health, watch_failures]
 
@@ -143,13 +145,3 @@ def _why_idle(builder: Builder) -> str:
     calendar = builder.calendar
     waiting = [f"Waiting for the rest of {calendar.show_issue(key)}." for key in sorted(calendar.waiting)]
     return " ".join(["Nothing is due.", *waiting, *Manifest(builder.store).problems()])
-
-
-def _cause(context: dg.RunFailureSensorContext) -> str:
-    """The innermost error. It names no run, so that a retry that fails alike is the same incident."""
-    for event in [*context.get_step_failure_events(), context.failure_event]:
-        if error := getattr(event.event_specific_data, "error", None):
-            while error.cause:
-                error = error.cause
-            return error.message.strip()
-    return "its process ended early."

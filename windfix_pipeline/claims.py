@@ -4,7 +4,6 @@ import time
 from pathlib import Path
 
 from windfix_core.project import Project
-from windfix_pipeline.home import home_of
 from windfix_pipeline.state import read_state, write_state
 
 # Work that is still due after this long has failed, and is tried again.
@@ -25,4 +24,4 @@ def release(project: Project) -> None:
 
 
 def _file(project: Project) -> Path:
-    return home_of(project) / "claim.json"
+    return project.dagster_home / "claim.json"

@@ -47,7 +47,7 @@ def make_compare_job(project: Project) -> dg.JobDefinition:
         }
         return dg.Output(None, metadata=metadata)
 
-    @dg.job(name=COMPARE_JOB, run_tags={COMPARE_TAG: "true"})
+    @dg.job(name=COMPARE_JOB, run_tags={COMPARE_TAG: "true"}, executor_def=dg.in_process_executor)
     def compare_methods() -> None:
         """Scores variants of the settings on the project's history. The live forecasts stay as they are."""
         rank_variants()

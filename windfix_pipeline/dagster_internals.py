@@ -1,7 +1,8 @@
 """Every use of Dagster's private modules, so that an upgrade of Dagster has one place to break."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import groupby
 from typing import Any
@@ -10,7 +11,9 @@ import dagster as dg
 import sqlalchemy
 from cachetools import LRUCache
 from dagster._core.definitions.job_base import InMemoryJob
+from dagster._core.definitions.reconstruct import ReconstructableRepository
 from dagster._core.execution.api import execute_run
+from dagster._core.execution.retries import RetryMode
 from dagster._core.remote_origin import (
     ManagedGrpcPythonEnvCodeLocationOrigin,
     RemoteJobOrigin,
@@ -20,7 +23,7 @@ from dagster._core.storage.event_log import SqliteEventLogStorage
 from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
 from dagster._core.types.loadable_target_origin import LoadableTargetOrigin
 
-from windfix_pipeline.home import ATTRIBUTE, LOCATION, MODULE
+from windfix_pipeline.home import ATTRIBUTE, JOB, LOCATION, MODULE
 
 _BUSY_SECONDS = 60
 _PARTITION_EVENTS = {
@@ -109,17 +112,76 @@ def execute_here(
     instance: dg.DagsterInstance, job: dg.JobDefinition, assets: Sequence[str], tags: Mapping[str, str]
 ) -> None:
     """Run a job in this process. Unlike with `execute_in_process`, the UI can link and re-execute the run."""
+    execute_run(InMemoryJob(job), _new_run(instance, job, assets, tags), instance, raise_on_error=True)
+
+
+def execute_on_workers(instance: dg.DagsterInstance, assets: Sequence[str], tags: Mapping[str, str]) -> str:
+    """Lead a run from this process. Returns why it failed, or nothing."""
+    job = ReconstructableRepository.for_module(MODULE, ATTRIBUTE).get_reconstructable_job(JOB)
+    run = _new_run(instance, job.get_definition(), assets, tags, job_code_origin=job.get_python_origin())
+    result = execute_run(job, run, instance)
+    return "" if result.success else cause_of(result.all_events)
+
+
+def cause_of(events: Iterable[dg.DagsterEvent]) -> str:
+    """The innermost error. It names no run, so that a retry that fails alike is the same incident."""
+    for event in events:
+        if error := getattr(event.event_specific_data, "error", None):
+            while error.cause:
+                error = error.cause
+            return re.sub(r"^[\w.]+\.(WindfixError|Failure): ", "", error.message.strip())
+    return "its process ended early."
+
+
+def _new_run(
+    instance: dg.DagsterInstance,
+    job: dg.JobDefinition,
+    assets: Sequence[str],
+    tags: Mapping[str, str],
+    **origin: Any,
+) -> dg.DagsterRun:
     target = LoadableTargetOrigin(module_name=MODULE, attribute=ATTRIBUTE)
     repository = RemoteRepositoryOrigin(
         ManagedGrpcPythonEnvCodeLocationOrigin(target, LOCATION), "__repository__"
     )
     selection = {dg.AssetKey(name) for name in assets}
-    subset = job.get_subset(asset_selection=selection)
-    run = instance.create_run_for_job(
-        subset,
+    return instance.create_run_for_job(
+        job.get_subset(asset_selection=selection),
         run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
         tags=tags,
         asset_selection=selection,
         remote_job_origin=RemoteJobOrigin(repository, job.name),
+        **origin,
     )
-    execute_run(InMemoryJob(job), run, instance, raise_on_error=True)
+
+
+def is_database_error(error: Exception) -> bool:
+    return isinstance(error, sqlalchemy.exc.DBAPIError) or type(error).__name__ == "DagsterPostgresException"
+
+
+def no_retries() -> Any:
+    return RetryMode.DISABLED
+
+
+def celery_loop(context: Any, plan: Any, submit: Callable[..., Any]) -> Iterator[dg.DagsterEvent]:
+    from dagster_celery.core_execution_loop import core_celery_execution_loop
+
+    return core_celery_execution_loop(context, plan, submit)
+
+
+def submit_step(*arguments: Any) -> Any:
+    from dagster_celery.executor import _submit_task
+
+    return _submit_task(*arguments)
+
+
+def celery_app(arguments: Mapping[str, Any]) -> Any:
+    """For a worker."""
+    from dagster_celery.executor import CeleryExecutor
+    from dagster_celery.make_app import make_app
+    from dagster_celery.tasks import create_task
+
+    write_events_in_batches()
+    app = make_app(CeleryExecutor.for_cli(**arguments).app_args())
+    create_task(app)
+    return app

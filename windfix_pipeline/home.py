@@ -7,6 +7,7 @@ import yaml
 
 from windfix_core.project import Project
 from windfix_core.store.files import write_atomically
+from windfix_pipeline.cluster.services import POSTGRES, require_services
 
 PROJECT_VARIABLE = "WINDFIX_PROJECT"
 LOCATION, MODULE, ATTRIBUTE = "windfix", "windfix_pipeline.definitions", "defs"
@@ -17,12 +18,8 @@ REDO_TAG, COMMAND_TAG, TRIGGER_TAG = "windfix/redo", "windfix/command", "windfix
 CHUNK = 120
 
 
-def home_of(project: Project) -> Path:
-    return project.dagster_home
-
-
 def prepare_home(project: Project) -> Path:
-    home = home_of(project)
+    home = project.dagster_home
     # Each kind of run keeps its order, and none waits in the queue for another kind.
     lanes = [{"key": tag, "limit": 1} for tag in (TRIGGER_TAG, "dagster/backfill", COMPARE_TAG)]
     instance = {
@@ -45,6 +42,10 @@ def prepare_home(project: Project) -> Path:
             "class": "NoOpComputeLogManager",
         },
     }
+    if project.settings.cluster.enabled:
+        require_services()
+        del instance["event_log_storage"]
+        instance["storage"] = {"postgres": {"postgres_url": {"env": POSTGRES}}}
     target = {"module_name": MODULE, "attribute": ATTRIBUTE, "location_name": LOCATION}
     _write(home / "dagster.yaml", instance)
     _write(home / "workspace.yaml", {"load_from": [{"python_module": target}]})

@@ -8,43 +8,47 @@ import dagster as dg
 from windfix_core.chain.builder import Builder
 from windfix_core.errors import WindfixError
 from windfix_core.project import Project
-from windfix_core.times import Span
-from windfix_pipeline.alerts import Alerts
 from windfix_pipeline.assets import make_assets
 from windfix_pipeline.automation import make_schedule, make_sensors
+from windfix_pipeline.cluster import warrant
+from windfix_pipeline.cluster.services import require_extra
 from windfix_pipeline.comparing import make_compare_job
-from windfix_pipeline.home import JOB, TRIGGER_TAG
-from windfix_pipeline.planning import due_for_runs
-from windfix_pipeline.recovery import marked, recover
+from windfix_pipeline.home import JOB
+from windfix_pipeline.working import working
 
 
 def make_definitions(project: Project, builder: Builder | None = None) -> dg.Definitions:
     """`builder` is for a caller that already holds the project's lock. Otherwise each run takes it."""
 
+    is_cluster = project.settings.cluster.enabled
+
     @dg.resource(description="The project's store, locked for the run, with any new input files taken in.")
     def store(context: dg.InitResourceContext) -> Iterator[Builder]:
-        if builder:
-            yield builder
-            return
         assert context.run
-        say = dg.get_dagster_logger().warning
-        # Such a run starts at a moment that nobody chose, so a file may be half written.
-        unattended = TRIGGER_TAG in context.run.tags or "dagster/backfill" in context.run.tags
         try:
-            with project.locked(say):
-                recover(project)
-                with marked(project, context.run.run_id):
-                    own = project.take_in(say, settled=unattended)
+            if builder:
+                yield builder
+            elif is_cluster:
+                own = Builder(project.settings, project.open_store())
+                warrant.check(own, context.run.run_id)
+                yield own
+            else:
+                with working(project, context.run, dg.get_dagster_logger().warning) as own:
                     yield own
-                alerts = Alerts(project, say)
-                if alerts.last_failure():
-                    due = due_for_runs(project, own, own.targets(Span()), redo=False)
-                    if not any(due.values()):
-                        alerts.up_to_date()
         except WindfixError as error:
             raise dg.Failure(str(error)) from None
 
-    job = dg.define_asset_job(JOB, description="The whole chain, from raw issues to verified forecasts.")
+    @dg.executor
+    def celery_workers(context: dg.InitExecutorContext) -> dg.Executor:
+        require_extra()
+        from windfix_pipeline.cluster.executor import ClusterExecutor
+
+        return ClusterExecutor(project)
+
+    job = dg.define_asset_job(
+        JOB,
+        description="The whole chain, from raw issues to verified forecasts.",
+    )
     # Users can do nothing about backfill policies being in beta.
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
         assets = make_assets(project)
@@ -55,5 +59,5 @@ def make_definitions(project: Project, builder: Builder | None = None) -> dg.Def
         schedules=[make_schedule(project)],
         resources={"store": store},
         # A process for each step would spend longer importing than working.
-        executor=dg.in_process_executor,
+        executor=celery_workers if is_cluster else dg.in_process_executor,
     )

@@ -13,7 +13,7 @@ from windfix_core.times import show_time
 from windfix_core.verification.pictures import issue_picture
 
 
-def partition_metadata(builder: Builder, outbox: Outbox, name: str, key: datetime) -> dict[str, Any]:
+def partition_metadata(builder: Builder, outbox: Outbox | None, name: str, key: datetime) -> dict[str, Any]:
     stored, calendar = builder.store[name], builder.calendar
     metadata: dict[str, Any] = {"data": "simulated"} if builder.settings.simulated else {}
     if key in calendar.incomplete and name in (names.RAW, names.CORRECTED):
@@ -30,7 +30,7 @@ def partition_metadata(builder: Builder, outbox: Outbox, name: str, key: datetim
         metadata["picture"] = _picture(builder, key)
     if name == names.CORRECTED:
         metadata["revision"] = record.facts["revision"]
-        if file := outbox.file_of(key):
+        if outbox and (file := outbox.file_of(key)):
             metadata["delivered_as"] = file
     # Users' text goes only into text and JSON values, which the UI never reads as markup.
     for label, value in stored.notes(key).items():

@@ -12,7 +12,7 @@ from windfix_core.chain.stage import Refresh
 from windfix_core.delivery import Outbox
 from windfix_core.project import Project
 from windfix_core.times import Span, to_key
-from windfix_pipeline.home import CHUNK, REDO_TAG, home_of
+from windfix_pipeline.home import CHUNK, REDO_TAG
 from windfix_pipeline.shown import Shown
 
 # Dagster shows every partition of a run as materialized, so a run ends at a missing issue. But each run costs
@@ -36,7 +36,7 @@ class PlannedRun:
 
 def due_for_runs(project: Project, builder: Builder, targets: Keys, *, redo: bool) -> Keys:
     """Each asset's partitions that must be computed or delivered, or that Dagster has not heard of."""
-    shown = Shown(home_of(project), builder.store)
+    shown = Shown(project, builder.store)
     plan, due = builder.plan(targets, redo=redo), {}
     for name in builder.assets:
         keys, asked = set(plan[name]), set(targets.get(name, ()))

@@ -7,7 +7,6 @@ from contextlib import suppress
 import psutil
 
 from windfix_core.project import Project
-from windfix_pipeline.home import home_of
 from windfix_pipeline.state import read_state, write_state
 
 _GRACE_SECONDS = 10
@@ -15,7 +14,7 @@ _GRACE_SECONDS = 10
 
 class Family:
     def __init__(self, project: Project) -> None:
-        self._file = home_of(project) / "ui.json"
+        self._file = project.dagster_home / "ui.json"
         self._record = read_state(self._file)
 
     def owner(self) -> psutil.Process | None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from windfix_core.project import Project
 from windfix_core.store.files import remove_drafts
 from windfix_pipeline.claims import release
-from windfix_pipeline.home import COMMAND_TAG, home_of, prepare_home
+from windfix_pipeline.home import COMMAND_TAG, prepare_home
 from windfix_pipeline.processes import Family
 from windfix_pipeline.state import read_state, write_state
 
@@ -20,7 +20,7 @@ _WORKING = "working.json"
 @contextmanager
 def marked(project: Project, run_id: str | None = None) -> Iterator[None]:
     """Leave a mark while working under the project's lock. One that the next holder finds is a dead run's."""
-    mark = home_of(project) / _WORKING
+    mark = project.dagster_home / _WORKING
     write_state(mark, {"run": run_id})
     yield
     mark.unlink(missing_ok=True)
@@ -28,10 +28,10 @@ def marked(project: Project, run_id: str | None = None) -> Iterator[None]:
 
 def recover(project: Project) -> None:
     """The caller holds the project's lock. Dagster is imported only if something has died."""
-    mark, ui = home_of(project) / _WORKING, Family(project)
+    mark, ui = project.dagster_home / _WORKING, Family(project)
     if mark.exists():
         dead = read_state(mark).get("run")
-        _fail_runs(project, lambda run: run.run_id == dead or _is_commands(run))
+        _fail_runs(project, lambda run: run.run_id == dead or is_commands(run))
         for folder in (project.open_store().files.local, project.delivery_folder):
             if folder:
                 remove_drafts(folder)
@@ -43,10 +43,10 @@ def recover(project: Project) -> None:
 
 def close_ui_runs(project: Project) -> None:
     """For when no process of `windfix ui` is left. Its queued runs wait for the next one."""
-    _fail_runs(project, lambda run: not _is_commands(run))
+    _fail_runs(project, lambda run: not is_commands(run))
 
 
-def _is_commands(run: "DagsterRun") -> bool:
+def is_commands(run: "DagsterRun") -> bool:
     return COMMAND_TAG in run.tags and run.parent_run_id is None  # A re-execution inherits the tag.
 
 

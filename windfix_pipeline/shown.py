@@ -6,16 +6,20 @@ without importing Dagster, and it launches nothing when there are none.
 
 from collections.abc import Mapping
 from datetime import datetime
-from pathlib import Path
 
+from windfix_core.project import Project
 from windfix_core.store.root import Store
 from windfix_core.times import to_key
 from windfix_pipeline.state import read_state, write_state
 
 
 class Shown:
-    def __init__(self, home: str | Path, store: Store) -> None:
-        self._folder, self._store = Path(home, "shown"), store
+    def __init__(self, project: Project, store: Store) -> None:
+        # A cluster's instance is another one.
+        self._folder = project.dagster_home / (
+            "shown_to_cluster" if project.settings.cluster.enabled else "shown"
+        )
+        self._store = store
 
     def lacking(self, name: str, keys: list[datetime]) -> list[datetime]:
         shown = self._read(name)

@@ -10,8 +10,7 @@ MOST_STATIONS = 40
 """A sample of this size is enough."""
 _SHIFTS = range(-14, 15)
 _MIN_HOURS, _MIN_PAIRS = 5 * 24, 40
-# A model's timing is often an hour or two off, but mending that explains little more of the wind.
-_MIN_CORRELATION, _MIN_GAIN = 0.35, 0.12
+_MIN_CORRELATION = 0.35
 _ODD_STATION = 2.0
 _UNITS = {"knots": 1.94, "mph": 2.24, "km/h": 3.6, "tenths of m/s": 10.0}
 
@@ -32,7 +31,8 @@ def doubts(forecasts: pd.DataFrame, observations: pd.DataFrame, *, unit_ratio: f
     speeds, found = observed.at(times), []
     if np.ptp(times) >= _MIN_HOURS * HOUR:
         found += _shift(
-            {shift: _correlation(forecast.around(times - shift * HOUR), speeds) for shift in _SHIFTS}
+            {shift: _correlation(forecast.around(times - shift * HOUR), speeds) for shift in _SHIFTS},
+            days=np.ptp(times) / HOUR / 24,
         )
     return found + _scale(forecast.around(times), speeds, stations, unit_ratio)
 
@@ -50,11 +50,11 @@ def _correlation(forecast: Floats, observed: Floats) -> float:
     return float((left * right).sum() / (np.sqrt((left**2).sum() * (right**2).sum()) or np.nan))
 
 
-def _shift(correlations: dict[int, float]) -> list[str]:
+def _shift(correlations: dict[int, float], *, days: float) -> list[str]:
     best = max(correlations, key=lambda shift: np.nan_to_num(correlations[shift], nan=-1))
     now, then = correlations[0], correlations[best]
     # As a share of what is unexplained, since a good model at sea loses little to a shift.
-    if not (then >= _MIN_CORRELATION and (then - now) / (1 - now + 1e-9) >= _MIN_GAIN):
+    if not (then >= _MIN_CORRELATION and (then - now) / (1 - now + 1e-9) >= _gain_needed(abs(best), days)):
         return []
     culprit = {8: "observations'", -8: "forecasts'"}.get(8 * round(best / 8) if 6 <= abs(best) <= 10 else 0)
     guess = f"Are the {culprit} times Beijing time, taken for UTC?" if culprit else "Is one in local time?"
@@ -63,6 +63,13 @@ def _shift(correlations: dict[int, float]) -> list[str]:
         f"The observations look shifted by about {abs(best)} h: they are {way} than the forecasts "
         f"(correlation {now:.2f}, and {then:.2f} when moved). {guess} Set timezone for those files."
     ]
+
+
+def _gain_needed(hours: int, days: float) -> float:
+    """For weeks on end, a model's own timing can be an hour or two off."""
+    if hours <= 2:
+        return 0.12 if days >= 90 else 0.5
+    return 0.12 if days >= 14 else 0.3
 
 
 def _scale(forecast: Floats, observed: Floats, stations: pd.Index, limit: float) -> list[str]:

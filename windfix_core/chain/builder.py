@@ -2,7 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
+from functools import partial
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import pyarrow as pa
@@ -12,15 +16,19 @@ from windfix_core.chain import names
 from windfix_core.chain.calendar import Calendar, keys_in
 from windfix_core.chain.stage import Refresh, Result, Stage
 from windfix_core.chain.stages import make_stages
+from windfix_core.chain.stages.models import Model
 from windfix_core.chain.view import View
 from windfix_core.settings.model import Settings
 from windfix_core.store.digests import digest_table, digest_values
 from windfix_core.store.models import read_model, write_model
 from windfix_core.store.root import Store
 from windfix_core.tables import to_arrow
-from windfix_core.times import Span, to_key
+from windfix_core.times import EARLIEST, Span, to_key
 
 Keys = Mapping[str, list[datetime]]
+_MOST_THREADS = 4
+# Training rows in memory, over all threads. A large project trains one model at a time.
+_ROWS_AT_ONCE = 900_000
 
 
 class Builder:
@@ -62,15 +70,35 @@ class Builder:
         done = defaultdict(list)
         # The matrices are small: more threads only spin, and can change the last bits.
         with threadpool_limits(1):
-            for stage, key in self._needed(targets, redo):
-                fingerprint = self._fingerprint(stage, key)
-                if not (self._is_current(stage, key, fingerprint) and self._is_whole(stage, key)):
-                    self._keep(stage, key, self._compute(stage, key), fingerprint)
+            for stage, needed in groupby(self._needed(targets, redo), itemgetter(0)):
+                fingerprints = {key: self._fingerprint(stage, key) for _, key in needed}
+                due = [
+                    key
+                    for key, fingerprint in fingerprints.items()
+                    if not (self._is_current(stage, key, fingerprint) and self._is_whole(stage, key))
+                ]
+                for key, result in zip(due, self._compute_all(stage, due), strict=True):
+                    self._keep(stage, key, result, fingerprints[key])
                     done[stage.name].append(key)
-                    self.computed[stage.name].add(key)
-                    self.on_computed(stage.name, key)
+                    self._note(stage.name, key)
         self.store.save_indexes()
         return done
+
+    def catch_up(self) -> None:
+        """Take note of what workers have built."""
+        before = {name: self.store[name].records for name in self.stages}
+        self.store.forget()
+        for name, old in before.items():
+            for key, record in sorted(self.store[name].records.items()):
+                if old.get(key) != record:
+                    self._note(name, key)
+
+    def versions(self) -> list[Any]:
+        """Of all the code that decides the results."""
+        stages = self.stages.values()
+        return [
+            [stage.name, stage.version, stage.is_model and stage.settings_used(EARLIEST)] for stage in stages
+        ]
 
     def outdated(self, span: Span) -> list[datetime]:
         """The issued forecasts that were made from other data, settings or code than today's."""
@@ -139,10 +167,38 @@ class Builder:
     def _is_whole(self, stage: Stage, key: datetime) -> bool:
         return not stage.is_model or read_model(self.store[stage.name], key) is not None
 
-    def _compute(self, stage: Stage, key: datetime) -> Result:
+    def _note(self, name: str, key: datetime) -> None:
+        self.computed[name].add(key)
+        self.on_computed(name, key)
+
+    def _compute_all(self, stage: Stage, keys: list[datetime]) -> Iterator[Result]:
+        """Only training gains from threads: it spends its time outside Python."""
+        if len(keys) < 2 or (threads := self._threads(stage, keys[-1])) < 2:
+            yield from (self._compute(stage, key) for key in keys)
+            return
+        for name in stage.reads(keys[0]):
+            self.store[name]  # Opened here, not by two threads at once.
+        pool = ThreadPoolExecutor(threads, initializer=threadpool_limits, initargs=(1, "openmp"))
+        try:
+            yield from pool.map(partial(self._compute, stage), keys)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _threads(self, stage: Stage, key: datetime) -> int:
+        if not isinstance(stage, Model):
+            return 1
+        from joblib import cpu_count  # It knows of containers' limits.
+
+        return self.settings.training.threads or min(
+            cpu_count(), _MOST_THREADS, _ROWS_AT_ONCE // stage.rows(self._view(stage, key))
+        )
+
+    def _view(self, stage: Stage, key: datetime) -> View:
         declared = {name: keys_in(self.keys[name], span) for name, span in stage.reads(key).items()}
-        cutoff = None if stage.hindsight else self.settings.cutoff(key)
-        return stage.compute(View(self.store, declared, key, cutoff))
+        return View(self.store, declared, key, None if stage.hindsight else self.settings.cutoff(key))
+
+    def _compute(self, stage: Stage, key: datetime) -> Result:
+        return stage.compute(self._view(stage, key))
 
     def _keep(self, stage: Stage, key: datetime, result: Result, fingerprint: str) -> None:
         stored = self.store[stage.name]

@@ -64,6 +64,9 @@ class VariantBuilder(Builder):
         needed = self._needed(targets, redo=True)
         return sum(self.store[stage.name].records[key].facts["cpu_seconds"] for stage, key in needed)
 
+    def _threads(self, stage: Stage, key: datetime) -> int:
+        return 1  # The variants have a process for each core.
+
     def _stands(self, stage: Stage, key: datetime) -> bool:
         return False
 

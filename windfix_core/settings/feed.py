@@ -5,7 +5,7 @@ import re
 from datetime import date
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from windfix_core.settings.section import Period, Section, Unit, Zone
 
@@ -51,6 +51,15 @@ class Feed(Section):
     site: list[str] | None = None
     height: float | Literal["station"] | None = None
     interpolation: Literal["bilinear", "nearest"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_unset(cls, values: Any) -> Any:
+        return (
+            {name: value for name, value in values.items() if value is not None}
+            if isinstance(values, dict)
+            else values
+        )
 
     def columns(self) -> dict[str, str]:
         """The name of the column that the user gave each role."""

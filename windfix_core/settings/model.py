@@ -1,5 +1,6 @@
 """Every setting of a project."""
 
+import re
 from datetime import datetime
 from functools import cache
 from itertools import repeat
@@ -10,7 +11,7 @@ from pydantic import Field, model_validator
 from windfix_core.settings.correctors import Correctors
 from windfix_core.settings.cycle import Cycle
 from windfix_core.settings.feed import ROLES, Feed
-from windfix_core.settings.operation import Alerts, Delivery, Live
+from windfix_core.settings.operation import Alerts, Cluster, Delivery, Live
 from windfix_core.settings.second_stage import AnomalySettings, Fusion
 from windfix_core.settings.section import Days, Duration, Period, Section
 from windfix_core.times import DAY, HOUR, MINUTE
@@ -94,6 +95,8 @@ class Training(Section):
     max_rows: int = Field(200_000, ge=100)
     """A larger window is sampled down to about this many rows."""
     seed: int = Field(0, ge=0, lt=2**31)
+    threads: int = Field(0, ge=0)
+    """Models that a backfill trains at once. 0 is one for each core, up to 4. It changes no result."""
 
 
 class Settings(Section):
@@ -117,6 +120,7 @@ class Settings(Section):
     live: Live = Live()
     delivery: Delivery = Delivery()
     alerts: Alerts = Alerts()
+    cluster: Cluster = Cluster()
     quality: Quality = Quality()
     alignment: Alignment = Alignment()
     warmup: Warmup = Warmup()
@@ -129,6 +133,8 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        if re.match(r"\w+://[^/]*:[^/]*@", self.store):
+            raise ValueError("store must not hold a password. Give credentials in the environment")
         window, warmup = self.correctors.window_lstm.window, self.warmup
         if "window_lstm" in self.correctors.enabled and window > warmup.length:
             if warmup.mode == "none":

@@ -35,6 +35,15 @@ class Delivery(Section):
     """True marks CSV as UTF-8, so that Excel shows Chinese names properly."""
 
 
+class Cluster(Section):
+    """Several machines. The environment gives WINDFIX_POSTGRES_URL and WINDFIX_REDIS_URL."""
+
+    enabled: bool = False
+    """True sends each step to a `windfix worker`."""
+    patience: Period = 60 * SECOND
+    """A worker that is silent for this long is taken to be gone, and its step is sent again."""
+
+
 class Alerts(Section):
     """When the checks complain, and whom they tell."""
 

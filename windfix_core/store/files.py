@@ -3,6 +3,8 @@
 import json
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ from fsspec.implementations.local import LocalFileSystem
 from windfix_core.errors import WindfixError
 
 _DRAFT = ".windfix-"
+# With the library's own limits, a server that is down holds a run up for minutes.
+_S3 = {"config_kwargs": {"connect_timeout": 5, "retries": {"max_attempts": 1}}, "use_listings_cache": False}
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -38,43 +42,76 @@ def remove_drafts(folder: Path) -> None:
 
 class Files:
     def __init__(self, root: str, base: Path) -> None:
+        self._is_s3 = root.startswith("s3://")
         try:
             url = root if "://" in root else str(base / Path(root).expanduser())
-            self.fs, self.root = fsspec.core.url_to_fs(url)
+            self.fs, self.root = fsspec.core.url_to_fs(url, **(_S3 if self._is_s3 else {}))
         except (ImportError, ValueError) as error:
-            raise WindfixError(f'The setting "store" cannot be opened: {error}') from None
+            mend = ' Install it with: pip install "windfix[cluster]"' * self._is_s3
+            raise WindfixError(f'The setting "store" cannot be opened: {error}.{mend}') from None
         self.local = Path(self.root) if isinstance(self.fs, LocalFileSystem) else None
 
     def path(self, name: str) -> str:
         return f"{self.root.rstrip('/')}/{name}"
 
     def read(self, name: str) -> bytes:
-        return self.fs.cat_file(self.path(name))
+        if self.local:
+            return (self.local / name).read_bytes()
+        with self._reaching():
+            return self.fs.cat_file(self.path(name))
 
     def write(self, name: str, content: bytes) -> None:
         if self.local:
             write_atomically(self.local / name, content)
             return
-        folder = self.path(name).rpartition("/")[0]
-        draft = f"{folder}/{_DRAFT}{uuid.uuid4().hex}.tmp"
-        self.fs.makedirs(folder, exist_ok=True)
-        self.fs.pipe_file(draft, content)
-        self.fs.mv(draft, self.path(name))
+        with self._reaching():
+            if self._is_s3:  # An object appears whole or not at all.
+                self.fs.pipe_file(self.path(name), content)
+                return
+            folder = self.path(name).rpartition("/")[0]
+            draft = f"{folder}/{_DRAFT}{uuid.uuid4().hex}.tmp"
+            self.fs.makedirs(folder, exist_ok=True)
+            self.fs.pipe_file(draft, content)
+            self.fs.mv(draft, self.path(name))
 
     def remove(self, name: str) -> None:
-        self.fs.rm_file(self.path(name))
+        with self._reaching():
+            self.fs.rm_file(self.path(name))
 
     def stamps(self, folder: str) -> dict[str, str]:
         """Each file in a folder, with a stamp that changes when the file does."""
-        self.fs.invalidate_cache()
-        try:
-            entries = self.fs.ls(self.path(folder), detail=True)
-        except FileNotFoundError:
-            return {}
-        return {e["name"].rpartition("/")[2]: _stamp(e) for e in entries if e["type"] == "file"}
+        found = {}
+        with suppress(FileNotFoundError), self._reaching():
+            if not self.local:
+                self.fs.invalidate_cache()
+                entries = self.fs.ls(self.path(folder), detail=True)
+                return {e["name"].rpartition("/")[2]: _stamp(e) for e in entries if e["type"] == "file"}
+            # Several times quicker than fsspec, and every run lists every table.
+            for entry in os.scandir(self.path(folder)):
+                with suppress(FileNotFoundError):
+                    if entry.is_file():
+                        found[entry.name] = f"{entry.stat().st_size}:{entry.stat().st_mtime}"
+        return found
 
     def stamp(self, name: str) -> str:
-        return _stamp(self.fs.info(self.path(name)))
+        with self._reaching():
+            return _stamp(self.fs.info(self.path(name)))
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if self.local or isinstance(error, FileNotFoundError):
+                raise
+            # The library's message may quote a signed address.
+            cause = (
+                "it refuses the credentials" if isinstance(error, PermissionError) else type(error).__name__
+            )
+            raise ConnectionError(
+                f"The store at {self.fs.unstrip_protocol(self.root)} cannot be used: {cause}.\n"
+                "Check that its server runs, and its address and credentials in the environment."
+            ) from None
 
     def read_cache(self, name: str) -> dict[str, Any]:
         """A JSON file that can be made again, so that its loss is no error."""

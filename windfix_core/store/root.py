@@ -1,7 +1,9 @@
 """A project's store, and its format version."""
 
 import json
+import threading
 from pathlib import Path
+from typing import Any
 
 from cachetools import LRUCache
 
@@ -14,19 +16,38 @@ _FORMAT_FILE = "format.json"
 _CACHE_BYTES = 600 * 2**20
 
 
+class _SharedCache(LRUCache):
+    """Models are trained in several threads."""
+
+    _lock = threading.RLock()
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        with self._lock:
+            return super().get(key, default)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        with self._lock:
+            super().__setitem__(key, value)
+
+
 class Store:
     """The store as it was when each table was first asked for, with this process's own writes."""
 
     def __init__(self, root: str, base: Path) -> None:
         self.files = Files(root, base)
         self._tables: dict[str, Partitions] = {}
-        self._cache: LRUCache = LRUCache(_CACHE_BYTES, getsizeof=_size)
+        self._cache: LRUCache = _SharedCache(_CACHE_BYTES, getsizeof=_size)
         self._is_new = not self._check_format()
 
     def __getitem__(self, name: str) -> Partitions:
         if name not in self._tables:
             self._tables[name] = Partitions(self.files, name, self._cache)
         return self._tables[name]
+
+    def forget(self) -> None:
+        """Look at the files anew, as another process has written."""
+        self._tables.clear()
+        self._cache.clear()
 
     def create(self) -> None:
         if self._is_new:

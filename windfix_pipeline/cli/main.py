@@ -209,6 +209,19 @@ def ui(folder: Folder = Path(), port: Port = 3000) -> None:
     serve(_open(folder), say, port=port)
 
 
+@app.command()
+def worker(
+    folder: Folder = Path(),
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Its name in the runs' logs.")
+    ] = None,
+) -> None:
+    """Compute the steps of a project that runs on several machines."""
+    from windfix_pipeline.cluster.worker import work
+
+    work(_open(folder), name)
+
+
 def main() -> None:
     # A console with a legacy code page must not turn a station's name into a crash.
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -164,7 +164,7 @@ def _feed(path: str, kind: str, given: Mapping[str, Any]) -> "Feed":
         if texts and (kind == "forecasts" or not name.startswith("issue")):
             options[name] = texts if name in ("column", "missing") else texts[-1]
     try:
-        return Feed(path=path, **{name: value for name, value in options.items() if value is not None})
+        return Feed(path=path, **options)
     except ValidationError as error:
         fault = error.errors()[0]
         raise WindfixError(f"--{str(fault['loc'][0]).replace('_', '-')}: {cause_of(fault)}.") from None

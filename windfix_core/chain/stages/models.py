@@ -1,6 +1,7 @@
 """Training a corrector at each anchor."""
 
 import logging
+import math
 from datetime import datetime
 from typing import Any
 
@@ -87,6 +88,12 @@ class Model(Stage):
         training = self.settings.training
         least = _ISSUES_FOR_EACH_STATION / len(view.keys(self.inputs))
         return {"share": max(training.max_rows / view.rows(self.inputs), least), "seed": training.seed}
+
+    def rows(self, view: View) -> int:
+        """About how many it trains on, and at least 1."""
+        if self.inputs not in self.reads(view.issue_time) or not view.rows(self.inputs):
+            return 1
+        return math.ceil(view.rows(self.inputs) * min(self.sample(view)["share"], 1))
 
     def examples(self, view: View) -> pd.DataFrame:
         inputs, labels = (view.read(name, **self.sample(view)) for name in (self.inputs, names.LABELS))

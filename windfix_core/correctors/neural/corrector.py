@@ -36,7 +36,7 @@ class Layout(BaseModel):
 
 
 class NeuralCorrector(ABC):
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
     batch_size: ClassVar[int] = 16
     network: "nn.Module"
 
@@ -92,7 +92,7 @@ class NeuralCorrector(ABC):
             raise TooFewLabels("no labels are left over to stop the training on")
         model.layout.length = model.place(rows).longest
         model.layout.knows_cold_starts = bool(_starts_cold(rows).mean() > 0.5)
-        from windfix_core.correctors.neural.training import Batch, Trainer, repeatable
+        from windfix_core.correctors.neural.training import Batch, Trainer, seeded
 
         def batch(counted: pd.Series, copies: list[pd.DataFrame]) -> Batch:
             parts = zip(*(model._examples(each, counted) for each in copies), strict=True)
@@ -102,12 +102,11 @@ class NeuralCorrector(ABC):
         training = [rows]
         if settings.jump_augmentation:
             training.append(with_jumps(rows, size=settings.jump_augmentation, seed=seed))
-        with repeatable(seed):
-            model.network = model.build().to(settings.device)
-            trainer = Trainer(model.network, settings, doubt=model.doubt(), batch_size=cls.batch_size)
-            curves = trainer.train(batch(older, training), batch(newer, [rows]))
-            best = int(np.argmin(curves["validation"]))
-            trainer.catch_up(batch(older | newer, training), epochs=math.ceil(settings.catch_up * (best + 1)))
+        model.network = seeded(model.build, seed).to(settings.device)
+        trainer = Trainer(model.network, settings, doubt=model.doubt(), batch_size=cls.batch_size, seed=seed)
+        curves = trainer.train(batch(older, training), batch(newer, [rows]))
+        best = int(np.argmin(curves["validation"]))
+        trainer.catch_up(batch(older | newer, training), epochs=math.ceil(settings.catch_up * (best + 1)))
         model.network.cpu()
         model.notes = {f"{name}_loss": curve[best] for name, curve in curves.items()} | {
             "loss_curves": curves
@@ -136,8 +135,10 @@ class NeuralCorrector(ABC):
     def load(cls, files: Mapping[str, bytes]) -> Self:
         from safetensors.torch import load
 
+        from windfix_core.correctors.neural.training import seeded
+
         model = cls(Layout.model_validate_json(files["layout.json"]))
-        model.network = model.build()
+        model.network = seeded(model.build, 0)
         model.network.load_state_dict(load(files["weights.safetensors"]))
         return model
 

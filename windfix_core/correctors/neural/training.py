@@ -1,8 +1,8 @@
 """The training loop that the neural correctors share."""
 
 import copy
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +25,7 @@ _ADAM |= {"fused": True, "amsgrad": False, "maximize": False}
 # The weights kept are a running average, which is steadier than the last batch's.
 _AVERAGE_SHARE = 0.1
 _MOST_CHECKED = 512
+_GENERATOR_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -33,37 +34,34 @@ class Batch:
     station: Tensor
     y: Tensor
     """NaN wherever a step must not count: in the warm-up, the padding, and without an observation."""
-    chance: Tensor
+    chance: Floats
     """How likely each sequence is to be drawn."""
 
     @classmethod
     def of(cls, x: Floats, station: NDArray[np.intp], y: Floats, chance: Floats, device: str) -> "Batch":
         """The sequences that have at least one label."""
         used = np.isfinite(y).reshape(len(y), -1).any(axis=1)
-        parts = np.float32(x[used]), station[used], np.float32(y[used]), chance[used]
-        return cls(*(torch.as_tensor(part, device=device) for part in parts))
+        parts = np.float32(x[used]), station[used], np.float32(y[used])
+        tensors = (torch.as_tensor(part, device=device) for part in parts)
+        return cls(next(tensors), next(tensors), next(tensors), chance[used] / chance[used].sum())
 
 
-@contextmanager
-def repeatable(seed: int = 0) -> Iterator[None]:
-    """One thread and a private seed, so that results do not depend on what ran before."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(seed)
-            yield
-    finally:
-        torch.set_num_threads(threads)
+def seeded(build: Callable[[], nn.Module], seed: int) -> nn.Module:
+    """A new network. Layers draw from PyTorch's one generator, which threads must not share."""
+    torch.set_num_threads(1)  # More only spin at this size, and can change the last bits.
+    with _GENERATOR_LOCK, torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        return build()
 
 
 class Trainer:
     def __init__(
-        self, network: nn.Module, settings: NeuralSettings, *, doubt: Floats, batch_size: int
+        self, network: nn.Module, settings: NeuralSettings, *, doubt: Floats, batch_size: int, seed: int
     ) -> None:
         """`doubt` is the size of further shifts for each feature, or for all."""
         self._network, self._settings, self._batch_size = network, settings, batch_size
         self._learner, self._doubt = copy.deepcopy(network), torch.tensor(doubt).float()
+        self._random = np.random.default_rng(seed)
         self._means = [torch.zeros_like(each) for each in network.parameters()]
         self._squares = copy.deepcopy(self._means)
         self._steps = [each.new_zeros(()) for each in network.parameters()]
@@ -71,7 +69,7 @@ class Trainer:
     def train(self, older: Batch, newer: Batch) -> dict[str, list[float]]:
         """Fit to `older`, and leave the network with the weights that did best on `newer`."""
         curves: dict[str, list[float]] = {"training": [], "validation": []}
-        best, best_epoch, checked = None, 0, torch.randperm(len(newer.y))[:_MOST_CHECKED]
+        best, best_epoch, checked = None, 0, self._random.permutation(len(newer.y))[:_MOST_CHECKED]
         for epoch, training in enumerate(self._epochs(older, self._settings.max_epochs)):
             with torch.no_grad():
                 predicted = self._network(newer.x[checked], newer.station[checked])
@@ -99,20 +97,23 @@ class Trainer:
         """Each one's mean loss."""
         size, shape = self._batch_size, data.x.shape[1:]
         # Drawing noise costs as much as a pass of the network, so each batch takes a slice of one draw.
-        noise = _INPUT_NOISE * torch.randn(4 * size, *shape)
+        noise = _INPUT_NOISE * self._noise(4 * size, *shape)
         if len(shape) > 1:
-            noise += torch.randn(4 * size, 1, shape[-1]) * (
+            noise += self._noise(4 * size, 1, shape[-1]) * (
                 self._doubt + (_FEW_SEQUENCES / len(data.y)) ** 0.5
             )
         noise = noise.to(data.x.device)
         for _ in range(count):
-            total, drawn = 0.0, torch.multinomial(data.chance, _BATCHES_IN_EPOCH * size, replacement=True)
-            for rows in drawn.split(size):
-                x = data.x[rows] + noise.narrow(0, int(torch.randint(3 * size, ())), size)
+            total, drawn = 0.0, self._random.choice(len(data.y), (_BATCHES_IN_EPOCH, size), p=data.chance)
+            for rows in torch.as_tensor(drawn):
+                x = data.x[rows] + noise.narrow(0, int(self._random.integers(3 * size)), size)
                 loss = masked_loss(self._learner(x, data.station[rows]), data.y[rows])
                 self._step(loss)
                 total += loss.item()
             yield total / _BATCHES_IN_EPOCH
+
+    def _noise(self, *shape: int) -> Tensor:
+        return torch.from_numpy(self._random.standard_normal(shape, np.float32))
 
     def _step(self, loss: Tensor) -> None:
         learned: list[Tensor] = list(self._learner.parameters())
@@ -142,5 +143,5 @@ def masked_loss(predicted: Tensor, y: Tensor) -> Tensor:
 
 
 def run(network: nn.Module, x: Floats, station: NDArray[np.intp]) -> Floats:
-    with repeatable(), torch.no_grad():
+    with torch.no_grad():
         return network(torch.tensor(x).float(), torch.tensor(station)).numpy()

@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,9 @@ def workbook_sheets(reading: Reading, file: Path) -> list[Sheet]:
     sheets = []
     for title, layout in layouts.items():
         rows = book[title]
-        cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype="str").fillna("")
+        cells = pd.DataFrame(
+            dict(enumerate(zip_longest(*rows, fillvalue=""))), range(1, len(rows) + 1), dtype="str"
+        )
         sheets.append(make_sheet(rows, layout, cells.iloc[layout.first_data :], title * (len(layouts) > 1)))
     return sheets
 

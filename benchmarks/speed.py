@@ -1,0 +1,160 @@
+"""Time and memory. Each figure is a ratio of two measurements of one run, but for the memory.
+
+    python speed.py WORK first ARCHIVE [PYTHON]    PYTHON has neuralforecast; the default is this one
+    python speed.py WORK live ARCHIVE              nothing new, one new issue, and Dagster's bookkeeping
+    python speed.py WORK stations                  20 and 200 simulated stations
+    python speed.py WORK memory [DAYS]             1,000 simulated stations
+
+`windfix` must be on PATH, and WORK must be new. CPU time is that of a process and its children.
+"""
+
+import os
+import resource
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pandas as pd
+import psutil
+from cases import Archive
+
+from windfix_core.project import Project
+from windfix_core.simulator import simulate
+
+IMPORTS = [sys.executable, "-c", "import dagster, pandas, torch, lightgbm, sklearn.svm"]
+REPEATS = 3
+
+
+def cpu(*words):
+    """The CPU seconds of a command. Its wall time is printed."""
+    before, began = os.times(), time.monotonic()
+    subprocess.run(list(map(str, words)), check=True, capture_output=True)
+    after = os.times()
+    seconds = after.children_user + after.children_system - before.children_user - before.children_system
+    print(
+        f"  {seconds:7.1f} s CPU {time.monotonic() - began:7.1f} s wall  {words[1]} {words[-1]}", flush=True
+    )
+    return seconds
+
+
+def create(project, forecasts, observations, *options):
+    for kind, table in (("forecasts", forecasts), ("observations", observations)):
+        (project / kind).mkdir(parents=True)
+        table.to_parquet(project / kind / "archive.parquet", index=False)
+    places = ["--forecasts", project / "forecasts", "--observations", project / "observations"]
+    subprocess.run(
+        list(map(str, ["windfix", "init", project, *places, *options])), check=True, capture_output=True
+    )
+    return project
+
+
+def opened(folder):
+    archive = Archive.open(folder)
+    tables = [pd.read_parquet(archive.folder / f"{kind}.parquet") for kind in ("forecasts", "observations")]
+    return *tables, ["--primary", archive.primary, "--warn-at", archive.warn_at]
+
+
+def first(work, folder, python=sys.executable):
+    forecasts, observations, options = opened(folder)
+    ours = cpu("windfix", "run", create(work / Path(folder).name, forecasts, observations, *options))
+    for peer in ("neuralforecast", "tuned_blend"):
+        theirs = cpu(python, Path(__file__).with_name("peers.py"), folder, peer)
+        print(f"first run / {peer}: {ours / theirs:.2f}")
+
+
+def live(work, folder):
+    """The same last issues arrive after the whole archive, and after its last tenth."""
+    forecasts, observations, options = opened(folder)
+    issues = sorted(forecasts.issue_time.unique())
+    tenth, found = len(issues) // 10, {}
+    for name, history in (("tenth", issues[-tenth - 2 * REPEATS :]), ("whole", issues)):
+        old, new = history[: -2 * REPEATS], history[-2 * REPEATS :]
+        known = observations[observations.time.between(old[0], old[-1])]
+        project = create(work / name, forecasts[forecasts.issue_time.isin(old)], known, *options)
+        found[name] = {"first": cpu("windfix", "run", project), "imports": [], "new": [], "idle": []}
+        settings = Project(project).settings
+        for before, issue in zip([old[-1], *new], new, strict=False):
+            file = f"{issue:%Y%m%d%H%M}.parquet"
+            forecasts[forecasts.issue_time == issue].to_parquet(project / "forecasts" / file)
+            fresh = observations[observations.time.between(before, issue, "right")]
+            fresh.to_parquet(project / "observations" / file)
+            seconds = cpu("windfix", "run", project)
+            if settings.anchor(issue) == settings.anchor(before):
+                found[name]["new"].append(seconds)
+                found[name]["idle"].append(cpu("windfix", "run", project))
+                found[name]["imports"].append(cpu(*IMPORTS))
+
+    def ratio(name, case):
+        return statistics.median(found[name][case]) / statistics.median(found[name]["imports"])
+
+    print(f"nothing new / imports: {ratio('whole', 'idle'):.2f}")
+    print(f"one new issue / imports: {ratio('whole', 'new'):.2f}")
+    print(f"one new issue, 10 times the history: {ratio('whole', 'new') / ratio('tenth', 'new'):.2f}")
+    print(f"first run, 10 times the issues: {found['whole']['first'] / found['tenth']['first']:.1f}")
+    bookkeeping(work, work / "whole")
+
+
+def bookkeeping(work, folder):
+    """Dagster is told of every stored partition: by windfix's instance, and by a stock one."""
+    import dagster as dg
+
+    from windfix_core.times import Span
+    from windfix_pipeline.dagster_internals import execute_here
+    from windfix_pipeline.home import JOB, prepare_home
+    from windfix_pipeline.job import make_definitions
+    from windfix_pipeline.planning import plan_runs
+
+    project, seconds, shown = Project(folder), {}, {}
+    builder = project.take_in(print)
+    job = make_definitions(project, builder).resolve_job_def(JOB)
+    shutil.rmtree(project.dagster_home)
+    (work / "stock").mkdir(exist_ok=True)
+    (work / "stock/dagster.yaml").write_text("python_logs: {python_log_level: WARNING}")
+    # The stock one goes first: windfix's switches the process to events in batches.
+    for name, home in (("stock", work / "stock"), ("windfix", prepare_home(project))):
+        with dg.DagsterInstance.from_config(str(home)) as instance:
+            began = time.process_time()
+            for run in plan_runs(builder.targets(Span()), builder.calendar, redo=None):
+                execute_here(instance, job, sorted(run.assets), run.tags())
+            seconds[name] = time.process_time() - began
+            shown[name] = sum(
+                len(instance.get_materialized_partitions(key)) for key in instance.all_asset_keys()
+            )
+    print(f"bookkeeping / stock's: {seconds['windfix'] / seconds['stock']:.2f}; {seconds=}; {shown=}")
+
+
+def simulated(project, stations, days):
+    tables = simulate(datetime(2024, 3, 1, tzinfo=UTC), days=days, stations=stations, leads=range(73))
+    return create(project, *tables, "--warn-at", 10.8)
+
+
+def stations(work):
+    few, many = (cpu("windfix", "run", simulated(work / str(count), count, 20)) for count in (20, 200))
+    print(f"first run, 10 times the stations: {many / few:.1f}")
+
+
+def memory(work, days=90):
+    project, began = simulated(work / "thousand", 1000, int(days)), time.monotonic()
+    issued, peaks = project / "store/corrected_forecasts", {}
+    with psutil.Popen(["windfix", "run", project], stdout=subprocess.DEVNULL) as run:
+        while run.poll() is None:
+            done = len(list(issued.glob("*.parquet"))) // 30 * 30
+            try:
+                size = sum(each.memory_info().rss for each in (run, *run.children(recursive=True)))
+            except psutil.NoSuchProcess:
+                continue
+            peaks[done] = max(peaks.get(done, 0), round(size / 1e9, 2))
+            time.sleep(0.1)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
+    print(f"status {run.returncode} after {time.monotonic() - began:.0f} s; peak {peak:.2f} GB")
+    print(f"peak GB by the number of issues finished: {peaks}")
+
+
+if __name__ == "__main__":
+    {each.__name__: each for each in (first, live, stations, memory)}[sys.argv[2]](
+        Path(sys.argv[1]).resolve(), *sys.argv[3:]
+    )

@@ -1,0 +1,135 @@
+"""Two workers, each with nothing but a copy of windfix.toml, and the store on S3."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+from contextlib import ExitStack, contextmanager
+from unittest import mock
+
+import dagster as dg
+import pytest
+import sqlalchemy
+from helpers import WINDFIX, Site, assert_same, day, tables
+from servers import eventually, ui
+from services import SECRET, free_port, kill, services, started
+
+STEP = "lstm_corrector"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def environment(tmp_path_factory):
+    with services(tmp_path_factory.mktemp("services")) as variables, mock.patch.dict(os.environ, variables):
+        yield
+
+
+@pytest.fixture
+def site(tmp_path):
+    settings = {"store": f"s3://wind/{tmp_path.name}", "cluster.enabled": True, "cluster.patience": "8s"}
+    return Site.create(tmp_path / "project", *tables(), settings=settings)
+
+
+@contextmanager
+def workers(site, *names):
+    with ExitStack() as stack:
+        processes = {}
+        for name in names:
+            (folder := site.folder.with_name(name)).mkdir()
+            shutil.copy(site.folder / "windfix.toml", folder)
+            words = [WINDFIX, "worker", folder, "--name", name]
+            processes[name] = stack.enter_context(started(words, folder / "log.txt"))
+        logs = [site.folder.with_name(name) / "log.txt" for name in names]
+        eventually(lambda: all("is waiting" in log.read_text() for log in logs))
+        yield processes
+    print(*(log.read_text() for log in logs))
+
+
+def run(site, *options, **variables):
+    words = [WINDFIX, "run", site.folder, "--json", *options]
+    return subprocess.run(words, capture_output=True, text=True, timeout=600, env=os.environ | variables)
+
+
+def takers(instance):
+    """The steps of the newest run, each with a worker that took it."""
+    events = (e.dagster_event for r in instance.get_runs(limit=1) for e in instance.all_logs(r.run_id))
+    notes = (event.event_specific_data.metadata for event in events if event and event.is_engine_event)
+    return [
+        (n["step_keys"].value, n["Celery worker"].value.partition("@")[2])
+        for n in notes
+        if "Celery worker" in n
+    ]
+
+
+def assert_no_secret(folder, *texts):
+    engine = sqlalchemy.create_engine(os.environ["WINDFIX_POSTGRES_URL"])
+    with engine.connect() as connection:
+        rows = [
+            str(row)
+            for table in ("event_logs", "runs")
+            for row in connection.exec_driver_sql(f"TABLE {table}")
+        ]
+    assert rows
+    files = [path.read_bytes().decode("latin-1") for path in folder.rglob("*") if path.is_file()]
+    assert not any(SECRET in text for text in [*texts, *rows, *files])
+
+
+def test_a_backfill_uses_both_workers_and_gives_the_embedded_forecasts(site, week):
+    with workers(site, "one", "two"):
+        done = run(site)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["computed"]["corrected_forecasts"] == 8
+    assert_same(site.forecasts(), week.forecasts())
+    assert site.delivered() == week.delivered()
+    with site.instance() as instance:
+        assert {worker for _, worker in takers(instance)} == {"one", "two"}
+        assert len(instance.get_materialized_partitions(dg.AssetKey("verification"))) == 8
+    assert not any(json.loads(run(site).stdout)["computed"].values())
+    assert_no_secret(site.folder.parent, done.stdout, done.stderr)
+
+
+def test_after_a_worker_is_killed_its_step_is_sent_again_and_nothing_is_lost(site, week):
+    log = site.folder.with_name("run.txt")
+    with workers(site, "one", "two") as processes, started([WINDFIX, "run", site.folder], log) as command:
+        eventually(lambda: site.store()["warmup_inputs"].records)
+        with site.instance() as instance:
+            victim = eventually(lambda: dict(takers(instance)).get(STEP))
+            kill(processes[victim])
+            assert command.wait(600) == 0, log.read_text()
+            assert [worker == victim for step, worker in takers(instance) if step == STEP] == [True, False]
+    assert_same(site.forecasts(), week.forecasts())
+    assert site.delivered() == week.delivered()
+
+
+def test_the_sensor_sends_its_runs_to_the_workers_too(site):
+    site.set({"live.poll": "2s", "live.settle": "0s", "correctors.enabled": ["linear"], "issues.end": day(7)})
+    with workers(site, "one"), ui(site), site.instance() as instance:
+        eventually(lambda: len(site.delivered()) == 8, 500)
+        assert "one" in dict(takers(instance)).values()
+    assert_no_secret(site.folder.parent)
+
+
+def test_a_worker_with_other_settings_refuses(site):
+    with workers(site, "one"):
+        site.set({"history.neighbours": 0})
+        done = run(site, "--asset", "raw_forecasts")
+    assert (done.returncode, "other settings" in done.stderr) == (1, True), done.stderr
+
+
+def test_what_cannot_be_reached_gets_a_clear_message(site):
+    nowhere = f"127.0.0.1:{free_port()}"
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        cases = [
+            ({}, "No worker has answered for 8s"),
+            ({"WINDFIX_REDIS_URL": ""}, "needs the environment variable WINDFIX_REDIS_URL"),
+            ({"WINDFIX_REDIS_URL": f"redis://:{SECRET}@{nowhere}/0"}, f"Redis at {nowhere} cannot be used"),
+            ({"WINDFIX_REDIS_URL": f"redis://127.0.0.1:{mute.getsockname()[1]}"}, "does not answer in time"),
+            ({"WINDFIX_POSTGRES_URL": f"postgresql+psycopg2://a:{SECRET}@{nowhere}/b"}, "PostgreSQL at 127"),
+            ({"WINDFIX_POSTGRES_URL": os.environ["WINDFIX_POSTGRES_URL"].replace("@", "x@")}, "the password"),
+            ({"AWS_ENDPOINT_URL": f"http://{nowhere}"}, "The store at s3://wind/"),
+        ]
+        for variables, phrase in cases:
+            done = run(site, **variables)
+            assert (done.returncode, phrase in done.stderr) == (1, True), done.stderr
+            assert SECRET not in done.stderr
+            assert "Traceback" not in done.stderr

@@ -1,0 +1,1 @@
+"""Running the steps on several machines, with Celery, Redis and PostgreSQL."""

@@ -1,0 +1,44 @@
+"""Dagster's Celery executor, within the project's lock."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+import dagster as dg
+from dagster_celery.executor import CeleryExecutor
+
+from windfix_core.chain import names
+from windfix_core.delivery import Outbox
+from windfix_core.project import Project
+from windfix_core.times import parse_time
+from windfix_pipeline.cluster import warrant
+from windfix_pipeline.cluster.services import require_services
+from windfix_pipeline.cluster.tasks import WatchedTask, celery_arguments
+from windfix_pipeline.dagster_internals import celery_loop, no_retries
+from windfix_pipeline.shown import Shown
+from windfix_pipeline.working import working
+
+
+class ClusterExecutor(CeleryExecutor):
+    """The workers only compute. Input, delivery and the project's folder stay with the run's own process."""
+
+    def __init__(self, project: Project) -> None:
+        require_services()
+        super().__init__(no_retries(), **celery_arguments())
+        self._project = project
+
+    def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
+        project, run = self._project, plan_context.dagster_run
+        submit = partial(WatchedTask, project.settings.cluster.patience)
+        reported: dict[str, list[datetime]] = defaultdict(list)
+        with working(project, run, plan_context.log.warning) as builder:
+            with warrant.granted(builder, run.run_id):
+                for event in celery_loop(plan_context, execution_plan, submit):
+                    if event.is_step_materialization and event.asset_key and event.partition:
+                        reported[event.asset_key.to_user_string()].append(parse_time(event.partition))
+                    yield event
+            builder.catch_up()
+            Outbox(project, builder).deliver(reported.get(names.CORRECTED, []))
+            Shown(project, builder.store).add(reported)

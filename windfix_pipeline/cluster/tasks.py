@@ -1,0 +1,82 @@
+"""A step as a Celery task. Celery alone would wait for ever on a worker that has vanished."""
+
+import time
+from datetime import timedelta
+from typing import Any
+
+from celery import Celery
+
+from windfix_core.errors import WindfixError
+from windfix_core.times import show_duration
+from windfix_pipeline.cluster.services import REDIS, TIMEOUT_SECONDS, address, reaching
+from windfix_pipeline.dagster_internals import submit_step
+
+_TRIES = 3
+_LOOKS = 4
+_ANSWER_SECONDS = 1.5
+
+
+def celery_arguments() -> dict[str, Any]:
+    timeouts = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS}
+    options = {
+        # A busy worker must leave the next step to an idle one.
+        "worker_disable_prefetch": True,
+        "broker_transport_options": {"max_retries": 3, "interval_max": 1, **timeouts},
+        "result_backend_transport_options": {"retry_policy": {"max_retries": 3, "interval_max": 1}},
+        **{f"redis_{name}": seconds for name, seconds in timeouts.items()},
+    }
+    return {"broker": address(REDIS), "backend": address(REDIS), "config_source": options}
+
+
+class WatchedTask:
+    """It stands in for Celery's result in Dagster's loop, and sends a lost step again."""
+
+    def __init__(self, patience: timedelta, app: Celery, context: Any, step: Any, *routing: Any) -> None:
+        self._patience, self._app, self._log, self._name = patience, app, context.log, step.key
+        self._arguments, self._tries = (app, context, step, *routing), 0
+        self._submit()
+
+    def ready(self) -> bool:
+        with reaching(REDIS):
+            if self._result.ready():
+                if self._result.failed() and "WorkerLost" in repr(self._result.result):
+                    self._again()
+                    return False
+                return True
+            if time.monotonic() - self._looked > self._patience.total_seconds() / _LOOKS:
+                self._look()
+        return False
+
+    def get(self) -> Any:
+        events = self._result.get()
+        self._result.forget()
+        return events
+
+    def revoke(self) -> None:
+        self._result.revoke(terminate=True)
+
+    def _submit(self) -> None:
+        with reaching(REDIS):
+            self._result = submit_step(*self._arguments)
+        self._tries, self._misses, self._looked = self._tries + 1, 0, time.monotonic()
+
+    def _look(self) -> None:
+        active = self._app.control.inspect(timeout=_ANSWER_SECONDS).active() or {}
+        is_held = any(task["id"] == self._result.id for tasks in active.values() for task in tasks)
+        may_be_queued = bool(active) and all(active.values())
+        self._misses, self._looked = 0 if is_held or may_be_queued else self._misses + 1, time.monotonic()
+        if self._misses < _LOOKS:
+            return
+        if not active:
+            raise WindfixError(
+                f"No worker has answered for {show_duration(self._patience)}.\n"
+                "Start one with `windfix worker`, and run again."
+            )
+        self._again()
+
+    def _again(self) -> None:
+        if self._tries == _TRIES:
+            raise WindfixError(f"{self._name} lost its worker {_TRIES} times. Do they run out of memory?")
+        self._log.warning(f"The worker of {self._name} is gone. The step is sent again.")
+        self.revoke()
+        self._submit()
