@@ -15,6 +15,7 @@ import statistics
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -113,7 +114,9 @@ def bookkeeping(work, folder):
     job = make_definitions(project, builder).resolve_job_def(JOB)
     shutil.rmtree(project.dagster_home)
     (work / "stock").mkdir(exist_ok=True)
-    (work / "stock/dagster.yaml").write_text("python_logs: {python_log_level: WARNING}")
+    (work / "stock/dagster.yaml").write_text(
+        "{python_logs: {python_log_level: WARNING}, telemetry: {enabled: false}}"
+    )
     # The stock one goes first: windfix's switches the process to events in batches.
     for name, home in (("stock", work / "stock"), ("windfix", prepare_home(project))):
         with dg.DagsterInstance.from_config(str(home)) as instance:
@@ -143,12 +146,9 @@ def memory(work, days=90):
     with psutil.Popen(["windfix", "run", project], stdout=subprocess.DEVNULL) as run:
         while run.poll() is None:
             done = len(list(issued.glob("*.parquet"))) // 30 * 30
-            try:
-                size = sum(each.memory_info().rss for each in (run, *run.children(recursive=True)))
-            except psutil.NoSuchProcess:
-                continue
-            peaks[done] = max(peaks.get(done, 0), round(size / 1e9, 2))
-            time.sleep(0.1)
+            with suppress(psutil.NoSuchProcess):
+                peaks[done] = max(peaks.get(done, 0), round(run.memory_info().rss / 1e9, 2))
+            time.sleep(0.2)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
     print(f"status {run.returncode} after {time.monotonic() - began:.0f} s; peak {peak:.2f} GB")
     print(f"peak GB by the number of issues finished: {peaks}")

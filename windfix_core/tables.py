@@ -1,5 +1,8 @@
 """The two tidy tables, and the columns that identify a row."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -23,4 +26,20 @@ def to_arrow(table: pd.DataFrame) -> pa.Table:
     floats = table.select_dtypes("float32")
     block = dict(zip(floats.columns.tolist(), np.ascontiguousarray(floats.to_numpy().T), strict=True))
     names = table.columns.tolist()
-    return pa.table([pa.array(block[n] if n in block else table[n], from_pandas=True) for n in names], names)
+    return pa.table([_array(block[name] if name in block else table[name].array) for name in names], names)
+
+
+def _array(values: Any) -> pa.Array:
+    if isinstance(values, pd.arrays.DatetimeArray) and values.tz:
+        return pa.array(values.asi8, pa.timestamp(values.unit, "UTC"))
+    if isinstance(values, pd.arrays.NumpyExtensionArray):
+        values = np.asarray(values)
+    return pa.array(values, from_pandas=True)
+
+
+def concatenated(parts: Sequence[pa.Table]) -> pa.Table:
+    """Predictors come and go, but making the columns agree is slow, so it is done only where they differ."""
+    try:
+        return pa.concat_tables(parts)
+    except pa.ArrowInvalid:
+        return pa.concat_tables(parts, promote_options="permissive")

@@ -23,6 +23,7 @@ _OBSERVED_AT = {
     names.LABELS: "valid_time",
     names.VERIFICATION: "valid_time",
 }
+_LARGE = 300_000
 
 
 class View:
@@ -68,6 +69,13 @@ class View:
         share = share**0.5
         keys = [key for key in self.keys(name) if issue in (None, key)]
         keys = [key for key in keys if share >= 1 or _draw(f"{seed} {to_key(key)}") < share] or keys[-1:]
+        if (
+            len(keys) == 1
+            and share >= 1
+            and not columns
+            and (self._cutoff is None or name not in _OBSERVED_AT)
+        ):
+            return self._store[name].frame(keys[0])
         parts = [_sample(self._store[name].read(key), key, share, seed) for key in keys]
         parts = [part.select(columns) for part in parts] if columns else parts
         if not parts:
@@ -76,12 +84,16 @@ class View:
                 if name == names.OBSERVATIONS
                 else pd.DataFrame()
             )
-        table = pa.concat_tables(parts, promote_options="permissive").combine_chunks()
+        table = tables.concatenated(parts)
         if self._cutoff is not None and name in _OBSERVED_AT:
-            table = table.filter(
+            table = table.combine_chunks().filter(
                 pc.less_equal(table[_OBSERVED_AT[name]], pa.scalar(self._cutoff, tables.TIME))
             )
-        return table.to_pandas(use_threads=False)
+        rows = table.to_pandas(use_threads=False)
+        if len(rows) > _LARGE:
+            del table, parts
+            pa.default_memory_pool().release_unused()  # Arrow would keep it from the training that follows.
+        return rows
 
     def values(self, name: str, column: str) -> list[Any]:
         """A column of a small table that tells of no observation."""
@@ -110,7 +122,8 @@ def _sample(table: pa.Table, key: datetime, share: float, seed: int) -> pa.Table
         return table
     stations = pc.unique(table["station"]).to_pylist()
     # A hash, not a generator: a pair's draw must not depend on which other pairs there are.
-    kept = [s for s in stations if _draw(f"{seed} {to_key(key)} {s}") < share]
+    issue = f"{seed} {to_key(key)}"
+    kept = [station for station in stations if _draw(f"{issue} {station}") < share]
     return table.filter(pc.is_in(table["station"], pa.array(kept, tables.TEXT)))
 
 

@@ -9,15 +9,18 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from windfix_core.errors import WindfixError
 from windfix_core.store.digests import digest_bytes, digest_table
 from windfix_core.store.files import Files
+from windfix_core.tables import concatenated
 from windfix_core.times import parse_time, to_key
 
 _RECORD, _NOTES = b"windfix.record", b"windfix.notes"
+_SMALL = 5000
 
 
 class Record(NamedTuple):
@@ -33,6 +36,7 @@ class Record(NamedTuple):
 class Contents(NamedTuple):
     table: pa.Table
     notes: str | bytes
+    frame: Any = None
 
 
 class Partitions:
@@ -68,8 +72,18 @@ class Partitions:
     def read(self, key: datetime) -> pa.Table:
         return self._contents(key).table
 
+    def frame(self, key: datetime) -> pd.DataFrame:
+        """Several stages read the same small partition, and converting it costs more than their work."""
+        contents = self._contents(key)
+        if contents.table.num_rows > _SMALL:
+            return contents.table.to_pandas(use_threads=False)
+        if contents.frame is None:
+            contents = contents._replace(frame=contents.table.to_pandas(use_threads=False))
+            self._cache[self.name, key] = contents
+        return contents.frame.copy(deep=False)
+
     def read_all(self, keys: Iterable[datetime]) -> pa.Table:
-        return pa.concat_tables(map(self.read, keys), promote_options="permissive")
+        return concatenated([*map(self.read, keys)])
 
     def notes(self, key: datetime) -> dict[str, Any]:
         """What the partition has to tell operators."""

@@ -13,7 +13,7 @@ from windfix_core.store.partitions import Contents, Partitions
 
 FORMAT = 1
 _FORMAT_FILE = "format.json"
-_CACHE_BYTES = 600 * 2**20
+_CACHE_BYTES = 400 * 2**20
 
 
 class _SharedCache(LRUCache):
@@ -79,4 +79,5 @@ class Store:
 def _size(contents: Contents) -> int:
     table = contents.table
     # A table that is larger than the cache takes all of it; the constant is Arrow's own overhead.
-    return min(table.get_total_buffer_size() + 500 * table.num_columns, _CACHE_BYTES)
+    copies = 1 if contents.frame is None else 2
+    return min(copies * (table.get_total_buffer_size() + 500 * table.num_columns), _CACHE_BYTES)

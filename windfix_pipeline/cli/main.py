@@ -1,6 +1,8 @@
 """The commands."""
 
+import atexit
 import dataclasses
+import gc
 import io
 import json
 import sys
@@ -226,6 +228,9 @@ def main() -> None:
     # A console with a legacy code page must not turn a station's name into a crash.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # The libraries make a million lasting objects, which the collector would go through again and again.
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
     try:
         app()
     except WindfixError as error:

@@ -18,6 +18,7 @@ from windfix_core.verification.scores import rmse
 
 _PLAINLY_WORSE = 1.2
 _NEWEST_SHARE = 0.25
+_ENOUGH_ROWS = 60_000
 
 
 class ModelChoice(Stage):
@@ -69,7 +70,7 @@ class ModelChoice(Stage):
         """
         if not trained or not view.rows(self.model.inputs):
             return {}, np.inf
-        rows = self.model.examples(view)
+        rows = self.model.labelled(view, share=_ENOUGH_ROWS / view.rows(self.model.inputs))
         predicted = {}
         for anchor in trained:
             files = view.model_files(self.model.name, anchor)

@@ -96,7 +96,10 @@ class Model(Stage):
         return math.ceil(view.rows(self.inputs) * min(self.sample(view)["share"], 1))
 
     def examples(self, view: View) -> pd.DataFrame:
-        inputs, labels = (view.read(name, **self.sample(view)) for name in (self.inputs, names.LABELS))
+        return self.labelled(view, **self.sample(view))
+
+    def labelled(self, view: View, **sample: Any) -> pd.DataFrame:
+        inputs, labels = (view.read(name, **sample) for name in (self.inputs, names.LABELS))
         observed, direction = columns_for(inputs, labels, ["observed", "observed_direction"]).T
         return inputs.assign(
             observed=observed, observed_direction=direction, residual=observed - inputs.raw_speed

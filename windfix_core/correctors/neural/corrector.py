@@ -84,9 +84,9 @@ class NeuralCorrector(ABC):
     @classmethod
     def fit(cls, examples: pd.DataFrame, settings: NeuralSettings, *, seed: int) -> Self:
         encoding = Encoding.learn(examples, cls.features(examples, settings))
-        examples = examples[encoding.station_numbers(examples) >= 0]
+        examples = _where(examples, encoding.station_numbers(examples) >= 0)
         model = cls(Layout(encoding=encoding, settings=settings.model_dump(), leads=leads_in(examples)))
-        rows = examples[model.reads(examples)]
+        rows = _where(examples, model.reads(examples))
         older, newer = split_in_time(rows, rows.residual.notna(), newer_share=_VALIDATION_SHARE)
         if not newer.any():
             raise TooFewLabels("no labels are left over to stop the training on")
@@ -149,6 +149,11 @@ class NeuralCorrector(ABC):
         labels = self.place(rows).fold(rows.residual.where(counted).to_numpy(), length=0, fill=np.nan)
         first = Sequences.of(rows).first_rows
         return self.arrays(rows), self._stations(rows), self.targets(labels), recency(rows)[first]
+
+
+def _where(rows: pd.DataFrame, chosen: NDArray[np.bool_]) -> pd.DataFrame:
+    """Without a copy where all are chosen, as is usual."""
+    return rows if chosen.all() else rows[chosen]
 
 
 def _starts_cold(rows: pd.DataFrame) -> NDArray[np.bool_]:

@@ -35,12 +35,14 @@ class WarmupLstm(nn.Module):
     def __init__(self, *, features: int, stations: int, layers: int, units: int) -> None:
         super().__init__()
         self.traits = nn.Embedding(stations, _TRAITS)
-        self.lstm = nn.LSTM(features + _TRAITS, units, layers, batch_first=True, bidirectional=True)
+        # Narrowed first: that halves the LSTM's cost.
+        self.narrow = nn.Linear(features, units)
+        self.lstm = nn.LSTM(units + _TRAITS, units, layers, batch_first=True, bidirectional=True)
         self.head = _zeroed(nn.Linear(2 * units, 1))
         self.linear = _LinearPath(features, stations)
 
     def forward(self, x: Tensor, station: Tensor) -> Tensor:
-        states, _ = self.lstm(_beside(x, self.traits(station)))
+        states, _ = self.lstm(_beside(self.narrow(x), self.traits(station)))
         return self.head(states).squeeze(2) + self.linear(x, station)
 
 
