@@ -14,6 +14,7 @@ from windfix_core.project import Project
 from windfix_core.settings.model import Settings
 from windfix_core.times import DAY, KEY_FORMAT, Span, parse_time, to_key
 from windfix_pipeline.checks import check_results, check_specs
+from windfix_pipeline.cluster import warrant
 from windfix_pipeline.home import CHUNK, REDO_TAG
 from windfix_pipeline.metadata import partition_metadata
 from windfix_pipeline.shown import Shown
@@ -77,7 +78,7 @@ def make_assets(project: Project) -> list[dg.AssetsDefinition]:
 
 
 def _materialize(context: dg.AssetExecutionContext, project: Project) -> Iterator[Any]:
-    builder: Builder = context.resources.store
+    builder: Builder = context.resources.store or warrant.builder_for(project, context.run.run_id)
     name = context.asset_key.to_user_string()
     keys = [parse_time(key) for key in context.partition_keys]
     on_file = sorted(set(keys) & set(builder.keys[name]))

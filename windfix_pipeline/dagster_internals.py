@@ -129,7 +129,7 @@ def cause_of(events: Iterable[dg.DagsterEvent]) -> str:
         if error := getattr(event.event_specific_data, "error", None):
             while error.cause:
                 error = error.cause
-            return re.sub(r"^[\w.]+\.(WindfixError|Failure): ", "", error.message.strip())
+            return re.sub(r"^([\w.]+\.(WindfixError|Failure)|ConnectionError): ", "", error.message.strip())
     return "its process ended early."
 
 

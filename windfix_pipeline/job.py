@@ -10,7 +10,6 @@ from windfix_core.errors import WindfixError
 from windfix_core.project import Project
 from windfix_pipeline.assets import make_assets
 from windfix_pipeline.automation import make_schedule, make_sensors
-from windfix_pipeline.cluster import warrant
 from windfix_pipeline.cluster.services import require_extra
 from windfix_pipeline.comparing import make_compare_job
 from windfix_pipeline.home import JOB
@@ -23,15 +22,12 @@ def make_definitions(project: Project, builder: Builder | None = None) -> dg.Def
     is_cluster = project.settings.cluster.enabled
 
     @dg.resource(description="The project's store, locked for the run, with any new input files taken in.")
-    def store(context: dg.InitResourceContext) -> Iterator[Builder]:
+    def store(context: dg.InitResourceContext) -> Iterator[Builder | None]:
         assert context.run
         try:
-            if builder:
+            # A worker opens the store in its step: from here, Celery would lose the cause of an error.
+            if builder or is_cluster:
                 yield builder
-            elif is_cluster:
-                own = Builder(project.settings, project.open_store())
-                warrant.check(own, context.run.run_id)
-                yield own
             else:
                 with working(project, context.run, dg.get_dagster_logger().warning) as own:
                     yield own

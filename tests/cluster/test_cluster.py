@@ -114,6 +114,7 @@ def test_a_worker_with_other_settings_refuses(site):
         site.set({"history.neighbours": 0})
         done = run(site, "--asset", "raw_forecasts")
     assert (done.returncode, "other settings" in done.stderr) == (1, True), done.stderr
+    assert "Traceback" not in done.stderr
 
 
 def test_what_cannot_be_reached_gets_a_clear_message(site):

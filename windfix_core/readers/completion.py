@@ -28,6 +28,7 @@ def complete(
     in_name, given = _fields_in_name(reading), reading.feed.station
     reading.from_name.update(in_name)
     if "station" not in rows:
+        _require_one_series(reading, rows)
         reading.from_name.update([] if given else ["station"])
         rows["station"] = given or in_name.get("station") or _guessed_station(reading, station)
     elif given and rows.station.nunique() == 1:
@@ -52,6 +53,16 @@ def complete(
     early = rows.valid_time < rows.issue_time
     reading.refuse(early, rows.valid_time, "is before its issue_time", "Are the two columns swapped?")
     return rows.drop(columns="lead", errors="ignore")
+
+
+def _require_one_series(reading: Reading, rows: pd.DataFrame) -> None:
+    distinct = rows.drop_duplicates()
+    keys = [name for name in ("source", "issue_time", "valid_time", "lead") if name in rows]
+    if "speed" in rows and distinct.duplicated(keys).mean() > 0.3:
+        raise reading.error(
+            "it has several rows for each time, and no column that is known to tell them apart",
+            f"Name it with {option('column', 'station=NAME')}, or issue_time=NAME.",
+        )
 
 
 def _fields_in_name(reading: Reading) -> dict[str, str]:

@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from windfix_core.chain.builder import Builder
 from windfix_core.errors import WindfixError
+from windfix_core.project import Project
 from windfix_core.store.digests import digest_values
 
 _FILE = "cluster.json"
@@ -22,7 +23,9 @@ def granted(builder: Builder, run_id: str) -> Iterator[None]:
         builder.store.files.write_json(_FILE, {})
 
 
-def check(builder: Builder, run_id: str) -> None:
+def builder_for(project: Project, run_id: str) -> Builder:
+    """For a worker's step."""
+    builder = Builder(project.settings, project.open_store())
     warrant = builder.store.files.read_cache(_FILE)
     if warrant.get("run") != run_id:
         raise WindfixError(
@@ -31,6 +34,7 @@ def check(builder: Builder, run_id: str) -> None:
         )
     if warrant["terms"] != _terms(builder):
         raise WindfixError("This worker has other settings or another windfix. Copy windfix.toml to it.")
+    return builder
 
 
 def _terms(builder: Builder) -> str:

@@ -9,7 +9,7 @@ from windfix_core.errors import WindfixError, listed
 from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.sheet import DATE, Sheet
 from windfix_core.readers.table.values import texts_of
-from windfix_core.readers.table.words import Meaning, meaning_of, plain, zone_in
+from windfix_core.readers.table.words import LOCAL, Meaning, meaning_of, plain, zone_in, zone_named
 from windfix_core.units import units_in
 
 _UNDER_A_NAME = {"speed", "direction", "u", "v", "other"}
@@ -39,6 +39,8 @@ class Columns:
             self._assign(role, name)
         if not any(map(self.having, ("time", "valid_time", "year", "lead"))):
             self._find_dates()
+        if zone := self.first("zone"):
+            self._apply_zone(zone)
 
     def having(self, role: str) -> list[Column]:
         return [column for column in self.all if column.meaning.role == role]
@@ -118,7 +120,18 @@ class Columns:
             if column.meaning.words in ("dd", "d") and self.having("month") and not self.having("day"):
                 self._set(column, "day")
 
+    def _apply_zone(self, zones: Column) -> None:
+        """A column of zones counts as if the header had said it."""
+        names = set(texts_of(zones.cells)) - {""}
+        zone = zone_named(names.pop()) if len(names) == 1 else LOCAL
+        for number, column in enumerate(self.all):
+            self.all[number] = replace(
+                column, meaning=replace(column.meaning, zone=column.meaning.zone or zone)
+            )
+
     def _find_dates(self) -> None:
+        for column in self.having("issue_time") if self.reading.kind == "observations" else ():
+            self._set(column, "time")
         for column in self.having("row_number") + [each for each in self.all if not each.meaning.role]:
             top = [text for text in texts_of(column.cells.head(5)) if text]
             if top and all(map(DATE.match, top)):

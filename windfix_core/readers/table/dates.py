@@ -20,7 +20,7 @@ _DATES = [
     for date in (
         r"(?P<year>\d{4}) ?[-/.年_] ?(?P<month>\d\d?) ?[-/.月_] ?(?P<day>\d\d?)(?!\d)日?",
         r"(?P<year>(?:19|20|21)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
-        r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<next>\d\d?)[-/.](?P<year>\d{4}|\d\d)(?!\d)",
+        r"(?P<first>\d\d?)(?P<mark>[-/. ])(?P<next>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)(?!\d)",
         rf"(?P<day>\d\d?)[-/ .]*{_NAME}[-/ ,]*(?P<year>\d{{4}}|\d\d)(?!\d)",
         rf"{_NAME}[- ](?P<day>\d\d?)(?:st|nd|rd|th)?[-, ]+(?P<year>\d{{4}})",
     )

@@ -12,8 +12,10 @@ from windfix_core.readers.table.dates import parse_moment
 from windfix_core.readers.table.named import FORMATS, Format
 from windfix_core.readers.table.sheet import Sheet
 from windfix_core.readers.table.tidy import tidy
-from windfix_core.readers.table.words import LOCAL, meaning_of, words_of, zone_in
+from windfix_core.readers.table.words import LOCAL, meaning_of, words_of, zone_in, zone_named
 from windfix_core.times import parse_zone
+
+_ZONE_NOTE = r"(?<!local )(?<!site )time ?zone$|^tz$|utc offset$|时区$"
 
 
 def read_table(reading: Reading, sheet: Sheet, known: Format = FORMATS["table"]) -> pd.DataFrame:
@@ -56,16 +58,14 @@ def _noted_zone(sheet: Sheet, facts: list[tuple[str, str]]) -> str | None:
     if re.fullmatch(r"-?\d+", seconds := named.get("utc offset seconds", "")):
         minutes = abs(int(seconds)) // 60
         return f"{'-' if int(seconds) < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
-    for name, value in named.items():
-        if re.search(r"(?<!local )time ?zone$|^tz$|utc offset$|时区$", name):
-            try:
-                parse_zone(value)
-            except ValueError:
-                return zone_in(value) or LOCAL
-            return value
+    stated = {zone_named(value) for name, value in named.items() if re.search(_ZONE_NOTE, name)}
+    if stated:
+        return stated.pop() if len(stated) == 1 else LOCAL
     notes = " ".join(cell for row in sheet.above for cell in row)
     zones = {
         zone_in(found)
-        for found in re.findall(r"(?i)北京时|世界时|beijing time|local time|(?:utc|gmt) ?[+-][\d:]+", notes)
+        for found in re.findall(
+            r"(?i)北京时|世界时|beijing time|local (?:standard )?time|\blst\b|(?:utc|gmt) ?[+-][\d:]+", notes
+        )
     }
     return zones.pop() if len(zones) == 1 else None

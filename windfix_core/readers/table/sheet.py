@@ -17,7 +17,8 @@ _ROWS_UNDER_HEADER = 8
 _ENOUGH_DATA = 30
 NUMBER = re.compile(r"[+\-−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
 DATE = re.compile(
-    r"\d{1,4}[-/.年]\d\d?[-/.月]\d|\d{8}[T _]\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d\d|[A-Za-z]{3,9} \d\d?, \d{4}"
+    r"\d{1,4}[-/.年]\d\d?[-/.月]\d|\d{8}[T _]\d|\d\d \d\d \d{4}"
+    r"|\d\d?[- ][A-Za-z]{3,9}[- ]\d\d|[A-Za-z]{3,9} \d\d?, \d{4}"
 )
 # Notes above a header name a station or a place too, but seldom these.
 _TELLING = {"time", "valid_time", "lead", "year", "month", "day", "hour", "speed", "direction", "u", "v"}
@@ -53,6 +54,7 @@ class Sheet:
                     (name.rstrip(":"), value) for name, value in zip(cells[::2], cells[1::2], strict=False)
                 ]
             for cell in cells:
+                found += re.findall(r"^([^\d:=]+): ?([^:=,;]+)$", cell)
                 found += re.findall(
                     r"([^\d:=,;]+?) ?(?::|=|->) ?([^\s:=,;]+(?: \d[\d:时]*)?)(?=[ ,;]|$)", cell
                 )

@@ -20,8 +20,8 @@ _BLANK = re.compile(
     r"|[+-]?inf|err(?:or)?|缺测?|缺失|无(?:数据|效)?",
     re.I,
 )
-_CALM = re.compile(r"c|calm|静风?|无风", re.I)
-_VARIABLE = re.compile(r"vrb|var(?:iable)?|cv|.*不定|无持续风向|旋转风", re.I)
+_CALM = re.compile(r"c|calm(?:, no wind)?|静风?|无风", re.I)
+_VARIABLE = re.compile(r"vrb|var(?:iable.*)?|cv|.*不定|无持续风向|旋转风", re.I)
 _CODES = [999, 999.9, 9999, 9999.9, 99999, 999999, 999998, 32766, 32767, 32744, 6999, 7999]
 _POINTS = ["N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"]
 # Other Chinese points are spelt as in English, one character for each letter.
@@ -179,7 +179,8 @@ def _compass(text: str) -> float:
     text = plain(text).upper()
     if not np.isnan(degrees := _number(re.sub(r" ?(°|度|DEG)$", "", text))):
         return degrees
-    text = re.sub(r"^[偏正]|[风風]$|[- ]", "", text).replace("東", "东")
+    text = re.sub(r"^(?:[偏正从]|WIND BLOWING FROM THE)|(?:方向吹来的|方吹来的)?[风風]$|[- ]", "", text)
+    text = text.replace("東", "东")
     text = re.sub(r"^(..)偏(.)$", r"\2\1", text)
     text = _CHINESE.get(text, text)
     for word, letter in _LETTERS.items():

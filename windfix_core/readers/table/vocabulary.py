@@ -29,6 +29,7 @@ NAMES = [
         rf"{_PLACE}(?: ?name)?|name",
         r".{0,3}(?:站名|[站点场]名称)|站点|[台测场]站|风机|风电场|浮标|测风塔",
     ),
+    _name("station", r"(?:\w+ )+(?:station|turbine)(?: id| name)?|station abbr|zone ?id|지점"),
     _name("station", r"id|wban|estacion|city|airport|编号"),
     _name(
         "issue_time",
@@ -51,7 +52,7 @@ NAMES = [
         r"(?:(?:obs?|observation|observed|measurement|record|report|sample) ?)?"
         rf"(?:{_WHEN}|data ?time|date and time)s?(?: iso)?",
         r"(?:观测|资料|数据|采集|记录|监测|统计|测量)?(?:日期 ?时间|时间戳?|时刻|日期|时次)",
-        r"時間|年月日时?分?|yyyymmdd(?:hh(?:mm)?)?|hh ?mm|hr ?mn",
+        r"時間|일시|年月日[时時]?分?|yyyymmdd(?:hh(?:mm)?)?|hh ?mm|hr ?mn",
     ),
     _name(
         "time",
@@ -59,12 +60,13 @@ NAMES = [
         r"hora|heure|tijd|tid|ts|ds|epoch|unix ?time",
     ),
     _name("year", r"year|yyyy|yy|yr|jahr|年份?"),
-    _name("month", r"month|mon?|mm|monat|月份?"),
+    _name("month", r"month|mon?|mm?|monat|月份?"),
     _name("day", r"day|dy|tag|日"),
     _name("day_of_year", r"doy|day of year|julian day"),
-    _name("hour", r"hh|hr|stunde|小?时"),
+    _name("hour", r"hh(?: 24)?|hr|h|stunde|小?时"),
     _name("minute", r"minutes?|min|mn|mi|分钟?"),
     _name("second", r"seconds?|sec|秒"),
+    _name("zone", r"time ?zone|tz|时区"),
     _name("latitude", r"(?:station )?lat(?:itude)?|纬度|北纬|(?:geo ?)?breite"),
     _name("longitude", r"(?:station )?(?:lon|long|lng|longitude)|经度|东经|(?:geo ?)?laenge"),
     _name("elevation", r"(?:station )?(?:elev(?:ation)?|alt(?:itude)?) ?m?|.{0,3}[海拔][拔海](?:高度)?"),
@@ -79,21 +81,23 @@ WIND = {
     "v": re.compile(_COMPONENT.format("v") + r"|northward|meridional|\by wind|经向风"),
     "direction": _words(
         r"(?:wind|wnd|w)? ?dir(?:ection)?|wd|drct|win d|wddir|wind (?:deg|bearing)|^ddd?|^d$",
-        r"direc(?:cion|ao|ção|ción)",
-        anywhere="风向|風向|richtung|richting|riktning|retning|winddir",
+        r"direc(?:cion|ao|ción)|direc?ção",
+        anywhere="风向|風向|풍향|richtung|richting|riktning|retning|winddir",
     ),
     "speed": _words(
         r"(?:wind|wnd|w)? ?(?:speed|spd|vel(?:ocity)?)|ws|wsp|wdsp|wspm|sknt|sped|win s|sfc ?wind",
         r"^si \d+|^ff|^f$|vitesse|velocidade?",
-        anywhere="风速|風速|geschwindigkeit|snelheid|hastighe|windspeed",
+        anywhere="风速|風速|풍속|geschwindigkeit|snelheid|hastighe|windspeed",
     ),
 }
 BARE_WIND = re.compile(
     r"(?:mean |avg |average )?(?:wind|vent|viento|风)(?: mean| avg| average)?(?: \d+ ?m?)?"
 )
+INSTANT = _words(r"inst(?:ant(?:aneous)?)?", anywhere="瞬[时间]")
 NOT_THE_MEAN_WIND = _words(
     r"gusts?|gst|max(?:imum|ima)?|(?<!\d )min(?:imum)?|hi(?:gh)?|lull|peak|rafale|rajada|racha|fx|daily",
     r"std(?:ev)?|sd|dev|sigma|err(?:or)?|flag|qc|q|quality|ind|count|ti|normal|uncertainty|bft|beaufort",
+    r"deviation|variance|turbulence|intensity|shear",
     r"rotor|gen(?:erator)?|shaft|nacelle dir(?:ection)?|yaw|current|waves?|swell|ship|vertical|radiation",
     anywhere="最大|极大|最小|阵风|标准[差偏]|偏差|误差|质控|质量|标[志识]|垂直|级|出现时间|gust|spitze|böe",
 )

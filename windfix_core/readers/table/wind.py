@@ -12,6 +12,7 @@ from windfix_core.readers.reading import option
 from windfix_core.readers.table.columns import Column, Columns
 from windfix_core.readers.table.values import to_directions, to_numbers, to_speeds
 from windfix_core.readers.table.vocabulary import SIDES
+from windfix_core.readers.table.words import VAGUE
 from windfix_core.readers.vectors import speed_and_direction
 from windfix_core.units import SPEED_UNIT
 
@@ -27,7 +28,7 @@ def read_wind(columns: Columns, unit: str | None, no_direction: Collection[float
     reading = columns.reading
     by_name = reading.feed.columns().keys()
     has_components = columns.candidates("u") and columns.candidates("v")
-    is_vague = all(column.meaning.rank > 1 for column in columns.candidates("speed"))
+    is_vague = all(column.meaning.rank == VAGUE for column in columns.candidates("speed"))
     speed = None if has_components and (is_vague or {"u", "v"} <= by_name) else columns.only("speed")
     wind = {}
     if has_components and not (speed and columns.candidates("direction")):
@@ -54,7 +55,7 @@ def _direction_for(columns: Columns, speed: Column) -> Column | None:
         rest = [_AFFIX.sub("", each.meaning.words) for each in (speed, *same_height)]
         alike = [SequenceMatcher(None, rest[0], each).ratio() for each in rest[1:]]
         best = [each for each, ratio in zip(same_height, alike, strict=True) if ratio == max(alike)]
-        if len(best) != 1:
+        if len({each.name for each in best}) != 1:
             names = listed(each.name for each in found)
             columns.reading.say(f"no direction is read, as {names} all could be: set column direction=NAME")
             return None

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from windfix_core.readers.table import vocabulary
+from windfix_core.times import parse_zone
 from windfix_core.units import SPEED_UNIT, units_in
 
+VAGUE = 3
+"""The rank of a speed that is known only by its unit, or as "wind"."""
 LOCAL = "local"
 """In place of a zone, where a name says only that the times are not UTC."""
 
@@ -54,6 +57,15 @@ def zone_in(text: str) -> str | None:
     return next((zone for kind, zone in zones.items() if kind in found), None)
 
 
+def zone_named(text: str) -> str:
+    """The zone that a cell or a note gives as such; `LOCAL` if it cannot be told."""
+    try:
+        parse_zone(text)
+    except ValueError:
+        return zone_in(text) or LOCAL
+    return text
+
+
 @lru_cache(4096)
 def meaning_of(name: str) -> Meaning:
     """
@@ -87,5 +99,5 @@ def _role(whole: str, words: str, *, has_unit: bool) -> tuple[str | None, int]:
         return "other", 0
     for role, pattern in vocabulary.WIND.items():
         if pattern.search(words):
-            return role, int(words != role)
-    return ("speed", 2) if vocabulary.BARE_WIND.fullmatch(words) or has_unit else (None, 0)
+            return role, int(words != role) + bool(vocabulary.INSTANT.search(words))
+    return ("speed", VAGUE) if vocabulary.BARE_WIND.fullmatch(words) or has_unit else (None, 0)
