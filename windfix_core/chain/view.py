@@ -89,6 +89,9 @@ class View:
             table = table.combine_chunks().filter(
                 pc.less_equal(table[_OBSERVED_AT[name]], pa.scalar(self._cutoff, tables.TIME))
             )
+        if "station" in table.column_names:  # pandas would keep text in its many chunks, which is slow.
+            place = table.column_names.index("station")
+            table = table.set_column(place, "station", table["station"].combine_chunks())
         rows = table.to_pandas(use_threads=False)
         if len(rows) > _LARGE:
             del table, parts

@@ -10,7 +10,7 @@ import pandas as pd
 from windfix_core.chain import names
 from windfix_core.chain.stage import Refresh, Result, Stage, only
 from windfix_core.chain.stages.fusion import member_reads, read_members
-from windfix_core.chain.stages.joins import column_for, leads_of
+from windfix_core.chain.stages.joins import column_for, columns_for, leads_of
 from windfix_core.chain.stages.models import DirectionModel, Model, SpreadModel, failure_note, within_reach
 from windfix_core.chain.view import View
 from windfix_core.correctors.spread import Spread
@@ -111,7 +111,10 @@ class Verification(Stage):
 
     def compute(self, view: View) -> Result:
         forecast = view.read(names.CORRECTED)
-        cases = forecast.merge(view.read(names.LABELS).drop(columns="residual"), on=CASE)
+        observed, direction = columns_for(
+            forecast, view.read(names.LABELS), ["observed", "observed_direction"]
+        ).T
+        cases = forecast.assign(observed=observed, observed_direction=direction)[np.isfinite(observed)]
         notes, observed = {"coverage": len(cases) / len(forecast)}, cases["observed"].to_numpy()
         if len(cases):
             notes["rmse"] = rmse(cases["speed"].to_numpy(), observed)
