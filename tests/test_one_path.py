@@ -45,6 +45,14 @@ def test_every_stage_shapes_the_forecasts_compared_here(backfill):
     assert last.warn_9.nunique() == 2
 
 
+def test_training_in_threads_changes_nothing(tmp_path):
+    one, three = (
+        Site.create(tmp_path / str(threads), *tables(days=11), settings={"training.threads": threads}).build()
+        for threads in (1, 3)
+    )
+    pd.testing.assert_frame_equal(one, three, check_exact=True)
+
+
 def test_changing_everything_after_the_cutoff_changes_nothing(data, backfill, tmp_path):
     forecasts, observations = data
     forecasts = scrambled(forecasts, forecasts.issue_time > ANCHOR)

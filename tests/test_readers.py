@@ -290,6 +290,11 @@ def test_latin_1_is_not_taken_for_gbk(text):
     assert "Latin-1" in got.said
 
 
+def test_utf_8_with_a_stray_byte_is_not_taken_for_another_encoding(text):
+    with pytest.raises(WindfixError, match="damaged or cut"):
+        text("station,time,speed,note\nTórshavn Ø Ø,2024-03-01,3,".encode() + b"\xe9\n")
+
+
 def test_a_sheet_for_each_station(tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         pd.DataFrame({"note": ["from the masts"]}).to_excel(book, sheet_name="about")

@@ -101,7 +101,8 @@ def _guess_encoding(reading: Reading, content: bytes) -> str:
     if _decoded(content, "utf-8") is not None:
         return "utf-8"
     is_chinese = _is_chinese(_decoded(content, "gb18030") or "")
-    if not is_chinese and re.search(rb"[\xe4-\xe9][\x80-\xbf]{2}[\xe4-\xe9][\x80-\xbf]{2}", content):
+    as_utf8 = re.sub(r"[\x00-\x7f]+", "", content.decode("utf-8", "replace"))
+    if len(as_utf8) > 3 * as_utf8.count("\ufffd"):
         raise reading.error("it is UTF-8 text with damaged or cut characters", "Mend or replace the file.")
     if not is_chinese and len(re.findall(rb"[\xb0-\xf7][\xa1-\xfe]{3}", content[:20_000])) > 2:
         raise reading.error("its encoding cannot be told, or it is damaged", f"Set {option('encoding')}.")

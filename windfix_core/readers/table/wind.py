@@ -20,7 +20,7 @@ _WORD = "|".join(
     [r"(?<![a-z])(?:wind[ _]?)?(?:speed|spd|ws|wspd|dir(?:ection)?|wd|wdir)(?![a-z])|(?:平均)?风[速向]"]
     + [side.pattern for side in SIDES.values()]
 )
-_AFFIX = re.compile(rf"^(?:(?:{_WORD})[\W_]*?[ _.:-]*)+|(?:[ _.:-]*(?:{_WORD}))+$", re.I)
+_AFFIX = re.compile(rf"^(?:(?:{_WORD})[ _.:-]*)+|(?:[ _.:-]*(?:{_WORD}))+$", re.I)
 
 
 def read_wind(columns: Columns, unit: str | None, no_direction: Collection[float]) -> dict[str, pd.Series]:
