@@ -236,6 +236,25 @@ def test_station_netcdf(tmp_path, is_ragged):
     assert got.valid_time[1] == START + timedelta(hours=1)
 
 
+@pytest.mark.parametrize(
+    ("since", "options"),
+    [
+        ("08:00:00 UTC+8", {}),
+        ("08:00 BJT", {}),
+        ("08:00:00 +08:00", {}),
+        ("08:00", {"timezone": "Asia/Shanghai"}),
+    ],
+)
+def test_netcdf_in_beijing_time_with_leads_and_an_undeclared_fill_value(tmp_path, since, options):
+    coordinates = {"time": ("time", [0], {"units": f"hours since 2024-03-01 {since}"}), "dtime": [3, 6]}
+    coordinates |= {"lat": [30.0, 31], "lon": [120.0, 121]}
+    field = list(coordinates), np.tile([[5.0, 5], [5, -99]], (1, 2, 1, 1))
+    xr.Dataset({"ws10": field}, coordinates).to_netcdf(tmp_path / "a.nc")
+    got = read(tmp_path, "forecasts", site=["A,30.25,120.5"], **options).table
+    assert (got.issue_time[0], got.valid_time[1]) == (START, START + timedelta(hours=6))
+    assert got.speed.tolist() == pytest.approx([5, 5])
+
+
 def test_micaps_11(tmp_path):
     latitude, longitude = np.arange(33.0, 29, -1)[:, None], np.arange(120.0, 125)
     values = " ".join(str(value) for part in (east, north) for value in part(latitude, longitude).ravel())

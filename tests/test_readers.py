@@ -160,6 +160,7 @@ def test_notes_above_the_header_give_the_station_the_zone_and_the_unit(text):
         ("a.csv", "站号,起报时间,预报时效,风速\nB1,2024030112,0,3\nB1,2024030112,6,4\n", {}),
         ("a.csv", "site,valid,lead (min),ws\nB1,2024-03-01 12:00,0,3\nB1,2024-03-01 18:00,360,4\n", {}),
         ("B1_2024030120.csv", "时效,风速\n0,3\n6,4\n", {"timezone": "+08:00"}),
+        ("B1_20240301_12UTC.csv", "时效,风速\n0,3\n6,4\n", {"timezone": "+08:00"}),
         ("ec.B1.2024030112.csv", "lead,ws\n0,3\n6,4\n", {"name_pattern": "*.{station}.{issue_time}.csv"}),
         ("B1.csv", "time,ws\n2024-03-01 12:00,3\n2024-03-01 18:00,4\n", {"issue_every": "12h"}),
         ("a.csv", "station,issue_time,0,6\nB1,2024-03-01 12:00,3,4\n", {"wide": True}),
@@ -195,6 +196,18 @@ def test_a_column_for_each_station(text):
         ("time ws wd\n2024030100 3 90\n2024030101 80\n", {}, ["row 3", "too few cells"]),
         ("time,tz,speed\n2024-03-01,CST,3\n", {}, ["local", "--timezone"]),
         ("mast,time,speed\nA,2024-03-01,3\nB,2024-03-01,4\n", {}, ["several rows for each", "station="]),
+        (
+            "站号:A\n时间,风速\n2024030108,3\n站号:B\n时间,风速\n2024030109,5\n",
+            {},
+            ["row 4", "another table"],
+        ),
+        ("time,ws,wd\n2024030108,3,9\ntime,wd,ws\n2024030109,20,5\n", {}, ["row 3", "another table"]),
+        ("日期,时刻,风速\n2024-03-01,1,3\n2024-03-01,96,3\n", {}, ["is not a time"]),
+        ("date,hour,ws\n2024-03-01,22,3\n2024-03-01,23,3\n2024-03-01,0,3\n", {}, ["past midnight"]),
+        ("时间,极大风,\n,风速,风向\n2024-03-01,13,90\n", {}, ['no column "speed"']),
+        ("date,21时,22时,20时\n2024-03-01,1,2,3\n", {"wide": True}, ["times of day"]),
+        ("time,B1_u,B1_v\n2024-03-01,1,2\n", {"wide": True}, ["no components"]),
+        ("预报时间,时效,风速\n2024-03-01,3,3\n", {"kind": "forecasts"}, ["issue time or the valid time"]),
         ("time,风力等级\n2024-03-01,3\n", {}, ['no column "speed"']),
         ("time,speed\n2024-03-01,3\n", {"column": ["speed=WS"]}, ['named "WS"', "found: time, speed"]),
         ("time,speed\n2024-03-01,3\n", {"format": "grub"}, ['no format "grub"', "grib"]),
@@ -212,6 +225,29 @@ def test_what_is_ambiguous_is_refused_with_its_mend(text, content, options, phra
     with pytest.raises(WindfixError) as error:
         text(content, **options)
     assert all(phrase in str(error.value) for phrase in phrases), error.value
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("时间,风速\n2024-03-01 11:00-12:00,4\n", {}),
+        ("date,time,am/pm,ws\n2024-03-01,8:00,PM,4\n", {"timezone": "+08:00"}),
+        ("时间,风速(m/s),\n,预测,实测\n2024-03-01 12:00,13,4\n", {}),
+        ("时间,风速,\n,最大,平均\n2024-03-01 12:00,13,4\n", {}),
+        ("时间,极大风,,10分钟平均,\n,风速,风向,风速,风向\n2024-03-01 12:00,13,90,4,80\n", {}),
+        ("时间,A,,\n,风速,风向,温度\n2024-03-01 12:00,4,90,20\n", {"column": ["speed=风速"]}),
+        ("流速单位：cm/s\n时间,风速,流速\n2024-03-01 12:00,4,30\n", {}),
+        ("time,speed,unit\n2024-03-01 12:00,14.4,km/h\n", {}),
+        ("time,WindSpeedKMH\n2024-03-01 12:00,14.4\n", {}),
+        ("时间,风速*10\n2024-03-01 12:00,40\n", {}),
+        ("时间,高度,风速\n2024-03-01 12:00,10,4\n2024-03-01 12:00,70,8\n", {"height": 10}),
+        ("日期,11:00,12:00\n2024-03-01,,4\n", {"wide": True}),
+        ("<!Entity=x !>\n<Mast::A>\n@ 序号 时间 风速\n# 1 2024-03-01_12:00 4\n</Mast::A>\n", {}),
+        ("time,ws\n2024-03-01 11:00,\ntime,ws\n2024-03-01 12:00,4\n", {}),
+    ],
+)
+def test_tables_that_invite_a_wrong_value(text, content, options):
+    assert text(content, **options).table.iloc[:, :3].to_numpy().tolist() == [["A", NOON, pytest.approx(4)]]
 
 
 def test_options_settle_it(text):

@@ -98,3 +98,9 @@ def parse_zone(text: str) -> tzinfo:
         return ZoneInfo(text.strip())
     except (KeyError, ValueError, OSError):
         raise ValueError(f'"{text}" is not a time zone: write it like "Asia/Shanghai" or "+08:00"') from None
+
+
+def standard_time(zone: tzinfo) -> timezone:
+    """The zone's offset in winter."""
+    moment = datetime(2025, 1, 1, tzinfo=zone)
+    return timezone((moment.utcoffset() or timedelta(0)) - (moment.dst() or timedelta(0)))

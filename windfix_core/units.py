@@ -2,7 +2,7 @@
 
 import re
 
-_START, _END = r"(?<![a-z])", r"(?![a-z])"
+_START, _END = r"(?:(?<![a-z])|(?<=speed)|(?<=spd))", r"(?![a-z])"
 _PER = r"(?:[ _]*(?:/|per)[ _]*|_)"
 _INVERSE = r"[ .·*]?{}[ ^*]*[-−]1"
 # Each unit's name, size in m/s and spellings.
@@ -14,7 +14,8 @@ _UNITS = {
     "mph": (0.44704, rf"mp/?h|mi(?:les?)?{_PER}h(?:r|our)?|英里[/每]小?时"),
     "knots": (1852 / 3600, r"kn|kts?|knots?|knoten|noeuds|nudos|(?<![调季环])节(?!点)|海里[/每]小?时"),
     "cm/s": (0.01, rf"cm{_PER}s(?:ec)?|cm{_INVERSE.format('s')}|厘米[/每]秒"),
-    "ft/s": (0.3048, rf"f(?:ee)?t{_PER}s(?:ec(?:ond)?)?"),
+    "dm/s": (0.1, rf"dm{_PER}s(?:ec)?"),
+    "ft/s": (0.3048, rf"fps|f(?:ee)?t{_PER}s(?:ec(?:ond)?)?"),
     "m/s": (1.0, rf"m(?:et(?:er|re)s?)?{_PER}s(?:ec(?:ond)?)?|m{_INVERSE.format('s')}|mps|ms|米[/每]秒"),
 }
 _TENTHS = r"(?:0?[.,]1|1/10|tenths?(?:[ _]of)?(?:[ _]a)?)[ _*x×]*"

@@ -1,34 +1,27 @@
 """Filling in the station and the issue time, where a file's rows do not have them."""
 
-import re
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 import pandas as pd
 
 from windfix_core.errors import counted
+from windfix_core.readers.file_names import date_in_name, fields_by_pattern, station_in_name
 from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.clock import to_times
 from windfix_core.readers.table.dates import parse_moment
-from windfix_core.times import parse_zone, show_duration, show_time
+from windfix_core.times import parse_zone, show_duration, show_time, standard_time
 
-_DATE = (
-    r"(?<!\d)(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?:[-_T .]?t?[0-2]\d(?:[-_:]?[0-5]\d){0,2})?[Zz]?(?!\d)"
-)
-_SUFFIXES = r"(?i)(?:\.(?:csv|tsv|txt|dat|xlsx?|parquet|pq|json|nc|gz|bz2|zip))+$"
-_FILLER = (
-    r"(?i)(?<![a-z])(?:obs(?:ervations?)?|forecasts?|fcst|wind|station|data)(?![a-z])"
-    r"|观测|实测|实况|预报|风速|数据"
-)
+_ENOUGH_ROWS = 20_000
 
 
 def complete(
     reading: Reading, rows: pd.DataFrame, *, station: str | None = None, issue: str | None = None
 ) -> pd.DataFrame:
     """`station` and `issue` are what the file says outside its rows."""
-    in_name, given = _fields_in_name(reading), reading.feed.station
+    _require_one_series(reading, rows)
+    in_name, given = fields_by_pattern(reading), reading.feed.station
     reading.from_name.update(in_name)
     if "station" not in rows:
-        _require_one_series(reading, rows)
         reading.from_name.update([] if given else ["station"])
         rows["station"] = given or in_name.get("station") or _guessed_station(reading, station)
     elif given and rows.station.nunique() == 1:
@@ -45,7 +38,8 @@ def complete(
         elif reading.feed.issue_every and "valid_time" in rows:
             rows["issue_time"] = _cut_into_issues(reading, rows.valid_time, reading.feed.issue_every)
         else:
-            rows = _with_issue(reading, rows, stated or issue or _date_in_name(reading))
+            reading.from_name.update([] if stated or issue else ["issue_time"])
+            rows = _with_issue(reading, rows, stated or issue or date_in_name(reading))
     elif stated or reading.feed.issue_every:
         reading.say("the file's own issue times are used, not the option's")
     if "valid_time" not in rows:
@@ -56,56 +50,24 @@ def complete(
 
 
 def _require_one_series(reading: Reading, rows: pd.DataFrame) -> None:
-    distinct = rows.drop_duplicates()
-    keys = [name for name in ("source", "issue_time", "valid_time", "lead") if name in rows]
+    """Some conflicts are corrections. Many are masts, heights or members that nothing tells apart."""
+    distinct = rows.head(_ENOUGH_ROWS).drop_duplicates()
+    keys = [name for name in ("source", "station", "issue_time", "valid_time", "lead") if name in rows]
     if "speed" in rows and distinct.duplicated(keys).mean() > 0.3:
         raise reading.error(
             "it has several rows for each time, and no column that is known to tell them apart",
-            f"Name it with {option('column', 'station=NAME')}, or issue_time=NAME.",
+            f"Name it with {option('column', 'station=NAME')}, issue_time=NAME, or --height.",
         )
 
 
-def _fields_in_name(reading: Reading) -> dict[str, str]:
-    if not (pattern := reading.feed.name_pattern):
-        return {}
-    fields = {"{station}": "(?P<station>[^/]+?)", "{issue_time}": f"(?P<issue_time>{_DATE})", "*": "[^/]*?"}
-    parts = re.split(r"(\{\w+\}|\*)", pattern)
-    found = re.search(
-        "(?:^|/)" + "".join(fields.get(p, re.escape(p)) for p in parts) + "$", reading.path.as_posix()
-    )
-    if not found:
-        raise reading.error(f'its name does not fit "{pattern}"', f"Change {option('name_pattern')}.")
-    return {
-        name: _spelt_out(text) if name == "issue_time" else text for name, text in found.groupdict().items()
-    }
-
-
 def _guessed_station(reading: Reading, noted: str | None) -> str:
-    stem = re.sub(_DATE, "", re.sub(_SUFFIXES, "", reading.path.name))
-    station = noted or re.sub(_FILLER, "", stem).strip(" _-.")
-    if not station:
+    if not (station := noted or station_in_name(reading.path)):
         raise reading.error(
             "it names no station", f"Set {option('station', 'ID')}, or --column station=NAME."
         )
     origin = "" if noted else ", from the file's name"
     reading.say(f'the station is taken as "{station}"{origin}; else set station')
     return station
-
-
-def _date_in_name(reading: Reading) -> str:
-    dates = re.findall(_DATE, reading.path.name) or re.findall(_DATE, reading.path.parent.name)
-    if len(dates) != 1 or not parse_moment(_spelt_out(dates[0])):
-        raise reading.error(
-            "it has no issue time, in a column or in its name",
-            f"Set {option('issue_time', 'T')}, --column issue_time=NAME, or --issue-every 24h.",
-        )
-    reading.from_name.add("issue_time")
-    reading.say(f'the issue time is taken from "{dates[0]}" in its path; else set issue_time or issue_every')
-    return _spelt_out(dates[0])
-
-
-def _spelt_out(date: str) -> str:
-    return re.sub(r"\D", "", date) + "Z" * date.upper().endswith("Z")
 
 
 def _time(reading: Reading, text: str) -> pd.Timestamp:
@@ -129,8 +91,7 @@ def _with_issue(reading: Reading, rows: pd.DataFrame, text: str) -> pd.DataFrame
 
 def _cut_into_issues(reading: Reading, times: pd.Series, every: timedelta) -> pd.Series:
     """From midnight in the zone's standard time, so that the cycle is the same all year."""
-    midnight = datetime(2001, 1, 1, tzinfo=parse_zone(reading.feed.timezone or "UTC"))
-    origin = midnight.astimezone(UTC) + (midnight.dst() or timedelta(0))
+    origin = datetime(2001, 1, 1, tzinfo=standard_time(parse_zone(reading.feed.timezone or "UTC")))
     if reading.feed.issue_time:
         origin = _time(reading, reading.feed.issue_time)
     reading.say(f"the series is cut into an issue every {show_duration(every)}")

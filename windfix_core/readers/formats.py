@@ -60,7 +60,9 @@ _CONTAINERS = {
     "netcdf": _Container(rb"CDF[\x01\x02\x05]|\x89HDF", _netcdf),
     "grib": _Container(rb"(?s).{0,200}?GRIB...[\x01\x02]", _grib),
     "micaps11": _Container(rb"(?i)(?:\xef\xbb\xbf)?\s*diamond\s+11\s", read_micaps_11),
-    "mosmix": _Container(rb"(?:\xef\xbb\xbf)?\s*<[?!k]", lambda reading, file: [mosmix_sheet(reading, file)]),
+    "mosmix": _Container(
+        rb"(?:\xef\xbb\xbf)?\s*<(?:\?xml|!DOCTYPE|kml)", lambda reading, file: [mosmix_sheet(reading, file)]
+    ),
 }
 _OTHER_NAMES = {
     "csv": "table",

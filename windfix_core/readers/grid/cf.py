@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import UTC
 
 import numpy as np
 import pyproj
@@ -11,7 +12,9 @@ from windfix_core.errors import listed
 from windfix_core.readers.grid.fields import WIND, level_name
 from windfix_core.readers.grid.stencil import Floats
 from windfix_core.readers.reading import Reading, option
+from windfix_core.readers.table.dates import parse_moment
 from windfix_core.readers.table.words import meaning_of
+from windfix_core.times import parse_zone, standard_time
 
 _STANDARD = {
     **dict.fromkeys(["eastward_wind", "x_wind", "grid_eastward_wind"], "u"),
@@ -20,6 +23,26 @@ _STANDARD = {
     "wind_speed": "speed",
 }
 ALONG_GRID = {"x_wind", "y_wind", "grid_eastward_wind", "grid_northward_wind"}
+
+
+def decoded(reading: Reading, data: xr.Dataset) -> xr.Dataset:
+    """With times as UTC. CF writes a zone as an offset, and the library misreads "UTC+8" and "BJT"."""
+    for variable in data.variables.values():
+        unit, _, since = str(variable.attrs.get("units", "")).partition(" since ")
+        if not since or re.search(r"(?:Z|UTC|GMT|:\d\d(?:\.\d+)? ?[+-][\d:]+)$", since):
+            continue
+        origin = parse_moment(since)
+        if origin is None and re.search("[A-SU-Z]", since):
+            raise reading.error(f'the zone in "{unit} since {since}" is not known', 'Write it like "+08:00".')
+        if origin and not origin.tzinfo and (zone := reading.feed.timezone):
+            reading.say(f"times are taken as {zone}, as set, though CF's are UTC")
+            reading.overruled.add("timezone")
+            origin = origin.replace(tzinfo=standard_time(parse_zone(zone)))
+        if origin and origin.tzinfo:
+            variable.attrs["units"] = f"{unit} since {origin.astimezone(UTC):%Y-%m-%d %H:%M:%S}"
+        else:
+            reading.say("times without a zone are taken as UTC")
+    return xr.decode_cf(data, decode_timedelta=True)
 
 
 def standard_name(variable: xr.DataArray) -> str:
@@ -62,6 +85,8 @@ def times_of(reading: Reading, data: xr.Dataset, variable: xr.DataArray) -> dict
     issue = first("forecast_reference_time", r"(issue|ref|reference|init|initial|base|run)_?time\d*", "M")
     lead = first("forecast_period", r"step|lead(_?time)?|prediction_timedelta", "m")
     valid = data["valid_time"] if "valid_time" in data else first("time", r"time\d*", "M", but=issue)
+    if lead is None and "dtime" in variable.dims:  # meteva's name, in hours.
+        lead = data["dtime"].astype("timedelta64[h]")
     if lead is not None and valid is not None and issue is None:
         is_start = lead.ndim > 0 and not set(lead.dims) & set(valid.dims)
         issue, valid = (valid, None) if is_start else (valid - lead, valid)

@@ -111,7 +111,7 @@ class Sampler:
         else:
             # A fill value that the file does not declare must not be averaged into a wind.
             values = stencil.mean(
-                np.where((np.abs(corners) > 2 * MAX_SPEED) & (quantity in WIND), np.nan, corners)
+                np.where((np.abs(corners) > MAX_SPEED) & (quantity in WIND), np.nan, corners)
             )
         part = {
             "station": self.names,

@@ -24,10 +24,14 @@ Variables = list[tuple[str, xr.DataArray]]
 def read_netcdf(reading: Reading, file: Path) -> Fields | list[Sheet]:
     with (
         warnings.catch_warnings(action="ignore"),
-        xr.open_dataset(file, engine="netcdf4", decode_timedelta=True, cache=False) as opened,
+        xr.open_dataset(file, engine="netcdf4", decode_cf=False, cache=False) as opened,
     ):
         _require_whole(reading, file, opened)
-        data = wrf.as_cf(reading, opened) if wrf.is_wrf(opened) else opened
+        data = (
+            wrf.as_cf(reading, xr.decode_cf(opened, decode_times=False))
+            if wrf.is_wrf(opened)
+            else cf.decoded(reading, opened)
+        )
         if not (winds := cf.wind_variables(reading, data)):
             raise NoWind(
                 f"{reading.path} has no wind among {listed(data.data_vars)}.\n"
@@ -93,6 +97,10 @@ def _sample(
     if quantity == "u" and not (along_grid or standard) and stencil.turn.any():
         reading.say(f'"{variable.name}" is taken to point east, not along the grid')
     times = cf.times_of(reading, data, variable)
+    timed = {name for each in times.values() for name in each.dims}
+    if odd := [name for name in variable.dims[:-2] if name not in timed and variable.sizes[name] > 1]:
+        cause = f'"{variable.name}" has the dimension "{odd[0]}", which is no known time or height'
+        raise reading.error(cause, 'Keep one ensemble member, and give leads the units "hours".')
     for place in np.ndindex(variable.shape[:-2]):
         at = dict(zip(variable.dims, place, strict=False))
         when = {name: each.isel(at, missing_dims="ignore").to_numpy()[()] for name, each in times.items()}

@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from itertools import zip_longest
 from pathlib import Path
@@ -68,8 +69,21 @@ def workbook_sheets(reading: Reading, file: Path) -> list[Sheet]:
         cells = pd.DataFrame(
             dict(enumerate(zip_longest(*rows, fillvalue=""))), range(1, len(rows) + 1), dtype="str"
         )
-        sheets.append(make_sheet(rows, layout, cells.iloc[layout.first_data :], title * (len(layouts) > 1)))
+        sheet = make_sheet(rows, layout, cells.iloc[layout.first_data :], title * (len(layouts) > 1))
+        sheets.append(_filled_down(reading, sheet))
     return sheets
+
+
+def _filled_down(reading: Reading, sheet: Sheet) -> Sheet:
+    """A station in a cell that is merged over many rows stands in the first."""
+    cells = sheet.cells.copy()
+    for number, labels in enumerate(sheet.labels):
+        if meaning_of(labels[0]).role == "station":
+            blank = (cells[number] == "") & ((cells != "").sum(axis="columns") > 1)
+            if blank.any():
+                reading.say(f'a blank "{labels[0]}" is taken from the row above')
+                cells[number] = cells[number].mask(blank).ffill().fillna("")
+    return replace(sheet, cells=cells)
 
 
 def _xlsx(reading: Reading, file: Path) -> Iterator[tuple[str, Rows]]:

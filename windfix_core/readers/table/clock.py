@@ -15,6 +15,7 @@ from windfix_core.readers.table.values import texts_of, to_numbers
 from windfix_core.readers.table.words import LOCAL, plain
 from windfix_core.times import parse_zone
 
+_RANGE = re.compile(r"(.+ )(\d\d?):(\d\d) ?[-~～至] ?(\d\d?):(\d\d)")
 _LEAD_UNITS = {"minutes": r"\bmin|分", "seconds": r"\bs(?:ec|\b)|秒", "days": r"\bd(?:ays?)?\b|天"}
 
 
@@ -44,19 +45,37 @@ def to_times(
         naive = np.full(len(cells), is_naive)
     else:
         codes, texts = pd.factorize(texts_of(cells))
-        day_first = _is_day_first(reading, cells, texts.tolist())
-        moments = [parse_moment(text, day_first=day_first) for text in texts.tolist()]
+        spelt = _ends_of_ranges(reading, texts.tolist())
+        day_first = _is_day_first(reading, cells, spelt)
+        moments = [parse_moment(text, day_first=day_first) for text in spelt]
         naive = np.array([bool(moment and not moment.tzinfo) for moment in moments])[codes]
         parsed = pd.to_datetime(pd.Series(moments, dtype=object), utc=True, errors="coerce")
         local = parsed.dt.tz_localize(None).take(codes).set_axis(cells.index)
     bad = ~local.between(pd.Timestamp("1900"), pd.Timestamp("2200"))
     reading.refuse(
-        bad, cells, "is not a time", "Write times like 2024-03-01 20:00 or 2024-03-01T20:00+08:00."
+        bad,
+        cells,
+        "is not a time",
+        "Write times like 2024-03-01 20:00 or 2024-03-01T20:00+08:00, with no zone such as CST.",
     )
     times = local.dt.as_unit("us").dt.tz_localize(UTC)
     if naive.any() and (zone := zone_for(reading, stated)) != UTC:
         times = times.mask(naive, _localised(reading, cells, local.where(naive), zone, series))
     return times
+
+
+def _ends_of_ranges(reading: Reading, texts: list[str]) -> list[str]:
+    """In "08:00-09:00" the second part would pass for an offset, but it keeps just ahead of the first."""
+    ranges = []
+    for text in texts:
+        if not (found := _RANGE.fullmatch(text)):
+            return texts
+        start, end = (60 * int(found[hour]) + int(found[hour + 1]) for hour in (2, 4))
+        if not 0 < (end - start) % 1440 <= 360:
+            return texts
+        ranges.append(f"{found[1]}{end // 60 or 24 * (end < start)}:{end % 60:02}")
+    reading.say("a range of times is taken at its end")
+    return ranges
 
 
 def _is_day_first(reading: Reading, cells: pd.Series, texts: list[str]) -> bool:
@@ -122,8 +141,9 @@ def clock_texts(cells: pd.Series) -> pd.Series:
     """
     texts = texts_of(cells).str.removeprefix("0 days ")
     numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
-    if numbers.max() > 24 or texts.str.fullmatch(r"\d{4}").all():
-        minutes = numbers // 100 * 60 + numbers % 100
+    # From 25 to 99 they count half or quarter hours, or something else: that is refused, as no such hour is.
+    if numbers.max() >= 100 or texts.str.fullmatch(r"\d{4}").all():
+        minutes = (numbers // 100 * 60 + numbers % 100).mask(numbers % 100 >= 60, 99 * 60)
     else:
         is_share_of_day = numbers.max() <= 1 and (numbers % 1 > 0).any()
         minutes = (numbers * (1440 if is_share_of_day else 60)).round()

@@ -13,7 +13,6 @@ from windfix_core.readers.table.words import LOCAL, Meaning, meaning_of, plain, 
 from windfix_core.units import units_in
 
 _UNDER_A_NAME = {"speed", "direction", "u", "v", "other"}
-_STATISTICS = {"max", "min", "std", "sd", "最大值", "最小值", "标准差"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +49,9 @@ class Columns:
         return column.cells
 
     def named(self, name: str) -> Column | None:
-        """By its name as written, or else in any case and without its unit."""
+        """By its name as written, or else in any case and without its unit and spaces."""
         name = plain(name)
-        for same in (str, str.casefold, lambda text: re.sub(r" ?[(\[].*", "", text).casefold()):
+        for same in (str, str.casefold, lambda text: re.sub(r"[(\[].*?[)\]]| ", "", text).casefold()):
             if len(found := [column for column in self.all if same(column.name) in (name, same(name))]) == 1:
                 return found[0]
         return None
@@ -147,9 +146,11 @@ def _column(sheet: Sheet, number: int, is_translated: bool) -> Column:
     # What stands under a name is mostly a unit, and "mm" or "wmo code" must not pass for a role.
     telling = meanings[:1] + [each for each in meanings[1:] if is_translated or each.role in _UNDER_A_NAME]
     meaning = next((each for each in telling if each.role), meaning_of(name))
-    if meaning.role in ("speed", "direction") and _STATISTICS & {each.words for each in meanings}:
+    if meaning.role in ("speed", "direction") and any(
+        each.role == "other" or each.words == "min" for each in meanings
+    ):
         meaning = replace(meaning, role="other")
     unit, height = units_in(label), next((each.height for each in meanings if each.height), None)
-    zone = zone_in(" ".join(labels))
-    meaning = replace(meaning, unit=unit[0] if unit else meaning.unit, zone=zone, height=height)
+    zone, side = zone_in(" ".join(labels)), next((each.side for each in meanings if each.side), None)
+    meaning = replace(meaning, unit=unit[0] if unit else meaning.unit, zone=zone, height=height, side=side)
     return Column(name, label, meaning, sheet.cells[number].rename(name))

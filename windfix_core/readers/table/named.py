@@ -44,6 +44,11 @@ def _micaps_1(reading: Reading, text: str) -> str:
     return "\n".join(["station,time,direction,speed", *rows])
 
 
+def _e_file(reading: Reading, text: str) -> str:
+    """The power grid's format: tags round a table, whose header starts with @ and whose rows with #."""
+    return re.sub(r"(?m)^[@#][ \t]*|^(?:<|//).*", "", text)
+
+
 def _dwd(reading: Reading, text: str) -> str:
     if re.search(r"(?m)^[^;]*; *19\d{10};", text) and not reading.feed.timezone:
         raise reading.error(
@@ -107,6 +112,7 @@ FORMATS = {
         timezone="UTC",
         no_direction=(0, 990),
     ),
+    "e-file": Format(r"(?m)^<.+>\s*\n@", prepare=_e_file),
     "toa5": Format(r'\A"?TOA5'),
     "open-meteo": Format(r"\A.*elevation.utc_offset_seconds", height=10, prepare=_open_meteo),
     "table": Format(),

@@ -112,9 +112,42 @@ def make_sheet(rows: Sequence[Row], layout: Layout, cells: pd.DataFrame, title: 
         for row in rows[layout.header + 1 : layout.first_data]
         if sum(map(bool, row)) > 1 or not any(row[:1])
     ]
-    labels = []
-    for column in cells.columns:
-        # A name in a cell that is merged over two rows stands in the upper one.
-        name = cell(header, column) or (cell(over, column) if sum(map(bool, over)) > 1 else "")
-        labels.append([name, *filter(None, (cell(row, column) for row in under))])
+    names, upper = ([cell(row, column) for column in cells.columns] for row in (header, over))
+    below = [[cell(row, column) for row in under] for column in cells.columns]
+    if _is_group_row(upper, names):
+        labels = [
+            _joined(name, group, names) for name, group in zip(names, _spread(upper, names), strict=True)
+        ]
+    else:
+        lower = [texts[0] if texts else "" for texts in below]
+        names = _spread(names, lower)
+        labels = [_joined(name, part, names, is_under=True) for name, part in zip(names, lower, strict=True)]
+    labels = [
+        own + [text for text in texts if text and text not in own]
+        for own, texts in zip(labels, below, strict=True)
+    ]
     return Sheet(cells, labels, list(rows[: layout.header]), title)
+
+
+def _is_group_row(upper: Row, names: Row) -> bool:
+    """Whether the row over the header is the upper half of one with merged cells, and no title."""
+    if not any(upper[1:]) or any(re.search("[:=]", text) for text in upper):
+        return False
+    is_merged_down = any(group and not name for group, name in zip(upper, names, strict=True))
+    return is_merged_down or not upper[0] or len(set(names)) < len(names)
+
+
+def _spread(groups: Row, parts: Row) -> list[str]:
+    """A merged cell's text stands only in its first column."""
+    spread = list(groups)
+    for number in range(1, len(spread)):
+        if not spread[number] and parts[number] and parts[number - 1]:
+            spread[number] = spread[number - 1]
+    return spread
+
+
+def _joined(name: str, other: str, names: Row, *, is_under: bool = False) -> list[str]:
+    """A name that several columns share takes in the other half of the header."""
+    if name and other and names.count(name) > 1:
+        return [f"{name} {other}" if is_under else f"{other} {name}", name, other]
+    return [name or other, other] if name and other else [name or other]

@@ -1,5 +1,6 @@
 """A table's issue and valid times, from one column or several."""
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -37,7 +38,11 @@ def read_times(columns: Columns, series: Sequence[pd.Series]) -> dict[str, pd.Se
     if cells:
         issue_times = [found["issue_time"]] if "issue_time" in found else []
         found["valid_time"] = to_times(reading, *cells, [*series, *issue_times])
-    if found.keys() == {"lead", "valid_time"} and not valid and not reading.feed.issue_time and cells:
+    # To many, the "forecast time" is when it was made.
+    is_sure = any(
+        each.meaning.rank < 0 or re.search("valid|target|有效|目标", each.meaning.words) for each in valid
+    )
+    if found.keys() == {"lead", "valid_time"} and not is_sure and not reading.feed.issue_time and cells:
         raise reading.error(
             f'beside a lead, "{cells[0].name}" could be the issue time or the valid time',
             f"Say which with {option('column', f'issue_time={cells[0].name}')}, or valid_time=.",
@@ -112,8 +117,22 @@ def _with_clock(columns: Columns, day: pd.Series, clock: Column) -> pd.Series:
         texts = texts.str.removesuffix("00") + texts_of(columns.use(minute)).str.zfill(2)
         if second := columns.first("second"):
             texts += ":" + texts_of(columns.use(second)).str.zfill(2)
+    if half := columns.first("half_day"):
+        texts += " " + texts_of(columns.use(half))
+    _require_date_to_turn(columns, day, texts.rename(clock.name))
     # Without its time of day, a row would pass for midnight.
     return (day + " " + texts.mask(texts == "", "?")).rename(f"{day.name} and {clock.name}")
+
+
+def _require_date_to_turn(columns: Columns, day: pd.Series, clock: pd.Series) -> None:
+    """Some files go on past midnight under the same date, which would put those rows a day early."""
+    hour, station = to_numbers(clock.str.extract(r"^(\d+):")[0]), columns.first("station")
+    is_same = (day == day.shift()) & (station.cells == station.cells.shift() if station else True)
+    if (hour.diff() > 0).sum() >= (hour.diff() < 0).sum() and not columns.having("issue_time"):
+        mend = "Give it the next date, or write midnight as 24:00."
+        columns.reading.refuse(
+            is_same & (hour.diff() <= -18), clock, "is past midnight, under the same date", mend
+        )
 
 
 def _from_parts(columns: Columns, clocks: list[Column]) -> tuple[pd.Series, str | None] | None:

@@ -134,6 +134,9 @@ def to_directions(reading: Reading, cells: pd.Series, label: str, codes: Collect
     if re.search(r"10'?s(?: of)? deg|tens|[(\[] ?(?:10|十) ?(?:°|度|deg)", label, re.I):
         reading.say("directions are in tens of degrees")
         numbers *= 10
+    elif re.search(r"16 ?(?:方位|방위|point)", label) and numbers.max() <= 17:
+        reading.say("directions are left out: numbered compass points start at north or just after it")
+        numbers *= np.nan
     elif re.search(r"0\.1 ?(?:°|度|deg)", label, re.I):
         numbers /= 10
     elif re.search(r"\brad(?:ians?)?\b|弧度", label, re.I):
@@ -165,7 +168,7 @@ def to_directions(reading: Reading, cells: pd.Series, label: str, codes: Collect
         )
         numbers = numbers.fillna(points)
     numbers = numbers.mask(_outside(reading, numbers, "direction", 0, 360))
-    if re.search(r"to[ _]direction|towards?|去向", label, re.I):
+    if re.search(r"to[ _]direction|dir\w*[ _]to\b|towards?|去向", label, re.I):
         reading.say("directions are turned round, as the header gives where the wind blows to")
         return (numbers + 180) % 360
     return numbers

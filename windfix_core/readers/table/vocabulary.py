@@ -66,6 +66,8 @@ NAMES = [
     _name("hour", r"hh(?: 24)?|hr|h|stunde|小?时"),
     _name("minute", r"minutes?|min|mn|mi|分钟?"),
     _name("second", r"seconds?|sec|秒"),
+    _name("half_day", r"am ?pm"),
+    _name("unit", r"(?:speed )?units?|单位"),
     _name("zone", r"time ?zone|tz|时区"),
     _name("latitude", r"(?:station )?lat(?:itude)?|纬度|北纬|(?:geo ?)?breite"),
     _name("longitude", r"(?:station )?(?:lon|long|lng|longitude)|经度|东经|(?:geo ?)?laenge"),
@@ -97,9 +99,9 @@ INSTANT = _words(r"inst(?:ant(?:aneous)?)?", anywhere="瞬[时间]")
 NOT_THE_MEAN_WIND = _words(
     r"gusts?|gst|max(?:imum|ima)?|(?<!\d )min(?:imum)?|hi(?:gh)?|lull|peak|rafale|rajada|racha|fx|daily",
     r"std(?:ev)?|sd|dev|sigma|err(?:or)?|flag|qc|q|quality|ind|count|ti|normal|uncertainty|bft|beaufort",
-    r"deviation|variance|turbulence|intensity|shear",
+    r"deviation|variance|turbulence|intensity|shear|relative|apparent|rpm",
     r"rotor|gen(?:erator)?|shaft|nacelle dir(?:ection)?|yaw|current|waves?|swell|ship|vertical|radiation",
-    anywhere="最大|极大|最小|阵风|标准[差偏]|偏差|误差|质控|质量|标[志识]|垂直|级|出现时间|gust|spitze|böe",
+    anywhere="最大|极大|最小|阵风|标准[差偏]|偏差|误差|质控|质量|标[志识]|垂直|相对|级|出现时间|gust|spitze|böe",
 )
 SIDES = {
     "forecasts": _words(r"forecast(?:s|ed)?|fcst|fc|pred(?:icted|iction)?|nwp|model", anywhere="预[报测]值?"),
@@ -107,6 +109,15 @@ SIDES = {
         r"real|actual|obs(?:erved|ervations?)?|measured|scada", anywhere="(?:实[测际况]|观测)值?"
     ),
 }
+_WORD = "|".join(
+    [r"(?<![a-z])(?:wind[ _]?)?(?:speed|spd|ws|wspd|dir(?:ection)?|wd|wdir)(?![a-z])|(?:平均)?风[速向]"]
+    + [side.pattern for side in SIDES.values()]
+)
+AFFIX = re.compile(rf"^(?:(?:{_WORD})[ _.:-]*)+|(?:[ _.:-]*(?:{_WORD})(?:[ _]?\d+m)?)+$", re.I)
+"""What stands before or after a station's name in a wide table."""
+OTHER_QUANTITY = re.compile(
+    r"(?:^| )(?:temp(?:erature)?|power|pressure|humidity|rain)$|[温湿]度|气[温压]|功率|降水"
+)
 ZONE = re.compile(
     r"(?<![a-z])(?:(?P<offset>(?:utc|gmt) ?[+-] ?\d\d?(?::?\d\d)?)|(?P<utc>utc|gmt|z|ut)"
     r"|(?P<beijing>bjt|beijing(?: time)?)"

@@ -75,6 +75,8 @@ def meaning_of(name: str) -> Meaning:
     """
     name = plain(name)[:200]
     words, units = words_of(SPEED_UNIT.sub(" ", name)), units_in(name)
+    if not units and re.search(r"(?:速|speed|spd|ws) ?\(?(?:[*x×] ?10|扩大10倍)(?![\dm米])", name, re.I):
+        units = ["0.1 m/s"]
     whole = words_of(vocabulary.ZONE.sub(" ", re.sub(r"[(\[【].*?[)\]】]|(?i:[ _]yyyy.*)", " ", name)))
     role, rank = _role(whole or words, words, has_unit=bool(units))
     height = re.search(r"(\d+) (?:m|meters?|metres?)(?![a-z])|(\d+) 米|^[a-z ]+ (\d\d+)$", words)
