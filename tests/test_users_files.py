@@ -81,6 +81,16 @@ def test_a_component_waits_for_the_other_and_only_those_two_are_read(tmp_path, m
     assert sorted(path.name for path in opened) == ["model.2024030300.u", "model.2024030300.v"]
 
 
+def test_an_option_that_finds_nothing_withdraws_nothing(tmp_path):
+    forecasts, observations = tables(days=2, leads=range(3))
+    site = Site.create(tmp_path, forecasts, observations)
+    write_gribs(tmp_path / "grib", forecasts)
+    for options in ({}, {"height": 80}, {"format": "parquet"}, {}):
+        site.set({"forecasts": [{"path": "grib", "site": ["SIM-buoy,32,121"], **options}]})
+        assert Project(tmp_path).take_in(print).calendar.issues == [day(0), day(1)]
+    assert not (tmp_path / "store/withdrawn").exists()
+
+
 def test_a_wrong_zone_is_told_and_mending_it_withdraws_what_was_misread(tmp_path):
     forecasts, observations = tables(days=12)
     right = Site.create(tmp_path / "right", forecasts, observations, settings=LINEAR)

@@ -1,9 +1,7 @@
 """Reading users' files. Nothing is written here, so bad input leaves the project as it was."""
 
 import importlib.util
-import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -11,6 +9,7 @@ import pandas as pd
 
 from windfix_core.chain.arrivals import Arrivals
 from windfix_core.chain.listing import Entry, Listed, Listing
+from windfix_core.chain.remarks import Remarks
 from windfix_core.errors import WindfixError, counted, listed
 from windfix_core.readers.formats import finish, read_file
 from windfix_core.readers.grid.fields import USUAL_LEVEL, Fields, belong_together, join_fields
@@ -47,7 +46,7 @@ class Intake:
         self.withdrawn = Arrivals(self.kind)
         """What files gave under reader options that have since been changed."""
         self.overruled: set[str] = set()
-        self._said: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        self._remarks = Remarks()
         self._without_wind: list[str] = []
         places = {name: (each.latitude, each.longitude, each.height) for name, each in self.stations.items()}
         self._for_grids = digest_values(places, bool(importlib.util.find_spec("eccodes")))
@@ -71,15 +70,7 @@ class Intake:
         return self
 
     def remarks(self) -> list[str]:
-        """What many files have in common is said once."""
-        remarks = []
-        for (name, remark), *others in self._said.values():
-            files = len({other for other, _ in others} - {name})
-            are_same = all(other == remark for _, other in others)
-            more = f" and {counted(files, 'more file')}" if files and are_same else ""
-            likewise = f" (likewise {counted(len(others), 'more time')})" if not are_same else ""
-            remarks.append(f"{name}{more}: {remark}{likewise}")
-        return remarks
+        return self._remarks.lines()
 
     def require_rows(self) -> None:
         """For a project with nothing to go on with, any problem is an error."""
@@ -107,18 +98,17 @@ class Intake:
         """A table's rows are kept. A grid's fields are returned, to be joined with those of other files."""
         old, reading = self.listing.entries[file.name], self._reading(file, file.feed)
         entry = {key: old[key] for key in ("stamp", "sha256")} | {"asked": self._asked(file.feed)}
-        fields = None
+        # Until other options have given rows, those in the store are of the old ones.
+        entry["options"], fields = file.known.get("options"), None
         try:
             fields = _sorted_out(read_file(reading), self.rows)
             entry["options"] = file.feed.options()
         except NoWind as reason:
             self._without_wind.append(str(reason))
-            reading.remarks[:] = [
-                "passed over, as it has no wind" + " at that height" * bool(file.feed.height)
-            ]
-            entry["options"] = file.feed.options()
+            where = " at that height" if file.feed.height else ""
+            reading.remarks[:] = [f"passed over, as it has no wind{where}"]
         except WindfixError as error:
-            entry |= {"problem": str(error), "grids": self._for_grids, "options": file.known.get("options")}
+            entry |= {"problem": str(error), "grids": self._for_grids}
             reading.remarks.clear()
         if fields:
             entry |= {"fields": fields.extent(), "grids": self._for_grids}
@@ -126,16 +116,8 @@ class Intake:
             entry["named"] = file.path.name
         self.listing.entries[file.name] = {key: value for key, value in entry.items() if value}
         self.overruled |= reading.overruled
-        self._note(file.name, reading.remarks)
+        self._remarks.add(file.name, reading.remarks)
         return fields
-
-    def _note(self, name: str, remarks: Iterable[str]) -> None:
-        for remark in remarks:
-            # Remarks that differ only in a count, or in what the file's name says, are alike.
-            alike = re.sub(r'\d[\d,]* (\w+?)s?\b|".*"(?=, from| in its)|\(first.*|such as.*', "", remark)
-            self._said[
-                alike if re.search("left out|taken as missing|code|name|path", remark) else remark
-            ].append((name, remark))
 
     def _join(self, files: list[Listed], new: Mapping[str, Fields]) -> None:
         entries = self.listing.entries
@@ -150,7 +132,7 @@ class Intake:
         if parts:
             reading = self._reading(files[-1], files[-1].feed)
             self.rows.add([_winds(reading, parts)])
-            self._note(files[-1].feed.path, reading.remarks)
+            self._remarks.add(files[-1].feed.path, reading.remarks)
             self._without_wind += [
                 f"{remark.capitalize()}." for remark in reading.remarks if "wait" in remark
             ]
@@ -162,7 +144,7 @@ class Intake:
         kept = {"", USUAL_LEVEL if USUAL_LEVEL in found else next(filter(None, levels.values()))}
         for file in files:
             if file.name in new and levels[file.name] not in kept:
-                self._note(file.name, [f"passed over, as its wind is at {levels[file.name]}"])
+                self._remarks.add(file.name, [f"passed over, as its wind is at {levels[file.name]}"])
                 if USUAL_LEVEL not in found:
                     cause = f"{file.path}: the files have wind at {listed(sorted(found))}."
                     self.listing.entries[file.name]["problem"] = f"{cause}\nChoose with {option('height')}."
