@@ -74,7 +74,7 @@ def test_grib_in_one_file_or_one_for_each_component_and_lead(tmp_path, sample):
     assert_right(whole.table)
     assert whole.table.valid_time[:2].tolist() == [START, START + timedelta(hours=6)]
     pd.testing.assert_frame_equal(whole.table, apart.table)
-    assert "model.4: passed over, as it has no wind" in apart.said
+    assert "model.4:\n  passed over, as it has no wind" in apart.said
     with pytest.raises(WindfixError, match="waiting for the file with v"):
         read(tmp_path / "apart/model.0", "forecasts", site=SITES)
 

@@ -254,6 +254,7 @@ def test_options_settle_it(text):
     content = "time,ws_10m,ws_80m,wd_10m,wd_80m\n01/03/2024 12:00,3,4,10,80\n"
     for options in ({"height": 80}, {"column": ["speed=ws_80m"]}):
         assert text(content, day_first=True, **options).table.iloc[0].tolist() == ["A", NOON, 4, 80]
+    assert text(content, day_first=True, height=80, column=["direction=none"]).table.direction.isna().all()
 
 
 HEADERS = [

@@ -25,15 +25,18 @@ class Remarks:
         >>> remarks = Remarks()
         >>> remarks.add("a", ["read as grib", "left out 1 row with no usable speed"])
         >>> remarks.add("b", ["read as grib", "left out 20 rows with no usable speed"])
-        >>> remarks.lines()
-        ['a and 1 more file: read as grib', 'a: left out 1 row with no usable speed (likewise 1 more time)']
+        >>> print(*remarks.lines(), sep="\\n")
+        a and 1 more file:
+          read as grib
+        a:
+          left out 1 row with no usable speed (likewise 1 more time)
         """
-        lines = []
+        by_files: dict[str, list[str]] = defaultdict(list)
         for (file, remark), *others in self._alike.values():
             if any(other != remark for _, other in others):
-                lines.append(f"{file}: {remark} (likewise {counted(len(others), 'more time')})")
+                by_files[file].append(f"{remark} (likewise {counted(len(others), 'more time')})")
             elif more := len({other for other, _ in others} - {file}):
-                lines.append(f"{file} and {counted(more, 'more file')}: {remark}")
+                by_files[f"{file} and {counted(more, 'more file')}"].append(remark)
             else:
-                lines.append(f"{file}: {remark}")
-        return lines
+                by_files[file].append(remark)
+        return ["\n  ".join([f"{files}:", *remarks]) for files, remarks in by_files.items()]

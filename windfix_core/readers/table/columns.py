@@ -98,6 +98,10 @@ class Columns:
         )
 
     def _assign(self, role: str, name: str) -> None:
+        if name.lower() == "none" and not self.named(name):
+            for other in self.having(role):
+                self._set(other, "other")
+            return
         if not (column := self.named(name)):
             found = listed((column.name for column in self.all), 12)
             raise self.reading.error(
