@@ -1,7 +1,7 @@
 """Input rows as numbers for a model, in the columns and scales that it was trained on."""
 
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -36,17 +36,23 @@ class Encoding(BaseModel):
     @classmethod
     def learn(cls, examples: pd.DataFrame, features: list[str] | None = None) -> Self:
         known = examples["residual"].notna().to_numpy()
-        station, names = pd.factorize(examples["station"][known], sort=True)
-        issue = pd.factorize(examples["issue_time"][known])[0]
+        station, names = pd.factorize(examples["station"], sort=True)
+        present, station = np.unique(station[known], return_inverse=True)
+        names, issue = names[present], pd.factorize(seconds(examples["issue_time"])[known])[0]
         issues = np.bincount(np.unique(issue * len(names) + station) % max(len(names), 1))
         enough = (np.bincount(station) >= MIN_LABELS) & (issues >= MIN_ISSUES)
         if not enough.any():
             raise TooFewLabels(f"no station has {MIN_LABELS} labels from {MIN_ISSUES} issues yet")
         speed, found = _speed(examples)[known], {}
+        whole = _Rows.of(speed, station, len(names))
         for name in feature_names(examples) if features is None else features:
-            values = examples[name].to_numpy(float)[known]
-            if (there := np.isfinite(values)).any():
-                found[name] = _describe(name, values[there], speed[there], station[there], len(names))
+            values = examples[name].to_numpy()[known].astype(float)
+            if (there := np.isfinite(values)).all():
+                found[name] = _describe(name, values, whole)
+            elif there.any():
+                found[name] = _describe(
+                    name, values[there], _Rows.of(speed[there], station[there], len(names))
+                )
         parts = np.array(list(found.values())).reshape(len(found), len(names) + 4).T
         (mean, scale, slope), by_station = parts[:3].tolist(), parts[3:][np.append(enough, True)]
         return cls(
@@ -73,7 +79,8 @@ class Encoding(BaseModel):
             rows = np.isnan(values[:, number])
             values[rows, number] = self._usual[station[rows], number] + self.slope[number] * speed[rows]
         users = [name.startswith(PREDICTOR) for name in self.features]
-        values[:, users] = values[:, users].clip(-_PREDICTOR_LIMIT, _PREDICTOR_LIMIT)
+        if any(users):
+            values[:, users] = values[:, users].clip(-_PREDICTOR_LIMIT, _PREDICTOR_LIMIT)
         return values
 
     def labelled(self, examples: pd.DataFrame) -> pd.DataFrame:
@@ -112,14 +119,32 @@ def _speed(rows: pd.DataFrame) -> Floats:
     return np.where(missing, 0 if missing.all() else speed[~missing].mean(), speed)
 
 
-def _describe(name: str, values: Floats, speed: Floats, station: NDArray[np.intp], stations: int) -> Floats:
+class _Rows(NamedTuple):
+    """What features that are known in the same rows have in common."""
+
+    station: NDArray[np.intp]
+    counts: NDArray[np.intp]
+    own_speed: Floats
+    faster: Floats
+    """Than the station's mean."""
+    mean_speed: float
+
+    @classmethod
+    def of(cls, speed: Floats, station: NDArray[np.intp], stations: int) -> "_Rows":
+        counts = np.bincount(station, minlength=stations)
+        own_speed = np.bincount(station, speed, stations) / counts.clip(min=1)
+        return cls(station, counts, own_speed, speed - own_speed[station], speed.mean())
+
+
+def _describe(name: str, values: Floats, rows: _Rows) -> Floats:
     """One feature's mean, scale, slope and usual values."""
     mean, spread = values.mean(), values.std()
     scale = (spread / _PREDICTOR_SIZE or np.inf) if name.startswith(PREDICTOR) else max(spread, _MIN_SCALE)
     scale = min(scale, float(np.finfo(np.float32).max))
-    scaled, count = (values - mean) / scale, np.bincount(station, minlength=stations)
-    own, own_speed = (np.bincount(station, each, stations) / count.clip(min=1) for each in (scaled, speed))
-    faster = speed - own_speed[station]
-    slope = faster @ scaled / (faster @ faster + MIN_LABELS)
-    overall = -slope * speed.mean()
-    return np.hstack([mean, scale, slope, np.where(count, own - slope * own_speed, overall), overall])
+    scaled = (values - mean) / scale
+    own = np.bincount(rows.station, scaled, len(rows.counts)) / rows.counts.clip(min=1)
+    slope = rows.faster @ scaled / (rows.faster @ rows.faster + MIN_LABELS)
+    overall = -slope * rows.mean_speed
+    return np.hstack(
+        [mean, scale, slope, np.where(rows.counts, own - slope * rows.own_speed, overall), overall]
+    )

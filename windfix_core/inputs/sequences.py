@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from windfix_core.inputs.grid import seconds
+
 
 @dataclass(frozen=True)
 class Sequences:
@@ -18,8 +20,9 @@ class Sequences:
 
     @classmethod
     def of(cls, inputs: pd.DataFrame) -> Self:
-        station, issue = pd.factorize(inputs["station"])[0], pd.factorize(inputs["issue_time"])[0]
-        starts = (np.diff(station, prepend=-1) != 0) | (np.diff(issue, prepend=-1) != 0)
+        station, issue = inputs["station"].array, seconds(inputs["issue_time"])
+        starts = np.ones(len(inputs), bool)
+        starts[1:] = np.asarray(station[1:] != station[:-1], bool) | (issue[1:] != issue[:-1])
         number, first_rows = np.cumsum(starts) - 1, np.flatnonzero(starts)
         return cls(number, np.arange(len(inputs)) - first_rows[number], first_rows)
 

@@ -94,19 +94,23 @@ class NeuralCorrector(ABC):
         model.layout.knows_cold_starts = bool(_starts_cold(rows).mean() > 0.5)
         from windfix_core.correctors.neural.training import Batch, Trainer, seeded
 
-        def batch(counted: pd.Series, copies: list[pd.DataFrame]) -> Batch:
-            parts = zip(*(model._examples(each, counted) for each in copies), strict=True)
-            x, station, y, chance = map(np.concatenate, parts)
-            return Batch.of(x, station, y, chance, settings.device)
-
-        training = [rows]
+        copies = [rows]
         if settings.jump_augmentation:
-            training.append(with_jumps(rows, size=settings.jump_augmentation, seed=seed))
+            copies.append(with_jumps(rows, size=settings.jump_augmentation, seed=seed))
+        arrays, places = [model.arrays(each) for each in copies], model.place(rows)
+        station, chance = model._stations(rows), recency(rows)[Sequences.of(rows).first_rows]
+
+        def batch(counted: pd.Series, count: int) -> Batch:
+            labels = (each.residual.where(counted).to_numpy() for each in copies[:count])
+            y = np.concatenate([model.targets(places.fold(each, length=0, fill=np.nan)) for each in labels])
+            x = np.concatenate(arrays) if count > 1 else arrays[0]
+            return Batch.of(x, np.tile(station, count), y, np.tile(chance, count), settings.device)
+
         model.network = seeded(model.build, seed).to(settings.device)
         trainer = Trainer(model.network, settings, doubt=model.doubt(), batch_size=cls.batch_size, seed=seed)
-        curves = trainer.train(batch(older, training), batch(newer, [rows]))
+        curves = trainer.train(batch(older, len(copies)), batch(newer, 1))
         best = int(np.argmin(curves["validation"]))
-        trainer.catch_up(batch(older | newer, training), epochs=math.ceil(settings.catch_up * (best + 1)))
+        trainer.catch_up(batch(older | newer, len(copies)), epochs=math.ceil(settings.catch_up * (best + 1)))
         model.network.cpu()
         model.notes = {f"{name}_loss": curve[best] for name, curve in curves.items()} | {
             "loss_curves": curves
@@ -144,11 +148,6 @@ class NeuralCorrector(ABC):
 
     def _stations(self, rows: pd.DataFrame) -> NDArray[np.intp]:
         return self.encoding.station_numbers(rows)[Sequences.of(rows).first_rows]
-
-    def _examples(self, rows: pd.DataFrame, counted: pd.Series) -> tuple[NDArray, ...]:
-        labels = self.place(rows).fold(rows.residual.where(counted).to_numpy(), length=0, fill=np.nan)
-        first = Sequences.of(rows).first_rows
-        return self.arrays(rows), self._stations(rows), self.targets(labels), recency(rows)[first]
 
 
 def _where(rows: pd.DataFrame, chosen: NDArray[np.bool_]) -> pd.DataFrame:

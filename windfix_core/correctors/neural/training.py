@@ -62,6 +62,8 @@ class Trainer:
         self._network, self._settings, self._batch_size = network, settings, batch_size
         self._learner, self._doubt = copy.deepcopy(network), torch.tensor(doubt).float()
         self._random = np.random.default_rng(seed)
+        self._learned: list[Tensor] = list(self._learner.parameters())
+        self._averages: list[Tensor] = list(network.parameters())
         self._means = [torch.zeros_like(each) for each in network.parameters()]
         self._squares = copy.deepcopy(self._means)
         self._steps = [each.new_zeros(()) for each in network.parameters()]
@@ -116,12 +118,12 @@ class Trainer:
         return torch.from_numpy(self._random.standard_normal(shape, np.float32))
 
     def _step(self, loss: Tensor) -> None:
-        learned: list[Tensor] = list(self._learner.parameters())
-        self._learner.zero_grad()
-        loss.backward()
-        nn.utils.clip_grad_norm_(learned, 1.0, foreach=True)
-        gradients = [torch.zeros_like(each) if each.grad is None else each.grad for each in learned]
+        learned = self._learned
+        gradients = list(torch.autograd.grad(loss, learned, materialize_grads=True))
         with torch.no_grad():
+            # All at once: a call for each of these small tensors would cost as much as the network.
+            size = torch.stack(torch._foreach_norm(gradients)).norm()
+            gradients = list(torch._foreach_mul(gradients, (1.0 / (size + 1e-6)).clamp(max=1.0)))
             # The function, because the optimiser's class takes seconds to import PyTorch's compiler.
             adamw(
                 learned,
@@ -133,8 +135,7 @@ class Trainer:
                 lr=self._settings.learning_rate,
                 **_ADAM,
             )
-            for average, weights in zip(self._network.parameters(), learned, strict=True):
-                average.lerp_(weights, _AVERAGE_SHARE)
+            torch._foreach_lerp_(self._averages, learned, _AVERAGE_SHARE)
 
 
 def masked_loss(predicted: Tensor, y: Tensor) -> Tensor:
