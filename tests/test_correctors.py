@@ -74,7 +74,9 @@ def test_the_encoder_carries_the_history_to_the_leads():
     for rows in (past, new):
         level = rows.groupby(["issue_time", "station"]).noise.transform("first")
         rows["observed_0_back"], rows["residual"] = level, level + 0 * rows.raw_speed
-    model = corrector_named("encoder_decoder").fit(past, Correctors().encoder_decoder, seed=0)
+    # With nothing else to learn, the loss is flat at first, and training could stop there.
+    settings = Correctors().encoder_decoder.model_copy(update={"patience": 15})
+    model = corrector_named("encoder_decoder").fit(past, settings, seed=0)
     assert (model.predict(new) - new.residual).abs().mean() < 0.4 * new.residual.abs().mean()
 
 

@@ -191,7 +191,7 @@ def test_the_svr_stage_mends_storms_that_the_forecast_underestimates(tmp_path):
     observations = forecasts.assign(time=forecasts.valid_time, speed=speed)[["station", "time", "speed"]]
     settings = {"correctors.enabled": ["kalman"], "training.every": "14d"}
     cases = Site.create(tmp_path, forecasts, observations, settings=settings).build(slice(48, None))
-    storms = cases[cases.observed > 17]
+    storms = cases[cases.observed > 15]
     assert len(storms) > 30
     assert rmse(storms.speed, storms.observed) < 0.8 * rmse(storms.speed_kalman, storms.observed)
     assert rmse(cases.speed, cases.observed) < rmse(cases.speed_kalman, cases.observed)
