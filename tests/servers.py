@@ -40,12 +40,13 @@ def ui(site):
         server.url = f"http://127.0.0.1:{port}"
         yield server
     finally:
-        print(log.read_text())
+        # Not what follows: a sensor that is cut off in the middle of a tick logs an error.
+        print(said := log.read_text())
         family = server.children(recursive=True)
         server.send_signal(signal.SIGINT)
         status = server.wait(timeout=120)
     assert (status, running(family)) == (0, [])
-    assert "caught an error" not in log.read_text()
+    assert "caught an error" not in said
     assert "DEBUG" not in log.read_text()
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import groupby
@@ -172,7 +173,10 @@ def celery_loop(context: Any, plan: Any, submit: Callable[..., Any]) -> Iterator
 def submit_step(*arguments: Any) -> Any:
     from dagster_celery.executor import _submit_task
 
-    return _submit_task(*arguments)
+    # It declares its one task anew for each step, and Celery warns of that.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Task name .execute_plan. is already")
+        return _submit_task(*arguments)
 
 
 def celery_app(arguments: Mapping[str, Any]) -> Any:
