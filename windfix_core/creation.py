@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from windfix_core.chain import agreement
 from windfix_core.chain.arrivals import Arrivals
@@ -21,7 +20,7 @@ from windfix_core.settings.feed import Feed
 from windfix_core.settings.file import FILE_NAME, render_settings, validate_settings
 from windfix_core.settings.model import Station
 from windfix_core.store.files import write_atomically
-from windfix_core.tables import TEXT
+from windfix_core.tables import at_stations
 
 UNNAMED_SOURCE = "forecast"
 
@@ -93,7 +92,7 @@ def _sample(arrivals: Arrivals, stations: list[str]) -> tuple[pd.DataFrame, int]
     """These stations' rows, and the number of all rows."""
     parts, count = [], 0
     for _, rows in arrivals.partitions():
-        parts.append(rows.filter(pc.is_in(rows["station"], pa.array(stations, TEXT))))
+        parts.append(at_stations(rows, stations))
         count += rows.num_rows
     return pa.concat_tables(parts, promote_options="default").to_pandas(), count
 

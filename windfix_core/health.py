@@ -8,7 +8,6 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from windfix_core.chain import agreement, names
 from windfix_core.chain.builder import Builder
@@ -18,7 +17,7 @@ from windfix_core.errors import counted, listed
 from windfix_core.inputs import quality
 from windfix_core.inputs.alignment import align
 from windfix_core.settings.model import Settings
-from windfix_core.tables import OBSERVATIONS, SCHEMAS, TEXT
+from windfix_core.tables import OBSERVATIONS, SCHEMAS, at_stations
 from windfix_core.times import DAY, HOUR, Span, midnight, show_duration, show_time
 
 _RECENT, _COMPARED = 3 * DAY, 30 * DAY
@@ -171,7 +170,7 @@ class Health:
         stored = self.store[names.RECEIVED[kind]]
         keys = keys_in(sorted(stored.records), Span(self._newest - _COMPARED, self._newest + DAY))
         parts = (stored.read(key).select(SCHEMAS[kind].names) for key in keys)
-        chosen = (rows.filter(pc.is_in(rows["station"], pa.array(stations, TEXT))) for rows in parts)
+        chosen = (at_stations(rows, stations) for rows in parts)
         return pa.concat_tables([SCHEMAS[kind].empty_table(), *chosen]).to_pandas()
 
     @cached_property

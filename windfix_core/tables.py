@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 TIME = pa.timestamp("us", "UTC")
 TEXT = pa.large_string()
@@ -35,6 +36,10 @@ def _array(values: Any) -> pa.Array:
     if isinstance(values, pd.arrays.NumpyExtensionArray):
         values = np.asarray(values)
     return pa.array(values, from_pandas=True)
+
+
+def at_stations(table: pa.Table, stations: Sequence[str]) -> pa.Table:
+    return table.filter(pc.is_in(table["station"], pa.array(stations, TEXT)))
 
 
 def concatenated(parts: Sequence[pa.Table]) -> pa.Table:

@@ -127,7 +127,7 @@ def _sample(table: pa.Table, key: datetime, share: float, seed: int) -> pa.Table
     # A hash, not a generator: a pair's draw must not depend on which other pairs there are.
     issue = f"{seed} {to_key(key)}"
     kept = [station for station in stations if _draw(f"{issue} {station}") < share]
-    return table.filter(pc.is_in(table["station"], pa.array(kept, tables.TEXT)))
+    return tables.at_stations(table, kept)
 
 
 def _draw(text: str) -> float:

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from windfix_core.export.writers import TIMES, Style, is_speed
+from windfix_core.fusion.members import METHODS
 
 _UDUNITS = {"m/s": "m s-1", "knots": "knot", "km/h": "km h-1", "mph": "mile hour-1"}
-_METHODS = ["fused", "fewer_members", "running_bias", "raw"]
 _TIME = {"units": "seconds since 1970-01-01 00:00:00 +00:00", "calendar": "standard", "dtype": "float64"}
 _PLACES = {
     "latitude": {"standard_name": "latitude", "units": "degrees_north"},
@@ -24,7 +24,7 @@ _PLACES = {
 def to_netcdf(table: pd.DataFrame, style: Style) -> bytes:
     is_simulated = "simulated" in table
     table = table.assign(
-        issue_time=table.issue_time.dt.tz_convert(None), method=table.method.map(_METHODS.index)
+        issue_time=table.issue_time.dt.tz_convert(None), method=table.method.map(METHODS.index)
     )
     values = table.drop(columns=["valid_time", "unit", "simulated"], errors="ignore")
     data = values.set_index(["station", "issue_time", "lead_hours"]).astype("float32").to_xarray()
@@ -67,7 +67,7 @@ def _attributes(name: str, unit: str) -> dict[str, Any]:
     elif kind == "p":
         found = {"long_name": f"probability of {limit} m/s or more", "units": "1"}
     else:
-        meanings = _METHODS if name == "method" else ["no_warning", "warning"]
+        meanings = METHODS if name == "method" else ["no_warning", "warning"]
         found |= {"flag_values": np.arange(len(meanings), dtype="int8"), "flag_meanings": " ".join(meanings)}
     standard = {"speed": "wind_speed", "direction": "wind_from_direction"}
     return found | ({"standard_name": standard[name]} if name in standard else {})
