@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test test-cluster lint install
+.PHONY: demo quick test test-cluster lint install
 
 demo: install
 	$(BIN)/windfix demo demo
+
+quick: lint
+	$(BIN)/pytest -q -n 2 -rf --no-dagster tests/core windfix_core windfix_pipeline
 
 test: install
 	$(BIN)/pytest -q -n 3 --dist loadfile
@@ -13,7 +16,7 @@ test: install
 test-cluster: install
 	.ci/install redis-server /usr/bin/redis-server
 	.ci/install postgresql "/usr/lib/postgresql/*/bin/initdb"
-	$(BIN)/pytest -q tests/cluster/test_cluster.py
+	$(BIN)/pytest -q tests/pipeline/cluster/test_cluster.py
 
 lint: install
 	$(BIN)/ruff check .

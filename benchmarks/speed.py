@@ -104,13 +104,14 @@ def bookkeeping(work, folder):
     import dagster as dg
 
     from windfix_core.times import Span
-    from windfix_pipeline.dagster_internals import execute_here
-    from windfix_pipeline.home import JOB, prepare_home
-    from windfix_pipeline.job import make_definitions
-    from windfix_pipeline.planning import plan_runs
+    from windfix_pipeline.graph.assembly import make_definitions
+    from windfix_pipeline.instance.home import prepare_home
+    from windfix_pipeline.instance.names import JOB
+    from windfix_pipeline.instance.private_api import execute_here
+    from windfix_pipeline.runs.planning import plan_runs
 
     project, seconds, shown = Project(folder), {}, {}
-    builder = project.take_in(print)
+    builder = project.take_in(print).builder
     job = make_definitions(project, builder).resolve_job_def(JOB)
     shutil.rmtree(project.dagster_home)
     (work / "stock").mkdir(exist_ok=True)

@@ -7,18 +7,16 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from windfix_core.chain import agreement
-from windfix_core.chain.arrivals import Arrivals
-from windfix_core.chain.intake import Intake
-from windfix_core.chain.listing import Listing
-from windfix_core.chain.survey import choose_primary, describe, infer_cycle, match_stations
-from windfix_core.errors import WindfixError, listed
-from windfix_core.inputs import quality
-from windfix_core.inputs.alignment import align
+from windfix_core.errors import WindfixError
+from windfix_core.intake.file_pass import read_all
+from windfix_core.intake.pending_rows import PendingRows
+from windfix_core.intake.survey import choose_primary, describe, infer_cycle, match_stations
+from windfix_core.messages import listed
 from windfix_core.project import LOCK_FILE
+from windfix_core.quality import agreement, readings
+from windfix_core.quality.alignment import align
 from windfix_core.settings.feed import Feed
 from windfix_core.settings.file import FILE_NAME, render_settings, validate_settings
-from windfix_core.settings.model import Station
 from windfix_core.store.files import write_atomically
 from windfix_core.tables import at_stations
 
@@ -41,14 +39,14 @@ def create_project(
     folder = folder.expanduser().resolve()
     if (folder / FILE_NAME).exists():
         raise WindfixError(f"{folder} is already a project. Edit its {FILE_NAME}, or choose another folder.")
-    intakes = {kind: read_all(kind, feeds[kind], primary or UNNAMED_SOURCE, values) for kind in feeds}
-    for kind, intake in intakes.items():
-        for name in intake.overruled & shared:
+    passes = {kind: read_all(kind, feeds[kind], primary or UNNAMED_SOURCE, values) for kind in feeds}
+    for kind, found in passes.items():
+        for name in found.overruled & shared:
             raise WindfixError(
                 f"--{name} goes against what the {kind} say of themselves.\n"
                 f'Put the kind of file that it is for before its value: "forecasts:" or "observations:".'
             )
-    forecasts, observations = intakes["forecasts"].rows, intakes["observations"].rows
+    forecasts, observations = passes["forecasts"].rows, passes["observations"].rows
     if absent := sorted(set(values.get("predictors", ())) - forecasts.columns):
         raise WindfixError(f"The forecasts have no column {listed(absent)}. Check --predictor.")
     primary = choose_primary(set(forecasts.stations), primary)
@@ -68,30 +66,21 @@ def create_project(
     write_atomically(folder / FILE_NAME, render_settings(settings).encode())
     (folder / LOCK_FILE).touch()
 
-    judged = observed.assign(quality=quality.judge(observed, settings.quality))
-    aligned = quality.accepted(align(judged, settings.issues, settings.alignment))
-    doubts = agreement.doubts(own, observed[observed.speed >= 0], unit_ratio=settings.alerts.unit_ratio)
+    judged = observed.assign(quality=readings.judge(observed, settings.quality))
+    aligned = readings.accepted(align(judged, settings.issues, settings.alignment))
+    doubts = agreement.doubts(own, observed, unit_ratio=settings.alerts.unit_ratio)
     return [
         *describe(settings, forecasts, own, aligned, readings=count),
-        *(remark for intake in intakes.values() for remark in intake.remarks() + intake.rows.duplicates()),
+        *(remark for found in passes.values() for remark in found.remarks() + found.rows.duplicates()),
         *unmatched,
         *(f"Warning: {doubt}" for doubt in doubts),
     ]
 
 
-def read_all(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str, Any]) -> Intake:
-    """Outside a project. `values` are its "stations" and "predictors", if any."""
-    stations = {name: Station(**about) for name, about in values.get("stations", {}).items()}
-    predictors = values.get("predictors", ()) if kind == "forecasts" else ()
-    intake = Intake(kind, feeds, Listing(Path.cwd()), source, stations, predictors).read({})
-    intake.require_rows()
-    return intake
-
-
-def _sample(arrivals: Arrivals, stations: list[str]) -> tuple[pd.DataFrame, int]:
+def _sample(pending: PendingRows, stations: list[str]) -> tuple[pd.DataFrame, int]:
     """These stations' rows, and the number of all rows."""
     parts, count = [], 0
-    for _, rows in arrivals.partitions():
+    for _, rows in pending.partitions():
         parts.append(at_stations(rows, stations))
         count += rows.num_rows
     return pa.concat_tables(parts, promote_options="default").to_pandas(), count

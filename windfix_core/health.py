@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from windfix_core.chain import agreement, names
 from windfix_core.chain.builder import Builder
 from windfix_core.chain.calendar import TICK, keys_in
-from windfix_core.chain.new_input import Manifest
-from windfix_core.errors import counted, listed
-from windfix_core.inputs import quality
-from windfix_core.inputs.alignment import align
+from windfix_core.intake.manifest import Manifest
+from windfix_core.messages import counted, listed
+from windfix_core.quality import agreement, readings
+from windfix_core.quality.alignment import align
 from windfix_core.settings.model import Settings
+from windfix_core.store import names
 from windfix_core.tables import OBSERVATIONS, SCHEMAS, at_stations
 from windfix_core.times import DAY, HOUR, Span, midnight, show_duration, show_time
 
@@ -60,7 +60,7 @@ class Health:
 
     def observations_fresh(self) -> Finding:
         since = self.settings.cutoff(self._newest) - self.settings.alerts.stale_after
-        good = quality.accepted(align(self._observations, self.calendar.cycle, self.settings.alignment))
+        good = readings.accepted(align(self._observations, self.calendar.cycle, self.settings.alignment))
         good = good[good.time >= since]
         if stale := sorted(self._observed_stations - set(good.station)):
             return Finding(False, f"No good observation since {show_time(since)} at {listed(stale)}.")
@@ -84,14 +84,13 @@ class Health:
         forecasts, observations = (self._recent(kind, stations) for kind in names.RECEIVED)
         doubts = agreement.doubts(
             forecasts[forecasts.source == self.settings.primary],
-            observations[observations.speed.between(0, 999)],
+            observations,
             unit_ratio=self.settings.alerts.unit_ratio,
         )
         return Finding(not doubts, " ".join(doubts) or "There is no sign of a wrong time zone or unit.")
 
     def model_accepted(self, asset: str) -> Finding:
-        stored = self.store[asset]
-        notes = stored.notes(max(stored.records)) if stored.records else {}
+        notes = self.store[asset].newest_notes()
         if cause := notes.get("retraining") or notes.get("failure"):
             return Finding(False, cause)
         return Finding(True, "The newest model is in force." if "model" in notes else "It has no model yet.")
@@ -156,11 +155,11 @@ class Health:
         """Those around the newest issue, oldest first, with their quality."""
         stored, settings = self.store[names.RECEIVED["observations"]], self.settings
         first = (
-            settings.cutoff(self._newest) - settings.alerts.stale_after - quality.look_back(settings.quality)
+            settings.cutoff(self._newest) - settings.alerts.stale_after - readings.look_back(settings.quality)
         )
         days = keys_in(sorted(stored.records), Span(midnight(first), self._newest + DAY))
         table = pa.concat_tables([OBSERVATIONS.empty_table(), *map(stored.read, days)]).to_pandas()
-        return table.assign(quality=quality.judge(table, settings.quality))
+        return table.assign(quality=readings.judge(table, settings.quality))
 
     @cached_property
     def _manifest(self) -> Manifest:

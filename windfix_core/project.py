@@ -5,16 +5,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from windfix_core.chain import names
 from windfix_core.chain.builder import Builder
-from windfix_core.chain.intake import Say
-from windfix_core.chain.new_input import NewInput
-from windfix_core.errors import WindfixError, listed
+from windfix_core.errors import WindfixError
+from windfix_core.intake.new_files import NewFiles
+from windfix_core.messages import MessageSink, listed
 from windfix_core.settings.file import load_settings
+from windfix_core.store import names
 from windfix_core.store.root import Store
 from windfix_core.times import EARLIEST, LATEST, Span, show_time
 
@@ -22,7 +23,7 @@ LOCK_FILE = ".lock"
 
 
 @contextmanager
-def holding(folder: Path, say: Say, *, patience: float = -1) -> Iterator[None]:
+def holding(folder: Path, say: MessageSink, *, patience: float = -1) -> Iterator[None]:
     """Hold a folder's lock. After `patience` seconds, if given, this raises filelock's Timeout."""
     # The system frees this lock when its process dies, so a killed run leaves nothing to clear.
     lock = FileLock(folder / LOCK_FILE)
@@ -37,6 +38,12 @@ def holding(folder: Path, say: Say, *, patience: float = -1) -> Iterator[None]:
         lock.release()
 
 
+class TakenIn(NamedTuple):
+    builder: Builder
+    has_new_problem: bool
+    """Whether an input file has newly been set aside."""
+
+
 class Project:
     def __init__(self, folder: str | os.PathLike[str] = ".") -> None:
         self.folder = Path(folder).expanduser().resolve()
@@ -48,22 +55,22 @@ class Project:
     def open_store(self) -> Store:
         return Store(self.settings.store, self.folder)
 
-    def locked(self, say: Say, *, patience: float = -1) -> AbstractContextManager[None]:
+    def locked(self, say: MessageSink, *, patience: float = -1) -> AbstractContextManager[None]:
         return holding(self.folder, say, patience=patience)
 
-    def take_in(self, say: Say, span: Span | None = None, *, settled: bool = False) -> Builder:
+    def take_in(self, say: MessageSink, span: Span | None = None, *, settled: bool = False) -> TakenIn:
         """Store what is new in the input files. The caller holds the lock.
 
         A `span`, if given, must hold an issue. With `settled`, files that have just changed are left.
         """
         store, settle = self.open_store(), self.settings.live.settle * settled
-        new = NewInput(self.folder, self.settings, store, skip=self._own_folders(store), settle=settle)
+        new = NewFiles(self.folder, self.settings, store, skip=self._own_folders(store), settle=settle)
         if span is not None:
             _require_issues(span, [time for time in new.issues() if time in self.settings.issues])
         new.keep()
         for remark in new.remarks:
             say(remark)
-        return Builder(self.settings, store)
+        return TakenIn(Builder(self.settings, store), new.has_new_problem())
 
     def _own_folders(self, store: Store) -> list[Path]:
         """Where windfix writes tables, which it must never take for input."""

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from windfix_core.inputs.grid import Floats
+from windfix_core.arrays import Floats
 from windfix_core.times import HOUR
 
 SOURCE = "simulated"

@@ -18,6 +18,9 @@ FORECASTS = pa.schema(
 OBSERVATIONS = pa.schema([("station", TEXT), ("time", TIME), *_WIND])
 SCHEMAS = {"forecasts": FORECASTS, "observations": OBSERVATIONS}
 
+ALIGNED = "aligned"
+"""The quality of a row that was made for a step of the forecast, and is no reading."""
+
 CASE = ["station", "issue_time", "valid_time"]
 KEYS = {"forecasts": ["source", *CASE], "observations": ["station", "time"]}
 

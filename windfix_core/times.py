@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
+from windfix_core.errors import WindfixError
+
 SECOND = timedelta(seconds=1)
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
 EARLIEST, LATEST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 KEY_FORMAT = "%Y%m%dT%H%MZ"
+_DATE_LENGTH = len("2024-03-01")
 _LONGEST = 36500 * DAY
 _UNITS = {"d": DAY, "h": HOUR, "min": MINUTE, "s": SECOND}
 
@@ -40,6 +43,27 @@ def parse_time(text: str) -> datetime:
     True
     """
     return as_utc(datetime.fromisoformat(text))
+
+
+def parse_span(first: str | None, last: str | None) -> Span:
+    """The issues that --from and --to choose."""
+    start = EARLIEST if first is None else _time_of_option("--from", first)
+    end = LATEST if last is None else _time_of_option("--to", last)
+    if last is not None and len(last) <= _DATE_LENGTH:
+        end += DAY - MINUTE
+    if end < start:
+        raise WindfixError(f"--from {first} is after --to {last}, so the range has no issue. Swap them.")
+    return Span(start, end)
+
+
+def _time_of_option(option: str, text: str) -> datetime:
+    try:
+        return parse_time(text)
+    except (ValueError, OverflowError):
+        raise WindfixError(
+            f'{option} "{text}" is not a time. Write it like 2024-03-01, 2024-03-01T12:00Z or '
+            "2024-03-01T20:00+08:00."
+        ) from None
 
 
 def as_utc(time: datetime) -> datetime:

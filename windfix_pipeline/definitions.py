@@ -3,7 +3,7 @@
 import os
 
 from windfix_core.project import Project
-from windfix_pipeline.home import PROJECT_VARIABLE
-from windfix_pipeline.job import make_definitions
+from windfix_pipeline.graph.assembly import make_definitions
+from windfix_pipeline.instance.names import PROJECT_VARIABLE
 
 defs = make_definitions(Project(os.environ.get(PROJECT_VARIABLE) or "."))

@@ -1,22 +1,23 @@
 """Bringing a project up to date: what `windfix run` does."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 
-from windfix_core.chain import names
 from windfix_core.chain.builder import Builder, Keys
-from windfix_core.chain.intake import Say
-from windfix_core.chain.new_input import Manifest
-from windfix_core.errors import WindfixError, counted, listed
+from windfix_core.chain.outline import Outline
+from windfix_core.errors import WindfixError
 from windfix_core.health import Health
+from windfix_core.intake.manifest import Manifest
+from windfix_core.messages import MessageSink, counted, listed
 from windfix_core.project import Project
+from windfix_core.store import names
 from windfix_core.times import Span, show_time
-from windfix_pipeline.alerts import Alerts
-from windfix_pipeline.planning import PlannedRun, due_for_runs, plan_runs
-from windfix_pipeline.progress import progress_bar
-from windfix_pipeline.recovery import marked, recover
+from windfix_pipeline.runs.alerts import Alerts
+from windfix_pipeline.runs.progress import progress_bar
+from windfix_pipeline.runs.recovery import marked
+from windfix_pipeline.runs.turn import Plan, take_turn
 
 
 @dataclass(frozen=True)
@@ -27,34 +28,33 @@ class Summary:
 
 
 def update(
-    project: Project, say: Say, span: Span, *, assets: Sequence[str] = (), redo: bool = False
+    project: Project, say: MessageSink, span: Span, *, assets: Sequence[str] = (), redo: bool = False
 ) -> tuple[Summary, bool]:
     """Also tells whether an input file has newly been set aside."""
-    alerts, known_assets = Alerts(project, say), names.assets(project.settings.correctors.enabled)
+    known_assets = Outline(project.settings).assets
     if unknown := sorted(set(assets) - set(known_assets)):
         raise WindfixError(f"There is no asset {listed(unknown)}. The assets are: {', '.join(known_assets)}.")
-    with project.locked(say):
+    alerts = Alerts(project, say)
+    with ExitStack() as stack:
         with _reporting(alerts, OSError):  # Any other error here is a mistake that has changed nothing.
-            recover(project)
-            known = Manifest(project.open_store()).problems()
-            builder = project.take_in(say, span)
+            turn = stack.enter_context(take_turn(project, say, span))
+            builder = turn.builder
         if lost := [
             builder.store[name].file(key) for name in builder.assets for key in builder.store[name].lost
         ]:
             say(f"Damaged or missing in the store, and to be made again: {listed(sorted(lost), 3)}")
-        due = due_for_runs(project, builder, builder.targets(span, assets), redo=redo)
-        if runs := plan_runs(due, builder.calendar, redo=span if redo else None):
+        plan = turn.plan(assets, redo=redo)
+        if plan.runs:
             with _reporting(alerts, Exception), marked(project):
-                _launch_with_progress(project, builder, runs, due)
-        problems = Manifest(builder.store).problems()
+                _launch_with_progress(project, builder, plan)
         for remark in [*builder.calendar.remarks(span), *_failures(builder), *_redo_advice(builder, span)]:
             say(remark)
-        for problem in problems:
+        for problem in Manifest(builder.store).problems():
             say(f"Set aside: {problem}")
         if span == Span() and not assets:
             alerts.up_to_date()
         alerts.review(Health(builder))
-        return _summary(builder, builder.targets(span, assets)), not set(problems) <= set(known)
+        return _summary(builder, plan.targets), turn.taken_in.has_new_problem
 
 
 @contextmanager
@@ -75,10 +75,10 @@ def _redo_advice(builder: Builder, span: Span) -> list[str]:
     ]
 
 
-def _launch_with_progress(project: Project, builder: Builder, runs: list[PlannedRun], due: Keys) -> None:
-    from windfix_pipeline.launching import launch  # Dagster takes seconds to import.
+def _launch_with_progress(project: Project, builder: Builder, plan: Plan) -> None:
+    from windfix_pipeline.graph.launching import launch
 
-    waiting = {(name, key) for name, keys in due.items() for key in keys}
+    waiting = {(name, key) for name, keys in plan.due.items() for key in keys}
     with progress_bar(len(waiting), "partitions") as bar:
 
         def advance(name: str, key: datetime) -> None:
@@ -87,7 +87,7 @@ def _launch_with_progress(project: Project, builder: Builder, runs: list[Planned
             waiting.discard((name, key))
 
         builder.on_computed = advance
-        launch(project, builder, runs)
+        launch(project, builder, plan.runs)
         bar.update(len(waiting))
 
 

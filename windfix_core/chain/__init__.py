@@ -1,1 +1,1 @@
-"""The stages from files to scores, and the rules on when each is computed."""
+"""The stages from received values to scores, and the rules on when each is computed."""

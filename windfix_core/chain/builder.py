@@ -12,13 +12,13 @@ from typing import Any
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from windfix_core.chain import names
 from windfix_core.chain.calendar import Calendar, keys_in
 from windfix_core.chain.stage import Refresh, Result, Stage
 from windfix_core.chain.stages import make_stages
 from windfix_core.chain.stages.models import Model
 from windfix_core.chain.view import View
 from windfix_core.settings.model import Settings
+from windfix_core.store import names
 from windfix_core.store.digests import digest_table, digest_values
 from windfix_core.store.models import read_model, write_model
 from windfix_core.store.root import Store
@@ -38,7 +38,7 @@ class Builder:
         self.settings, self.store = settings, store
         self.calendar = Calendar(settings, store)
         self.stages = make_stages(self.calendar)
-        self.assets = names.assets(settings.correctors.enabled)
+        self.assets = [name for name, stage in self.stages.items() if stage.asset]
         self.keys = {name: sorted(store[name].records) for name in names.RECEIVED.values()}
         self.keys |= {name: stage.keys() for name, stage in self.stages.items()}
         self.computed: dict[str, set[datetime]] = defaultdict(set)
@@ -94,7 +94,7 @@ class Builder:
                     self._note(name, key)
 
     def versions(self) -> list[Any]:
-        """Of all the code that decides the results."""
+        """The versions of all the code that decides the results."""
         stages = self.stages.values()
         return [
             [stage.name, stage.version, stage.is_model and stage.settings_used(EARLIEST)] for stage in stages
@@ -115,14 +115,16 @@ class Builder:
             if stage.refresh is Refresh.WHEN_NEEDED and not redo:
                 asked -= stored.keys()
             keys = sorted(asked | wanted[stage.name])
-            keys = [key for key in keys if (redo and key in asked) or not self._stands(stage, key)]
+            keys = [
+                key for key in keys if (redo and key in asked) or not self._is_standing_record(stage, key)
+            ]
             needed.append((stage, keys))
             for key in keys:
                 for name, span in (stage.reads(key) | self._made_from(stage, key)).items():
                     wanted[name].update(keys_in(self.keys[name], span))
         return ((stage, key) for stage, keys in reversed(needed) for key in keys)
 
-    def _stands(self, stage: Stage, key: datetime) -> bool:
+    def _is_standing_record(self, stage: Stage, key: datetime) -> bool:
         record = self.store[stage.name].records.get(key)
         if stage.refresh is not Refresh.ON_REQUEST or record is None:
             return False
@@ -143,15 +145,15 @@ class Builder:
         }
         labels = self.stages[names.LABELS].version if names.LABELS in stage.reads(key) else None
         return digest_values(
-            stage.version, labels, stage.settings_used(key), content, self._basis(stage, key)
+            stage.version, labels, stage.settings_used(key), content, self._primary_forecast(stage, key)
         )
 
     def _digests(self, name: str, keys: Iterable[datetime]) -> list[str]:
         records = self.store[name].records
         return [records[key].digest for key in keys]
 
-    def _basis(self, stage: Stage, key: datetime) -> dict[str, Any]:
-        """For a record, the primary forecast that it corrects."""
+    def _primary_forecast(self, stage: Stage, key: datetime) -> dict[str, Any]:
+        """The primary forecast that a record corrects; nothing for any other partition."""
         if stage.refresh is not Refresh.ON_REQUEST:
             return {}
         source = self.settings.primary
@@ -211,12 +213,12 @@ class Builder:
         stored.write(key, table, fingerprint=fingerprint, facts=facts, notes=result.notes)
 
     def _facts(self, stage: Stage, key: datetime, table: pa.Table) -> dict[str, Any]:
-        facts = self._basis(stage, key)
+        facts = self._primary_forecast(stage, key)
         if stage.name == names.CORRECTED:
-            facts["revision"] = self._make_way(key, digest_table(table))
+            facts["revision"] = self._next_revision(key, digest_table(table))
         return facts
 
-    def _make_way(self, key: datetime, digest: str) -> int:
+    def _next_revision(self, key: datetime, digest: str) -> int:
         """Keep a copy of an issued forecast that is about to change. Returns the new one's revision."""
         issued, files = self.store[names.CORRECTED], self.store.files
         old = issued.last_known(key)

@@ -4,10 +4,11 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from datetime import UTC, datetime, time, timedelta
 
-from windfix_core.chain.completeness import PRECEDENTS, Shape, shortfall
-from windfix_core.chain.names import CORRECTED, RECEIVED
-from windfix_core.errors import counted, listed
+from windfix_core.intake.completeness import PRECEDENTS, Shape, shortfall
+from windfix_core.messages import counted, listed
 from windfix_core.settings.model import Settings
+from windfix_core.store.names import CORRECTED, RECEIVED
+from windfix_core.store.partitions import Record
 from windfix_core.store.root import Store
 from windfix_core.times import DAY, Span, parse_time, show_time
 
@@ -19,17 +20,22 @@ def keys_in(keys: list[datetime], span: Span) -> list[datetime]:
 
 
 class Calendar:
-    def __init__(self, settings: Settings, store: Store) -> None:
+    def __init__(self, settings: Settings, store: Store | None) -> None:
+        """Without a store, it is the calendar of a project that has received nothing."""
+
+        def records(name: str) -> dict[datetime, Record]:
+            return store[name].records if store else {}
+
         self.settings, self.cycle, self.now = settings, settings.issues, datetime.now(UTC)
         self.last = min(self.now, self.cycle.end or self.now)
         """No partition is later than this."""
-        self._received = store[RECEIVED["forecasts"]].records
+        self._received = records(RECEIVED["forecasts"])
         self._primary = sorted(k for k, r in self._received.items() if settings.primary in r.facts["sources"])
         self.arrived = [key for key in self._primary if key in self.cycle and key <= self.last]
         """The primary source's issues."""
         self.incomplete = self._shortfalls()
         """What those lack that are smaller than usual."""
-        unpublished = self.incomplete.keys() - store[CORRECTED].records.keys()
+        unpublished = self.incomplete.keys() - records(CORRECTED).keys()
         self.waiting = {key for key in unpublished if self.now < self.deadline(key)}
         self.issues = [key for key in self.arrived if key not in self.waiting]
         """The issues to correct."""
@@ -38,8 +44,7 @@ class Calendar:
         """Partitions with forecasts of any source, issued since the partition before."""
         delay = settings.observation_delay
         days = (
-            Span(day + delay, self.slot_for(day + DAY - TICK))
-            for day in store[RECEIVED["observations"]].records
+            Span(day + delay, self.slot_for(day + DAY - TICK)) for day in records(RECEIVED["observations"])
         )
         self.observation_slots = sorted({slot for span in days for slot in self.cycle.within(span)})
         """Partitions that may have observations that became known since the partition before."""
@@ -59,7 +64,8 @@ class Calendar:
         return issue + self.settings.live.deadline
 
     def last_valid_time(self, issue: datetime) -> datetime:
-        return parse_time(self._received[issue].facts["last_valid_time"])
+        record = self._received.get(issue)
+        return parse_time(record.facts["last_valid_time"]) if record else issue
 
     def source_digest(self, issue: datetime, source: str) -> str:
         return self._received[issue].facts["sources"].get(source, "")

@@ -32,8 +32,18 @@ class Result:
     """In place of a table, the files of a model."""
 
 
+@dataclass(frozen=True)
+class Asset:
+    """How a stage shows in Dagster's UI."""
+
+    group: str
+    description: str
+
+
 class Stage(ABC):
     name: str
+    asset: Asset | None = None
+    """None for a table that is only built on the way to an asset."""
     version = 1
     """Raise it when the same data and settings would give other results."""
     refresh: Refresh

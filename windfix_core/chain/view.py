@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windfix_core import tables
-from windfix_core.chain import names
+from windfix_core.store import names
 from windfix_core.store.models import model_folder, read_model
 from windfix_core.store.partitions import Partitions
 from windfix_core.store.root import Store
@@ -66,9 +66,9 @@ class View:
         With a `share` below 1, only that share of the (issue, station) pairs: the same in every table.
         """
         # Issues are drawn first and then stations, so that a large window is not even read whole.
-        share = share**0.5
+        chance = share**0.5
         keys = [key for key in self.keys(name) if issue in (None, key)]
-        keys = [key for key in keys if share >= 1 or _draw(f"{seed} {to_key(key)}") < share] or keys[-1:]
+        keys = [key for key in keys if share >= 1 or _draw(f"{seed} {to_key(key)}") < chance] or keys[-1:]
         if (
             len(keys) == 1
             and share >= 1
@@ -76,7 +76,7 @@ class View:
             and (self._cutoff is None or name not in _OBSERVED_AT)
         ):
             return self._store[name].frame(keys[0])
-        parts = [_sample(self._store[name].read(key), key, share, seed) for key in keys]
+        parts = [_sample(self._store[name].read(key), key, chance, seed) for key in keys]
         parts = [part.select(columns) for part in parts] if columns else parts
         if not parts:
             return (

@@ -7,16 +7,17 @@ from pathlib import Path
 
 import joblib
 
-from windfix_core.chain import names
 from windfix_core.chain.builder import Keys
 from windfix_core.chain.calendar import Calendar, keys_in
-from windfix_core.chain.intake import Say
+from windfix_core.chain.outline import Outline
+from windfix_core.compare.building import VariantBuilder, build, copy_received
 from windfix_core.compare.ranking import Ranking, rank
 from windfix_core.compare.variants import Variant
-from windfix_core.compare.workshop import VariantBuilder, build, copy_received
 from windfix_core.errors import WindfixError
+from windfix_core.messages import MessageSink
 from windfix_core.project import Project, holding
 from windfix_core.settings.model import Settings
+from windfix_core.store import names
 from windfix_core.times import EARLIEST, Span
 
 Progress = Callable[[int, int], None]
@@ -29,7 +30,7 @@ def compare(
     project: Project,
     variants: Sequence[Variant],
     span: Span,
-    say: Say,
+    say: MessageSink,
     progress: Progress,
     *,
     workers: int = 0,
@@ -39,7 +40,7 @@ def compare(
     folder.mkdir(exist_ok=True)
     with holding(folder, say):
         with project.locked(say):
-            live = project.take_in(say, span)
+            live = project.take_in(say, span).builder
             copy_received(live.store, folder)
         issues = _scored(live.calendar, span)
         rounds, done = _rounds(variants, folder, issues), 0
@@ -78,16 +79,12 @@ def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -
                 f'The variant "{variant.name}" has none of the issues of the current settings.'
             )
         due = builder.plan({names.CORRECTED: own, names.LABELS: own}, redo=True)
-        order = [[names.RAW, names.OBSERVATIONS], [names.LABELS, names.INPUTS, names.SEQUENCE_INPUTS]]
-        order += [[*map(names.asset_of, variant.settings.correctors.enabled)]]
-        order += [[names.WEIGHTS, names.models_of("direction")], [names.ANOMALY, names.models_of("spread")]]
-        order += [[names.CORRECTED]]
-        for number, tables in enumerate(order):
-            for name in filter(due.get, tables):
+        for name, depth in Outline(variant.settings).depths().items():
+            if due[name]:
                 table = builder.store[name].name
-                keys = rounds[number][table][1][name] if table in rounds[number] else []
-                rounds[number][table] = variant.settings, {name: sorted({*keys, *due[name]})}
-    return [list(rounds[number].values()) for number in sorted(rounds)]
+                keys = rounds[depth][table][1][name] if table in rounds[depth] else []
+                rounds[depth][table] = variant.settings, {name: sorted({*keys, *due[name]})}
+    return [list(rounds[depth].values()) for depth in sorted(rounds)]
 
 
 def _failures(builders: Mapping[str, VariantBuilder]) -> Iterator[str]:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windfix_core.chain import names
 from windfix_core.chain.stages.joins import column_for
+from windfix_core.compare.building import VariantBuilder
 from windfix_core.compare.variants import CURRENT, Variant
-from windfix_core.compare.workshop import VariantBuilder
-from windfix_core.correctors.criteria import effect
-from windfix_core.errors import WindfixError, counted
+from windfix_core.errors import WindfixError
+from windfix_core.fusion.criteria import effect
+from windfix_core.messages import counted
+from windfix_core.store import names
 from windfix_core.tables import CASE
 from windfix_core.times import show_time
 from windfix_core.verification.intervals import intervals
@@ -59,8 +60,7 @@ def rank(
     observed = column_for(current, _read(builders[CURRENT], names.LABELS, issues), "observed")
     first_lead = current.groupby("issue_time").lead_hours.transform("min")
     cases = current[CASE].assign(observed=observed, early=current.lead_hours < first_lead + 3)
-    # `intervals` compares a speed with the raw one, so the current forecast takes that place.
-    cases = cases.assign(raw_speed=current.speed, true_raw=current.raw_speed).dropna(subset="observed")
+    cases = cases.assign(current=current.speed, raw_speed=current.raw_speed).dropna(subset="observed")
     forecasts = {}
     for name, builder in builders.items():
         forecast = _read(builder, names.CORRECTED, issues)
@@ -73,7 +73,7 @@ def rank(
     rows = [
         {
             "variant": RAW,
-            **_scores(cases.assign(speed=cases.true_raw)),
+            **_scores(cases.assign(speed=cases.raw_speed)),
             "fallback_share": 0.0,
             "cpu_seconds": 0.0,
         }
@@ -105,11 +105,11 @@ def _read(builder: VariantBuilder, name: str, issues: list[datetime]) -> pd.Data
 
 def _scores(cases: pd.DataFrame) -> dict[str, Any]:
     error, early = rmse(cases.speed, cases.observed), cases[cases.early]
-    low, high = intervals(cases).get("rmse_change", (np.nan, np.nan))
+    low, high = intervals(cases, reference="current").get("rmse_change", (np.nan, np.nan))
     return {
         "rmse": error,
         "rmse_first_3h": rmse(early.speed, early.observed) if len(early) else np.nan,
-        "difference": error - rmse(cases.raw_speed, cases.observed),
+        "difference": error - rmse(cases.current, cases.observed),
         "low": low,
         "high": high,
     }

@@ -8,8 +8,8 @@ from typing import Any, get_args
 
 import tomlkit
 
-from windfix_core.chain.intake import Say
 from windfix_core.errors import WindfixError
+from windfix_core.messages import MessageSink
 from windfix_core.settings.correctors import Correctors
 from windfix_core.settings.file import validate_settings
 from windfix_core.settings.model import Settings, WarmupMode
@@ -33,7 +33,9 @@ class Variant:
         return tomlkit.dumps(_changed({}, self.changes)).strip()
 
 
-def make_variants(settings: Settings, say: Say, *, all_methods: bool, grid: Sequence[str]) -> list[Variant]:
+def make_variants(
+    settings: Settings, say: MessageSink, *, all_methods: bool, grid: Sequence[str]
+) -> list[Variant]:
     """The current settings first. With nothing else asked for, each enabled corrector alone."""
     wanted: dict[str, Changes] = {CURRENT: {}, **dict(_grid(grid))}
     if not (all_methods or grid):
@@ -70,7 +72,7 @@ def _alone(corrector: str, **parameters: Any) -> Changes:
     return {_ENABLED: [corrector], **own, "fusion.issues": "jump", "anomaly.criterion": "off"}
 
 
-def _all_methods(settings: Settings, say: Say) -> Iterator[tuple[str, Changes]]:
+def _all_methods(settings: Settings, say: MessageSink) -> Iterator[tuple[str, Changes]]:
     for name in Correctors.names():
         if name not in ("encoder_decoder", "window_lstm"):
             yield name, _alone(name)
@@ -97,7 +99,7 @@ def _all_methods(settings: Settings, say: Say) -> Iterator[tuple[str, Changes]]:
     yield from _neighbours(settings, say)
 
 
-def _neighbours(settings: Settings, say: Say) -> Iterator[tuple[str, Changes]]:
+def _neighbours(settings: Settings, say: MessageSink) -> Iterator[tuple[str, Changes]]:
     unnamed = {
         name: about.model_dump(exclude={"neighbours"}, exclude_none=True)
         for name, about in settings.stations.items()

@@ -1,41 +1,8 @@
-"""Models that predict residuals. Each module imports its heavy library only when it is used."""
+"""The members, one file each. Each imports its heavy library only when it is used."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, ClassVar, Protocol, Self
 
-import pandas as pd
-
-from windfix_core.inputs.grid import Floats
-
-
-class TooFewLabels(Exception):
-    """There is not yet enough to learn from. This is a young project's normal state, not a failure."""
-
-
-@dataclass(frozen=True)
-class Saved:
-    files: dict[str, bytes]
-    notes: dict[str, Any]
-    """What operators should know about the training."""
-
-
-class Corrector(Protocol):
-    version: ClassVar[int]
-    """Raise it when the same data and settings would give other results."""
-
-    @classmethod
-    def fit(cls, examples: pd.DataFrame, settings: Any, *, seed: int) -> Self:
-        """Learn from input rows with a `residual`, which is NaN where it is not known."""
-
-    def predict(self, inputs: pd.DataFrame) -> Floats:
-        """A residual for each input row; NaN where the model has no answer."""
-
-    def save(self) -> Saved: ...
-
-    @classmethod
-    def load(cls, files: Mapping[str, bytes]) -> Self: ...
+from windfix_core.learning.corrector import Corrector
 
 
 def corrector_named(name: str) -> type[Corrector]:

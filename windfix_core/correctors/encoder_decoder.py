@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfix_core.correctors.neural.corrector import NeuralCorrector
-from windfix_core.inputs.features import history_steps
-from windfix_core.inputs.grid import Floats
+from windfix_core.arrays import Floats
+from windfix_core.features.inputs import history_steps
+from windfix_core.learning.neural.corrector import NeuralCorrector
 
 if TYPE_CHECKING:
     from torch import nn
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 class EncoderDecoderCorrector(NeuralCorrector):
     def build(self) -> "nn.Module":
-        from windfix_core.correctors.neural.networks import EncoderDecoder
+        from windfix_core.learning.neural.networks import EncoderDecoder
 
         return EncoderDecoder(
             **self.sizes(),

@@ -8,9 +8,9 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from windfix_core.correctors import Saved
-from windfix_core.correctors.encoding import Encoding
-from windfix_core.inputs.grid import HOUR, Floats, seconds
+from windfix_core.arrays import HOUR, Floats, seconds
+from windfix_core.learning.corrector import Saved
+from windfix_core.learning.encoding import Encoding
 from windfix_core.settings.correctors import KalmanSettings
 
 

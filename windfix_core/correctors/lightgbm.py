@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from windfix_core.correctors import Saved
-from windfix_core.correctors.encoding import Encoding, precision, recency
+from windfix_core.arrays import Floats
 from windfix_core.correctors.linear import fit_residuals
-from windfix_core.correctors.ridge import Ridge, doubt, rows_in_spell
-from windfix_core.inputs.grid import Floats
+from windfix_core.learning.corrector import Saved
+from windfix_core.learning.encoding import Encoding, precision, recency
+from windfix_core.learning.ridge import Ridge, doubt, rows_in_spell
 from windfix_core.settings.correctors import LightgbmSettings
 
 if TYPE_CHECKING:

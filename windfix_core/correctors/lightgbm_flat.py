@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from windfix_core.correctors import Saved, flat
-from windfix_core.correctors.encoding import Encoding
+from windfix_core.arrays import Floats
 from windfix_core.correctors.lightgbm import tree_parameters
-from windfix_core.inputs.grid import Floats
+from windfix_core.learning import flat
+from windfix_core.learning.corrector import Saved
+from windfix_core.learning.encoding import Encoding
 from windfix_core.settings.correctors import LightgbmFlatSettings
 
 if TYPE_CHECKING:

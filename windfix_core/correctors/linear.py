@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from windfix_core.correctors import Saved
-from windfix_core.correctors.encoding import Encoding, precision, recency
-from windfix_core.correctors.ridge import Ridge
-from windfix_core.inputs.grid import Floats
+from windfix_core.arrays import Floats
+from windfix_core.learning.corrector import Saved
+from windfix_core.learning.encoding import Encoding, precision, recency
+from windfix_core.learning.ridge import Ridge
 from windfix_core.settings.correctors import LinearSettings
 
 # With fewer, what they have in common cannot be told from what is peculiar to each.

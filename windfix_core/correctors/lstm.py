@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from windfix_core.correctors.neural.corrector import NeuralCorrector
+from windfix_core.learning.neural.corrector import NeuralCorrector
 
 if TYPE_CHECKING:
     from torch import nn
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 class LstmCorrector(NeuralCorrector):
     def build(self) -> "nn.Module":
-        from windfix_core.correctors.neural.networks import WarmupLstm
+        from windfix_core.learning.neural.networks import WarmupLstm
 
         return WarmupLstm(**self.sizes())
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfix_core.correctors import flat
-from windfix_core.correctors.neural.corrector import NeuralCorrector
-from windfix_core.inputs.features import is_history
-from windfix_core.inputs.grid import Floats
-from windfix_core.inputs.sequences import Sequences
+from windfix_core.arrays import Floats
+from windfix_core.features.inputs import is_history
+from windfix_core.features.sequences import Sequences
+from windfix_core.learning import flat
+from windfix_core.learning.neural.corrector import NeuralCorrector
 
 if TYPE_CHECKING:
     from torch import nn
@@ -20,7 +20,7 @@ class MlpCorrector(NeuralCorrector):
     batch_size = 32  # A sequence is only one row.
 
     def build(self) -> "nn.Module":
-        from windfix_core.correctors.neural.networks import Mlp
+        from windfix_core.learning.neural.networks import Mlp
 
         history = sum(map(is_history, self.encoding.features))
         return Mlp(**self.sizes(), leads=len(self.layout.leads), history=history)

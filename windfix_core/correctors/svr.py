@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from safetensors.numpy import load, save
 
-from windfix_core.correctors import Saved, rbf
-from windfix_core.correctors.encoding import Encoding
-from windfix_core.inputs.grid import Floats
+from windfix_core.arrays import Floats
+from windfix_core.learning import rbf
+from windfix_core.learning.corrector import Saved
+from windfix_core.learning.encoding import Encoding
 from windfix_core.settings.correctors import SvrSettings
 
 

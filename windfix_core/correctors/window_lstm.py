@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from windfix_core.correctors.neural.corrector import Layout, NeuralCorrector
-from windfix_core.fusion.ages import fuse_windows
-from windfix_core.inputs.features import KNOWN_RESIDUAL, feature_names
-from windfix_core.inputs.grid import Floats
-from windfix_core.inputs.sequences import windows
+from windfix_core.arrays import Floats
+from windfix_core.features.inputs import KNOWN_RESIDUAL, feature_names
+from windfix_core.features.sequences import windows
+from windfix_core.learning.ages import fuse_windows
+from windfix_core.learning.neural.corrector import Layout, NeuralCorrector
 from windfix_core.settings.correctors import WindowLstmSettings
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ class WindowLstmCorrector(NeuralCorrector):
         self.own = WindowLstmSettings(**layout.settings)
 
     def build(self) -> "nn.Module":
-        from windfix_core.correctors.neural.networks import DirectWindowLstm, RecursiveWindowLstm
+        from windfix_core.learning.neural.networks import DirectWindowLstm, RecursiveWindowLstm
 
         sizes = self.sizes() | {"window": self.own.window, "steps": self.own.prediction_steps}
         if self.own.prediction == "direct":

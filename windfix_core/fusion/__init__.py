@@ -1,1 +1,1 @@
-"""Members' predictions, made into one forecast."""
+"""From the members' predictions to one forecast: weights, the SVR, direction and distribution."""

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from windfix_core.inputs.grid import Floats
+from windfix_core.arrays import Floats
 
 LEVELS = np.arange(1, 10) / 10
 DECILES = [f"q{level * 100:.0f}" for level in LEVELS]

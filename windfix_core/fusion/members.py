@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windfix_core.inputs.grid import Floats, weighted_mean
+from windfix_core.arrays import Floats, weighted_mean
 from windfix_core.tables import CASE
 from windfix_core.times import HOUR
 

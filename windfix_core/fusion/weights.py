@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windfix_core.inputs.grid import Floats
+from windfix_core.arrays import Floats
 
 # The pull towards equal weights is worth this many cases of members that differ by 1 m/s.
 _PRIOR = 50.0

@@ -4,11 +4,11 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 
-from windfix_core.errors import counted
+from windfix_core.messages import counted
+from windfix_core.readers.cells.clock import to_times
+from windfix_core.readers.cells.dates import parse_moment
 from windfix_core.readers.file_names import date_in_name, fields_by_pattern, station_in_name
 from windfix_core.readers.reading import Reading, option
-from windfix_core.readers.table.clock import to_times
-from windfix_core.readers.table.dates import parse_moment
 from windfix_core.times import parse_zone, show_duration, show_time, standard_time
 
 _ENOUGH_ROWS = 20_000

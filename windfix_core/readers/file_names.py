@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
+from windfix_core.readers.cells.dates import parse_moment
 from windfix_core.readers.reading import Reading, option
-from windfix_core.readers.table.dates import parse_moment
 
 _DATE = (
     r"(?<!\d)(?:19|20)\d\d(?:年\d\d?月\d\d?日(?:\d\d?时)?"

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from windfix_core.errors import WindfixError, counted
+from windfix_core.errors import WindfixError
+from windfix_core.messages import counted, install_advice
 from windfix_core.readers.grid.fields import Fields
 from windfix_core.readers.grid.micaps import read_micaps_11
 from windfix_core.readers.mosmix import mosmix_sheet
@@ -29,7 +30,7 @@ Content = Iterable[Sheet] | Fields
 
 def _require_grids(reading: Reading, *modules: str) -> None:
     if not all(map(importlib.util.find_spec, modules)):
-        raise reading.error("GRIB and NetCDF need an extra", 'Install it with: pip install "windfix[grids]"')
+        raise reading.error("GRIB and NetCDF need an extra", install_advice("grids"))
 
 
 def _grib(reading: Reading, file: Path) -> Content:

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from windfix_core.errors import listed
+from windfix_core.messages import listed
 from windfix_core.readers.reading import Reading, option
 
 GIB = 2**30

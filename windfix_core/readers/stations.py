@@ -5,22 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from windfix_core.errors import WindfixError
+from windfix_core.readers.cells.values import texts_of, to_numbers
 from windfix_core.readers.formats import first_sheet
 from windfix_core.readers.reading import Reading
 from windfix_core.readers.table.columns import Columns
-from windfix_core.readers.table.values import texts_of, to_numbers
-from windfix_core.settings.feed import Feed, parse_site
+from windfix_core.settings.feed import Feed, parse_sites
 
 _RANGES = {"latitude": (-90, 90), "longitude": (-180, 360), "height": (0, 9000), "elevation": (-500, 9000)}
 
 
 def read_sites(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
     try:
-        sites = dict(map(parse_site, texts))
+        sites = parse_sites(texts)
     except ValueError as error:
-        raise WindfixError(f"--site {error}.") from None
-    if len(sites) < len(texts):
-        raise WindfixError("--site gives one id twice. Give each station its own.")
+        raise WindfixError(f"--site: {error}.") from None
     return {name: {"latitude": north, "longitude": east} for name, (north, east) in sites.items()}
 
 

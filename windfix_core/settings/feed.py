@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 from datetime import date
 from typing import Any, Literal
 
@@ -27,6 +28,13 @@ def parse_site(text: str) -> tuple[str, tuple[float, float]]:
     except ValueError:
         pass
     raise ValueError(f'"{text}" is not a site: write its id, latitude and longitude, like "B1,30.5,122.1"')
+
+
+def parse_sites(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
+    sites = dict(map(parse_site, texts))
+    if len(sites) < len(texts):
+        raise ValueError("two sites have the same id: give each its own")
+    return sites
 
 
 class Feed(Section):
@@ -91,8 +99,7 @@ class Feed(Section):
     @field_validator("site")
     @classmethod
     def _sites(cls, texts: list[str]) -> list[str]:
-        if len(dict(map(parse_site, texts))) < len(texts):
-            raise ValueError("two sites have the same id")
+        parse_sites(texts)
         return texts
 
     @field_validator("encoding")

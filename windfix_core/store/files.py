@@ -12,6 +12,7 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from windfix_core.errors import WindfixError
+from windfix_core.messages import install_advice
 
 _DRAFT = ".windfix-"
 # With the library's own limits, a server that is down holds a run up for minutes.
@@ -47,7 +48,7 @@ class Files:
             url = root if "://" in root else str(base / Path(root).expanduser())
             self.fs, self.root = fsspec.core.url_to_fs(url, **(_S3 if self._is_s3 else {}))
         except (ImportError, ValueError) as error:
-            mend = ' Install it with: pip install "windfix[cluster]"' * self._is_s3
+            mend = f" {install_advice('cluster')}" if self._is_s3 else ""
             raise WindfixError(f'The setting "store" cannot be opened: {error}.{mend}') from None
         self.local = Path(self.root) if isinstance(self.fs, LocalFileSystem) else None
 

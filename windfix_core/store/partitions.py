@@ -89,6 +89,9 @@ class Partitions:
         """What the partition has to tell operators."""
         return json.loads(self._contents(key).notes)
 
+    def newest_notes(self) -> dict[str, Any]:
+        return self.notes(max(self.records)) if self.records else {}
+
     def write(
         self,
         key: datetime,

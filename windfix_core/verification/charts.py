@@ -11,7 +11,7 @@ from html import escape
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windfix_core.inputs.grid import Floats
+from windfix_core.arrays import Floats
 from windfix_core.verification.grades import sector
 from windfix_core.verification.scores import settled
 

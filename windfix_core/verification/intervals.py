@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from windfix_core.inputs.grid import Floats
+from windfix_core.arrays import Floats
 from windfix_core.times import DAY
 
 _RESAMPLES = 1000
@@ -12,10 +12,21 @@ _MIN_BLOCKS = 5
 _MIN_BLOCK = 3 * DAY
 
 
-def intervals(cases: pd.DataFrame, column: str = "speed") -> dict[str, tuple[float, float]]:
-    """The 95% interval of each score of a column; none if there are too few issues to tell."""
-    error, raw_error = cases[column] - cases.observed, cases.raw_speed - cases.observed
-    terms = [error * 0 + 1, error, error.abs(), error**2, raw_error**2, cases.observed, cases.observed**2]
+def intervals(cases: pd.DataFrame, *, reference: str = "raw_speed") -> dict[str, tuple[float, float]]:
+    """The 95% interval of each score of `speed`; none if there are too few issues to tell.
+
+    Skill and the change in RMSE are against the column `reference`.
+    """
+    error, reference_error = cases.speed - cases.observed, cases[reference] - cases.observed
+    terms = [
+        error * 0 + 1,
+        error,
+        error.abs(),
+        error**2,
+        reference_error**2,
+        cases.observed,
+        cases.observed**2,
+    ]
     sums = pd.concat(terms, axis="columns", ignore_index=True).groupby(cases.issue_time).sum()
     # Issues that cover the same time share observations, so a block is at least as long as an issue.
     reach = max((cases.valid_time - cases.issue_time).max(), _MIN_BLOCK)
@@ -23,15 +34,15 @@ def intervals(cases: pd.DataFrame, column: str = "speed") -> dict[str, tuple[flo
     if len(sums) < _MIN_BLOCKS * length:
         return {}
     totals = _resample(len(sums), length) @ sums.to_numpy()
-    _, mean, absolute, square, raw_square, observed, observed_square = (totals / totals[:, :1]).T
+    _, mean, absolute, square, reference_square, observed, observed_square = (totals / totals[:, :1]).T
     with np.errstate(divide="ignore", invalid="ignore"):
         scores = {
             "bias": mean,
             "mae": absolute,
             "rmse": np.sqrt(square),
             "r2": 1 - square / (observed_square - observed**2),
-            "skill": 1 - np.sqrt(square / raw_square),
-            "rmse_change": np.sqrt(square) - np.sqrt(raw_square),
+            "skill": 1 - np.sqrt(square / reference_square),
+            "rmse_change": np.sqrt(square) - np.sqrt(reference_square),
         }
     return {
         name: (float(np.quantile(values, 0.025)), float(np.quantile(values, 0.975)))

@@ -9,16 +9,16 @@ from typing import Any
 import dagster as dg
 from dagster_celery.executor import CeleryExecutor
 
-from windfix_core.chain import names
-from windfix_core.delivery import Outbox
+from windfix_core.outputs.delivery import Outbox
 from windfix_core.project import Project
+from windfix_core.store import names
 from windfix_core.times import parse_time
-from windfix_pipeline.cluster import warrant
-from windfix_pipeline.cluster.services import require_services
+from windfix_pipeline.cluster import current_run
 from windfix_pipeline.cluster.tasks import WatchedTask, celery_arguments
-from windfix_pipeline.dagster_internals import celery_loop, no_retries
-from windfix_pipeline.shown import Shown
-from windfix_pipeline.working import working
+from windfix_pipeline.instance.private_api import celery_loop, no_retries
+from windfix_pipeline.instance.reported import ReportedPartitions
+from windfix_pipeline.instance.services import require_services
+from windfix_pipeline.runs.turn import turn_of_run
 
 
 class ClusterExecutor(CeleryExecutor):
@@ -33,12 +33,12 @@ class ClusterExecutor(CeleryExecutor):
         project, run = self._project, plan_context.dagster_run
         submit = partial(WatchedTask, project.settings.cluster.patience)
         reported: dict[str, list[datetime]] = defaultdict(list)
-        with working(project, run, plan_context.log.warning) as builder:
-            with warrant.granted(builder, run.run_id):
+        with turn_of_run(project, run, plan_context.log.warning) as builder:
+            with current_run.announced(builder, run.run_id):
                 for event in celery_loop(plan_context, execution_plan, submit):
                     if event.is_step_materialization and event.asset_key and event.partition:
                         reported[event.asset_key.to_user_string()].append(parse_time(event.partition))
                     yield event
             builder.catch_up()
             Outbox(project, builder).deliver(reported.get(names.CORRECTED, []))
-            Shown(project, builder.store).add(reported)
+            ReportedPartitions(project, builder.store).add(reported)

@@ -8,8 +8,8 @@ from celery import Celery
 
 from windfix_core.errors import WindfixError
 from windfix_core.times import show_duration
-from windfix_pipeline.cluster.services import REDIS, TIMEOUT_SECONDS, address, reaching
-from windfix_pipeline.dagster_internals import submit_step
+from windfix_pipeline.instance.private_api import submit_step
+from windfix_pipeline.instance.services import REDIS, TIMEOUT_SECONDS, address, reaching
 
 _TRIES = 3
 _LOOKS = 4

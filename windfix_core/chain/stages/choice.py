@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windfix_core.chain import names
 from windfix_core.chain.calendar import TICK
 from windfix_core.chain.stage import Refresh, Result, Stage
 from windfix_core.chain.stages.models import MemberModel
 from windfix_core.chain.view import View
-from windfix_core.correctors.encoding import MIN_LABELS
-from windfix_core.inputs.sequences import split_in_time
+from windfix_core.features.sequences import split_in_time
+from windfix_core.learning.encoding import MIN_LABELS
+from windfix_core.store import names
 from windfix_core.times import Span, show_time
 from windfix_core.verification.scores import rmse
 

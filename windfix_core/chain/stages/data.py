@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from windfix_core.chain import names
 from windfix_core.chain.calendar import TICK, Calendar
-from windfix_core.chain.stage import Refresh, Result, Stage, only
+from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.view import View
-from windfix_core.inputs import quality
-from windfix_core.inputs.alignment import align
-from windfix_core.inputs.features import LOOK_BACK, build_inputs, feature_names
-from windfix_core.inputs.labels import residual_labels
+from windfix_core.features.inputs import LOOK_BACK, build_inputs, feature_names
+from windfix_core.features.labels import residual_labels
+from windfix_core.quality import readings
+from windfix_core.quality.alignment import align
+from windfix_core.store import names
 from windfix_core.store.digests import digest_values
+from windfix_core.tables import ALIGNED
 from windfix_core.times import Span, midnight, show_time
 
 
@@ -22,6 +23,7 @@ class RawForecasts(Stage):
     """Another source may run on another cycle, so a partition takes all issues since the one before."""
 
     name, refresh = names.RAW, Refresh.ALWAYS
+    asset = Asset("inputs", "Each issue's forecasts, from every source.")
 
     def keys(self) -> list[datetime]:
         return self.calendar.forecast_slots
@@ -39,12 +41,13 @@ class Observations(Stage):
     """A partition ends at its issue's cutoff, so observations that come on time change no earlier one."""
 
     name, refresh = names.OBSERVATIONS, Refresh.ALWAYS
+    asset = Asset("inputs", "The observations that became known for each issue.")
 
     def keys(self) -> list[datetime]:
         return self.calendar.observation_slots
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        first = midnight(self._since(key) - quality.look_back(self.settings.quality))
+        first = midnight(self._since(key) - readings.look_back(self.settings.quality))
         return {names.RECEIVED["observations"]: Span(first, self.settings.cutoff(key))}
 
     def settings_used(self, key: datetime) -> Any:
@@ -58,14 +61,14 @@ class Observations(Stage):
 
     def compute(self, view: View) -> Result:
         table = view.read(names.RECEIVED["observations"])
-        table = table.assign(quality=quality.judge(table, self.settings.quality))
+        table = table.assign(quality=readings.judge(table, self.settings.quality))
         table = align(table.astype({"quality": "str"}), self.calendar.cycle, self.settings.alignment)
         table = table[
             table.time.between(self._since(view.issue_time), self.settings.cutoff(view.issue_time), "right")
         ]
         faults = table.quality.value_counts()
-        notes = {f"rejected_{fault}": int(faults.get(fault, 0)) for fault in quality.FAULTS}
-        notes["aligned"] = int(faults.get(quality.ALIGNED, 0))
+        notes = {f"rejected_{fault}": int(faults.get(fault, 0)) for fault in readings.FAULTS}
+        notes["aligned"] = int(faults.get(ALIGNED, 0))
         cutoff = show_time(self.settings.cutoff(view.issue_time))
         return Result(table, {"stations": table.station.nunique(), "cutoff": cutoff, **notes})
 
@@ -75,6 +78,7 @@ class Observations(Stage):
 
 class WarmupInputs(Stage):
     name, refresh, version = names.INPUTS, Refresh.WHEN_NEEDED, 2
+    asset: Asset | None = Asset("preparation", "Features, with a warm-up stitched from earlier issues.")
 
     def reads(self, key: datetime) -> dict[str, Span]:
         warmup = self.settings.warmup.length * self.settings.issues.step
@@ -91,7 +95,7 @@ class WarmupInputs(Stage):
         return digest_values(self.settings.model_dump(include=used), self.settings.issues.step)
 
     def compute(self, view: View) -> Result:
-        observations = quality.accepted(view.read(names.OBSERVATIONS))
+        observations = readings.accepted(view.read(names.OBSERVATIONS))
         inputs = build_inputs(view.read(names.RAW), observations, view.issue_time, self.settings)
         table, jumps = inputs.table, inputs.jump[np.isfinite(inputs.jump)]
         notes: dict[str, Any] = {
@@ -107,7 +111,7 @@ class WarmupInputs(Stage):
 class SequenceInputs(WarmupInputs):
     """The inputs with the history's values, for a member that needs them when the others get a summary."""
 
-    name = names.SEQUENCE_INPUTS
+    name, asset = names.SEQUENCE_INPUTS, None
 
     def __init__(self, calendar: Calendar) -> None:
         super().__init__(calendar)
@@ -117,6 +121,7 @@ class SequenceInputs(WarmupInputs):
 
 class ResidualLabels(Stage):
     name, refresh, hindsight = names.LABELS, Refresh.ALWAYS, True
+    asset = Asset("preparation", "Observed minus raw speed at each lead.")
 
     def reads(self, key: datetime) -> dict[str, Span]:
         slots = map(self.calendar.slot_for, (key, self.calendar.last_valid_time(key)))
@@ -128,5 +133,5 @@ class ResidualLabels(Stage):
     def compute(self, view: View) -> Result:
         raw = view.read(names.RAW)
         primary = raw[(raw.source == self.settings.primary) & (raw.issue_time == view.issue_time)]
-        labels = residual_labels(primary, quality.accepted(view.read(names.OBSERVATIONS)))
+        labels = residual_labels(primary, readings.accepted(view.read(names.OBSERVATIONS)))
         return Result(labels, {"coverage": len(labels) / len(primary)})

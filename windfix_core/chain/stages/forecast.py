@@ -7,17 +7,17 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from windfix_core.chain import names
-from windfix_core.chain.stage import Refresh, Result, Stage, only
+from windfix_core.arrays import Floats
+from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import column_for, columns_for, leads_of
 from windfix_core.chain.stages.models import DirectionModel, Model, SpreadModel, failure_note, within_reach
 from windfix_core.chain.view import View
-from windfix_core.correctors.spread import Spread
-from windfix_core.fusion.ages import MOST_ISSUES, fuse_issues
 from windfix_core.fusion.distribution import DECILES, warning_column
+from windfix_core.fusion.issues import MOST_ISSUES, fuse_issues
 from windfix_core.fusion.members import METHODS, Members, fuse
-from windfix_core.inputs.grid import Floats
+from windfix_core.fusion.spread import Spread
+from windfix_core.store import names
 from windfix_core.tables import CASE
 from windfix_core.times import Span
 from windfix_core.verification.scores import coverage, pinball, rmse
@@ -27,6 +27,7 @@ Answer = TypeVar("Answer")
 
 class CorrectedForecasts(Stage):
     name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 2
+    asset = Asset("forecasts", "The fused forecast, as issued.")
 
     def __init__(self, direction: DirectionModel, spread: SpreadModel) -> None:
         super().__init__(spread.calendar)
@@ -105,6 +106,7 @@ class CorrectedForecasts(Stage):
 
 class Verification(Stage):
     name, refresh, hindsight, version = names.VERIFICATION, Refresh.ALWAYS, True, 2
+    asset = Asset("forecasts", "Corrected and raw speed against observed.")
 
     def reads(self, key: datetime) -> dict[str, Span]:
         return {names.CORRECTED: only(key), names.LABELS: only(key)}

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windfix_core.chain import names
 from windfix_core.chain.stage import Refresh, Result, Stage, only
 from windfix_core.chain.stages.joins import column_for, leads_of
 from windfix_core.chain.view import View
 from windfix_core.fusion.members import Members
 from windfix_core.fusion.weights import learn_weights
 from windfix_core.settings.model import Settings
+from windfix_core.store import names
 from windfix_core.tables import CASE
 from windfix_core.times import Span
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from windfix_core.inputs.grid import Floats
+from windfix_core.arrays import Floats
 from windfix_core.tables import CASE
 
 

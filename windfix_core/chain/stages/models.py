@@ -9,20 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfix_core.chain import names
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Refresh, Result, Stage
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import columns_for
 from windfix_core.chain.view import View
-from windfix_core.correctors import Corrector, TooFewLabels, corrector_named
-from windfix_core.correctors.anomaly import AnomalyCorrector
-from windfix_core.correctors.direction import DirectionCorrector
-from windfix_core.correctors.flat import lead_seconds
-from windfix_core.correctors.spread import Spread
+from windfix_core.correctors import corrector_named
+from windfix_core.fusion.anomaly import AnomalyCorrector
+from windfix_core.fusion.direction import DirectionCorrector
+from windfix_core.fusion.spread import Spread
+from windfix_core.learning.corrector import Corrector, TooFewLabels
+from windfix_core.learning.flat import lead_seconds
 from windfix_core.settings.correctors import MemberSettings
 from windfix_core.settings.second_stage import SpreadSettings
 from windfix_core.settings.section import Section
+from windfix_core.store import names
 from windfix_core.times import HOUR, Span
 
 log = logging.getLogger(__name__)

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windfix_core.chain import names
+from windfix_core.arrays import Floats
 from windfix_core.chain.calendar import TICK
-from windfix_core.chain.stage import Refresh, Result, Stage, only
+from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import leads_of
 from windfix_core.chain.stages.models import Model, failure_note, within_reach
 from windfix_core.chain.view import View
-from windfix_core.correctors import Corrector
-from windfix_core.inputs.grid import Floats
+from windfix_core.learning.corrector import Corrector
+from windfix_core.store import names
 from windfix_core.tables import CASE
 from windfix_core.times import DAY, Span, as_utc, show_time
 
@@ -74,6 +74,10 @@ class _Predictions(Stage):
 
 
 class MemberPredictions(_Predictions):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.asset = Asset("correctors", model.parameters.__doc__ or model.corrector)
+
     def reads(self, key: datetime) -> dict[str, Span]:
         anchor = self.settings.anchor(key)
         return {
@@ -119,6 +123,8 @@ class RefittedPredictions(MemberPredictions):
 
 
 class AnomalyPredictions(_Predictions):
+    asset = Asset("correctors", "An SVR for what the members get wrong in unusual winds.")
+
     def reads(self, key: datetime) -> dict[str, Span]:
         return super().reads(key) | member_reads(self.settings, only(key), key)
 

@@ -8,12 +8,12 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from windfix_core.errors import listed
+from windfix_core.messages import listed
+from windfix_core.readers.cells.dates import parse_moment
+from windfix_core.readers.cells.words import meaning_of
 from windfix_core.readers.grid.fields import WIND, level_name
 from windfix_core.readers.grid.stencil import Floats
 from windfix_core.readers.reading import Reading, option
-from windfix_core.readers.table.dates import parse_moment
-from windfix_core.readers.table.words import meaning_of
 from windfix_core.times import parse_zone, standard_time
 
 _STANDARD = {

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfix_core.errors import listed
+from windfix_core.messages import listed
+from windfix_core.readers.cells.values import MAX_SPEED
 from windfix_core.readers.completion import complete
 from windfix_core.readers.grid.stencil import Floats, Stencil
 from windfix_core.readers.reading import NoWind, Reading, option
-from windfix_core.readers.table.values import MAX_SPEED
 from windfix_core.readers.vectors import speed_and_direction
 from windfix_core.settings.feed import parse_site
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from windfix_core.readers.cells.dates import full_year
 from windfix_core.readers.grid.fields import USUAL_LEVEL, Fields, Sampler, level_name
 from windfix_core.readers.grid.stencil import on_parallels
 from windfix_core.readers.opening import read_text
 from windfix_core.readers.reading import Reading
-from windfix_core.readers.table.dates import full_year
 from windfix_core.times import HOUR, parse_zone
 from windfix_core.units import size_of
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.io import netcdf_file
 
-from windfix_core.errors import listed
+from windfix_core.messages import listed
 from windfix_core.readers.grid import cf, wrf
 from windfix_core.readers.grid.fields import WIND, Fields, Sampler
 from windfix_core.readers.grid.stencil import Stencil, on_any_grid, on_parallels

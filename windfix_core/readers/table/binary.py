@@ -14,12 +14,12 @@ from typing import Any
 import pandas as pd
 import pyarrow.parquet as pq
 
-from windfix_core.errors import listed
+from windfix_core.messages import listed
+from windfix_core.readers.cells.words import meaning_of
 from windfix_core.readers.opening import GIB, MAX_UNPACKED, check_size, is_workbook
 from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.sheet import TOP_ROWS, Sheet, find_header, make_sheet
 from windfix_core.readers.table.text import named_columns, no_table
-from windfix_core.readers.table.words import meaning_of
 from windfix_core.times import DAY, SECOND
 
 MAX_PARQUET = 16 * GIB

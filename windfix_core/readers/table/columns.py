@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from windfix_core.errors import WindfixError, listed
+from windfix_core.errors import WindfixError
+from windfix_core.messages import listed
+from windfix_core.readers.cells.values import texts_of
+from windfix_core.readers.cells.words import LOCAL, Meaning, meaning_of, plain, zone_in, zone_named
 from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.sheet import DATE, Sheet
-from windfix_core.readers.table.values import texts_of
-from windfix_core.readers.table.words import LOCAL, Meaning, meaning_of, plain, zone_in, zone_named
 from windfix_core.units import units_in
 
 _UNDER_A_NAME = {"speed", "direction", "u", "v", "other"}

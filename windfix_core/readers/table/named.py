@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from windfix_core.readers.cells.dates import full_year
 from windfix_core.readers.reading import Reading, option
-from windfix_core.readers.table.dates import full_year
 
 _MICAPS_FIELDS = 24
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_string_dtype
 
-from windfix_core.errors import counted
+from windfix_core.messages import counted
+from windfix_core.readers.cells.values import to_numbers
+from windfix_core.readers.cells.words import LOCAL, meaning_of, plain, words_of, zone_in, zone_named
 from windfix_core.readers.reading import Reading
 from windfix_core.readers.table.columns import Columns
 from windfix_core.readers.table.sheet import Sheet
-from windfix_core.readers.table.values import to_numbers
-from windfix_core.readers.table.words import LOCAL, meaning_of, plain, words_of, zone_in, zone_named
 
 _TIMES = ("time", "valid_time", "issue_time", "lead", "year")
 _ZONE_NAME = r"(?<!local )(?<!site )time ?zone$|^tz$|utc offset$|时区$"

@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from windfix_core.readers.cells.dates import parse_moment
+from windfix_core.readers.cells.words import LOCAL, meaning_of
 from windfix_core.readers.completion import complete
 from windfix_core.readers.reading import Reading
-from windfix_core.readers.table.dates import parse_moment
 from windfix_core.readers.table.named import FORMATS, Format
 from windfix_core.readers.table.notes import noted_zone
 from windfix_core.readers.table.sheet import Sheet
 from windfix_core.readers.table.tidy import tidy
-from windfix_core.readers.table.words import LOCAL, meaning_of
 from windfix_core.times import parse_zone
 
 # A sheet's name is its station, unless it is a period or says nothing.

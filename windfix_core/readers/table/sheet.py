@@ -8,14 +8,14 @@ from typing import NamedTuple, Self
 
 import pandas as pd
 
-from windfix_core.readers.table.words import meaning_of, plain
+from windfix_core.readers.cells.values import NUMBER
+from windfix_core.readers.cells.words import meaning_of, plain
 
 Row = Sequence[str]
 TOP_ROWS = 300
 """The header must be among these."""
 _ROWS_UNDER_HEADER = 8
 _ENOUGH_DATA = 30
-NUMBER = re.compile(r"[+\-−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
 DATE = re.compile(
     r"\d{1,4}[-/.年]\d\d?[-/.月]\d|\d{8}[T _]\d|\d\d \d\d \d{4}"
     r"|\d\d?[- ][A-Za-z]{3,9}[- ]\d\d|[A-Za-z]{3,9} \d\d?, \d{4}"

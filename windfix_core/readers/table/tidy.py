@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from windfix_core.errors import listed
+from windfix_core.messages import listed
+from windfix_core.readers.cells.values import texts_of, to_numbers
+from windfix_core.readers.cells.words import meaning_of, plain
 from windfix_core.readers.reading import Reading
 from windfix_core.readers.table.columns import Columns
 from windfix_core.readers.table.notes import noted_unit, without_notes
 from windfix_core.readers.table.sheet import Sheet
 from windfix_core.readers.table.timing import read_times
-from windfix_core.readers.table.values import texts_of, to_numbers
 from windfix_core.readers.table.wide import read_wide
 from windfix_core.readers.table.wind import read_wind
-from windfix_core.readers.table.words import meaning_of, plain
 from windfix_core.units import units_in
 
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype
 
+from windfix_core.readers.cells.clock import clock_texts, to_leads, to_times
+from windfix_core.readers.cells.dates import full_year, parse_moment
+from windfix_core.readers.cells.values import texts_of, to_numbers
 from windfix_core.readers.reading import option
-from windfix_core.readers.table.clock import clock_texts, to_leads, to_times
 from windfix_core.readers.table.columns import Column, Columns
-from windfix_core.readers.table.dates import full_year, parse_moment
-from windfix_core.readers.table.values import texts_of, to_numbers
 from windfix_core.times import HOUR
 
 _SAMPLE = 500

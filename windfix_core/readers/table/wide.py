@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from windfix_core.errors import listed
+from windfix_core.messages import listed
+from windfix_core.readers.cells import vocabulary
+from windfix_core.readers.cells.clock import to_leads
+from windfix_core.readers.cells.values import to_directions, to_numbers, to_speeds
 from windfix_core.readers.reading import Reading, option
-from windfix_core.readers.table import vocabulary
-from windfix_core.readers.table.clock import to_leads
 from windfix_core.readers.table.columns import Column, Columns
-from windfix_core.readers.table.values import to_directions, to_numbers, to_speeds
 from windfix_core.units import SPEED_UNIT
 
 Wind = dict[str, pd.Series]

@@ -5,11 +5,11 @@ from difflib import SequenceMatcher
 
 import pandas as pd
 
-from windfix_core.errors import listed
+from windfix_core.messages import listed
+from windfix_core.readers.cells.values import to_directions, to_speeds
+from windfix_core.readers.cells.vocabulary import AFFIX
+from windfix_core.readers.cells.words import VAGUE
 from windfix_core.readers.table.columns import Column, Columns
-from windfix_core.readers.table.values import to_directions, to_speeds
-from windfix_core.readers.table.vocabulary import AFFIX
-from windfix_core.readers.table.words import VAGUE
 from windfix_core.readers.vectors import speed_and_direction
 
 

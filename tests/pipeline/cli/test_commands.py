@@ -1,0 +1,75 @@
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+from helpers import Site, tables, windfix
+
+from windfix_core import demo
+from windfix_core.project import Project
+from windfix_core.settings.model import Settings
+
+
+def test_the_demo_learns_and_says_that_it_is_simulated(tmp_path, monkeypatch):
+    monkeypatch.setattr(demo, "_DAYS", 18)
+    done = windfix("demo", tmp_path, "--no-ui")
+    assert done.status == 0
+    assert "simulated data" in done.out
+    assert "failed" not in done.err
+    rmse = {name: float(value) for name, value in re.findall(r"^(\w+) .* ([\d.]+)$", done.out, re.MULTILINE)}
+    # The demo ends today, so its figures move a little with the date.
+    assert max(rmse[name] for name in ("linear", "lightgbm", "lstm")) < rmse["raw"]
+    assert rmse["corrected"] < 0.9 * rmse["raw"]
+    windfix("export", tmp_path, tmp_path / "out.csv")
+    exported = pd.read_csv(tmp_path / "out.csv")
+    assert exported.simulated.all()
+    assert set(exported.method) == {"fused", "fewer_members", "running_bias", "raw"}
+    assert windfix("demo", tmp_path, "--no-ui").out == done.out
+
+
+def test_init_says_what_it_found_and_stores_its_options(tmp_path, monkeypatch):
+    forecasts, observations = tables(days=2)
+    Site(tmp_path).put(forecasts=forecasts, observations=observations)
+    monkeypatch.chdir(tmp_path)
+    options = ["--observation-delay", "-3h", "--warn-at", "12", "--warn-at", "17.2"]
+    done = windfix(
+        "init", "p", "--forecasts", "forecasts/*.parquet", "--observations", "observations", *options
+    )
+    for phrase in ("2 (SIM-buoy, SIM-cape)", "daily at 00:00 UTC", "0 to 36 h, step 1h", "matching 100%"):
+        assert phrase in done.out
+    settings = Project("p").settings
+    assert (settings.observation_delay.total_seconds(), settings.warn_at) == (-3 * 3600, [12, 17.2])
+    monkeypatch.chdir("p")
+    assert "corrected_forecasts" in windfix("run").out
+
+
+def test_the_defaults_shown_in_the_settings_file_are_the_real_ones(tmp_path):
+    forecasts, observations = tables(days=2)
+    Site(tmp_path).put(forecasts=forecasts, observations=observations)
+    windfix(
+        "init", tmp_path, "--forecasts", tmp_path / "forecasts", "--observations", tmp_path / "observations"
+    )
+    text = (tmp_path / "windfix.toml").read_text().partition("# Optional, for each station")[0]
+    uncommented, count = re.subn(r"^# (\w+ = )", r"\1", text, flags=re.MULTILINE)
+    assert count > 15
+    assert Settings(**tomllib.loads(uncommented)).model_dump() == Project(tmp_path).settings.model_dump()
+
+
+def imports_of(*words):
+    command = [sys.executable, "-X", "importtime", "-c", "from windfix_pipeline.cli.main import main; main()"]
+    done = subprocess.run([*command, *words], capture_output=True, text=True, check=True)
+    return set(re.findall(r"\| +(\w+)$", done.stderr, re.MULTILINE))
+
+
+def test_light_commands_import_no_heavy_library(site):
+    assert imports_of("--help") & {"typer", "dagster", "pandas", "torch"} == {"typer"}
+    assert imports_of("run", site.folder) & {"pandas", "dagster", "torch", "lightgbm", "sklearn"} == {
+        "pandas"
+    }
+
+
+def test_the_version_is_the_projects():
+    declared = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]["version"]
+    assert windfix("--version").out == f"windfix {declared}\n"

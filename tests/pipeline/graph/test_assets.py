@@ -1,0 +1,142 @@
+"""What Dagster is told, and runs that start from Dagster's side."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import dagster as dg
+import pytest
+from helpers import RECORDS, Site, assert_same, day, tables, windfix
+
+from windfix_core.project import Project
+from windfix_core.times import to_key
+from windfix_pipeline.graph.assembly import make_definitions
+from windfix_pipeline.graph.assets import partitions_of
+from windfix_pipeline.instance.home import prepare_home
+from windfix_pipeline.instance.names import JOB
+from windfix_pipeline.runs import planning
+from windfix_pipeline.runs.alerts import Alerts
+
+PREPARED = {"warmup_inputs", "residual_labels"}
+GRAPH = {
+    "raw_forecasts": set(),
+    "observations": set(),
+    **{name: {"raw_forecasts", "observations"} for name in PREPARED},
+    **dict.fromkeys(RECORDS[:3], PREPARED),
+    "anomaly_corrector": {*PREPARED, *RECORDS[:3]},
+    "corrected_forecasts": {*PREPARED, *RECORDS[:4]},
+    "verification": {"corrected_forecasts", "residual_labels"},
+}
+
+
+def materialize(site, number, assets=None, tags=None):
+    project = Project(site.folder)
+    prepare_home(project)
+    selection = assets and [dg.AssetKey(name) for name in assets]
+    with site.instance() as instance:
+        job = make_definitions(project).resolve_job_def(JOB)
+        job.execute_in_process(
+            instance=instance, partition_key=to_key(day(number)), asset_selection=selection, tags=tags
+        )
+
+
+def test_the_graph_is_the_designed_one(week):
+    specs = make_definitions(Project(week.folder)).resolve_all_asset_specs()
+    assert {s.key.path[0]: {dep.asset_key.path[0] for dep in s.deps} for s in specs} == GRAPH
+    assert all(spec.description and spec.group_name != "default" for spec in specs)
+    assert len({spec.partitions_def for spec in specs}) == 1
+
+
+def test_the_checkouts_workspace_file_loads(week):
+    command = [sys.executable, "-m", "dagster", "definitions", "validate", "-w", "workspace.yaml"]
+    environment = os.environ | {"WINDFIX_PROJECT": str(week.folder)}
+    subprocess.run(command, cwd=Path(__file__).parents[3], env=environment, check=True)
+
+
+def test_each_partition_has_its_own_metadata(week):
+    young, trained = week.metadata("lstm_corrector", day(1)), week.metadata("lstm_corrector", day(6))
+    assert "no station has" in young["no_model"]
+    assert (trained["rows"], trained["model_age_days"]) == (74, 2)
+    assert (week.folder / "store" / trained["model"] / "weights.safetensors").exists()
+    assert trained["fingerprint"] == week.store()["lstm_corrector"].records[day(6)].fingerprint
+
+
+def test_runs_come_in_chunks_and_a_gap_is_no_failure(tmp_path, monkeypatch):
+    monkeypatch.setattr(planning, "CHUNK", 3)
+    monkeypatch.setattr(planning, "_MOST_EXTRA_RUNS", -1)
+    forecasts, observations = tables(days=4)
+    site = Site.create(tmp_path, forecasts[forecasts.issue_time != day(1)], observations)
+    site.run()
+    assert site.metadata("corrected_forecasts", day(1))["status"] == "missing: no issue on file"
+    with site.instance() as instance:
+        assert not instance.telemetry_enabled
+        runs = [run for run in instance.get_runs() if len(run.asset_selection) == len(GRAPH)]
+    assert [run.tags["dagster/asset_partition_range_end"] for run in runs] == [to_key(day(3)), to_key(day(2))]
+    assert all(run.is_success and run.remote_job_origin.location_name == "windfix" for run in runs)
+
+
+def test_one_late_asset_builds_what_it_needs_first(week, tmp_path):
+    site = Site.create(tmp_path, *tables())
+    materialize(site, 6, ["corrected_forecasts"])
+    expected = week.forecasts()
+    assert_same(site.forecasts(), expected[expected.issue_time == day(6)])
+    assert site.metadata("warmup_inputs", day(2))["status"] == "computed"
+
+
+@pytest.mark.parametrize(("tags", "revision"), [({}, 1), ({"dagster/from_ui": "true"}, 2)])
+def test_only_a_request_from_the_ui_rewrites_a_forecast(site, tags, revision):
+    site.set({"correctors.linear.penalty": 5})
+    materialize(site, 6, tags=tags)
+    assert site.metadata("corrected_forecasts", day(6))["revision"] == revision
+
+
+def test_a_deleted_instance_is_filled_again_from_the_store(site):
+    shutil.rmtree(site.folder / "dagster")
+    assert site.computed() == {}
+    assert site.metadata("verification", day(3))["status"] == "reused"
+
+
+def test_the_command_line_backfills_one_asset(week, tmp_path):
+    site = Site.create(tmp_path, *tables())
+    computed = site.computed("--asset", "lstm_corrector", "--from", day(6).date())
+    assert computed.pop("lstm_corrector") == 2
+    assert set(computed) == {"raw_forecasts", "observations", *PREPARED}
+    assert site.store()["lstm_corrector"].records[day(7)] == week.store()["lstm_corrector"].records[day(7)]
+    assert "The assets are: raw_forecasts" in windfix("run", tmp_path, "--asset", "lstm").err
+
+
+def test_operators_get_the_figures_as_numbers_that_plot(week):
+    wanted = {
+        "observations": ["rows", "rejected_range", "rejected_spike", "rejected_flat"],
+        "warmup_inputs": ["junction_jump"],
+        "residual_labels": ["coverage"],
+        "lightgbm_corrector": ["model_age_days", "training_loss"],
+        "corrected_forecasts": ["weight_lstm", "fallback_share", "warnings_9"],
+        "verification": ["rmse", "rmse_raw", "pinball", "inside_q10_to_q90"],
+    }
+    for asset, labels in wanted.items():
+        shown = week.metadata(asset, day(6))
+        assert all(isinstance(shown[label], int | float) for label in labels)
+    assert len(week.metadata("linear_corrector", day(6))["feature_importance"]) == 10
+    young, fused = (week.metadata("corrected_forecasts", day(number)) for number in (1, 6))
+    assert [(shown["weight_lstm"], shown["fallback_share"]) for shown in (young, fused)] == [
+        (0, 1),
+        (0.3333, 0),
+    ]
+
+
+def test_a_closed_archive_has_no_later_partitions_and_is_never_overdue(site):
+    site.set({"issues.end": day(6)})
+    assert partitions_of(Project(site.folder).settings).get_last_partition_key() == to_key(day(6))
+    site.run()
+    assert "1 issue not corrected, being after issues.end" in site.said
+    assert site.status()["exit"] == 0
+
+
+def test_a_run_that_leaves_nothing_due_ends_a_failures_incident(site):
+    Alerts(Project(site.folder), print).run_failed("no room")
+    assert "no room" in site.complaints()["runs_succeed"]
+    materialize(site, 7)
+    assert "runs_succeed" not in site.complaints()

@@ -1,0 +1,59 @@
+"""Each release's project opens whole and goes on, and all that the release offered is still there."""
+
+import shutil
+import subprocess
+import sys
+import tarfile
+from importlib.metadata import entry_points
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import surface
+from helpers import Site, day, windfix
+
+RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
+pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+@pytest.fixture
+def old(release, tmp_path):
+    with tarfile.open(release / "project.tar.xz") as packed:
+        packed.extractall(tmp_path, filter="data")
+    project = tmp_path / "project"
+    for file in [*project.rglob("*.json"), *project.rglob("*.yaml")]:
+        file.write_text(file.read_text().replace("@PROJECT@", project.as_posix()))
+    return Site(project)
+
+
+def exported(site):
+    file = site.folder.parent / "today.parquet"
+    assert windfix("export", site.folder, file).status == 0
+    return pd.read_parquet(file)
+
+
+def test_its_project_opens_whole_and_goes_on(old, tmp_path):
+    before, delivered = pd.read_parquet(tmp_path / "export.parquet"), old.delivered()
+    pd.testing.assert_frame_equal(exported(old)[before.columns], before)
+    assert len(old.forecasts()) == len(before)
+
+    for kind in ("forecasts", "observations"):  # The history is then only in the store.
+        shutil.rmtree(old.folder / kind)
+        shutil.move(tmp_path / "later" / kind, old.folder)
+    assert old.run()["computed"]["corrected_forecasts"] == 3
+    after = exported(old)
+    pd.testing.assert_frame_equal(after[before.columns][: len(before)], before)
+    assert set(after.method[len(before) :]) == {"fused"}
+    assert old.delivered() == delivered + [f"windfix_{day(n):%Y%m%d}T0000Z_r1.csv" for n in (6, 7, 8)]
+    assert set(old.complaints()) == {"issue_on_time"}  # Its issues are from 2024.
+
+
+def test_its_dagster_instance_opens_as_it_is(old):
+    with old.instance() as instance:
+        assert type(instance.event_log_storage).__name__ == "QuickEventLog"
+
+
+def test_all_its_names_are_still_there(release, old):
+    today = subprocess.check_output([sys.executable, surface.__file__, old.folder], text=True)
+    assert set((release / "surface.txt").read_text().splitlines()) - set(today.splitlines()) == set()
+    assert entry_points(group="console_scripts")["windfix"].value == "windfix_pipeline.cli.main:main"

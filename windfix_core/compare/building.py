@@ -1,0 +1,87 @@
+"""Building variants apart from the live store, with the tables that they have in common built once."""
+
+import time
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from windfix_core.chain.builder import Builder, Keys
+from windfix_core.chain.calendar import Calendar
+from windfix_core.chain.stage import Result, Stage
+from windfix_core.chain.stages import make_stages
+from windfix_core.errors import WindfixError
+from windfix_core.learning import import_libraries
+from windfix_core.settings.model import Settings
+from windfix_core.store import names
+from windfix_core.store.digests import digest_values
+from windfix_core.store.partitions import Partitions
+from windfix_core.store.root import Store
+
+
+def copy_received(live: Store, folder: Path) -> None:
+    """So that all variants see the same data, however long they take and whatever arrives meanwhile."""
+    copy = Store(".", folder)
+    copy.create()
+    for name in names.RECEIVED.values():
+        for key, record in live[name].records.items():
+            if copy[name].records.get(key) != record:
+                copy[name].write(key, live[name].read(key), facts=record.facts, notes={})
+    copy.save_indexes()
+
+
+class _VariantStore(Store):
+    """Each table's folder is named for all the settings that reach it."""
+
+    def __init__(self, settings: Settings, folder: Path) -> None:
+        super().__init__(".", folder)
+        self._folders: dict[str, str] = {}
+        calendar = Calendar(settings, self)
+        # These decide which partitions there are.
+        shared = settings.primary, settings.issues.start, settings.issues.cron, settings.training.every
+        if not calendar.arrived:
+            raise WindfixError("A variant has none of the issues on file: check its primary and [issues].")
+        key, folders = calendar.arrived[0], dict[str, str]()
+        for name, stage in make_stages(calendar).items():
+            reads = {folders.get(other, other): span for other, span in stage.reads(key).items()}
+            tag = digest_values(shared, settings.observation_delay, stage.settings_used(key), reads)
+            folders[name] = f"{name}/{tag[:12]}"
+        self._folders = folders
+
+    def __getitem__(self, name: str) -> Partitions:
+        return super().__getitem__(self._folders.get(name, name))
+
+
+class VariantBuilder(Builder):
+    """Nothing here was issued, so no partition is a record. Each notes the CPU time that it took."""
+
+    def __init__(self, settings: Settings, folder: Path) -> None:
+        super().__init__(settings, _VariantStore(settings, folder))
+        self._seconds = 0.0
+
+    def cpu_seconds(self, targets: Keys) -> float:
+        """What the targets cost from nothing, however much of that was reused."""
+        needed = self._needed(targets, redo=True)
+        return sum(self.store[stage.name].records[key].facts["cpu_seconds"] for stage, key in needed)
+
+    def _threads(self, stage: Stage, key: datetime) -> int:
+        return 1  # The variants have a process for each core.
+
+    def _is_standing_record(self, stage: Stage, key: datetime) -> bool:
+        return False
+
+    def _compute(self, stage: Stage, key: datetime) -> Result:
+        start = time.process_time()
+        result = super()._compute(stage, key)
+        self._seconds = time.process_time() - start
+        return result
+
+    def _facts(self, stage: Stage, key: datetime, table: pa.Table) -> dict[str, Any]:
+        return {"cpu_seconds": self._seconds}
+
+
+def build(settings: Settings, folder: Path, targets: Keys) -> None:
+    """One worker's task."""
+    import_libraries()  # Or the first model that needs one would be charged its seconds.
+    VariantBuilder(settings, folder).build(targets, redo=True)

@@ -1,0 +1,40 @@
+"""A project made from simulated data."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from windfix_core.creation import create_project
+from windfix_core.errors import WindfixError
+from windfix_core.messages import MessageSink
+from windfix_core.project import Project
+from windfix_core.settings.feed import Feed
+from windfix_core.settings.file import FILE_NAME
+from windfix_core.simulator import simulate
+from windfix_core.store.files import write_atomically
+from windfix_core.times import DAY, midnight
+
+_DAYS = 45
+
+
+def demo_project(folder: Path, say: MessageSink) -> Project:
+    """The demo in this folder, which is made if it is not there."""
+    if (folder / FILE_NAME).exists():
+        project = Project(folder)
+        if not project.settings.simulated:
+            raise WindfixError(f"{project.folder} is a project with real data. Give the demo another folder.")
+        return project
+    files = {kind: folder.resolve() / f"simulated_{kind}.parquet" for kind in ("forecasts", "observations")}
+    if taken := [path for path in (*files.values(), folder / "store", folder / "dagster") if path.exists()]:
+        raise WindfixError(f"{taken[0]} is in the way. Give the demo a new folder.")
+    # It ends today, so that the UI's partitions are filled up to the newest.
+    now = datetime.now(UTC)
+    forecasts, observations = simulate(midnight(now) - (_DAYS - 1) * DAY, days=_DAYS)
+    tables = {
+        "forecasts": forecasts[forecasts.issue_time <= now],
+        "observations": observations[observations.time <= now],
+    }
+    for kind, table in tables.items():
+        write_atomically(files[kind], table.to_parquet(index=False))
+    feeds = {kind: [Feed(path=str(file))] for kind, file in files.items()}
+    say("\n".join(create_project(folder, feeds, primary=None, values={"simulated": True, "warn_at": [10.8]})))
+    return Project(folder)

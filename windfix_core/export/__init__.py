@@ -1,1 +1,0 @@
-"""Corrected forecasts as files for other programs."""

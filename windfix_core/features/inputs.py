@@ -1,0 +1,163 @@
+"""One issue's model inputs: a row for each station and step, warm-up first."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import partial
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from windfix_core.arrays import HOUR, Floats, Grid, Seconds, Winds, seconds, weighted_mean
+from windfix_core.features import future, history, joining
+from windfix_core.features.future import Features
+from windfix_core.features.neighbours import among, choose_neighbours
+from windfix_core.features.stitching import stitch
+from windfix_core.settings.model import Settings
+from windfix_core.tables import CASE
+
+LOOK_BACK = timedelta(days=21)
+KNOWN_RESIDUAL = "known_residual"
+PREDICTOR = "predictor:"
+# Every other column of the inputs is a feature. `raw_speed` is NaN in the warm-up.
+_LABELS = ["observed", "observed_direction", "residual"]
+NOT_FEATURES = {*CASE, "raw_speed", "direction", KNOWN_RESIDUAL, *_LABELS}
+# Features that say where the wind will come from, and nothing new about its speed.
+_FLOW = "flow_"
+# How many of a source's issues may stand in for each other.
+_STAND_INS = 3
+
+
+@dataclass(frozen=True)
+class Inputs:
+    table: pd.DataFrame
+    jump: Floats
+    """For each station, old minus new at the junction."""
+
+
+def feature_names(inputs: pd.DataFrame, *, for_direction: bool = False) -> list[str]:
+    names = [name for name in inputs.columns.tolist() if name not in NOT_FEATURES]
+    return [name for name in names if for_direction or not name.startswith(_FLOW)]
+
+
+def is_history(feature: str) -> bool:
+    """Whether a feature is the same for all the steps of a station's issue."""
+    return feature.removeprefix("neighbours_").startswith(("observed_", "forecast_", "recent_"))
+
+
+def history_steps(features: list[str]) -> list[list[int]]:
+    """For each step of the history, oldest first, the places of its features; -1 for one that is not there.
+
+    >>> history_steps(["speed", "observed_0_back", "observed_1_back", "forecast_1_back"])
+    [[2, 3, -1, -1], [1, -1, -1, -1]]
+    """
+    place = {name: number for number, name in enumerate(features)}
+    oldest = max((int(name.split("_")[-2]) for name in features if re.search(r"_\d+_back$", name)), default=0)
+    series = [f"{where}{what}" for where in ("", "neighbours_") for what in ("observed", "forecast")]
+    return [[place.get(f"{name}_{back}_back", -1) for name in series] for back in range(oldest, -1, -1)]
+
+
+def build_inputs(
+    forecasts: pd.DataFrame, observations: pd.DataFrame, issue_time: datetime, settings: Settings
+) -> Inputs:
+    """The inputs of one issue, from the forecasts and observations that it may know."""
+    issue, step = int(issue_time.timestamp()), int(settings.issues.step.total_seconds())
+    source, names = pd.factorize(forecasts["source"], sort=True)
+    own = (source == names.get_loc(settings.primary)) & (seconds(forecasts["issue_time"]) == issue)
+    stations = pd.Index(sorted(forecasts["station"][own].unique()))
+    sources = {name: Winds.of(forecasts, stations, source == number) for number, name in enumerate(names)}
+    primary = sources[settings.primary]
+    new, older = primary.where(primary.issue == issue), primary.where(primary.issue < issue)
+
+    earlier = (winds.grid() for winds in older.newest_first())
+    junction, cutoff = int(new.time.min()), int(settings.cutoff(issue_time).timestamp())
+    steps = joining.steps_before(junction, settings.warmup, cutoff=cutoff, step=step)
+    stitched, jump = stitch(new.grid(), earlier, steps=steps, step=step)
+    times, observed = stitched.times, Winds.of(observations, stations).grid()
+    is_warmup, features = times < junction, future.clock(times, issue=issue)
+    if settings.warmup.is_observed:
+        joined = joining.join(stitched, observed, settings.warmup, cutoff=cutoff, junction=junction)
+        # Residuals are against the forecast itself, so a model must be able to get back to that.
+        stitched, features["join_offset"] = joined, joined.values - stitched.values
+
+    speed, heading = stitched.values, _newest(primary, Winds.headings, times)
+    flow = speed * heading
+    features |= future.speeds(stitched, features) | future.directions(stitched, heading, features)
+    others = {f"source:{name}": winds for name, winds in sources.items() if winds is not primary}
+    for name, winds in {"previous_issue": older, **others}.items():
+        other = _newest(winds, lambda rows: rows.speed, times)
+        features |= future.other_forecast(name, other, stitched)
+        features |= future.components(_FLOW + name, other * _newest(winds, Winds.headings, times) - flow)
+    features["previous_issue_by_lead_days"] = features["previous_issue"] * features["lead_days"]
+    for column in settings.predictors:
+        features |= _predictors(column, forecasts, sources, times)
+    features |= _past_and_neighbours(stitched, flow, primary.grid(), observed, stations, issue_time, settings)
+    features |= {"warmup": 1.0 * is_warmup, "masked": 1.0 * np.isnan(speed)}
+
+    raw = new.grid().at(times)
+    row, column_of = np.nonzero(is_warmup | np.isfinite(raw))
+    cases = {
+        "station": stations[row],
+        "issue_time": pd.Timestamp(issue_time).as_unit("us"),
+        "valid_time": pd.to_datetime(times[column_of], unit="s", utc=True).as_unit("us"),
+        "raw_speed": raw[row, column_of],
+        "direction": new.grid(new.direction).at(times)[row, column_of],
+    }
+    block = np.empty((len(features), *speed.shape), np.float32)
+    for number, values in enumerate(features.values()):
+        block[number] = values
+    numbers = pd.DataFrame(block[:, row, column_of].T, columns=list(features), copy=False)
+    return Inputs(pd.concat([pd.DataFrame(cases), numbers], axis="columns"), jump)
+
+
+def _newest(source: Winds, values_of: Callable[[Winds], NDArray], times: Seconds) -> NDArray:
+    issues = (winds.grid(values_of(winds)) for winds in islice(source.newest_first(), _STAND_INS))
+    return future.newest_values(issues, times, stations=source.station_count)
+
+
+def _predictors(column: str, forecasts: pd.DataFrame, sources: dict[str, Winds], times: Seconds) -> Features:
+    """A further column, from each source that has it."""
+    values, features = forecasts.get(column, forecasts["speed"] * np.nan).to_numpy(float), Features()
+    for name, winds in sources.items():
+        if np.isfinite(values[winds.row]).any():
+            past = winds.grid(values[winds.row]).values
+            usual = weighted_mean(past, np.ones(past.shape[1]))[:, None]
+            newest = _newest(winds, lambda rows: values[rows.row], times)
+            features |= future.predictor(f"{PREDICTOR}{name}:{column}", newest, times, usual=usual)
+    return features
+
+
+def _past_and_neighbours(
+    stitched: Grid,
+    flow: NDArray,
+    forecast: Grid,
+    observed: Grid,
+    stations: pd.Index,
+    issue_time: datetime,
+    settings: Settings,
+) -> Features:
+    cutoff = int(settings.cutoff(issue_time).timestamp())
+    length = int(settings.history.length.total_seconds())
+    past = np.intersect1d(forecast.times, observed.times, assume_unique=True)
+    residuals = Grid(past, observed.at(past) - forecast.at(past))
+
+    own = history.summary(observed, since=cutoff - length)
+    own["recent_bias"] = history.recent_bias(residuals, cutoff=cutoff, half_life=36 * HOUR)
+    if settings.history.form == "sequence":
+        step = int(settings.issues.step.total_seconds())
+        own |= history.sequence(observed, forecast, cutoff=cutoff, length=length, step=step)
+    features = {name: values[:, None] for name, values in own.items()}
+    features["last_residual"] = history.fading_residual(residuals, stitched.times, memory=8 * HOUR)
+
+    count = settings.history.neighbours
+    around = partial(among, choose_neighbours(stations, forecast.values, settings.stations, count=count))
+    features |= {f"neighbours_{name}": around(values) for name, values in features.items()}
+    features |= future.other_forecast("neighbours_speed", around(stitched.values), stitched)
+    features |= future.components("neighbours_wind", around(flow) - flow)
+    matched = Grid(past, residuals.values + forecast.at(past))
+    features |= history.station_memory(residuals, matched, stitched, cutoff=cutoff)
+    features[KNOWN_RESIDUAL] = history.newest_residual(residuals)[0]
+    return features

@@ -1,0 +1,129 @@
+"""The second stage: an SVR for what the fused members still get wrong in unusual winds.
+
+Its rows carry the members' fused forecast as `first_stage`. It learns at points whose observation marks
+them as anomalies. At forecast time that is unknown, so it acts where the forecast is unusual, and only by
+the factor that it earned on later data than it was fitted to.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import BaseModel
+from safetensors.numpy import load, save
+
+from windfix_core.arrays import Floats
+from windfix_core.features.sequences import split_in_time
+from windfix_core.fusion import criteria
+from windfix_core.learning import rbf
+from windfix_core.learning.corrector import Saved, TooFewLabels
+from windfix_core.learning.encoding import Encoding
+from windfix_core.settings.second_stage import AnomalySettings
+
+_STEPS = 4
+_MIN_POINTS = 10
+_MIN_TRIAL_DAYS = 3
+_TRIAL_SHARE = 0.4
+
+
+class _Gate(BaseModel):
+    encoding: Encoding
+    mean: list[float]
+    """Of each station's observed speed, as is `spread`."""
+    spread: list[float]
+    width: float
+
+    @classmethod
+    def learn(cls, examples: pd.DataFrame, width: float) -> Self:
+        encoding = rbf.learn_encoding(examples)
+        observed = examples.groupby("station")["observed"].agg(["mean", "std"]).loc[encoding.stations]
+        spread = observed["std"].clip(lower=0.1)
+        return cls(encoding=encoding, mean=observed["mean"].tolist(), spread=spread.tolist(), width=width)
+
+    def sigmas(self, rows: pd.DataFrame, column: str) -> Floats:
+        """How many standard deviations a speed is from its station's mean; NaN at a new station."""
+        station = self.encoding.station_numbers(rows)
+        mean, spread = np.array([*self.mean, np.nan]), np.array([*self.spread, np.nan])
+        return np.abs(rows[column].to_numpy() - mean[station]) / spread[station]
+
+    def opens(self, rows: pd.DataFrame) -> NDArray[np.bool_]:
+        return self.sigmas(rows, "first_stage") >= self.width
+
+    def design(self, rows: pd.DataFrame, chosen: NDArray) -> Floats:
+        return rbf.lagged(self.encoding, rows, chosen, steps=_STEPS)
+
+
+@dataclass
+class AnomalyCorrector:
+    version: ClassVar[int] = 2
+    gate: _Gate
+    svr: dict[str, Floats]
+    factor: float
+    notes: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def fit(cls, examples: pd.DataFrame, settings: AnomalySettings, *, seed: int) -> Self:
+        left = examples.observed - examples.first_stage
+        examples = examples.assign(residual=left).drop(columns="disagreement", errors="ignore")
+        gate = _Gate.learn(examples, settings.gate)
+        unusual = left.notna() & (gate.encoding.station_numbers(examples) >= 0)
+        known = examples[unusual]
+        sigmas = gate.sigmas(known, "observed")
+        unusual[unusual] = criteria.anomalies(known, gate.encoding, sigmas, settings, seed=seed)
+        if unusual.sum() < _MIN_POINTS:
+            raise TooFewLabels(f"{unusual.sum()} unusual points so far, of the {_MIN_POINTS} needed")
+
+        def fitted(points: pd.Series) -> dict[str, Floats]:
+            chosen = np.random.default_rng(seed).permutation(np.flatnonzero(points))[: settings.max_points]
+            return rbf.fit_svr(gate.design(examples, chosen), left.to_numpy()[chosen])
+
+        older, newer = split_in_time(examples, left.notna(), newer_share=_TRIAL_SHARE)
+        trial, factor = newer.to_numpy() & gate.opens(examples), 0.0
+        notes: dict[str, Any] = {"anomalies_found": int(unusual.sum())}
+        if (unusual & older).sum() >= _MIN_POINTS and trial.any():
+            proposed = rbf.apply_svr(fitted(unusual & older), gate.design(examples, trial))
+            days = pd.factorize(examples.valid_time[trial].dt.floor("D"))[0]
+            factor = earned_factor(proposed, left.to_numpy()[trial], days)
+            before, observed = examples.first_stage.to_numpy()[trial], examples.observed.to_numpy()[trial]
+            found = criteria.effect(before, before + proposed, observed, settings)
+            notes |= {f"trial_{name}": value for name, value in found.items()}
+        return cls(gate, fitted(unusual), factor, notes | {"earned_factor": factor})
+
+    def predict(self, inputs: pd.DataFrame) -> Floats:
+        """What to add to `first_stage`: 0 wherever the gate is shut."""
+        correction, gated = np.zeros(len(inputs)), self.gate.opens(inputs)
+        if self.factor and gated.any():
+            correction[gated] = self.factor * rbf.apply_svr(self.svr, self.gate.design(inputs, gated))
+        return correction
+
+    def save(self) -> Saved:
+        arrays = save({**self.svr, "factor": np.array([self.factor])})
+        return Saved(
+            {"gate.json": self.gate.model_dump_json().encode(), "svr.safetensors": arrays}, self.notes
+        )
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        arrays = load(files["svr.safetensors"])
+        return cls(_Gate.model_validate_json(files["gate.json"]), arrays, float(arrays.pop("factor")[0]))
+
+
+def earned_factor(proposed: Floats, needed: Floats, days: NDArray[np.intp]) -> float:
+    """The least-squares share of a correction that was needed, less its standard error; from 0 to 1.
+
+    Errors within a day go together, so the standard error counts days, not rows.
+
+    >>> earned_factor(np.full(3, 2.0), np.full(3, 1.0), np.arange(3))
+    0.5
+    >>> earned_factor(np.full(3, 2.0), np.array([4.0, -3.0, 1.0]), np.arange(3))
+    0.0
+    """
+    agreed, size = np.bincount(days, proposed * needed), np.bincount(days, proposed**2)
+    if len(size) < _MIN_TRIAL_DAYS or not size.any():
+        return 0.0
+    share = agreed.sum() / size.sum()
+    error = np.sqrt(np.sum((agreed - share * size) ** 2) * len(size) / (len(size) - 1)) / size.sum()
+    return float(np.clip(share - error, 0, 1))

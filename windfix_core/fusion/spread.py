@@ -1,0 +1,157 @@
+"""How wrong the fused forecast may be, learned from its own past errors, which are all out of sample.
+
+Its rows carry the members' fused forecast as `first_stage`, and their standard deviation as `disagreement`.
+"""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from windfix_core.arrays import Floats
+from windfix_core.fusion import distribution
+from windfix_core.fusion.distribution import NORMAL, USUAL_TRIGGER, Distribution
+from windfix_core.learning.corrector import Saved, TooFewLabels
+from windfix_core.learning.encoding import Encoding, recency
+from windfix_core.learning.ridge import Ridge, rows_in_spell
+from windfix_core.settings.second_stage import SpreadSettings
+from windfix_core.tables import CASE
+
+_PENALTY, _STEPS = 20.0, 2
+# The situation may change the usual scale by a factor of up to e to this power.
+_REACH = 1.5
+_MIN_SCALE = 0.05
+# This many independent cases count as much as the normal shape that is assumed at first.
+_SHAPE_PRIOR = 30
+# The overall width forgets this many times sooner than the rest, to keep up with the seasons.
+_HASTE = 12
+# Recent errors are of short leads. Longer ones are wider by this share for each day.
+_GROWTH = 0.1
+_WIDEST_ROUNDING = 1.0
+
+
+class Spread(BaseModel):
+    version: ClassVar[int] = 1
+    raw_error: float | None = None
+    """The raw forecast's RMSE, for a fallback row with no recent residual to go by."""
+    scales: Ridge | None = None
+    """The logarithm of each row's scale, over `usual_scale`."""
+    usual_scale: float = 1.0
+    shape: list[float] = NORMAL.tolist()
+    edges: dict[float, float] = {}
+    """For each limit, the true speed from which an observation reaches it: 11.5 for 12 in whole numbers."""
+    triggers: dict[float, float] = {}
+
+    @classmethod
+    def fit(cls, examples: pd.DataFrame, settings: SpreadSettings, *, seed: int) -> Self:
+        examples = examples[examples.residual.notna()]
+        if examples.empty:
+            raise TooFewLabels("no error is known yet")
+        raw_error, observed = np.sqrt(np.mean(examples.residual**2)), examples.observed.to_numpy()
+        plain = cls(raw_error=raw_error, edges={limit: _edge(limit, observed) for limit in settings.limits})
+        rows = _situation(examples).assign(residual=examples.observed - examples.first_stage)
+        try:
+            encoding = Encoding.learn(rows)
+        except TooFewLabels:
+            return plain
+        rows = encoding.labelled(rows)
+        errors, weights = rows.residual.to_numpy(), recency(rows)
+        usual = max(np.average(np.abs(errors), weights=weights), _MIN_SCALE)
+        # A gamma regression of the errors' size with a log link, by reweighted least squares.
+        logs = np.zeros(len(rows))
+        for _ in range(_STEPS):
+            targets = logs + np.abs(errors) / (usual * np.exp(logs)) - 1
+            scales = Ridge.fit(encoding, rows, targets[:, None], weights=weights, penalty=_PENALTY)
+            logs = scales.predict(rows)[:, 0].clip(-_REACH, _REACH)
+        scaled, cases = errors / (usual * np.exp(logs)), weights.sum() / rows_in_spell(rows)
+        shape = distribution.learn_shape(scaled, weights, trust=cases / (cases + _SHAPE_PRIOR))
+        lately, overall = (np.average(np.abs(scaled), weights=weights**power) for power in (_HASTE, 1))
+        usual *= (lately + _MIN_SCALE) / (overall + _MIN_SCALE)
+        past = Distribution(rows["speed"].to_numpy(), usual * np.exp(logs), shape)
+        triggers = {
+            limit: distribution.learn_trigger(past.reaches(edge), weights)
+            for limit, edge in plain.edges.items()
+        }
+        learned = {"scales": scales, "usual_scale": usual, "shape": shape.tolist(), "triggers": triggers}
+        return plain.model_copy(update=learned)
+
+    def predict(self, inputs: pd.DataFrame) -> Floats:
+        """Each row's scale; NaN for a fallback row or a new station."""
+        if self.scales is None:
+            return np.full(len(inputs), np.nan)
+        rows = _situation(inputs)
+        scale = self.usual_scale * np.exp(self.scales.predict(rows)[:, 0].clip(-_REACH, _REACH))
+        return np.where(self.scales.knows(rows) & rows["speed"].notna(), scale, np.nan)
+
+    def columns(
+        self, inputs: pd.DataFrame, speed: Floats, triggers: Mapping[float, float | None]
+    ) -> dict[str, Any]:
+        """The export's deciles and warnings round `speed`. A trigger of None is learned."""
+        learned = Distribution(speed, self.predict(inputs), np.array(self.shape))
+        error = inputs["recent_error"].fillna(np.nan if self.raw_error is None else self.raw_error)
+        scale = error.to_numpy(float).clip(min=_MIN_SCALE) * (1 + _GROWTH * inputs["lead_days"].to_numpy())
+        fallback, is_learned = Distribution(speed, scale, NORMAL), np.isfinite(learned.scale)
+        deciles = np.where(is_learned[:, None], learned.deciles(), fallback.deciles())
+        columns: dict[str, Any] = dict(zip(distribution.DECILES, deciles.T, strict=True))
+        chances, warned = {}, []
+        for limit in sorted(triggers):
+            edge = self.edges.get(limit, limit)
+            chance = chances[limit] = np.where(
+                is_learned, learned.reaches(edge), fallback.reaches(edge)
+            ).round(4)
+            # Before any error is known there is no probability, and the speed itself must serve.
+            warned.append(np.where(np.isnan(chance), speed >= limit, chance >= self.trigger(limit, triggers)))
+        is_set = any(triggers.values())
+        for limit, warning in zip(chances, warned if is_set else distribution.nested(warned), strict=True):
+            columns[distribution.probability_column(limit)] = chances[limit]
+            columns[distribution.warning_column(limit)] = warning
+        return columns
+
+    def trigger(self, limit: float, triggers: Mapping[float, float | None]) -> float:
+        return triggers[limit] or self.triggers.get(limit, USUAL_TRIGGER)
+
+    def save(self) -> Saved:
+        return Saved({"spread.json": self.model_dump_json().encode()}, {})
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        return cls.model_validate_json(files["spread.json"])
+
+
+def _situation(rows: pd.DataFrame) -> pd.DataFrame:
+    """What makes a forecast more or less sure, each with a spread of about 1."""
+
+    def values(name: str) -> Floats:
+        return rows[name].to_numpy(float)
+
+    speed, raw = values("first_stage").clip(min=0), values("raw_speed")
+    others = ["previous_issue", *(name for name in rows.columns.tolist() if name.startswith("source:"))]
+    features = {
+        "speed": speed,
+        "speed_log": 2 * np.log1p(speed),
+        "lead": 2 * np.sqrt(values("lead_days").clip(min=0)),
+        "disagreement": 2 * np.log(values("disagreement") + 0.3),
+        "correction": (speed - raw) / 2,
+        "correction_size": np.sqrt(np.abs(speed - raw)),
+        "error_lately": 2 * np.log(values("recent_error") + 0.2),
+        "climate": np.log1p((values("running_climate") + raw).clip(min=0)),
+        "variation": 2 * np.sqrt(values("variation")),
+        "unsteadiness": np.sqrt(np.abs(values("unsteadiness"))),
+        **{name: values(name) for name in ("hour_sin", "hour_cos", "month_sin", "month_cos")},
+        **{name: values(name) / 2 for name in ("heading_east", "heading_north")},
+        **{name: values(name) / (raw + 0.5) for name in ("along_east", "along_north")},
+        **{name: np.sqrt(np.abs(values(name))) for name in others if not name.endswith("_smoothed")},
+    }
+    return pd.DataFrame({**{name: rows[name] for name in CASE}, **features})
+
+
+def _edge(limit: float, observed: Floats) -> float:
+    """
+    >>> _edge(12, np.array([3.0, 11.0, 12.0])), _edge(12, np.array([3.0, 12.0]))
+    (11.5, 12)
+    """
+    reached = observed.round(5) >= limit
+    below, above = observed[~reached].max(initial=-np.inf), observed[reached].min(initial=np.inf)
+    return float(below + above) / 2 if above - below <= _WIDEST_ROUNDING else limit

@@ -1,0 +1,1 @@
+"""Taking users' files into the store: which are new, their rows, and what `init` finds in them."""

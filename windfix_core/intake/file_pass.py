@@ -1,0 +1,197 @@
+"""Reading users' files. Nothing is written here, so bad input leaves the project as it was."""
+
+import importlib.util
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from windfix_core.errors import WindfixError
+from windfix_core.intake.file_list import Entry, FileList, ListedFile, problems_in
+from windfix_core.intake.pending_rows import PendingRows
+from windfix_core.intake.remarks import Remarks
+from windfix_core.messages import counted, listed
+from windfix_core.readers.formats import finish, read_file
+from windfix_core.readers.grid.fields import USUAL_LEVEL, Fields, belong_together, join_fields
+from windfix_core.readers.reading import NoWind, Reading, option
+from windfix_core.settings.feed import Feed
+from windfix_core.settings.model import Station
+from windfix_core.store.digests import digest_values
+
+
+class StillBeingWritten(WindfixError):
+    """It passes by itself, so nobody need be alerted."""
+
+
+@dataclass
+class FilePass:
+    """One pass over the files of one kind."""
+
+    kind: str
+    feeds: Sequence[Feed]
+    file_list: FileList
+    source: str
+    """For files that name none."""
+    stations: Mapping[str, Station] = field(default_factory=dict)
+    predictors: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        self.rows = PendingRows(self.kind)
+        self.withdrawn = PendingRows(self.kind)
+        """What files gave under reader options that have since been changed."""
+        self.overruled: set[str] = set()
+        self._remarks = Remarks()
+        self._without_wind: list[str] = []
+        places = {name: (each.latitude, each.longitude, each.height) for name, each in self.stations.items()}
+        self._for_grids = digest_values(places, bool(importlib.util.find_spec("eccodes")))
+
+    def read(self, seen: Mapping[str, Entry]) -> "FilePass":
+        """Read what differs from `seen`, oldest file first."""
+        files = self.file_list.files(self.feeds, seen)
+        asked = {id(feed): self._options_digest(feed) for feed in self.feeds}
+        grids: dict[str, Fields] = {}
+        for file in files:
+            entry = self.file_list.entries[file.name]
+            is_as_before = (
+                entry.get("asked") == asked[id(file.feed)]
+                and entry.get("grids", self._for_grids) == self._for_grids
+            )
+            if (file.is_new or not is_as_before) and (fields := self._read(file)):
+                grids[file.name] = fields
+        for feed in self.feeds if grids else ():
+            self._join([file for file in files if file.feed is feed], grids)
+        self._withdraw(files)
+        return self
+
+    def remarks(self) -> list[str]:
+        return self._remarks.lines()
+
+    def require_rows(self) -> None:
+        """For a project with nothing to go on with, any problem is an error."""
+        if problems := problems_in(self.file_list.entries):
+            raise WindfixError(problems[0])
+        if self.file_list.unsettled:
+            raise StillBeingWritten(
+                f"{self.file_list.unsettled[0]} is still being written. Try again in a moment."
+            )
+        if not self.rows:
+            cause = "no row has a usable speed" if self.file_list.entries else "no file is there"
+            mend = self._without_wind[-1] if self._without_wind else "Check the path and the files."
+            raise WindfixError(
+                f"No {self.kind} in {listed(feed.path for feed in self.feeds)}: {cause}. {mend}"
+            )
+
+    def _options_digest(self, feed: Feed) -> str | None:
+        return digest_values(feed.options(), self.predictors) if feed.options() or self.predictors else None
+
+    def _reading(self, file: ListedFile, feed: Feed) -> Reading:
+        feed = feed.model_copy(update={"source": feed.source or self.source})
+        return Reading(file.path, self.kind, feed, self.stations, self.predictors)
+
+    def _read(self, file: ListedFile) -> Fields | None:
+        """A table's rows are kept. A grid's fields are returned, to be joined with those of other files."""
+        old, reading = self.file_list.entries[file.name], self._reading(file, file.feed)
+        entry = {key: old[key] for key in ("stamp", "sha256")} | {"asked": self._options_digest(file.feed)}
+        # Until other options have given rows, those in the store are of the old ones.
+        entry["options"], fields = file.known.get("options"), None
+        try:
+            fields = _keep_tables(read_file(reading), self.rows)
+            entry["options"] = file.feed.options()
+        except NoWind as reason:
+            self._without_wind.append(str(reason))
+            where = " at that height" if file.feed.height else ""
+            reading.remarks[:] = [f"passed over, as it has no wind{where}"]
+        except WindfixError as error:
+            entry |= {"problem": str(error), "grids": self._for_grids}
+            reading.remarks.clear()
+        if fields:
+            entry |= {"fields": fields.extent(), "grids": self._for_grids}
+        if reading.from_name:
+            entry["named"] = file.path.name
+        self.file_list.entries[file.name] = {key: value for key, value in entry.items() if value}
+        self.overruled |= reading.overruled
+        self._remarks.add(file.name, reading.remarks)
+        return fields
+
+    def _join(self, files: list[ListedFile], new: Mapping[str, Fields]) -> None:
+        entries = self.file_list.entries
+        files = self._at_one_level([file for file in files if "fields" in entries[file.name]], new)
+        fresh = [entries[file.name]["fields"] for file in files if file.name in new]
+        parts = []
+        for file in files:
+            if file.name in new:
+                parts.append(new[file.name])
+            elif any(belong_together(entries[file.name]["fields"], extent) for extent in fresh):
+                parts += filter(None, [self._read(file)])
+        if parts:
+            reading = self._reading(files[-1], files[-1].feed)
+            self.rows.add([_winds(reading, parts)])
+            self._remarks.add(files[-1].feed.path, reading.remarks)
+            self._without_wind += [
+                f"{remark.capitalize()}." for remark in reading.remarks if "wait" in remark
+            ]
+
+    def _at_one_level(self, files: list[ListedFile], new: Mapping[str, Fields]) -> list[ListedFile]:
+        levels = {file.name: self.file_list.entries[file.name]["fields"]["level"] for file in files}
+        if len(found := set(levels.values()) - {""}) < 2:
+            return files
+        kept = {"", USUAL_LEVEL if USUAL_LEVEL in found else next(filter(None, levels.values()))}
+        for file in files:
+            if file.name in new and levels[file.name] not in kept:
+                self._remarks.add(file.name, [f"passed over, as its wind is at {levels[file.name]}"])
+                if USUAL_LEVEL not in found:
+                    cause = f"{file.path}: the files have wind at {listed(sorted(found))}."
+                    self.file_list.entries[file.name]["problem"] = f"{cause}\nChoose with {option('height')}."
+        return [file for file in files if levels[file.name] in kept]
+
+    def _withdraw(self, files: list[ListedFile]) -> None:
+        parts = []
+        for file in files:
+            before = file.known.get("options", {})
+            # Leaving a site out is no reason to doubt its past values.
+            now = self.file_list.entries[file.name].get("options", {}) | {"site": before.get("site")}
+            if file.known and now != {"site": None} | before:
+                reading = self._reading(file, Feed(path=file.feed.path, **before))
+                with suppress(WindfixError):
+                    if fields := _keep_tables(read_file(reading), self.withdrawn):
+                        parts.append((reading, fields))
+        for source in {reading.feed.source for reading, _ in parts}:
+            own = [part for part in parts if part[0].feed.source == source]
+            self.withdrawn.add([_winds(own[0][0], [fields for _, fields in own])])
+
+
+def read_all(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str, Any]) -> FilePass:
+    """Read files outside a project. `values` are its "stations" and "predictors", if any."""
+    stations = {name: Station(**about) for name, about in values.get("stations", {}).items()}
+    predictors = values.get("predictors", ()) if kind == "forecasts" else ()
+    found = FilePass(kind, feeds, FileList(Path.cwd()), source, stations, predictors).read({})
+    found.require_rows()
+    return found
+
+
+def _keep_tables(content: Iterator[pd.DataFrame | Fields], rows: PendingRows) -> Fields | None:
+    """Add a file's tables to `rows`. Returns its grid, if it has one."""
+    grids = []
+
+    def tables() -> Iterator[pd.DataFrame]:
+        for each in content:
+            if isinstance(each, Fields):
+                grids.append(each)
+            else:
+                yield each
+
+    rows.add(tables())
+    return grids[0] if grids else None
+
+
+def _winds(reading: Reading, parts: Sequence[Fields]) -> pd.DataFrame:
+    whole, halves = join_fields(parts)
+    if len(halves):
+        lacking = "v" if halves.v.isna().iloc[0] else "u"
+        reading.say(
+            f"one component alone, waiting for the file with {lacking}: {counted(len(halves), 'value')}"
+        )
+    return finish(reading, whole)

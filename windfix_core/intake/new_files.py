@@ -1,0 +1,90 @@
+"""Taking a project's new and changed files into its store."""
+
+from datetime import datetime, timedelta
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from windfix_core.intake import storing
+from windfix_core.intake.file_list import FileList, problems_in
+from windfix_core.intake.file_pass import FilePass
+from windfix_core.intake.manifest import Manifest
+from windfix_core.intake.survey import choose_primary, match_stations
+from windfix_core.messages import listed
+from windfix_core.settings.model import Settings
+from windfix_core.store.names import RECEIVED
+from windfix_core.store.root import Store
+
+
+class NewFiles:
+    """What is new in the users' files: read and checked when made, and stored by `keep`."""
+
+    def __init__(
+        self, folder: Path, settings: Settings, store: Store, *, skip: list[Path], settle: timedelta
+    ) -> None:
+        self._settings, self._store = settings, store
+        self._file_list = partial(FileList, folder, skip, settle)
+        self._manifest = Manifest(store)
+        self._known_problems = set(self._manifest.problems())
+        self._passes = {kind: self._read(kind, self._manifest.files(kind)) for kind in RECEIVED}
+        self.remarks = [remark for found in self._passes.values() for remark in found.remarks()]
+        self._check()
+
+    def has_new_problem(self) -> bool:
+        """Whether a file is set aside that was not before."""
+        problems = (problems_in(found.file_list.entries) for found in self._passes.values())
+        return not self._known_problems.issuperset(chain(*problems))
+
+    def issues(self) -> set[datetime]:
+        """The primary source's issues, stored or new."""
+        primary, stored = self._settings.primary, self._store[RECEIVED["forecasts"]].records
+        new = self._passes["forecasts"].rows.issues.get(primary, set())
+        return new | {key for key, record in stored.items() if primary in record.facts["sources"]}
+
+    def keep(self) -> None:
+        self._store.create()
+        for kind, found in self._passes.items():
+            if self._store[RECEIVED[kind]].lost:
+                self.remarks += storing.restore(self._store, self._read(kind, {}).rows)
+            self.remarks += storing.withdraw(self._store, found.withdrawn, found.rows)
+            self.remarks += storing.merge(self._store, found.rows)
+        # Last, so that a run killed before this reads the files again.
+        self._manifest.write(
+            {
+                kind: {"files": found.file_list.entries, "stations": self._stations[kind]}
+                for kind, found in self._passes.items()
+            }
+        )
+        self._store.save_indexes()
+
+    def _read(self, kind: str, seen: dict[str, Any]) -> FilePass:
+        settings, stored = self._settings, self._store[RECEIVED[kind]]
+        predictors = settings.predictors if kind == "forecasts" else []
+        found = FilePass(
+            kind, getattr(settings, kind), self._file_list(), settings.primary, settings.stations, predictors
+        )
+        found.read(seen)
+        if not (stored.records or stored.lost):
+            found.require_rows()
+        return found
+
+    def _check(self) -> None:
+        stored, new = self._store[RECEIVED["forecasts"]], self._passes["forecasts"].rows
+        sources = {source for record in stored.records.values() for source in record.facts["sources"]}
+        if not stored.lost:
+            choose_primary(sources | set(new.stations), self._settings.primary)
+        if new and (absent := sorted(set(self._settings.predictors) - new.columns)):
+            self.remarks.append(f"the new forecasts lack the predictors {listed(absent)}")
+        known = {kind: self._manifest.stations(kind) for kind in RECEIVED}
+        self._stations = {
+            kind: sorted(set(known[kind]) - found.withdrawn.all_stations() | found.rows.all_stations())
+            for kind, found in self._passes.items()
+        }
+        forecast = set(self._stations["forecasts"])
+        if self._stations != known:
+            self.remarks += match_stations(forecast, set(self._stations["observations"]))
+        about = self._settings.stations
+        named = {*about, *(name for station in about.values() for name in station.neighbours or [])}
+        if unknown := sorted(named - forecast):
+            self.remarks.append(f"the settings name stations that have no forecasts: {listed(unknown)}")

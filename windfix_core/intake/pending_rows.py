@@ -1,0 +1,126 @@
+"""Rows that have been read but not yet stored. They wait on disk, so an archive need not fit in memory."""
+
+import io
+import tempfile
+import weakref
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from functools import reduce
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windfix_core.messages import counted
+from windfix_core.tables import KEYS, SCHEMAS
+from windfix_core.times import show_time
+
+RULE = "the last row of the newest file wins"
+_IN_MEMORY = 2**26
+
+
+def partition_keys(table: pd.DataFrame, kind: str) -> pd.Series:
+    return table.issue_time if kind == "forecasts" else table.time.dt.floor("D")
+
+
+def typed(table: pd.DataFrame, kind: str) -> pa.Table:
+    predictors = [(name, pa.float64()) for name in sorted(set(table.columns) - set(SCHEMAS[kind].names))]
+    schema = pa.schema([*SCHEMAS[kind], *predictors])
+    return pa.Table.from_pandas(table, schema, preserve_index=False, nthreads=1).replace_schema_metadata(None)
+
+
+def describe_row(row: Any, kind: str) -> str:
+    if kind == "observations":
+        return f"station {row.station} at {show_time(row.time)}"
+    return f"{row.source}, station {row.station}, issue {show_time(row.issue_time)}"
+
+
+class PendingRows:
+    """Forecasts by issue, or observations by day."""
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        self.stations: dict[str, set[str]] = defaultdict(set)
+        """For each source; observations have the source ""."""
+        self.issues: dict[str, set[datetime]] = defaultdict(set)
+        self.columns: set[str] = set()
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._places: dict[datetime, list[tuple[int, int]]] = defaultdict(list)
+        self._exact, self._conflicts, self._first_conflict = 0, 0, ""
+
+    def __bool__(self) -> bool:
+        return bool(self._places)
+
+    def add(self, tables: Iterable[pd.DataFrame]) -> None:
+        """All of one file's tables, or none of them if making one fails."""
+        places, stations, issues, columns = [], list[Any](), list[Any](), set[str]()
+        for table in tables:
+            rows = typed(table, self.kind)
+            for key, numbers in table.groupby(partition_keys(table, self.kind)).indices.items():
+                places.append((key.to_pydatetime(), self._put(rows.take(numbers))))
+            sources = table.source if "source" in table else pd.Series("", table.index)
+            stations += table.station.groupby(sources).unique().items()
+            issues += table.issue_time.groupby(sources).unique().items() if "source" in table else []
+            columns.update(table.columns)
+        for key, place in places:
+            self._places[key].append(place)
+        for source, names in stations:
+            self.stations[source].update(names)
+        for source, times in issues:
+            self.issues[source].update(times.to_pydatetime())
+        self.columns |= columns
+
+    def all_stations(self) -> set[str]:
+        return set().union(*self.stations.values())
+
+    def partitions(self) -> Iterator[tuple[datetime, pa.Table]]:
+        """In order, sorted, and with one row for each place and time."""
+        self._exact = self._conflicts = 0
+        for key in sorted(self._places):
+            yield key, self.partition(key)
+
+    def partition(self, key: datetime) -> pa.Table:
+        parts = [SCHEMAS[self.kind].empty_table(), *map(self._get, self._places.get(key, ()))]
+        rows = pa.concat_tables(parts, promote_options="default")
+        return self._distinct(rows.sort_by([(name, "ascending") for name in KEYS[self.kind]]))
+
+    def table(self) -> pd.DataFrame:
+        parts = [SCHEMAS[self.kind].empty_table(), *(rows for _, rows in self.partitions())]
+        table = pa.concat_tables(parts, promote_options="default").to_pandas()
+        return table.sort_values(KEYS[self.kind], ignore_index=True)
+
+    def duplicates(self) -> list[str]:
+        """Remarks on what the last pass over the partitions dropped."""
+        exact = f"dropped {counted(self._exact, 'exact duplicate')}"
+        conflicts = (
+            f"{counted(self._conflicts, 'conflicting duplicate')} (first: {self._first_conflict}): {RULE}"
+        )
+        return [
+            f"{self.kind}: {text}"
+            for text in [exact] * bool(self._exact) + [conflicts] * bool(self._conflicts)
+        ]
+
+    def _distinct(self, rows: pa.Table) -> pa.Table:
+        keys = KEYS[self.kind]
+        if not pc.any(reduce(pc.and_, (pc.equal(rows[name][1:], rows[name][:-1]) for name in keys))).as_py():
+            return rows
+        distinct = rows.to_pandas().drop_duplicates(keep="last")
+        beaten = distinct.duplicated(keys, keep="last")
+        if beaten.any() and not self._conflicts:
+            self._first_conflict = describe_row(distinct[beaten].iloc[0], self.kind)
+        self._exact += rows.num_rows - len(distinct)
+        self._conflicts += int(beaten.sum())
+        return typed(distinct[~beaten], self.kind)
+
+    def _put(self, rows: pa.Table) -> tuple[int, int]:
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, rows.schema) as stream:
+            stream.write_table(rows)
+        return self._file.seek(0, io.SEEK_END), self._file.write(sink.getvalue())
+
+    def _get(self, place: tuple[int, int]) -> pa.Table:
+        self._file.seek(place[0])
+        return pa.ipc.open_stream(self._file.read(place[1])).read_all()

@@ -1,0 +1,123 @@
+"""windfix's own copy of every value that it has read: forecasts by issue, observations by day.
+
+It depends on no setting, and rows are only added, revised, or withdrawn as misread. So users may
+delete their files, and everything else in the store can be made again from it.
+"""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from windfix_core.intake.completeness import shape_of
+from windfix_core.intake.pending_rows import PendingRows, describe_row, partition_keys, typed
+from windfix_core.messages import counted
+from windfix_core.store import names
+from windfix_core.store.digests import digest_table
+from windfix_core.store.partitions import Partitions
+from windfix_core.store.root import Store
+from windfix_core.tables import ALIGNED, FORECASTS, KEYS, SCHEMAS
+
+_COPIES = {"forecasts": names.RAW, "observations": names.OBSERVATIONS}
+
+
+def merge(store: Store, pending: PendingRows) -> list[str]:
+    """Lay rows over the stored ones. Returns remarks."""
+    kind, count, first = pending.kind, 0, ""
+    stored = store[names.RECEIVED[kind]]
+    for key, rows in pending.partitions():
+        known, rows = stored.records.get(key), _without_blank_predictors(rows, kind)
+        if known and known.digest != digest_table(rows):
+            rows, replaced = _overlay(stored, key, rows, kind)
+            count += len(replaced)
+            first = first or (describe_row(replaced.iloc[0], kind) if count else "")
+        if not known or known.digest != digest_table(rows):
+            _write(stored, key, rows, kind)
+    revised = f"{kind}: {counted(count, 'stored value')} revised by newer files (first: {first})"
+    return pending.duplicates() + [revised] * bool(count)
+
+
+def withdraw(store: Store, wrong: PendingRows, right: PendingRows) -> list[str]:
+    """Take out what files gave under their old reader options, unless they still give a row there."""
+    kind, count = wrong.kind, 0
+    stored, keys = store[names.RECEIVED[kind]], KEYS[kind]
+    for key, rows in wrong.partitions():
+        if key not in stored.records:
+            continue
+        table = stored.read(key).to_pandas()
+        gone = _among(table, rows, [*keys, "speed"]) & ~_among(table, right.partition(key), keys)
+        if not gone.any():
+            continue
+        count += gone.sum()
+        if gone.all():
+            for name in [names.VERIFICATION, names.CORRECTED] * (kind == "forecasts") + [stored.name]:
+                store[name].set_aside(key, "withdrawn")
+        else:
+            stored.keep_copy(key, "withdrawn")
+            _write(stored, key, _without_blank_predictors(typed(table[~gone], kind), kind), kind)
+    return [f"{kind}: withdrew {counted(count, 'value')} read with the earlier options"] * bool(count)
+
+
+def restore(store: Store, from_files: PendingRows) -> list[str]:
+    """Make lost partitions again from the input files and the first asset, which holds the same rows."""
+    kind = from_files.kind
+    stored, copies = store[names.RECEIVED[kind]], store[_COPIES[kind]]
+    lost, remarks, found = sorted(stored.lost), [], PendingRows(kind)
+    found.add(from_files.partition(key).to_pandas() for key in lost)
+    for key in copies.records:
+        table = copies.read(key).to_pandas()
+        if "quality" in table:
+            table = table[table.quality != ALIGNED].drop(columns="quality")
+        found.add([table[partition_keys(table, kind).isin(lost)]])
+    merge(store, found)
+    for key in lost:
+        if key in stored.lost:
+            stored.set_aside(key, "damaged")
+            remarks.append(
+                f"{stored.file(key)} is damaged, and its rows are nowhere else. Supply them again."
+            )
+        else:
+            remarks.append(f"{stored.file(key)} was damaged, and was made again")
+    return remarks
+
+
+def _among(table: pd.DataFrame, others: pa.Table, columns: list[str]) -> NDArray[np.bool_]:
+    return pd.MultiIndex.from_frame(table[columns]).isin(
+        pd.MultiIndex.from_frame(others.select(columns).to_pandas())
+    )
+
+
+def _write(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> None:
+    stored.write(key, rows, facts=_facts(rows) if kind == "forecasts" else {}, notes={})
+
+
+def _without_blank_predictors(rows: pa.Table, kind: str) -> pa.Table:
+    """So that a partition does not depend on which other files were read with it."""
+    further = sorted(rows.column_names[len(SCHEMAS[kind]) :])
+    return rows.select(
+        SCHEMAS[kind].names + [name for name in further if rows[name].null_count < rows.num_rows]
+    )
+
+
+def _overlay(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> tuple[pa.Table, pd.DataFrame]:
+    """The stored rows with new ones laid over them, and the stored rows whose wind this replaces."""
+    both = pa.concat_tables([stored.read(key), rows], promote_options="default").to_pandas()
+    both = both.drop_duplicates(SCHEMAS[kind].names, keep="last")
+    replaced = both.duplicated(KEYS[kind], keep="last")
+    merged = typed(both[~replaced].sort_values(KEYS[kind]), kind)
+    return _without_blank_predictors(merged, kind), both[replaced]
+
+
+def _facts(forecasts: pa.Table) -> dict[str, Any]:
+    # Only the wind makes a revision: naming a further predictor must not rewrite past forecasts.
+    wind, column = forecasts.select(FORECASTS.names), forecasts["source"]
+    sources = {name: wind.filter(pc.equal(column, name)) for name in pc.unique(column).to_pylist()}
+    return {
+        "sources": {name: digest_table(rows) for name, rows in sources.items()},
+        "shapes": {name: shape_of(rows) for name, rows in sources.items()},
+        "last_valid_time": pc.max(forecasts["valid_time"]).as_py().isoformat(),
+    }

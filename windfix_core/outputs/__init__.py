@@ -1,0 +1,1 @@
+"""What people get from a project: exports, delivered files and the report."""

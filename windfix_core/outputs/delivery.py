@@ -1,0 +1,63 @@
+"""A file for each issued forecast, in the user's folder."""
+
+from datetime import datetime
+from pathlib import Path
+
+from windfix_core.chain.builder import Builder
+from windfix_core.outputs.export import render
+from windfix_core.outputs.style import Style
+from windfix_core.project import Project
+from windfix_core.store import names
+from windfix_core.store.digests import digest_bytes
+from windfix_core.store.files import write_atomically
+from windfix_core.times import parse_zone, to_key
+
+_LEDGER = "deliveries.json"
+
+
+class Outbox:
+    """It goes by a ledger, not by the folder, so whoever collects a file may also remove it."""
+
+    def __init__(self, project: Project, builder: Builder) -> None:
+        self._project, self._builder, self._settings = project, builder, project.settings.delivery
+        self._issued = builder.store[names.CORRECTED]
+        self._ledger = builder.store.files.read_kept(_LEDGER)
+
+    def pending(self) -> list[datetime]:
+        if not self._settings.enabled:
+            return []
+        issues = [key for key in self._builder.calendar.issues if key in self._issued.records]
+        return [key for key in issues if self._entry(key).get("edition") != self._edition(key)]
+
+    def file_of(self, key: datetime) -> str | None:
+        return self._entry(key).get("file")
+
+    def deliver(self, keys: list[datetime]) -> None:
+        """Deliver those of these issues that are pending."""
+        due = sorted(set(keys).intersection(self.pending()))
+        for key in due:
+            self._ledger[to_key(key)] = {"edition": self._edition(key), "file": str(self._write(key))}
+        if due:
+            self._builder.store.files.write_kept(_LEDGER, self._ledger)
+
+    def _write(self, key: datetime) -> Path:
+        suffix = f".{self._settings.format}"
+        style = Style(parse_zone(self._settings.timezone), self._settings.unit, self._settings.for_excel)
+        content = render(self._project, self._issued.read(key).to_pandas(), suffix, style)
+        stem = f"windfix_{to_key(key)}_r{self._issued.records[key].facts['revision']}"
+        if key in self._builder.calendar.incomplete:
+            stem += "_incomplete"
+        file = self._project.delivery_folder / f"{stem}{suffix}"
+        # Only a stranger's file, or one from before the store was lost, can have taken the name.
+        if file.exists() and file.read_bytes() != content:
+            file = file.with_stem(f"{stem}_{digest_bytes(content)[:8]}")
+        if not file.exists():
+            write_atomically(file, content)
+        return file
+
+    def _entry(self, key: datetime) -> dict[str, str]:
+        return self._ledger.get(to_key(key), {})
+
+    def _edition(self, key: datetime) -> str:
+        record = self._issued.records[key]
+        return f"{record.facts['revision']}-{record.digest}"

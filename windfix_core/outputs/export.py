@@ -1,0 +1,50 @@
+"""Choosing the forecasts and the place of an export."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from windfix_core.errors import WindfixError
+from windfix_core.messages import listed
+from windfix_core.outputs.style import Style, converted
+from windfix_core.outputs.writers import WRITERS
+from windfix_core.project import Project
+from windfix_core.readers.paths import covers
+from windfix_core.store.files import write_atomically
+from windfix_core.times import Span
+
+
+def export_forecasts(
+    project: Project, file: Path, *, span: Span, stations: Sequence[str] = (), style: Style | None = None
+) -> int:
+    """Write the forecasts of the issues in `span`, and return the number of rows."""
+    if file.suffix.lower() not in WRITERS:
+        raise WindfixError(f"{file}: the name must end in one of {', '.join(WRITERS)}.")
+    refuse_own_places(project, file.resolve())
+    table = project.forecasts(span)
+    if unknown := sorted(set(stations) - set(table.station.unique())):
+        known = listed(sorted(table.station.unique()))
+        raise WindfixError(f"There is no forecast for station {listed(unknown)}. The stations are: {known}.")
+    if stations:
+        table = table[table.station.isin(stations)]
+    write_atomically(file, render(project, table, file.suffix.lower(), style))
+    return len(table)
+
+
+def render(project: Project, forecasts: pd.DataFrame, suffix: str, style: Style | None = None) -> bytes:
+    if forecasts.direction.isna().all():
+        forecasts = forecasts.drop(columns=["direction", "raw_direction"], errors="ignore")
+    if project.settings.simulated:
+        forecasts = forecasts.assign(simulated=True)
+    style = replace(style or Style(), stations=project.settings.stations)
+    return WRITERS[suffix](converted(forecasts, style), style)
+
+
+def refuse_own_places(project: Project, file: Path) -> None:
+    settings, store = project.settings, project.open_store().files.local
+    if any(covers(feed.path, project.folder, file) for feed in [*settings.forecasts, *settings.observations]):
+        raise WindfixError(f"{file} is among the project's input files. Choose another place.")
+    if store and file.is_relative_to(store.resolve()):
+        raise WindfixError(f"{file} is inside the store. Choose another place.")

@@ -1,0 +1,1 @@
+"""Which observations and issues to believe."""

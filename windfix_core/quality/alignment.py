@@ -1,0 +1,57 @@
+"""Values at the forecast's steps, from readings that are finer than those or off them."""
+
+from datetime import timedelta
+from math import gcd
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.arrays import seconds
+from windfix_core.quality.readings import AVERAGED, GOOD
+from windfix_core.settings.cycle import Cycle
+from windfix_core.settings.model import Alignment
+from windfix_core.tables import ALIGNED
+from windfix_core.times import DAY, SECOND, Span
+
+
+def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataFrame:
+    """The judged readings, and after them a row of quality "aligned" for each step that needs one."""
+    good = readings[readings["quality"] == GOOD] if settings.rule != "exact" else readings[:0]
+    step, time = _step(cycle), seconds(good["time"])
+    past = (time - int(cycle.start.timestamp())) % step
+    if good.empty or (settings.rule == "nearest" and not past.any()):
+        return readings
+    if settings.rule == "mean_before":
+        away = -(-past % step)
+    else:
+        away = np.where(2 * past <= step, past, past - step)
+    near = np.abs(away) <= (step if settings.rule == "mean_before" else settings.within / SECOND)
+    # Of two that are equally near, the earlier: it is known sooner.
+    rows = good.assign(
+        time=good["time"].dt.floor("s") - away * pd.Timedelta(SECOND), away=np.abs(away + 0.25)
+    )[near]
+    if settings.rule == "nearest":
+        rows = rows.sort_values("away", kind="stable").drop_duplicates(["station", "time"])
+        rows = rows[rows.away > 0.5]
+    else:
+        rows = _means(rows)
+        readings = readings.assign(quality=readings["quality"].replace(GOOD, AVERAGED))
+    rows = rows.sort_values(["station", "time"]).assign(quality=ALIGNED)[readings.columns]
+    return pd.concat([readings, rows.astype(readings.dtypes)], ignore_index=True)
+
+
+def _step(cycle: Cycle) -> int:
+    """In seconds. It is shorter than the leads' where the issues do not fall on each other's leads."""
+    offsets: list[timedelta] = [
+        time - cycle.start for time in cycle.within(Span(cycle.start, cycle.start + DAY))
+    ]
+    return gcd(*(each // SECOND for each in (cycle.step, *offsets)))
+
+
+def _means(rows: pd.DataFrame) -> pd.DataFrame:
+    """The mean speed, and the direction of the mean vector."""
+    angle = np.radians(rows.direction)
+    parts = rows.assign(east=rows.speed * np.sin(angle), north=rows.speed * np.cos(angle))
+    means = parts.groupby(["station", "time"], as_index=False)[["speed", "east", "north"]].mean()
+    direction = np.degrees(np.arctan2(means.east, means.north)) % 360
+    return means.assign(direction=direction.where(np.hypot(means.east, means.north) > 0))

@@ -1,1 +1,0 @@
-"""The verification report: one HTML page that needs nothing else."""

@@ -1,0 +1,26 @@
+"""The names of the store's tables. Those of the assets are public, and never change."""
+
+RECEIVED = {"forecasts": "received/forecasts", "observations": "received/observations"}
+
+RAW = "raw_forecasts"
+OBSERVATIONS = "observations"
+INPUTS = "warmup_inputs"
+LABELS = "residual_labels"
+ANOMALY = "anomaly_corrector"
+CORRECTED = "corrected_forecasts"
+VERIFICATION = "verification"
+
+SEQUENCE_INPUTS = "sequence_inputs"
+WEIGHTS = "fusion_weights"
+
+
+def asset_of(corrector: str) -> str:
+    return f"{corrector}_corrector"
+
+
+def models_of(corrector: str) -> str:
+    return f"models/{corrector}"
+
+
+def choices_of(corrector: str) -> str:
+    return f"choices/{corrector}"

@@ -1,0 +1,49 @@
+"""`windfix compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windfix_core.errors import WindfixError
+from windfix_core.times import parse_span
+from windfix_pipeline.cli.options import First, Folder, Last, open_project, say
+
+
+def compare(
+    folder: Folder = Path(),
+    all_methods: Annotated[bool, typer.Option("--all-methods", help="Run each method once.")] = False,
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SETTING=A,B", help="Values to try. Repeat it for every combination."),
+    ] = None,
+    first: First = None,
+    last: Last = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the table there too.")] = None,
+    workers: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Processes to use.", show_default="the cores, up to 8")
+    ] = 0,
+) -> None:
+    """Score variants of the settings on the project's history. The live forecasts stay as they are."""
+    from windfix_core.compare import comparison
+    from windfix_core.compare.variants import make_variants
+    from windfix_core.outputs.export import refuse_own_places
+    from windfix_core.store.files import write_atomically
+    from windfix_pipeline.runs.progress import progress_bar
+
+    project, span = open_project(folder), parse_span(first, last)
+    if out:
+        if out.suffix.lower() != ".csv":
+            raise WindfixError(f"{out}: the name must end in .csv.")
+        refuse_own_places(project, out.resolve())
+    variants = make_variants(project.settings, say, all_methods=all_methods, grid=grid or ())
+    with progress_bar(0, "tables") as bar:
+
+        def advance(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        ranking = comparison.compare(project, variants, span, say, advance, workers=workers)
+    print(ranking.text())
+    if out:
+        write_atomically(out, ranking.csv())

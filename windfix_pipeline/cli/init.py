@@ -1,0 +1,52 @@
+"""`windfix init`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from windfix_pipeline.cli.options import Folder
+from windfix_pipeline.cli.reader_options import KINDS, feed_of, kind_of, stations_of, with_reader_options
+
+_PLACE = "A file, a folder or a quoted glob. Repeatable."
+
+
+@with_reader_options
+def init(
+    folder: Folder = Path(),
+    *,
+    forecasts: Annotated[list[str], typer.Option(metavar="PATH", help=_PLACE)],
+    observations: Annotated[list[str], typer.Option(metavar="PATH", help=_PLACE)],
+    primary: Annotated[
+        str | None, typer.Option(metavar="SOURCE", help="The source to correct, if there are several.")
+    ] = None,
+    observation_delay: Annotated[
+        str, typer.Option(metavar="DURATION", help="An issue uses observations up to this long before it.")
+    ] = "12h",
+    warn_at: Annotated[
+        list[float] | None, typer.Option(metavar="M_S", help="A speed to warn of. Repeatable.")
+    ] = None,
+    wide_only: Annotated[
+        Literal["forecasts", "observations"] | None, typer.Option(help="--wide, for one kind of file.")
+    ] = None,
+    **given: Any,
+) -> None:
+    """Make a project: survey the files, say what they hold, and write windfix.toml.
+
+    A reader option holds for both kinds of file. For one kind, put it first: --unit observations:knots.
+    """
+    from windfix_core.creation import create_project
+
+    optional = {"warn_at": warn_at, "predictors": given["predictor"], "stations": stations_of(given)}
+    values = {"observation_delay": observation_delay} | {
+        name: value for name, value in optional.items() if value
+    }
+    feeds = {
+        kind: [feed_of(path, kind, given | {"wide": given["wide"] or wide_only == kind}) for path in paths]
+        for kind, paths in zip(KINDS, (forecasts, observations), strict=True)
+    }
+    shared = {
+        name for name in ("timezone", "unit") if any(kind_of(text) is None for text in given[name] or ())
+    }
+    print("\n".join(create_project(folder, feeds, primary=primary, values=values, shared=shared)))
+    print(f"Wrote {folder / 'windfix.toml'}. Next: windfix run {folder}")

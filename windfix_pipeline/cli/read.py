@@ -1,0 +1,35 @@
+"""`windfix read`."""
+
+import sys
+from typing import Annotated, Any, Literal
+
+import typer
+
+from windfix_pipeline.cli.options import say
+from windfix_pipeline.cli.reader_options import feed_of, stations_of, with_reader_options
+
+
+@with_reader_options
+def read(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, or a folder.")],
+    kind: Annotated[Literal["forecasts", "observations"], typer.Option(help="What the files hold.")],
+    **given: Any,
+) -> None:
+    """Print files as windfix understands them, as tidy CSV. How they were read goes to standard error.
+
+    Each reader option is also a key of [[forecasts]] and [[observations]] in windfix.toml.
+    """
+    from windfix_core.creation import UNNAMED_SOURCE
+    from windfix_core.intake.file_pass import read_all
+    from windfix_core.outputs.writers import as_csv
+    from windfix_core.readers.cells.values import MAX_SPEED
+
+    feeds = [feed_of(file, kind, given) for file in files]
+    values = {"predictors": given["predictor"] or (), "stations": stations_of(given)}
+    found = read_all(kind, feeds, UNNAMED_SOURCE, values)
+    table = found.rows.table()
+    for remark in found.remarks() + found.rows.duplicates():
+        say(remark)
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(encoding=None if sys.stdout.isatty() else "utf-8")
+    sys.stdout.write(as_csv(table[table.speed.between(0, MAX_SPEED)]))

@@ -1,0 +1,25 @@
+"""`windfix report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windfix_core.times import parse_span
+from windfix_pipeline.cli.options import First, Folder, Last, open_project
+
+
+def report(
+    folder: Folder = Path(),
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The page to write.", show_default="DIR/report.html")
+    ] = None,
+    first: First = None,
+    last: Last = None,
+) -> None:
+    """Write the verification report, as one HTML page."""
+    from windfix_core.outputs.report import write_report
+
+    file = out or folder / "report.html"
+    write_report(open_project(folder), file, parse_span(first, last))
+    print(f"Wrote {file}.")

@@ -1,0 +1,43 @@
+"""`windfix run`."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windfix_core.messages import counted
+from windfix_core.times import parse_span
+from windfix_pipeline.cli.options import First, Folder, Last, open_project, say
+
+
+def run(
+    folder: Folder = Path(),
+    first: First = None,
+    last: Last = None,
+    asset: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this asset and what it needs. Repeatable.")
+    ] = None,
+    redo: Annotated[
+        bool,
+        typer.Option("--redo", help="Also rewrite issued forecasts whose data or settings have changed."),
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the counts as JSON.")] = False,
+) -> None:
+    """Bring the project up to date, through Dagster."""
+    from windfix_pipeline.update import update
+
+    span = parse_span(first, last)
+    summary, set_aside = update(open_project(folder), say, span, assets=asset or (), redo=redo)
+    if as_json:
+        print(json.dumps(dataclasses.asdict(summary)))
+    elif not any(summary.computed.values()):
+        print("Nothing to compute.")
+    else:
+        print(f"{'':<22}{'computed':>9}{'reused':>9}")
+        for name, computed in summary.computed.items():
+            print(f"{name:<22}{computed:>9}{summary.reused[name]:>9}")
+        print(f"{counted(summary.models_trained, 'model')} trained.")
+    if set_aside:
+        raise typer.Exit(1)

@@ -1,0 +1,27 @@
+"""`windfix status`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windfix_core.errors import WindfixError
+from windfix_pipeline.cli.options import Folder, open_project, say
+
+
+def status(
+    folder: Folder = Path(), as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
+) -> None:
+    """Say how the project is doing. The exit status is 0 ok, 1 warning, 2 critical or 3 unknown."""
+    from windfix_pipeline.runs.status import LEVELS, describe, status_of
+
+    try:
+        found = status_of(open_project(folder))
+        print(json.dumps(found) if as_json else describe(found))
+    except (WindfixError, OSError) as error:
+        found = {"status": "unknown", "error": str(error)}
+        say(str(error))
+        if as_json:
+            print(json.dumps(found))
+    raise typer.Exit(LEVELS.index(found["status"]))

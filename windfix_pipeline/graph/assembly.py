@@ -1,0 +1,59 @@
+"""A project's Dagster definitions: its assets, their job and shared resource, and the automation."""
+
+import warnings
+from collections.abc import Iterator
+
+import dagster as dg
+
+from windfix_core.chain.builder import Builder
+from windfix_core.errors import WindfixError
+from windfix_core.project import Project
+from windfix_pipeline.graph.assets import make_assets
+from windfix_pipeline.graph.automation import make_schedule, make_sensors
+from windfix_pipeline.graph.compare_job import make_compare_job
+from windfix_pipeline.instance.names import JOB
+from windfix_pipeline.instance.services import require_extra
+from windfix_pipeline.runs.turn import turn_of_run
+
+
+def make_definitions(project: Project, builder: Builder | None = None) -> dg.Definitions:
+    """`builder` is for a caller that already holds the project's lock. Otherwise each run takes it."""
+
+    is_cluster = project.settings.cluster.enabled
+
+    @dg.resource(description="The project's store, locked for the run, with any new input files taken in.")
+    def store(context: dg.InitResourceContext) -> Iterator[Builder | None]:
+        assert context.run
+        try:
+            # A worker opens the store in its step: from here, Celery would lose the cause of an error.
+            if builder or is_cluster:
+                yield builder
+            else:
+                with turn_of_run(project, context.run, dg.get_dagster_logger().warning) as own:
+                    yield own
+        except WindfixError as error:
+            raise dg.Failure(str(error)) from None
+
+    @dg.executor
+    def celery_workers(context: dg.InitExecutorContext) -> dg.Executor:
+        require_extra()
+        from windfix_pipeline.cluster.executor import ClusterExecutor
+
+        return ClusterExecutor(project)
+
+    job = dg.define_asset_job(
+        JOB,
+        description="The whole chain, from raw issues to verified forecasts.",
+    )
+    # Users can do nothing about backfill policies being in beta.
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        assets = make_assets(project)
+    return dg.Definitions(
+        assets=assets,
+        jobs=[job, make_compare_job(project)],
+        sensors=make_sensors(project),
+        schedules=[make_schedule(project)],
+        resources={"store": store},
+        # A process for each step would spend longer importing than working.
+        executor=celery_workers if is_cluster else dg.in_process_executor,
+    )

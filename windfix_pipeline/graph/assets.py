@@ -1,0 +1,98 @@
+"""The assets. Each asks the core's builder for its partitions, and reports what the store then holds."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+import dagster as dg
+
+from windfix_core.chain.builder import Builder
+from windfix_core.chain.outline import Outline
+from windfix_core.health import Health
+from windfix_core.outputs.delivery import Outbox
+from windfix_core.project import Project
+from windfix_core.settings.model import Settings
+from windfix_core.store import names
+from windfix_core.times import DAY, KEY_FORMAT, Span, parse_time, to_key
+from windfix_pipeline.cluster import current_run
+from windfix_pipeline.graph.checks import check_results, check_specs
+from windfix_pipeline.graph.metadata import partition_metadata
+from windfix_pipeline.instance.names import CHUNK, REDO_TAG
+from windfix_pipeline.instance.reported import ReportedPartitions
+
+# Dagster gives one version to a whole range, so it cannot judge staleness; the fingerprints do.
+_NO_VERSION = dg.DataVersion("see-fingerprint")
+
+
+def partitions_of(settings: Settings) -> dg.TimeWindowPartitionsDefinition:
+    # With end_offset=1 a partition exists from its issue time on, not only from the next.
+    cycle = settings.issues
+    end = to_key(cycle.after(cycle.end)) if cycle.end else None
+    return dg.TimeWindowPartitionsDefinition(
+        start=to_key(cycle.start), end=end, cron_schedule=cycle.cron, fmt=KEY_FORMAT, end_offset=1
+    )
+
+
+def _freshness(settings: Settings) -> dg.FreshnessPolicy | None:
+    cycle = settings.issues
+    longest = max(cycle.after(time) - time for time in cycle.within(Span(cycle.start, cycle.start + DAY)))
+    return None if cycle.end else dg.FreshnessPolicy.time_window(fail_window=longest + settings.live.deadline)
+
+
+def make_assets(project: Project) -> list[dg.AssetsDefinition]:
+    settings, partitions = project.settings, partitions_of(project.settings)
+
+    def materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        yield from _materialize(context, project)
+
+    outline = Outline(settings)
+    return [
+        dg.asset(
+            name=name,
+            group_name=asset.group,
+            deps=sorted(outline.upstream_assets(name)),
+            description=("Simulated data. " if settings.simulated else "") + asset.description,
+            partitions_def=partitions,
+            backfill_policy=dg.BackfillPolicy.multi_run(CHUNK),
+            required_resource_keys={"store"},
+            check_specs=check_specs(settings, name),
+            freshness_policy=_freshness(settings) if name in (names.RAW, names.CORRECTED) else None,
+        )(materialize)
+        for name, asset in outline.assets.items()
+    ]
+
+
+def _materialize(context: dg.AssetExecutionContext, project: Project) -> Iterator[Any]:
+    builder: Builder = context.resources.store or current_run.builder_for(project, context.run.run_id)
+    name = context.asset_key.to_user_string()
+    keys = [parse_time(key) for key in context.partition_keys]
+    on_file = sorted(set(keys) & set(builder.keys[name]))
+    built = builder.build({name: on_file}, redo=_is_redo(context.run.tags))
+    # A worker may not have the project's folder: the run's own process sees to that afterwards.
+    is_worker = project.settings.cluster.enabled
+    issued = on_file if name == names.CORRECTED else built.get(names.CORRECTED, [])
+    outbox = Outbox(project, builder) if issued and not is_worker else None
+    if outbox:
+        outbox.deliver(issued)
+
+    reported: dict[str, list[datetime]] = {name: on_file}
+    for asset in builder.assets:
+        # What had to be built first, outside this step's own partitions.
+        if first := [key for key in built.get(asset, []) if key <= builder.calendar.last and asset != name]:
+            reported[asset] = first
+            for key in first:
+                metadata = partition_metadata(builder, outbox, asset, key)
+                yield dg.AssetMaterialization(asset, partition=to_key(key), metadata=metadata)
+    for key in keys:
+        context.add_asset_metadata(partition_metadata(builder, outbox, name, key), partition_key=to_key(key))
+    checks = check_results(Health(builder), set(context.selected_asset_check_keys))
+    yield dg.MaterializeResult(data_version=_NO_VERSION, check_results=checks)
+    if not is_worker:
+        ReportedPartitions(project, builder.store).add(reported)
+
+
+def _is_redo(tags: Mapping[str, str]) -> bool:
+    """Issued forecasts are rewritten only on request: by --redo, or by a person in the UI."""
+    if REDO_TAG in tags:
+        return tags[REDO_TAG] == "true"
+    return "dagster/backfill" in tags or "dagster/from_ui" in tags

@@ -1,0 +1,144 @@
+"""The sensors and the schedule. They ask for the same runs that `windfix run` would make."""
+
+from collections import defaultdict
+from collections.abc import Set
+from datetime import UTC, datetime
+
+import dagster as dg
+from filelock import Timeout
+
+from windfix_core.chain.builder import Builder
+from windfix_core.errors import WindfixError
+from windfix_core.health import Health
+from windfix_core.intake.file_pass import StillBeingWritten
+from windfix_core.intake.manifest import Manifest
+from windfix_core.project import Project
+from windfix_core.settings.model import Settings
+from windfix_core.store.digests import digest_values
+from windfix_core.times import DAY, MINUTE, SECOND, Span, to_key
+from windfix_pipeline.graph.checks import changed_evaluations
+from windfix_pipeline.instance.names import COMPARE_JOB, JOB, REDO_TAG, TRIGGER_TAG
+from windfix_pipeline.instance.private_api import cause_of
+from windfix_pipeline.runs.alerts import Alerts
+from windfix_pipeline.runs.retries import claim
+from windfix_pipeline.runs.turn import take_turn
+
+Context = dg.SensorEvaluationContext | dg.ScheduleEvaluationContext
+Requests = list[dg.RunRequest] | dg.SkipReason
+# How long each waits for the project's lock, in seconds. The schedule has no next tick soon.
+_PATIENCE = {"sensor": 20, "schedule": 600}
+_UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
+
+
+def make_sensors(project: Project) -> list[dg.SensorDefinition]:
+    """Each tick opens the project anew, since its settings may have been edited."""
+    live, running = project.settings.live, dg.DefaultSensorStatus.RUNNING
+    seconds = max(live.poll // SECOND, 1)
+
+    @dg.sensor(
+        job_name=JOB,
+        minimum_interval_seconds=seconds,
+        default_status=running if live.sensor else dg.DefaultSensorStatus.STOPPED,
+    )
+    def watch_input(context: dg.SensorEvaluationContext) -> Requests:
+        """Takes in new files, and starts runs for whatever is due."""
+        return request_runs(Project(project.folder), context, "sensor") or dg.SkipReason(
+            "The project is busy."
+        )
+
+    @dg.sensor(minimum_interval_seconds=4 * seconds, default_status=running)
+    def watch_health(context: dg.SensorEvaluationContext) -> dg.SensorResult:
+        """Keeps the asset checks current between runs, and alerts on overdue issues or lost skill."""
+        now = Project(project.folder)
+        health = Health(Builder(now.settings, now.open_store()))
+        Alerts(now, context.log.warning).review(health)
+        return dg.SensorResult(asset_events=changed_evaluations(health, context.instance))
+
+    @dg.run_failure_sensor(minimum_interval_seconds=seconds, default_status=running)
+    def watch_failures(context: dg.RunFailureSensorContext) -> None:
+        """Notes a failed run for `windfix status`, and calls the webhook."""
+        if context.dagster_run.job_name != COMPARE_JOB:
+            cause = cause_of([*context.get_step_failure_events(), context.failure_event])
+            Alerts(Project(project.folder), context.log.warning).run_failed(cause)
+
+    return [watch_input, watch_health, watch_failures]
+
+
+def make_schedule(project: Project) -> dg.ScheduleDefinition:
+    live = project.settings.live
+
+    @dg.schedule(
+        cron_schedule=delayed_crons(project.settings),
+        job_name=JOB,
+        execution_timezone="UTC",
+        default_status=dg.DefaultScheduleStatus.RUNNING
+        if live.schedule
+        else dg.DefaultScheduleStatus.STOPPED,
+    )
+    def after_each_issue(context: dg.ScheduleEvaluationContext) -> Requests:
+        """Starts runs for whatever is due, live.schedule_delay after each issue and at its deadline."""
+        now = Project(project.folder)
+        if requests := request_runs(now, context, "schedule"):
+            return requests
+        issue = now.settings.issues.before(datetime.now(UTC))
+        return [dg.RunRequest(partition_key=to_key(issue), tags={REDO_TAG: "false", TRIGGER_TAG: "schedule"})]
+
+    return after_each_issue
+
+
+def delayed_crons(settings: Settings) -> list[str]:
+    """One for each minute past the hour, as a delay can carry some minutes into the next hour."""
+    cycle, hours = settings.issues, defaultdict(set)
+    for issue in cycle.within(Span(cycle.start, cycle.start + DAY - SECOND)):
+        # An issue that is incomplete at the first tick is due at the second.
+        for time in (issue + settings.live.schedule_delay, issue + settings.live.deadline + MINUTE):
+            hours[time.minute].add(time.hour)
+    return [f"{minute} {','.join(map(str, sorted(each)))} * * *" for minute, each in sorted(hours.items())]
+
+
+def request_runs(project: Project, context: Context, trigger: str) -> Requests | None:
+    """None if the project's lock cannot be had."""
+    say = context.log.warning
+    alerts = Alerts(project, say)
+    try:
+        with take_turn(project, say, settled=True, patience=_PATIENCE[trigger]) as turn:
+            # The sensor looks again when its runs have ended, so the schedule can leave it to that too.
+            if context.instance.get_runs_count(
+                dg.RunsFilter(statuses=_UNFINISHED, tags={TRIGGER_TAG: "sensor"})
+            ):
+                return dg.SkipReason("The sensor's runs have not ended yet.")
+            builder, plan = turn.builder, turn.plan()
+            if not plan.runs:
+                alerts.up_to_date()
+                return dg.SkipReason(_why_idle(builder))
+            if not claim(project, digest_values(plan.due, builder.received(), project.settings.model_dump())):
+                return dg.SkipReason(
+                    "This work has just been asked for. If it failed, it is tried again soon."
+                )
+    except Timeout:
+        return None
+    except WindfixError as error:
+        if not isinstance(error, StillBeingWritten):
+            alerts.run_failed(str(error))
+        return dg.SkipReason(str(error))
+    except OSError as error:
+        alerts.run_failed(str(error))
+        raise
+    # Runs launched by hand have no lane, and can fill the queue. A new issue goes ahead of them.
+    tags = {TRIGGER_TAG: trigger, "dagster/priority": "1"}
+    return [
+        dg.RunRequest(
+            f"{builder.calendar.now} {number}", asset_selection=_keys(run.assets), tags=run.tags() | tags
+        )
+        for number, run in enumerate(plan.runs)
+    ]
+
+
+def _keys(assets: Set[str]) -> list[dg.AssetKey]:
+    return [dg.AssetKey(name) for name in sorted(assets)]
+
+
+def _why_idle(builder: Builder) -> str:
+    calendar = builder.calendar
+    waiting = [f"Waiting for the rest of {calendar.show_issue(key)}." for key in sorted(calendar.waiting)]
+    return " ".join(["Nothing is due.", *waiting, *Manifest(builder.store).problems()])

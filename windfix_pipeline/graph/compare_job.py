@@ -1,0 +1,55 @@
+"""`windfix compare` as a job in the UI."""
+
+from textwrap import indent
+from typing import Any
+
+import dagster as dg
+from pydantic import Field
+
+from windfix_core.compare.comparison import compare
+from windfix_core.compare.variants import make_variants
+from windfix_core.errors import WindfixError
+from windfix_core.project import Project
+from windfix_core.store.files import write_atomically
+from windfix_core.times import parse_span
+from windfix_pipeline.instance.names import COMPARE_JOB, COMPARE_TAG
+
+
+class Comparison(dg.Config):
+    all_methods: bool = Field(False, description="Run each method once.")
+    grid: list[str] = Field([], description='Settings and their values, such as "warmup.steps=5,10,20".')
+    first: str | None = Field(None, description="The first issue to score, such as 2024-03-01.")
+    last: str | None = Field(None, description="The last issue to score.")
+    workers: int = Field(1, ge=1, description="Processes to use. Leave a core for the live runs.")
+
+
+def make_compare_job(project: Project) -> dg.JobDefinition:
+    @dg.op
+    def rank_variants(context: dg.OpExecutionContext, config: Comparison) -> dg.Output[None]:
+        def say(message: str) -> None:
+            context.instance.report_engine_event(message, context.run)
+
+        def progress(done: int, total: int) -> None:
+            say(f"{done} of {total} tables built.")
+
+        try:
+            variants = make_variants(project.settings, say, all_methods=config.all_methods, grid=config.grid)
+            span = parse_span(config.first, config.last)
+            ranking = compare(project, variants, span, say, progress, workers=config.workers)
+        except WindfixError as error:
+            raise dg.Failure(str(error)) from None
+        file = project.compare_folder / "ranking.csv"
+        write_atomically(file, ranking.csv())
+        # An indented block is code, in which the UI reads nothing as markup.
+        metadata: dict[str, Any] = {
+            "ranking": dg.MetadataValue.md(indent(ranking.text(), "    ")),
+            "file": str(file),
+        }
+        return dg.Output(None, metadata=metadata)
+
+    @dg.job(name=COMPARE_JOB, run_tags={COMPARE_TAG: "true"}, executor_def=dg.in_process_executor)
+    def compare_methods() -> None:
+        """Scores variants of the settings on the project's history. The live forecasts stay as they are."""
+        rank_variants()
+
+    return compare_methods

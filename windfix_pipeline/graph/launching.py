@@ -1,0 +1,49 @@
+"""Executing planned runs through Dagster, from this process."""
+
+import os
+from collections.abc import Sequence
+
+import dagster as dg
+import sqlalchemy
+
+from windfix_core.chain.builder import Builder
+from windfix_core.errors import WindfixError
+from windfix_core.project import Project
+from windfix_pipeline.graph.assembly import make_definitions
+from windfix_pipeline.instance.home import prepare_home
+from windfix_pipeline.instance.names import COMMAND_TAG, JOB, PROJECT_VARIABLE
+from windfix_pipeline.instance.private_api import execute_here, execute_on_workers, is_database_error
+from windfix_pipeline.instance.services import POSTGRES, reaching
+from windfix_pipeline.runs.planning import PlannedRun
+
+
+def launch(project: Project, builder: Builder, runs: Sequence[PlannedRun]) -> None:
+    if project.settings.cluster.enabled:
+        _launch_on_workers(project, builder, runs)
+        return
+    job = make_definitions(project, builder).resolve_job_def(JOB)
+    try:
+        with dg.DagsterInstance.from_config(str(prepare_home(project))) as instance:
+            for run in runs:
+                execute_here(instance, job, sorted(run.assets), run.tags() | {COMMAND_TAG: "run"})
+    except sqlalchemy.exc.DatabaseError as error:
+        raise WindfixError(
+            f"Dagster's run history in {project.dagster_home} cannot be used: {error.orig}.\n"
+            "If the disk is not full, delete that folder: the next run fills it again from the store."
+        ) from None
+
+
+def _launch_on_workers(project: Project, builder: Builder, runs: Sequence[PlannedRun]) -> None:
+    os.environ[PROJECT_VARIABLE] = str(project.folder)
+    try:
+        with dg.DagsterInstance.from_config(str(prepare_home(project))) as instance:
+            for run in runs:
+                cause = execute_on_workers(instance, sorted(run.assets), run.tags() | {COMMAND_TAG: "run"})
+                builder.catch_up()
+                if cause:
+                    raise WindfixError(cause)
+    except Exception as error:
+        if not is_database_error(error):
+            raise
+        with reaching(POSTGRES):
+            raise

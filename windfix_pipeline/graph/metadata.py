@@ -1,0 +1,49 @@
+"""What the UI shows for one partition."""
+
+import base64
+from datetime import datetime
+from typing import Any
+
+import dagster as dg
+
+from windfix_core.chain.builder import Builder
+from windfix_core.outputs.delivery import Outbox
+from windfix_core.store import names
+from windfix_core.times import show_time
+from windfix_core.verification.pictures import issue_picture
+
+
+def partition_metadata(builder: Builder, outbox: Outbox | None, name: str, key: datetime) -> dict[str, Any]:
+    stored, calendar = builder.store[name], builder.calendar
+    metadata: dict[str, Any] = {"data": "simulated"} if builder.settings.simulated else {}
+    if key in calendar.incomplete and name in (names.RAW, names.CORRECTED):
+        metadata["incomplete"] = calendar.incomplete[key]
+    if key not in stored.records:
+        # A gap is no failure: an exception would fail every partition of the run.
+        status = f"missing: no {'observations' if name == names.OBSERVATIONS else 'issue'} on file"
+        if key in calendar.waiting and name != names.OBSERVATIONS:
+            status = f"waiting: for the rest of the issue, until {show_time(calendar.deadline(key))}"
+        return metadata | {"status": status, "rows": 0}
+    record = stored.records[key]
+    metadata |= {"status": "computed" if key in builder.computed[name] else "reused", "rows": record.rows}
+    if name in (names.CORRECTED, names.VERIFICATION):
+        metadata["picture"] = _picture(builder, key)
+    if name == names.CORRECTED:
+        metadata["revision"] = record.facts["revision"]
+        if outbox and (file := outbox.file_of(key)):
+            metadata["delivered_as"] = file
+    # Users' text goes only into text and JSON values, which the UI never reads as markup.
+    for label, value in stored.notes(key).items():
+        plain = round(value, 4) if isinstance(value, float) else value
+        metadata[label] = dg.MetadataValue.json(value) if isinstance(value, dict) else plain
+    return metadata | {"fingerprint": record.fingerprint}
+
+
+def _picture(builder: Builder, key: datetime) -> dg.MetadataValue:
+    forecast, labels = builder.store[names.CORRECTED].read(key), builder.store[names.LABELS]
+    observed = (
+        labels.read(key) if key in labels.records else forecast[:0].rename_columns({"speed": "observed"})
+    )
+    svg = issue_picture(forecast, observed, note=" (simulated)" if builder.settings.simulated else "")
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
+    return dg.MetadataValue.md(f"![Raw, corrected and observed wind]({source})")

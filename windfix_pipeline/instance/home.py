@@ -1,0 +1,51 @@
+"""The folder of a project's Dagster instance, and the settings that windfix writes there."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from windfix_core.project import Project
+from windfix_core.store.files import write_atomically
+from windfix_pipeline.instance.names import ATTRIBUTE, COMPARE_TAG, LOCATION, MODULE, TRIGGER_TAG
+from windfix_pipeline.instance.services import POSTGRES, require_services
+
+
+def prepare_home(project: Project) -> Path:
+    home = project.dagster_home
+    # Each kind of run keeps its order, and none waits in the queue for another kind.
+    lanes = [{"key": tag, "limit": 1} for tag in (TRIGGER_TAG, "dagster/backfill", COMPARE_TAG)]
+    instance = {
+        "telemetry": {"enabled": False},
+        # The UI has every event. By default, the terminal would get them all too.
+        "python_logs": {"python_log_level": "WARNING"},
+        "nux": {"enabled": False},
+        "concurrency": {"runs": {"max_concurrent_runs": len(lanes), "tag_concurrency_limits": lanes}},
+        # A run that never starts would hold up its lane for good.
+        "run_monitoring": {"enabled": True, "start_timeout_seconds": 600},
+        "retention": {"sensor": {"purge_after_days": {"skipped": 2, "failure": 30, "success": 30}}},
+        "event_log_storage": {
+            "module": "windfix_pipeline.dagster_internals",
+            "class": "QuickEventLog",
+            "config": {"base_dir": str(home / "history" / "runs")},
+        },
+        # Capturing the output would swallow the progress bar. Each run's event log remains.
+        "compute_logs": {
+            "module": "dagster._core.storage.noop_compute_log_manager",
+            "class": "NoOpComputeLogManager",
+        },
+    }
+    if project.settings.cluster.enabled:
+        require_services()
+        del instance["event_log_storage"]
+        instance["storage"] = {"postgres": {"postgres_url": {"env": POSTGRES}}}
+    target = {"module_name": MODULE, "attribute": ATTRIBUTE, "location_name": LOCATION}
+    _write(home / "dagster.yaml", instance)
+    _write(home / "workspace.yaml", {"load_from": [{"python_module": target}]})
+    return home
+
+
+def _write(path: Path, value: Any) -> None:
+    content = ("# windfix writes this file; edits do not last.\n" + yaml.safe_dump(value)).encode()
+    if not path.exists() or path.read_bytes() != content:
+        write_atomically(path, content)

@@ -1,0 +1,9 @@
+"""The names that a project's code, jobs and runs go by in Dagster."""
+
+PROJECT_VARIABLE = "WINDFIX_PROJECT"
+LOCATION, MODULE, ATTRIBUTE = "windfix", "windfix_pipeline.definitions", "defs"
+JOB, COMPARE_JOB = "correct_forecasts", "compare_methods"
+COMPARE_TAG = "windfix/compare"
+REDO_TAG, COMMAND_TAG, TRIGGER_TAG = "windfix/redo", "windfix/command", "windfix/trigger"
+# The most partitions in one run. A run costs seconds to start, and a failure fails all of it.
+CHUNK = 120

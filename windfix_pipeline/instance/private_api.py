@@ -1,0 +1,191 @@
+"""Every use of Dagster's private modules, so that an upgrade of Dagster has one place to break."""
+
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import groupby
+from typing import Any
+
+import dagster as dg
+import sqlalchemy
+from cachetools import LRUCache
+from dagster._core.definitions.job_base import InMemoryJob
+from dagster._core.definitions.reconstruct import ReconstructableRepository
+from dagster._core.execution.api import execute_run
+from dagster._core.execution.retries import RetryMode
+from dagster._core.remote_origin import (
+    ManagedGrpcPythonEnvCodeLocationOrigin,
+    RemoteJobOrigin,
+    RemoteRepositoryOrigin,
+)
+from dagster._core.storage.event_log import SqliteEventLogStorage
+from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
+from dagster._core.types.loadable_target_origin import LoadableTargetOrigin
+
+from windfix_pipeline.instance.names import ATTRIBUTE, JOB, LOCATION, MODULE
+
+_BUSY_SECONDS = 60
+_PARTITION_EVENTS = {
+    dg.DagsterEventType.ASSET_MATERIALIZATION,
+    dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED,
+}
+
+
+class QuickEventLog(SqliteEventLogStorage):
+    """Dagster's SQLite event log, without a new engine and a disk flush for every event.
+
+    A power cut can lose the last events, but cannot damage the log.
+    """
+
+    def __init__(self, base_dir: str, inst_data: Any = None) -> None:
+        self._engines = _Engines(maxsize=4)
+        write_events_in_batches()
+        super().__init__(base_dir, inst_data)
+
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> "QuickEventLog":
+        return cls(inst_data=inst_data, **config_value)
+
+    @contextmanager
+    def _connect(self, shard: str) -> Iterator[sqlalchemy.Connection]:
+        with self._db_lock:
+            if shard not in self._engines:
+                self._engines[shard] = _engine(self.conn_string_for_shard(shard))
+            if shard not in self._initialized_dbs:
+                self._initdb(self._engines[shard])
+                self._initialized_dbs.add(shard)
+            with self._engines[shard].begin() as connection:
+                yield connection
+
+    def store_event_batch(self, events: Sequence[dg.EventLogEntry]) -> None:
+        """A range's partitions in one transaction, with the asset's own row written once."""
+        for (run_id, _, kind), group in groupby(events, _batch_of):
+            batch = list(group)
+            if kind not in _PARTITION_EVENTS:
+                super().store_event_batch(batch)
+                continue
+            rows, insert = list(map(self._event_to_row, batch)), SqlEventLogStorageTable.insert()
+            with self.run_connection(run_id) as connection:
+                connection.execute(insert, rows)
+            with self.index_transaction() as connection:
+                ids = [connection.execute(insert, row).lastrowid for row in rows]
+                self._store_asset_event_tags(connection, batch, ids)
+                self._store_asset_event(connection, batch[-1], ids[-1])
+
+    def wipe(self) -> None:
+        self._engines.clear()
+        super().wipe()
+
+    def dispose(self) -> None:
+        self._engines.clear()
+        super().dispose()
+
+
+def write_events_in_batches() -> None:
+    os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "1000")
+
+
+def _batch_of(event: dg.EventLogEntry) -> tuple[str, dg.AssetKey | None, dg.DagsterEventType | None]:
+    return event.run_id, event.get_dagster_event().asset_key, event.dagster_event_type
+
+
+class _Engines(LRUCache):
+    """Each run has a database of its own, so a long-lived process must close the old ones."""
+
+    def __delitem__(self, shard: str) -> None:
+        self[shard].dispose()
+        super().__delitem__(shard)
+
+    def clear(self) -> None:
+        for shard in list(self):
+            del self[shard]
+
+
+def _engine(url: str) -> sqlalchemy.Engine:
+    engine = sqlalchemy.create_engine(url, connect_args={"timeout": _BUSY_SECONDS})
+    sqlalchemy.event.listen(engine, "connect", lambda sqlite, _: sqlite.execute("PRAGMA synchronous=NORMAL"))
+    return engine
+
+
+def execute_here(
+    instance: dg.DagsterInstance, job: dg.JobDefinition, assets: Sequence[str], tags: Mapping[str, str]
+) -> None:
+    """Run a job in this process. Unlike with `execute_in_process`, the UI can link and re-execute the run."""
+    execute_run(InMemoryJob(job), _new_run(instance, job, assets, tags), instance, raise_on_error=True)
+
+
+def execute_on_workers(instance: dg.DagsterInstance, assets: Sequence[str], tags: Mapping[str, str]) -> str:
+    """Lead a run from this process. Returns why it failed, or nothing."""
+    job = ReconstructableRepository.for_module(MODULE, ATTRIBUTE).get_reconstructable_job(JOB)
+    run = _new_run(instance, job.get_definition(), assets, tags, job_code_origin=job.get_python_origin())
+    result = execute_run(job, run, instance)
+    return "" if result.success else cause_of(result.all_events)
+
+
+def cause_of(events: Iterable[dg.DagsterEvent]) -> str:
+    """The innermost error. It names no run, so that a retry that fails alike is the same incident."""
+    for event in events:
+        if error := getattr(event.event_specific_data, "error", None):
+            while error.cause:
+                error = error.cause
+            return re.sub(r"^([\w.]+\.(WindfixError|Failure)|ConnectionError): ", "", error.message.strip())
+    return "its process ended early."
+
+
+def _new_run(
+    instance: dg.DagsterInstance,
+    job: dg.JobDefinition,
+    assets: Sequence[str],
+    tags: Mapping[str, str],
+    **origin: Any,
+) -> dg.DagsterRun:
+    target = LoadableTargetOrigin(module_name=MODULE, attribute=ATTRIBUTE)
+    repository = RemoteRepositoryOrigin(
+        ManagedGrpcPythonEnvCodeLocationOrigin(target, LOCATION), "__repository__"
+    )
+    selection = {dg.AssetKey(name) for name in assets}
+    return instance.create_run_for_job(
+        job.get_subset(asset_selection=selection),
+        run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+        tags=tags,
+        asset_selection=selection,
+        remote_job_origin=RemoteJobOrigin(repository, job.name),
+        **origin,
+    )
+
+
+def is_database_error(error: Exception) -> bool:
+    return isinstance(error, sqlalchemy.exc.DBAPIError) or type(error).__name__ == "DagsterPostgresException"
+
+
+def no_retries() -> Any:
+    return RetryMode.DISABLED
+
+
+def celery_loop(context: Any, plan: Any, submit: Callable[..., Any]) -> Iterator[dg.DagsterEvent]:
+    from dagster_celery.core_execution_loop import core_celery_execution_loop
+
+    return core_celery_execution_loop(context, plan, submit)
+
+
+def submit_step(*arguments: Any) -> Any:
+    from dagster_celery.executor import _submit_task
+
+    # It declares its one task anew for each step, and Celery warns of that.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Task name .execute_plan. is already")
+        return _submit_task(*arguments)
+
+
+def celery_app(arguments: Mapping[str, Any]) -> Any:
+    """The Celery application that a worker runs."""
+    from dagster_celery.executor import CeleryExecutor
+    from dagster_celery.make_app import make_app
+    from dagster_celery.tasks import create_task
+
+    write_events_in_batches()
+    app = make_app(CeleryExecutor.for_cli(**arguments).app_args())
+    create_task(app)
+    return app

@@ -1,0 +1,38 @@
+"""Which stored partitions a Dagster instance has been told of.
+
+A run can die between the store and Dagster's log. With this list the next run finds such partitions
+without importing Dagster, and it launches nothing when there are none.
+"""
+
+from collections.abc import Mapping
+from datetime import datetime
+
+from windfix_core.project import Project
+from windfix_core.store.root import Store
+from windfix_core.times import to_key
+from windfix_pipeline.instance.state_files import read_state, write_state
+
+
+class ReportedPartitions:
+    def __init__(self, project: Project, store: Store) -> None:
+        # A cluster's instance is another one.
+        self._folder = project.dagster_home / (
+            "shown_to_cluster" if project.settings.cluster.enabled else "shown"
+        )
+        self._store = store
+
+    def lacking(self, name: str, keys: list[datetime]) -> list[datetime]:
+        reported = self._read(name)
+        return [key for key in keys if (now := self._token(name, key)) and reported.get(to_key(key)) != now]
+
+    def add(self, keys: Mapping[str, list[datetime]]) -> None:
+        for name, times in keys.items():
+            reported = self._read(name) | {to_key(key): self._token(name, key) for key in times}
+            write_state(self._folder / f"{name}.json", reported)
+
+    def _token(self, name: str, key: datetime) -> str:
+        record = self._store[name].records.get(key)
+        return record.fingerprint[:8] + record.digest[:8] if record else ""
+
+    def _read(self, name: str) -> dict[str, str]:
+        return read_state(self._folder / f"{name}.json")

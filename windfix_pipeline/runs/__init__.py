@@ -1,0 +1,1 @@
+"""What surrounds a run: the lock, recovery, what is due, and alerts."""

@@ -1,0 +1,91 @@
+"""Cutting the work that is due into Dagster runs, each for a range of partitions and a set of assets."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from windfix_core.chain.builder import Builder, Keys
+from windfix_core.chain.calendar import Calendar, keys_in
+from windfix_core.chain.stage import Refresh
+from windfix_core.outputs.delivery import Outbox
+from windfix_core.project import Project
+from windfix_core.store import names
+from windfix_core.times import Span, to_key
+from windfix_pipeline.instance.names import CHUNK, REDO_TAG
+from windfix_pipeline.instance.reported import ReportedPartitions
+
+# Dagster shows every partition of a run as materialized, so a run ends at a missing issue. But each run costs
+# seconds: where that would add more than so many runs, they reach across gaps of up to so many issues.
+_MOST_EXTRA_RUNS, _BRIDGE = 12, 8
+
+
+@dataclass
+class PlannedRun:
+    span: Span
+    assets: frozenset[str]
+    redo: bool
+
+    def tags(self) -> dict[str, str]:
+        return {
+            "dagster/asset_partition_range_start": to_key(self.span.first),
+            "dagster/asset_partition_range_end": to_key(self.span.last),
+            REDO_TAG: str(self.redo).lower(),
+        }
+
+
+def due_for_runs(project: Project, builder: Builder, targets: Keys, *, redo: bool) -> Keys:
+    """Each asset's partitions that must be computed or delivered, or that Dagster has not heard of."""
+    reported = ReportedPartitions(project, builder.store)
+    plan, due = builder.plan(targets, redo=redo), {}
+    for name in builder.assets:
+        keys, asked = set(plan[name]), set(targets.get(name, ()))
+        if builder.stages[name].refresh is Refresh.WHEN_NEEDED:
+            # The step that needs a stale one refreshes it.
+            keys -= builder.store[name].records.keys() - (asked if redo else set())
+        if name in targets:
+            keys.update(reported.lacking(name, builder.keys[name]))
+        if name == names.CORRECTED:
+            keys |= asked.intersection(Outbox(project, builder).pending())
+        due[name] = sorted(key for key in keys if key <= builder.calendar.last)
+    # An issue without observations shows that in the UI, and needs no run of its own.
+    unobserved = set(due[names.CORRECTED]) - set(builder.keys[names.OBSERVATIONS])
+    due[names.OBSERVATIONS] = sorted({*due[names.OBSERVATIONS], *unobserved})
+    return due
+
+
+def plan_runs(due: Keys, calendar: Calendar, *, redo: Span | None) -> list[PlannedRun]:
+    """Runs that cover all that is due, oldest first. Only those inside `redo` may rewrite anything."""
+    assets_at: dict[datetime, set[str]] = defaultdict(set)
+    for name, keys in due.items():
+        for key in keys:
+            assets_at[key].add(name)
+    runs = _group({key: assets_at[key] for key in calendar.issues if key in assets_at}, calendar, redo)
+    for run in runs:
+        for key in calendar.cycle.within(run.span):
+            assets_at[key] -= run.assets
+    # What is left is input data for times without an issue.
+    return _group({key: left for key, left in assets_at.items() if left}, calendar, redo) + runs
+
+
+def _group(assets_at: Mapping[datetime, set[str]], calendar: Calendar, redo: Span | None) -> list[PlannedRun]:
+    exact, bridged = (_cut(assets_at, calendar, redo, bridge) for bridge in (0, _BRIDGE))
+    return exact if len(exact) - len(bridged) <= _MOST_EXTRA_RUNS else bridged
+
+
+def _cut(
+    assets_at: Mapping[datetime, set[str]], calendar: Calendar, redo: Span | None, bridge: int
+) -> list[PlannedRun]:
+    runs: list[PlannedRun] = []
+    size = 0
+    for key in sorted(assets_at):
+        new = PlannedRun(Span(key, key), frozenset(assets_at[key]), redo is not None and key in redo)
+        if runs and (runs[-1].assets, runs[-1].redo) == (new.assets, new.redo):
+            between = Span(calendar.cycle.after(runs[-1].span.last), calendar.cycle.before(key))
+            gap = sum(1 for _ in calendar.cycle.within(between))
+            if gap <= bridge and size + gap < CHUNK and not keys_in(calendar.issues, between):
+                runs[-1].span, size = Span(runs[-1].span.first, key), size + gap + 1
+                continue
+        runs.append(new)
+        size = 1
+    return runs

@@ -1,0 +1,64 @@
+"""Clearing up after processes that were killed, so that no run stays "in progress" and blocks the queue."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from windfix_core.project import Project
+from windfix_core.store.files import remove_drafts
+from windfix_pipeline.instance.home import prepare_home
+from windfix_pipeline.instance.names import COMMAND_TAG
+from windfix_pipeline.instance.processes import UiProcesses
+from windfix_pipeline.instance.state_files import read_state, write_state
+from windfix_pipeline.runs.retries import release
+
+if TYPE_CHECKING:
+    from dagster import DagsterRun
+
+_WORKING = "working.json"
+
+
+@contextmanager
+def marked(project: Project, run_id: str | None = None) -> Iterator[None]:
+    """Leave a mark while working under the project's lock. One that the next holder finds is a dead run's."""
+    mark = project.dagster_home / _WORKING
+    write_state(mark, {"run": run_id})
+    yield
+    mark.unlink(missing_ok=True)
+
+
+def recover(project: Project) -> None:
+    """The caller holds the project's lock. Dagster is imported only if something has died."""
+    mark, ui = project.dagster_home / _WORKING, UiProcesses(project)
+    if mark.exists():
+        dead = read_state(mark).get("run")
+        _fail_runs(project, lambda run: run.run_id == dead or is_from_command(run))
+        for folder in (project.open_store().files.local, project.delivery_folder):
+            if folder:
+                remove_drafts(folder)
+        mark.unlink(missing_ok=True)
+    if ui.has_died():
+        close_ui_runs(project)
+        ui.forget()
+
+
+def close_ui_runs(project: Project) -> None:
+    """For when no process of `windfix ui` is left. Its queued runs wait for the next one."""
+    _fail_runs(project, lambda run: not is_from_command(run))
+
+
+def is_from_command(run: "DagsterRun") -> bool:
+    return COMMAND_TAG in run.tags and run.parent_run_id is None  # A re-execution inherits the tag.
+
+
+def _fail_runs(project: Project, is_dead: Callable[["DagsterRun"], bool]) -> None:
+    import dagster as dg
+
+    status = dg.DagsterRunStatus
+    unfinished = dg.RunsFilter(
+        statuses=[status.NOT_STARTED, status.STARTING, status.STARTED, status.CANCELING]
+    )
+    with dg.DagsterInstance.from_config(str(prepare_home(project))) as instance:
+        for run in filter(is_dead, instance.get_runs(unfinished)):
+            instance.report_run_failed(run, "Its process ended early. The next run takes over its work.")
+            release(project)

@@ -1,0 +1,87 @@
+"""How a project is doing: what `windfix status` says. It only reads."""
+
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any
+
+from windfix_core.chain.builder import Builder
+from windfix_core.health import Health, checks_for
+from windfix_core.messages import counted, listed
+from windfix_core.project import Project
+from windfix_core.store import names
+from windfix_core.times import DAY, Span, parse_time, show_time
+from windfix_pipeline.runs.alerts import Alerts
+
+# In the order of their exit statuses, which are those of Nagios plugins.
+LEVELS = ["ok", "warning", "critical", "unknown"]
+
+
+def status_of(project: Project) -> dict[str, Any]:
+    builder = Builder(project.settings, project.open_store())
+    health, calendar, issued = Health(builder), builder.calendar, builder.store[names.CORRECTED].records
+    checks: list[dict[str, Any]] = []
+    for check in checks_for(project.settings):
+        finding = check.find(health)
+        level = LEVELS[0 if finding.passed else 1 + check.critical]
+        checks.append({"name": check.name, "asset": check.asset, "status": level, "message": finding.message})
+    failure = Alerts(project, print).last_failure()
+    level, message = ("critical", failure) if failure else ("ok", "No failed run has left work undone.")
+    checks.append({"name": "runs_succeed", "asset": None, "status": level, "message": message})
+    return {
+        "status": max((check["status"] for check in checks), key=LEVELS.index),
+        "simulated": project.settings.simulated,
+        "newest_issue": _text(max(calendar.arrived, default=None)),
+        "newest_forecast": _text(max(issued, default=None)),
+        "missing": [*map(_text, calendar.missing(Span()))],
+        "incomplete": [*map(_text, sorted(calendar.incomplete.keys() - calendar.waiting))],
+        "waiting": [*map(_text, sorted(calendar.waiting))],
+        "not_corrected": [_text(key) for key in calendar.issues if key not in issued],
+        "redo_may_change": len(builder.outdated(Span())),
+        "models": {name: _model(builder, name) for name in [*project.settings.correctors.enabled, "anomaly"]},
+        "skill": health.recent_skill and asdict(health.recent_skill),
+        "checks": checks,
+    }
+
+
+def describe(status: dict[str, Any]) -> str:
+    def times(name: str) -> str:
+        shown = [show_time(parse_time(text)) for text in reversed(status[name])]
+        return f"{len(shown)}: {listed(shown, 3)}" if shown else ""
+
+    def time(name: str) -> str:
+        return show_time(parse_time(status[name])) if status[name] else "none"
+
+    ages = {name: f"{model['age_days']:g} d" if model else "none" for name, model in status["models"].items()}
+    redo = status["redo_may_change"]
+    facts = {
+        "Status": status["status"].upper(),
+        "Newest issue": time("newest_issue"),
+        "Newest forecast": time("newest_forecast"),
+        "Never came": times("missing"),
+        "Incomplete": times("incomplete"),
+        "Still arriving": times("waiting"),
+        "Not corrected yet": times("not_corrected"),
+        "Late data": redo and f"`windfix run --redo` may change {counted(redo, 'issued forecast')}",
+        "Model ages": ", ".join(f"{name} {age}" for name, age in ages.items()),
+    }
+    lines = [f"{name:<19}{fact}" for name, fact in facts.items() if fact] + [""]
+    for check in status["checks"]:
+        if check["status"] != "ok" or check["name"] != "model_accepted":  # The ages say that.
+            mark = "ok" if check["status"] == "ok" else check["status"].upper()
+            about = f"{check['asset']}: " if check["name"] == "model_accepted" else ""
+            lines.append(f"{mark:<10}{check['name']:<24}{about}{check['message']}")
+    return "\n".join(lines)
+
+
+def _model(builder: Builder, corrector: str) -> dict[str, Any] | None:
+    """The model of the newest forecast, and its age at that issue."""
+    stored = builder.store[names.asset_of(corrector)]
+    notes = stored.newest_notes()
+    if "model" not in notes:
+        return None
+    age = notes["model_age_days"]
+    return {"trained_for": _text(max(stored.records) - age * DAY), "age_days": round(age, 2)}
+
+
+def _text(time: datetime | None) -> str | None:
+    return time.strftime("%Y-%m-%dT%H:%M:00Z") if time else None

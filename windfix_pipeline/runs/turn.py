@@ -1,0 +1,83 @@
+"""One turn at a project: lock it, recover from dead runs, take in new files, and plan what is due.
+
+The command line, the sensor, the schedule and each run from the UI all go through here.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from windfix_core.chain.builder import Builder, Keys
+from windfix_core.messages import MessageSink
+from windfix_core.project import Project, TakenIn
+from windfix_core.times import Span
+from windfix_pipeline.instance.names import TRIGGER_TAG
+from windfix_pipeline.runs.alerts import Alerts
+from windfix_pipeline.runs.planning import PlannedRun, due_for_runs, plan_runs
+from windfix_pipeline.runs.recovery import is_from_command, marked, recover
+
+if TYPE_CHECKING:
+    from dagster import DagsterRun
+
+
+@dataclass(frozen=True)
+class Plan:
+    targets: Keys
+    due: Keys
+    runs: list[PlannedRun]
+
+
+@dataclass
+class Turn:
+    project: Project
+    say: MessageSink
+    span: Span | None
+    settled: bool
+
+    @cached_property
+    def taken_in(self) -> TakenIn:
+        """The files are read when this is first asked for."""
+        return self.project.take_in(self.say, self.span, settled=self.settled)
+
+    @property
+    def builder(self) -> Builder:
+        return self.taken_in.builder
+
+    def plan(self, assets: Sequence[str] = (), *, redo: bool = False) -> Plan:
+        span = self.span or Span()
+        targets = self.builder.targets(span, assets)
+        due = due_for_runs(self.project, self.builder, targets, redo=redo)
+        return Plan(targets, due, plan_runs(due, self.builder.calendar, redo=span if redo else None))
+
+
+@contextmanager
+def take_turn(
+    project: Project,
+    say: MessageSink,
+    span: Span | None = None,
+    *,
+    settled: bool = False,
+    patience: float = -1,
+) -> Iterator[Turn]:
+    """`span` and `settled` are as in `Project.take_in`, and `patience` as in `Project.locked`."""
+    with project.locked(say, patience=patience):
+        recover(project)
+        yield Turn(project, say, span, settled)
+
+
+@contextmanager
+def turn_of_run(project: Project, run: "DagsterRun", say: MessageSink) -> Iterator[Builder]:
+    """The builder for the steps of a Dagster run."""
+    if is_from_command(run):  # `windfix run` has the turn already.
+        yield Builder(project.settings, project.open_store())
+        return
+    # Such a run starts at a moment that nobody chose, so a file may be half written.
+    unattended = TRIGGER_TAG in run.tags or "dagster/backfill" in run.tags
+    with take_turn(project, say, settled=unattended) as turn:
+        with marked(project, run.run_id):
+            yield turn.builder
+        alerts = Alerts(project, say)
+        if alerts.last_failure() and not turn.plan().runs:
+            alerts.up_to_date()
