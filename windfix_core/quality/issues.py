@@ -1,0 +1,128 @@
+"""Issues that are implausible as a whole: without wind, in another unit, or a copy of the one before."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.arrays import HOUR, Grid, Winds
+from windfix_core.quality.doubts import ISSUES, Doubt
+
+FLAT, COPY, UNIT = "flat", "copy", "unit"
+# Fewer values than this may be equal by chance.
+_LEAST_VALUES, _LEAST_EQUAL_VALUES = 4, 24
+_NO_WIND = 0.05
+# The nearest units, m/s and knots, are 1.94 apart.
+_LEAST_FACTOR = 1.6
+# Two issues agree best on the first hours that they share. A storm that is new in one of them comes later.
+_COMPARED = 24 * HOUR
+_WIDEST_GAP = 3 * HOUR
+_LEAST_CHANGE = 1.0
+_LEAST_OBSERVED_HOURS = 12
+
+
+@dataclass(frozen=True)
+class Issue:
+    source: str
+    time: datetime
+    speeds: Grid
+
+
+def issues_in(forecasts: pd.DataFrame) -> list[Issue]:
+    """Each source's issues, oldest first."""
+    stations, issues = pd.Index(forecasts.station.unique()), []
+    source, names = pd.factorize(forecasts.source, sort=True)
+    for number, name in enumerate(names):
+        for winds in list(Winds.of(forecasts, stations, source == number).newest_first())[::-1]:
+            time = pd.Timestamp(winds.issue[0], unit="s", tz="UTC").to_pydatetime()
+            issues.append(Issue(name, time, winds.grid()))
+    return issues
+
+
+def judge_issue(
+    issue: Issue, earlier: Sequence[Issue], known: Sequence[Doubt], pairs: pd.DataFrame, found: datetime
+) -> list[Doubt]:
+    """The known doubts, and any about this issue.
+
+    `earlier` are the source's last issues, and `pairs` its forecasts beside the believed observations.
+    """
+    own = [doubt for doubt in known if doubt.subject == ISSUES and doubt.source == issue.source]
+    alone = Doubt(ISSUES, FLAT, found, issue.time, issue.time, source=issue.source)
+    if _is_flat(issue.speeds):
+        return [*known, alone]
+    if earlier and _is_copy(issue, earlier[-1]):
+        return [*known, replace(alone, cause=COPY)]
+
+    sound = [each for each in earlier if not any(d.cause == FLAT and d.covers(each.time) for d in own)]
+    if lasting := next((doubt for doubt in own if doubt.cause == UNIT and not doubt.last), None):
+        if not _has_come_back(lasting, _factor(issue, sound[-1]) if sound else 1, pairs):
+            return list(known)
+        ended = replace(lasting, last=issue.time - pd.Timedelta(seconds=1))
+        return [ended if doubt is lasting else doubt for doubt in known]
+
+    believed = [each for each in earlier if not any(doubt.covers(each.time) for doubt in own)]
+    if not believed or (factor := _factor(issue, believed[-1])) == 1:
+        return list(known)
+    doubt = replace(alone, cause=UNIT, size=round(factor, 2))
+    # Only the observations can end the doubt once no believed issue is left to compare with.
+    if usual := _ratio_to_observed(pairs[~_doubted(pairs, own)]):
+        doubt = replace(doubt, last=None, memory=str(round(usual, 5)))
+    return [*known, doubt]
+
+
+def _is_flat(speeds: Grid) -> bool:
+    values = speeds.values[np.isfinite(speeds.values)]
+    is_calm = len(values) >= _LEAST_VALUES and np.mean(values < _NO_WIND) >= 0.9
+    return bool(is_calm or (len(values) >= _LEAST_EQUAL_VALUES and np.ptp(values) == 0))
+
+
+def _is_copy(new: Issue, old: Issue) -> bool:
+    """Whether it has the same speeds, at the same leads or at the same times."""
+    known = np.isfinite(new.speeds.values)
+    apart = int((new.time - old.time).total_seconds())
+    candidates = (old.speeds.at(new.speeds.times - shift) for shift in (apart, 0))
+    is_same = any(np.array_equal(each[known], new.speeds.values[known]) for each in candidates)
+    return is_same and len(np.unique(new.speeds.values[known])) >= _LEAST_VALUES
+
+
+def _factor(new: Issue, old: Issue) -> float:
+    """By how much all of an issue's speeds differ from another's; 1 if weather can explain it."""
+    times = new.speeds.times[new.speeds.times <= new.speeds.times[0] + _COMPARED]
+    ours, theirs = new.speeds.at(times), old.speeds.around(times)
+    if np.isnan(theirs).all() and 0 < times[0] - old.speeds.times[-1] <= _WIDEST_GAP:
+        ours, theirs = ours[:, :1], old.speeds.values[:, -1:]
+    both = np.isfinite(ours + theirs)
+    ours, theirs = ours[both] + _NO_WIND, theirs[both] + _NO_WIND
+    if not len(ours) or abs(ours.mean() - theirs.mean()) < _LEAST_CHANGE + 6 / len(ours):
+        return 1
+    factor = ours.mean() / theirs.mean()
+    way = np.sign(np.log(factor))
+    whole = (np.nanmean(new.speeds.values) + _NO_WIND) / (np.nanmean(old.speeds.values) + _NO_WIND)
+    least = np.log(_LEAST_FACTOR)
+    # A unit scales every value, where weather moves some.
+    is_everywhere = np.quantile(way * np.log(ours / theirs), 0.25) > 0.5 * least
+    is_far = abs(np.log(factor)) > least + 0.5 / len(ours) and way * np.log(whole) > 0.5 * least
+    return float(factor) if is_everywhere and is_far else 1
+
+
+def _has_come_back(doubt: Doubt, factor: float, pairs: pd.DataFrame) -> bool:
+    """Either the speeds have jumped back by about as much, or they fit the observations as they used to."""
+    if np.log(factor) / np.log(doubt.size) < -0.5:
+        return True
+    since = pairs[pairs.issue_time >= doubt.first] if len(pairs) else pairs
+    ratio = _ratio_to_observed(since[since.valid_time > since.valid_time.max() - pd.Timedelta(days=3)]) if len(since) else None
+    return bool(ratio and np.log(ratio / float(doubt.memory)) / np.log(doubt.size) < 0.4)
+
+
+def _doubted(pairs: pd.DataFrame, doubts: Sequence[Doubt]) -> pd.Series:
+    times = pairs.issue_time.unique() if len(pairs) else []
+    doubted = [time for time in times if any(doubt.covers(time) for doubt in doubts)]
+    return pairs.issue_time.isin(doubted)
+
+
+def _ratio_to_observed(pairs: pd.DataFrame) -> float | None:
+    if pairs.empty or pairs.valid_time.max() - pairs.valid_time.min() < pd.Timedelta(hours=_LEAST_OBSERVED_HOURS):
+        return None
+    return float((pairs.speed.mean() + _NO_WIND) / (pairs.observed.mean() + _NO_WIND))

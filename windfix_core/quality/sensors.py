@@ -1,0 +1,192 @@
+"""Finding the stretches in which a sensor is faulty, and where they end."""
+
+from typing import NamedTuple
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windfix_core.arrays import Floats
+from windfix_core.quality.doubts import DIRECTION, SPEED, Doubt
+from windfix_core.quality.evidence import BLOCK, CLOCK, ENOUGH, FAULTS, SCALES, VANE, Evidence, Fault
+from windfix_core.quality.expectation import DAY, Expectation, mean_of, period_starts
+from windfix_core.quality.neighbours import among, choose_neighbours
+from windfix_core.quality.pairs import Pairs
+from windfix_core.settings.model import Settings
+
+LOOK_BACK = timedelta(days=60)
+_ENOUGH_TO_END = 4.0
+# The seasons alone move a sound station's readings by such factors.
+_SOUND_FACTORS = 0.65, 1.5
+_WITNESSES = 3
+
+
+class _Search(NamedTuple):
+    """The newest days are judged against those before them."""
+
+    faults: Sequence[Fault]
+    days: int
+    share: float
+    """Of a young project's days, at most."""
+    enough: float
+    least_change: float
+    """Of the mean speed, in m/s."""
+
+
+_SUDDEN = _Search(FAULTS, days=8, share=0.3, enough=ENOUGH, least_change=0.7)
+_DRIFT = _Search(SCALES, days=28, share=0.5, enough=1.5 * ENOUGH, least_change=1.4)
+
+
+def judge_sensors(
+    pairs: Pairs, known: Sequence[Doubt], believed: Sequence[Doubt], issue: datetime, settings: Settings
+) -> list[Doubt]:
+    """The known doubts, with those ended whose readings are back, and then any new ones.
+
+    `believed` are stretches in which nothing is to be found.
+    """
+    trial = _Trial(_SUDDEN, pairs, known, believed, settings)
+    doubts = [trial.reviewed(doubt) for doubt in known]
+    if doubts != known:
+        trial = _Trial(_SUDDEN, pairs, doubts, believed, settings)
+    doubts += trial.find(issue)
+    return doubts + _Trial(_DRIFT, pairs, doubts, believed, settings).find(issue)
+
+
+class _Trial:
+    """The newest readings, against what the believed ones before them lead one to expect."""
+
+    def __init__(
+        self, search: _Search, pairs: Pairs, known: Sequence[Doubt], believed: Sequence[Doubt], settings: Settings
+    ) -> None:
+        self._search, self._pairs, self._settings = search, pairs, settings
+        self._since = pairs.times[-1] - min(search.days * DAY, search.share * np.ptp(pairs.times))
+        self._rows = {station: row for row, station in enumerate(pairs.stations)}
+        self._columns = period_starts(pairs.times, BLOCK)
+        self._starts = pairs.times[self._columns] // BLOCK * BLOCK
+        self._doubted = self._covered([doubt for doubt in known if doubt.subject == SPEED])
+        vane_doubted = self._covered([doubt for doubt in known if doubt.subject == DIRECTION])
+        settled = self._doubted | self._covered(believed)
+        self._settled = {SPEED: self._up_to_last(settled), DIRECTION: self._up_to_last(settled | vane_doubted)}
+
+        past = (pairs.times <= self._since) & ~self._doubted
+        self._usual = Expectation.learn(pairs, past)
+        for doubt in reversed(known):
+            row = self._rows.get(doubt.station)
+            if row is not None and doubt.memory and (doubt.last is None or not self._usual.of_station(row)):
+                self._usual.recall(row, json.loads(doubt.memory))
+        self._evidence = Evidence(pairs, self._usual, past & ~vane_doubted, settings.quality.calm)
+
+    def reviewed(self, doubt: Doubt) -> Doubt:
+        """The doubt, ended if enough evidence has come against it."""
+        if doubt.last or not doubt.first or doubt.station not in self._rows:
+            return doubt
+        faults = [fault for fault in FAULTS if fault.cause == doubt.cause]
+        if doubt.cause == CLOCK:
+            faults = [Fault(CLOCK, doubt.size)]
+        is_after_onset = self._starts >= doubt.first.timestamp()
+        against = [-self._evidence.of(fault)[self._rows[doubt.station]] * is_after_onset for fault in faults]
+        if min(_gathered(each)[-1] for each in against) < _ENOUGH_TO_END:
+            return doubt
+        first_sound = max(map(_onset, against))
+        return replace(doubt, last=_moment(self._starts[first_sound] + BLOCK - 1))
+
+    def find(self, issue: datetime) -> list[Doubt]:
+        """For each sensor, the fault with the most evidence, if that is enough."""
+        found: dict[tuple[int, str], tuple[float, Fault, int]] = {}
+        for fault in self._search.faults:
+            subject = DIRECTION if fault.cause == VANE else SPEED
+            is_closed = self._settled[subject] | (self._starts + BLOCK <= self._since)
+            evidence = np.where(is_closed, 0, self._evidence.of(fault))
+            totals = _gathered(evidence)[:, -1]
+            for row in np.flatnonzero(totals >= self._search.enough):
+                first = _onset(evidence[row])
+                if fault not in SCALES or self._is_sensors_own(fault, row, first):
+                    candidate = totals[row], fault, first
+                    found[row, subject] = max(found.get((row, subject), candidate), candidate)
+        return [
+            self._doubt(fault, subject, row, first, issue) for (row, subject), (_, fault, first) in found.items()
+        ]
+
+    def _doubt(self, fault: Fault, subject: str, row: int, first: int, issue: datetime) -> Doubt:
+        size = fault.size
+        if fault in SCALES:
+            observed, expected = self._means(row, first)
+            size = round(observed / expected, 2)
+            # A drift began where the readings first leaned that way.
+            leaning = self._evidence.of(Fault(fault.cause, fault.size**0.5))[row]
+            first = min(first, _onset(np.where(self._settled[SPEED][row], 0, leaning)))
+        onset = _moment(self._starts[first] - BLOCK)  # It may have begun late in the block before.
+        usual = self._usual.of_station(row) if subject == SPEED else {}
+        memory = json.dumps(usual) if usual else ""
+        return Doubt(subject, fault.cause, issue, onset, station=self._pairs.stations[row], size=size, memory=memory)
+
+    def _is_sensors_own(self, fault: Fault, row: int, first: int) -> bool:
+        """Whether a change of scale is the sensor's, and not the weather's or the weather model's."""
+        observed, expected = self._means(row, first)
+        usual, enough = self._usual.observed_mean[row, 0], self._search.enough
+        is_slight = _SOUND_FACTORS[0] < observed / expected < _SOUND_FACTORS[1]
+        if is_slight or abs(observed - expected) < self._search.least_change or usual < _SUDDEN.least_change:
+            return False
+        theirs = self._neighbours_departures[row : row + 1, self._columns[first] :]
+        has_witnesses = np.isfinite(theirs).mean() > 0.5
+        if has_witnesses:
+            shared = np.clip(mean_of(theirs)[0, 0], *((0, None) if fault.size > 1 else (None, 0)))
+            if self._evidence.of_scale(fault, explained=shared)[row, first:].sum() >= enough:
+                return True
+            # They moved too. A missed storm ends; a unit that changed for the whole network does not.
+            if self._evidence.of(fault)[row, first:].sum() < 2 * enough:
+                return False
+        # With nobody to contradict them, the readings must have left their own past, not only the forecasts.
+        own_move, whole_move = np.log((observed + 0.01) / np.array([usual, expected]))
+        return own_move / whole_move > 1 / 3
+
+    @cached_property
+    def _neighbours_departures(self) -> Floats:
+        pairs = self._pairs
+        neighbours = choose_neighbours(pairs.stations, pairs.forecast, self._settings.stations, count=_WITNESSES)
+        return among(neighbours, np.where(self._doubted, np.nan, self._evidence.departures))
+
+    def _means(self, row: int, first: int) -> list[float]:
+        """A station's mean observed and expected speed, from a block on."""
+        both = np.array([self._pairs.observed[row], self._evidence.expected[row]])
+        return mean_of(both[:, self._columns[first] :])[:, 0].tolist()
+
+    def _covered(self, doubts: Sequence[Doubt]) -> NDArray[np.bool_]:
+        covered, times = np.zeros(self._pairs.observed.shape, bool), self._pairs.times
+        for doubt in doubts:
+            first = doubt.first.timestamp() if doubt.first else -np.inf
+            last = doubt.last.timestamp() if doubt.last else np.inf
+            rows = self._rows.get(doubt.station, slice(0)) if doubt.station else slice(None)
+            covered[rows] |= (times >= first) & (times <= last)
+        return covered
+
+    def _up_to_last(self, covered: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Each station's blocks up to its last covered reading."""
+        return np.logical_or.accumulate(covered[:, ::-1], axis=1)[:, ::-1][:, self._columns]
+
+
+def _gathered(evidence: Floats) -> Floats:
+    """At each block, the most evidence that any stretch ending there holds (Page's cumulative sum).
+
+    >>> _gathered(np.array([1.0, -3.0, 2.0, -1.0, 2.0]))
+    array([1., 0., 2., 1., 3.])
+    """
+    total = np.cumsum(evidence, axis=-1)
+    return total - np.minimum.accumulate(total, axis=-1).clip(max=0)
+
+
+def _onset(evidence: Floats) -> int:
+    """The first block of the stretch that holds the most evidence up to now.
+
+    >>> _onset(np.array([1.0, -3.0, 2.0, -1.0, 2.0]))
+    2
+    """
+    return int(np.flatnonzero(np.append(0, _gathered(evidence)) == 0)[-1])
+
+
+def _moment(second: int) -> datetime:
+    return datetime.fromtimestamp(int(second), UTC)
