@@ -1,9 +1,10 @@
 """Reading users' files. Nothing is written here, so bad input leaves the project as it was."""
 
 import importlib.util
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,14 @@ from windfix_core.intake.file_list import Entry, FileList, ListedFile, problems_
 from windfix_core.intake.pending_rows import PendingRows
 from windfix_core.intake.remarks import Remarks
 from windfix_core.messages import counted, listed
+from windfix_core.readers.completion import issues_of
 from windfix_core.readers.formats import finish, read_file
-from windfix_core.readers.grid.fields import USUAL_LEVEL, Fields, belong_together, join_fields
+from windfix_core.readers.grid.fields import USUAL_LEVEL, WIND, Fields, belong_together, join_fields
 from windfix_core.readers.reading import NoWind, Reading, option
 from windfix_core.settings.feed import Feed
 from windfix_core.settings.model import Station
 from windfix_core.store.digests import digest_values
+from windfix_core.times import to_key
 
 
 class StillBeingWritten(WindfixError):
@@ -37,6 +40,8 @@ class FilePass:
     """For files that name none."""
     stations: Mapping[str, Station] = field(default_factory=dict)
     predictors: Sequence[str] = ()
+    is_lenient: bool = False
+    """Whether a file's few bad rows are left out, as in a running project."""
 
     def __post_init__(self) -> None:
         self.rows = PendingRows(self.kind)
@@ -45,6 +50,7 @@ class FilePass:
         self.overruled: set[str] = set()
         self._remarks = Remarks()
         self._without_wind: list[str] = []
+        self._left_out: list[str] = []
         places = {name: (each.latitude, each.longitude, each.height) for name, each in self.stations.items()}
         self._for_grids = digest_values(places, bool(importlib.util.find_spec("eccodes")))
 
@@ -67,7 +73,7 @@ class FilePass:
         return self
 
     def remarks(self) -> list[str]:
-        return self._remarks.lines()
+        return self._remarks.lines() + self._left_out
 
     def require_rows(self) -> None:
         """For a project with nothing to go on with, any problem is an error."""
@@ -89,7 +95,7 @@ class FilePass:
 
     def _reading(self, file: ListedFile, feed: Feed) -> Reading:
         feed = feed.model_copy(update={"source": feed.source or self.source})
-        return Reading(file.path, self.kind, feed, self.stations, self.predictors)
+        return Reading(file.path, self.kind, feed, self.stations, self.predictors, self.is_lenient)
 
     def _read(self, file: ListedFile) -> Fields | None:
         """A table's rows are kept. A grid's fields are returned, to be joined with those of other files."""
@@ -97,15 +103,21 @@ class FilePass:
         entry = {key: old[key] for key in ("stamp", "sha256")} | {"asked": self._options_digest(file.feed)}
         # Until other options have given rows, those in the store are of the old ones.
         entry["options"], fields = file.known.get("options"), None
+        usable: set[datetime] = set()
         try:
-            fields = _keep_tables(read_file(reading), self.rows)
-            entry["options"] = file.feed.options()
+            fields = _keep_tables(_noting(read_file(reading), usable, reading.feed.source), self.rows)
+            entry |= {"options": file.feed.options(), "left_out": reading.left_out_message()}
+            entry["unusable"] = self._unusable(
+                reading, reading.issue_times - usable, "no row has a usable speed"
+            )
         except NoWind as reason:
             self._without_wind.append(str(reason))
             where = " at that height" if file.feed.height else ""
             reading.remarks[:] = [f"passed over, as it has no wind{where}"]
         except WindfixError as error:
             entry |= {"problem": str(error), "grids": self._for_grids}
+            if self.kind == "forecasts":
+                entry["unusable"] = self._unusable(reading, issues_of(reading), str(error))
             reading.remarks.clear()
         if fields:
             entry |= {"fields": fields.extent(), "grids": self._for_grids}
@@ -114,7 +126,16 @@ class FilePass:
         self.file_list.entries[file.name] = {key: value for key, value in entry.items() if value}
         self.overruled |= reading.overruled
         self._remarks.add(file.name, reading.remarks)
+        self._left_out += filter(None, [entry.get("left_out")])
         return fields
+
+    def _unusable(self, reading: Reading, issues: Set[datetime], cause: str) -> Entry | None:
+        """The record of the primary source's issues that a file should have given."""
+        if not issues or self.kind != "forecasts" or reading.feed.source != self.source:
+            return None
+        cause = cause.partition("\n")[0].removesuffix(".").replace(str(reading.path), reading.path.name)
+        named = cause if reading.path.name in cause else f"{reading.path.name}: {cause}"
+        return {"source": self.source, "issues": sorted(map(to_key, issues)), "cause": named}
 
     def _join(self, files: list[ListedFile], new: Mapping[str, Fields]) -> None:
         entries = self.file_list.entries
@@ -170,6 +191,18 @@ def read_all(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str,
     found = FilePass(kind, feeds, FileList(Path.cwd()), source, stations, predictors).read({})
     found.require_rows()
     return found
+
+
+def _noting(
+    content: Iterator[pd.DataFrame | Fields], usable: set[datetime], source: str | None
+) -> Iterator[pd.DataFrame | Fields]:
+    """Pass a file's content on, and add to `usable` the source's issues that it has wind for."""
+    for each in content:
+        rows = each.table if isinstance(each, Fields) else each
+        if "issue_time" in rows:
+            has_wind = rows.filter(WIND).notna().any(axis="columns") & (rows.get("source", source) == source)
+            usable.update(rows.issue_time[has_wind].unique())
+        yield each
 
 
 def _keep_tables(content: Iterator[pd.DataFrame | Fields], rows: PendingRows) -> Fields | None:

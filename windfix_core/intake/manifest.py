@@ -1,10 +1,12 @@
 """The store's record of the users' files."""
 
+from datetime import datetime
 from typing import Any
 
 from windfix_core.intake.file_list import problems_in
 from windfix_core.store.names import RECEIVED
 from windfix_core.store.root import Store
+from windfix_core.times import parse_time
 
 
 class Manifest:
@@ -22,6 +24,19 @@ class Manifest:
     def problems(self) -> list[str]:
         return [problem for kind in RECEIVED for problem in problems_in(self.files(kind))]
 
+    def left_out(self) -> list[str]:
+        """A message for each input file that was read without a few bad rows."""
+        return self._all("left_out")
+
+    def unusable_issues(self) -> dict[datetime, str]:
+        """The primary source's issues that came but gave no row, each with its file and the cause."""
+        received, found = self._store[RECEIVED["forecasts"]].records, {}
+        for unusable in self._all("unusable"):
+            for issue in map(parse_time, unusable["issues"]):
+                if issue not in received or unusable["source"] not in received[issue].facts["sources"]:
+                    found[issue] = unusable["cause"]
+        return found
+
     def stations(self, kind: str) -> list[str]:
         if kind in self._content:
             return self._content[kind]["stations"]
@@ -32,3 +47,7 @@ class Manifest:
         if content != self._content:
             self._store.files.write_kept(self._FILE, content)
             self._content = content
+
+    def _all(self, key: str) -> list[Any]:
+        entries = (entry for kind in RECEIVED for entry in self.files(kind).values())
+        return [entry[key] for entry in entries if key in entry]

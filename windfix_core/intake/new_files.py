@@ -64,6 +64,8 @@ class NewFiles:
         found = FilePass(
             kind, getattr(settings, kind), self._file_list(), settings.primary, settings.stations, predictors
         )
+        forecasts = self._store[RECEIVED["forecasts"]]
+        found.is_lenient = bool(forecasts.records or forecasts.lost)
         found.read(seen)
         if not (stored.records or stored.lost):
             found.require_rows()

@@ -1,9 +1,11 @@
 """Filling in the station and the issue time, where a file's rows do not have them."""
 
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 import pandas as pd
 
+from windfix_core.errors import WindfixError
 from windfix_core.messages import counted
 from windfix_core.readers.cells.clock import to_times
 from windfix_core.readers.cells.dates import parse_moment
@@ -42,11 +44,22 @@ def complete(
             rows = _with_issue(reading, rows, stated or issue or date_in_name(reading))
     elif stated or reading.feed.issue_every:
         reading.say("the file's own issue times are used, not the option's")
+    reading.note_issues(rows.issue_time, rows.get("source"))
     if "valid_time" not in rows:
         rows["valid_time"] = rows.issue_time + rows.lead
     early = rows.valid_time < rows.issue_time
     reading.refuse(early, rows.valid_time, "is before its issue_time", "Are the two columns swapped?")
     return rows.drop(columns="lead", errors="ignore")
+
+
+def issues_of(reading: Reading) -> set[datetime]:
+    """The issues that a refused file was for: by its rows, or else by the options or its name."""
+    if reading.issue_times or reading.feed.issue_every:
+        return reading.issue_times
+    with suppress(WindfixError):
+        stated = reading.feed.issue_time or fields_by_pattern(reading).get("issue_time")
+        return {_time(reading, stated or date_in_name(reading)).to_pydatetime()}
+    return set()
 
 
 def _require_one_series(reading: Reading, rows: pd.DataFrame) -> None:

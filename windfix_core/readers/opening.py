@@ -12,13 +12,15 @@ from pathlib import Path
 from typing import IO, Any
 
 from windfix_core.messages import listed
-from windfix_core.readers.reading import Reading, option
+from windfix_core.readers.reading import BadRows, Reading, few_of, option
 
 GIB = 2**30
 MAX_FILE = 64 * GIB
 MAX_UNPACKED = GIB
 """For text, workbooks, and whatever comes packed. MOSMIX for all of its stations is about two thirds."""
 _BLOCK = 2**22
+# Control characters, and what stands for bytes that could not be decoded.
+_DAMAGE = re.compile("[\x00-\x08\udc80-\udcff]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -86,12 +88,23 @@ def read_text(reading: Reading, file: Path) -> str:
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or reading.feed.encoding or _guess_encoding(reading, content)
     try:
-        text = content.decode(encoding).rstrip("\0\x1a")
+        text = content.decode(encoding, "surrogateescape" if reading.is_lenient else "strict")
     except UnicodeError:
         raise reading.error(f"it is not {encoding} text", f"Set {option('encoding')}.") from None
-    if re.search(r"[\x00-\x08]", text):
-        raise reading.error("it is neither text nor a known format", "Replace it, or move it elsewhere.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return _without_damaged_lines(reading, text) if _DAMAGE.search(text) else text
+
+
+def _without_damaged_lines(reading: Reading, text: str) -> str:
+    lines = text.split("\n")
+    rows = [row for row, line in enumerate(lines, 1) if _DAMAGE.search(line)]
+    if len(rows) > few_of(len(lines)) or rows[0] == 1:
+        mend = f"Replace it, move it elsewhere, or set {option('encoding')}."
+        raise reading.error("it is neither text nor a known format", mend)
+    error = reading.error("it has damaged characters", "Mend or replace the file.", place=f", row {rows[0]}")
+    reading.leave_out(BadRows(str(error), rows), of=len(lines))
+    return "\n".join("" if _DAMAGE.search(line) else line for line in lines)
 
 
 def _guess_encoding(reading: Reading, content: bytes) -> str:
@@ -103,6 +116,8 @@ def _guess_encoding(reading: Reading, content: bytes) -> str:
     is_chinese = _is_chinese(_decoded(content, "gb18030") or "")
     as_utf8 = re.sub(r"[\x00-\x7f]+", "", content.decode("utf-8", "replace"))
     if len(as_utf8) > 3 * as_utf8.count("\ufffd"):
+        if reading.is_lenient:
+            return "utf-8"
         raise reading.error("it is UTF-8 text with damaged or cut characters", "Mend or replace the file.")
     if not is_chinese and len(re.findall(rb"[\xb0-\xf7][\xa1-\xfe]{3}", content[:20_000])) > 2:
         raise reading.error("its encoding cannot be told, or it is damaged", f"Set {option('encoding')}.")

@@ -92,7 +92,9 @@ def _is_day_first(reading: Reading, cells: pd.Series, texts: list[str]) -> bool:
             f'"{dates[0][0]}" in column "{cells.name}" does not show which part is the year',
             f"If the year is last: {mend}",
         )
-    first, then = (max(int(date[part]) for date in dates) > 12 for part in ("first", "next"))
+    for_first, for_then = (sum(int(date[part]) > 12 for date in dates) for part in ("first", "next"))
+    # One mistyped date must not outvote the rest. It is refused later, as no time.
+    first, then = for_first > for_then / 10, for_then > for_first / 10
     first = first or (not then and dates[0]["mark"] == ".")
     doubtful = [date[0] for date in dates if int(date["first"]) != int(date["next"])]
     if first == then and doubtful:
@@ -115,7 +117,8 @@ def _localised(
         for dst in (True, False)
     )
     mend = f"If the clock keeps one offset all year, give that: {option('timezone', '+01:00')}."
-    reading.refuse(summer.isna() & local.notna(), cells, f"does not exist in {zone}: clocks skip it", mend)
+    is_skipped = summer.isna() & local.notna()
+    reading.refuse_all(is_skipped, cells, f"does not exist in {zone}: clocks skip it", mend)
     twice = (summer != winter) & local.notna()
     if not twice.any():
         return summer

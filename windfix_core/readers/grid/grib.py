@@ -35,7 +35,10 @@ _STENCILS: LRUCache = LRUCache(8)
 
 def read_grib(reading: Reading, file: Path) -> Fields:
     sampler = Sampler(reading)
-    kinds = [_kind(reading, message) for message in _messages(file)]
+    kinds = []
+    for message in _messages(file):
+        reading.issue_times.add(_time(message, "data"))
+        kinds.append(_kind(reading, message))
     levels = sampler.choose_levels({level for _, level in filter(None, kinds) if level})
     wanted = [kind if kind and (kind[1] in levels or not kind[1]) else None for kind in kinds]
     for kind, message in zip(wanted, _messages(file), strict=True):

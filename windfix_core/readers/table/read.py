@@ -9,7 +9,8 @@ import pandas as pd
 from windfix_core.readers.cells.dates import parse_moment
 from windfix_core.readers.cells.words import LOCAL, meaning_of
 from windfix_core.readers.completion import complete
-from windfix_core.readers.reading import Reading
+from windfix_core.readers.reading import BadRows, Reading
+from windfix_core.readers.table.far_off import refuse_far_off
 from windfix_core.readers.table.named import FORMATS, Format
 from windfix_core.readers.table.notes import noted_zone
 from windfix_core.readers.table.sheet import Sheet
@@ -50,8 +51,20 @@ def read_table(reading: Reading, sheet: Sheet, known: Format = FORMATS["table"])
     if sheet.above[:1] and sheet.above[0][:1] == ["TOA5"]:
         station = sheet.above[0][1]
     issue = noted.get("issue_time", "")
-    rows = tidy(reading, sheet, known.unit, known.no_direction)
-    return complete(reading, rows, station=station, issue=issue if parse_moment(issue) else None)
+    total = len(sheet.cells)
+    while True:
+        noted_before = set(reading.issue_times)
+        try:
+            rows = tidy(reading, sheet, known.unit, known.no_direction)
+            rows = complete(reading, rows, station=station, issue=issue if parse_moment(issue) else None)
+            refuse_far_off(reading, rows)
+            return rows
+        except BadRows as fault:
+            if not pd.Index(fault.rows).isin(sheet.cells.index).all():
+                raise
+            reading.leave_out(fault, of=total)
+            reading.issue_times.intersection_update(noted_before)
+            sheet = replace(sheet, cells=sheet.cells.drop(fault.rows))
 
 
 def _usual_height(known: Format, names: list[str]) -> float | None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from windfix_core.errors import WindfixError
 from windfix_core.readers.reading import Reading, option
+from windfix_core.readers.table.cut import ROWS_TO_COMPARE, is_cut
 from windfix_core.readers.table.sheet import TOP_ROWS, Layout, Row, Sheet, find_header, make_sheet
 
 _SEPARATORS = "\t;,|，"
@@ -19,6 +20,10 @@ _SPACES = [
     re.compile(r"[ \t]+"),
 ]
 _MARK = "\x1f"
+# Room for separators at the end of a row.
+_SPARE_CELLS = 3
+_ROW = "the row that starts"
+_QUOTE_IT = "Is a decimal comma or a name with the separator in it not quoted?"
 
 
 def read_sheet(reading: Reading, text: str) -> Sheet:
@@ -71,30 +76,69 @@ def _body(
 ) -> pd.DataFrame:
     # A comment may hold any number of separators. A turbine may be named "#1".
     text = re.sub(r"(?m)^#(?!\d).*" if way != "," else r"(?m)^#(?![^,\n]*,\d).*", "", text)
+    first_row = layout.first_data + 1
+    text = _without_cut_end(reading, text, way, first_row)
     if not isinstance(way, str):
         text = "\n".join(_marked(line, way) for line in text.split("\n"))
     separator = way if isinstance(way, str) and way.isascii() else _MARK
     if way == "，":
         text = text.replace("，", _MARK)
-    # The first line fixes the width, with room for separators at the end of a row. All stays text, so that
-    # station 01049 keeps its zero and station NA its name.
-    content = io.BytesIO((separator.join("x" * (width + 3)) + "\n" + text).encode())
-    options = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
-    mend = "Is a decimal comma or a name with the separator in it not quoted?"
     try:
-        cells = pd.read_csv(content, sep=separator, header=None, dtype=str, **options).iloc[1:].fillna("")
-    except pd.errors.ParserError as error:
-        line = re.search(r"in line (\d+)", str(error))
-        if not line:
-            raise reading.error("a quotation mark is never closed", "Mend or replace the file.") from None
-        place = f", row {int(line[1]) - 1 + layout.first_data}"
-        raise reading.error(f"it has more cells than the header's {width}", mend, place=place) from None
+        cells = _parsed(text, separator, width)
+    except pd.errors.ParserError:
+        cells = _parsed(_without_broken_lines(reading, text, separator, width, first_row), separator, width)
     cells.index += layout.first_data
-    for spare in range(width, width + 3):
+    for spare in range(width, width + _SPARE_CELLS):
         extra = cells[spare].str.strip().rename("the cell")
-        reading.refuse(extra != "", extra, f"is beyond the header's {width} columns", mend)
+        cause = f"is beyond the header's {width} columns"
+        cells = _without(reading, cells, extra != "", extra, cause, _QUOTE_IT)
     if not isinstance(way, str):
         short = (cells[width - 1] == "") & cells[1].str.match(r"-?\d")
         mend = "With spaces between the cells, a blank one shifts the rest. Write NA in it."
-        reading.refuse(short, cells[0].rename("the row that starts"), "has too few cells", mend)
+        cells = _without(reading, cells, short, cells[0].rename(_ROW), "has too few cells", mend)
     return cells.iloc[:, :width]
+
+
+def _parsed(text: str, separator: str, width: int) -> pd.DataFrame:
+    # The first line fixes the width. All stays text, so that station 01049 keeps its zero and station NA
+    # its name.
+    content = io.BytesIO((separator.join("x" * (width + _SPARE_CELLS)) + "\n" + text).encode())
+    options = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+    return pd.read_csv(content, sep=separator, header=None, dtype=str, **options).iloc[1:].fillna("")
+
+
+def _without(
+    reading: Reading, rows: pd.DataFrame, bad: pd.Series, quoted: pd.Series, cause: str, mend: str
+) -> pd.DataFrame:
+    if not bad.any():
+        return rows
+    reading.leave_out(reading.fault(bad, quoted, cause, mend), of=len(rows))
+    return rows[~bad]
+
+
+def _without_cut_end(reading: Reading, text: str, way: str | re.Pattern[str], first_row: int) -> str:
+    if text.endswith("\n"):
+        return text
+    *before, last = text.rsplit("\n", ROWS_TO_COMPARE + 1)[-ROWS_TO_COMPARE - 1 :]
+    if not is_cut(_cells(last, way), [_cells(line, way) for line in before if line.strip()]):
+        return text
+    count = text.count("\n") + 1
+    line = pd.Series([last], [first_row + count - 1], name="the last line")
+    mend = "Fetch the file again. If the line is whole, end it with a line break."
+    reading.leave_out(reading.fault(line.notna(), line, "is cut short", mend), of=count)
+    return text.removesuffix(last)
+
+
+def _without_broken_lines(reading: Reading, text: str, separator: str, width: int, first_row: int) -> str:
+    """Line by line, which is slow, and so only for a text that could not be cut into cells as a whole."""
+    lines = pd.Series(text.split("\n"), name=_ROW)
+    lines.index += first_row
+    is_open = lines.str.count('"') % 2 == 1
+    is_long = lines.map(lambda line: len(_cells(line, separator))) > width + _SPARE_CELLS
+    for bad, cause, mend in (
+        (is_open, "has a quotation mark that is never closed", "Mend or replace the file."),
+        (is_long & ~is_open, f"has more cells than the header's {width}", _QUOTE_IT),
+    ):
+        if bad.any():
+            reading.leave_out(reading.fault(bad, lines, cause, mend), of=len(lines))
+    return "\n".join(lines.mask(is_open | is_long, ""))

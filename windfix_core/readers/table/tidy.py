@@ -26,7 +26,7 @@ def tidy(
     columns = Columns(reading, _one_height(reading, without_notes(reading, sheet)))
     unit = unit or _unit_in_rows(columns) or noted_unit(sheet)
     table = _identity(columns)
-    table |= read_times(columns, list(table.values()))
+    table |= read_times(columns, dict(table))
     if not table.keys() & {"valid_time", "lead"} and not (reading.feed.wide and "issue_time" in table):
         raise columns.missing("valid_time" if reading.kind == "forecasts" else "time")
     for name in reading.predictors:

@@ -1,7 +1,7 @@
 """A table's issue and valid times, from one column or several."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype
@@ -16,9 +16,9 @@ from windfix_core.times import HOUR
 _SAMPLE = 500
 
 
-def read_times(columns: Columns, series: Sequence[pd.Series]) -> dict[str, pd.Series]:
-    """Whichever of "issue_time", "valid_time" and "lead" the table has. `series` is its station, if any."""
-    reading, found = columns.reading, {}
+def read_times(columns: Columns, identity: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
+    """Whichever of "issue_time", "valid_time" and "lead" the table has. `identity` tells its series apart."""
+    reading, found, series = columns.reading, {}, list(identity.values())
     general, valid = columns.having("time"), columns.having("valid_time")
     if reading.kind == "forecasts":
         issues = columns.having("issue_time")
@@ -31,6 +31,7 @@ def read_times(columns: Columns, series: Sequence[pd.Series]) -> dict[str, pd.Se
             reading.say(f'"{dates[0].name}" is not taken as the issue time; else set column issue_time')
         if issue := _joined(columns, issues, "issue_time"):
             found["issue_time"] = to_times(reading, *issue, series)
+            reading.note_issues(found["issue_time"], identity.get("source"))
         if lead := columns.first("lead"):
             found["lead"] = to_leads(reading, columns.use(lead), f"{lead.meaning.words} {lead.label.lower()}")
     clocks = [column for column in general if not _has_date(column)]
@@ -130,7 +131,7 @@ def _require_date_to_turn(columns: Columns, day: pd.Series, clock: pd.Series) ->
     is_same = (day == day.shift()) & (station.cells == station.cells.shift() if station else True)
     if (hour.diff() > 0).sum() >= (hour.diff() < 0).sum() and not columns.having("issue_time"):
         mend = "Give it the next date, or write midnight as 24:00."
-        columns.reading.refuse(
+        columns.reading.refuse_all(
             is_same & (hour.diff() <= -18), clock, "is past midnight, under the same date", mend
         )
 
