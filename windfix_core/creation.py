@@ -1,5 +1,6 @@
 """Making a new project from users' files."""
 
+import os
 from collections.abc import Mapping, Sequence, Set
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from windfix_core.errors import WindfixError
+from windfix_core.intake.aliases import without_aliases
 from windfix_core.intake.file_pass import read_all
 from windfix_core.intake.pending_rows import PendingRows
-from windfix_core.intake.survey import choose_primary, describe, infer_cycle, match_stations
+from windfix_core.intake.survey import choose_primary, describe, infer_cycle, match_stations, require_match
 from windfix_core.messages import listed
 from windfix_core.project import LOCK_FILE
 from windfix_core.quality import agreement, readings
@@ -18,7 +20,7 @@ from windfix_core.quality.alignment import align
 from windfix_core.settings.feed import Feed
 from windfix_core.settings.file import FILE_NAME, render_settings, validate_settings
 from windfix_core.store.files import write_atomically
-from windfix_core.tables import at_stations
+from windfix_core.tables import SCHEMAS, at_stations
 
 UNNAMED_SOURCE = "forecast"
 
@@ -50,10 +52,23 @@ def create_project(
     if absent := sorted(set(values.get("predictors", ())) - forecasts.columns):
         raise WindfixError(f"The forecasts have no column {listed(absent)}. Check --predictor.")
     primary = choose_primary(set(forecasts.stations), primary)
-    unmatched = match_stations(forecasts.stations[primary], observations.all_stations())
+    aliases = {
+        other: name
+        for name, about in values.get("stations", {}).items()
+        for other in about.get("aliases", ())
+    }
+    forecast_at, observed_at = (
+        {aliases.get(name, name) for name in names}
+        for names in (forecasts.stations[primary], observations.all_stations())
+    )
+    require_match(forecast_at, observed_at)
+    unmatched = match_stations(forecast_at, observed_at) if observed_at else []
 
-    stations = agreement.sample_of(forecasts.stations[primary] & observations.all_stations())
-    (own, _), (observed, count) = _sample(forecasts, stations), _sample(observations, stations)
+    stations = agreement.sample_of(forecast_at & observed_at or forecast_at)
+    (own, _), (observed, count) = (
+        _sample(forecasts, stations, aliases),
+        _sample(observations, stations, aliases),
+    )
     own = own[own.source == primary]
     stored = {
         kind: [{"path": _from_project(feed.path, folder), **feed.options()} for feed in feeds[kind]]
@@ -61,7 +76,8 @@ def create_project(
     }
     cycle = infer_cycle(forecasts.issues[primary], own)
     settings = validate_settings(
-        {"primary": primary, "issues": cycle, **stored, **values}, place="windfix init"
+        {"primary": primary, "issues": cycle, "alerts": {"on_checks": "all"}, **stored, **values},
+        place="windfix init",
     )
     write_atomically(folder / FILE_NAME, render_settings(settings).encode())
     (folder / LOCK_FILE).touch()
@@ -77,18 +93,23 @@ def create_project(
     ]
 
 
-def _sample(pending: PendingRows, stations: list[str]) -> tuple[pd.DataFrame, int]:
+def _sample(
+    pending: PendingRows, stations: list[str], aliases: Mapping[str, str]
+) -> tuple[pd.DataFrame, int]:
     """These stations' rows, and the number of all rows."""
-    parts, count = [], 0
+    parts, count = [SCHEMAS[pending.kind].empty_table()], 0
+    ids = stations + [other for other, name in aliases.items() if name in stations]
     for _, rows in pending.partitions():
-        parts.append(at_stations(rows, stations))
+        parts.append(at_stations(rows, ids))
         count += rows.num_rows
-    return pa.concat_tables(parts, promote_options="default").to_pandas(), count
+    table = pa.concat_tables(parts, promote_options="default").to_pandas()
+    return without_aliases(table, pending.kind, aliases), count
 
 
 def _from_project(place: str, folder: Path) -> str:
-    """Relative where it is inside the project, so that the project can be moved."""
-    path = Path(place).expanduser()
+    """Relative where it was given so, or is inside the project: then the two can be moved together."""
+    given = path = Path(place).expanduser()
     # The last part stays as it is: it may be a link that is pointed at each new file.
     path = path.parent.resolve() / path.name if path.name not in ("", "..") else path.resolve()
-    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+    is_relative = path.is_relative_to(folder) or (not given.is_absolute() and path.anchor == folder.anchor)
+    return (Path(os.path.relpath(path, folder)) if is_relative else path).as_posix()

@@ -15,6 +15,7 @@ from windfix_core.errors import WindfixError
 from windfix_core.intake.new_files import NewFiles
 from windfix_core.messages import MessageSink, listed
 from windfix_core.settings.file import load_settings
+from windfix_core.settings.model import Settings
 from windfix_core.store import names
 from windfix_core.store.root import Store
 from windfix_core.times import EARLIEST, LATEST, Span, show_time
@@ -40,14 +41,15 @@ def holding(folder: Path, say: MessageSink, *, patience: float = -1) -> Iterator
 
 class TakenIn(NamedTuple):
     builder: Builder
-    has_new_problem: bool
-    """Whether an input file has newly been set aside."""
+    new_problems: list[str]
+    """Why input files have newly been set aside."""
 
 
 class Project:
-    def __init__(self, folder: str | os.PathLike[str] = ".") -> None:
+    def __init__(self, folder: str | os.PathLike[str] = ".", *, settings: Settings | None = None) -> None:
+        """`settings`, if given, stand in for the folder's."""
         self.folder = Path(folder).expanduser().resolve()
-        self.settings = load_settings(self.folder)
+        self.settings = settings or load_settings(self.folder)
         self.delivery_folder = (self.folder / Path(self.settings.delivery.folder).expanduser()).resolve()
         self.dagster_home = self.folder / "dagster"
         self.compare_folder = self.folder / ".compare"
@@ -70,7 +72,7 @@ class Project:
         new.keep()
         for remark in new.remarks:
             say(remark)
-        return TakenIn(Builder(self.settings, store), new.has_new_problem())
+        return TakenIn(Builder(self.settings, store), new.new_problems())
 
     def _own_folders(self, store: Store) -> list[Path]:
         """Where windfix writes tables, which it must never take for input."""

@@ -2,8 +2,9 @@
 
 import os
 
-from windfix_core.project import Project
 from windfix_pipeline.graph.assembly import make_definitions
+from windfix_pipeline.instance.last_settings import open_or_recall
 from windfix_pipeline.instance.names import PROJECT_VARIABLE
 
-defs = make_definitions(Project(os.environ.get(PROJECT_VARIABLE) or "."))
+_project, _problem = open_or_recall(os.environ.get(PROJECT_VARIABLE) or ".")
+defs = make_definitions(_project, problem=_problem)

@@ -8,7 +8,8 @@ from datetime import datetime
 from windfix_core.chain.builder import Builder, Keys
 from windfix_core.chain.outline import Outline
 from windfix_core.errors import WindfixError
-from windfix_core.health import Health
+from windfix_core.health.checks import checks_to_alert
+from windfix_core.health.state import Health
 from windfix_core.intake.manifest import Manifest
 from windfix_core.messages import MessageSink, counted, listed
 from windfix_core.project import Project
@@ -34,6 +35,7 @@ def update(
     known_assets = Outline(project.settings).assets
     if unknown := sorted(set(assets) - set(known_assets)):
         raise WindfixError(f"There is no asset {listed(unknown)}. The assets are: {', '.join(known_assets)}.")
+    checks_to_alert(project.settings)  # A misspelt name is refused before any work.
     alerts = Alerts(project, say)
     with ExitStack() as stack:
         with _reporting(alerts, OSError):  # Any other error here is a mistake that has changed nothing.
@@ -54,7 +56,7 @@ def update(
         if span == Span() and not assets:
             alerts.up_to_date()
         alerts.review(Health(builder))
-        return _summary(builder, plan.targets), turn.taken_in.has_new_problem
+        return _summary(builder, plan.targets), bool(turn.taken_in.new_problems)
 
 
 @contextmanager

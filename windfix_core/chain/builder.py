@@ -12,7 +12,8 @@ from typing import Any
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from windfix_core.chain.calendar import Calendar, keys_in
+from windfix_core.chain.calendar import TICK, Calendar, keys_in
+from windfix_core.chain.revisions import next_revision
 from windfix_core.chain.stage import Refresh, Result, Stage
 from windfix_core.chain.stages import make_stages
 from windfix_core.chain.stages.models import Model
@@ -23,7 +24,7 @@ from windfix_core.store.digests import digest_table, digest_values
 from windfix_core.store.models import read_model, write_model
 from windfix_core.store.root import Store
 from windfix_core.tables import to_arrow
-from windfix_core.times import EARLIEST, Span, to_key
+from windfix_core.times import EARLIEST, Span
 
 Keys = Mapping[str, list[datetime]]
 _MOST_THREADS = 4
@@ -40,7 +41,9 @@ class Builder:
         self.stages = make_stages(self.calendar)
         self.assets = [name for name, stage in self.stages.items() if stage.asset]
         self.keys = {name: sorted(store[name].records) for name in names.RECEIVED.values()}
-        self.keys |= {name: stage.keys() for name, stage in self.stages.items()}
+        self._list_partitions()
+        self._screened_until = EARLIEST
+        """Quality control is known to be current up to here, so its long chain is not walked again."""
         self.computed: dict[str, set[datetime]] = defaultdict(set)
         self.on_computed: Callable[[str, datetime], None] = lambda name, key: None
 
@@ -63,26 +66,19 @@ class Builder:
             upstream_due = (keys_in(due[name], span) for name, span in self._made_from(stage, key).items())
             if any(upstream_due) or not self._is_current(stage, key, self._fingerprint(stage, key)):
                 due[stage.name].append(key)
+            elif stage.name == names.DOUBTS and not due[stage.name]:
+                self._screened_until = max(self._screened_until, key)
         return due
 
     def build(self, targets: Keys, *, redo: bool = False) -> Keys:
         """Compute the targets that are due, after whatever they need. Returns what was computed."""
-        done = defaultdict(list)
+        done: dict[str, list[datetime]] = defaultdict(list)
         # The matrices are small: more threads only spin, and can change the last bits.
         with threadpool_limits(1):
-            for stage, needed in groupby(self._needed(targets, redo), itemgetter(0)):
-                fingerprints = {key: self._fingerprint(stage, key) for _, key in needed}
-                due = [
-                    key
-                    for key, fingerprint in fingerprints.items()
-                    if not (self._is_current(stage, key, fingerprint) and self._is_whole(stage, key))
-                ]
-                for key, result in zip(due, self._compute_all(stage, due), strict=True):
-                    self._keep(stage, key, result, fingerprints[key])
-                    done[stage.name].append(key)
-                    self._note(stage.name, key)
+            while not self._build_unless_replanned(targets, redo, done):
+                self._list_partitions()
         self.store.save_indexes()
-        return done
+        return {name: keys for name, keys in done.items() if keys}
 
     def catch_up(self) -> None:
         """Take note of what workers have built."""
@@ -92,6 +88,7 @@ class Builder:
             for key, record in sorted(self.store[name].records.items()):
                 if old.get(key) != record:
                     self._note(name, key)
+        self._list_partitions()
 
     def versions(self) -> list[Any]:
         """The versions of all the code that decides the results."""
@@ -106,6 +103,36 @@ class Builder:
         due = self.plan(self.targets(span), redo=True)[names.CORRECTED]
         return [key for key in due if key in issued]
 
+    def _list_partitions(self) -> None:
+        self.calendar.relearning = self.calendar.find_relearning()
+        self.keys |= {name: stage.keys() for name, stage in self.stages.items()}
+
+    def _build_unless_replanned(self, targets: Keys, redo: bool, done: dict[str, list[datetime]]) -> bool:
+        """False if it stopped early, since quality control has changed which models there are."""
+        for stage, needed in groupby(self._needed(targets, redo), itemgetter(0)):
+            keys = [key for _, key in needed]
+            if stage.name != names.DOUBTS:
+                done[stage.name] += self._build_due(stage, keys)
+                continue
+            for key in keys:  # Each one's fingerprint holds the content of the one before.
+                done[stage.name] += self._build_due(stage, [key])
+                self._screened_until = key
+            if self.calendar.find_relearning() != self.calendar.relearning:
+                return False
+        return True
+
+    def _build_due(self, stage: Stage, keys: list[datetime]) -> list[datetime]:
+        fingerprints = {key: self._fingerprint(stage, key) for key in keys}
+        due = [
+            key
+            for key, fingerprint in fingerprints.items()
+            if not (self._is_current(stage, key, fingerprint) and self._is_whole(stage, key))
+        ]
+        for key, result in zip(due, self._compute_all(stage, due), strict=True):
+            self._keep(stage, key, result, fingerprints[key])
+            self._note(stage.name, key)
+        return due
+
     def _needed(self, targets: Keys, redo: bool) -> Iterator[tuple[Stage, datetime]]:
         """The partitions to look at, upstream first. A record that stands needs nothing."""
         wanted: dict[str, set[datetime]] = defaultdict(set)
@@ -118,9 +145,11 @@ class Builder:
             keys = [
                 key for key in keys if (redo and key in asked) or not self._is_standing_record(stage, key)
             ]
+            if stage.name == names.DOUBTS and keys:  # Each reads the one before.
+                keys = keys_in(self.keys[stage.name], Span(self._screened_until + TICK, keys[-1]))
             needed.append((stage, keys))
             for key in keys:
-                for name, span in (stage.reads(key) | self._made_from(stage, key)).items():
+                for name, span in (stage.needs(key) | self._made_from(stage, key)).items():
                     wanted[name].update(keys_in(self.keys[name], span))
         return ((stage, key) for stage, keys in reversed(needed) for key in keys)
 
@@ -132,7 +161,7 @@ class Builder:
 
     def _made_from(self, stage: Stage, key: datetime) -> dict[str, Span]:
         """The partitions whose content decides the result."""
-        reads = stage.reads(key)
+        reads = stage.needs(key)
         if not stage.hindsight and (labels := reads.pop(names.LABELS, None)):
             # Labels go on growing after the cutoff. What was known of them follows from these two.
             reads |= {names.RAW: labels, names.OBSERVATIONS: Span(self.calendar.slot_for(labels.first), key)}
@@ -143,7 +172,9 @@ class Builder:
             name: "".join(self._digests(name, keys_in(self.keys[name], span)))
             for name, span in self._made_from(stage, key).items()
         }
-        labels = self.stages[names.LABELS].version if names.LABELS in stage.reads(key) else None
+        if not content.get(names.DOUBTS):  # So a partition from before quality control stays current.
+            content.pop(names.DOUBTS, None)
+        labels = self.stages[names.LABELS].version if names.LABELS in stage.needs(key) else None
         return digest_values(
             stage.version, labels, stage.settings_used(key), content, self._primary_forecast(stage, key)
         )
@@ -178,7 +209,7 @@ class Builder:
         if len(keys) < 2 or (threads := self._threads(stage, keys[-1])) < 2:
             yield from (self._compute(stage, key) for key in keys)
             return
-        for name in stage.reads(keys[0]):
+        for name in stage.needs(keys[0]):
             self.store[name]  # Opened here, not by two threads at once.
         pool = ThreadPoolExecutor(threads, initializer=threadpool_limits, initargs=(1, "openmp"))
         try:
@@ -196,8 +227,12 @@ class Builder:
         )
 
     def _view(self, stage: Stage, key: datetime) -> View:
-        declared = {name: keys_in(self.keys[name], span) for name, span in stage.reads(key).items()}
-        return View(self.store, declared, key, None if stage.hindsight else self.settings.cutoff(key))
+        declared = {name: keys_in(self.keys[name], span) for name, span in stage.needs(key).items()}
+        if stage.hindsight:
+            return View(self.store, declared, key, cutoff=None)
+        return View(
+            self.store, declared, key, self.settings.cutoff(key), None if stage.judges else self.settings
+        )
 
     def _compute(self, stage: Stage, key: datetime) -> Result:
         return stage.compute(self._view(stage, key))
@@ -207,7 +242,7 @@ class Builder:
         table = (
             write_model(stored, key, result.model or {}) if result.table is None else to_arrow(result.table)
         )
-        facts = self._facts(stage, key, table)
+        facts = self._facts(stage, key, table) | result.facts
         if "failure" in result.notes:
             facts["failure"] = result.notes["failure"]
         stored.write(key, table, fingerprint=fingerprint, facts=facts, notes=result.notes)
@@ -215,17 +250,5 @@ class Builder:
     def _facts(self, stage: Stage, key: datetime, table: pa.Table) -> dict[str, Any]:
         facts = self._primary_forecast(stage, key)
         if stage.name == names.CORRECTED:
-            facts["revision"] = self._next_revision(key, digest_table(table))
+            facts["revision"] = next_revision(self.store, key, digest_table(table))
         return facts
-
-    def _next_revision(self, key: datetime, digest: str) -> int:
-        """Keep a copy of an issued forecast that is about to change. Returns the new one's revision."""
-        issued, files = self.store[names.CORRECTED], self.store.files
-        old = issued.last_known(key)
-        if old and old.digest == digest:
-            return old.facts["revision"]
-        folder = f"revisions/{to_key(key)}"
-        if old and key in issued.records:
-            files.write(f"{folder}/{old.facts['revision']}.parquet", files.read(issued.file(key)))
-        kept = sum(name.endswith(".parquet") for name in files.stamps(folder))
-        return 1 + max(kept, old.facts["revision"] if old else 0)

@@ -5,14 +5,16 @@ from collections import defaultdict
 from datetime import UTC, datetime, time, timedelta
 
 from windfix_core.intake.completeness import PRECEDENTS, Shape, shortfall
+from windfix_core.intake.manifest import Manifest
 from windfix_core.messages import counted, listed
 from windfix_core.settings.model import Settings
-from windfix_core.store.names import CORRECTED, RECEIVED
+from windfix_core.store.names import CORRECTED, DOUBTS, RECEIVED
 from windfix_core.store.partitions import Record
 from windfix_core.store.root import Store
 from windfix_core.times import DAY, Span, parse_time, show_time
 
 TICK = timedelta(microseconds=1)
+IN_FUTURE, OFF_CYCLE = "in the future (are the times UTC?)", "off issues.hours or issues.minutes"
 
 
 def keys_in(keys: list[datetime], span: Span) -> list[datetime]:
@@ -29,10 +31,13 @@ class Calendar:
         self.settings, self.cycle, self.now = settings, settings.issues, datetime.now(UTC)
         self.last = min(self.now, self.cycle.end or self.now)
         """No partition is later than this."""
+        self._records = records
         self._received = records(RECEIVED["forecasts"])
         self._primary = sorted(k for k, r in self._received.items() if settings.primary in r.facts["sources"])
         self.arrived = [key for key in self._primary if key in self.cycle and key <= self.last]
         """The primary source's issues."""
+        self.unusable = Manifest(store).unusable_issues() if store else {}
+        """Why those that came gave no forecast."""
         self.incomplete = self._shortfalls()
         """What those lack that are smaller than usual."""
         unpublished = self.incomplete.keys() - records(CORRECTED).keys()
@@ -48,13 +53,37 @@ class Calendar:
         )
         self.observation_slots = sorted({slot for span in days for slot in self.cycle.within(span)})
         """Partitions that may have observations that became known since the partition before."""
+        self.relearning = self.find_relearning()
+        """The issues at which all models are trained anew, as those before learned from a faulty sensor."""
+
+    def find_relearning(self) -> list[datetime]:
+        screenings, found = self._records(DOUBTS), list[datetime]()
+        for issue in self.issues:
+            if issue in screenings and (since := screenings[issue].facts.get("doubted_from")):
+                trained = max([self.settings.anchor(issue - TICK), *found[-1:]])
+                if parse_time(since) <= self.settings.cutoff(trained):
+                    found.append(issue)
+        return found
+
+    def anchor(self, issue: datetime) -> datetime:
+        """When the models for an issue are trained."""
+        return max([self.settings.anchor(issue), *keys_in(self.relearning, Span(last=issue))[-1:]])
+
+    def candidates(self, anchor: datetime) -> Span:
+        """The anchors whose models may be in force from this one on."""
+        return Span(anchor if anchor in self.relearning else self.anchor(anchor - TICK), anchor)
+
+    def newest_issue(self, time: datetime) -> datetime | None:
+        """Of those to correct, up to this time."""
+        count = bisect_right(self.issues, time)
+        return self.issues[count - 1] if count else None
 
     def slot_for(self, observation_time: datetime) -> datetime:
         """The first issue time whose cutoff admits an observation."""
         return self.cycle.at_or_after(observation_time + self.settings.observation_delay)
 
     def anchors(self) -> list[datetime]:
-        return sorted({self.settings.anchor(issue) for issue in self.issues})
+        return sorted({self.anchor(issue) for issue in self.issues})
 
     def training_window(self, anchor: datetime) -> Span:
         # Without the anchor's own issue: under a negative delay, its first labels are already known.
@@ -75,25 +104,28 @@ class Calendar:
         if not self.arrived:
             return []
         expected = self.cycle.within(Span(span.first, min(span.last, self.arrived[-1])))
-        return sorted(set(expected) - set(self.arrived))
+        return sorted(set(expected) - set(self.arrived) - self.unusable.keys())
 
     def show_issue(self, issue: datetime) -> str:
-        return show_time(issue) + (f" ({self.incomplete[issue]})" if issue in self.incomplete else "")
+        fault = self.incomplete.get(issue) or self.unusable.get(issue)
+        return show_time(issue) + (f" ({fault})" if fault else "")
+
+    def unplanned(self) -> dict[str, list[datetime]]:
+        """The primary source's issues that no partition holds, though the settings do not pass them over."""
+        others = keys_in(sorted(set(self._primary) - set(self.arrived)), Span(self.cycle.start))
+        off_cycle = [key for key in others if key <= self.last and key.hour not in self.cycle.other_hours]
+        return {IN_FUTURE: [key for key in others if key > self.now], OFF_CYCLE: off_cycle}
 
     def remarks(self, span: Span) -> list[str]:
-        others = sorted(set(keys_in(self._primary, span)) - set(self.arrived))
-        early = [key for key in others if key < self.cycle.start]
-        ahead = [key for key in others if key > self.now]
-        late = [key for key in others if self.last < key <= self.now]
-        odd = sorted({*others} - {*early, *ahead, *late})
+        on_file = keys_in(self._primary, span)
         groups = {
             "never came": self.missing(span),
+            "came, but cannot be used": keys_in(sorted(self.unusable), span),
             "waiting to be complete, until live.deadline": keys_in(sorted(self.waiting), span),
             "published incomplete": keys_in(sorted(self.incomplete.keys() - self.waiting), span),
-            "not corrected, being before issues.start": early,
-            "not corrected, being after issues.end": late,
-            "not corrected, being in the future (are the times UTC?)": ahead,
-            "not corrected, being off issues.hours or issues.minutes": odd,
+            "not corrected, being before issues.start": [key for key in on_file if key < self.cycle.start],
+            "not corrected, being after issues.end": [key for key in on_file if self.last < key <= self.now],
+            **{f"not corrected, being {why}": keys_in(keys, span) for why, keys in self.unplanned().items()},
         }
         return [
             f"{counted(len(keys), 'issue')} {what}: {listed(map(self.show_issue, keys[::-1]), 3)}"

@@ -12,7 +12,8 @@ class Outline:
         stages = make_stages(Calendar(settings, None))
         self.assets = {name: stage.asset for name, stage in stages.items() if stage.asset}
         self._reads = {
-            name: stage.reads(settings.issues.start).keys() & stages.keys() for name, stage in stages.items()
+            name: stage.needs(settings.issues.start).keys() & stages.keys() - {name}
+            for name, stage in stages.items()
         }
 
     def upstream_assets(self, name: str) -> set[str]:

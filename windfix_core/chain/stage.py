@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from windfix_core.chain.calendar import Calendar
-from windfix_core.chain.view import View
+from windfix_core.chain.view import SIFTED, View
+from windfix_core.store import names
 from windfix_core.times import Span
 
 
@@ -30,6 +31,8 @@ class Result:
     """For operators. A note named "failure" marks a result that is worth trying again."""
     model: dict[str, bytes] | None = None
     """In place of a table, the files of a model."""
+    facts: dict[str, Any] = field(default_factory=dict)
+    """What planning must know of it without opening it."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Stage(ABC):
     refresh: Refresh
     hindsight = False
     """True for labels and scores, which need observations from after the issue."""
+    judges = False
+    """True for quality control, which must see what is doubted. Other stages do not, but in hindsight."""
     is_model = False
 
     def __init__(self, calendar: Calendar) -> None:
@@ -60,7 +65,14 @@ class Stage(ABC):
 
     @abstractmethod
     def reads(self, key: datetime) -> dict[str, Span]:
-        """The partitions of other tables that it needs. Build order, view and fingerprint follow from it."""
+        """The partitions that it needs. Build order, view and fingerprint follow from it."""
+
+    def needs(self, key: datetime) -> dict[str, Span]:
+        """What it reads, and the doubts with which its view sifts that."""
+        reads = self.reads(key)
+        if self.hindsight or self.judges or not reads.keys() & SIFTED:
+            return reads
+        return reads | {names.DOUBTS: only(self.calendar.newest_issue(key) or key)}
 
     def settings_used(self, key: datetime) -> Any:
         """Whatever else decides the result."""

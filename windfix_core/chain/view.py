@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windfix_core import tables
+from windfix_core.quality.doubts import (
+    Doubt,
+    believed_cases,
+    believed_forecasts,
+    believed_observations,
+    from_table,
+    misled_issues,
+)
+from windfix_core.quality.pairs import PAIRS
+from windfix_core.settings.model import Settings
 from windfix_core.store import names
 from windfix_core.store.models import model_folder, read_model
 from windfix_core.store.partitions import Partitions
@@ -20,9 +31,13 @@ from windfix_core.times import to_key
 _OBSERVED_AT = {
     names.RECEIVED["observations"]: "time",
     names.OBSERVATIONS: "time",
+    names.PAIRS: "valid_time",
     names.LABELS: "valid_time",
     names.VERIFICATION: "valid_time",
 }
+SIFTED = {names.RAW, names.OBSERVATIONS, names.LABELS}
+"""The tables that a view shows without what is doubted."""
+_EMPTY = {names.OBSERVATIONS: tables.OBSERVATIONS, names.PAIRS: PAIRS}
 _LARGE = 300_000
 
 
@@ -30,7 +45,7 @@ class View:
     """The partitions that a stage declared, as they were known at an issue.
 
     That is: issues up to `issue_time`, and observations up to `cutoff`. Only labels and scores, which
-    look back on an issue, get a view with no cutoff.
+    look back on an issue, get a view with no cutoff. With `sifting`, it hides what was doubted then.
     """
 
     def __init__(
@@ -39,9 +54,10 @@ class View:
         declared: Mapping[str, list[datetime]],
         issue_time: datetime,
         cutoff: datetime | None,
+        sifting: Settings | None = None,
     ) -> None:
         self._store, self._declared = store, declared
-        self.issue_time, self._cutoff = issue_time, cutoff
+        self.issue_time, self._cutoff, self._sifting = issue_time, cutoff, sifting
 
     def keys(self, name: str) -> list[datetime]:
         # Received observations are filed by day, not by issue: the cutoff alone limits them.
@@ -65,6 +81,25 @@ class View:
 
         With a `share` below 1, only that share of the (issue, station) pairs: the same in every table.
         """
+        rows = self._read(name, issue, columns, share, seed)
+        if self._sifting is None or name not in SIFTED or not self.doubts:
+            return rows
+        primary, delay = self._sifting.primary, self._sifting.observation_delay
+        if name == names.RAW:
+            return believed_forecasts(rows, self.doubts, but=(primary, self.issue_time))
+        if name == names.OBSERVATIONS:
+            return believed_observations(rows, self.doubts)
+        return believed_cases(rows, self.doubts + misled_issues(self.doubts, delay), primary)
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        """Those of the newest screening in view."""
+        keys = self.keys(names.DOUBTS)
+        return from_table(self._store[names.DOUBTS].read(keys[-1])) if keys else []
+
+    def _read(
+        self, name: str, issue: datetime | None, columns: list[str] | None, share: float, seed: int
+    ) -> pd.DataFrame:
         # Issues are drawn first and then stations, so that a large window is not even read whole.
         chance = share**0.5
         keys = [key for key in self.keys(name) if issue in (None, key)]
@@ -79,11 +114,7 @@ class View:
         parts = [_sample(self._store[name].read(key), key, chance, seed) for key in keys]
         parts = [part.select(columns) for part in parts] if columns else parts
         if not parts:
-            return (
-                tables.OBSERVATIONS.empty_table().to_pandas()
-                if name == names.OBSERVATIONS
-                else pd.DataFrame()
-            )
+            return _EMPTY.get(name, pa.schema([])).empty_table().to_pandas()
         table = tables.concatenated(parts)
         if self._cutoff is not None and name in _OBSERVED_AT:
             table = table.combine_chunks().filter(

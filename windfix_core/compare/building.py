@@ -13,6 +13,7 @@ from windfix_core.chain.stage import Result, Stage
 from windfix_core.chain.stages import make_stages
 from windfix_core.errors import WindfixError
 from windfix_core.learning import import_libraries
+from windfix_core.quality.screening import operators_word
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
 from windfix_core.store.digests import digest_values
@@ -40,12 +41,14 @@ class _VariantStore(Store):
         calendar = Calendar(settings, self)
         # These decide which partitions there are.
         shared = settings.primary, settings.issues.start, settings.issues.cron, settings.training.every
+        # And these may reach only later partitions than the one that the names are taken from.
+        later = operators_word(calendar.last, settings), settings.issues.changes
         if not calendar.arrived:
             raise WindfixError("A variant has none of the issues on file: check its primary and [issues].")
         key, folders = calendar.arrived[0], dict[str, str]()
         for name, stage in make_stages(calendar).items():
-            reads = {folders.get(other, other): span for other, span in stage.reads(key).items()}
-            tag = digest_values(shared, settings.observation_delay, stage.settings_used(key), reads)
+            reads = {folders.get(other, other): span for other, span in stage.needs(key).items()}
+            tag = digest_values(shared, later, settings.observation_delay, stage.settings_used(key), reads)
             folders[name] = f"{name}/{tag[:12]}"
         self._folders = folders
 

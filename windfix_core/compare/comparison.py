@@ -78,6 +78,7 @@ def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -
             raise WindfixError(
                 f'The variant "{variant.name}" has none of the issues of the current settings.'
             )
+        builder.build({names.DOUBTS: own})  # It decides which models there are.
         due = builder.plan({names.CORRECTED: own, names.LABELS: own}, redo=True)
         for name, depth in Outline(variant.settings).depths().items():
             if due[name]:

@@ -14,6 +14,7 @@ from windfix_core.compare.variants import CURRENT, Variant
 from windfix_core.errors import WindfixError
 from windfix_core.fusion.criteria import effect
 from windfix_core.messages import counted
+from windfix_core.quality.doubts import newest_doubts, scorable
 from windfix_core.store import names
 from windfix_core.tables import CASE
 from windfix_core.times import show_time
@@ -57,7 +58,8 @@ def rank(
     variants: Sequence[Variant], builders: Mapping[str, VariantBuilder], issues: list[datetime]
 ) -> Ranking:
     current = _read(builders[CURRENT], names.CORRECTED, issues)
-    observed = column_for(current, _read(builders[CURRENT], names.LABELS, issues), "observed")
+    labels, doubts = _read(builders[CURRENT], names.LABELS, issues), newest_doubts(builders[CURRENT].store)
+    observed = column_for(current, scorable(labels, doubts, builders[CURRENT].settings.primary), "observed")
     first_lead = current.groupby("issue_time").lead_hours.transform("min")
     cases = current[CASE].assign(observed=observed, early=current.lead_hours < first_lead + 3)
     cases = cases.assign(current=current.speed, raw_speed=current.raw_speed).dropna(subset="observed")

@@ -104,15 +104,14 @@ def _neighbours(settings: Settings, say: MessageSink) -> Iterator[tuple[str, Cha
         name: about.model_dump(exclude={"neighbours"}, exclude_none=True)
         for name, about in settings.stations.items()
     }
+    is_placed = any(about.latitude is not None for about in settings.stations.values())
     is_named = any(about.neighbours is not None for about in settings.stations.values())
     dropped = {"stations": unnamed} if is_named else {}
     if is_named:
         yield "neighbours: named", {}
-    yield f"neighbours: {'nearest' if any(unnamed.values()) else 'best correlated'}", dropped
+    yield f"neighbours: {'nearest' if is_placed else 'best correlated'}", dropped
     yield "neighbours: none", dropped | {"history.neighbours": 0}
-    if lacking := [
-        kind for kind, given in (("named", is_named), ("nearest", any(unnamed.values()))) if not given
-    ]:
+    if lacking := [kind for kind, given in (("named", is_named), ("nearest", is_placed)) if not given]:
         say(f"Left out {' and '.join(lacking)} neighbours: [stations] does not give what they need.")
 
 

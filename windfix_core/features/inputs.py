@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from windfix_core.arrays import HOUR, Floats, Grid, Seconds, Winds, seconds, weighted_mean
 from windfix_core.features import future, history, joining
 from windfix_core.features.future import Features
-from windfix_core.quality.neighbours import among, choose_neighbours
 from windfix_core.features.stitching import stitch
+from windfix_core.quality.neighbours import among, choose_neighbours
 from windfix_core.settings.model import Settings
 from windfix_core.tables import CASE
 

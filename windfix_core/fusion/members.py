@@ -11,7 +11,9 @@ from windfix_core.arrays import Floats, weighted_mean
 from windfix_core.tables import CASE
 from windfix_core.times import HOUR
 
-METHODS = ["fused", "fewer_members", "running_bias", "raw"]
+GUARDED, DOUBTED_ISSUE = "guarded", "doubted_issue"
+METHODS = ["fused", "fewer_members", "running_bias", "raw", GUARDED, DOUBTED_ISSUE]
+"""The ladder's rungs come first. NetCDF exports number them in this order."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from windfix_core.arrays import Floats
 from windfix_core.fusion import distribution
 from windfix_core.fusion.distribution import NORMAL, USUAL_TRIGGER, Distribution
+from windfix_core.fusion.guard import Guard
 from windfix_core.learning.corrector import Saved, TooFewLabels
 from windfix_core.learning.encoding import Encoding, recency
 from windfix_core.learning.ridge import Ridge, rows_in_spell
@@ -33,7 +34,7 @@ _WIDEST_ROUNDING = 1.0
 
 
 class Spread(BaseModel):
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     raw_error: float | None = None
     """The raw forecast's RMSE, for a fallback row with no recent residual to go by."""
     scales: Ridge | None = None
@@ -43,6 +44,7 @@ class Spread(BaseModel):
     edges: dict[float, float] = {}
     """For each limit, the true speed from which an observation reaches it: 11.5 for 12 in whole numbers."""
     triggers: dict[float, float] = {}
+    guard: Guard = Guard()
 
     @classmethod
     def fit(cls, examples: pd.DataFrame, settings: SpreadSettings, *, seed: int) -> Self:
@@ -50,7 +52,8 @@ class Spread(BaseModel):
         if examples.empty:
             raise TooFewLabels("no error is known yet")
         raw_error, observed = np.sqrt(np.mean(examples.residual**2)), examples.observed.to_numpy()
-        plain = cls(raw_error=raw_error, edges={limit: _edge(limit, observed) for limit in settings.limits})
+        edges = {limit: _edge(limit, observed) for limit in settings.limits}
+        plain = cls(raw_error=raw_error, edges=edges, guard=Guard.learn(examples))
         rows = _situation(examples).assign(residual=examples.observed - examples.first_stage)
         try:
             encoding = Encoding.learn(rows)

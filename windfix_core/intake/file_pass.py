@@ -83,7 +83,9 @@ class FilePass:
             raise StillBeingWritten(
                 f"{self.file_list.unsettled[0]} is still being written. Try again in a moment."
             )
-        if not self.rows:
+        if not self.rows and (
+            self.kind == "forecasts" or self.file_list.entries
+        ):  # Observations may come later.
             cause = "no row has a usable speed" if self.file_list.entries else "no file is there"
             mend = self._without_wind[-1] if self._without_wind else "Check the path and the files."
             raise WindfixError(

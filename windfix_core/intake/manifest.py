@@ -19,10 +19,10 @@ class Manifest:
 
     def files(self, kind: str) -> dict[str, Any]:
         has_rows = self._store[RECEIVED[kind]].records
-        return self._content.get(kind, {}).get("files", {}) if has_rows else {}
+        return self._entries(kind) if has_rows else {}
 
     def problems(self) -> list[str]:
-        return [problem for kind in RECEIVED for problem in problems_in(self.files(kind))]
+        return [problem for kind in RECEIVED for problem in problems_in(self._entries(kind))]
 
     def left_out(self) -> list[str]:
         """A message for each input file that was read without a few bad rows."""
@@ -48,6 +48,9 @@ class Manifest:
             self._store.files.write_kept(self._FILE, content)
             self._content = content
 
+    def _entries(self, kind: str) -> dict[str, Any]:
+        return self._content.get(kind, {}).get("files", {})
+
     def _all(self, key: str) -> list[Any]:
-        entries = (entry for kind in RECEIVED for entry in self.files(kind).values())
+        entries = (entry for kind in RECEIVED for entry in self._entries(kind).values())
         return [entry[key] for entry in entries if key in entry]

@@ -10,7 +10,7 @@ from windfix_core.intake import storing
 from windfix_core.intake.file_list import FileList, problems_in
 from windfix_core.intake.file_pass import FilePass
 from windfix_core.intake.manifest import Manifest
-from windfix_core.intake.survey import choose_primary, match_stations
+from windfix_core.intake.survey import choose_primary, match_stations, require_match
 from windfix_core.messages import listed
 from windfix_core.settings.model import Settings
 from windfix_core.store.names import RECEIVED
@@ -31,10 +31,10 @@ class NewFiles:
         self.remarks = [remark for found in self._passes.values() for remark in found.remarks()]
         self._check()
 
-    def has_new_problem(self) -> bool:
-        """Whether a file is set aside that was not before."""
+    def new_problems(self) -> list[str]:
+        """Those of the files that are set aside, and were not before."""
         problems = (problems_in(found.file_list.entries) for found in self._passes.values())
-        return not self._known_problems.issuperset(chain(*problems))
+        return [problem for problem in chain(*problems) if problem not in self._known_problems]
 
     def issues(self) -> set[datetime]:
         """The primary source's issues, stored or new."""
@@ -67,7 +67,7 @@ class NewFiles:
         forecasts = self._store[RECEIVED["forecasts"]]
         found.is_lenient = bool(forecasts.records or forecasts.lost)
         found.read(seen)
-        if not (stored.records or stored.lost):
+        if not (stored.records or stored.lost or found.is_lenient):
             found.require_rows()
         return found
 
@@ -83,10 +83,15 @@ class NewFiles:
             kind: sorted(set(known[kind]) - found.withdrawn.all_stations() | found.rows.all_stations())
             for kind, found in self._passes.items()
         }
-        forecast = set(self._stations["forecasts"])
+        aliases = self._settings.aliases()
+        forecast, observed = ({aliases.get(name, name) for name in self._stations[kind]} for kind in RECEIVED)
+        if not (stored.records or stored.lost):
+            require_match(forecast, observed)
         if self._stations != known:
-            self.remarks += match_stations(forecast, set(self._stations["observations"]))
+            self.remarks += match_stations(forecast, observed)
         about = self._settings.stations
         named = {*about, *(name for station in about.values() for name in station.neighbours or [])}
+        for stretch in [*self._settings.leave_out, *self._settings.believe]:
+            named.update(stretch.stations)
         if unknown := sorted(named - forecast):
             self.remarks.append(f"the settings name stations that have no forecasts: {listed(unknown)}")

@@ -25,14 +25,19 @@ def choose_primary(sources: Set[str], wanted: str | None) -> str:
     return wanted or next(iter(sources))
 
 
-def match_stations(forecast: Set[str], observed: Set[str]) -> list[str]:
-    """Remarks on the stations that only one table has. If none is in both, nothing can be learned."""
-    if not forecast & observed:
+def require_match(forecast: Set[str], observed: Set[str]) -> None:
+    if observed and not forecast & observed:
         raise WindfixError(
             "No station of the forecasts matches an observation.\n"
             f"The forecasts have {listed(sorted(forecast))}; the observations have "
-            f"{listed(sorted(observed)) or 'none'}. Ids are compared as text: make them the same."
+            f"{listed(sorted(observed))}. "
+            "Ids are compared as text: make them the same, or give init --alias OTHER=ID for each "
+            "(aliases under [stations.ID] in windfix.toml)."
         )
+
+
+def match_stations(forecast: Set[str], observed: Set[str]) -> list[str]:
+    """Remarks on the stations that only one table has."""
     remarks = []
     if alone := sorted(forecast - observed):
         remarks.append(f"no observations for {counted(len(alone), 'station')}, left raw: {listed(alone)}")
@@ -80,6 +85,8 @@ def describe(
         lines.append(
             f"A step with no observation of its own takes the nearest within {within}: see [alignment]."
         )
-    if matched.empty:
+    if not readings:
+        lines.append("There are no observations yet, so forecasts go out raw until some come.")
+    elif matched.empty:
         lines.append("No observation is near a forecast's valid time, so forecasts stay raw until one is.")
     return lines

@@ -4,13 +4,14 @@ from datetime import datetime
 from pathlib import Path
 
 from windfix_core.chain.builder import Builder
+from windfix_core.chain.calendar import keys_in
 from windfix_core.outputs.export import render
 from windfix_core.outputs.style import Style
 from windfix_core.project import Project
 from windfix_core.store import names
 from windfix_core.store.digests import digest_bytes
 from windfix_core.store.files import write_atomically
-from windfix_core.times import parse_zone, to_key
+from windfix_core.times import EARLIEST, Span, parse_zone, to_key
 
 _LEDGER = "deliveries.json"
 
@@ -26,19 +27,21 @@ class Outbox:
     def pending(self) -> list[datetime]:
         if not self._settings.enabled:
             return []
-        issues = [key for key in self._builder.calendar.issues if key in self._issued.records]
+        wanted = keys_in(self._builder.calendar.issues, Span(self._settings.start or EARLIEST))
+        issues = [key for key in wanted if key in self._issued.records]
         return [key for key in issues if self._entry(key).get("edition") != self._edition(key)]
 
     def file_of(self, key: datetime) -> str | None:
         return self._entry(key).get("file")
 
-    def deliver(self, keys: list[datetime]) -> None:
-        """Deliver those of these issues that are pending."""
+    def deliver(self, keys: list[datetime]) -> list[str]:
+        """Deliver those of these issues that are pending. Returns their files."""
         due = sorted(set(keys).intersection(self.pending()))
         for key in due:
             self._ledger[to_key(key)] = {"edition": self._edition(key), "file": str(self._write(key))}
         if due:
             self._builder.store.files.write_kept(_LEDGER, self._ledger)
+        return [self._entry(key)["file"] for key in due]
 
     def _write(self, key: datetime) -> Path:
         suffix = f".{self._settings.format}"
@@ -47,6 +50,8 @@ class Outbox:
         stem = f"windfix_{to_key(key)}_r{self._issued.records[key].facts['revision']}"
         if key in self._builder.calendar.incomplete:
             stem += "_incomplete"
+        if self._issued.records[key].facts.get("doubted"):
+            stem += "_doubted"
         file = self._project.delivery_folder / f"{stem}{suffix}"
         # Only a stranger's file, or one from before the store was lost, can have taken the name.
         if file.exists() and file.read_bytes() != content:

@@ -11,6 +11,7 @@ import pyarrow as pa
 from windfix_core.errors import WindfixError
 from windfix_core.fusion.distribution import DECILES
 from windfix_core.project import Project
+from windfix_core.quality.doubts import newest_doubts, scorable
 from windfix_core.store import names
 from windfix_core.store.files import write_atomically
 from windfix_core.times import Span, show_time
@@ -33,6 +34,7 @@ def write_report(project: Project, file: Path, span: Span) -> None:
     if file.suffix.lower() not in (".html", ".htm"):
         raise WindfixError(f"{file}: the name must end in .html.")
     cases, forecasts = project.read(names.VERIFICATION, span), project.forecasts(span)
+    cases = scorable(cases, newest_doubts(project.open_store()), project.settings.primary)
     if cases.empty:
         raise WindfixError("No forecast has an observation yet, so there is nothing to score.")
     limits = project.settings.warn_at

@@ -1,6 +1,5 @@
 """Values at the forecast's steps, from readings that are finer than those or off them."""
 
-from datetime import timedelta
 from math import gcd
 
 import numpy as np
@@ -11,7 +10,7 @@ from windfix_core.quality.readings import AVERAGED, GOOD
 from windfix_core.settings.cycle import Cycle
 from windfix_core.settings.model import Alignment
 from windfix_core.tables import ALIGNED
-from windfix_core.times import DAY, SECOND, Span
+from windfix_core.times import SECOND
 
 
 def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataFrame:
@@ -42,9 +41,7 @@ def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataF
 
 def _step(cycle: Cycle) -> int:
     """In seconds. It is shorter than the leads' where the issues do not fall on each other's leads."""
-    offsets: list[timedelta] = [
-        time - cycle.start for time in cycle.within(Span(cycle.start, cycle.start + DAY))
-    ]
+    offsets = [time - cycle.start for time in cycle.first_days()]
     return gcd(*(each // SECOND for each in (cycle.step, *offsets)))
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from windfix_core.store import names
+from windfix_core.store.root import Store
 from windfix_core.tables import TEXT, TIME
 
 SPEED, DIRECTION, ISSUES = "speed", "direction", "issues"
@@ -47,6 +49,9 @@ class Doubt:
     def covers(self, time: datetime) -> bool:
         return (self.first or time) <= time <= (self.last or time)
 
+    def is_about(self, source: str, issue: datetime) -> bool:
+        return self.subject == ISSUES and self.source in ("", source) and self.covers(issue)
+
 
 def as_table(doubts: Iterable[Doubt]) -> pd.DataFrame:
     return pa.Table.from_pylist([asdict(doubt) for doubt in doubts], _SCHEMA).to_pandas()
@@ -56,12 +61,24 @@ def from_table(table: pa.Table) -> list[Doubt]:
     return [Doubt(**row) for row in table.to_pylist()]
 
 
+def newest_doubts(store: Store) -> list[Doubt]:
+    stored = store[names.DOUBTS]
+    return from_table(stored.read(max(stored.records))) if stored.records else []
+
+
+def scorable(cases: pd.DataFrame, doubts: Sequence[Doubt], primary: str) -> pd.DataFrame:
+    """The verified cases that tell how good the forecasts were. A station's time before a change does."""
+    return believed_cases(cases, [doubt for doubt in doubts if doubt.cause != CHANGED], primary)
+
+
 def believed_observations(table: pd.DataFrame, doubts: Sequence[Doubt]) -> pd.DataFrame:
     table = _without(table, _covered(table, "time", _about(SPEED, doubts)))
     return _blanked(table, "direction", _covered(table, "time", _about(DIRECTION, doubts)))
 
 
-def believed_forecasts(table: pd.DataFrame, doubts: Sequence[Doubt], *, but: tuple[str, datetime]) -> pd.DataFrame:
+def believed_forecasts(
+    table: pd.DataFrame, doubts: Sequence[Doubt], *, but: tuple[str, datetime]
+) -> pd.DataFrame:
     """Without the doubted issues, `but` for one source's issue: the one that is being corrected."""
     doubted = _covered(table, "issue_time", _about(ISSUES, doubts))
     if doubted.any():
@@ -71,16 +88,28 @@ def believed_forecasts(table: pd.DataFrame, doubts: Sequence[Doubt], *, but: tup
 
 def believed_cases(table: pd.DataFrame, doubts: Sequence[Doubt], primary: str) -> pd.DataFrame:
     """Labels or scored cases, without those whose observation or issue is doubted."""
-    issues = [doubt for doubt in _about(ISSUES, doubts) if doubt.source in ("", primary)]
-    table = _without(table, _covered(table, "issue_time", issues))
+    table = _without(table, in_doubted_issue(table, doubts, primary))
     table = _without(table, _covered(table, "valid_time", _about(SPEED, doubts)))
     return _blanked(table, "observed_direction", _covered(table, "valid_time", _about(DIRECTION, doubts)))
+
+
+def in_doubted_issue(table: pd.DataFrame, doubts: Sequence[Doubt], primary: str) -> NDArray[np.bool_]:
+    """For each row of the primary source."""
+    issues = [doubt for doubt in _about(ISSUES, doubts) if doubt.source in ("", primary)]
+    return _covered(table, "issue_time", issues)
 
 
 def misled_issues(doubts: Sequence[Doubt], delay: timedelta) -> list[Doubt]:
     """For each faulty sensor, its station's issues that used its readings before the fault was found."""
     return [
-        Doubt(ISSUES, doubt.cause, doubt.found, doubt.first + delay, doubt.found - timedelta(seconds=1), doubt.station)
+        Doubt(
+            ISSUES,
+            doubt.cause,
+            doubt.found,
+            doubt.first + delay,
+            doubt.found - timedelta(seconds=1),
+            doubt.station,
+        )
         for doubt in _about(SPEED, doubts)
         if doubt.is_fault and doubt.first
     ]
@@ -113,4 +142,4 @@ def _without(table: pd.DataFrame, rows: NDArray[np.bool_]) -> pd.DataFrame:
 
 
 def _blanked(table: pd.DataFrame, column: str, rows: NDArray[np.bool_]) -> pd.DataFrame:
-    return table.assign(**{column: table[column].mask(rows)}) if rows.any() else table
+    return table.assign(**{column: table[column].mask(rows)}) if rows.any() and column in table else table

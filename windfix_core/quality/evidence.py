@@ -3,14 +3,14 @@
 Evidence is the logarithm of a likelihood ratio, cut off so that no single storm or lull can decide.
 """
 
-from typing import NamedTuple
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from windfix_core.arrays import HOUR, Floats, Grid
-from windfix_core.quality.expectation import Expectation, mean_of, period_means
+from windfix_core.quality.expectation import Expectation, period_means
 from windfix_core.quality.pairs import Pairs
 
 BLOCK = 6 * HOUR
@@ -88,8 +88,10 @@ class Evidence:
         is_telling = np.isfinite(speed) & (self.expected >= _BREEZE)
         return self._of_habit(speed <= self._calm, is_telling, when_faulty=0.4) * _SPELL_WEIGHT
 
-    def _of_habit(self, shows: NDArray[np.bool_], is_telling: NDArray[np.bool_], *, when_faulty: float) -> Floats:
-        """For something that a faulty sensor shows in this share of its readings, and a sound one less often."""
+    def _of_habit(
+        self, shows: NDArray[np.bool_], is_telling: NDArray[np.bool_], *, when_faulty: float
+    ) -> Floats:
+        """For what a faulty sensor shows in this share of its readings, and a sound one less often."""
         past = is_telling & self._past
         # With no past to go by, it is taken to be common.
         usual = ((shows & past).sum(axis=1) + 10 * when_faulty) / (past.sum(axis=1) + 20)

@@ -18,7 +18,6 @@ _LEAST_SPREAD, _LEAST_ERROR = 0.13, 0.25
 _TERMS = 8
 
 
-
 @dataclass(frozen=True)
 class Expectation:
     """Each array has a row for each station. It is NaN for one whose past is too short."""
@@ -55,7 +54,9 @@ class Expectation:
         # A fit to few days knows those days too well.
         daily *= np.sqrt(1 + 2 * _LEAST_DAYS / days.clip(min=1))[:, None]
         hourly = np.sqrt(mean_of((departures - centre) ** 2))
-        least = np.maximum(_LEAST_SPREAD, plain.level(observed_mean + _LEAST_ERROR) - plain.level(observed_mean))
+        least = np.maximum(
+            _LEAST_SPREAD, plain.level(observed_mean + _LEAST_ERROR) - plain.level(observed_mean)
+        )
         spreads = np.maximum(daily, least), np.maximum(hourly, 1.5 * least)
         return cls(weights, observed_mean, forecast_mean, centre, *spreads)
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from windfix_core.arrays import HOUR, Grid, Winds
 from windfix_core.quality.doubts import ISSUES, Doubt
+from windfix_core.times import DAY, SECOND
 
 FLAT, COPY, UNIT = "flat", "copy", "unit"
 # Fewer values than this may be equal by chance.
@@ -20,7 +21,7 @@ _LEAST_FACTOR = 1.6
 _COMPARED = 24 * HOUR
 _WIDEST_GAP = 3 * HOUR
 _LEAST_CHANGE = 1.0
-_LEAST_OBSERVED_HOURS = 12
+_LEAST_OBSERVED, _NEWEST_OBSERVED = DAY / 2, 3 * DAY
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def judge_issue(
     if lasting := next((doubt for doubt in own if doubt.cause == UNIT and not doubt.last), None):
         if not _has_come_back(lasting, _factor(issue, sound[-1]) if sound else 1, pairs):
             return list(known)
-        ended = replace(lasting, last=issue.time - pd.Timedelta(seconds=1))
+        ended = replace(lasting, last=issue.time - SECOND)
         return [ended if doubt is lasting else doubt for doubt in known]
 
     believed = [each for each in earlier if not any(doubt.covers(each.time) for doubt in own)]
@@ -111,18 +112,18 @@ def _has_come_back(doubt: Doubt, factor: float, pairs: pd.DataFrame) -> bool:
     """Either the speeds have jumped back by about as much, or they fit the observations as they used to."""
     if np.log(factor) / np.log(doubt.size) < -0.5:
         return True
-    since = pairs[pairs.issue_time >= doubt.first] if len(pairs) else pairs
-    ratio = _ratio_to_observed(since[since.valid_time > since.valid_time.max() - pd.Timedelta(days=3)]) if len(since) else None
+    since = pairs[pairs.issue_time >= doubt.first]
+    ratio = _ratio_to_observed(since[since.valid_time > since.valid_time.max() - _NEWEST_OBSERVED])
     return bool(ratio and np.log(ratio / float(doubt.memory)) / np.log(doubt.size) < 0.4)
 
 
 def _doubted(pairs: pd.DataFrame, doubts: Sequence[Doubt]) -> pd.Series:
-    times = pairs.issue_time.unique() if len(pairs) else []
+    times = pairs.issue_time.unique()
     doubted = [time for time in times if any(doubt.covers(time) for doubt in doubts)]
     return pairs.issue_time.isin(doubted)
 
 
 def _ratio_to_observed(pairs: pd.DataFrame) -> float | None:
-    if pairs.empty or pairs.valid_time.max() - pairs.valid_time.min() < pd.Timedelta(hours=_LEAST_OBSERVED_HOURS):
+    if pairs.empty or pairs.valid_time.max() - pairs.valid_time.min() < _LEAST_OBSERVED:
         return None
     return float((pairs.speed.mean() + _NO_WIND) / (pairs.observed.mean() + _NO_WIND))

@@ -5,22 +5,48 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from windfix_core.arrays import HOUR, Floats, Seconds, seconds
+from windfix_core.arrays import HOUR, Floats, Seconds, Winds, seconds
+from windfix_core.tables import TEXT, TIME
+
+_WINDS = ["speed", "direction", "observed", "observed_direction"]
+PAIRS = pa.schema(
+    [
+        ("station", TEXT),
+        ("issue_time", TIME),
+        ("valid_time", TIME),
+        *((name, pa.float32()) for name in _WINDS),
+    ]
+)
 
 
 def make_pairs(forecasts: pd.DataFrame, readings: pd.DataFrame) -> pd.DataFrame:
     """`forecasts` are of one source, oldest issue first."""
-    newest = forecasts[forecasts.valid_time.between(readings.time.min(), readings.time.max())]
-    newest = newest.drop_duplicates(["station", "valid_time"], keep="last")
-    names = {"time": "valid_time", "speed": "observed", "direction": "observed_direction"}
-    pairs = newest[["station", "issue_time", "valid_time", "speed", "direction"]].merge(
-        readings[["station", *names]].rename(columns=names), on=["station", "valid_time"]
+    if forecasts.empty or readings.empty:
+        return PAIRS.empty_table().to_pandas()
+    stations = pd.Index(sorted(readings.station.unique()))
+    observed, forecast = Winds.of(readings, stations), Winds.of(forecasts, stations)
+    times = np.intersect1d(observed.time, forecast.time)
+    times = times[np.diff(times // HOUR, prepend=-1) > 0]
+    forecast = forecast.where(np.isin(forecast.time, times))
+    grids = [
+        winds.grid(values).at(times)
+        for winds in (forecast, observed)
+        for values in (winds.speed, winds.direction)
+    ]
+    row, column = np.nonzero(np.isfinite(grids[0] + grids[2]))
+    issue = forecast.grid(forecast.issue.astype(float)).at(times)[row, column].astype(np.int64)
+    moments = {"issue_time": issue, "valid_time": times[column]}
+    return pd.DataFrame(
+        {
+            "station": stations[row],
+            **{
+                name: pd.to_datetime(each, unit="s", utc=True).as_unit("us") for name, each in moments.items()
+            },
+            **{name: np.float32(grid[row, column]) for name, grid in zip(_WINDS, grids, strict=True)},
+        }
     )
-    pairs = pairs.sort_values(["station", "valid_time"], kind="stable")
-    hours = pd.DataFrame({"station": pairs.station, "hour": seconds(pairs.valid_time) // HOUR})
-    winds = dict.fromkeys(["speed", "direction", "observed", "observed_direction"], "float32")
-    return pairs[~hours.duplicated()].astype(winds)
 
 
 @dataclass(frozen=True)
@@ -39,6 +65,6 @@ class Pairs:
         row, stations = pd.factorize(table["station"], sort=True)
         hours, column = np.unique(seconds(table["valid_time"]) // HOUR, return_inverse=True)
         grids = np.full((4, len(stations), len(hours)), np.nan)
-        for grid, name in zip(grids, ("speed", "direction", "observed", "observed_direction"), strict=True):
+        for grid, name in zip(grids, _WINDS, strict=True):
             grid[row, column] = table[name].to_numpy()
         return cls(stations, hours * HOUR, *grids)

@@ -1,11 +1,11 @@
 """Finding the stretches in which a sensor is faulty, and where they end."""
 
-from typing import NamedTuple
 import json
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,7 +60,12 @@ class _Trial:
     """The newest readings, against what the believed ones before them lead one to expect."""
 
     def __init__(
-        self, search: _Search, pairs: Pairs, known: Sequence[Doubt], believed: Sequence[Doubt], settings: Settings
+        self,
+        search: _Search,
+        pairs: Pairs,
+        known: Sequence[Doubt],
+        believed: Sequence[Doubt],
+        settings: Settings,
     ) -> None:
         self._search, self._pairs, self._settings = search, pairs, settings
         self._since = pairs.times[-1] - min(search.days * DAY, search.share * np.ptp(pairs.times))
@@ -70,7 +75,10 @@ class _Trial:
         self._doubted = self._covered([doubt for doubt in known if doubt.subject == SPEED])
         vane_doubted = self._covered([doubt for doubt in known if doubt.subject == DIRECTION])
         settled = self._doubted | self._covered(believed)
-        self._settled = {SPEED: self._up_to_last(settled), DIRECTION: self._up_to_last(settled | vane_doubted)}
+        self._settled = {
+            SPEED: self._up_to_last(settled),
+            DIRECTION: self._up_to_last(settled | vane_doubted),
+        }
 
         past = (pairs.times <= self._since) & ~self._doubted
         self._usual = Expectation.learn(pairs, past)
@@ -102,13 +110,14 @@ class _Trial:
             is_closed = self._settled[subject] | (self._starts + BLOCK <= self._since)
             evidence = np.where(is_closed, 0, self._evidence.of(fault))
             totals = _gathered(evidence)[:, -1]
-            for row in np.flatnonzero(totals >= self._search.enough):
+            for row in np.flatnonzero(totals >= self._search.enough).tolist():
                 first = _onset(evidence[row])
                 if fault not in SCALES or self._is_sensors_own(fault, row, first):
                     candidate = totals[row], fault, first
                     found[row, subject] = max(found.get((row, subject), candidate), candidate)
         return [
-            self._doubt(fault, subject, row, first, issue) for (row, subject), (_, fault, first) in found.items()
+            self._doubt(fault, subject, row, first, issue)
+            for (row, subject), (_, fault, first) in found.items()
         ]
 
     def _doubt(self, fault: Fault, subject: str, row: int, first: int, issue: datetime) -> Doubt:
@@ -122,7 +131,9 @@ class _Trial:
         onset = _moment(self._starts[first] - BLOCK)  # It may have begun late in the block before.
         usual = self._usual.of_station(row) if subject == SPEED else {}
         memory = json.dumps(usual) if usual else ""
-        return Doubt(subject, fault.cause, issue, onset, station=self._pairs.stations[row], size=size, memory=memory)
+        return Doubt(
+            subject, fault.cause, issue, onset, station=self._pairs.stations[row], size=size, memory=memory
+        )
 
     def _is_sensors_own(self, fault: Fault, row: int, first: int) -> bool:
         """Whether a change of scale is the sensor's, and not the weather's or the weather model's."""
@@ -147,7 +158,9 @@ class _Trial:
     @cached_property
     def _neighbours_departures(self) -> Floats:
         pairs = self._pairs
-        neighbours = choose_neighbours(pairs.stations, pairs.forecast, self._settings.stations, count=_WITNESSES)
+        neighbours = choose_neighbours(
+            pairs.stations, pairs.forecast, self._settings.stations, count=_WITNESSES
+        )
         return among(neighbours, np.where(self._doubted, np.nan, self._evidence.departures))
 
     def _means(self, row: int, first: int) -> list[float]:

@@ -16,12 +16,21 @@ from windfix_core.settings.section import Section
 FILE_NAME = "windfix.toml"
 _HEADER = "# windfix settings. A line that is commented out shows the default."
 _STATIONS = """
-# Optional, for each station: where it is, or which stations are its neighbours.
+# Optional, for each station: where it is, its neighbours, its other ids, and when it was moved.
 # [stations."54511"]
 # latitude = 39.8
 # longitude = 116.47
 # height = 10
 # neighbours = ["54399", "54433"]
+# aliases = ["054511"]
+# changed = 2024-03-01T08:00:00+08:00
+
+# Optional: a stretch not to learn from. With [[believe]] in its place, one not to doubt.
+# [[leave_out]]
+# kind = "observations"
+# stations = ["54511"]
+# first = 2024-03-01
+# last = 2024-03-04
 """
 
 
@@ -82,6 +91,10 @@ def render_settings(settings: Settings) -> str:
     return "\n".join([_HEADER, "", *_lines(settings, ""), _STATIONS])
 
 
+def _is_list_of_sections(kind: Any) -> bool:
+    return any(isinstance(inner, type) and issubclass(inner, Section) for inner in get_args(kind))
+
+
 def _lines(section: Section, prefix: str) -> Iterator[str]:
     plain = section.model_dump()
     inner: list[tuple[str, str, Section]] = []
@@ -93,7 +106,7 @@ def _lines(section: Section, prefix: str) -> Iterator[str]:
             inner += [(f"[{path}.{tomlkit.item(key).as_string()}]", path, v) for key, v in value.items()]
         elif isinstance(value, list) and value and isinstance(value[0], Section):
             inner += [(f"[[{path}]]", path, item) for item in value]
-        elif value is not None:
+        elif value is not None and not _is_list_of_sections(field.annotation):
             if field.description:
                 yield f"# {field.description}"
             comment = "" if name in section.model_fields_set else "# "

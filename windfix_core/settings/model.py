@@ -4,7 +4,7 @@ import re
 from datetime import datetime
 from functools import cache
 from itertools import repeat
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -13,7 +13,8 @@ from windfix_core.settings.cycle import Cycle
 from windfix_core.settings.feed import ROLES, Feed
 from windfix_core.settings.operation import Alerts, Cluster, Delivery, Live
 from windfix_core.settings.second_stage import AnomalySettings, Fusion
-from windfix_core.settings.section import Days, Duration, Period, Section
+from windfix_core.settings.section import Days, Duration, Period, Section, Time
+from windfix_core.settings.stretch import Stretch
 from windfix_core.times import DAY, HOUR, MINUTE
 
 WarmupMode = Literal[
@@ -28,6 +29,10 @@ class Station(Section):
     height: float | None = Field(None, ge=0)
     elevation: float | None = None
     neighbours: list[str] | None = None
+    aliases: list[str] | None = None
+    """Other ids that the files give it."""
+    changed: Time | None = None
+    """When it was moved or rebuilt. It is learned afresh from then on."""
 
     @model_validator(mode="after")
     def _both_coordinates(self) -> Self:
@@ -130,6 +135,10 @@ class Settings(Section):
     fusion: Fusion = Fusion()
     anomaly: AnomalySettings = AnomalySettings()
     stations: dict[str, Station] = {}
+    leave_out: list[Stretch] = []
+    """Stretches not to learn from."""
+    believe: list[Stretch] = []
+    """Stretches that are right, however they look."""
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -156,6 +165,28 @@ class Settings(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _names_are_clear(self) -> Self:
+        aliases = [alias for station in self.stations.values() for alias in station.aliases or ()]
+        for alias in aliases:
+            if alias in self.stations or aliases.count(alias) > 1:
+                raise ValueError(
+                    f'the alias "{alias}" must stand for one station, and have no section of its own'
+                )
+        if any(stretch.kind == "forecasts" and stretch.stations for stretch in self.believe):
+            raise ValueError("an issue is believed as a whole: take stations out of that [[believe]]")
+        return self
+
+    def aliases(self) -> dict[str, str]:
+        """The station that each alias stands for."""
+        return {alias: name for name, station in self.stations.items() for alias in station.aliases or ()}
+
+    def places(self) -> dict[str, dict[str, Any]]:
+        """What is said of where the stations are, and of their neighbours."""
+        return {
+            name: about.model_dump(exclude={"aliases", "changed"}) for name, about in self.stations.items()
+        }
+
     def triggers(self) -> dict[float, float | None]:
         """Each warning limit, with its trigger or None if that is learned."""
         given = None if self.warn_trigger == "learned" else self.warn_trigger
@@ -166,7 +197,7 @@ class Settings(Section):
         return issue_time - self.observation_delay
 
     def anchor(self, issue_time: datetime) -> datetime:
-        """When the models in force for an issue were trained."""
+        """The newest regular time of training, at an issue."""
         start = self.issues.start
         return start + anchor_day((issue_time - start).days, self.training.every.days) * DAY
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from windfix_core.settings.section import Period, Section, Unit, Wait, Zone
+from windfix_core.settings.section import Period, Section, Time, Unit, Wait, Zone
 from windfix_core.times import DAY, HOUR, SECOND
 
 
@@ -28,6 +28,8 @@ class Delivery(Section):
 
     enabled: bool = True
     folder: str = Field("delivered", min_length=1)
+    start: Time | None = None
+    """Earlier issues are not delivered."""
     format: Literal["csv", "parquet"] = "csv"
     timezone: Zone = "UTC"
     unit: Unit = "m/s"
@@ -49,6 +51,8 @@ class Alerts(Section):
 
     webhook: str = Field("", repr=False)
     """A URL that is sent JSON when a run fails, an issue is overdue or skill is lost."""
+    on_checks: Literal["all"] | list[str] = []
+    """Further checks that call it when they fail: "all", or a list of their names."""
     stale_after: Period = 12 * HOUR
     """A station is stale if its last good observation is this much older than the newest cutoff."""
     skill_window: Period = 14 * DAY

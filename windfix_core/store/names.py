@@ -4,12 +4,14 @@ RECEIVED = {"forecasts": "received/forecasts", "observations": "received/observa
 
 RAW = "raw_forecasts"
 OBSERVATIONS = "observations"
+DOUBTS = "quality_control"
 INPUTS = "warmup_inputs"
 LABELS = "residual_labels"
 ANOMALY = "anomaly_corrector"
 CORRECTED = "corrected_forecasts"
 VERIFICATION = "verification"
 
+PAIRS = "sensor_pairs"
 SEQUENCE_INPUTS = "sequence_inputs"
 WEIGHTS = "fusion_weights"
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from windfix_core.errors import WindfixError
 from windfix_pipeline.cli.options import Folder
 from windfix_pipeline.cli.reader_options import KINDS, feed_of, kind_of, stations_of, with_reader_options
 
@@ -16,7 +17,10 @@ def init(
     folder: Folder = Path(),
     *,
     forecasts: Annotated[list[str], typer.Option(metavar="PATH", help=_PLACE)],
-    observations: Annotated[list[str], typer.Option(metavar="PATH", help=_PLACE)],
+    observations: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATH", help=_PLACE, show_default="DIR/observations, for those to come"),
+    ] = None,
     primary: Annotated[
         str | None, typer.Option(metavar="SOURCE", help="The source to correct, if there are several.")
     ] = None,
@@ -25,6 +29,9 @@ def init(
     ] = "12h",
     warn_at: Annotated[
         list[float] | None, typer.Option(metavar="M_S", help="A speed to warn of. Repeatable.")
+    ] = None,
+    alias: Annotated[
+        list[str] | None, typer.Option(metavar="OTHER=ID", help="Another id of a station. Repeatable.")
     ] = None,
     wide_only: Annotated[
         Literal["forecasts", "observations"] | None, typer.Option(help="--wide, for one kind of file.")
@@ -37,7 +44,16 @@ def init(
     """
     from windfix_core.creation import create_project
 
-    optional = {"warn_at": warn_at, "predictors": given["predictor"], "stations": stations_of(given)}
+    stations = stations_of(given)
+    for text in alias or ():
+        other, _, name = (part.strip() for part in text.rpartition("="))
+        if not (other and name):
+            raise WindfixError(f'--alias "{text}" is not OTHER=ID. Write it like --alias 022105=22105.')
+        stations.setdefault(name, {}).setdefault("aliases", []).append(other)
+    if not observations:
+        (folder / "observations").mkdir(parents=True, exist_ok=True)
+        observations = [str(folder / "observations")]
+    optional = {"warn_at": warn_at, "predictors": given["predictor"], "stations": stations}
     values = {"observation_delay": observation_delay} | {
         name: value for name, value in optional.items() if value
     }

@@ -18,7 +18,8 @@ from windfix_pipeline.cluster.tasks import WatchedTask, celery_arguments
 from windfix_pipeline.instance.private_api import celery_loop, no_retries
 from windfix_pipeline.instance.reported import ReportedPartitions
 from windfix_pipeline.instance.services import require_services
-from windfix_pipeline.runs.turn import turn_of_run
+from windfix_pipeline.runs.journal import log_info
+from windfix_pipeline.runs.turn import deliver, turn_of_run
 
 
 class ClusterExecutor(CeleryExecutor):
@@ -33,12 +34,12 @@ class ClusterExecutor(CeleryExecutor):
         project, run = self._project, plan_context.dagster_run
         submit = partial(WatchedTask, project.settings.cluster.patience)
         reported: dict[str, list[datetime]] = defaultdict(list)
-        with turn_of_run(project, run, plan_context.log.warning) as builder:
+        with turn_of_run(project, run, log_info) as builder:
             with current_run.announced(builder, run.run_id):
                 for event in celery_loop(plan_context, execution_plan, submit):
                     if event.is_step_materialization and event.asset_key and event.partition:
                         reported[event.asset_key.to_user_string()].append(parse_time(event.partition))
                     yield event
             builder.catch_up()
-            Outbox(project, builder).deliver(reported.get(names.CORRECTED, []))
+            deliver(Outbox(project, builder), reported.get(names.CORRECTED, []), run)
             ReportedPartitions(project, builder.store).add(reported)

@@ -13,29 +13,39 @@ from windfix_pipeline.graph.automation import make_schedule, make_sensors
 from windfix_pipeline.graph.compare_job import make_compare_job
 from windfix_pipeline.instance.names import JOB
 from windfix_pipeline.instance.services import require_extra
+from windfix_pipeline.runs.journal import log_info
 from windfix_pipeline.runs.turn import turn_of_run
 
 
-def make_definitions(project: Project, builder: Builder | None = None) -> dg.Definitions:
-    """`builder` is for a caller that already holds the project's lock. Otherwise each run takes it."""
+def make_definitions(
+    project: Project, builder: Builder | None = None, *, problem: str = ""
+) -> dg.Definitions:
+    """`builder` is for a caller that already holds the project's lock. Otherwise each run takes it.
+
+    `problem` is why the project's own settings do not load. Every run then fails with it.
+    """
 
     is_cluster = project.settings.cluster.enabled
 
     @dg.resource(description="The project's store, locked for the run, with any new input files taken in.")
     def store(context: dg.InitResourceContext) -> Iterator[Builder | None]:
         assert context.run
+        if problem:
+            raise dg.Failure(problem)
         try:
             # A worker opens the store in its step: from here, Celery would lose the cause of an error.
             if builder or is_cluster:
                 yield builder
             else:
-                with turn_of_run(project, context.run, dg.get_dagster_logger().warning) as own:
+                with turn_of_run(project, context.run, log_info) as own:
                     yield own
         except WindfixError as error:
             raise dg.Failure(str(error)) from None
 
     @dg.executor
     def celery_workers(context: dg.InitExecutorContext) -> dg.Executor:
+        if problem:
+            raise dg.Failure(problem)
         require_extra()
         from windfix_pipeline.cluster.executor import ClusterExecutor
 
@@ -50,7 +60,7 @@ def make_definitions(project: Project, builder: Builder | None = None) -> dg.Def
         assets = make_assets(project)
     return dg.Definitions(
         assets=assets,
-        jobs=[job, make_compare_job(project)],
+        jobs=[job, make_compare_job(project.folder)],
         sensors=make_sensors(project),
         schedules=[make_schedule(project)],
         resources={"store": store},

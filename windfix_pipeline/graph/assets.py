@@ -1,24 +1,26 @@
 """The assets. Each asks the core's builder for its partitions, and reports what the store then holds."""
 
 from collections.abc import Iterator, Mapping
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import dagster as dg
 
 from windfix_core.chain.builder import Builder
 from windfix_core.chain.outline import Outline
-from windfix_core.health import Health
+from windfix_core.health.state import Health
 from windfix_core.outputs.delivery import Outbox
 from windfix_core.project import Project
+from windfix_core.settings.cycle import Cycle
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
-from windfix_core.times import DAY, KEY_FORMAT, Span, parse_time, to_key
+from windfix_core.times import KEY_FORMAT, Span, parse_time, to_key
 from windfix_pipeline.cluster import current_run
 from windfix_pipeline.graph.checks import check_results, check_specs
 from windfix_pipeline.graph.metadata import partition_metadata
 from windfix_pipeline.instance.names import CHUNK, REDO_TAG
 from windfix_pipeline.instance.reported import ReportedPartitions
+from windfix_pipeline.runs.turn import deliver
 
 # Dagster gives one version to a whole range, so it cannot judge staleness; the fingerprints do.
 _NO_VERSION = dg.DataVersion("see-fingerprint")
@@ -29,13 +31,26 @@ def partitions_of(settings: Settings) -> dg.TimeWindowPartitionsDefinition:
     cycle = settings.issues
     end = to_key(cycle.after(cycle.end)) if cycle.end else None
     return dg.TimeWindowPartitionsDefinition(
-        start=to_key(cycle.start), end=end, cron_schedule=cycle.cron, fmt=KEY_FORMAT, end_offset=1
+        start=to_key(cycle.start),
+        end=end,
+        cron_schedule=cycle.cron,
+        fmt=KEY_FORMAT,
+        end_offset=1,
+        exclusions=_not_issue_times(cycle),
     )
+
+
+def _not_issue_times(cycle: Cycle) -> list[datetime]:
+    """Dagster takes one cron for all time, and a finite list of exceptions: here, through next year."""
+    if not cycle.changes:
+        return []
+    last = cycle.end or datetime(datetime.now(UTC).year + 2, 1, 1, tzinfo=UTC)
+    return [time for time in cycle.widened().within(Span(last=last)) if time not in cycle]
 
 
 def _freshness(settings: Settings) -> dg.FreshnessPolicy | None:
     cycle = settings.issues
-    longest = max(cycle.after(time) - time for time in cycle.within(Span(cycle.start, cycle.start + DAY)))
+    longest = max(cycle.after(time) - time for time in cycle.first_days())
     return None if cycle.end else dg.FreshnessPolicy.time_window(fail_window=longest + settings.live.deadline)
 
 
@@ -73,7 +88,7 @@ def _materialize(context: dg.AssetExecutionContext, project: Project) -> Iterato
     issued = on_file if name == names.CORRECTED else built.get(names.CORRECTED, [])
     outbox = Outbox(project, builder) if issued and not is_worker else None
     if outbox:
-        outbox.deliver(issued)
+        deliver(outbox, issued, context.run)
 
     reported: dict[str, list[datetime]] = {name: on_file}
     for asset in builder.assets:

@@ -3,23 +3,26 @@
 from collections import defaultdict
 from collections.abc import Set
 from datetime import UTC, datetime
+from typing import Any
 
 import dagster as dg
 from filelock import Timeout
 
 from windfix_core.chain.builder import Builder
 from windfix_core.errors import WindfixError
-from windfix_core.health import Health
+from windfix_core.health.state import Health
 from windfix_core.intake.file_pass import StillBeingWritten
 from windfix_core.intake.manifest import Manifest
 from windfix_core.project import Project
 from windfix_core.settings.model import Settings
 from windfix_core.store.digests import digest_values
-from windfix_core.times import DAY, MINUTE, SECOND, Span, to_key
+from windfix_core.times import MINUTE, SECOND, to_key
 from windfix_pipeline.graph.checks import changed_evaluations
+from windfix_pipeline.instance.last_settings import open_or_recall
 from windfix_pipeline.instance.names import COMPARE_JOB, JOB, REDO_TAG, TRIGGER_TAG
 from windfix_pipeline.instance.private_api import cause_of
 from windfix_pipeline.runs.alerts import Alerts
+from windfix_pipeline.runs.journal import log_info, log_warning
 from windfix_pipeline.runs.retries import claim
 from windfix_pipeline.runs.turn import take_turn
 
@@ -42,24 +45,26 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
     )
     def watch_input(context: dg.SensorEvaluationContext) -> Requests:
         """Takes in new files, and starts runs for whatever is due."""
-        return request_runs(Project(project.folder), context, "sensor") or dg.SkipReason(
-            "The project is busy."
-        )
+        return request_runs(project, context, "sensor") or dg.SkipReason("The project is busy.")
 
     @dg.sensor(minimum_interval_seconds=4 * seconds, default_status=running)
     def watch_health(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Keeps the asset checks current between runs, and alerts on overdue issues or lost skill."""
-        now = Project(project.folder)
-        health = Health(Builder(now.settings, now.open_store()))
-        Alerts(now, context.log.warning).review(health)
-        return dg.SensorResult(asset_events=changed_evaluations(health, context.instance))
+        now, problem = open_or_recall(project.folder)
+        alerts = Alerts(now, log_warning)
+        try:
+            health = Health(Builder(now.settings, now.open_store()), settings_problem=problem)
+            alerts.review(health)
+            return dg.SensorResult(asset_events=changed_evaluations(health, context.instance))
+        except (WindfixError, OSError) as error:
+            return dg.SensorResult(skip_reason=_failed(alerts, str(error)))
 
     @dg.run_failure_sensor(minimum_interval_seconds=seconds, default_status=running)
     def watch_failures(context: dg.RunFailureSensorContext) -> None:
         """Notes a failed run for `windfix status`, and calls the webhook."""
         if context.dagster_run.job_name != COMPARE_JOB:
             cause = cause_of([*context.get_step_failure_events(), context.failure_event])
-            Alerts(Project(project.folder), context.log.warning).run_failed(cause)
+            _failed(Alerts(open_or_recall(project.folder).project, log_warning), cause)
 
     return [watch_input, watch_health, watch_failures]
 
@@ -77,10 +82,9 @@ def make_schedule(project: Project) -> dg.ScheduleDefinition:
     )
     def after_each_issue(context: dg.ScheduleEvaluationContext) -> Requests:
         """Starts runs for whatever is due, live.schedule_delay after each issue and at its deadline."""
-        now = Project(project.folder)
-        if requests := request_runs(now, context, "schedule"):
+        if requests := request_runs(project, context, "schedule"):
             return requests
-        issue = now.settings.issues.before(datetime.now(UTC))
+        issue = project.settings.issues.before(datetime.now(UTC))
         return [dg.RunRequest(partition_key=to_key(issue), tags={REDO_TAG: "false", TRIGGER_TAG: "schedule"})]
 
     return after_each_issue
@@ -89,25 +93,31 @@ def make_schedule(project: Project) -> dg.ScheduleDefinition:
 def delayed_crons(settings: Settings) -> list[str]:
     """One for each minute past the hour, as a delay can carry some minutes into the next hour."""
     cycle, hours = settings.issues, defaultdict(set)
-    for issue in cycle.within(Span(cycle.start, cycle.start + DAY - SECOND)):
+    for issue in cycle.first_days():
         # An issue that is incomplete at the first tick is due at the second.
         for time in (issue + settings.live.schedule_delay, issue + settings.live.deadline + MINUTE):
             hours[time.minute].add(time.hour)
     return [f"{minute} {','.join(map(str, sorted(each)))} * * *" for minute, each in sorted(hours.items())]
 
 
-def request_runs(project: Project, context: Context, trigger: str) -> Requests | None:
-    """None if the project's lock cannot be had."""
-    say = context.log.warning
-    alerts = Alerts(project, say)
+def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | None:
+    """None if the project's lock cannot be had. `loaded` has the settings that Dagster's definitions have."""
+    project, problem = open_or_recall(loaded.folder)
+    alerts = Alerts(project, log_warning)
+    if problem:
+        return _failed(alerts, problem)
+    if _graph_of(project) != _graph_of(loaded):
+        return dg.SkipReason("Dagster is about to load the new settings.")
     try:
-        with take_turn(project, say, settled=True, patience=_PATIENCE[trigger]) as turn:
+        with take_turn(project, log_info, settled=True, patience=_PATIENCE[trigger]) as turn:
             # The sensor looks again when its runs have ended, so the schedule can leave it to that too.
             if context.instance.get_runs_count(
                 dg.RunsFilter(statuses=_UNFINISHED, tags={TRIGGER_TAG: "sensor"})
             ):
                 return dg.SkipReason("The sensor's runs have not ended yet.")
             builder, plan = turn.builder, turn.plan()
+            for problem in turn.taken_in.new_problems:
+                log_warning(f"Set aside: {problem}")
             if not plan.runs:
                 alerts.up_to_date()
                 return dg.SkipReason(_why_idle(builder))
@@ -117,13 +127,10 @@ def request_runs(project: Project, context: Context, trigger: str) -> Requests |
                 )
     except Timeout:
         return None
-    except WindfixError as error:
-        if not isinstance(error, StillBeingWritten):
-            alerts.run_failed(str(error))
+    except StillBeingWritten as error:
         return dg.SkipReason(str(error))
-    except OSError as error:
-        alerts.run_failed(str(error))
-        raise
+    except (WindfixError, OSError) as error:
+        return _failed(alerts, str(error))
     # Runs launched by hand have no lane, and can fill the queue. A new issue goes ahead of them.
     tags = {TRIGGER_TAG: trigger, "dagster/priority": "1"}
     return [
@@ -132,6 +139,18 @@ def request_runs(project: Project, context: Context, trigger: str) -> Requests |
         )
         for number, run in enumerate(plan.runs)
     ]
+
+
+def _failed(alerts: Alerts, cause: str) -> dg.SkipReason:
+    """Said once, though every tick meets it."""
+    if alerts.run_failed(cause):
+        log_warning(cause)
+    return dg.SkipReason(cause)
+
+
+def _graph_of(project: Project) -> tuple[Any, ...]:
+    """The settings that decide which partitions and assets there are."""
+    return project.settings.issues, project.settings.correctors.enabled
 
 
 def _keys(assets: Set[str]) -> list[dg.AssetKey]:

@@ -8,7 +8,8 @@ from typing import Any
 
 import dagster as dg
 
-from windfix_core.health import Check, Health, checks_for
+from windfix_core.health.checks import Check, checks_for
+from windfix_core.health.state import Health
 from windfix_core.settings.model import Settings
 
 
@@ -48,7 +49,9 @@ def _outcome(check: Check, health: Health) -> dict[str, Any]:
         "asset_key": dg.AssetKey(check.asset),
         "check_name": check.name,
         "passed": finding.passed,
-        "severity": dg.AssetCheckSeverity.ERROR if check.critical else dg.AssetCheckSeverity.WARN,
+        "severity": dg.AssetCheckSeverity.ERROR
+        if check.level(finding) == "critical"
+        else dg.AssetCheckSeverity.WARN,
         # Not the description, which the UI reads as Markdown: the message holds users' names.
         "metadata": {"finding": dg.MetadataValue.text(finding.message)},
     }

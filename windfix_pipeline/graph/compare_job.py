@@ -1,5 +1,6 @@
 """`windfix compare` as a job in the UI."""
 
+from pathlib import Path
 from textwrap import indent
 from typing import Any
 
@@ -23,7 +24,7 @@ class Comparison(dg.Config):
     workers: int = Field(1, ge=1, description="Processes to use. Leave a core for the live runs.")
 
 
-def make_compare_job(project: Project) -> dg.JobDefinition:
+def make_compare_job(folder: Path) -> dg.JobDefinition:
     @dg.op
     def rank_variants(context: dg.OpExecutionContext, config: Comparison) -> dg.Output[None]:
         def say(message: str) -> None:
@@ -33,6 +34,7 @@ def make_compare_job(project: Project) -> dg.JobDefinition:
             say(f"{done} of {total} tables built.")
 
         try:
+            project = Project(folder)
             variants = make_variants(project.settings, say, all_methods=config.all_methods, grid=config.grid)
             span = parse_span(config.first, config.last)
             ranking = compare(project, variants, span, say, progress, workers=config.workers)

@@ -23,6 +23,8 @@ def prepare_home(project: Project) -> Path:
         "concurrency": {"runs": {"max_concurrent_runs": len(lanes), "tag_concurrency_limits": lanes}},
         # A run that never starts would hold up its lane for good.
         "run_monitoring": {"enabled": True, "start_timeout_seconds": 600},
+        # Or a long intake would hold up the sensors that alert.
+        "sensors": {"use_threads": True, "num_workers": 3},
         "retention": {"sensor": {"purge_after_days": {"skipped": 2, "failure": 30, "success": 30}}},
         "event_log_storage": {
             "module": "windfix_pipeline.dagster_internals",

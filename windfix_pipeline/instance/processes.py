@@ -1,34 +1,60 @@
-"""The processes of `windfix ui`, on record so that they can be found even if it is killed."""
+"""The processes of `windfix ui`, on record so that they can be found even if it is killed.
 
+No clock tells them from later processes with the same ids, as start times move when the clock is set.
+Their owner holds a lock for as long as it lives, and each of the others has its token in its environment.
+"""
+
+import os
 import time
-from collections.abc import Iterable
-from contextlib import suppress
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 
 import psutil
+from filelock import FileLock, Timeout
 
+from windfix_core.errors import WindfixError
 from windfix_core.project import Project
 from windfix_pipeline.instance.state_files import read_state, write_state
 
+_TOKEN_VARIABLE = "WINDFIX_UI_TOKEN"
 _GRACE_SECONDS = 10
+# Whoever asks whether the owner lives holds its lock for a moment.
+_LOCK_SECONDS = 2
 
 
 class UiProcesses:
     def __init__(self, project: Project) -> None:
-        self._file = project.dagster_home / "ui.json"
+        self._folder, self._file = project.folder, project.dagster_home / "ui.json"
+        self._lock = FileLock(self._file.with_suffix(".lock"))
         self._record = read_state(self._file)
 
-    def owner(self) -> psutil.Process | None:
-        """The `windfix ui` that is running, if one is."""
-        return next(iter(_alive(self._record.get("owner", []))), None)
+    @contextmanager
+    def owned(self) -> Iterator[dict[str, str]]:
+        """Become the project's `windfix ui`. Gives what its children must have in their environment."""
+        try:
+            self._lock.acquire(timeout=_LOCK_SECONDS)
+        except Timeout:
+            process = f", as process {self._record['pid']}" if "pid" in self._record else ""
+            raise WindfixError(f"`windfix ui` is already running for {self._folder}{process}.") from None
+        try:
+            self.end()  # What a killed one left behind.
+            self._record = {"pid": os.getpid(), "token": uuid.uuid4().hex}
+            yield {_TOKEN_VARIABLE: self._record["token"]}
+        finally:
+            self._lock.release()
 
     def has_died(self) -> bool:
-        return self._file.exists() and not self.owner() and not self._members()
+        if not self._file.exists():
+            return False
+        with suppress(Timeout), self._lock.acquire(timeout=0):
+            return not self._members()
+        return False
 
     def note(self) -> None:
         """Record this process's descendants as they come: an orphan can no longer be traced to us."""
-        me = psutil.Process()
-        members = self._members() | set(me.children(recursive=True))
-        record = {"owner": _identify([me]), "members": _identify(members)}
+        members = self._members() | set(psutil.Process().children(recursive=True))
+        record = self._record | {"children": sorted(process.pid for process in members)}
         if record != self._record:
             self._record = record
             with suppress(OSError):  # A full disk must not stop the servers.
@@ -50,27 +76,22 @@ class UiProcesses:
         self._file.unlink(missing_ok=True)
 
     def _members(self) -> set[psutil.Process]:
-        return _alive(self._record.get("members", []))
+        found = set()
+        for pid in self._record.get("children", ()):
+            with suppress(psutil.Error):
+                process = psutil.Process(pid)
+                if process.environ().get(_TOKEN_VARIABLE) == self._record["token"]:
+                    found.add(process)
+        return found
 
 
-def _identify(processes: Iterable[psutil.Process]) -> list[list[float]]:
-    """With its start time, a process id cannot be mistaken for a later process that reuses it."""
-    return sorted([process.pid, process.create_time()] for process in processes)
-
-
-def _alive(identities: list[list[float]]) -> set[psutil.Process]:
+def _with_descendants(processes: Iterable[psutil.Process]) -> set[psutil.Process]:
+    """Those that still run."""
     found = set()
-    for pid, started in identities:
-        with suppress(psutil.Error):
-            process = psutil.Process(int(pid))
-            if process.create_time() == started and process.status() != psutil.STATUS_ZOMBIE:
-                found.add(process)
-    return found
-
-
-def _with_descendants(processes: set[psutil.Process]) -> set[psutil.Process]:
-    found = set(processes)
-    for process in processes:
+    for parent in processes:
         with suppress(psutil.NoSuchProcess):
-            found.update(process.children(recursive=True))
-    return _alive(_identify(found))
+            for process in [parent, *parent.children(recursive=True)]:
+                with suppress(psutil.NoSuchProcess):
+                    if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                        found.add(process)
+    return found

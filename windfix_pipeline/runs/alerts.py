@@ -7,13 +7,17 @@ from typing import Any
 
 from filelock import FileLock
 
-from windfix_core.health import Health
+from windfix_core.health.checks import checks_to_alert
+from windfix_core.health.feeds import settings_load
+from windfix_core.health.forecasts import better_than_raw, issue_on_time
+from windfix_core.health.state import Finding, Health
 from windfix_core.messages import MessageSink
 from windfix_core.project import Project
 from windfix_pipeline.instance.state_files import read_state, write_state
+from windfix_pipeline.runs.webhook import post
 
 RUN_FAILED, OVERDUE, SKILL_LOST = "run_failed", "issue_overdue", "skill_lost"
-_TIMEOUT_SECONDS = 10
+CHECK_FAILED = "check_failed"
 
 
 class Alerts:
@@ -24,9 +28,13 @@ class Alerts:
         """Why a run failed, unless the project has been brought up to date since."""
         return read_state(self._file).get(RUN_FAILED, {}).get("text")
 
-    def run_failed(self, cause: str) -> None:
+    def run_failed(self, cause: str) -> bool:
+        """Returns whether that is news."""
+        text = f"A run failed: {cause}"
+        is_news = text != self.last_failure()
         with self._incidents() as incidents:
-            _open(incidents, RUN_FAILED, f"A run failed: {cause}")
+            _open(incidents, RUN_FAILED, text)
+        return is_news
 
     def up_to_date(self) -> None:
         if self.last_failure():
@@ -38,13 +46,16 @@ class Alerts:
         """Open and close the incidents that follow from the checks, and try again what was not sent."""
         if not self._project.settings.alerts.webhook:
             return
-        findings = {OVERDUE: health.issue_on_time(), SKILL_LOST: health.better_than_raw()}
+        own_events = {OVERDUE: issue_on_time, SKILL_LOST: better_than_raw}
+        findings = {event: (find(health), "") for event, find in own_events.items()}
+        for check in checks_to_alert(health.settings):
+            if check.find not in [*own_events.values(), settings_load]:  # That one is a failed run.
+                findings[f"{CHECK_FAILED} {check.asset} {check.name}"] = check.find(health), check.name
         with self._incidents() as incidents:
-            for event, finding in findings.items():
-                if finding.passed:
-                    incidents.pop(event, None)
-                elif event not in incidents:  # Its message changes with every issue.
-                    _open(incidents, event, finding.message)
+            for key in incidents.keys() - findings.keys() - {RUN_FAILED}:
+                del incidents[key]
+            for key, (finding, check_name) in findings.items():
+                _follow(incidents, key, finding, check_name)
 
     @contextmanager
     def _incidents(self) -> Iterator[dict[str, Any]]:
@@ -60,25 +71,31 @@ class Alerts:
                     write_state(self._file, incidents)
 
     def _send(self, incidents: dict[str, Any]) -> None:
-        for event, incident in incidents.items():
+        for key, incident in incidents.items():
             if self._project.settings.alerts.webhook and not incident["sent"]:
-                incident["sent"] = self._post(event, incident)
+                incident["sent"] = self._post(key.partition(" ")[0], incident)
+                if not incident["sent"]:  # The others would wait as long.
+                    return
 
     def _post(self, event: str, incident: dict[str, Any]) -> bool:
-        import requests
-
-        name, url = self._project.folder.name, self._project.settings.alerts.webhook
+        name = self._project.folder.name
         body = {"event": event, "project": name, "time": incident["time"]}
+        body |= {"check": incident["check"]} if incident.get("check") else {}
         body["text"] = f"windfix, {name}: {incident['text']}"
-        # The URL often holds a secret, so no message quotes it or the library's error.
-        try:
-            answer = requests.post(url, json=body, timeout=_TIMEOUT_SECONDS, allow_redirects=False)
-            cause = "" if 200 <= answer.status_code < 300 else f"status {answer.status_code}"
-        except (requests.RequestException, ValueError) as error:
-            cause = type(error).__name__
-        if cause:
+        if cause := post(self._project.settings.alerts.webhook, body):
             self._say(f"The webhook did not take the alert {event} ({cause}). It will be tried again.")
         return not cause
+
+
+def _follow(incidents: dict[str, Any], key: str, finding: Finding, check_name: str) -> None:
+    """A check's message changes with every issue, so only a further station, file or issue is news."""
+    if finding.passed:
+        incidents.pop(key, None)
+        return
+    if key not in incidents or not set(finding.subjects) <= set(incidents[key].get("subjects", ())):
+        incidents.pop(key, None)
+        _open(incidents, key, finding.message)
+    incidents[key] |= {"check": check_name, "subjects": sorted(finding.subjects)}
 
 
 def _open(incidents: dict[str, Any], event: str, text: str) -> None:

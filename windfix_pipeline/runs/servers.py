@@ -6,10 +6,12 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 from windfix_core.errors import WindfixError
 from windfix_core.messages import MessageSink
 from windfix_core.project import Project
+from windfix_core.settings.file import FILE_NAME
 from windfix_pipeline.instance.home import prepare_home
 from windfix_pipeline.instance.names import PROJECT_VARIABLE
 from windfix_pipeline.instance.processes import UiProcesses
@@ -23,31 +25,51 @@ _PATIENCE = {f"DAGSTER_{kind}_GRPC_TIMEOUT_SECONDS": "900" for kind in ("SENSOR"
 def serve(project: Project, say: MessageSink, *, port: int) -> None:
     """Serve until interrupted, then end every process that was started."""
     processes = UiProcesses(project)
-    if owner := processes.owner():
-        raise WindfixError(f"`windfix ui` is already running for {project.folder}, as process {owner.pid}.")
-    processes.end()  # What a killed one left behind.
-    require_free(port)
-    # This also sets up a new instance, which two servers must not do at once.
-    close_ui_runs(project)
-    stops = _catch_signals()
-    try:
-        servers, announced = _start(project, port), False
-        while not stops:
-            processes.note()
-            for name, server in servers.items():
-                if server.poll() is not None and not stops:
-                    raise WindfixError(
-                        f"Dagster's {name} stopped with status {server.returncode}: see above."
-                    )
-            if not announced and _is_open(port):
-                say(f"The UI is at http://{HOST}:{port}. Press Ctrl-C to stop.")
-                announced = True
-            time.sleep(0.3)
-    finally:
-        processes.note()
-        processes.end()
+    with processes.owned() as token:
+        require_free(port)
+        # This also sets up a new instance, which two servers must not do at once.
         close_ui_runs(project)
-        processes.forget()
+        stops = _catch_signals()
+        try:
+            loaded, is_announced = _settings_text(project), False
+            servers = _start(project, port, token)
+            while not stops:
+                processes.note()
+                _require_running(servers, stops)
+                if not is_announced and _is_open(port):
+                    say(f"The UI is at http://{HOST}:{port}. Press Ctrl-C to stop.")
+                    is_announced = True
+                if is_announced and loaded != (text := _settings_text(project)) and _reload(port):
+                    loaded = text
+                time.sleep(0.3)
+        finally:
+            processes.note()
+            processes.end()
+            close_ui_runs(project)
+            processes.forget()
+
+
+def _require_running(servers: dict[str, subprocess.Popen], stops: list[int]) -> None:
+    for name, server in servers.items():
+        if server.poll() is not None and not stops:
+            raise WindfixError(f"Dagster's {name} stopped with status {server.returncode}: see above.")
+
+
+def _settings_text(project: Project) -> bytes:
+    with suppress(OSError):
+        return (project.folder / FILE_NAME).read_bytes()
+    return b""
+
+
+def _reload(port: int) -> bool:
+    """Have the web server load the definitions again. The daemon does that by itself, each minute."""
+    import requests
+
+    with suppress(requests.RequestException), requests.Session() as session:
+        session.trust_env = False  # No proxy.
+        query = {"query": "mutation { reloadWorkspace { __typename } }"}
+        return session.post(f"http://{HOST}:{port}/graphql", json=query, timeout=60).ok
+    return False
 
 
 def require_free(port: int) -> None:
@@ -67,9 +89,11 @@ def _catch_signals() -> list[int]:
     return stops
 
 
-def _start(project: Project, port: int) -> dict[str, subprocess.Popen]:
+def _start(project: Project, port: int, token: dict[str, str]) -> dict[str, subprocess.Popen]:
     home = prepare_home(project)
-    environment = _PATIENCE | os.environ | {"DAGSTER_HOME": str(home), PROJECT_VARIABLE: str(project.folder)}
+    environment = (
+        _PATIENCE | os.environ | token | {"DAGSTER_HOME": str(home), PROJECT_VARIABLE: str(project.folder)}
+    )
     shared = [
         "--workspace",
         str(home / "workspace.yaml"),

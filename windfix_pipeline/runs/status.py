@@ -2,12 +2,16 @@
 
 from dataclasses import asdict
 from datetime import datetime
+from itertools import chain
 from typing import Any
 
 from windfix_core.chain.builder import Builder
-from windfix_core.health import Health, checks_for
+from windfix_core.health.checks import checks_for
+from windfix_core.health.state import Health
 from windfix_core.messages import counted, listed
 from windfix_core.project import Project
+from windfix_core.quality.describing import in_words
+from windfix_core.quality.doubts import Doubt
 from windfix_core.store import names
 from windfix_core.times import DAY, Span, parse_time, show_time
 from windfix_pipeline.runs.alerts import Alerts
@@ -22,10 +26,14 @@ def status_of(project: Project) -> dict[str, Any]:
     checks: list[dict[str, Any]] = []
     for check in checks_for(project.settings):
         finding = check.find(health)
-        level = LEVELS[0 if finding.passed else 1 + check.critical]
+        level = check.level(finding)
         checks.append({"name": check.name, "asset": check.asset, "status": level, "message": finding.message})
     failure = Alerts(project, print).last_failure()
-    level, message = ("critical", failure) if failure else ("ok", "No failed run has left work undone.")
+    level, message = (
+        ("critical", f"{failure} Mend the cause. The next run resumes.")
+        if failure
+        else ("ok", "No failed run has left work undone.")
+    )
     checks.append({"name": "runs_succeed", "asset": None, "status": level, "message": message})
     return {
         "status": max((check["status"] for check in checks), key=LEVELS.index),
@@ -33,9 +41,15 @@ def status_of(project: Project) -> dict[str, Any]:
         "newest_issue": _text(max(calendar.arrived, default=None)),
         "newest_forecast": _text(max(issued, default=None)),
         "missing": [*map(_text, calendar.missing(Span()))],
+        "unusable": [*map(_text, sorted(calendar.unusable))],
         "incomplete": [*map(_text, sorted(calendar.incomplete.keys() - calendar.waiting))],
         "waiting": [*map(_text, sorted(calendar.waiting))],
-        "not_corrected": [_text(key) for key in calendar.issues if key not in issued],
+        "not_corrected": [
+            _text(key)
+            for key in sorted(chain(calendar.issues, *calendar.unplanned().values()))
+            if key not in issued
+        ],
+        "doubts": [_doubt(doubt) for doubt in health.doubts],
         "redo_may_change": len(builder.outdated(Span())),
         "models": {name: _model(builder, name) for name in [*project.settings.correctors.enabled, "anomaly"]},
         "skill": health.recent_skill and asdict(health.recent_skill),
@@ -58,13 +72,15 @@ def describe(status: dict[str, Any]) -> str:
         "Newest issue": time("newest_issue"),
         "Newest forecast": time("newest_forecast"),
         "Never came": times("missing"),
+        "Came, but unusable": times("unusable"),
         "Incomplete": times("incomplete"),
         "Still arriving": times("waiting"),
-        "Not corrected yet": times("not_corrected"),
+        "Not corrected": times("not_corrected"),
+        "Left out": listed((doubt["text"] for doubt in status["doubts"][::-1]), 3),
         "Late data": redo and f"`windfix run --redo` may change {counted(redo, 'issued forecast')}",
         "Model ages": ", ".join(f"{name} {age}" for name, age in ages.items()),
     }
-    lines = [f"{name:<19}{fact}" for name, fact in facts.items() if fact] + [""]
+    lines = [f"{name:<20}{fact}" for name, fact in facts.items() if fact] + [""]
     for check in status["checks"]:
         if check["status"] != "ok" or check["name"] != "model_accepted":  # The ages say that.
             mark = "ok" if check["status"] == "ok" else check["status"].upper()
@@ -81,6 +97,11 @@ def _model(builder: Builder, corrector: str) -> dict[str, Any] | None:
         return None
     age = notes["model_age_days"]
     return {"trained_for": _text(max(stored.records) - age * DAY), "age_days": round(age, 2)}
+
+
+def _doubt(doubt: Doubt) -> dict[str, Any]:
+    about = {name: getattr(doubt, name) or None for name in ("subject", "cause", "station", "source")}
+    return about | {"first": _text(doubt.first), "last": _text(doubt.last), "text": in_words(doubt)}
 
 
 def _text(time: datetime | None) -> str | None:

@@ -6,15 +6,18 @@ The command line, the sensor, the schedule and each run from the UI all go throu
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from windfix_core.chain.builder import Builder, Keys
 from windfix_core.messages import MessageSink
+from windfix_core.outputs.delivery import Outbox
 from windfix_core.project import Project, TakenIn
 from windfix_core.times import Span
 from windfix_pipeline.instance.names import TRIGGER_TAG
 from windfix_pipeline.runs.alerts import Alerts
+from windfix_pipeline.runs.journal import log_info
 from windfix_pipeline.runs.planning import PlannedRun, due_for_runs, plan_runs
 from windfix_pipeline.runs.recovery import is_from_command, marked, recover
 
@@ -81,3 +84,9 @@ def turn_of_run(project: Project, run: "DagsterRun", say: MessageSink) -> Iterat
         alerts = Alerts(project, say)
         if alerts.last_failure() and not turn.plan().runs:
             alerts.up_to_date()
+
+
+def deliver(outbox: Outbox, issues: list[datetime], run: "DagsterRun") -> None:
+    for file in outbox.deliver(issues):
+        if not is_from_command(run):  # That has a progress bar, and a summary.
+            log_info(f"Delivered {file}")

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from windfix_core.arrays import Grid
 from windfix_core.features.inputs import build_inputs
 from windfix_core.features.labels import residual_labels
-from windfix_core.quality.neighbours import choose_neighbours
 from windfix_core.features.sequences import split_in_time
 from windfix_core.features.stitching import stitch
+from windfix_core.quality.neighbours import choose_neighbours
 from windfix_core.settings.model import Settings, Station
 from windfix_core.times import HOUR
 

@@ -14,12 +14,15 @@ from windfix_core.chain.stages.forecast import CorrectedForecasts, Verification
 from windfix_core.chain.stages.fusion import FusionWeights
 from windfix_core.chain.stages.models import AnomalyModel, DirectionModel, MemberModel, SpreadModel
 from windfix_core.chain.stages.predictions import AnomalyPredictions, MemberPredictions, RefittedPredictions
+from windfix_core.chain.stages.screening import QualityControl, SensorPairs
 
 
 def make_stages(calendar: Calendar) -> dict[str, Stage]:
     stages = [
         RawForecasts(calendar),
         Observations(calendar),
+        SensorPairs(calendar),
+        QualityControl(calendar),
         WarmupInputs(calendar),
         ResidualLabels(calendar),
     ]

@@ -34,10 +34,9 @@ class ModelChoice(Stage):
         return self.model.keys()
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        before = self.settings.anchor(key - TICK)
         # A whole period, however young the project: over a day or two, raw can win by chance.
         since = Span(key - self.settings.training.every, key - TICK)
-        return {self.model.name: Span(before, key), self.model.inputs: since, names.LABELS: since}
+        return {self.model.name: self.calendar.candidates(key), self.model.inputs: since, names.LABELS: since}
 
     def settings_used(self, key: datetime) -> Any:
         return self.model.settings_used(key)

@@ -11,6 +11,7 @@ from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.view import View
 from windfix_core.features.inputs import LOOK_BACK, build_inputs, feature_names
 from windfix_core.features.labels import residual_labels
+from windfix_core.intake.aliases import without_aliases
 from windfix_core.quality import readings
 from windfix_core.quality.alignment import align
 from windfix_core.store import names
@@ -19,7 +20,13 @@ from windfix_core.tables import ALIGNED
 from windfix_core.times import Span, midnight, show_time
 
 
-class RawForecasts(Stage):
+class _Received(Stage):
+    @cached_property
+    def aliases(self) -> dict[str, str]:
+        return self.settings.aliases()
+
+
+class RawForecasts(_Received):
     """Another source may run on another cycle, so a partition takes all issues since the one before."""
 
     name, refresh = names.RAW, Refresh.ALWAYS
@@ -31,13 +38,16 @@ class RawForecasts(Stage):
     def reads(self, key: datetime) -> dict[str, Span]:
         return {names.RECEIVED["forecasts"]: Span(self.calendar.cycle.before(key) + TICK, key)}
 
+    def settings_used(self, key: datetime) -> Any:
+        return self.aliases or None
+
     def compute(self, view: View) -> Result:
-        table = view.read(names.RECEIVED["forecasts"])
+        table = without_aliases(view.read(names.RECEIVED["forecasts"]), "forecasts", self.aliases)
         sources = table.source.value_counts().to_dict()
         return Result(table, {"stations": table.station.nunique(), "rows_by_source": sources})
 
 
-class Observations(Stage):
+class Observations(_Received):
     """A partition ends at its issue's cutoff, so observations that come on time change no earlier one."""
 
     name, refresh = names.OBSERVATIONS, Refresh.ALWAYS
@@ -55,12 +65,11 @@ class Observations(Stage):
 
     @cached_property
     def _used(self) -> str:
-        return digest_values(
-            self.settings.model_dump(include={"quality", "alignment"}), self.calendar.cycle.step
-        )
+        used = self.settings.model_dump(include={"quality", "alignment"})
+        return digest_values(used | self.aliases, self.calendar.cycle.step)
 
     def compute(self, view: View) -> Result:
-        table = view.read(names.RECEIVED["observations"])
+        table = without_aliases(view.read(names.RECEIVED["observations"]), "observations", self.aliases)
         table = table.assign(quality=readings.judge(table, self.settings.quality))
         table = align(table.astype({"quality": "str"}), self.calendar.cycle, self.settings.alignment)
         table = table[
@@ -91,8 +100,10 @@ class WarmupInputs(Stage):
 
     @cached_property
     def _used(self) -> str:
-        used = {"primary", "observation_delay", "warmup", "history", "stations", "predictors"}
-        return digest_values(self.settings.model_dump(include=used), self.settings.issues.step)
+        used = self.settings.model_dump(
+            include={"primary", "observation_delay", "warmup", "history", "predictors"}
+        )
+        return digest_values(used | {"stations": self.settings.places()}, self.settings.issues.step)
 
     def compute(self, view: View) -> Result:
         observations = readings.accepted(view.read(names.OBSERVATIONS))

@@ -15,8 +15,9 @@ from windfix_core.chain.stages.models import DirectionModel, Model, SpreadModel,
 from windfix_core.chain.view import View
 from windfix_core.fusion.distribution import DECILES, warning_column
 from windfix_core.fusion.issues import MOST_ISSUES, fuse_issues
-from windfix_core.fusion.members import METHODS, Members, fuse
+from windfix_core.fusion.members import DOUBTED_ISSUE, GUARDED, METHODS, Members, fuse
 from windfix_core.fusion.spread import Spread
+from windfix_core.quality.doubts import in_doubted_issue
 from windfix_core.store import names
 from windfix_core.tables import CASE
 from windfix_core.times import Span
@@ -26,7 +27,7 @@ Answer = TypeVar("Answer")
 
 
 class CorrectedForecasts(Stage):
-    name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 2
+    name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 3
     asset = Asset("forecasts", "The fused forecast, as issued.")
 
     def __init__(self, direction: DirectionModel, spread: SpreadModel) -> None:
@@ -38,9 +39,9 @@ class CorrectedForecasts(Stage):
         for _ in range(MOST_ISSUES - 1 if self.settings.fusion.issues == "weighted" else 0):
             first = self.calendar.cycle.before(first)
         issues = Span(first, key)
-        models = dict.fromkeys([self.direction.name, self.spread.name], only(self.settings.anchor(key)))
-        members = member_reads(self.settings, issues, key)
-        return {names.INPUTS: only(key), **members, names.ANOMALY: issues, **models}
+        models = dict.fromkeys([self.direction.name, self.spread.name], only(self.calendar.anchor(key)))
+        members = member_reads(self.calendar, issues, key)
+        return {names.INPUTS: only(key), names.DOUBTS: only(key), **members, names.ANOMALY: issues, **models}
 
     def settings_used(self, key: datetime) -> Any:
         return self.settings.triggers()
@@ -50,6 +51,15 @@ class CorrectedForecasts(Stage):
         leads = inputs[leads_of(inputs)].reset_index(drop=True)
         members, fused = self._fused(view, leads)
         forecast, notes = fuse(leads, members.speeds, fused), dict[str, Any]()
+        refused = self._ask(
+            view, self.spread, lambda model, _: model.guard.refuses(leads, forecast["speed"]), notes
+        )
+        if refused is not None:
+            forecast["speed"] = np.where(refused, forecast["raw_speed"], forecast["speed"])
+            forecast["method"] = np.where(refused, GUARDED, forecast["method"])
+            fused = np.where(refused, np.nan, fused)
+        is_doubted = in_doubted_issue(leads, view.doubts, self.settings.primary)
+        forecast["method"] = np.where(is_doubted, DOUBTED_ISSUE, forecast["method"])
         leads = leads.assign(first_stage=fused, disagreement=members.disagreement())
         speed, triggers = forecast["speed"], self.settings.triggers()
 
@@ -71,12 +81,16 @@ class CorrectedForecasts(Stage):
         notes |= {f"weight_{name}": weight for name, weight in members.mean_weights().items()}
         notes["mean_correction"] = float(np.mean(speed - forecast["raw_speed"]))
         notes |= {f"warnings_{limit:g}": int(forecast[warning_column(limit)].sum()) for limit in triggers}
-        return Result(pd.DataFrame(forecast), notes)
+        return Result(pd.DataFrame(forecast), notes, facts={"doubted": True} if is_doubted.any() else {})
 
     def _fused(self, view: View, leads: pd.DataFrame) -> tuple[Members, Floats]:
         """This issue's members, and the speed after the anomaly corrector and any fusion of issues."""
         by_issue, cases = list[Floats](), leads[[*CASE, "raw_speed"]]
         for issue in view.keys(names.ANOMALY):
+            if issue < view.issue_time and any(
+                doubt.is_about(self.settings.primary, issue) for doubt in view.doubts
+            ):
+                continue
             rows = cases.assign(issue_time=pd.Timestamp(issue).as_unit("us"))
             members = read_members(view, rows, self.settings, issue=issue)
             correction = column_for(rows, view.read(names.ANOMALY, issue=issue), "correction")
@@ -91,7 +105,7 @@ class CorrectedForecasts(Stage):
         notes: dict[str, Any],
     ) -> Answer | None:
         """None if there is no such model, or it fails: the forecast goes out all the same."""
-        anchor = self.settings.anchor(view.issue_time)
+        anchor = self.calendar.anchor(view.issue_time)
         folder, about = view.model(model.name, anchor)
         try:
             if folder:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Refresh, Result, Stage, only
 from windfix_core.chain.stages.joins import column_for, leads_of
 from windfix_core.chain.view import View
@@ -45,11 +46,12 @@ class FusionWeights(Stage):
         return Result(pd.DataFrame({"member": members, "weight": weights}))
 
 
-def member_reads(settings: Settings, issues: Span, key: datetime) -> dict[str, Span]:
+def member_reads(calendar: Calendar, issues: Span, key: datetime) -> dict[str, Span]:
     """What a stage declares to call `read_members` for these issues, with the weights in force at `key`."""
+    settings = calendar.settings
     reads = dict.fromkeys(map(names.asset_of, settings.correctors.enabled), issues)
     if settings.fusion.members == "learned":
-        reads[names.WEIGHTS] = only(settings.anchor(key))
+        reads[names.WEIGHTS] = only(calendar.anchor(key))
     return reads
 
 

@@ -24,6 +24,7 @@ from windfix_core.settings.correctors import MemberSettings
 from windfix_core.settings.second_stage import SpreadSettings
 from windfix_core.settings.section import Section
 from windfix_core.store import names
+from windfix_core.tables import CASE
 from windfix_core.times import HOUR, Span
 
 log = logging.getLogger(__name__)
@@ -122,7 +123,7 @@ class DirectionModel(Model):
 
     def compute(self, view: View) -> Result:
         # Many sites have no vane, and the labels are far quicker to read than the inputs.
-        labels = view.read(names.LABELS, columns=["valid_time", "observed_direction"])
+        labels = view.read(names.LABELS, columns=[*CASE, "observed_direction"])
         if labels.empty or labels.observed_direction.isna().all():
             return Result(model={}, notes={"no_model": "no direction has been observed"})
         return super().compute(view)
@@ -132,7 +133,7 @@ class SecondStageModel(Model):
     """It learns from the members' stored predictions, which are all out of sample."""
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        return super().reads(key) | member_reads(self.settings, self.calendar.training_window(key), key)
+        return super().reads(key) | member_reads(self.calendar, self.calendar.training_window(key), key)
 
     def examples(self, view: View) -> pd.DataFrame:
         rows = super().examples(view)

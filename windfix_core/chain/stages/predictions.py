@@ -34,7 +34,7 @@ class _Predictions(Stage):
         self.name, self.model = names.asset_of(model.corrector), model
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        return {self.model.inputs: only(key), self.model.name: only(self.settings.anchor(key))}
+        return {self.model.inputs: only(key), self.model.name: only(self.calendar.anchor(key))}
 
     def settings_used(self, key: datetime) -> Any:
         return self.model.kind.version
@@ -63,7 +63,7 @@ class _Predictions(Stage):
 
     def in_force(self, view: View) -> tuple[datetime, str, dict[str, Any]]:
         """The model's anchor, its folder or "" if there is no model, and notes on it."""
-        anchor = self.settings.anchor(view.issue_time)
+        anchor = self.calendar.anchor(view.issue_time)
         return anchor, *view.model(self.model.name, anchor)
 
     def inputs(self, view: View) -> pd.DataFrame:
@@ -79,15 +79,15 @@ class MemberPredictions(_Predictions):
         self.asset = Asset("correctors", model.parameters.__doc__ or model.corrector)
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        anchor = self.settings.anchor(key)
+        anchor = self.calendar.anchor(key)
         return {
             self.model.inputs: only(key),
-            self.model.name: Span(self.settings.anchor(anchor - TICK), anchor),
+            self.model.name: self.calendar.candidates(anchor),
             names.choices_of(self.model.corrector): only(anchor),
         }
 
     def in_force(self, view: View) -> tuple[datetime, str, dict[str, Any]]:
-        choices, newest = names.choices_of(self.model.corrector), self.settings.anchor(view.issue_time)
+        choices, newest = names.choices_of(self.model.corrector), self.calendar.anchor(view.issue_time)
         chosen, why = view.values(choices, "anchor"), view.notes(choices, newest)
         anchor = as_utc(chosen[0]) if chosen else newest
         folder, notes = view.model(self.model.name, anchor)
@@ -126,7 +126,7 @@ class AnomalyPredictions(_Predictions):
     asset = Asset("correctors", "An SVR for what the members get wrong in unusual winds.")
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        return super().reads(key) | member_reads(self.settings, only(key), key)
+        return super().reads(key) | member_reads(self.calendar, only(key), key)
 
     def inputs(self, view: View) -> pd.DataFrame:
         rows = super().inputs(view)

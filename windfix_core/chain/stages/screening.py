@@ -1,0 +1,94 @@
+"""Which observations and issues are doubted at each issue."""
+
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+from windfix_core.chain.calendar import TICK
+from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
+from windfix_core.chain.view import View
+from windfix_core.quality.describing import in_words
+from windfix_core.quality.doubts import ISSUES, Doubt, as_table
+from windfix_core.quality.pairs import make_pairs
+from windfix_core.quality.readings import GOOD
+from windfix_core.quality.screening import operators_word, screen
+from windfix_core.quality.sensors import LOOK_BACK
+from windfix_core.store import names
+from windfix_core.store.digests import digest_values
+from windfix_core.tables import ALIGNED
+from windfix_core.times import DAY, EARLIEST, Span
+
+# How far back an issue may be that a reading or another issue is compared with.
+_REACH = 2 * DAY
+_MOST_SHOWN = 20
+
+
+class SensorPairs(Stage):
+    """Small, so that each issue's screening can read two months of them."""
+
+    name, refresh, judges = names.PAIRS, Refresh.WHEN_NEEDED, True
+
+    def keys(self) -> list[datetime]:
+        return self.calendar.observation_slots
+
+    def reads(self, key: datetime) -> dict[str, Span]:
+        since = self.settings.cutoff(self.calendar.cycle.before(key))
+        return {names.OBSERVATIONS: only(key), names.RAW: Span(since - _REACH, key)}
+
+    def settings_used(self, key: datetime) -> Any:
+        return self.settings.primary
+
+    def compute(self, view: View) -> Result:
+        readings, forecasts = view.read(names.OBSERVATIONS), view.read(names.RAW)
+        if len(forecasts):
+            forecasts = forecasts[forecasts.source == self.settings.primary]
+        # A flat line is rejected already, but it shows where its fault began.
+        return Result(make_pairs(forecasts, readings[readings.quality.isin([GOOD, ALIGNED, "flat"])]))
+
+
+class QualityControl(Stage):
+    """Each partition goes on from the one before, so that no fault becomes normal by lasting."""
+
+    name, refresh, judges = names.DOUBTS, Refresh.ALWAYS, True
+    asset = Asset("inputs", "The sensors and issues that are doubted, and left out of all that follows.")
+
+    def reads(self, key: datetime) -> dict[str, Span]:
+        before = self._before(key)
+        return {
+            names.RAW: Span(min(before, key - _REACH), key),
+            names.PAIRS: Span(key - LOOK_BACK, key),
+            self.name: only(before),
+        }
+
+    def settings_used(self, key: datetime) -> Any:
+        return self._used, self._before(key), operators_word(key, self.settings)
+
+    @cached_property
+    def _used(self) -> str:
+        settings = self.settings
+        return digest_values(settings.primary, settings.quality.calm, settings.places())
+
+    def compute(self, view: View) -> Result:
+        key, before = view.issue_time, view.doubts
+        unjudged = Span(self._before(key) + TICK, key)
+        doubts = screen(before, view.read(names.RAW), view.read(names.PAIRS), unjudged, self.settings)
+        sensors = [
+            doubt for doubt in doubts if doubt.subject != ISSUES and doubt.covers(self.settings.cutoff(key))
+        ]
+        issues = [
+            doubt for doubt in doubts if doubt.subject == ISSUES and (doubt.last or key) >= unjudged.first
+        ]
+        notes: dict[str, Any] = {"doubted_sensors": len(sensors), "doubted_issues": len(issues)}
+        if sensors or issues:
+            notes["doubts"] = ". ".join(map(in_words, (issues + sensors)[:_MOST_SHOWN])) + "."
+        return Result(as_table(doubts), notes, facts=_newly_doubted(doubts, before))
+
+    def _before(self, key: datetime) -> datetime:
+        return self.calendar.newest_issue(key - TICK) or self.calendar.cycle.before(key)
+
+
+def _newly_doubted(doubts: list[Doubt], before: list[Doubt]) -> dict[str, str]:
+    """From when on readings are doubted that were believed before. Models that saw them must go."""
+    known = {(doubt.subject, doubt.station, doubt.first) for doubt in before}
+    new = [d for d in doubts if d.subject != ISSUES and (d.subject, d.station, d.first) not in known]
+    return {"doubted_from": min(doubt.first or EARLIEST for doubt in new).isoformat()} if new else {}

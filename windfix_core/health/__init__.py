@@ -1,0 +1,1 @@
+"""Checks of how a project is doing now. The UI, `windfix status` and the webhook all go by these."""

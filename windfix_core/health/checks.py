@@ -1,0 +1,90 @@
+"""The list of checks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from windfix_core.errors import WindfixError
+from windfix_core.health import feeds, forecasts, sensors
+from windfix_core.health.state import Finding, Health
+from windfix_core.settings.model import Settings
+from windfix_core.store import names
+
+
+@dataclass(frozen=True)
+class Check:
+    asset: str
+    name: str
+    description: str
+    find: Callable[[Health], Finding]
+    critical: bool = False
+
+    def level(self, finding: Finding) -> str:
+        if finding.passed:
+            return "ok"
+        return "critical" if self.critical and not finding.is_mild else "warning"
+
+
+def _check(
+    asset: str, find: Callable[[Health], Finding], description: str, *, critical: bool = False
+) -> Check:
+    return Check(asset, find.__name__, description, find, critical)
+
+
+def checks_for(settings: Settings) -> list[Check]:
+    models = map(names.asset_of, [*settings.correctors.enabled, "anomaly"])
+    accepted = "The newest training neither failed nor gave a plainly worse model."
+    return [
+        _check(names.RAW, feeds.settings_load, "windfix.toml can be used.", critical=True),
+        _check(names.RAW, feeds.files_readable, "No input file is set aside, and no row left out."),
+        _check(names.RAW, feeds.issues_complete, "No recent issue is missing, unusable or incomplete."),
+        _check(names.RAW, feeds.issues_on_cycle, "No recent issue is at a time that has no partition."),
+        _check(
+            names.OBSERVATIONS, sensors.observations_fresh, "Each observed station has recent good values."
+        ),
+        _check(names.OBSERVATIONS, sensors.observations_not_stuck, "No sensor keeps repeating one value."),
+        _check(names.OBSERVATIONS, sensors.observations_agree, "They fit the forecasts' clock and unit."),
+        _check(names.DOUBTS, sensors.sensors_plausible, "Each sensor reads about what is expected of it."),
+        _check(
+            names.DOUBTS,
+            feeds.issues_plausible,
+            "No recent issue is flat, rescaled or a copy.",
+            critical=True,
+        ),
+        *(
+            Check(name, "model_accepted", accepted, partial(forecasts.model_accepted, asset=name))
+            for name in models
+        ),
+        _check(
+            names.CORRECTED,
+            forecasts.issue_on_time,
+            "The last issue past its deadline is corrected.",
+            critical=True,
+        ),
+        _check(
+            names.CORRECTED,
+            forecasts.stations_matched,
+            "Observed stations have forecasts, and few are raw.",
+            critical=True,
+        ),
+        _check(names.CORRECTED, forecasts.no_fallback, "The newest forecast uses no fallback."),
+        _check(
+            names.VERIFICATION,
+            forecasts.better_than_raw,
+            "Lately, corrected is no worse than raw.",
+            critical=True,
+        ),
+    ]
+
+
+def checks_to_alert(settings: Settings) -> list[Check]:
+    """Those that `alerts.on_checks` chooses."""
+    checks, chosen = checks_for(settings), settings.alerts.on_checks
+    if chosen == "all":
+        return checks
+    known = dict.fromkeys(check.name for check in checks)
+    if unknown := [name for name in chosen if name not in known]:
+        raise WindfixError(
+            f'alerts.on_checks: there is no check "{unknown[0]}". Choose from {", ".join(known)}.'
+        )
+    return [check for check in checks if check.name in chosen]

@@ -1,0 +1,87 @@
+"""Checks of the observations."""
+
+from datetime import timedelta
+
+from windfix_core.health.state import Finding, Health
+from windfix_core.intake.aliases import likely_matches
+from windfix_core.messages import listed
+from windfix_core.quality import agreement, readings
+from windfix_core.quality.alignment import align
+from windfix_core.quality.describing import in_words
+from windfix_core.quality.doubts import ISSUES, believed_observations, in_doubted_issue
+from windfix_core.times import DAY, Span, show_time
+
+_COMPARED = 30 * DAY
+
+
+def observations_fresh(health: Health) -> Finding:
+    settings, calendar, stations = health.settings, health.calendar, health.observed_stations
+    since = settings.cutoff(health.newest) - settings.alerts.stale_after
+    good = readings.accepted(align(health.observations, calendar.cycle, settings.alignment))
+    good = good[good.time >= since]
+    if stale := sorted(stations - set(good.station)):
+        strangers = sorted(set(good.station) - health.forecast_stations)
+        advice = alias_advice(likely_matches(stale, strangers)) or "Look at the sensor and its feed."
+        return Finding(
+            False, f"No good observation since {show_time(since)} at {listed(stale)}.", advice, stale
+        )
+    if stations:
+        off_step = (good.time - calendar.last_valid_time(health.newest)) % calendar.cycle.step
+        if odd := sorted(stations - set(good.station[off_step == timedelta(0)])):
+            text = (
+                f"Since {show_time(since)}, no observation is near a forecast's valid time at {listed(odd)}."
+            )
+            return Finding(False, text, "Raise alignment.within.", odd)
+    return Finding(True, "No station's observations are late.")
+
+
+def observations_not_stuck(health: Health) -> Finding:
+    last = health.observations.drop_duplicates("station", keep="last")
+    last = last[(last.quality == "flat") & last.station.isin(health.observed_stations)]
+    if stuck := [f"{row.station} ({row.speed:g} m/s at {show_time(row.time)})" for row in last.itertuples()]:
+        advice = "Look at the sensor. Its values are left out."
+        return Finding(False, f"Stuck at one value: {listed(stuck)}.", advice, last.station.tolist())
+    return Finding(True, "No sensor is stuck.")
+
+
+def observations_agree(health: Health) -> Finding:
+    """It finds what was wrong from the start. What has gone wrong since is doubted, and not looked at here."""
+    settings, span = health.settings, Span(health.newest - _COMPARED)
+    stations = agreement.sample_of(health.observed_stations)
+    forecasts = health.received("forecasts", span, stations)
+    forecasts = forecasts[forecasts.source == settings.primary]
+    forecasts = forecasts[~in_doubted_issue(forecasts, health.doubts, settings.primary)]
+    observations = believed_observations(health.received("observations", span, stations), health.doubts)
+    if doubts := agreement.doubts(forecasts, observations, unit_ratio=settings.alerts.unit_ratio):
+        where = f"In the {_COMPARED.days} days up to {show_time(health.newest)}, at {listed(stations, 3)}:"
+        return Finding(False, " ".join([where, *doubts]))
+    return Finding(True, "There is no sign of a wrong time zone or unit.")
+
+
+def sensors_plausible(health: Health) -> Finding:
+    doubts = [
+        doubt
+        for doubt in health.doubts
+        if doubt.subject != ISSUES
+        and doubt.is_fault
+        and not doubt.last
+        and doubt.station in health.forecast_stations
+    ]
+    if not doubts:
+        return Finding(True, "No sensor is doubted.")
+    advice = (
+        "Those readings are left out until they are sound again. Look at the sensor. "
+        "If the station has really changed, set changed under [stations.ID]."
+    )
+    return Finding(False, f"{listed(map(in_words, doubts))}.", advice, [doubt.station for doubt in doubts])
+
+
+def alias_advice(matches: dict[str, str]) -> str:
+    """`matches` has the likely new id of each station."""
+    if not matches:
+        return ""
+    (name, other), *_ = matches.items()
+    guesses = listed(f"{other} for {name}" for name, other in matches.items())
+    return (
+        f'Is there a new id: {guesses}? Then set aliases = ["{other}"] under [stations."{name}"], for each.'
+    )

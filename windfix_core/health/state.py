@@ -1,0 +1,127 @@
+"""What the checks look at, each part read once, and what they answer with."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windfix_core.chain.builder import Builder
+from windfix_core.chain.calendar import TICK, keys_in
+from windfix_core.intake.aliases import without_aliases
+from windfix_core.intake.manifest import Manifest
+from windfix_core.quality import readings
+from windfix_core.quality.doubts import Doubt, newest_doubts, scorable
+from windfix_core.store import names
+from windfix_core.tables import CASE, SCHEMAS, at_stations
+from windfix_core.times import DAY, Span, midnight
+from windfix_core.verification.scores import rmse
+
+RECENT = 3 * DAY
+
+
+@dataclass(frozen=True)
+class Finding:
+    passed: bool
+    text: str
+    advice: str = ""
+    subjects: Collection[str] = ()
+    """The stations, files or issues at fault. A new one is a new incident."""
+    is_mild: bool = False
+    """True makes a critical check's failure a warning: the newest forecast can be used."""
+
+    @property
+    def message(self) -> str:
+        return f"{self.text} {self.advice}".strip()
+
+
+@dataclass(frozen=True)
+class Skill:
+    issues: int
+    cases: int
+    rmse: float
+    rmse_raw: float
+
+
+class Health:
+    def __init__(self, builder: Builder, *, settings_problem: str = "") -> None:
+        """`settings_problem` is why windfix.toml does not load, if the builder has earlier settings."""
+        self.settings_problem = settings_problem
+        self.settings, self.store, self.calendar = builder.settings, builder.store, builder.calendar
+        self.newest = max(self.calendar.issues, default=self.calendar.cycle.start)
+        self.recent = Span(self.newest - RECENT)
+        self._aliases = self.settings.aliases()
+
+    @cached_property
+    def manifest(self) -> Manifest:
+        return Manifest(self.store)
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        return newest_doubts(self.store)
+
+    @cached_property
+    def forecast(self) -> pd.DataFrame | None:
+        """The newest that was issued."""
+        issued = self.store[names.CORRECTED]
+        return issued.frame(max(issued.records)) if issued.records else None
+
+    @cached_property
+    def recent_cases(self) -> pd.DataFrame:
+        """The verified cases of `alerts.skill_window`, without those that are doubted."""
+        stored, columns = self.store[names.VERIFICATION], [*CASE, "speed", "raw_speed", "observed"]
+        keys = keys_in(sorted(stored.records), Span(self.newest - self.settings.alerts.skill_window + TICK))
+        if not (parts := [stored.read(key).select(columns) for key in keys if stored.records[key].rows]):
+            return pd.DataFrame(columns=columns)
+        return scorable(pa.concat_tables(parts).to_pandas(), self.doubts, self.settings.primary)
+
+    @cached_property
+    def recent_skill(self) -> Skill | None:
+        return skill_of(self.recent_cases)
+
+    @cached_property
+    def observations(self) -> pd.DataFrame:
+        """Those around the newest issue, with their quality. Each station's are oldest first."""
+        settings = self.settings
+        stale = settings.cutoff(self.newest) - settings.alerts.stale_after
+        table = self.received("observations", Span(midnight(stale - readings.look_back(settings.quality))))
+        return table.assign(quality=readings.judge(table, settings.quality))
+
+    @cached_property
+    def forecast_stations(self) -> set[str]:
+        """Those of the newest issue."""
+        return self.stations_of(self.newest) if self.calendar.issues else set()
+
+    @cached_property
+    def ever_observed(self) -> set[str]:
+        return {self._aliases.get(name, name) for name in self.manifest.stations("observations")}
+
+    @property
+    def observed_stations(self) -> set[str]:
+        return self.forecast_stations & self.ever_observed
+
+    def stations_of(self, issue: datetime) -> set[str]:
+        rows = self.store[names.RECEIVED["forecasts"]].read(issue)
+        ids = rows["station"].filter(pc.equal(rows["source"], self.settings.primary)).unique().to_pylist()
+        return {self._aliases.get(name, name) for name in ids}
+
+    def received(self, kind: str, span: Span, stations: list[str] | None = None) -> pd.DataFrame:
+        """Rows up to a day after the newest issue."""
+        stored = self.store[names.RECEIVED[kind]]
+        keys = keys_in(sorted(stored.records), Span(span.first, min(span.last, self.newest + DAY)))
+        parts = [stored.read(key).select(SCHEMAS[kind].names) for key in keys]
+        if stations is not None:
+            ids = stations + [alias for alias, name in self._aliases.items() if name in stations]
+            parts = [at_stations(rows, ids) for rows in parts]
+        table = pa.concat_tables([SCHEMAS[kind].empty_table(), *parts]).to_pandas()
+        return without_aliases(table, kind, self._aliases)
+
+
+def skill_of(cases: pd.DataFrame) -> Skill | None:
+    if cases.empty:
+        return None
+    errors = (rmse(cases[column], cases.observed) for column in ("speed", "raw_speed"))
+    return Skill(cases.issue_time.nunique(), len(cases), *errors)

@@ -1,0 +1,33 @@
+"""The last settings that loaded. With a broken windfix.toml they keep the UI and the alerts up, but run nothing."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from windfix_core.errors import WindfixError
+from windfix_core.project import Project
+from windfix_core.settings.file import FILE_NAME, load_settings
+from windfix_core.store.files import write_atomically
+
+
+class Opened(NamedTuple):
+    project: Project
+    problem: str = ""
+    """Why its own settings do not load."""
+
+
+def open_or_recall(folder: str | Path) -> Opened:
+    try:
+        project = Project(folder)
+    except WindfixError as error:
+        try:
+            settings = load_settings(Path(folder).expanduser() / "dagster")
+        except WindfixError:
+            raise error from None
+        return Opened(Project(folder, settings=settings), str(error))
+    own, copy = project.folder / FILE_NAME, project.dagster_home / FILE_NAME
+    with suppress(OSError):
+        if project.dagster_home.exists() and not (copy.exists() and copy.read_bytes() == own.read_bytes()):
+            write_atomically(copy, own.read_bytes())
+            copy.chmod(own.stat().st_mode)  # It may hold the webhook's secret.
+    return Opened(project)
