@@ -35,7 +35,7 @@ def to_arrow(table: pd.DataFrame) -> pa.Table:
 
 def _array(values: Any) -> pa.Array:
     if isinstance(values, pd.arrays.DatetimeArray) and values.tz:
-        return pa.array(values.asi8, pa.timestamp(values.unit, "UTC"))
+        return pa.array(values.asi8, pa.timestamp(values.unit, "UTC"), mask=values.isna())
     if isinstance(values, pd.arrays.NumpyExtensionArray):
         values = np.asarray(values)
     return pa.array(values, from_pandas=True)

@@ -144,11 +144,14 @@ class Site:
         self.said = done.err
         return json.loads(done.out)
 
-    def build(self, issues=slice(None)):
+    def build(self, issues=slice(None), redo=False):
         """The verified forecasts of some issues, made without Dagster where only the numbers matter."""
         project = Project(self.folder)
         builder = project.take_in(print).builder
-        builder.build({"verification": builder.calendar.issues[issues]})
+        chosen = builder.calendar.issues[issues]
+        builder.build(
+            dict.fromkeys([*RECORDS, "verification"] if redo else ["verification"], chosen), redo=redo
+        )
         return project.read("verification")
 
     def computed(self, *options):

@@ -45,7 +45,7 @@ def observations_not_stuck(health: Health) -> Finding:
 
 
 def observations_agree(health: Health) -> Finding:
-    """It finds what was wrong from the start. What has gone wrong since is doubted, and not looked at here."""
+    """It finds what was wrong from the start. What went wrong later is doubted, and not looked at here."""
     settings, span = health.settings, Span(health.newest - _COMPARED)
     stations = agreement.sample_of(health.observed_stations)
     forecasts = health.received("forecasts", span, stations)

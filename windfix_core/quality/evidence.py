@@ -19,6 +19,8 @@ ENOUGH = 8.0
 STILL, DROPOUTS, LOW, HIGH, CLOCK, VANE = "still", "dropouts", "low", "high", "clock", "vane"
 _MOST_FOR_REPEATS = 4.0
 """For one block. So a still sensor shows in half a day; any other fault, at 1 a block, in two days."""
+LIGHT_AIR = 1.5
+"""Anemometers need some wind to start, so less than this cannot be read too low."""
 _SAME_SPEED, _SAME_DIRECTION = 0.15, 1.0
 # A calm is odd only where this much wind is expected, and a vane need turn only in this much.
 _BREEZE = 3.0
@@ -62,6 +64,8 @@ class Evidence:
         usual = self._expectation
         shift = usual.level(fault.size * self.expected) - usual.level(self.expected)
         by_day = (self.departures - explained - shift / 2) * shift / usual.daily_spread**2
+        if fault.size < 1:
+            by_day *= self._pairs.forecast >= LIGHT_AIR
         blocks_in_day = 24 * HOUR / max(self._step, BLOCK)
         return self._blocks(by_day / blocks_in_day).clip(-fault.against, 1)
 
@@ -95,7 +99,7 @@ class Evidence:
         past = is_telling & self._past
         # With no past to go by, it is taken to be common.
         usual = ((shows & past).sum(axis=1) + 10 * when_faulty) / (past.sum(axis=1) + 20)
-        usual = usual.clip(0.03, 0.9 * when_faulty)[:, None]
+        usual = usual.clip(0.03, 0.6 * when_faulty)[:, None]
         by_reading = np.where(shows, np.log(when_faulty / usual), np.log((1 - when_faulty) / (1 - usual)))
         readings_in_block = max(BLOCK / self._step, 1)
         weight = np.where(np.isfinite(self._pairs.observed), is_telling, np.nan) * readings_in_block / 2
@@ -103,8 +107,8 @@ class Evidence:
 
     @cached_property
     def _is_breezy(self) -> NDArray[np.bool_]:
-        # Without a past, the station may be well sheltered.
-        return np.where(np.isnan(self.expected), self._pairs.forecast / 2, self.expected) >= _BREEZE
+        # The past may be too short, or a seized sensor's. The station may be well sheltered too.
+        return np.fmax(self.expected, 0.6 * self._pairs.forecast) >= _BREEZE
 
     def _blocks(self, values: Floats) -> Floats:
         return np.nan_to_num(period_means(values, self._pairs.times, BLOCK))

@@ -12,7 +12,21 @@ from numpy.typing import NDArray
 
 from windfix_core.arrays import Floats
 from windfix_core.quality.doubts import DIRECTION, SPEED, Doubt
-from windfix_core.quality.evidence import BLOCK, CLOCK, ENOUGH, FAULTS, SCALES, VANE, Evidence, Fault
+from windfix_core.quality.evidence import (
+    BLOCK,
+    CLOCK,
+    DROPOUTS,
+    ENOUGH,
+    FAULTS,
+    HIGH,
+    LIGHT_AIR,
+    LOW,
+    SCALES,
+    STILL,
+    VANE,
+    Evidence,
+    Fault,
+)
 from windfix_core.quality.expectation import DAY, Expectation, mean_of, period_starts
 from windfix_core.quality.neighbours import among, choose_neighbours
 from windfix_core.quality.pairs import Pairs
@@ -20,6 +34,12 @@ from windfix_core.settings.model import Settings
 
 LOOK_BACK = timedelta(days=60)
 _ENOUGH_TO_END = 4.0
+_FAULTS_OF_LEVEL = [Fault(STILL), *SCALES[:2]]
+_FIRST_SIGNS = {LOW: Fault(LOW, 0.7), HIGH: Fault(HIGH, 1.4), STILL: SCALES[0], DROPOUTS: SCALES[0]}
+# A calm just before a fault tells nothing, and is taken to be part of it.
+_EVEN_CHANCE = 0.01
+_CLEARLY = 0.7
+"""Evidence for each block."""
 # The seasons alone move a sound station's readings by such factors.
 _SOUND_FACTORS = 0.65, 1.5
 _WITNESSES = 3
@@ -52,8 +72,11 @@ def judge_sensors(
     doubts = [trial.reviewed(doubt) for doubt in known]
     if doubts != known:
         trial = _Trial(_SUDDEN, pairs, doubts, believed, settings)
-    doubts += trial.find(issue)
-    return doubts + _Trial(_DRIFT, pairs, doubts, believed, settings).find(issue)
+    new, slow = trial.find(issue), _Trial(_DRIFT, pairs, doubts, believed, settings)
+    # What began before the newest days has tainted the past that it was found against.
+    new = [slow.traced_back(doubt) if doubt.covers(_moment(trial.since)) else doubt for doubt in new]
+    taken = {doubt.station for doubt in new if doubt.subject == SPEED}
+    return doubts + new + [doubt for doubt in slow.find(issue) if doubt.station not in taken]
 
 
 class _Trial:
@@ -68,7 +91,7 @@ class _Trial:
         settings: Settings,
     ) -> None:
         self._search, self._pairs, self._settings = search, pairs, settings
-        self._since = pairs.times[-1] - min(search.days * DAY, search.share * np.ptp(pairs.times))
+        self.since = pairs.times[-1] - min(search.days * DAY, search.share * np.ptp(pairs.times))
         self._rows = {station: row for row, station in enumerate(pairs.stations)}
         self._columns = period_starts(pairs.times, BLOCK)
         self._starts = pairs.times[self._columns] // BLOCK * BLOCK
@@ -80,7 +103,7 @@ class _Trial:
             DIRECTION: self._up_to_last(settled | vane_doubted),
         }
 
-        past = (pairs.times <= self._since) & ~self._doubted
+        past = (pairs.times <= self.since) & ~self._doubted
         self._usual = Expectation.learn(pairs, past)
         for doubt in reversed(known):
             row = self._rows.get(doubt.station)
@@ -99,7 +122,11 @@ class _Trial:
         against = [-self._evidence.of(fault)[self._rows[doubt.station]] * is_after_onset for fault in faults]
         if min(_gathered(each)[-1] for each in against) < _ENOUGH_TO_END:
             return doubt
-        first_sound = max(map(_onset, against))
+        first_sound, row = max(map(_onset, against)), self._rows[doubt.station]
+        # An iced sensor that twitches is no longer still, but it is no better.
+        for other in _FAULTS_OF_LEVEL if doubt.subject == SPEED else ():
+            if self._evidence.of(other)[row, first_sound:].mean() > _CLEARLY:
+                return replace(doubt, cause=other.cause, size=self._size(other, row, first_sound))
         return replace(doubt, last=_moment(self._starts[first_sound] + BLOCK - 1))
 
     def find(self, issue: datetime) -> list[Doubt]:
@@ -107,7 +134,7 @@ class _Trial:
         found: dict[tuple[int, str], tuple[float, Fault, int]] = {}
         for fault in self._search.faults:
             subject = DIRECTION if fault.cause == VANE else SPEED
-            is_closed = self._settled[subject] | (self._starts + BLOCK <= self._since)
+            is_closed = self._settled[subject] | (self._starts + BLOCK <= self.since)
             evidence = np.where(is_closed, 0, self._evidence.of(fault))
             totals = _gathered(evidence)[:, -1]
             for row in np.flatnonzero(totals >= self._search.enough).tolist():
@@ -120,27 +147,43 @@ class _Trial:
             for (row, subject), (_, fault, first) in found.items()
         ]
 
+    def traced_back(self, doubt: Doubt) -> Doubt:
+        """The doubt, from where the readings first leaned that way."""
+        if doubt.cause not in _FIRST_SIGNS or doubt.first is None:
+            return doubt
+        row = self._rows[doubt.station]
+        leaning = self._evidence.of(_FIRST_SIGNS[doubt.cause])[row] + _EVEN_CHANCE
+        first = _onset(np.where(self._settled[SPEED][row], 0, leaning))
+        if first == len(leaning) or self._before(first) >= doubt.first:
+            return doubt
+        return replace(doubt, first=self._before(first), memory=self._memory(row))
+
     def _doubt(self, fault: Fault, subject: str, row: int, first: int, issue: datetime) -> Doubt:
-        size = fault.size
-        if fault in SCALES:
-            observed, expected = self._means(row, first)
-            size = round(observed / expected, 2)
-            # A drift began where the readings first leaned that way.
-            leaning = self._evidence.of(Fault(fault.cause, fault.size**0.5))[row]
-            first = min(first, _onset(np.where(self._settled[SPEED][row], 0, leaning)))
-        onset = _moment(self._starts[first] - BLOCK)  # It may have begun late in the block before.
-        usual = self._usual.of_station(row) if subject == SPEED else {}
-        memory = json.dumps(usual) if usual else ""
-        return Doubt(
-            subject, fault.cause, issue, onset, station=self._pairs.stations[row], size=size, memory=memory
-        )
+        doubt = Doubt(subject, fault.cause, issue, self._before(first), station=self._pairs.stations[row])
+        memory = self._memory(row) if subject == SPEED else ""
+        return self.traced_back(replace(doubt, size=self._size(fault, row, first), memory=memory))
+
+    def _before(self, block: int) -> datetime:
+        """A fault may have begun late in the block before the first that shows it."""
+        return _moment(self._starts[block] - BLOCK)
+
+    def _memory(self, row: int) -> str:
+        usual = self._usual.of_station(row)
+        return json.dumps(usual) if usual else ""
+
+    def _size(self, fault: Fault, row: int, first: int) -> float:
+        if fault not in SCALES:
+            return fault.size
+        observed, expected = self._means(row, first)
+        return round(observed / expected, 2)
 
     def _is_sensors_own(self, fault: Fault, row: int, first: int) -> bool:
         """Whether a change of scale is the sensor's, and not the weather's or the weather model's."""
         observed, expected = self._means(row, first)
         usual, enough = self._usual.observed_mean[row, 0], self._search.enough
         is_slight = _SOUND_FACTORS[0] < observed / expected < _SOUND_FACTORS[1]
-        if is_slight or abs(observed - expected) < self._search.least_change or usual < _SUDDEN.least_change:
+        is_calm = max(observed, expected) < LIGHT_AIR or usual < LIGHT_AIR / 2
+        if is_slight or is_calm or abs(observed - expected) < self._search.least_change:
             return False
         theirs = self._neighbours_departures[row : row + 1, self._columns[first] :]
         has_witnesses = np.isfinite(theirs).mean() > 0.5
@@ -201,5 +244,5 @@ def _onset(evidence: Floats) -> int:
     return int(np.flatnonzero(np.append(0, _gathered(evidence)) == 0)[-1])
 
 
-def _moment(second: int) -> datetime:
+def _moment(second: float) -> datetime:
     return datetime.fromtimestamp(int(second), UTC)

@@ -1,4 +1,4 @@
-"""The last settings that loaded. With a broken windfix.toml they keep the UI and the alerts up, but run nothing."""
+"""The last settings that loaded. They keep the UI and the alerts up, but nothing runs on them."""
 
 from contextlib import suppress
 from pathlib import Path

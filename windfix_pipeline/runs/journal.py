@@ -1,4 +1,4 @@
-"""What an unattended project tells its operator: lines on standard error, for a terminal or a service's log."""
+"""What an unattended project tells its operator, on standard error: a terminal, or a service's log."""
 
 import sys
 from datetime import UTC, datetime

@@ -131,6 +131,10 @@ def test_a_late_secondary_source_makes_no_revision(site, week):
 
 def test_an_issues_cost_does_not_grow_with_the_archive(tmp_path):
     site = Site.create(tmp_path, *tables(days=200), settings={"training.window": "6d"})
+    site.build(slice(-2, -1))
+    built = {name: len(site.store()[name].records) for name in ("warmup_inputs", "residual_labels")}
+    assert max(built.values()) < 70
+    # Quality control has gone through the archive once, and now takes one step.
     computed = site.computed("--from", day(199).date())
-    assert computed["corrected_forecasts"] == 1
-    assert max(computed.values()) < 70
+    assert (computed["corrected_forecasts"], computed["quality_control"]) == (1, 1)
+    assert max(computed.values()) < 4

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from helpers import Site, assert_same, day, scrambled, tables
 
+from windfix_core.quality.doubts import newest_doubts
 from windfix_core.times import HOUR
 
 PRIMARY = ("--primary", "simulated")
@@ -20,14 +21,32 @@ def data():
     forecasts, observations = tables(days=35, stations=3, gaps=True)
     noise = np.random.default_rng(0).normal(0, 1, len(forecasts))
     second = forecasts.assign(source="second", speed=(forecasts.speed + noise).clip(lower=0))
-    return pd.concat([forecasts.assign(gust=1.4 * forecasts.speed - noise), second]), observations
+    forecasts = forecasts.assign(gust=1.4 * forecasts.speed - noise)
+    # Faults: one that ends, one that the models of day 28 learn from, and one found just after ANCHOR.
+    for station, first, last, factor in (
+        ("buoy", 10.3, 13, 0),
+        ("cape", 26.4, 29.5, 3.6),
+        ("farm", 30.6, 99, 0.3),
+    ):
+        is_faulty = (observations.station == f"SIM-{station}") & observations.time.between(
+            day(first), day(last)
+        )
+        observations.loc[is_faulty, "speed"] *= factor
+    forecasts.loc[forecasts.issue_time == day(18), "speed"] *= 3.6
+    second.loc[second.issue_time == day(31), "speed"] = 0.0
+    return pd.concat([forecasts, second]), observations
 
 
 @pytest.fixture(scope="module")
-def backfill(data, tmp_path_factory):
+def backfilled(data, tmp_path_factory):
     site = Site.create(tmp_path_factory.mktemp("backfill"), *data, *PRIMARY, settings=SETTINGS)
     site.run()
-    return site.forecasts()
+    return site
+
+
+@pytest.fixture(scope="module")
+def backfill(backfilled):
+    return backfilled.forecasts()
 
 
 def until(table, issue):
@@ -37,12 +56,25 @@ def until(table, issue):
 def test_every_stage_shapes_the_forecasts_compared_here(backfill):
     last = backfill[backfill.issue_time >= ANCHOR]
     members = last[["speed_linear", "speed_lightgbm", "speed_lstm"]]
-    assert set(last.method) == {"fused"}
+    assert set(last.method[last.station == "SIM-buoy"]) == {"fused"}
     assert (members.sub(last.raw_speed, axis=0).abs().mean() > 0.01).all()
     assert (last.speed - members.mean(axis=1)).abs().max() > 0.05  # The SVR.
     assert (last.direction != last.raw_direction).mean() > 0.9
     assert (last.q90 - last.q10).std() > 0.05
     assert last.warn_9.nunique() == 2
+
+
+def test_the_faults_shape_them_too(backfilled):
+    doubts = newest_doubts(backfilled.store())
+    assert {(doubt.station or doubt.source, doubt.cause) for doubt in doubts} == {
+        ("SIM-buoy", "still"),
+        ("SIM-cape", "high"),
+        ("SIM-farm", "low"),
+        ("simulated", "unit"),
+        ("second", "flat"),
+    }
+    assert [doubt.first < ANCHOR < doubt.found for doubt in doubts if doubt.cause == "low"] == [True]
+    assert {day(29), day(33)} <= set(backfilled.store()["models/lstm"].records)
 
 
 def test_training_in_threads_changes_nothing(tmp_path):

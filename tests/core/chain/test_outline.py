@@ -18,9 +18,14 @@ def test_an_asset_depends_on_what_it_reads_through_tables_that_are_no_assets():
     assert found.upstream_assets("encoder_decoder_corrector") == {
         "raw_forecasts",
         "observations",
+        "quality_control",
         "residual_labels",
     }
-    assert found.upstream_assets("kalman_corrector") == {"warmup_inputs", "residual_labels"}
+    assert found.upstream_assets("kalman_corrector") == {
+        "quality_control",
+        "warmup_inputs",
+        "residual_labels",
+    }
     assert "residual_labels" not in found.upstream_assets("anomaly_corrector")
 
 

@@ -19,11 +19,13 @@ from windfix_pipeline.instance.names import JOB
 from windfix_pipeline.runs import planning
 from windfix_pipeline.runs.alerts import Alerts
 
-PREPARED = {"warmup_inputs", "residual_labels"}
+PREPARED = {"quality_control", "warmup_inputs", "residual_labels"}
 GRAPH = {
     "raw_forecasts": set(),
     "observations": set(),
-    **{name: {"raw_forecasts", "observations"} for name in PREPARED},
+    "quality_control": {"raw_forecasts", "observations"},
+    "warmup_inputs": {"raw_forecasts", "observations", "quality_control"},
+    "residual_labels": {"raw_forecasts", "observations"},
     **dict.fromkeys(RECORDS[:3], PREPARED),
     "anomaly_corrector": {*PREPARED, *RECORDS[:3]},
     "corrected_forecasts": {*PREPARED, *RECORDS[:4]},

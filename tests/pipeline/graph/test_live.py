@@ -19,7 +19,9 @@ LINEAR = {"correctors.enabled": ["linear"]}
 
 def ninth_issue():
     forecasts = tables()[0].query("issue_time == @day(7)")
-    return forecasts.assign(issue_time=day(8), valid_time=forecasts.valid_time + DAY)
+    return forecasts.assign(
+        issue_time=day(8), valid_time=forecasts.valid_time + DAY, speed=forecasts.speed + 0.1
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,23 @@
+"""Quality control walked through daily issues, without a store."""
+
+from helpers import START
+
+from windfix_core.quality.pairs import make_pairs
+from windfix_core.quality.screening import screen
+from windfix_core.quality.sensors import LOOK_BACK
+from windfix_core.settings.model import Settings
+from windfix_core.times import DAY, SECOND, Span
+
+
+def walk(forecasts, observations, *, since=START, every=1, **values):
+    """The doubts after the last issue."""
+    feeds = {kind: [{"path": kind}] for kind in ("forecasts", "observations")}
+    cycle = {"start": START, "hours": [0], "step": "1h"}
+    settings, doubts = Settings(primary="simulated", issues=cycle, **feeds, **values), []
+    pairs = make_pairs(forecasts[forecasts.source == "simulated"], observations)
+    issues = sorted(forecasts.issue_time[forecasts.issue_time >= since].unique())
+    for issue in (each.to_pydatetime() for each in issues[::-every][::-1]):
+        known = pairs[pairs.valid_time.between(issue - LOOK_BACK, settings.cutoff(issue))]
+        recent = forecasts[forecasts.issue_time.between(issue - 2 * DAY, issue)]
+        doubts = screen(doubts, recent, known, Span(issue - DAY + SECOND, issue), settings)
+    return doubts
