@@ -26,8 +26,8 @@ def running(processes):
 
 
 @contextmanager
-def ui(site):
-    """`windfix ui`. Afterwards, Ctrl-C must leave no process."""
+def ui(site, stop=signal.SIGINT):
+    """`windfix ui`. Afterwards, Ctrl-C or another signal must leave no process."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     log = site.folder / "ui.log"
@@ -38,12 +38,13 @@ def ui(site):
     try:
         eventually(lambda: "The UI is at" in log.read_text() or server.poll() is not None)
         server.url = f"http://127.0.0.1:{port}"
+        server.said = log.read_text
         yield server
     finally:
         # Not what follows: a sensor that is cut off in the middle of a tick logs an error.
         print(said := log.read_text())
         family = server.children(recursive=True)
-        server.send_signal(signal.SIGINT)
+        server.send_signal(stop)
         status = server.wait(timeout=120)
     assert (status, running(family)) == (0, [])
     assert "caught an error" not in said

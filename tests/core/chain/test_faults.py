@@ -38,7 +38,9 @@ def test_a_seized_sensor_silences_no_warning_though_a_model_has_learned_from_it(
     notes = faulty.store()["linear_corrector"].notes(day(21))
     assert notes["trained_for"] == "2024-03-22 00:00 UTC"
     assert silent.store()["linear_corrector"].notes(day(21))["trained_for"] == "2024-03-21 00:00 UTC"
-    assert f"{BUOY} is seized, iced or stuck from 2024-03-20" in faulty.complaints()["sensors_plausible"]
+    assert (
+        f"{BUOY} is seized, iced or stuck from 2024-03-19 18:00" in faulty.complaints()["sensors_plausible"]
+    )
     assert faulty.status()["skill"]["cases"] == silent.status()["skill"]["cases"]
 
 

@@ -1,8 +1,13 @@
 """Days in the life of a live project, under the real daemon."""
 
+import configparser
+import re
+import signal
 import socket
+from pathlib import Path
 
 import dagster as dg
+import requests
 from helpers import Site, assert_same, live_tables, windfix
 from servers import eventually, ui, webhook
 
@@ -49,6 +54,12 @@ def test_the_daemon_keeps_a_project_up_to_date(tmp_path):
             eventually(lambda: file(today - DAY) in site.delivered() and runs())
             assert file(today - 2 * DAY) in site.delivered()
             assert file(today) not in site.delivered()
+            assert f"INFO Delivered {site.folder / 'delivered' / file(today - DAY)}" in server.said()
+            assert (
+                "INFO forecasts/first-leads.parquet" in server.said()
+                or "INFO forecasts/missed" in server.said()
+            )
+            assert "WARNING" not in server.said()
             assert site.status()["waiting"] == [f"{today:%Y-%m-%dT%H:%M:%SZ}"]
 
             # A stalled upload is set aside, which the checks show although nothing runs.
@@ -91,6 +102,53 @@ def test_the_daemon_keeps_a_project_up_to_date(tmp_path):
     backfill = Site.create(tmp_path / "backfill", forecasts, observations, settings=LIVE)
     backfill.run()
     assert_same(site.forecasts(), backfill.forecasts())
+
+
+def test_as_a_service_it_follows_the_settings_and_survives_broken_ones(tmp_path):
+    unit = re.search(
+        r"```ini\n(.*?)```", (Path(__file__).parents[3] / "docs/operations.md").read_text(), re.S
+    )
+    service = configparser.ConfigParser()
+    service.read_string(unit[1])
+    assert re.fullmatch(r"\S+/windfix ui \S+", service["Service"]["ExecStart"])
+    assert service["Service"]["KillMode"] == "mixed"  # SIGTERM goes to windfix alone, as it does here.
+
+    forecasts, observations = live_tables(days=4)
+    today = forecasts.issue_time.max()
+    site = Site.create(tmp_path, forecasts[forecasts.issue_time < today], observations, settings=LIVE)
+    site.run()
+    settings = site.folder / "windfix.toml"
+
+    def partitions():
+        query = (
+            '{assetNodeOrError(assetKey: {path: ["corrected_forecasts"]}) {... on AssetNode {partitionKeys}}}'
+        )
+        answer = requests.post(f"{server.url}/graphql", json={"query": query}, timeout=60).json()
+        return answer["data"]["assetNodeOrError"].get("partitionKeys", [])
+
+    def settings_load():
+        key = dg.AssetCheckKey(dg.AssetKey("raw_forecasts"), "settings_load")
+        return instance.get_latest_asset_check_evaluation_record(key).evaluation.passed
+
+    with webhook() as hook, site.instance() as instance:
+        site.set({"alerts.webhook": hook.url, "alerts.on_checks": []})
+        with ui(site, stop=signal.SIGTERM) as server:
+            eventually(partitions)
+            good = settings.read_text()
+            settings.write_text(good + "\nnonsense")
+            eventually(lambda: hook.events() == ["run_failed"] and not settings_load())
+            assert "is not valid TOML" in hook.alerts[0]["text"]
+
+            settings.write_text(good)
+            evening = today - 6 * HOUR
+            site.set({"issues.changes": [{"start": today - DAY, "hours": [0, 18]}]})
+            issue = forecasts[forecasts.issue_time == today - DAY].query("valid_time >= @evening")
+            site.put("evening", forecasts=issue.assign(issue_time=evening, speed=issue.speed + 0.1))
+            site.set({"live.deadline": "0h"})
+            eventually(lambda: to_key(evening) in partitions())
+            assert to_key(evening - DAY) not in partitions()
+            eventually(lambda: any(to_key(evening) in name for name in site.delivered()))
+            assert (server.said().count("is not valid TOML"), server.said().count("Traceback")) == (1, 0)
 
 
 def test_a_busy_port_gets_a_message(week):
