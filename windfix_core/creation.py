@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from windfix_core.errors import WindfixError
+from windfix_core.intake import ensembles
 from windfix_core.intake.file_pass import read_all
 from windfix_core.intake.pending_rows import PendingRows
 from windfix_core.intake.survey import choose_primary, describe, infer_cycle, match_stations
@@ -71,6 +72,7 @@ def create_project(
     doubts = agreement.doubts(own, observed, unit_ratio=settings.alerts.unit_ratio)
     return [
         *describe(settings, forecasts, own, aligned, readings=count),
+        *ensembles.describe(own),
         *(remark for found in passes.values() for remark in found.remarks() + found.rows.duplicates()),
         *unmatched,
         *(f"Warning: {doubt}" for doubt in doubts),
@@ -81,7 +83,7 @@ def _sample(pending: PendingRows, stations: list[str]) -> tuple[pd.DataFrame, in
     """These stations' rows, and the number of all rows."""
     parts, count = [], 0
     for _, rows in pending.partitions():
-        parts.append(at_stations(rows, stations))
+        parts.append(ensembles.with_means(*ensembles.split(at_stations(rows, stations))))
         count += rows.num_rows
     return pa.concat_tables(parts, promote_options="default").to_pandas(), count
 

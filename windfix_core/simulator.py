@@ -61,6 +61,17 @@ def simulate(
     return pd.concat(issues, ignore_index=True)[columns], observations.reset_index(drop=True)
 
 
+def as_ensemble(forecasts: pd.DataFrame, *, members: int, seed: int = 0) -> pd.DataFrame:
+    """Members round a forecast. Some issues are further off than others, and their members further apart."""
+    rng = np.random.default_rng(seed)
+    run = forecasts.groupby(["station", "issue_time"]).ngroup().to_numpy()
+    doubt = rng.uniform(0.2, 2.5, run.max() + 1)[run]
+    centre = forecasts.speed + doubt * _wander(rng, (len(forecasts),), hours=3)
+    speeds = [(centre + doubt * rng.normal(size=len(centre))).clip(lower=0) for _ in range(members)]
+    parts = [forecasts.assign(member=number, speed=speed.round(2)) for number, speed in enumerate(speeds)]
+    return pd.concat(parts, ignore_index=True)
+
+
 def _wander(rng: np.random.Generator, shape: tuple[int, ...], *, hours: float) -> Floats:
     """Noise of variance 1 that remembers about `hours` steps along its last axis."""
     values, kept = rng.normal(size=shape), np.exp(-1 / hours)

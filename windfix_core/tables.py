@@ -24,6 +24,11 @@ ALIGNED = "aligned"
 CASE = ["station", "issue_time", "valid_time"]
 KEYS = {"forecasts": ["source", *CASE], "observations": ["station", "time"]}
 
+MEMBER = "member"
+"""An ensemble's rows have this column as they are read. It is blank in other rows beside them."""
+SPREAD, MEMBER_COUNT = "ensemble_spread", "ensemble_members"
+"""The standard deviation of the members' speeds, and their number, in the one row that stands for them."""
+
 
 def to_arrow(table: pd.DataFrame) -> pa.Table:
     """Far quicker than `Table.from_pandas` on small tables, as it keeps no notes for pandas."""

@@ -15,15 +15,15 @@ REGULAR = {
     "iDirectionIncrementInDegrees": 1.0,
     "jDirectionIncrementInDegrees": 1.0,
 }
-_PARAMETERS = {"u": 131, "v": 132, "t": 130}
+_PARAMETERS = {"u": 131, "v": 132, "t": 130, "speed": 10}
 
 
-def message(name, values, issue, lead=0, *, grid=REGULAR, sample="regular_ll_sfc_grib2", height=10):
-    """`values` is an array, or a function of the nodes' latitudes and longitudes."""
+def message(name, values, issue, lead=0, *, grid=REGULAR, sample="regular_ll_sfc_grib2", height=10, **more):
+    """`values` is an array, or a function of the nodes' latitudes and longitudes. `more` are GRIB keys."""
     handle = eccodes.codes_grib_new_from_samples(sample)
     keys = {"paramId": _PARAMETERS[name], "typeOfLevel": "heightAboveGround", "level": height, "step": lead}
     keys |= {"dataDate": int(f"{issue:%Y%m%d}"), "dataTime": int(f"{issue:%H%M}"), "bitsPerValue": 24}
-    for key, value in (grid | keys).items():
+    for key, value in [*(grid | keys).items(), *more.items()]:
         eccodes.codes_set(handle, key, value)
     if grid:
         eccodes.codes_set_values(handle, np.zeros(grid["Ni"] * grid["Nj"]))

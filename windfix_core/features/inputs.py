@@ -17,7 +17,7 @@ from windfix_core.features.future import Features
 from windfix_core.features.neighbours import among, choose_neighbours
 from windfix_core.features.stitching import stitch
 from windfix_core.settings.model import Settings
-from windfix_core.tables import CASE
+from windfix_core.tables import CASE, SPREAD
 
 LOOK_BACK = timedelta(days=21)
 KNOWN_RESIDUAL = "known_residual"
@@ -94,6 +94,8 @@ def build_inputs(
     features["previous_issue_by_lead_days"] = features["previous_issue"] * features["lead_days"]
     for column in settings.predictors:
         features |= _predictors(column, forecasts, sources, times)
+    if SPREAD in forecasts:
+        features |= _ensemble_spreads(forecasts[SPREAD].to_numpy(float), sources, times)
     features |= _past_and_neighbours(stitched, flow, primary.grid(), observed, stations, issue_time, settings)
     features |= {"warmup": 1.0 * is_warmup, "masked": 1.0 * np.isnan(speed)}
 
@@ -128,6 +130,15 @@ def _predictors(column: str, forecasts: pd.DataFrame, sources: dict[str, Winds],
             newest = _newest(winds, lambda rows: values[rows.row], times)
             features |= future.predictor(f"{PREDICTOR}{name}:{column}", newest, times, usual=usual)
     return features
+
+
+def _ensemble_spreads(values: Floats, sources: dict[str, Winds], times: Seconds) -> Features:
+    """From each source that is an ensemble."""
+    return {
+        f"{SPREAD}:{name}": _newest(winds, lambda rows: values[rows.row], times)
+        for name, winds in sources.items()
+        if np.isfinite(values[winds.row]).any()
+    }
 
 
 def _past_and_neighbours(

@@ -17,7 +17,7 @@ from windfix_core.learning.corrector import Saved, TooFewLabels
 from windfix_core.learning.encoding import Encoding, recency
 from windfix_core.learning.ridge import Ridge, rows_in_spell
 from windfix_core.settings.second_stage import SpreadSettings
-from windfix_core.tables import CASE
+from windfix_core.tables import CASE, SPREAD
 
 _PENALTY, _STEPS = 20.0, 2
 # The situation may change the usual scale by a factor of up to e to this power.
@@ -128,6 +128,7 @@ def _situation(rows: pd.DataFrame) -> pd.DataFrame:
 
     speed, raw = values("first_stage").clip(min=0), values("raw_speed")
     others = ["previous_issue", *(name for name in rows.columns.tolist() if name.startswith("source:"))]
+    ensembles = [name for name in rows.columns.tolist() if name.startswith(f"{SPREAD}:")]
     features = {
         "speed": speed,
         "speed_log": 2 * np.log1p(speed),
@@ -143,6 +144,7 @@ def _situation(rows: pd.DataFrame) -> pd.DataFrame:
         **{name: values(name) / 2 for name in ("heading_east", "heading_north")},
         **{name: values(name) / (raw + 0.5) for name in ("along_east", "along_north")},
         **{name: np.sqrt(np.abs(values(name))) for name in others if not name.endswith("_smoothed")},
+        **{name: 2 * np.log(values(name).clip(min=0) + 0.2) for name in ensembles},
     }
     return pd.DataFrame({**{name: rows[name] for name in CASE}, **features})
 

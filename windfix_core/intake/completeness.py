@@ -6,16 +6,24 @@ from statistics import median_high
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from windfix_core.tables import MEMBER_COUNT, SPREAD
+
 Shape = Mapping[str, int]
 # One short issue among these does not lower the bar, and a lasting change does after two.
 PRECEDENTS = 3
 
 
 def shape_of(issue: pa.Table) -> Shape:
-    columns = {"leads": "valid_time", "stations": "station"}
-    return {name: pc.count_distinct(issue[column]).as_py() for name, column in columns.items()} | {
-        "rows": issue.num_rows
+    shape = {
+        "leads": pc.count_distinct(issue["valid_time"]).as_py(),
+        "stations": pc.count_distinct(issue["station"]).as_py(),
+        "rows": issue.num_rows,
     }
+    if MEMBER_COUNT in issue.column_names and (most := pc.max(issue[MEMBER_COUNT]).as_py()):
+        shape |= {"members": int(most), "members' values": int(pc.sum(issue[MEMBER_COUNT]).as_py())}
+    elif SPREAD in issue.column_names and (spreads := pc.count(issue[SPREAD]).as_py()):
+        shape["spreads"] = spreads
+    return shape
 
 
 def shortfall(shape: Shape, earlier: Sequence[Shape]) -> str:
@@ -24,7 +32,8 @@ def shortfall(shape: Shape, earlier: Sequence[Shape]) -> str:
     >>> shortfall({"leads": 12}, [{"leads": 37}, {"leads": 5}, {"leads": 37}])
     '12 of 37 leads'
     """
-    for name, count in shape.items():
-        if earlier and count < (usual := median_high(other[name] for other in earlier)):
+    for name in dict.fromkeys(name for other in earlier for name in other):
+        count, usual = shape.get(name, 0), median_high(other.get(name, 0) for other in earlier)
+        if count < usual:
             return f"{count} of {usual} {name}"
     return ""

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from windfix_core.errors import WindfixError
+from windfix_core.readers.opening import MAX_FILE
 from windfix_core.readers.paths import find_files
 from windfix_core.settings.feed import Feed
 
@@ -24,6 +25,13 @@ class _Unsettled(Exception):
 
 def problems_in(entries: Mapping[str, Entry]) -> list[str]:
     return [entry["problem"] for entry in entries.values() if "problem" in entry]
+
+
+def _hash(file: Path, size: int) -> str:
+    if size > MAX_FILE:  # It will be refused, so it is not worth the minutes.
+        return f"{size} bytes"
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
 
 
 @dataclass
@@ -110,8 +118,7 @@ class FileList:
         is_settled = age >= self.settle.total_seconds()
         if not (is_settled or moved):
             raise _Unsettled
-        with file.open("rb") as content:
-            identity = {"stamp": stamp, "sha256": hashlib.file_digest(content, "sha256").hexdigest()}
+        identity = {"stamp": stamp, "sha256": _hash(file, status.st_size)}
         # Unless its name gave its station or its time: then the same content says something else.
         for old in (known, {} if moved.get("named", file.name) != file.name else moved):
             if old.get("sha256") == identity["sha256"]:

@@ -14,11 +14,12 @@ from windfix_core.errors import WindfixError
 from windfix_core.intake.file_list import Entry, FileList, ListedFile, problems_in
 from windfix_core.intake.pending_rows import PendingRows
 from windfix_core.intake.remarks import Remarks
-from windfix_core.messages import counted, listed
+from windfix_core.messages import listed
 from windfix_core.readers.completion import issues_of
 from windfix_core.readers.formats import finish, read_file
-from windfix_core.readers.grid.fields import USUAL_LEVEL, WIND, Fields, belong_together, join_fields
-from windfix_core.readers.reading import NoWind, Reading, option
+from windfix_core.readers.grid.fields import USUAL_LEVEL, Fields, belong_together, has_wind
+from windfix_core.readers.grid.joining import join_fields
+from windfix_core.readers.reading import NoWind, OtherName, Reading, option
 from windfix_core.settings.feed import Feed
 from windfix_core.settings.model import Station
 from windfix_core.store.digests import digest_values
@@ -42,6 +43,8 @@ class FilePass:
     predictors: Sequence[str] = ()
     is_lenient: bool = False
     """Whether a file's few bad rows are left out, as in a running project."""
+    spellings: Mapping[str, str] = field(default_factory=dict)
+    """For a station's tidy id, the spelling that the project already stores."""
 
     def __post_init__(self) -> None:
         self.rows = PendingRows(self.kind)
@@ -95,7 +98,9 @@ class FilePass:
 
     def _reading(self, file: ListedFile, feed: Feed) -> Reading:
         feed = feed.model_copy(update={"source": feed.source or self.source})
-        return Reading(file.path, self.kind, feed, self.stations, self.predictors, self.is_lenient)
+        return Reading(
+            file.path, self.kind, feed, self.stations, self.predictors, self.is_lenient, self.spellings
+        )
 
     def _read(self, file: ListedFile) -> Fields | None:
         """A table's rows are kept. A grid's fields are returned, to be joined with those of other files."""
@@ -113,12 +118,19 @@ class FilePass:
         except NoWind as reason:
             self._without_wind.append(str(reason))
             where = " at that height" if file.feed.height else ""
-            reading.remarks[:] = [f"passed over, as it has no wind{where}"]
+            reading.remarks[:] = [f"passed over, as it has no wind{where}", *reading.doubts]
+            if reading.doubts:
+                entry["unusable"] = self._unusable(reading, reading.issue_times, str(reason))
+        except OtherName as reason:
+            self._without_wind.append(str(reason))
+            reading.doubt(f'passed over, as its name does not fit "{file.feed.name_pattern}"')
         except WindfixError as error:
             entry |= {"problem": str(error), "grids": self._for_grids}
             if self.kind == "forecasts":
                 entry["unusable"] = self._unusable(reading, issues_of(reading), str(error))
             reading.remarks.clear()
+            reading.doubts.clear()
+        entry["doubts"] = reading.doubts
         if fields:
             entry |= {"fields": fields.extent(), "grids": self._for_grids}
         if reading.from_name:
@@ -151,6 +163,9 @@ class FilePass:
             reading = self._reading(files[-1], files[-1].feed)
             self.rows.add([_winds(reading, parts)])
             self._remarks.add(files[-1].feed.path, reading.remarks)
+            if reading.doubts:
+                newest = entries[[file.name for file in files if file.name in new][-1]]
+                newest["doubts"] = newest.get("doubts", []) + reading.doubts
             self._without_wind += [
                 f"{remark.capitalize()}." for remark in reading.remarks if "wait" in remark
             ]
@@ -200,8 +215,8 @@ def _noting(
     for each in content:
         rows = each.table if isinstance(each, Fields) else each
         if "issue_time" in rows:
-            has_wind = rows.filter(WIND).notna().any(axis="columns") & (rows.get("source", source) == source)
-            usable.update(rows.issue_time[has_wind].unique())
+            is_usable = has_wind(rows) & (rows.get("source", source) == source)
+            usable.update(rows.issue_time[is_usable].unique())
         yield each
 
 
@@ -221,10 +236,4 @@ def _keep_tables(content: Iterator[pd.DataFrame | Fields], rows: PendingRows) ->
 
 
 def _winds(reading: Reading, parts: Sequence[Fields]) -> pd.DataFrame:
-    whole, halves = join_fields(parts)
-    if len(halves):
-        lacking = "v" if halves.v.isna().iloc[0] else "u"
-        reading.say(
-            f"one component alone, waiting for the file with {lacking}: {counted(len(halves), 'value')}"
-        )
-    return finish(reading, whole)
+    return finish(reading, join_fields(reading, parts))

@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from windfix_core.intake.file_list import problems_in
+from windfix_core.intake.remarks import Remarks
 from windfix_core.store.names import RECEIVED
 from windfix_core.store.root import Store
 from windfix_core.times import parse_time
@@ -28,6 +29,14 @@ class Manifest:
         """A message for each input file that was read without a few bad rows."""
         return self._all("left_out")
 
+    def doubts(self) -> list[str]:
+        """The fields, directions and files that were passed over, and conflicts between grid files."""
+        remarks = Remarks()
+        for kind in RECEIVED:
+            for name, entry in self.files(kind).items():
+                remarks.add(name, entry.get("doubts", []))
+        return remarks.lines()
+
     def unusable_issues(self) -> dict[datetime, str]:
         """The primary source's issues that came but gave no row, each with its file and the cause."""
         received, found = self._store[RECEIVED["forecasts"]].records, {}
@@ -42,6 +51,11 @@ class Manifest:
             return self._content[kind]["stations"]
         stored = self._store[RECEIVED[kind]]
         return sorted({name for key in stored.records for name in stored.read(key)["station"].to_pylist()})
+
+    def station_spellings(self) -> list[str]:
+        """The stored ids. Of two spellings of one id, that with most of a history comes first."""
+        forecast, observed = (self.stations(kind) for kind in RECEIVED)
+        return [*sorted(set(forecast) & set(observed)), *forecast, *observed]
 
     def write(self, content: dict[str, Any]) -> None:
         if content != self._content:

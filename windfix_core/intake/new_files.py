@@ -12,8 +12,9 @@ from windfix_core.intake.file_pass import FilePass
 from windfix_core.intake.manifest import Manifest
 from windfix_core.intake.survey import choose_primary, match_stations
 from windfix_core.messages import listed
+from windfix_core.readers.cells.ids import spellings_of
 from windfix_core.settings.model import Settings
-from windfix_core.store.names import RECEIVED
+from windfix_core.store.names import MEMBERS, RECEIVED
 from windfix_core.store.root import Store
 
 
@@ -27,6 +28,7 @@ class NewFiles:
         self._file_list = partial(FileList, folder, skip, settle)
         self._manifest = Manifest(store)
         self._known_problems = set(self._manifest.problems())
+        self._spellings = spellings_of([*self._manifest.station_spellings(), *settings.stations])
         self._passes = {kind: self._read(kind, self._manifest.files(kind)) for kind in RECEIVED}
         self.remarks = [remark for found in self._passes.values() for remark in found.remarks()]
         self._check()
@@ -44,6 +46,8 @@ class NewFiles:
 
     def keep(self) -> None:
         self._store.create()
+        if self._store[MEMBERS].lost:
+            self.remarks += storing.restore_members(self._store, self._read("forecasts", {}).rows)
         for kind, found in self._passes.items():
             if self._store[RECEIVED[kind]].lost:
                 self.remarks += storing.restore(self._store, self._read(kind, {}).rows)
@@ -66,6 +70,7 @@ class NewFiles:
         )
         forecasts = self._store[RECEIVED["forecasts"]]
         found.is_lenient = bool(forecasts.records or forecasts.lost)
+        found.spellings = self._spellings
         found.read(seen)
         if not (stored.records or stored.lost):
             found.require_rows()

@@ -4,7 +4,7 @@ import io
 import tempfile
 import weakref
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
 from functools import reduce
 from typing import Any
@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windfix_core.messages import counted
-from windfix_core.tables import KEYS, SCHEMAS
+from windfix_core.tables import KEYS, MEMBER, SCHEMAS, TEXT
 from windfix_core.times import show_time
 
 RULE = "the last row of the newest file wins"
@@ -26,9 +26,15 @@ def partition_keys(table: pd.DataFrame, kind: str) -> pd.Series:
 
 
 def typed(table: pd.DataFrame, kind: str) -> pa.Table:
-    predictors = [(name, pa.float64()) for name in sorted(set(table.columns) - set(SCHEMAS[kind].names))]
-    schema = pa.schema([*SCHEMAS[kind], *predictors])
+    further = sorted(set(table.columns) - set(SCHEMAS[kind].names))
+    schema = pa.schema(
+        [*SCHEMAS[kind], *((name, TEXT if name == MEMBER else pa.float64()) for name in further)]
+    )
     return pa.Table.from_pandas(table, schema, preserve_index=False, nthreads=1).replace_schema_metadata(None)
+
+
+def keys_for(columns: Collection[str], kind: str) -> list[str]:
+    return KEYS[kind] + [MEMBER] * (MEMBER in columns)
 
 
 def describe_row(row: Any, kind: str) -> str:
@@ -77,7 +83,7 @@ class PendingRows:
         return set().union(*self.stations.values())
 
     def partitions(self) -> Iterator[tuple[datetime, pa.Table]]:
-        """In order, sorted, and with one row for each place and time."""
+        """In order, sorted, and with one row for each place, time and member."""
         self._exact = self._conflicts = 0
         for key in sorted(self._places):
             yield key, self.partition(key)
@@ -85,7 +91,10 @@ class PendingRows:
     def partition(self, key: datetime) -> pa.Table:
         parts = [SCHEMAS[self.kind].empty_table(), *map(self._get, self._places.get(key, ()))]
         rows = pa.concat_tables(parts, promote_options="default")
-        return self._distinct(rows.sort_by([(name, "ascending") for name in KEYS[self.kind]]))
+        if MEMBER in rows.column_names:
+            rows = rows.set_column(rows.column_names.index(MEMBER), MEMBER, rows[MEMBER].fill_null(""))
+        keys = keys_for(rows.column_names, self.kind)
+        return self._distinct(rows.sort_by([(name, "ascending") for name in keys]), keys)
 
     def table(self) -> pd.DataFrame:
         parts = [SCHEMAS[self.kind].empty_table(), *(rows for _, rows in self.partitions())]
@@ -103,8 +112,7 @@ class PendingRows:
             for text in [exact] * bool(self._exact) + [conflicts] * bool(self._conflicts)
         ]
 
-    def _distinct(self, rows: pa.Table) -> pa.Table:
-        keys = KEYS[self.kind]
+    def _distinct(self, rows: pa.Table, keys: list[str]) -> pa.Table:
         if not pc.any(reduce(pc.and_, (pc.equal(rows[name][1:], rows[name][:-1]) for name in keys))).as_py():
             return rows
         distinct = rows.to_pandas().drop_duplicates(keep="last")

@@ -13,16 +13,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from windfix_core.intake import ensembles
 from windfix_core.intake.completeness import shape_of
-from windfix_core.intake.pending_rows import PendingRows, describe_row, partition_keys, typed
+from windfix_core.intake.pending_rows import PendingRows, describe_row, keys_for, partition_keys, typed
 from windfix_core.messages import counted
 from windfix_core.store import names
 from windfix_core.store.digests import digest_table
 from windfix_core.store.partitions import Partitions
 from windfix_core.store.root import Store
-from windfix_core.tables import ALIGNED, FORECASTS, KEYS, SCHEMAS
+from windfix_core.tables import ALIGNED, FORECASTS, KEYS, MEMBER, MEMBER_COUNT, SCHEMAS
 
 _COPIES = {"forecasts": names.RAW, "observations": names.OBSERVATIONS}
+_NO_ROWS = pd.DataFrame()
 
 
 def merge(store: Store, pending: PendingRows) -> list[str]:
@@ -30,13 +32,17 @@ def merge(store: Store, pending: PendingRows) -> list[str]:
     kind, count, first = pending.kind, 0, ""
     stored = store[names.RECEIVED[kind]]
     for key, rows in pending.partitions():
-        known, rows = stored.records.get(key), _without_blank_predictors(rows, kind)
-        if known and known.digest != digest_table(rows):
-            rows, replaced = _overlay(stored, key, rows, kind)
+        rows, members = ensembles.split(rows)
+        replacements = [_lay_over(store[names.MEMBERS], key, members, kind)] if members.num_rows else []
+        if kind == "forecasts" and key in store[names.MEMBERS].records:
+            rows = ensembles.with_means(rows, store[names.MEMBERS].read(key))
+        replacements.append(_lay_over(stored, key, rows, kind))
+        for replaced in filter(len, replacements):
+            # A mean that changes as members come is no news.
+            if MEMBER_COUNT in replaced:
+                replaced = replaced[replaced[MEMBER_COUNT].isna()]
             count += len(replaced)
             first = first or (describe_row(replaced.iloc[0], kind) if count else "")
-        if not known or known.digest != digest_table(rows):
-            _write(stored, key, rows, kind)
     revised = f"{kind}: {counted(count, 'stored value')} revised by newer files (first: {first})"
     return pending.duplicates() + [revised] * bool(count)
 
@@ -48,6 +54,10 @@ def withdraw(store: Store, wrong: PendingRows, right: PendingRows) -> list[str]:
     for key, rows in wrong.partitions():
         if key not in stored.records:
             continue
+        rows, members = ensembles.split(rows)
+        if members.num_rows and key in store[names.MEMBERS].records:
+            rows = ensembles.with_means(rows, store[names.MEMBERS].read(key))
+            _withdraw_members(store[names.MEMBERS], key, members, right)
         table = stored.read(key).to_pandas()
         gone = _among(table, rows, [*keys, "speed"]) & ~_among(table, right.partition(key), keys)
         if not gone.any():
@@ -60,6 +70,28 @@ def withdraw(store: Store, wrong: PendingRows, right: PendingRows) -> list[str]:
             stored.keep_copy(key, "withdrawn")
             _write(stored, key, _without_blank_predictors(typed(table[~gone], kind), kind), kind)
     return [f"{kind}: withdrew {counted(count, 'value')} read with the earlier options"] * bool(count)
+
+
+def _withdraw_members(stored: Partitions, key: datetime, wrong: pa.Table, right: PendingRows) -> None:
+    """The members that stay join `right`, so that their mean is made again."""
+    table, keys = stored.read(key).to_pandas(), [*KEYS["forecasts"], MEMBER]
+    stays = ~_among(table, wrong, [*keys, "speed"])
+    if (read_again := ensembles.split(right.partition(key))[1]).num_rows:
+        stays &= ~_among(table, read_again, keys)
+    right.add([table[stays]])
+    stored.set_aside(key, "withdrawn")
+
+
+def restore_members(store: Store, from_files: PendingRows) -> list[str]:
+    """Make lost partitions of members again, as far as the files are there. Their stored mean stays."""
+    stored, remarks = store[names.MEMBERS], []
+    for key in sorted(stored.lost):
+        stored.set_aside(key, "damaged")
+        if (members := ensembles.split(from_files.partition(key))[1]).num_rows:
+            _lay_over(stored, key, members, "forecasts")
+        outcome = "was made again" if members.num_rows else "only its mean and spread are left"
+        remarks.append(f"{stored.file(key)} was damaged, and {outcome}")
+    return remarks
 
 
 def restore(store: Store, from_files: PendingRows) -> list[str]:
@@ -91,8 +123,20 @@ def _among(table: pd.DataFrame, others: pa.Table, columns: list[str]) -> NDArray
     )
 
 
+def _lay_over(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> pd.DataFrame:
+    """Store rows in a partition. Returns the rows whose wind they replace."""
+    known, rows, replaced = stored.records.get(key), _without_blank_predictors(rows, kind), _NO_ROWS
+    if known and known.digest != digest_table(rows):
+        rows, replaced = _overlay(stored, key, rows, kind)
+    if not known or known.digest != digest_table(rows):
+        _write(stored, key, rows, kind)
+    return replaced
+
+
 def _write(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> None:
-    stored.write(key, rows, facts=_facts(rows) if kind == "forecasts" else {}, notes={})
+    stored.write(
+        key, rows, facts=_facts(rows) if stored.name == names.RECEIVED["forecasts"] else {}, notes={}
+    )
 
 
 def _without_blank_predictors(rows: pa.Table, kind: str) -> pa.Table:
@@ -106,18 +150,19 @@ def _without_blank_predictors(rows: pa.Table, kind: str) -> pa.Table:
 def _overlay(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> tuple[pa.Table, pd.DataFrame]:
     """The stored rows with new ones laid over them, and the stored rows whose wind this replaces."""
     both = pa.concat_tables([stored.read(key), rows], promote_options="default").to_pandas()
-    both = both.drop_duplicates(SCHEMAS[kind].names, keep="last")
-    replaced = both.duplicated(KEYS[kind], keep="last")
-    merged = typed(both[~replaced].sort_values(KEYS[kind]), kind)
+    keys = keys_for(both.columns, kind)
+    both = both.drop_duplicates([*keys, "speed", "direction"], keep="last")
+    replaced = both.duplicated(keys, keep="last")
+    merged = typed(both[~replaced].sort_values(keys), kind)
     return _without_blank_predictors(merged, kind), both[replaced]
 
 
 def _facts(forecasts: pa.Table) -> dict[str, Any]:
     # Only the wind makes a revision: naming a further predictor must not rewrite past forecasts.
-    wind, column = forecasts.select(FORECASTS.names), forecasts["source"]
-    sources = {name: wind.filter(pc.equal(column, name)) for name in pc.unique(column).to_pylist()}
+    column = forecasts["source"]
+    sources = {name: forecasts.filter(pc.equal(column, name)) for name in pc.unique(column).to_pylist()}
     return {
-        "sources": {name: digest_table(rows) for name, rows in sources.items()},
+        "sources": {name: digest_table(rows.select(FORECASTS.names)) for name, rows in sources.items()},
         "shapes": {name: shape_of(rows) for name, rows in sources.items()},
         "last_valid_time": pc.max(forecasts["valid_time"]).as_py().isoformat(),
     }

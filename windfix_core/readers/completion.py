@@ -11,6 +11,7 @@ from windfix_core.readers.cells.clock import to_times
 from windfix_core.readers.cells.dates import parse_moment
 from windfix_core.readers.file_names import date_in_name, fields_by_pattern, station_in_name
 from windfix_core.readers.reading import Reading, option
+from windfix_core.tables import CASE, MEMBER
 from windfix_core.times import parse_zone, show_duration, show_time, standard_time
 
 _ENOUGH_ROWS = 20_000
@@ -33,6 +34,8 @@ def complete(
     if reading.kind == "observations":
         return rows.drop(columns="issue_time", errors="ignore").rename(columns={"valid_time": "time"})
 
+    if MEMBER in in_name and MEMBER not in rows:
+        rows[MEMBER] = in_name[MEMBER]
     stated = reading.feed.issue_time or in_name.get("issue_time")
     if "issue_time" not in rows:
         if "lead" in rows and "valid_time" in rows and not stated:
@@ -52,6 +55,12 @@ def complete(
     return rows.drop(columns="lead", errors="ignore")
 
 
+def is_issue_given(reading: Reading) -> bool:
+    """Whether the options say which issue a file is for."""
+    feed = reading.feed
+    return bool(feed.issue_time or feed.issue_every or "{issue_time}" in (feed.name_pattern or ""))
+
+
 def issues_of(reading: Reading) -> set[datetime]:
     """The issues that a refused file was for: by its rows, or else by the options or its name."""
     if reading.issue_times or reading.feed.issue_every:
@@ -65,11 +74,12 @@ def issues_of(reading: Reading) -> set[datetime]:
 def _require_one_series(reading: Reading, rows: pd.DataFrame) -> None:
     """Some conflicts are corrections. Many are masts, heights or members that nothing tells apart."""
     distinct = rows.head(_ENOUGH_ROWS).drop_duplicates()
-    keys = [name for name in ("source", "station", "issue_time", "valid_time", "lead") if name in rows]
+    keys = [name for name in ("source", *CASE, "lead", MEMBER) if name in rows]
     if "speed" in rows and distinct.duplicated(keys).mean() > 0.3:
         raise reading.error(
             "it has several rows for each time, and no column that is known to tell them apart",
-            f"Name it with {option('column', 'station=NAME')}, issue_time=NAME, or --height.",
+            f"Name it with {option('column', 'station=NAME')}, issue_time=NAME or member=NAME, "
+            "or set --height.",
         )
 
 

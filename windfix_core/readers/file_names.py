@@ -4,12 +4,18 @@ import re
 from pathlib import Path
 
 from windfix_core.readers.cells.dates import parse_moment
-from windfix_core.readers.reading import Reading, option
+from windfix_core.readers.reading import OtherName, Reading, option
 
 _DATE = (
     r"(?<!\d)(?:19|20)\d\d(?:年\d\d?月\d\d?日(?:\d\d?时)?"
     r"|[-_.]?[01]\d[-_.]?[0-3]\d(?:[-_T ./]?t?[0-2]\d(?:[-_:]?[0-5]\d){0,2})?(?:[Zz]|_?UTC|_?BJT)?(?!\d))"
 )
+_FIELDS = {
+    "{station}": "(?P<station>[^/]+?)",
+    "{issue_time}": f"(?P<issue_time>{_DATE})",
+    "{member}": "(?P<member>[^/]+?)",
+    "*": "[^/]*?",
+}
 _SUFFIXES = r"(?i)(?:\.(?:csv|tsv|txt|dat|xlsx?|parquet|pq|json|nc|gz|bz2|zip))+$"
 _FILLER = (
     r"(?i)(?<![a-z])(?:obs(?:ervations?)?|forecasts?|fcst|wind|station|data)(?![a-z])"
@@ -20,10 +26,11 @@ _FILLER = (
 def fields_by_pattern(reading: Reading) -> dict[str, str]:
     if not (pattern := reading.feed.name_pattern):
         return {}
-    fields = {"{station}": "(?P<station>[^/]+?)", "{issue_time}": f"(?P<issue_time>{_DATE})", "*": "[^/]*?"}
-    parts = [fields.get(part, re.escape(part)) for part in re.split(r"(\{\w+\}|\*)", pattern)]
+    parts = [_FIELDS.get(part, re.escape(part)) for part in re.split(r"(\{\w+\}|\*)", pattern)]
     if not (found := re.search(f"(?:^|/){''.join(parts)}$", reading.path.as_posix())):
-        raise reading.error(f'its name does not fit "{pattern}"', f"Change {option('name_pattern')}.")
+        raise OtherName(
+            f'The name of {reading.path} does not fit "{pattern}". Change {option("name_pattern")}.'
+        )
     return {
         name: _spelt_out(text) if name == "issue_time" else text for name, text in found.groupdict().items()
     }
@@ -49,6 +56,10 @@ def date_in_name(reading: Reading) -> str:
     reading.say(
         f'the issue time is taken from "{dates[spelt]}" in its path; else set issue_time or issue_every'
     )
+    # NCEP gives the day in the folder's name, and the run's hour in the file's.
+    if (run := re.search(r"\bt(\d\d)z\b", reading.path.name)) and len(spelt) == len("20240301"):
+        reading.say(f'the issue\'s hour is taken from "{run[0]}" in its path')
+        return f"{spelt}{run[1]}Z"
     return spelt
 
 

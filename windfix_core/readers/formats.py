@@ -12,6 +12,8 @@ import pandas as pd
 
 from windfix_core.errors import WindfixError
 from windfix_core.messages import counted, install_advice
+from windfix_core.readers.cells.ids import member_id, tidy_id
+from windfix_core.readers.file_names import fields_by_pattern
 from windfix_core.readers.grid.fields import Fields
 from windfix_core.readers.grid.micaps import read_micaps_11
 from windfix_core.readers.mosmix import mosmix_sheet
@@ -19,11 +21,12 @@ from windfix_core.readers.open_meteo import open_meteo_sheets
 from windfix_core.readers.opening import head_of, read_text, unpacked
 from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.binary import parquet_sheets, workbook_sheets
-from windfix_core.readers.table.named import FORMATS, recognise
+from windfix_core.readers.table.named import FORMATS, described_by_header, recognise
 from windfix_core.readers.table.read import read_table
+from windfix_core.readers.table.reshape import reshaped
 from windfix_core.readers.table.sheet import Sheet
 from windfix_core.readers.table.text import no_table, read_sheet
-from windfix_core.tables import KEYS, SCHEMAS, TEXT, TIME
+from windfix_core.tables import KEYS, MEMBER, SCHEMAS, SPREAD, TEXT, TIME
 
 Content = Iterable[Sheet] | Fields
 
@@ -78,6 +81,7 @@ NAMES = [*_CONTAINERS, *FORMATS]
 
 def read_file(reading: Reading) -> Iterator[pd.DataFrame | Fields]:
     """Tidy rows, a part at a time; or a grid's fields, which may need those of another file."""
+    fields_by_pattern(reading)  # A file of another name is not even opened.
     with _explained(reading), unpacked(reading) as file:
         name, content = _open(reading, file)
         reading.remarks.insert(0, f"read as {name}")
@@ -85,7 +89,9 @@ def read_file(reading: Reading) -> Iterator[pd.DataFrame | Fields]:
             yield content
             return
         for sheet in content:
-            yield finish(reading, read_table(reading, sheet, FORMATS.get(name, FORMATS["table"])))
+            known = FORMATS.get(name) or described_by_header(sheet)
+            for part in reshaped(reading, sheet):
+                yield finish(reading, read_table(reading, part, known))
 
 
 def first_sheet(reading: Reading) -> Sheet:
@@ -104,10 +110,20 @@ def finish(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:
         rows["direction"] = np.nan
     if blank := rows.speed.isna().sum():
         reading.say(f"left out {counted(blank, 'row')} with no usable speed")
-    schema, further = SCHEMAS[reading.kind], [name for name in reading.predictors if name in rows]
+    rows["station"] = _respelt(rows.station, lambda name: reading.spellings.get(tidy_id(name), tidy_id(name)))
+    if MEMBER in rows:
+        rows[MEMBER] = _respelt(rows[MEMBER], member_id)
+    ensemble = [MEMBER, SPREAD] if reading.kind == "forecasts" else []
+    schema = SCHEMAS[reading.kind]
+    further = [name for name in dict.fromkeys([*ensemble, *reading.predictors]) if name in rows]
     types = {TEXT: "str", TIME: "datetime64[us, UTC]"}
     rows = rows[schema.names + further].astype({each.name: types.get(each.type, float) for each in schema})
     return rows.dropna(subset=[*KEYS[reading.kind], "speed"], ignore_index=True)
+
+
+def _respelt(ids: pd.Series, spell: Callable[[str], str]) -> pd.Series:
+    changes = {name: spell(name) for name in ids.dropna().unique() if spell(name) != name}
+    return ids.replace(changes) if changes else ids
 
 
 @contextmanager

@@ -1,11 +1,14 @@
 """Open-Meteo's JSON, as a table."""
 
 import json
+import re
 
 import pandas as pd
 
 from windfix_core.readers.reading import Reading
 from windfix_core.readers.table.sheet import Sheet
+
+_WIND = re.compile(r"wind_?(?:speed|[uv]_component)")
 
 
 def open_meteo_sheets(reading: Reading, text: str) -> list[Sheet]:
@@ -14,7 +17,7 @@ def open_meteo_sheets(reading: Reading, text: str) -> list[Sheet]:
     places, sheets = document if isinstance(document, list) else [document], []
     for number, place in enumerate(places):
         steps = [name for name in ("minutely_15", "hourly") if isinstance(place, dict) and name in place]
-        steps = [name for name in steps if any("wind" in column for column in place[name])]
+        steps = [name for name in steps if any(map(_WIND.match, place[name]))]
         if not steps:
             raise reading.error(
                 "it is JSON, but has no hourly wind from Open-Meteo", "Save the table as CSV."

@@ -1,7 +1,6 @@
 """Unpacking and decoding a file, within limits."""
 
 import bz2
-import codecs
 import gzip
 import re
 import tempfile
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from windfix_core.messages import listed
+from windfix_core.readers.encodings import encoding_of
 from windfix_core.readers.reading import BadRows, Reading, few_of, option
 
 GIB = 2**30
@@ -21,13 +21,6 @@ MAX_UNPACKED = GIB
 _BLOCK = 2**22
 # Control characters, and what stands for bytes that could not be decoded.
 _DAMAGE = re.compile("[\x00-\x08\udc80-\udcff]")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def check_size(reading: Reading, size: int, limit: int, what: str = "it is") -> None:
@@ -85,8 +78,7 @@ def is_workbook(reading: Reading, archive: zipfile.ZipFile) -> bool:
 def read_text(reading: Reading, file: Path) -> str:
     check_size(reading, file.stat().st_size, MAX_UNPACKED)
     content = file.read_bytes()
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    encoding = marked or reading.feed.encoding or _guess_encoding(reading, content)
+    encoding = encoding_of(reading, content)
     try:
         text = content.decode(encoding, "surrogateescape" if reading.is_lenient else "strict")
     except UnicodeError:
@@ -105,35 +97,3 @@ def _without_damaged_lines(reading: Reading, text: str) -> str:
     error = reading.error("it has damaged characters", "Mend or replace the file.", place=f", row {rows[0]}")
     reading.leave_out(BadRows(str(error), rows), of=len(lines))
     return "\n".join("" if _DAMAGE.search(line) else line for line in lines)
-
-
-def _guess_encoding(reading: Reading, content: bytes) -> str:
-    even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
-    if max(even, odd) > len(content[:2000]) / 5:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if _decoded(content, "utf-8") is not None:
-        return "utf-8"
-    is_chinese = _is_chinese(_decoded(content, "gb18030") or "")
-    as_utf8 = re.sub(r"[\x00-\x7f]+", "", content.decode("utf-8", "replace"))
-    if len(as_utf8) > 3 * as_utf8.count("\ufffd"):
-        if reading.is_lenient:
-            return "utf-8"
-        raise reading.error("it is UTF-8 text with damaged or cut characters", "Mend or replace the file.")
-    if not is_chinese and len(re.findall(rb"[\xb0-\xf7][\xa1-\xfe]{3}", content[:20_000])) > 2:
-        raise reading.error("its encoding cannot be told, or it is damaged", f"Set {option('encoding')}.")
-    reading.say(f"the text is taken as {'GBK' if is_chinese else 'Latin-1'}; else set encoding")
-    return "gb18030" if is_chinese else "cp1252" if _decoded(content, "cp1252") else "latin-1"
-
-
-def _decoded(content: bytes, encoding: str) -> str | None:
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        return None
-
-
-def _is_chinese(text: str) -> bool:
-    """Western text often decodes as GBK too, but to rare characters, or to one in the middle of a word."""
-    foreign = re.findall(r"[^\x00-\x7f]", text)[:5000]
-    common = sum(bool(character.encode("gb2312", "ignore")) for character in foreign)
-    return common - len(re.findall(r"[a-z][^\x00-\x7f][a-z]", text[:20_000])) > len(foreign) / 2

@@ -17,6 +17,10 @@ class NoWind(WindfixError):
     """A sound file of other fields, as lie beside the wind in a model's folder."""
 
 
+class OtherName(WindfixError):
+    """A file whose name does not fit the pattern, such as the observations among the forecasts."""
+
+
 class BadRows(WindfixError):
     """A fault of some rows, which casts no doubt on the others."""
 
@@ -44,8 +48,12 @@ class Reading:
     predictors: Sequence[str] = ()
     is_lenient: bool = False
     """Whether a few bad rows are left out, where they would else stop the file."""
+    spellings: Mapping[str, str] = field(default_factory=dict)
+    """For a station's tidy id, the spelling that the project already stores."""
     remarks: list[str] = field(default_factory=list)
     """How it was read, and what was assumed or left out."""
+    doubts: list[str] = field(default_factory=list)
+    """Those of the remarks that tell of wind that was passed over or is in doubt."""
     overruled: set[str] = field(default_factory=set)
     """The options that went against what the file or its format says."""
     from_name: set[str] = field(default_factory=set)
@@ -57,6 +65,11 @@ class Reading:
     def say(self, remark: str) -> None:
         if remark not in self.remarks:
             self.remarks.append(remark)
+
+    def doubt(self, remark: str) -> None:
+        self.say(remark)
+        if remark not in self.doubts:
+            self.doubts.append(remark)
 
     def error(self, cause: str, mend: str, *, place: str = "") -> WindfixError:
         return WindfixError(f"{self.path}{place}: {cause}.\n{mend}")

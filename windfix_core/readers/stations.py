@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from windfix_core.errors import WindfixError
+from windfix_core.readers.cells.ids import tidy_id
 from windfix_core.readers.cells.values import texts_of, to_numbers
 from windfix_core.readers.formats import first_sheet
 from windfix_core.readers.reading import Reading
@@ -19,7 +20,7 @@ def read_sites(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
         sites = parse_sites(texts)
     except ValueError as error:
         raise WindfixError(f"--site: {error}.") from None
-    return {name: {"latitude": north, "longitude": east} for name, (north, east) in sites.items()}
+    return {tidy_id(name): {"latitude": north, "longitude": east} for name, (north, east) in sites.items()}
 
 
 def read_stations(path: Path) -> dict[str, dict[str, Any]]:
@@ -30,7 +31,7 @@ def read_stations(path: Path) -> dict[str, dict[str, Any]]:
     if not (ids and columns.first("latitude") and columns.first("longitude")):
         found = ", ".join(column.name for column in columns.all)
         raise reading.error(f"it lacks an id, latitude or longitude (found: {found})", "Name the columns so.")
-    names = texts_of(ids.cells)
+    names = texts_of(ids.cells).map(tidy_id)
     names = names[names != ""]
     reading.refuse(names.duplicated(), names, "comes twice", "Keep one row for each station.")
     stations: dict[str, dict[str, Any]] = {name: {} for name in names}

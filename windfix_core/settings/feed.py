@@ -1,19 +1,25 @@
 """Where files come from, and how to read them. docs/formats.md explains each key."""
 
 import codecs
+import math
 import re
 from collections.abc import Sequence
-from datetime import date
+from contextlib import suppress
+from datetime import UTC, date, datetime
 from typing import Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from windfix_core.settings.section import Period, Section, Unit, Zone
+from windfix_core.settings.section import Period, Section, Zone
+from windfix_core.units import BEAUFORT, parse_unit
 
 ROLES = (
     *("source", "station", "issue_time", "valid_time", "time", "lead", "speed", "direction", "u", "v"),
     *("date", "year", "month", "day", "hour", "minute"),
 )
+# A predictor may have one of these names.
+_FURTHER_ROLES = ("member", "spread", "height", "parameter", "value")
+DirectionUnit = Literal["degrees", "tens", "tenths", "radians", "compass0", "compass1", "compass16"]
 
 
 def parse_site(text: str) -> tuple[str, tuple[float, float]]:
@@ -37,6 +43,13 @@ def parse_sites(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
     return sites
 
 
+def _as_code(code: float | str) -> float | str:
+    with suppress(ValueError):
+        if math.isfinite(float(code)):
+            return float(code)
+    return str(code).strip()
+
+
 class Feed(Section):
     """Where files come from. Repeat it for more places. For timezone, unit and more: windfix read --help."""
 
@@ -46,9 +59,12 @@ class Feed(Section):
     format: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    header_row: int | None = Field(None, ge=0)
+    time_format: str | None = None
     timezone: Zone | None = None
-    unit: Unit | None = None
-    missing: list[float] | None = None
+    unit: str | None = None
+    direction_unit: DirectionUnit | None = None
+    missing: list[float | str] | None = None
     day_first: bool | None = None
     column: list[str] | None = None
     wide: bool | None = None
@@ -74,6 +90,12 @@ class Feed(Section):
         pairs = (text.partition("=") for text in self.column or ())
         return {role.strip().lower(): name.strip() for role, _, name in pairs}
 
+    def missing_numbers(self) -> list[float]:
+        return [code for code in self.missing or () if isinstance(code, float)]
+
+    def missing_words(self) -> list[str]:
+        return [code for code in self.missing or () if isinstance(code, str)]
+
     def options(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude={"path"}, exclude_none=True)
 
@@ -81,6 +103,25 @@ class Feed(Section):
     @classmethod
     def _time_as_text(cls, value: Any) -> Any:
         return value.isoformat() if isinstance(value, date) else value
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, text: str) -> str:
+        return BEAUFORT if text.strip().lower() in (BEAUFORT, "bft") else parse_unit(text)
+
+    @field_validator("missing")
+    @classmethod
+    def _numbers_as_such(cls, codes: list[float | str]) -> list[float | str]:
+        return [_as_code(code) for code in codes]
+
+    @field_validator("time_format")
+    @classmethod
+    def _whole_date(cls, pattern: str) -> str:
+        example = datetime(2024, 3, 2, tzinfo=UTC)
+        with suppress(ValueError, re.error):
+            if datetime.strptime(example.strftime(pattern), pattern).date() == example.date():
+                return pattern
+        raise ValueError(f'"{pattern}" gives no year, month and day: write it like "%y%m%d %H:%M"')
 
     @field_validator("column", mode="before")
     @classmethod
@@ -90,10 +131,11 @@ class Feed(Section):
     @field_validator("column")
     @classmethod
     def _known_roles(cls, texts: list[str]) -> list[str]:
+        roles = (*ROLES, *_FURTHER_ROLES)
         for text in texts:
             role, _, name = text.partition("=")
-            if role.strip().lower() not in ROLES or not name.strip():
-                raise ValueError(f'"{text}" is not ROLE=NAME. The roles are {", ".join(ROLES)}')
+            if role.strip().lower() not in roles or not name.strip():
+                raise ValueError(f'"{text}" is not ROLE=NAME. The roles are {", ".join(roles)}')
         return texts
 
     @field_validator("site")
@@ -115,6 +157,9 @@ class Feed(Section):
     @classmethod
     def _known_fields(cls, pattern: str) -> str:
         fields = re.findall(r"\{(.*?)\}", pattern)
-        if not fields or sorted(fields) not in (["station"], ["issue_time"], ["issue_time", "station"]):
-            raise ValueError('must hold {station}, {issue_time} or both, like "{station}_{issue_time}.csv"')
+        known = set(fields) & {"station", "issue_time", "member"}
+        if not fields or len(known) < len(fields):
+            raise ValueError(
+                'must hold {station}, {issue_time} or {member}, like "{station}_{issue_time}.csv"'
+            )
         return pattern

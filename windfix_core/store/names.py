@@ -1,6 +1,7 @@
 """The names of the store's tables. Those of the assets are public, and never change."""
 
 RECEIVED = {"forecasts": "received/forecasts", "observations": "received/observations"}
+MEMBERS = "received/members"
 
 RAW = "raw_forecasts"
 OBSERVATIONS = "observations"

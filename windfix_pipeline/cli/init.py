@@ -6,7 +6,14 @@ from typing import Annotated, Any, Literal
 import typer
 
 from windfix_pipeline.cli.options import Folder
-from windfix_pipeline.cli.reader_options import KINDS, feed_of, kind_of, stations_of, with_reader_options
+from windfix_pipeline.cli.reader_options import (
+    KINDS,
+    feed_of,
+    kind_of,
+    stations_of,
+    texts_for,
+    with_reader_options,
+)
 
 _PLACE = "A file, a folder or a quoted glob. Repeatable."
 
@@ -37,7 +44,8 @@ def init(
     """
     from windfix_core.creation import create_project
 
-    optional = {"warn_at": warn_at, "predictors": given["predictor"], "stations": stations_of(given)}
+    predictors = texts_for(given["predictor"], KINDS)
+    optional = {"warn_at": warn_at, "predictors": predictors, "stations": stations_of(given)}
     values = {"observation_delay": observation_delay} | {
         name: value for name, value in optional.items() if value
     }

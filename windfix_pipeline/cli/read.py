@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from windfix_pipeline.cli.options import say
-from windfix_pipeline.cli.reader_options import feed_of, stations_of, with_reader_options
+from windfix_pipeline.cli.reader_options import feed_of, stations_of, texts_for, with_reader_options
 
 
 @with_reader_options
@@ -25,7 +25,7 @@ def read(
     from windfix_core.readers.cells.values import MAX_SPEED
 
     feeds = [feed_of(file, kind, given) for file in files]
-    values = {"predictors": given["predictor"] or (), "stations": stations_of(given)}
+    values = {"predictors": texts_for(given["predictor"], [kind]), "stations": stations_of(given, [kind])}
     found = read_all(kind, feeds, UNNAMED_SOURCE, values)
     table = found.rows.table()
     for remark in found.remarks() + found.rows.duplicates():

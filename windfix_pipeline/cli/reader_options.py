@@ -1,7 +1,7 @@
 """The reader options, which `init` and `read` share."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -30,13 +30,20 @@ _OPTIONS = {
     "format": _texts("NAME", "Where the content does not show it, such as isd-lite."),
     "encoding": _texts("NAME", "Where it is guessed wrongly, such as gbk."),
     "sheet": _texts("NAME", "The one sheet of a workbook to read."),
+    "header_row": _texts("N", "The row of the columns' names, from 1; or 0 if there is none."),
+    "time_format": _texts("PATTERN", 'How times are written, like "%y%m%d %H:%M".'),
     "timezone": _texts("ZONE", "Of times that carry none: Asia/Shanghai, +08:00. Default: UTC."),
-    "unit": _texts("UNIT", 'm/s (the default), knots, km/h, mph, or tenths like "0.1 m/s".'),
-    "missing": _texts("NUMBER", "A further code for a missing value. Repeatable."),
+    "unit": _texts("UNIT", 'm/s (the default), knots, km/h, mph, beaufort, or tenths like "0.1 m/s".'),
+    "direction_unit": _texts(
+        "UNIT", "degrees, tens, tenths, radians; or compass0, compass1 or compass16, by north's number."
+    ),
+    "missing": _texts("CODE", "A further number or word for a missing value. Repeatable."),
     "day_first": Annotated[
         bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2024.")
     ],
-    "column": _texts("ROLE=NAME", "The column for a role, such as speed=WS80. Repeatable."),
+    "column": _texts(
+        "ROLE=NAME", "The column for a role, by name or number: speed=WS80, speed=4. Repeatable."
+    ),
     "wide": Annotated[bool | None, typer.Option("--wide", help="Each station, or each lead, has a column.")],
     "station": _texts("ID", "The station of a file that has no column for it."),
     "issue_time": _texts("T", "The issue time of a file that has none."),
@@ -58,15 +65,21 @@ def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def stations_of(given: Given) -> dict[str, Any]:
+def stations_of(given: Given, kinds: Sequence[str] = KINDS) -> dict[str, Any]:
     from windfix_core.readers.stations import read_sites, read_stations
 
     from_table = read_stations(given["stations"]) if given["stations"] else {}
-    return from_table | read_sites(given["site"] or [])
+    return from_table | read_sites(texts_for(given["site"], kinds))
 
 
 def kind_of(text: str) -> str | None:
     return next((kind for kind in KINDS if text.startswith(f"{kind}:")), None)
+
+
+def texts_for(texts: Sequence[str] | None, kinds: Sequence[str]) -> list[str]:
+    """An option's values that hold for these kinds of file, without the kind before them."""
+    chosen = [text for text in texts or () if kind_of(text) in (None, *kinds)]
+    return [text.partition(":")[2] if kind_of(text) else text for text in chosen]
 
 
 def feed_of(path: str, kind: str, given: Given) -> "Feed":
@@ -77,7 +90,7 @@ def feed_of(path: str, kind: str, given: Given) -> "Feed":
 
     options: dict[str, Any] = {"day_first": given["day_first"], "wide": given["wide"] or None}
     for name in given.keys() & Feed.model_fields.keys() - {"site", *options}:
-        texts = [text.removeprefix(f"{kind}:") for text in given[name] or () if kind_of(text) in (None, kind)]
+        texts = texts_for(given[name], [kind])
         if texts and (kind == "forecasts" or not name.startswith("issue")):
             options[name] = texts if name in ("column", "missing") else texts[-1]
     try:

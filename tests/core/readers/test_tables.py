@@ -208,7 +208,7 @@ def test_a_column_for_each_station(text):
         ("date,21时,22时,20时\n2024-03-01,1,2,3\n", {"wide": True}, ["times of day"]),
         ("time,B1_u,B1_v\n2024-03-01,1,2\n", {"wide": True}, ["no components"]),
         ("预报时间,时效,风速\n2024-03-01,3,3\n", {"kind": "forecasts"}, ["issue time or the valid time"]),
-        ("time,风力等级\n2024-03-01,3\n", {}, ['no column "speed"']),
+        ("time,风力等级\n2024-03-01,3.7\n", {}, ["is not a Beaufort grade", "--unit m/s"]),
         ("time,speed\n2024-03-01,3\n", {"column": ["speed=WS"]}, ['named "WS"', "found: time, speed"]),
         ("time,speed\n2024-03-01,3\n", {"format": "grub"}, ['no format "grub"', "grib"]),
         ("time,speed\n2024-03-01,3\n", {"kind": "forecasts"}, ["no issue time", "--issue-every"]),

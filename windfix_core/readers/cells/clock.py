@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype, is_timedelta64_dtype
 
 from windfix_core.messages import counted
-from windfix_core.readers.cells.dates import DAY_AND_MONTH, parse_moment
+from windfix_core.readers.cells.dates import DAY_AND_MONTH, parse_moment, split_zone_letters
 from windfix_core.readers.cells.values import texts_of, to_numbers
 from windfix_core.readers.cells.words import LOCAL, plain
 from windfix_core.readers.reading import Reading, option
@@ -46,8 +46,10 @@ def to_times(
     else:
         codes, texts = pd.factorize(texts_of(cells))
         spelt = _ends_of_ranges(reading, texts.tolist())
+        lettered = [split_zone_letters(text) if text[-1:] in "TBK)" else (text, "") for text in spelt]
         day_first = _is_day_first(reading, cells, spelt)
-        moments = [parse_moment(text, day_first=day_first) for text in spelt]
+        moments = [parse_moment(text, day_first=day_first) for text, _ in lettered]
+        moments = _in_lettered_zones(reading, cells, moments, [letters for _, letters in lettered])
         naive = np.array([bool(moment and not moment.tzinfo) for moment in moments])[codes]
         parsed = pd.to_datetime(pd.Series(moments, dtype=object), utc=True, errors="coerce")
         local = parsed.dt.tz_localize(None).take(codes).set_axis(cells.index)
@@ -56,7 +58,8 @@ def to_times(
         bad,
         cells,
         "is not a time",
-        "Write times like 2024-03-01 20:00 or 2024-03-01T20:00+08:00, with no zone such as CST.",
+        f"Write times like 2024-03-01 20:00, or set {option('time_format')}. "
+        "For another column: --column time=NAME.",
     )
     times = local.dt.as_unit("us").dt.tz_localize(UTC)
     if naive.any() and (zone := zone_for(reading, stated)) != UTC:
@@ -64,14 +67,40 @@ def to_times(
     return times
 
 
+def _in_lettered_zones(
+    reading: Reading, cells: pd.Series, moments: list[datetime | None], letters: list[str]
+) -> list[datetime | None]:
+    """CST is both China's and Chicago's, so the option must say whose letters they are."""
+    years = {(text, moment.year) for text, moment in zip(letters, moments, strict=True) if text and moment}
+    if not years:
+        return moments
+    zone = parse_zone(reading.feed.timezone) if reading.feed.timezone else None
+    is_one_offset = isinstance(zone, timezone) and len({text for text, _ in years}) == 1
+    offsets = {}
+    for text, year in sorted(years):
+        seasons = [datetime(year, month, 1, tzinfo=zone) for month in (1, 7)]
+        fitting = [season.utcoffset() for season in seasons if is_one_offset or season.tzname() == text]
+        if not fitting or fitting[0] is None:
+            cause = f'a time in "{cells.name}" ends in {text}, and is not a time until that zone is known'
+            mend = f"Name the place whose letters they are: {option('timezone', 'America/Denver')}."
+            raise reading.error(cause, mend)
+        offsets[text, year] = timezone(fitting[0])
+        reading.say(f"{text} is taken as {offsets[text, year]}")
+    return [
+        moment.replace(tzinfo=offsets[text, moment.year]) if text and moment else moment
+        for text, moment in zip(letters, moments, strict=True)
+    ]
+
+
 def _ends_of_ranges(reading: Reading, texts: list[str]) -> list[str]:
     """In "08:00-09:00" the second part would pass for an offset, but it keeps just ahead of the first."""
-    ranges = []
+    ranges, lengths = [], set()
     for text in texts:
         if not (found := _RANGE.fullmatch(text)):
             return texts
         start, end = (60 * int(found[hour]) + int(found[hour + 1]) for hour in (2, 4))
-        if not 0 < (end - start) % 1440 <= 360:
+        lengths.add(length := (end - start) % 1440)
+        if not 0 < length <= 360 or max(lengths) - min(lengths) > 1:
             return texts
         ranges.append(f"{found[1]}{end // 60 or 24 * (end < start)}:{end % 60:02}")
     reading.say("a range of times is taken at its end")
@@ -86,11 +115,13 @@ def _is_day_first(reading: Reading, cells: pd.Series, texts: list[str]) -> bool:
     ]
     if not dates:
         return False
+    if order := re.search(r"(?i)\b(dd.mm|mm.dd).yy", str(cells.name)):
+        return order[1].lower().startswith("d")
     mend = f"Set {option('day_first')}, or --month-first (day_first = false)."
     if any(len(date["year"]) == 2 for date in dates):
         raise reading.error(
             f'"{dates[0][0]}" in column "{cells.name}" does not show which part is the year',
-            f"If the year is last: {mend}",
+            f"If the year is last: {mend} If it is first, set --time-format, like %y/%m/%d.",
         )
     for_first, for_then = (sum(int(date[part]) > 12 for date in dates) for part in ("first", "next"))
     # One mistyped date must not outvote the rest. It is refused later, as no time.

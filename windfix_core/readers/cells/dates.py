@@ -10,7 +10,7 @@ from windfix_core.times import DAY, HOUR, MINUTE, SECOND, parse_zone
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
 _CLOCK = (
-    r"(?:(?:[T_ -]|, | at )?(?P<before>[上下]午)? ?(?P<hour>\d\d?)"
+    r"(?:(?:[T_ :-]|, | at )?(?P<before>[上下]午)? ?(?P<hour>\d\d?)"
     r"(?:[:.时点h-]? ?(?P<minute>\d\d|(?<=[:时])\d)(?:[:.分-]?(?P<second>\d\d?(?:[.,]\d+)?))?)?[时点分秒h]?"
     r" ?(?P<half>[ap]\.?m\.?)?)?"
     r" ?\(?(?P<zone>(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?|[A-Z]{1,4}|北京时间?)?\)?(?: UTC)?"
@@ -50,6 +50,21 @@ def parse_moment(text: str, *, day_first: bool = False) -> datetime | None:
             with suppress(ValueError):
                 return _moment(found.groupdict(), day_first)
     return None
+
+
+def is_counter(text: str) -> bool:
+    """Whether a time is a count of days or seconds, which does not say from when."""
+    return bool(re.fullmatch(r"[1-7]\d{4}(?:[.,]\d+)?|(?:[3-9]|1[0-8])\d{8}(?:\d{3})?(?:\.0+)?", text))
+
+
+def split_zone_letters(text: str) -> tuple[str, str]:
+    """A time, and the letters after it that stand for a zone in one country and another elsewhere.
+
+    >>> split_zone_letters("03/14/2024 00:00 MDT"), split_zone_letters("2024-03-14 00:00 JST")
+    (('03/14/2024 00:00', 'MDT'), ('2024-03-14 00:00 JST', ''))
+    """
+    found = re.fullmatch(r"(.*[\dMm]) ?\(?(?<![A-Z])([A-Z]{2,4}T|WIB|MSK)\)?", text)
+    return (found[1], found[2]) if found and found[2] not in (*_ZONES, "GMT") else (text, "")
 
 
 def _from_serial(text: str) -> datetime:

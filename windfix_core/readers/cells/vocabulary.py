@@ -50,7 +50,7 @@ NAMES = [
     _name(
         "time",
         r"(?:(?:obs?|observation|observed|measurement|record|report|sample) ?)?"
-        rf"(?:{_WHEN}|data ?time|date and time)s?(?: iso)?",
+        rf"(?:{_WHEN}|data ?time|date and time|time and date)s?(?: iso)?",
         r"(?:观测|资料|数据|采集|记录|监测|统计|测量)?(?:日期 ?时间|时间戳?|时刻|日期|时次)",
         r"時間|일시|年月日[时時]?分?|yyyymmdd(?:hh(?:mm)?)?|hh ?mm|hr ?mn",
     ),
@@ -59,6 +59,10 @@ NAMES = [
         r"mess ?datum|datum(?: (?:uhr)?zeit)?|zeit(?:stempel|punkt)?|uhrzeit|(?:fecha|data)(?: hora)?",
         r"hora|heure|tijd|tid|ts|ds|epoch|unix ?time",
     ),
+    _name(
+        "member", r"(?:ens(?:emble)? ?)?(?:member|realization)(?: id| no| number)?|(?:集合)?成员(?:编?号)?"
+    ),
+    _name("member", r"ens|perturbation(?: number)?"),
     _name("year", r"year|yyyy|yy|yr|jahr|年份?"),
     _name("month", r"month|mon?|mm?|monat|月份?"),
     _name("day", r"day|dy|tag|日"),
@@ -76,32 +80,53 @@ NAMES = [
     _name("row_number", r"|no|index|record|row|unnamed \d+|index level \d+|序号"),
 ]
 
-_COMPONENT = r"^(?:\d+ ?m? ?)?(?:wind ?)?(?:{0}|{0}grd|{0}as|{0}wnd)(?![a-z])|{0} comp|{0} ?分量|{0} ?风"
+_SIDE = r"(?:obs|observed|measured|real|actual|forecast|fcst|fc|pred|nwp|model)"
+_COMPONENT = (
+    rf"^(?:{_SIDE} )?"
+    + r"(?:\d+ ?m? ?)?(?:wind ?)?(?:{0}|{0}grd|{0}as|{0}wnd)(?![a-z])|{0} comp|{0} ?分量|{0} ?风"
+)
 # Words within a name.
 WIND = {
     "u": re.compile(_COMPONENT.format("u") + r"|eastward|zonal|\bx wind|纬向风"),
     "v": re.compile(_COMPONENT.format("v") + r"|northward|meridional|\by wind|经向风"),
     "direction": _words(
         r"(?:wind|wnd|w)? ?dir(?:ection)?|wd|drct|win d|wddir|wind (?:deg|bearing)|^ddd?|^d$",
-        r"direc(?:cion|ao|ción)|direc?ção",
+        r"direc(?:cion|ao|ción)|direc?ção|vane",
         anywhere="风向|風向|풍향|richtung|richting|riktning|retning|winddir",
     ),
     "speed": _words(
         r"(?:wind|wnd|w)? ?(?:speed|spd|vel(?:ocity)?)|ws|wsp|wdsp|wspm|sknt|sped|win s|sfc ?wind",
-        r"^si \d+|^ff|^f$|vitesse|velocidade?",
+        r"^si \d+|^ff|^f$|vitesse|velocidade?|anem(?:ometer)?",
         anywhere="风速|風速|풍속|geschwindigkeit|snelheid|hastighe|windspeed",
     ),
 }
 BARE_WIND = re.compile(
     r"(?:mean |avg |average )?(?:wind|vent|viento|风)(?: mean| avg| average)?(?: \d+ ?m?)?"
 )
+GRADE = _words(
+    r"bft|beaufort|wind (?:force|scale)|windstärke", anywhere="风力等?级|风级|風力階級|^(?:平均)?风力$"
+)
+SPREAD = re.compile(r"(?:ens(?:emble)? )?(?:(?:wind ?)?speed (?:\d+ m )?|ws )?spread|(?:集合|风速)离散度")
+PARAMETER = re.compile(
+    r"(?:param(?:eter)?|variable|var|element|elem|quantity|metric|measurand|data ?type)(?: name| id| code)?"
+    r"|(?:气象|观测)?要素(?:名称?)?|变量名?"
+)
+VALUE = re.compile(r"(?:obs |measured )?(?:value|val)|wert|valor|valeur|(?:数|观测|要素)?值")
+"""With PARAMETER, the columns of a table that has a row for each parameter."""
+NO_INSTRUMENT = _words(
+    r"wind|wnd|speed|spd|ws|wspd|wsp|vel(?:ocity)?|dir(?:ection)?|wd|wdir|win|anem|vane|avg|mean|average",
+    r"deg(?:rees?)?|ch \d+|(?:\d+ )?\d+ m|[nesw]{1,3}|d",
+    anywhere=r"平均|风[速向]|\d+ 米|度",
+)
+"""What is left of a speed's or a direction's name without these tells its instrument or model."""
 INSTANT = _words(r"inst(?:ant(?:aneous)?)?", anywhere="瞬[时间]")
 NOT_THE_MEAN_WIND = _words(
     r"gusts?|gst|max(?:imum|ima)?|(?<!\d )min(?:imum)?|hi(?:gh)?|lull|peak|rafale|rajada|racha|fx|daily",
     r"std(?:ev)?|sd|dev|sigma|err(?:or)?|flag|qc|q|quality|ind|count|ti|normal|uncertainty|bft|beaufort",
+    r"dispersion|[zw] wind|broad|spread|percentile|quantile|probability|prob|anomaly|availability",
     r"deviation|variance|turbulence|intensity|shear|relative|apparent|rpm",
     r"rotor|gen(?:erator)?|shaft|nacelle dir(?:ection)?|yaw|current|waves?|swell|ship|vertical|radiation",
-    anywhere="最大|极大|最小|阵风|标准[差偏]|偏差|误差|质控|质量|标[志识]|垂直|相对|级|出现时间|gust|spitze|böe",
+    anywhere="最大|极大|最小|阵风|标准[差偏]|偏差|误差|质控|质量|品質|均質|离散|标[志识]|垂直|相对|级|出现时间|gust|spitze|böe",
 )
 SIDES = {
     "forecasts": _words(r"forecast(?:s|ed)?|fcst|fc|pred(?:icted|iction)?|nwp|model", anywhere="预[报测]值?"),

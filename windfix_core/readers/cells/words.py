@@ -79,7 +79,8 @@ def meaning_of(name: str) -> Meaning:
         units = ["0.1 m/s"]
     whole = words_of(vocabulary.ZONE.sub(" ", re.sub(r"[(\[【].*?[)\]】]|(?i:[ _]yyyy.*)", " ", name)))
     role, rank = _role(whole or words, words, has_unit=bool(units))
-    height = re.search(r"(\d+) (?:m|meters?|metres?)(?![a-z])|(\d+) 米|^[a-z ]+ (\d\d+)$", words)
+    height = re.search(r"(\d+\.\d+) ?(?:m(?![a-z])|米)", SPEED_UNIT.sub(" ", name))
+    height = height or re.search(r"(\d+) (?:m|meters?|metres?)(?![a-z])|(\d+) 米|^[a-z ]+ (\d\d+)$", words)
     return Meaning(
         role,
         rank,
@@ -97,6 +98,12 @@ def _role(whole: str, words: str, *, has_unit: bool) -> tuple[str | None, int]:
     for rank, (role, pattern) in enumerate(vocabulary.NAMES):
         if pattern.fullmatch(whole):
             return role, rank
+    if vocabulary.SPREAD.fullmatch(whole):
+        return "spread", 0
+    if vocabulary.GRADE.search(words) and not vocabulary.NOT_THE_MEAN_WIND.search(
+        vocabulary.GRADE.sub("", words)
+    ):
+        return "grade", 0
     if vocabulary.NOT_THE_MEAN_WIND.search(words):
         return "other", 0
     for role, pattern in vocabulary.WIND.items():

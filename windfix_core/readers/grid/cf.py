@@ -1,33 +1,36 @@
-"""What the variables of a NetCDF file are: by the CF conventions, or else by their usual names."""
+"""The times, levels and places of a NetCDF variable: by the CF conventions, or else by their usual names."""
 
 import re
 from collections.abc import Iterator
 from datetime import UTC
+from itertools import chain
 
+import netCDF4
 import numpy as np
+import pandas as pd
 import pyproj
 import xarray as xr
 
-from windfix_core.messages import listed
 from windfix_core.readers.cells.dates import parse_moment
 from windfix_core.readers.cells.words import meaning_of
-from windfix_core.readers.grid.fields import WIND, level_name
+from windfix_core.readers.completion import is_issue_given
+from windfix_core.readers.grid.fields import level_name
 from windfix_core.readers.grid.stencil import Floats
-from windfix_core.readers.reading import Reading, option
-from windfix_core.times import parse_zone, standard_time
+from windfix_core.readers.reading import Reading
+from windfix_core.times import as_utc, parse_zone, standard_time
 
-_STANDARD = {
-    **dict.fromkeys(["eastward_wind", "x_wind", "grid_eastward_wind"], "u"),
-    **dict.fromkeys(["northward_wind", "y_wind", "grid_northward_wind"], "v"),
-    **dict.fromkeys(["wind_from_direction", "wind_to_direction"], "direction"),
-    "wind_speed": "speed",
-}
 ALONG_GRID = {"x_wind", "y_wind", "grid_eastward_wind", "grid_northward_wind"}
+MEMBER_NAMES = r"realization\w*|number|(?:ens(?:emble)?_?)?members?|ens(?:emble)?\d*"
+# CF knows these axes by their units alone.
+_AXIS_UNITS = {"latitude": r"degrees?_?n(?:orth)?", "longitude": r"degrees?_?e(?:ast)?"}
+_METRES = {"km": 1000, "kilometer": 1000, "kilometre": 1000, "100 km": 100_000}
+_ROUND_TIMES = pd.to_timedelta(["1s", "1min", "5min", "15min", "1h"])
 
 
 def decoded(reading: Reading, data: xr.Dataset) -> xr.Dataset:
     """With times as UTC. CF writes a zone as an offset, and the library misreads "UTC+8" and "BJT"."""
     for variable in data.variables.values():
+        _declare_fill_value(variable)
         unit, _, since = str(variable.attrs.get("units", "")).partition(" since ")
         if not since or re.search(r"(?:Z|UTC|GMT|:\d\d(?:\.\d+)? ?[+-][\d:]+)$", since):
             continue
@@ -42,37 +45,55 @@ def decoded(reading: Reading, data: xr.Dataset) -> xr.Dataset:
             variable.attrs["units"] = f"{unit} since {origin.astimezone(UTC):%Y-%m-%d %H:%M:%S}"
         else:
             reading.say("times without a zone are taken as UTC")
-    return xr.decode_cf(data, decode_timedelta=True)
+    times = xr.decode_cf(data, decode_timedelta=True)
+    inexact = [
+        name for name in data.variables if times[name].dtype.kind in "Mm" and data[name].dtype.kind == "f"
+    ]
+    return times.assign({name: _rounded(times[name], data[name]) for name in inexact})
+
+
+def _declare_fill_value(variable: xr.Variable) -> None:
+    """What was never written holds the format's own fill value, which unpacks to a likely wind."""
+    if "scale_factor" in variable.attrs and variable.dtype.kind == "i" and variable.dtype.itemsize > 1:
+        variable.attrs.setdefault("_FillValue", netCDF4.default_fillvals[variable.dtype.str[1:]])
+
+
+def _rounded(times: xr.DataArray, stored: xr.DataArray) -> xr.Variable:
+    """To the round times that were meant, as far as the stored numbers cannot tell them apart."""
+    unit = str(stored.attrs.get("units", "s")).split()[0].lower()
+    seconds = {"d": 86400, "h": 3600}.get(unit[0], 60 if unit.startswith("min") else float(unit[0] == "s"))
+    numbers = np.abs(stored.to_numpy())
+    largest = numbers.max(initial=0, where=np.atleast_1d(times.notnull()).reshape(numbers.shape))
+    # Days with four decimals are up to 4 s off.
+    doubt = max(float(np.spacing(largest)) * seconds, 5 * (unit[0] == "d"))
+    step = next((each for each in _ROUND_TIMES if each.total_seconds() >= doubt), _ROUND_TIMES[-1])
+    return xr.Variable(times.dims, times.dt.round(step).to_numpy(), times.attrs)
 
 
 def standard_name(variable: xr.DataArray) -> str:
     return str(variable.attrs.get("standard_name", "")).removeprefix("unknown")
 
 
-def wind_variables(reading: Reading, data: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
-    """Each with its quantity."""
-    if named := {role: name for role, name in reading.feed.columns().items() if role in WIND}:
-        if absent := set(named.values()) - set(data.variables):
-            cause = f"it has no variable {listed(absent)} (found: {listed(data.data_vars, 12)})"
-            raise reading.error(cause, f"Change {option('column')}.")
-        return [(role, data[name]) for role, name in named.items()]
-    found = []
-    for name, variable in data.data_vars.items():
-        standard, guess = standard_name(variable), meaning_of(str(name)).role
-        quantity = _STANDARD.get(standard) if standard else guess
-        is_extreme = guess == "other" or re.search("time: (max|min)", variable.attrs.get("cell_methods", ""))
-        if quantity in WIND and not is_extreme:
-            found.append((str(quantity), variable))
-    return found
+def plain_name(variable: xr.DataArray) -> str:
+    """Without the rest of wgrib2's level, as in UGRD_10maboveground."""
+    return str(variable.name).removesuffix("aboveground")
+
+
+def own_coordinates(variable: xr.DataArray) -> list[str]:
+    return str(variable.encoding.get("coordinates") or variable.attrs.get("coordinates") or "").split()
 
 
 def _find(data: xr.Dataset, variable: xr.DataArray, standard: str, names: str) -> Iterator[xr.DataArray]:
     """What describes a variable's values, those with the standard name first."""
-    own = str(variable.encoding.get("coordinates") or variable.attrs.get("coordinates") or "").split()
+    own = own_coordinates(variable)
     fitting = [data[name] for name in data.variables if set(data[name].dims) <= set(variable.dims)]
     fitting.sort(key=lambda each: each.name not in own and each.name not in variable.dims)
     yield from (each for each in fitting if standard_name(each) == standard)
     yield from (each for each in fitting if re.fullmatch(names, str(each.name), re.I))
+    if units := _AXIS_UNITS.get(standard):
+        yield from (each for each in fitting if re.fullmatch(units, str(each.attrs.get("units")), re.I))
+    if standard == "time":
+        yield from (each for each in fitting if each.name in variable.dims and not standard_name(each))
 
 
 def times_of(reading: Reading, data: xr.Dataset, variable: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -90,6 +111,8 @@ def times_of(reading: Reading, data: xr.Dataset, variable: xr.DataArray) -> dict
     if lead is not None and valid is not None and issue is None:
         is_start = lead.ndim > 0 and not set(lead.dims) & set(valid.dims)
         issue, valid = (valid, None) if is_start else (valid - lead, valid)
+    if issue is None and valid is not None and not is_issue_given(reading):
+        issue = _noted_issue(data, valid)
     if valid is None and issue is not None:
         valid = issue if lead is None else issue + lead
     if valid is None:
@@ -99,9 +122,35 @@ def times_of(reading: Reading, data: xr.Dataset, variable: xr.DataArray) -> dict
     return {"valid_time": valid} if issue is None else {"issue_time": issue, "valid_time": valid}
 
 
+def _noted_issue(data: xr.Dataset, valid: xr.DataArray) -> xr.DataArray | None:
+    """wgrib2 notes the run on the time axis. Its types 1 and 3 say that all times share that run."""
+    noted = data.attrs.get("forecast_reference_time", "")
+    if valid.attrs.get("reference_time_type", 3) in (1, 3):
+        noted = valid.attrs.get("reference_date", noted)
+        if isinstance(seconds := valid.attrs.get("reference_time"), np.floating) and not noted:
+            noted = f"{seconds:.0f}"
+    if not (moment := parse_moment(str(noted))):
+        return None
+    return xr.DataArray(np.datetime64(as_utc(moment).replace(tzinfo=None)))
+
+
+def members_of(data: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None:
+    """The ids of an ensemble's members, along one of the variable's dimensions or for the whole of it."""
+    unlabelled = (data[name] for name in variable.dims if re.fullmatch(MEMBER_NAMES, str(name), re.I))
+    found = next(chain(_find(data, variable, "realization", MEMBER_NAMES), unlabelled), None)
+    # cfgrib gives a single run the number 0.
+    if found is None or (found.size == 1 and variable.attrs.get("GRIB_dataType") in ("fc", "an")):
+        return None
+    ids = found.to_numpy()
+    return xr.DataArray(np.char.decode(ids) if ids.dtype.kind == "S" else ids.astype(str), dims=found.dims)
+
+
 def levels_of(data: xr.Dataset, variable: xr.DataArray) -> dict[str, xr.DataArray]:
     """The variable at each of its levels."""
-    named = meaning_of(str(variable.name)).height
+    named = meaning_of(plain_name(variable)).height
+    if isinstance(noted := variable.attrs.get("level"), str) and not named:  # By wgrib2: "850 mb".
+        metres = re.fullmatch(r"([\d.]+) m above ground", noted)
+        return {level_name(float(metres[1])) if metres else noted: variable}
     found = [
         *_find(data, variable, "height", r"height\w*|z"),
         *_find(data, variable, "air_pressure", r"(pressure_)?p?lev(el)?|isobaric\w*"),
@@ -169,8 +218,11 @@ def coordinates(data: xr.Dataset, variable: xr.DataArray) -> tuple[tuple[str, st
     mapping = variable.attrs.get("grid_mapping")
     if y is None or x is None or mapping not in data.variables:
         return None
-    projection = pyproj.CRS.from_cf(data[mapping].attrs)
-    metres = 1000 if x.attrs.get("units") == "km" else 1
+    metres = _METRES.get(str(x.attrs.get("units")).removesuffix("s"), 1)
+    about = data[mapping].attrs
+    # CF gives these in the axes' unit, and the library takes them as metres.
+    origin = {name: about[name] * metres for name in ("false_easting", "false_northing") if name in about}
+    projection = pyproj.CRS.from_cf(about | origin)
     earth = projection.source_crs if projection.is_geographic else projection.geodetic_crs
     transformer = pyproj.Transformer.from_crs(projection, earth, always_xy=True)
     longitudes, latitudes = transformer.transform(*np.meshgrid(x.to_numpy() * metres, y.to_numpy() * metres))

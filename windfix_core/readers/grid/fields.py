@@ -1,6 +1,6 @@
-"""A grid's fields at the stations, and joining them into winds. They may lie in several files."""
+"""A grid's fields at the stations. Those of one wind may lie in several files."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,35 +11,52 @@ from numpy.typing import NDArray
 from windfix_core.messages import listed
 from windfix_core.readers.cells.values import MAX_SPEED
 from windfix_core.readers.completion import complete
+from windfix_core.readers.grid.statistics import INSTANT, PREFERRED
 from windfix_core.readers.grid.stencil import Floats, Stencil
 from windfix_core.readers.reading import NoWind, Reading, option
-from windfix_core.readers.vectors import speed_and_direction
 from windfix_core.settings.feed import parse_site
+from windfix_core.tables import MEMBER
 
 WIND = ("u", "v", "speed", "direction")
 USUAL_LEVEL = "10 m"
+_POSSIBLE = {
+    **dict.fromkeys("uv", (-MAX_SPEED, MAX_SPEED)),
+    # Packing may put a calm a little under zero.
+    "speed": (-0.5, MAX_SPEED),
+    "direction": (-180, 361),
+}
 
 
 @dataclass(frozen=True)
 class Fields:
     table: pd.DataFrame
-    """The tidy table's station and times, a column for each quantity, and "turn" for a component."""
+    """The tidy table's station and times, any member, a column for each field, and "turn" for a component."""
     level: str
 
     def extent(self) -> dict[str, Any]:
         """Enough to tell which other files belong with this one."""
         times = self.table.select_dtypes("datetimetz")
         spans = {name: [str(times[name].min()), str(times[name].max())] for name in times}
-        return {"has": sorted(self.table.select_dtypes("float").columns), "level": self.level, "spans": spans}
+        has = sorted(self.table.select_dtypes("float").columns)
+        members = {"members": sorted(self.table[MEMBER].unique())} if MEMBER in self.table else {}
+        return {"has": has, "level": self.level, "spans": spans, **members}
 
 
 def belong_together(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    if one["has"] == other["has"] or set(one.get("members", [""])).isdisjoint(other.get("members", [""])):
+        return False
     spans = [(span, other["spans"][name]) for name, span in one["spans"].items()]
-    return one["has"] != other["has"] and all(a[0] <= b[1] and b[0] <= a[1] for a, b in spans)
+    return all(a[0] <= b[1] and b[0] <= a[1] for a, b in spans)
 
 
 def level_name(metres: float) -> str:
     return f"{metres:g} m"
+
+
+def no_wind(reading: Reading, where: str = "") -> NoWind:
+    doubts = "".join(f": {doubt}" for doubt in reading.doubts[:1])
+    mend = f"If it has, name it with {option('column', 'speed=NAME')}, or u= and v=."
+    return NoWind(f"{reading.path} has no wind{where}{doubts}.\n{mend}")
 
 
 class Sampler:
@@ -103,21 +120,26 @@ class Sampler:
         corners: Floats,
         *,
         along_grid: bool,
+        statistic: str = INSTANT,
+        member: str = "",
     ) -> None:
         """One field, from its values at the stencil's nodes. Speeds are in m/s."""
         values: NDArray
+        if quantity in _POSSIBLE:
+            # A fill value that the file does not declare must not be averaged into a wind.
+            least, most = _POSSIBLE[quantity]
+            corners = np.where((corners >= least) & (corners <= most), corners, np.nan)
         if quantity == "direction":
             values = np.degrees(np.angle(stencil.mean(np.exp(1j * np.radians(corners))))) % 360
         else:
-            # A fill value that the file does not declare must not be averaged into a wind.
-            values = stencil.mean(
-                np.where((np.abs(corners) > MAX_SPEED) & (quantity in WIND), np.nan, corners)
-            )
+            values = stencil.mean(corners)
         part = {
             "station": self.names,
             **{name: pd.to_datetime(time, utc=True) for name, time in times.items()},
         }
-        part[quantity] = values
+        # A predictor has one column, whatever statistic it is.
+        part[statistic + quantity if quantity in WIND else quantity] = values
+        part[MEMBER] = member
         if quantity in ("u", "v"):
             part["turn"] = stencil.turn * along_grid
             if part["turn"].any():
@@ -126,27 +148,23 @@ class Sampler:
 
     def fields(self) -> Fields:
         if not self._parts:
-            raise NoWind(f"{self.reading.path} has no wind.")
+            raise no_wind(self.reading)
         table = pd.concat(self._parts, ignore_index=True)
-        same = table.groupby(_keys(table), sort=False)
+        if self.reading.kind != "forecasts" or not table[MEMBER].any():
+            table = table.drop(columns=MEMBER)
+        same = table.groupby(keys_of(table), sort=False)
         if (same.nunique().drop(columns="turn", errors="ignore") > 1).any(axis=None):
-            mend = "Keep one ensemble member or statistic in each file, or choose with --column speed=NAME."
+            mend = f"If their names differ, choose with {option('column', 'speed=NAME')}. Else keep one."
             raise self.reading.error("it has several differing fields for one time and height", mend)
         level = "station" if self.reading.feed.height == "station" else self._levels[0]
         return Fields(complete(self.reading, same.last().reset_index()), level)
 
 
-def _keys(table: pd.DataFrame) -> list[str]:
-    return [name for name in ("station", "issue_time", "valid_time", "time") if name in table]
+def keys_of(table: pd.DataFrame) -> list[str]:
+    return [name for name in ("station", "issue_time", "valid_time", "time", MEMBER) if name in table]
 
 
-def join_fields(parts: Sequence[Fields]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Rows with a speed and a direction, and the rows that still lack a component. Later files win."""
-    table = pd.concat(part.table for part in parts)
-    table = table.groupby(_keys(table), sort=False).last().reset_index()
-    table = table.assign(**{name: np.nan for name in (*WIND, "turn") if name not in table})
-    cos, sin = np.cos(table.turn), np.sin(table.turn)
-    speed, direction = speed_and_direction(table.u * cos - table.v * sin, table.u * sin + table.v * cos)
-    table = table.assign(speed=speed.fillna(table.speed), direction=direction.fillna(table.direction))
-    halves = table.speed.isna() & (table.u.isna() != table.v.isna())
-    return table[~halves].assign(speed=table.speed.where(table.speed.between(0, MAX_SPEED))), table[halves]
+def has_wind(table: pd.DataFrame) -> pd.Series:
+    """Which rows, of fields or of a tidy table, have a speed or a component."""
+    names = [statistic + quantity for statistic in PREFERRED for quantity in ("u", "v", "speed")]
+    return table.filter(names).notna().any(axis="columns")

@@ -10,9 +10,9 @@ from windfix_core.readers.cells.dates import full_year
 from windfix_core.readers.grid.fields import USUAL_LEVEL, Fields, Sampler, level_name
 from windfix_core.readers.grid.stencil import on_parallels
 from windfix_core.readers.opening import read_text
-from windfix_core.readers.reading import Reading
+from windfix_core.readers.reading import Reading, option
 from windfix_core.times import HOUR, parse_zone
-from windfix_core.units import size_of
+from windfix_core.units import BEAUFORT, size_of
 
 _HEADER = re.compile(
     r"(?<!\S)(\d{2}|\d{4})\s+(\d\d?)\s+(\d\d?)\s+(\d\d?)\s+(\d+)\s+(-?[\d.]+)((?:\s+-?[\d.]+){8})\s"
@@ -31,6 +31,8 @@ def read_micaps_11(reading: Reading, file: Path) -> Fields:
         cause = f"it has {len(values):,} values, not the {2 * columns * rows:,.0f} that its header counts"
         raise reading.error(cause, "Is it cut short?")
     zone, unit = reading.feed.timezone or "+08:00", reading.feed.unit or "m/s"
+    if unit == BEAUFORT:
+        raise reading.error("Beaufort grades are read from tables only", f"Change {option('unit')}.")
     reading.say(f"its time is taken as {zone}, and its speeds as {unit}")
     issue = datetime(full_year(year), month, day, hour, tzinfo=parse_zone(zone)).astimezone(parse_zone("UTC"))
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windfix_core.readers.reading import Reading
+from windfix_core.readers.completion import is_issue_given
+from windfix_core.readers.reading import Reading, option
 
 
 def is_wrf(data: xr.Dataset) -> bool:
@@ -21,10 +22,21 @@ def as_cf(reading: Reading, data: xr.Dataset) -> xr.Dataset:
         if "Time" in place.dims and not np.array_equal(place[0], place[-1]):
             raise reading.error("its nest moves", "Use the output of a fixed domain.")
         places[name] = place.isel(Time=0, missing_dims="ignore")
-    # START_DATE is that of a restart or of a nest, not of the run.
-    start = data.attrs.get("SIMULATION_START_DATE") or data.attrs["START_DATE"]
-    times = {"time": ("Time", [_time(text) for text in data["Times"].to_numpy()]), "issue_time": _time(start)}
+    times: dict[str, Any] = {"time": ("Time", [_time(text) for text in data["Times"].to_numpy()])}
+    if not is_issue_given(reading):
+        times["issue_time"] = _start(reading, data)
     return xr.Dataset(fields, places | times)
+
+
+def _start(reading: Reading, data: xr.Dataset) -> np.datetime64:
+    """START_DATE may be that of a restart or a nest. In a cycled model, the other is the first cold start."""
+    start = data.attrs.get("SIMULATION_START_DATE") or data.attrs["START_DATE"]
+    if start != data.attrs.get("START_DATE", start):
+        reading.doubt(
+            "the issue time is taken from SIMULATION_START_DATE, though START_DATE differs. "
+            f"If the model is cycled, set {option('issue_time')} or --name-pattern"
+        )
+    return _time(start)
 
 
 def _time(text: Any) -> np.datetime64:

@@ -18,8 +18,8 @@ from windfix_core.messages import listed
 from windfix_core.readers.cells.words import meaning_of
 from windfix_core.readers.opening import GIB, MAX_UNPACKED, check_size, is_workbook
 from windfix_core.readers.reading import Reading, option
-from windfix_core.readers.table.sheet import TOP_ROWS, Sheet, find_header, make_sheet
-from windfix_core.readers.table.text import named_columns, no_table
+from windfix_core.readers.table.sheet import TOP_ROWS, Sheet, make_sheet
+from windfix_core.readers.table.text import layout_of, no_table
 from windfix_core.times import DAY, SECOND
 
 MAX_PARQUET = 16 * GIB
@@ -55,7 +55,7 @@ def workbook_sheets(reading: Reading, file: Path) -> list[Sheet]:
         title: layout
         for title, rows in book.items()
         if (title == wanted if wanted else meaning_of(title).side in (None, reading.kind) or len(book) == 1)
-        and (layout := find_header(rows[:TOP_ROWS], named_columns(reading)))
+        and (layout := layout_of(reading, rows[: TOP_ROWS + (reading.feed.header_row or 0)]))
     }
     if not layouts:
         raise no_table(reading, max(map(len, book.values()), default=0))

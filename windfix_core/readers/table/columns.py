@@ -2,11 +2,15 @@
 
 import re
 from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
 
 import pandas as pd
+from pandas.api.types import is_datetime64_any_dtype
 
 from windfix_core.errors import WindfixError
 from windfix_core.messages import listed
+from windfix_core.readers.cells.dates import parse_moment, split_zone_letters
 from windfix_core.readers.cells.values import texts_of
 from windfix_core.readers.cells.words import LOCAL, Meaning, meaning_of, plain, zone_in, zone_named
 from windfix_core.readers.reading import Reading, option
@@ -14,6 +18,9 @@ from windfix_core.readers.table.sheet import DATE, Sheet
 from windfix_core.units import units_in
 
 _UNDER_A_NAME = {"speed", "direction", "u", "v", "other"}
+BY_CONTENT = 1000
+"""The rank of a column that is known to hold times by its cells alone."""
+_SAMPLE = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +30,28 @@ class Column:
     """All that the header says of it."""
     meaning: Meaning
     cells: pd.Series
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """The first and the last cells."""
+        cells = self.cells
+        ends = cells if len(cells) <= 2 * _SAMPLE else pd.concat([cells.head(_SAMPLE), cells.tail(_SAMPLE)])
+        return texts_of(ends).tolist()
+
+    @cached_property
+    def moments(self) -> list[datetime | None]:
+        """The sample as times, well enough to compare columns. Whether the day is first is settled later."""
+        found = {text: _rough_moment(text) for text in set(self.sample)}
+        return [found[text] for text in self.sample]
+
+    def has_date(self) -> bool:
+        if is_datetime64_any_dtype(self.cells):
+            return True
+        return any(map(_rough_moment, list(dict.fromkeys(filter(None, self.sample)))[:5]))
+
+    def has_clock(self) -> bool:
+        moments = map(_rough_moment, dict.fromkeys(self.sample))
+        return any(moment and (moment.hour or moment.minute) for moment in moments)
 
 
 class Columns:
@@ -36,8 +65,10 @@ class Columns:
         self.used: list[Column] = []
         self._settle_short_names()
         for role, name in reading.feed.columns().items():
-            self._assign(role, name)
-        if not any(map(self.having, ("time", "valid_time", "year", "lead"))):
+            # These two are gone once each parameter has a column.
+            if role not in ("parameter", "value") or self.given(name):
+                self._assign(role, name)
+        if not (self.having("valid_time") or self.having("lead")):
             self._find_dates()
         if zone := self.first("zone"):
             self._apply_zone(zone)
@@ -45,8 +76,10 @@ class Columns:
     def having(self, role: str) -> list[Column]:
         return [column for column in self.all if column.meaning.role == role]
 
-    def use(self, column: Column) -> pd.Series:
+    def use(self, column: Column, role: str = "") -> pd.Series:
         self.used.append(column)
+        if role:
+            self.reading.say(f'the {role} is "{column.name}"')
         return column.cells
 
     def named(self, name: str) -> Column | None:
@@ -60,16 +93,23 @@ class Columns:
     def first(self, role: str) -> Column | None:
         return min(self.having(role), key=lambda column: column.meaning.rank, default=None)
 
-    def candidates(self, role: str) -> list[Column]:
-        """For a role of the wind: those for this kind of table, at the height asked for."""
+    def given(self, name: str) -> Column | None:
+        """The column that an option names, or else numbers from 1."""
+        numbered = {str(number): column for number, column in enumerate(self.all, 1)}
+        return self.named(name) or numbered.get(name)
+
+    def for_this_kind(self, role: str) -> list[Column]:
         found = [each for each in self.having(role) if each.meaning.rank < 0]
         found = found or [each for each in self.having(role) if each.meaning.side == self.reading.kind]
-        found = found or [each for each in self.having(role) if not each.meaning.side]
-        height = self.reading.feed.height
+        return found or [each for each in self.having(role) if not each.meaning.side]
+
+    def candidates(self, role: str) -> list[Column]:
+        """For a role of the wind: the best named for this kind of table, at the height asked for."""
+        found, height = self.for_this_kind(role), self.reading.feed.height
         if isinstance(height, float) and any(
             each.meaning.height and each.meaning.rank >= 0 for each in found
         ):
-            return [each for each in found if each.meaning.height == height]
+            found = [each for each in found if each.meaning.height == height]
         return [each for each in found if each.meaning.rank == min(other.meaning.rank for other in found)]
 
     def only(self, role: str) -> Column | None:
@@ -80,11 +120,12 @@ class Columns:
 
     def several(self, role: str, found: list[Column]) -> WindfixError:
         names = [f'"{column.name}"' for column in found]
+        role = {"hour": "time", "grade": "speed"}.get(role, role)
         if len({name.casefold() for name in names}) == 1:
-            return self.reading.error(
-                f"it has two columns named {names[0]}", "Keep one, or rename the other."
-            )
+            mend = f"Choose one by its number: {option('column', f'{role}={self.all.index(found[0]) + 1}')}."
+            return self.reading.error(f"it has two columns named {names[0]}", mend)
         wide = ", or --wide if each is a station or a lead" * (role == "speed")
+        wide += ", or --height" * (len({column.meaning.height for column in found} - {None}) > 1)
         mend = f"Choose one with {option('column', f'{role}={names[0]}')}{wide}."
         return self.reading.error(f"several columns could be the {role}: {listed(names, 8)}", mend)
 
@@ -103,7 +144,7 @@ class Columns:
             for other in self.having(role):
                 self._set(other, "other")
             return
-        if not (column := self.named(name)):
+        if not (column := self.given(name)):
             found = listed((column.name for column in self.all), 12)
             raise self.reading.error(
                 f'it has no column, or more than one, named "{name}" (found: {found})',
@@ -134,12 +175,31 @@ class Columns:
             )
 
     def _find_dates(self) -> None:
-        for column in self.having("issue_time") if self.reading.kind == "observations" else ():
-            self._set(column, "time")
-        for column in self.having("row_number") + [each for each in self.all if not each.meaning.role]:
-            top = [text for text in texts_of(column.cells.head(5)) if text]
-            if top and all(map(DATE.match, top)):
+        """Columns of times that their names do not give away, and such names on columns of something else."""
+        for column in self.having("time"):
+            # TS is also the ground's temperature.
+            if column.meaning.words in ("ts", "ds") and column.meaning.rank >= 0 and not column.has_date():
+                self._set(column, None)
+        is_timed = bool(self.having("time") or self.having("year"))
+        if self.reading.kind == "observations" and not is_timed:
+            for column in self.having("issue_time"):
                 self._set(column, "time")
+        for column in self.having("row_number") + [each for each in self.all if not each.meaning.role]:
+            # Beside a known time, a column such as the sunrise's is no rival.
+            if is_timed and not (column.meaning.role or re.search("time|date|utc", column.meaning.words)):
+                continue
+            top = [text for text in texts_of(column.cells.head(5)) if text]
+            if top and all(DATE.match(text) or _is_packed_time(text) for text in top):
+                self._set(column, "time", BY_CONTENT)
+
+
+def _rough_moment(text: str) -> datetime | None:
+    text = split_zone_letters(text)[0]
+    return parse_moment(text) or parse_moment(text, day_first=True)
+
+
+def _is_packed_time(text: str) -> bool:
+    return bool(re.fullmatch(r"(?:19|20)\d{8}(?:\d\d){0,2}", text) and parse_moment(text))
 
 
 def _column(sheet: Sheet, number: int, is_translated: bool) -> Column:
@@ -151,6 +211,8 @@ def _column(sheet: Sheet, number: int, is_translated: bool) -> Column:
     # What stands under a name is mostly a unit, and "mm" or "wmo code" must not pass for a role.
     telling = meanings[:1] + [each for each in meanings[1:] if is_translated or each.role in _UNDER_A_NAME]
     meaning = next((each for each in telling if each.role), meaning_of(name))
+    if meaning.role == "speed" and any(each.words in ("風向", "风向", "direction") for each in meanings[1:]):
+        meaning = replace(meaning, role="direction")  # It stands under the speed's name, in a merged cell.
     if meaning.role in ("speed", "direction") and any(
         each.role == "other" or each.words == "min" for each in meanings
     ):

@@ -5,9 +5,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from windfix_core.readers.cells.dates import full_year
+from windfix_core.readers.cells.words import LOCAL
 from windfix_core.readers.reading import Reading, option
+from windfix_core.readers.table.sheet import Sheet
 
 _MICAPS_FIELDS = 24
+_LCD = r"\A(?=.*\bDATE\b).*\b(?:Hourly|HOURLY)WindSpeed\b"
+_LCD_COLUMNS = {
+    "speed": ("HourlyWindSpeed", "HOURLYWindSpeed"),
+    "direction": ("HourlyWindDirection", "HOURLYWindDirection"),
+}
+
+
+def _as_it_is(reading: Reading, text: str) -> str:
+    return text
 
 
 @dataclass(frozen=True)
@@ -18,15 +29,42 @@ class Format:
     """For a role, the first of these columns that the file has."""
     unit: str | None = None
     timezone: str | None = None
+    """`LOCAL` where it is the standard time of a place that the user must name."""
+    day_first: bool | None = None
     height: float | None = None
     no_direction: tuple[float, ...] = ()
     station_in_name: str | None = None
-    prepare: Callable[[Reading, str], str] = lambda reading, text: text
+    prepare: Callable[[Reading, str], str] = _as_it_is
     """Rewrites the text as a table with a header."""
 
 
 def _isd_lite(reading: Reading, text: str) -> str:
     return "year month day hour temperature dew_point pressure direction speed sky rain_1h rain_6h\n" + text
+
+
+def _isd(reading: Reading, text: str) -> str:
+    """The fixed columns of the station, the time and the wind, with the wind as ISD's CSV packs it."""
+    rows = (
+        f"{line[4:10]}-{line[10:15]};{line[15:27]};"
+        + ",".join([line[60:63], line[63:64], line[64:65], line[65:69], line[69:70]])
+        for line in text.split("\n")
+        if line
+    )
+    return "\n".join(["station;time;WND", *rows, ""])
+
+
+def _meteostat_bulk(reading: Reading, text: str) -> str:
+    return "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun,coco\n" + text
+
+
+def _dwd_poi(reading: Reading, text: str) -> str:
+    """Of three header rows, the second starts with the station and the third with the times' names."""
+    names, units, german, rows = text.split("\n", 3)
+    station, _, *unit_cells = units.split(";")
+    header = german.split(";")[:2] + names.split(";")[2:]
+    return "\n".join(
+        [f"station: {station.strip('_')}", ";".join(header), ";".join(["", "", *unit_cells]), rows]
+    )
 
 
 def _micaps_1(reading: Reading, text: str) -> str:
@@ -69,8 +107,8 @@ def _open_meteo(reading: Reading, text: str) -> str:
 
 FORMATS = {
     "ndbc": Format(
-        r"\A#?YY(?:YY)? +MM +DD +hh\b.* WSPD",
-        {"speed": ("WSPD",), "direction": ("WDIR", "WD")},
+        r"\A#?YY(?:YY)? +MM +DD +hh\b.* W?SPD",
+        {"speed": ("WSPD", "SPD"), "direction": ("WDIR", "WD", "DIR")},
         unit="m/s",
         timezone="UTC",
         station_in_name=r"([0-9a-zA-Z]{5})(?:[a-z1-9]\d{4})?\.",
@@ -85,6 +123,33 @@ FORMATS = {
         no_direction=(0,),
         station_in_name=r".*?(\w{6}-\d{5})",
         prepare=_isd_lite,
+    ),
+    "isd": Format(r"\A\d{4}\w{6}\d{17}\w[+-]\d{5}[+-]\d{6}", timezone="UTC", prepare=_isd),
+    "isd-csv": Format(r'\A"?STATION\W.*\bWND\b', timezone="UTC"),
+    # The second version has other ids, such as USW00094728, and metric units.
+    "lcd2": Format(
+        rf"{_LCD}.*\n.*\b[A-Z]{{2}}[A-Z\d]\w{{4}}\d{{4}}\b",
+        _LCD_COLUMNS,
+        unit="m/s",
+        timezone=LOCAL,
+        no_direction=(0,),
+    ),
+    "lcd": Format(_LCD, _LCD_COLUMNS, unit="mph", timezone=LOCAL, no_direction=(0,)),
+    "meteostat": Format(
+        r"\A(?=.*\bwspd\b).*\b(?:wpgt|coco|tsun)\b", {"speed": ("wspd",), "direction": ("wdir",)}, unit="km/h"
+    ),
+    "meteostat-bulk": Format(
+        r"\A\d{4}-\d\d-\d\d,\d\d(?:,-?[\d.]*){11}\n", unit="km/h", timezone="UTC", prepare=_meteostat_bulk
+    ),
+    "jma": Format(r"\Aダウンロードした時刻", timezone="+09:00"),
+    "dwd-poi": Format(
+        r"\Asurface observations;Parameter description",
+        {
+            "speed": ("mean_wind_speed_during last_10_min_at_10_meters_above_ground",),
+            "direction": ("mean_wind_direction_during_last_10 min_at_10_meters_above_ground",),
+        },
+        day_first=True,
+        prepare=_dwd_poi,
     ),
     "cma": Format(
         r"Station_Id_[Cd].*WIN_S",
@@ -122,3 +187,10 @@ FORMATS = {
 def recognise(text: str) -> str:
     start = text[:20_000]
     return next(name for name, known in FORMATS.items() if re.search(known.sign or "", start))
+
+
+def described_by_header(sheet: Sheet) -> Format:
+    """A format keeps its unit and zone when its table is saved as a workbook or as Parquet."""
+    rows = [[labels[0] for labels in sheet.labels], *sheet.cells.head(1).to_numpy().tolist()]
+    known = FORMATS[recognise("\n".join(",".join(map(str, row)) for row in rows))]
+    return known if known.prepare is _as_it_is else FORMATS["table"]

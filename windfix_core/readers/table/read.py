@@ -15,7 +15,8 @@ from windfix_core.readers.table.named import FORMATS, Format
 from windfix_core.readers.table.notes import noted_zone
 from windfix_core.readers.table.sheet import Sheet
 from windfix_core.readers.table.tidy import tidy
-from windfix_core.times import parse_zone
+from windfix_core.settings.feed import Feed
+from windfix_core.times import parse_zone, standard_time
 
 # A sheet's name is its station, unless it is a period or says nothing.
 _NO_STATION = re.compile(
@@ -25,7 +26,7 @@ _NO_STATION = re.compile(
 
 
 def read_table(reading: Reading, sheet: Sheet, known: Format = FORMATS["table"]) -> pd.DataFrame:
-    feed, facts = reading.feed, sheet.facts()
+    feed, facts = _in_standard_time(reading, sheet, known), sheet.facts()
     zone = noted_zone(sheet) or known.timezone
     if zone == LOCAL:
         sheet = replace(sheet, labels=[[*labels, "(local)"] for labels in sheet.labels])
@@ -41,6 +42,7 @@ def read_table(reading: Reading, sheet: Sheet, known: Format = FORMATS["table"])
     defaults: dict[str, Any] = {
         "timezone": feed.timezone or (zone if zone != LOCAL else None),
         "column": [f"{role}={name}" for role, name in (columns | feed.columns()).items()],
+        "day_first": known.day_first if feed.day_first is None else feed.day_first,
         "height": feed.height or _usual_height(known, names),
     }
     reading = replace(reading, feed=feed.model_copy(update=defaults))
@@ -51,12 +53,19 @@ def read_table(reading: Reading, sheet: Sheet, known: Format = FORMATS["table"])
     if sheet.above[:1] and sheet.above[0][:1] == ["TOA5"]:
         station = sheet.above[0][1]
     issue = noted.get("issue_time", "")
+    return _good_rows(reading, sheet, known, station=station, issue=issue if parse_moment(issue) else None)
+
+
+def _good_rows(
+    reading: Reading, sheet: Sheet, known: Format, *, station: str | None, issue: str | None
+) -> pd.DataFrame:
+    """Where bad rows may be left out, the sheet is read again without those that each fault names."""
     total = len(sheet.cells)
     while True:
         noted_before = set(reading.issue_times)
         try:
             rows = tidy(reading, sheet, known.unit, known.no_direction)
-            rows = complete(reading, rows, station=station, issue=issue if parse_moment(issue) else None)
+            rows = complete(reading, rows, station=station, issue=issue)
             refuse_far_off(reading, rows)
             return rows
         except BadRows as fault:
@@ -65,6 +74,15 @@ def read_table(reading: Reading, sheet: Sheet, known: Format = FORMATS["table"])
             reading.leave_out(fault, of=total)
             reading.issue_times.intersection_update(noted_before)
             sheet = replace(sheet, cells=sheet.cells.drop(fault.rows))
+
+
+def _in_standard_time(reading: Reading, sheet: Sheet, known: Format) -> Feed:
+    """The options, without the zone's summer time if the file keeps to local standard time."""
+    feed, names = reading.feed, " ".join(labels[0] for labels in sheet.labels)
+    is_standard = known.timezone == LOCAL or re.search(r"(?i)\blst\b|local standard", names)
+    if not (feed.timezone and is_standard):
+        return feed
+    return feed.model_copy(update={"timezone": str(standard_time(parse_zone(feed.timezone)))})
 
 
 def _usual_height(known: Format, names: list[str]) -> float | None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from windfix_core.readers.cells.values import NUMBER
 from windfix_core.readers.cells.words import meaning_of, plain
+from windfix_core.units import SPEED_UNIT
 
 Row = Sequence[str]
 TOP_ROWS = 300
@@ -17,7 +18,7 @@ TOP_ROWS = 300
 _ROWS_UNDER_HEADER = 8
 _ENOUGH_DATA = 30
 DATE = re.compile(
-    r"\d{1,4}[-/.年]\d\d?[-/.月]\d|\d{8}[T _]\d|\d\d \d\d \d{4}"
+    r"\d{1,4}[-/.年]\d\d?[-/.月]\d|\d{8}[T _:]\d|\d\d \d\d \d{4}"
     r"|\d\d?[- ][A-Za-z]{3,9}[- ]\d\d|[A-Za-z]{3,9} \d\d?, \d{4}"
 )
 # Notes above a header name a station or a place too, but seldom these.
@@ -71,11 +72,54 @@ def is_data(row: Row) -> bool:
     return any(NUMBER.fullmatch(cell) or DATE.match(cell) for cell in map(plain, row))
 
 
+def _is_note(row: Row) -> bool:
+    """Such as "Height:" and its value. Loggers write hundreds of them above the header."""
+    cells = [cell for cell in row if cell]
+    return bool(cells and re.fullmatch(r"\D+[:=]", cells[0])) and not all(
+        cell[-1] == ":" for cell in cells[1:]
+    )
+
+
+def _is_heights(row: Row, above: Row) -> bool:
+    """Whether a row of numbers is the lower half of a header whose names repeat."""
+    if len(row) != len(above) or is_data(above) or len(set(above)) == len(above):
+        return False
+    return all(NUMBER.fullmatch(cell) for cell in row[1:] if cell) and _names_heights(row[0], above[0])
+
+
+def _names_heights(first: str, above: str) -> bool:
+    return bool(re.match(r"(?i)height|level|高度", first)) or (
+        not first and meaning_of(above).role != "station"
+    )
+
+
+def _is_units(row: Row, above: Row) -> bool:
+    """Whether a row holds the units of the names above it. Some pass for names: "hr", "hhmm"."""
+    return len(row) == len(above) and any(
+        meaning_of(name).role == "speed" and meaning_of(name).words and SPEED_UNIT.fullmatch(unit)
+        for name, unit in zip(above, row, strict=True)
+    )
+
+
+def header_at(rows: Sequence[Row], row_number: int) -> Layout | None:
+    """The layout with the header in the row that the user gave. In row 0 it has only numbers for names."""
+    header = row_number - 1
+    for number in range(row_number, len(rows)):
+        if is_data(rows[number]) and not (number and _is_heights(rows[number], rows[number - 1])):
+            names = rows[header] if row_number else rows[number]
+            return Layout(
+                (len(names) if len(names) == len(rows[number]) else 0, len(names) > 1), header, number
+            )
+    return None
+
+
 def find_header(rows: Sequence[Row], named: Collection[str], *, same_width: bool = False) -> Layout | None:
     """The row that names the most roles and has data under it. `named` are columns that the user named."""
     best, data = None, list[int]()
     for number, row in enumerate(rows):
-        if len(row) > 1 and is_data(row):
+        if len(row) > 1 and is_data(row) and not _is_note(row):
+            if number and _is_heights(row, rows[number - 1]):
+                continue
             data.append(number)
             if len(data) > _ENOUGH_DATA and DATE.search(" ".join(row)):
                 break
@@ -84,6 +128,8 @@ def find_header(rows: Sequence[Row], named: Collection[str], *, same_width: bool
         between = sum(any(each) for each in rows[number + 1 : first])
         fits = len(rows[first]) == len(row)
         if len(row) < 2 or between > _ROWS_UNDER_HEADER or (same_width and not fits):
+            continue
+        if _is_note(row) or (number and _is_units(row, rows[number - 1])):
             continue
         names = [plain(cell).lstrip("# ") for cell in row]
         if not any(names) or any(map(DATE.match, names)):
@@ -106,9 +152,13 @@ def make_sheet(rows: Sequence[Row], layout: Layout, cells: pd.DataFrame, title: 
     def cell(row: Row, column: int) -> str:
         return plain(row[column]).lstrip("# " if column == 0 else "") if column < len(row) else ""
 
+    if layout.header < 0:
+        return Sheet(
+            cells, [[str(column + 1)] for column in cells.columns], list(rows[: layout.first_data]), title
+        )
     header, over = rows[layout.header], rows[layout.header - 1] if layout.header else []
     under = [
-        row
+        ["", *(text and f"{text} m" for text in row[1:])] if _is_heights(row, header) else row
         for row in rows[layout.header + 1 : layout.first_data]
         if sum(map(bool, row)) > 1 or not any(row[:1])
     ]

@@ -3,14 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Sequence
 
 import pandas as pd
 
 from windfix_core.errors import WindfixError
 from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.cut import ROWS_TO_COMPARE, is_cut
-from windfix_core.readers.table.sheet import TOP_ROWS, Layout, Row, Sheet, find_header, make_sheet
+from windfix_core.readers.table.sheet import TOP_ROWS, Layout, Row, Sheet, find_header, header_at, make_sheet
 
 _SEPARATORS = "\t;,|，"
 # Ways to make single separators of spaces: only wide gaps; all but the one in a date and time; all.
@@ -20,30 +20,38 @@ _SPACES = [
     re.compile(r"[ \t]+"),
 ]
 _MARK = "\x1f"
+_NOTE, _LONGEST_NOTES = re.compile(r"(?m)^[^\d\n,;\t:=]{1,60}[:=]"), 200_000
 # Room for separators at the end of a row.
 _SPARE_CELLS = 3
 _ROW = "the row that starts"
-_QUOTE_IT = "Is a decimal comma or a name with the separator in it not quoted?"
+_QUOTE_IT = "Is a decimal comma or a name with the separator in it not quoted? Else set --header-row N."
 
 
 def read_sheet(reading: Reading, text: str) -> Sheet:
-    lines = text.split("\n", TOP_ROWS)
-    named = named_columns(reading)
+    # Notes such as "Height: 80" do not count, nor do the blank lines and titles among them.
+    notes = len(_NOTE.findall(text[:_LONGEST_NOTES]))
+    top = TOP_ROWS + 2 * notes + (reading.feed.header_row or 0)
+    lines = text.split("\n", top)
     ways: list[str | re.Pattern[str]] = [*(each for each in _SEPARATORS if each in text[:100_000]), *_SPACES]
     found = []
     for way in ways:
-        rows = [_cells(line, way) for line in lines[:TOP_ROWS]]
-        if layout := find_header(rows, named, same_width=not isinstance(way, str)):
+        rows = [_cells(line, way) for line in lines[:top]]
+        if layout := layout_of(reading, rows, same_width=not isinstance(way, str)):
             found.append((layout, rows, way))
     if not found:
         raise no_table(reading, sum(bool(line.strip()) for line in lines))
     layout, rows, way = max(found, key=lambda each: each[0].score)
-    cells = _body(reading, "\n".join(lines[layout.first_data :]), way, layout, len(rows[layout.header]))
+    width = len(rows[layout.header if layout.header >= 0 else layout.first_data])
+    cells = _body(reading, "\n".join(lines[layout.first_data :]), way, layout, width)
     return make_sheet(rows, layout, cells)
 
 
-def named_columns(reading: Reading) -> Collection[str]:
-    return {name.casefold() for name in reading.feed.columns().values()}
+def layout_of(reading: Reading, rows: Sequence[Row], *, same_width: bool = False) -> Layout | None:
+    if reading.feed.header_row is not None:
+        return header_at(rows, reading.feed.header_row)
+    # A column's number would be found among the values.
+    named = {name.casefold() for name in reading.feed.columns().values() if not name.isdigit()}
+    return find_header(rows, named, same_width=same_width)
 
 
 def no_table(reading: Reading, rows: int) -> WindfixError:
@@ -53,7 +61,8 @@ def no_table(reading: Reading, rows: int) -> WindfixError:
         )
     return reading.error(
         f"no header with rows of values under it was found in the first {TOP_ROWS} rows",
-        f"Give the columns names, or name the file's {option('format')}.",
+        f"Set {option('header_row', 'N')}. If there is no header, set it to 0 and number the columns: "
+        "--column time=1 --column speed=2.",
     )
 
 

@@ -16,6 +16,7 @@ from windfix_core.readers.table.sheet import Sheet
 from windfix_core.readers.table.timing import read_times
 from windfix_core.readers.table.wide import read_wide
 from windfix_core.readers.table.wind import read_wind
+from windfix_core.tables import MEMBER
 from windfix_core.units import units_in
 
 
@@ -28,11 +29,12 @@ def tidy(
     table = _identity(columns)
     table |= read_times(columns, dict(table))
     if not table.keys() & {"valid_time", "lead"} and not (reading.feed.wide and "issue_time" in table):
-        raise columns.missing("valid_time" if reading.kind == "forecasts" else "time")
+        role = "valid_time" if reading.kind == "forecasts" else "time"
+        raise columns.missing(role, ", or set --header-row N if those are not the names (0 for none)")
     for name in reading.predictors:
         if column := columns.named(name):
             numbers = to_numbers(columns.use(column))
-            table[name] = numbers.mask(np.isinf(numbers) | numbers.isin(reading.feed.missing or ()))
+            table[name] = numbers.mask(np.isinf(numbers) | numbers.isin(reading.feed.missing_numbers()))
     if reading.feed.wide:
         rows = read_wide(columns, table, unit)
     else:
@@ -64,18 +66,18 @@ def _unit_in_rows(columns: Columns) -> str | None:
 
 def _identity(columns: Columns) -> dict[str, pd.Series]:
     reading, found = columns.reading, {}
-    for role in ("station", "source") if reading.kind == "forecasts" else ("station",):
+    for role in ("station", "source", MEMBER) if reading.kind == "forecasts" else ("station",):
         if not (column := columns.first(role)):
             continue
         text = texts_of(column.cells)
         is_row_number = meaning_of(column.name).words in ("id", "编号") and text.is_unique and len(text) > 1
         if is_row_number and column.meaning.rank >= 0:
             continue
-        reading.refuse(text == "", columns.use(column), "is blank", f"Give every row a {role}.")
+        cells = columns.use(column, role)
+        if role != MEMBER:
+            reading.refuse(text == "", cells, "is blank", f"Give every row a {role}.")
         # The apostrophe is how a spreadsheet, and windfix's own CSV, keep a name from being a formula.
         found[role] = (
             text.str.replace(r"^'([=+\-@\d])", r"\1", regex=True) if text.str.startswith("'").any() else text
         )
-        if column.name != role:
-            reading.say(f'the {role} is "{column.name}"')
     return found

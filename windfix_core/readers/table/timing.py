@@ -4,16 +4,14 @@ import re
 from collections.abc import Mapping
 
 import pandas as pd
-from pandas.api.types import is_datetime64_any_dtype
 
 from windfix_core.readers.cells.clock import clock_texts, to_leads, to_times
 from windfix_core.readers.cells.dates import full_year, parse_moment
 from windfix_core.readers.cells.values import texts_of, to_numbers
 from windfix_core.readers.reading import option
 from windfix_core.readers.table.columns import Column, Columns
+from windfix_core.readers.table.rivals import clearest_date, is_clearer_than_parts
 from windfix_core.times import HOUR
-
-_SAMPLE = 500
 
 
 def read_times(columns: Columns, identity: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
@@ -25,18 +23,22 @@ def read_times(columns: Columns, identity: Mapping[str, pd.Series]) -> dict[str,
         if (
             valid
             and not issues
-            and (dates := list(filter(_has_date, general)))
-            and any(map(_has_clock, valid))
+            and (dates := list(filter(Column.has_date, general)))
+            and any(map(Column.has_clock, valid))
         ):
             reading.say(f'"{dates[0].name}" is not taken as the issue time; else set column issue_time')
         if issue := _joined(columns, issues, "issue_time"):
+            reading.say(f'the issue time is "{issue[0].name}"')
             found["issue_time"] = to_times(reading, *issue, series)
             reading.note_issues(found["issue_time"], identity.get("source"))
         if lead := columns.first("lead"):
-            found["lead"] = to_leads(reading, columns.use(lead), f"{lead.meaning.words} {lead.label.lower()}")
-    clocks = [column for column in general if not _has_date(column)]
+            found["lead"] = to_leads(
+                reading, columns.use(lead, "lead"), f"{lead.meaning.words} {lead.label.lower()}"
+            )
+    clocks = [column for column in general if not column.has_date()]
     cells = _joined(columns, valid + clocks if valid else general, "time") or _from_parts(columns, clocks)
     if cells:
+        reading.say(f'the time is "{cells[0].name}"')
         issue_times = [found["issue_time"]] if "issue_time" in found else []
         found["valid_time"] = to_times(reading, *cells, [*series, *issue_times])
     # To many, the "forecast time" is when it was made.
@@ -63,52 +65,37 @@ def _check_agreement(columns: Columns, times: dict[str, pd.Series]) -> None:
         )
 
 
-def _sample(column: Column) -> list[str]:
-    cells = column.cells
-    return [text for text in texts_of(pd.concat([cells.head(_SAMPLE), cells.tail(_SAMPLE)])).unique() if text]
-
-
-def _has_date(column: Column) -> bool:
-    if is_datetime64_any_dtype(column.cells):
-        return True
-    return any(parse_moment(text) or parse_moment(text, day_first=True) for text in _sample(column)[:5])
-
-
-def _has_clock(column: Column) -> bool:
-    moments = (parse_moment(text) or parse_moment(text, day_first=True) for text in _sample(column))
-    return any(moment and (moment.hour or moment.minute) for moment in moments)
-
-
 def _joined(columns: Columns, group: list[Column], role: str) -> tuple[pd.Series, str | None] | None:
     """The cells of a date and time, and the zone that their header states."""
-    dates = [column for column in group if _has_date(column)]
+    dates = [column for column in group if column.has_date()]
     clocks = [column for column in group if column not in dates]
     if not dates:
         has_parts = role == "time" and (columns.having("year") or columns.having("lead"))
         return (columns.use(group[0]), None) if group and not has_parts else None
-    date = _best(columns, dates, role)
+    date = clearest_date(columns, dates, role)
     if role == "time":
+        if date.meaning.role == "time" and not is_clearer_than_parts(columns, date):
+            return None
         clocks += columns.having("hour")
-    if not clocks or _has_clock(date):
+    if not clocks or date.has_clock():
         return columns.use(date), date.meaning.zone
     day = texts_of(columns.use(date)).str.replace(r"[T ]0?0:00(:00)?$", "", regex=True)
     if day.str.fullmatch(r"\d{5}").all():
         day = day.map({serial: f"{parse_moment(serial):%Y-%m-%d}" for serial in day.unique()})
-    clock = _best(columns, clocks, "hour")
+    clock = _best_clock(columns, clocks)
     return _with_clock(columns, day, clock), clock.meaning.zone or date.meaning.zone
 
 
-def _best(columns: Columns, found: list[Column], role: str) -> Column:
+def _best_clock(columns: Columns, found: list[Column]) -> Column:
     for preferred in (
         lambda column: column.meaning.rank < 0,
         lambda column: column.name.lower() in ("time", "valid_time", "issue_time"),
-        _has_clock,
         lambda column: column.meaning.zone == "UTC",
     ):
         if len(found) > 1:
             found = list(filter(preferred, found)) or found
     if len(found) > 1:
-        raise columns.several(role, found)
+        raise columns.several("hour", found)
     return found[0]
 
 
@@ -147,8 +134,10 @@ def _from_parts(columns: Columns, clocks: list[Column]) -> tuple[pd.Series, str 
     elif ordinal:
         ordinals = date + texts_of(to_numbers(columns.use(ordinal))).str.zfill(3)
         date = texts_of(pd.to_datetime(ordinals, format="%Y%j", errors="coerce"))
-    date = date.rename("date")
+    date = date.rename(
+        ", ".join(each.name for each in (year, month, day, ordinal) if each in columns.used and each)
+    )
     if clocks := clocks + columns.having("hour"):
-        clock = _best(columns, clocks, "hour")
+        clock = _best_clock(columns, clocks)
         return _with_clock(columns, date, clock), clock.meaning.zone
     return date, None

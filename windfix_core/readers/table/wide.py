@@ -8,7 +8,8 @@ import pandas as pd
 from windfix_core.messages import listed
 from windfix_core.readers.cells import vocabulary
 from windfix_core.readers.cells.clock import to_leads
-from windfix_core.readers.cells.values import to_directions, to_numbers, to_speeds
+from windfix_core.readers.cells.directions import to_directions
+from windfix_core.readers.cells.values import to_numbers, to_speeds
 from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.columns import Column, Columns
 from windfix_core.units import SPEED_UNIT
