@@ -61,15 +61,19 @@ def simulate(
     return pd.concat(issues, ignore_index=True)[columns], observations.reset_index(drop=True)
 
 
-def as_ensemble(forecasts: pd.DataFrame, *, members: int, seed: int = 0) -> pd.DataFrame:
-    """Members round a forecast. Some issues are further off than others, and their members further apart."""
+def as_ensemble(
+    forecasts: pd.DataFrame, observations: pd.DataFrame, *, members: int, seed: int = 0
+) -> pd.DataFrame:
+    """Members for the forecasts' cases. They blow too hard, and miss the wind by as much as they disagree."""
     rng = np.random.default_rng(seed)
+    wind = observations.set_index(["station", "time"]).speed
+    truth = wind.reindex(pd.MultiIndex.from_frame(forecasts[["station", "valid_time"]])).to_numpy()
     run = forecasts.groupby(["station", "issue_time"]).ngroup().to_numpy()
-    doubt = rng.uniform(0.2, 2.5, run.max() + 1)[run]
-    centre = forecasts.speed + doubt * _wander(rng, (len(forecasts),), hours=3)
-    speeds = [(centre + doubt * rng.normal(size=len(centre))).clip(lower=0) for _ in range(members)]
-    parts = [forecasts.assign(member=number, speed=speed.round(2)) for number, speed in enumerate(speeds)]
-    return pd.concat(parts, ignore_index=True)
+    doubt = np.exp(rng.uniform(np.log(0.3), np.log(3), run.max() + 1))[run]
+    centre = truth + 1 + doubt * _wander(rng, truth.shape, hours=3)
+    speeds = (centre + doubt * rng.normal(size=(members, len(centre)))).clip(min=0).round(2)
+    parts = [forecasts.assign(member=number, speed=speed) for number, speed in enumerate(speeds)]
+    return pd.concat(parts, ignore_index=True).dropna(subset="speed")
 
 
 def _wander(rng: np.random.Generator, shape: tuple[int, ...], *, hours: float) -> Floats:

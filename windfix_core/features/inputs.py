@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from windfix_core.arrays import HOUR, Floats, Grid, Seconds, Winds, seconds, weighted_mean
-from windfix_core.features import future, history, joining
+from windfix_core.features import ensemble, future, history, joining
 from windfix_core.features.future import Features
 from windfix_core.features.neighbours import among, choose_neighbours
 from windfix_core.features.stitching import stitch
@@ -94,9 +94,9 @@ def build_inputs(
     features["previous_issue_by_lead_days"] = features["previous_issue"] * features["lead_days"]
     for column in settings.predictors:
         features |= _predictors(column, forecasts, sources, times)
-    if SPREAD in forecasts:
-        features |= _ensemble_spreads(forecasts[SPREAD].to_numpy(float), sources, times)
     features |= _past_and_neighbours(stitched, flow, primary.grid(), observed, stations, issue_time, settings)
+    if SPREAD in forecasts:
+        features |= _ensembles(forecasts[SPREAD].to_numpy(float), sources, settings.primary, times, features)
     features |= {"warmup": 1.0 * is_warmup, "masked": 1.0 * np.isnan(speed)}
 
     raw = new.grid().at(times)
@@ -132,13 +132,19 @@ def _predictors(column: str, forecasts: pd.DataFrame, sources: dict[str, Winds],
     return features
 
 
-def _ensemble_spreads(values: Floats, sources: dict[str, Winds], times: Seconds) -> Features:
+def _ensembles(
+    spreads: Floats, sources: dict[str, Winds], primary: str, times: Seconds, features: Features
+) -> Features:
     """From each source that is an ensemble."""
-    return {
-        f"{SPREAD}:{name}": _newest(winds, lambda rows: values[rows.row], times)
-        for name, winds in sources.items()
-        if np.isfinite(values[winds.row]).any()
-    }
+    found = Features()
+    for name, winds in sources.items():
+        if np.isfinite(spreads[winds.row]).any():
+            spread = found[ensemble.spread_of(name)] = _newest(winds, lambda rows: spreads[rows.row], times)
+            if name == primary:
+                past = winds.grid(spreads[winds.row]).values
+                usual = weighted_mean(past, np.ones(past.shape[1]))[:, None]
+                found |= ensemble.by_doubt(spread, features, usual=usual)
+    return found
 
 
 def _past_and_neighbours(

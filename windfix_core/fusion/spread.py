@@ -144,7 +144,7 @@ def _situation(rows: pd.DataFrame) -> pd.DataFrame:
         **{name: values(name) / 2 for name in ("heading_east", "heading_north")},
         **{name: values(name) / (raw + 0.5) for name in ("along_east", "along_north")},
         **{name: np.sqrt(np.abs(values(name))) for name in others if not name.endswith("_smoothed")},
-        **{name: 2 * np.log(values(name).clip(min=0) + 0.2) for name in ensembles},
+        **{f"log_{name}": 2 * np.log(values(name).clip(min=0) + 0.2) for name in ensembles},
     }
     return pd.DataFrame({**{name: rows[name] for name in CASE}, **features})
 

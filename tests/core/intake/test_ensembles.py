@@ -29,7 +29,11 @@ def take_in(site):
 
 def stored(site, issue):
     rows = site.store()["received/forecasts"].frame(issue)
-    return rows[["speed", "direction", "ensemble_spread", "ensemble_members"]].to_numpy().tolist()
+    return (
+        rows.reindex(columns=["speed", "direction", "ensemble_spread", "ensemble_members"])
+        .to_numpy()
+        .tolist()
+    )
 
 
 @pytest.fixture
@@ -71,8 +75,8 @@ def test_damaged_members_are_made_again(running):
 
 
 def test_the_spread_sets_the_width_of_the_deciles(tmp_path):
-    forecasts, observations = tables(days=36, stations=4, leads=range(0, 24, 2))
-    ensemble = as_ensemble(forecasts, members=12)
+    forecasts, observations = tables(days=30, stations=4, leads=range(0, 24, 2))
+    ensemble = as_ensemble(forecasts, observations, members=12)
     mean = ensemble.groupby(["source", *CASE], as_index=False).agg(
         speed=("speed", "mean"), direction=("direction", "first"), apart=("speed", "std")
     )
@@ -90,4 +94,4 @@ def test_the_spread_sets_the_width_of_the_deciles(tmp_path):
         widths[name] = (rows.q90 - rows.q10).groupby(pd.qcut(rows.apart, 3), observed=True).mean().tolist()
     print(losses, widths)
     assert widths["members"][0] < 0.7 * widths["members"][-1]
-    assert losses["members"] < 0.98 * losses["mean"]
+    assert losses["members"] < 0.95 * losses["mean"]

@@ -31,7 +31,7 @@ LAYOUTS = {
     "Unix time beside local time": ("time,epoch,ws,wd\n2024-03-01 20:00,1709294400,5,90", {}),
     "UTC beside local time": ("time,time_utc,ws,wd\n2024-03-01 20:00,2024-03-01 12:00,5,90", {}),
     "two that agree": ("timestamp,datetime,ws,wd\n2024-03-01 12:00,2024/3/1 12:00,5,90", {}),
-    "zoned index": (",Year,Month,Day,Hour,ws,wd\n2024-03-01 05:00-07:00,2024,3,1,5,5,90", {}),
+    "zoned index": (",Year,Month,Day,Hour,ws,wd\n2024-03-01 05:00:00-07:00,2024,3,1,5,5,90", {}),
     "parts in UTC": ("time,year,month,day,hour (UTC),ws,wd\n2024-03-01 20:00,2024,3,1,12,5,90", {}),
     "TS is no time": ("TM,WD,WS,TS\n202403011200,90,5,3.5", {}),
     "zone letters": (
@@ -99,7 +99,8 @@ LAYOUTS = {
     "lcd 2": (LCD + "USW00014732,2024-03-01T07:00:00,090,9,5,", {"timezone": "America/New_York"}),
     "poi": (POI + "01.03.24;12:00;30;90;18,0\n01.03.24;11:00;---;---;---", {}),
     "jma": (
-        "ダウンロードした時刻：2024/03/05 10:00:00\n\n,岬,岬,岬,岬\n年月日時,風速(m/s),風速(m/s),風速(m/s),風速(m/s)\n"
+        "ダウンロードした時刻：2024/03/05 10:00:00\n\n,岬,岬,岬,岬\n"
+        "年月日時,風速(m/s),風速(m/s),風速(m/s),風速(m/s)\n"
         ",,,風向,風向\n,,品質情報,,品質情報\n2024/3/1 21:00:00,5,8,東,8",
         {},
     ),
@@ -156,7 +157,7 @@ def test_a_layout(text, content, options):
             "--header-row",
             ["--header-row", "0", "--column", "speed=2"],
         ),
-        ("time,风力\n2024-03-01 12:00,5.0\n2024-03-01 13:00,-99.9", "--unit m/s", ["--unit", "m/s"]),
+        ("time,风力\n2024-03-01 12:00,5.0\n2024-03-01 13:00,-2.5", "--unit m/s", ["--unit", "m/s"]),
         (LCD + "USW00014732,2024-03-01T07:00:00,090,9,5,", "--timezone", ["--timezone", "-05:00"]),
     ],
 )
@@ -198,6 +199,11 @@ def test_directions_that_never_get_round_the_compass(text, cells, looks):
     assert got.table.direction.isna().all() == bool(looks)
     assert not looks or (looks in got.said and "--direction-unit" in got.said)
     assert text(content, direction_unit="degrees").table.direction.tolist() == cells
+
+
+def test_an_offset_just_ahead_of_the_clock_is_no_range(text):
+    got = text("time,ws\n2024-03-01 04:00-07:00,5\n2024-03-01 05:00-07:00,5")
+    assert got.table.time.tolist() == [NOON - HOUR, NOON]
 
 
 def test_local_standard_time_knows_no_summer(text):

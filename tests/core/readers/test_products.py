@@ -199,7 +199,7 @@ def test_netcdf_units(nc):
     direction = {"standard_name": "wind_from_direction", "units": "radian"}
     got = nc(dataset(a=(10.0, SPEED | {"units": "meter second-1"}), b=(np.pi / 2, direction))).table
     assert got.iloc[0, -2:].tolist() == pytest.approx([10, 90])
-    with pytest.raises(WindfixError, match="m/s2.*is not known"):
+    with pytest.raises(WindfixError, match=r"m/s2.*is not known"):
         nc(dataset(a=(10.0, SPEED | {"units": "m/s2"})))
 
 

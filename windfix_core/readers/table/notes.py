@@ -54,10 +54,8 @@ def without_notes(reading: Reading, sheet: Sheet) -> Sheet:
     timed = np.logical_or.reduce(
         [each.str.match(r"\s*(?:\S{0,9} ?){0,2}\d").to_numpy(bool) for each in times]
     )
-    timed &= (
-        ~cells.iloc[:, 0].str.match(r"\D+[:：=]|[A-Za-z]\S*: ").to_numpy(bool)
-        | (cells.iloc[:, -1] != "").to_numpy()
-    )
+    is_legend = cells.iloc[:, 0].str.match(r"\D+[:：=]|[A-Za-z]\S*: ").to_numpy(bool)
+    timed &= ~is_legend | (cells.iloc[:, -1] != "").to_numpy()
     if timed.all() or not timed.any():
         return sheet
     rest = cells[~timed].apply(lambda column: column.map(plain))
