@@ -83,7 +83,7 @@ def test_the_spread_sets_the_width_of_the_deciles(tmp_path):
     losses, widths = {}, {}
     for name, given in (("members", ensemble), ("mean", mean)):
         site = Site.create(tmp_path / name, given, observations, settings={"correctors.enabled": ["linear"]})
-        site.build()
+        site.run()
         rows = site.forecasts().merge(mean[[*CASE, "apart"]])
         rows = rows[rows.issue_time >= day(12)].merge(
             observations.rename(columns={"time": "valid_time", "speed": "observed"}),
@@ -92,6 +92,5 @@ def test_the_spread_sets_the_width_of_the_deciles(tmp_path):
         miss = rows[["observed"]].to_numpy() - rows.filter(regex=r"^q\d0$").to_numpy()
         losses[name] = np.maximum(LEVELS * miss, (LEVELS - 1) * miss).mean()
         widths[name] = (rows.q90 - rows.q10).groupby(pd.qcut(rows.apart, 3), observed=True).mean().tolist()
-    print(losses, widths)
     assert widths["members"][0] < 0.7 * widths["members"][-1]
     assert losses["members"] < 0.95 * losses["mean"]
