@@ -11,19 +11,20 @@ from typing import Any
 import pandas as pd
 
 from windfix_core.errors import WindfixError
+from windfix_core.intake import unusable
 from windfix_core.intake.file_list import Entry, FileList, ListedFile, problems_in
 from windfix_core.intake.pending_rows import PendingRows
 from windfix_core.intake.remarks import Remarks
 from windfix_core.messages import listed
 from windfix_core.readers.completion import issues_of
 from windfix_core.readers.formats import finish, read_file
-from windfix_core.readers.grid.fields import USUAL_LEVEL, Fields, belong_together, has_wind
+from windfix_core.readers.grid.fields import USUAL_LEVEL, Fields, belong_together
 from windfix_core.readers.grid.joining import join_fields
+from windfix_core.readers.grid.statistics import NAMED
 from windfix_core.readers.reading import NoWind, OtherName, Reading, option
 from windfix_core.settings.feed import Feed
 from windfix_core.settings.model import Station
 from windfix_core.store.digests import digest_values
-from windfix_core.times import to_key
 
 
 class StillBeingWritten(WindfixError):
@@ -110,7 +111,8 @@ class FilePass:
         entry["options"], fields = file.known.get("options"), None
         usable: set[datetime] = set()
         try:
-            fields = _keep_tables(_noting(read_file(reading), usable, reading.feed.source), self.rows)
+            content = unusable.noting_usable(read_file(reading), usable, reading.feed.source)
+            fields = _keep_tables(content, self.rows)
             entry |= {"options": file.feed.options(), "left_out": reading.left_out_message()}
             entry["unusable"] = self._unusable(
                 reading, reading.issue_times - usable, "no row has a usable speed"
@@ -142,12 +144,8 @@ class FilePass:
         return fields
 
     def _unusable(self, reading: Reading, issues: Set[datetime], cause: str) -> Entry | None:
-        """The record of the primary source's issues that a file should have given."""
-        if not issues or self.kind != "forecasts" or reading.feed.source != self.source:
-            return None
-        cause = cause.partition("\n")[0].removesuffix(".").replace(str(reading.path), reading.path.name)
-        named = cause if reading.path.name in cause else f"{reading.path.name}: {cause}"
-        return {"source": self.source, "issues": sorted(map(to_key, issues)), "cause": named}
+        is_primary = self.kind == "forecasts" and reading.feed.source == self.source
+        return unusable.record(reading, issues, cause) if issues and is_primary else None
 
     def _join(self, files: list[ListedFile], new: Mapping[str, Fields]) -> None:
         entries = self.file_list.entries
@@ -171,7 +169,15 @@ class FilePass:
             ]
 
     def _at_one_level(self, files: list[ListedFile], new: Mapping[str, Fields]) -> list[ListedFile]:
-        levels = {file.name: self.file_list.entries[file.name]["fields"]["level"] for file in files}
+        extents = {file.name: self.file_list.entries[file.name]["fields"] for file in files}
+        levels = {name: extent["level"] for name, extent in extents.items()}
+        named = {
+            extent["level"]
+            for extent in extents.values()
+            if {f"{NAMED}speed", f"{NAMED}u"} & {*extent["has"]}
+        }
+        if len(named) == 1:
+            return [file for file in files if levels[file.name] in {"", *named}]
         if len(found := set(levels.values()) - {""}) < 2:
             return files
         kept = {"", USUAL_LEVEL if USUAL_LEVEL in found else next(filter(None, levels.values()))}
@@ -206,18 +212,6 @@ def read_all(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str,
     found = FilePass(kind, feeds, FileList(Path.cwd()), source, stations, predictors).read({})
     found.require_rows()
     return found
-
-
-def _noting(
-    content: Iterator[pd.DataFrame | Fields], usable: set[datetime], source: str | None
-) -> Iterator[pd.DataFrame | Fields]:
-    """Pass a file's content on, and add to `usable` the source's issues that it has wind for."""
-    for each in content:
-        rows = each.table if isinstance(each, Fields) else each
-        if "issue_time" in rows:
-            is_usable = has_wind(rows) & (rows.get("source", source) == source)
-            usable.update(rows.issue_time[is_usable].unique())
-        yield each
 
 
 def _keep_tables(content: Iterator[pd.DataFrame | Fields], rows: PendingRows) -> Fields | None:

@@ -76,6 +76,7 @@ LAYOUTS = {
         ",wind_speed,wind_speed,wind_direction\nheight,10,80,80\n2024-03-01 12:00,3,5,90",
         {"height": 80},
     ),
+    "one height under the names": ("variable,ws,wd\nheight,80,80\n2024-03-01 12:00,5,90", {}),
     "prefixed components": ("obs_time,obs_u,obs_v,fcst_u,fcst_v\n2024-03-01 12:00,-5,0,1,1", {}),
     "a row for each parameter": (
         "date,parameter,value,unit\n2024-03-01 12:00,wind_direction,90,deg\n2024-03-01 12:00,temp,3,C\n"
@@ -157,7 +158,7 @@ def test_a_layout(text, content, options):
             "--header-row",
             ["--header-row", "0", "--column", "speed=2"],
         ),
-        ("time,风力\n2024-03-01 12:00,5.0\n2024-03-01 13:00,-2.5", "--unit m/s", ["--unit", "m/s"]),
+        ("time,风力\n2024-03-01 12:00,5.0\n2024-03-01 13:00,6.2", "--unit m/s", ["--unit", "m/s"]),
         (LCD + "USW00014732,2024-03-01T07:00:00,090,9,5,", "--timezone", ["--timezone", "-05:00"]),
     ],
 )
@@ -178,8 +179,9 @@ def test_each_role_is_told(text):
     assert all(f'the {role} is "{name}"' in said for role, name in roles.items())
 
 
-def test_another_instruments_direction_is_not_read(text):
-    got = text("time,buoy_ws,wrf_ws,wrf_wd\n2024-03-01,5,8,250", column=["speed=buoy_ws"])
+@pytest.mark.parametrize("header", ["pier_ws,cape_ws,cape_wd", "pier_ws,temp,wrf_wd"])
+def test_another_instruments_direction_is_not_read(text, header):
+    got = text(f"time,{header}\n2024-03-01,5,8,250", column=["speed=pier_ws"])
     assert got.table.direction.isna().all()
     assert "direction=NAME" in got.said
 
@@ -274,6 +276,13 @@ def test_open_meteo_with_members_and_gusts_at_a_finer_step(tmp_path):
     (tmp_path / "A_2024030100.json").write_text(json.dumps(document))
     got = read(tmp_path, "forecasts").table
     assert got[["member", "speed", "direction"]].to_numpy().tolist() == [["0", 5, 90], ["1", 10, 180]]
+
+
+def test_open_meteo_as_csv_with_members_and_no_direction(text):
+    place = "latitude,longitude,elevation,utc_offset_seconds,timezone\n30,120,5,0,GMT\n\n"
+    winds = "time,wind_speed_10m (km/h),wind_speed_10m_member01 (km/h)\n2024-03-01T12:00,18,36\n\n"
+    got = text(place + winds, "forecasts", issue_time="2024-03-01").table
+    assert got[["member", "speed"]].to_numpy().tolist() == [["0", 5], ["1", 10]]
 
 
 def test_the_examples_in_the_docs_run_as_written(tmp_path, monkeypatch):

@@ -118,6 +118,8 @@ def test_the_option_column_chooses_a_grib_field(gribs):
     assert gribs(*files).table.speed.tolist() == [5]
     for name in ("10si", "0.2.1"):
         assert gribs(*files, column=[f"speed={name}"]).table.iloc[0, -2:].tolist() == [7, 90]
+    at_surface = field("speed", 9, typeOfLevel="surface")
+    assert gribs(at_surface + wind(-5, 0), wind(-5, 0), column=["speed=0.2.1"]).table.speed.tolist() == [9]
     assert "no field is named WS80" in gribs(*files, column=["speed=WS80"]).said
 
 

@@ -55,7 +55,7 @@ def to_directions(reading: Reading, cells: pd.Series, label: str, codes: Collect
     numbers = to_numbers(cells)
     numbers = numbers.mask(numbers.isin([*codes, *reading.feed.missing_numbers()]))
     degrees = _from_numbers(reading, numbers, label)
-    if not is_numeric_dtype(cells):
+    if not is_numeric_dtype(cells) and numbers.isna().any():
         degrees = degrees.fillna(_from_words(reading, cells))
     degrees = degrees.mask(outside(reading, degrees, "direction", 0, 360))
     if re.search(r"to[ _]direction|dir\w*[ _]to\b|towards?|去向", label, re.I):
@@ -86,7 +86,8 @@ def _other_unit(numbers: pd.Series, label: str) -> str | None:
     """What numbers that never get round the compass may be instead of degrees."""
     known = numbers[numbers.between(0, 360) & (numbers != 99)]  # Among tens, 99 is a variable wind.
     is_named_so = re.search(r"16 ?(?:方位|방위|point)", label)
-    is_many = len(known) > _MANY_ROUND or (len(known) >= _MANY and (known % 5 != 0).any())
+    is_varied = known.nunique() > 2 and (known % 5 != 0).any()
+    is_many = len(known) > _MANY_ROUND or (len(known) >= _MANY and is_varied)
     is_whole = (known % 1 == 0).all()
     if known.max() <= 17 and (is_named_so or (is_many and is_whole)):
         return "numbered compass points (compass0, compass1 or compass16, by north's number)"

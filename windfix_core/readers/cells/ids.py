@@ -8,7 +8,7 @@ from itertools import product
 
 from windfix_core.readers.cells.words import plain
 
-_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 # Text in the last of these encodings may be stored as if it were in one of the first.
 _MISREADINGS = list(product(["gb18030", "cp1252"], ["cp949", "cp932", "cp950", "cp1251", "cp1250"]))
 

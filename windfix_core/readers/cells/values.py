@@ -48,7 +48,7 @@ def to_speeds(reading: Reading, cells: pd.Series, stated: str | None, *, signed:
     if (reading.feed.unit or stated) == BEAUFORT:
         return _from_grades(reading, cells, stated)
     numbers, with_unit = to_numbers(cells), pd.Series(np.nan, cells.index)
-    if not is_numeric_dtype(cells):
+    if not is_numeric_dtype(cells) and numbers.isna().any():
         words = texts_of(cells).where(numbers.isna(), "")
         with_unit = words.map({text: _speed_with_unit(text) for text in words.unique()}).astype(float)
         check_words(reading, cells, words.where(with_unit.isna(), ""), "is not a number", "Write it like 7.5")

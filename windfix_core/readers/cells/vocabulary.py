@@ -104,7 +104,8 @@ BARE_WIND = re.compile(
     r"(?:mean |avg |average )?(?:wind|vent|viento|风)(?: mean| avg| average)?(?: \d+ ?m?)?"
 )
 GRADE = _words(
-    r"bft|beaufort|wind (?:force|scale)|windstärke", anywhere="风力等?级|风级|風力階級|^(?:平均)?风力$"
+    r"bft|beaufort|wind (?:force|scale)|windstärke",
+    anywhere="风力等?级|风[速力] 级$|风级|風力階級|^(?:平均)?风力$",
 )
 SPREAD = re.compile(r"(?:ens(?:emble)? )?(?:(?:wind ?)?speed (?:\d+ m )?|ws )?spread|(?:集合|风速)离散度")
 PARAMETER = re.compile(
@@ -119,6 +120,8 @@ NO_INSTRUMENT = _words(
     anywhere=r"平均|风[速向]|\d+ 米|度",
 )
 """What is left of a speed's or a direction's name without these tells its instrument or model."""
+ORIGIN = _words(r"wrf|gfs|ecmwf|ifs|icon|era|merra|hrrr|lidar|sodar|mast|buoy|tower|sonic")
+"""Words that name a model or an instrument."""
 INSTANT = _words(r"inst(?:ant(?:aneous)?)?", anywhere="瞬[时间]")
 NOT_THE_MEAN_WIND = _words(
     r"gusts?|gst|max(?:imum|ima)?|(?<!\d )min(?:imum)?|hi(?:gh)?|lull|peak|rafale|rajada|racha|fx|daily",

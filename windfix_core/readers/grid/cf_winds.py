@@ -105,7 +105,7 @@ def _by_cell_methods(variable: xr.DataArray) -> set[str]:
         is_of_members = any(re.fullmatch(cf.MEMBER_NAMES, axis, re.I) for axis in re.findall(r"\w+", axes))
         if is_of_members and method in ("mean", "standard_deviation"):
             found.add(ENSEMBLE_MEAN if method == "mean" else ENSEMBLE_SPREAD)
-        elif method not in ("point", "mean", "average", "instantaneous"):
+        elif method not in ("point", "mean", "average", "instant", "instantaneous"):
             raise NotTheWind(f'the "{method}" over {axes.strip(": ")}')
         elif method in ("mean", "average") and "time" in axes:
             found.add(TIME_MEAN)

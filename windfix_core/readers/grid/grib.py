@@ -25,7 +25,9 @@ _STENCILS: LRUCache = LRUCache(8)
 
 def read_grib(reading: Reading, file: Path) -> Fields:
     sampler, products = Sampler(reading), _products(reading, file)
-    levels = sampler.choose_levels({product.level for product in products if product and product.level})
+    winds = [product for product in products if product and product.level]
+    named = [product for product in winds if product.statistic == NAMED and product.quantity != "direction"]
+    levels = sampler.choose_levels({product.level for product in named or winds})
     for product, message in zip(products, _messages(file), strict=True):
         if not product or product.level not in {*levels, ""}:
             continue

@@ -136,7 +136,9 @@ FORMATS = {
     ),
     "lcd": Format(_LCD, _LCD_COLUMNS, unit="mph", timezone=LOCAL, no_direction=(0,)),
     "meteostat": Format(
-        r"\A(?=.*\bwspd\b).*\b(?:wpgt|coco|tsun)\b", {"speed": ("wspd",), "direction": ("wdir",)}, unit="km/h"
+        r"\A(?=.*\bwspd\b).*\b(?:wpgt|coco|tsun|dwpt.rhum)\b",
+        {"speed": ("wspd",), "direction": ("wdir",)},
+        unit="km/h",
     ),
     "meteostat-bulk": Format(
         r"\A\d{4}-\d\d-\d\d,\d\d(?:,-?[\d.]*){11}\n", unit="km/h", timezone="UTC", prepare=_meteostat_bulk

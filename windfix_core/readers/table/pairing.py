@@ -3,10 +3,11 @@
 from difflib import SequenceMatcher
 
 from windfix_core.messages import listed
-from windfix_core.readers.cells.vocabulary import AFFIX, NO_INSTRUMENT
+from windfix_core.readers.cells.vocabulary import AFFIX, NO_INSTRUMENT, ORIGIN
 from windfix_core.readers.cells.words import meaning_of
 from windfix_core.readers.reading import option
-from windfix_core.readers.table.columns import Column, Columns
+from windfix_core.readers.table.column import Column
+from windfix_core.readers.table.columns import Columns
 
 # A vane stands a little under its anemometer: by so many metres, or by this share of the height.
 _NEAR_METRES, _NEAR_SHARE = 10, 0.15
@@ -32,11 +33,17 @@ def direction_for(columns: Columns, speed: Column) -> Column | None:
 
 
 def _of_its_instrument(columns: Columns, speed: Column, directions: list[Column]) -> list[Column]:
-    """Those that are named like the speed; or else those that are not named like another speed."""
+    """Those that are named like the speed; or else those that are not named like another speed or origin."""
     if own := [each for each in directions if _instrument(each) == _instrument(speed)]:
         return own
     others = {_instrument(each) for each in columns.all if meaning_of(each.name).role == "speed"}
+    if _instrument(speed):
+        directions = [each for each in directions if _origins(each) <= _origins(speed)]
     return [each for each in directions if _instrument(each) not in others - {""}]
+
+
+def _origins(column: Column) -> set[str]:
+    return set(ORIGIN.findall(column.meaning.words))
 
 
 def _at_its_height(speed: Column, directions: list[Column]) -> list[Column]:

@@ -11,9 +11,10 @@ import pandas as pd
 from windfix_core.messages import counted, listed
 from windfix_core.readers.cells import vocabulary
 from windfix_core.readers.cells.values import texts_of
-from windfix_core.readers.cells.words import meaning_of
+from windfix_core.readers.cells.words import VAGUE, meaning_of
 from windfix_core.readers.reading import Reading, option
-from windfix_core.readers.table.columns import Column, Columns
+from windfix_core.readers.table.column import Column
+from windfix_core.readers.table.columns import Columns
 from windfix_core.readers.table.sheet import Sheet
 from windfix_core.tables import MEMBER
 
@@ -92,7 +93,9 @@ def _with_parameters_as_columns(reading: Reading, sheet: Sheet) -> Sheet:
     value = columns.first("value") or _matching(columns, vocabulary.VALUE)
     if not (parameter and value):
         return sheet
-    if columns.named(given.get("speed", "")) is value and texts_of(parameter.cells).nunique() == 1:
+    has_speed = any(each.meaning.rank < VAGUE for each in columns.having("speed") if each is not value)
+    is_one_speed = columns.named(given.get("speed", "")) is value and parameter.cells.nunique() == 1
+    if is_one_speed or (has_speed and "value" not in given):
         return sheet
     reading.say(f'each row is one "{parameter.name}", with its value in "{value.name}"')
     return _pivoted(reading, sheet, columns, parameter, value)
@@ -106,8 +109,8 @@ def _pivoted(reading: Reading, sheet: Sheet, columns: Columns, parameter: Column
     names = texts_of(parameter.cells)
     asked = {*reading.feed.columns().values(), *reading.predictors}
     wanted = [name for name in names.unique() if name in asked or meaning_of(name).role in _WIND]
-    if not wanted:
-        cause = f"none of its parameters is known as wind (found: {listed(names.unique(), 12)})"
+    if all(meaning_of(name).role == "direction" for name in wanted):
+        cause = f"none of its parameters is known as a wind speed (found: {listed(names.unique(), 12)})"
         raise reading.error(cause, f"Name it with {option('column', 'speed=NAME')}.")
     # The speed's rows go first, so that messages give their numbers.
     wanted.sort(key=lambda name: meaning_of(name).role != "speed")

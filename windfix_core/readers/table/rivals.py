@@ -8,7 +8,8 @@ from windfix_core.readers.cells.dates import full_year, is_counter
 from windfix_core.readers.cells.values import to_numbers
 from windfix_core.readers.cells.words import LOCAL
 from windfix_core.readers.reading import option
-from windfix_core.readers.table.columns import BY_CONTENT, Column, Columns
+from windfix_core.readers.table.column import Column
+from windfix_core.readers.table.columns import BY_CONTENT, Columns
 from windfix_core.times import DAY, HOUR, MINUTE
 
 # Clocks in two zones differ by this much. Less is the start and the end of a mean.

@@ -23,6 +23,7 @@ DATE = re.compile(
 )
 # Notes above a header name a station or a place too, but seldom these.
 _TELLING = {"time", "valid_time", "lead", "year", "month", "day", "hour", "speed", "direction", "u", "v"}
+_UNCOUNTED = {None, "other", "row_number", "second", "zone"}
 
 
 @dataclass
@@ -81,22 +82,19 @@ def _is_note(row: Row) -> bool:
 
 
 def _is_heights(row: Row, above: Row) -> bool:
-    """Whether a row of numbers is the lower half of a header whose names repeat."""
-    if len(row) != len(above) or is_data(above) or len(set(above)) == len(above):
+    """Whether a row of numbers is the lower half of a header: it says so, or the names above it repeat."""
+    if not row or len(row) != len(above):
         return False
-    return all(NUMBER.fullmatch(cell) for cell in row[1:] if cell) and _names_heights(row[0], above[0])
-
-
-def _names_heights(first: str, above: str) -> bool:
-    return bool(re.match(r"(?i)height|level|高度", first)) or (
-        not first and meaning_of(above).role != "station"
-    )
+    is_heights = re.match(r"(?i)height|level|高度", row[0]) or (not row[0] and len(set(above)) < len(above))
+    if not is_heights or is_data(above) or meaning_of(above[0]).role == "station":
+        return False
+    return all(NUMBER.fullmatch(cell) for cell in row[1:] if cell)
 
 
 def _is_units(row: Row, above: Row) -> bool:
     """Whether a row holds the units of the names above it. Some pass for names: "hr", "hhmm"."""
     return len(row) == len(above) and any(
-        meaning_of(name).role == "speed" and meaning_of(name).words and SPEED_UNIT.fullmatch(unit)
+        SPEED_UNIT.fullmatch(unit) and meaning_of(name).role == "speed" and meaning_of(name).words
         for name, unit in zip(above, row, strict=True)
     )
 
@@ -136,7 +134,7 @@ def find_header(rows: Sequence[Row], named: Collection[str], *, same_width: bool
             continue
         meanings = [meaning_of(name) for name in names if not NUMBER.fullmatch(name)]
         roles = {meaning.role for meaning in meanings if meaning.words}
-        score = sum(1 + (role in _TELLING) for role in roles - {None, "other", "row_number", "second"})
+        score = sum(1 + (role in _TELLING) for role in roles - _UNCOUNTED)
         score += 3 * sum(name.casefold() in named for name in names)
         is_full = all(names[1:])
         if (score or (is_full and not (is_data(row) and names[0]))) and (

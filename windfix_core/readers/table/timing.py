@@ -9,7 +9,8 @@ from windfix_core.readers.cells.clock import clock_texts, to_leads, to_times
 from windfix_core.readers.cells.dates import full_year, parse_moment
 from windfix_core.readers.cells.values import texts_of, to_numbers
 from windfix_core.readers.reading import option
-from windfix_core.readers.table.columns import Column, Columns
+from windfix_core.readers.table.column import Column
+from windfix_core.readers.table.columns import Columns
 from windfix_core.readers.table.rivals import clearest_date, is_clearer_than_parts
 from windfix_core.times import HOUR
 

@@ -11,7 +11,8 @@ from windfix_core.readers.cells.clock import to_leads
 from windfix_core.readers.cells.directions import to_directions
 from windfix_core.readers.cells.values import to_numbers, to_speeds
 from windfix_core.readers.reading import Reading, option
-from windfix_core.readers.table.columns import Column, Columns
+from windfix_core.readers.table.column import Column
+from windfix_core.readers.table.columns import Columns
 from windfix_core.units import SPEED_UNIT
 
 Wind = dict[str, pd.Series]

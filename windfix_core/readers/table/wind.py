@@ -10,7 +10,8 @@ from windfix_core.readers.cells.directions import to_directions
 from windfix_core.readers.cells.values import to_speeds
 from windfix_core.readers.cells.words import VAGUE, meaning_of
 from windfix_core.readers.reading import option
-from windfix_core.readers.table.columns import Column, Columns
+from windfix_core.readers.table.column import Column
+from windfix_core.readers.table.columns import Columns
 from windfix_core.readers.table.pairing import direction_for
 from windfix_core.readers.vectors import speed_and_direction
 from windfix_core.tables import SPREAD
