@@ -2,10 +2,11 @@
 
     python faults.py WORK ARCHIVE...      `windfix` must be on PATH, and WORK must be new
 
-A project runs on 40 clean days. Then a fault begins at its windiest station, or in the forecasts, and lasts 12 days.
-`rmse` is against the true wind at that station, for the issues from 3 days after the onset. `over_silent` is that over
-the RMSE with a sensor that sends nothing, which is what perfect quality control would give. `reported` lists the checks
-that fail only with the fault; for a sensor's fault they must name the station.
+A project runs on 40 clean days. Then a fault begins at its windiest station, or in the forecasts, and lasts
+12 days. `rmse` is against the true wind at that station, for the issues from 3 days after the onset.
+`over_silent` is that over the RMSE with a sensor that sends nothing, which is what perfect quality control
+would give. `reported` lists the checks that fail only with the fault; for a sensor's fault they must name
+the station.
 """
 
 import json

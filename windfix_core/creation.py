@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from windfix_core.errors import WindfixError
+from windfix_core.intake import ensembles
 from windfix_core.intake.aliases import without_aliases
 from windfix_core.intake.file_pass import read_all
 from windfix_core.intake.pending_rows import PendingRows
@@ -87,6 +88,7 @@ def create_project(
     doubts = agreement.doubts(own, observed, unit_ratio=settings.alerts.unit_ratio)
     return [
         *describe(settings, forecasts, own, aligned, readings=count),
+        *ensembles.describe(own),
         *(remark for found in passes.values() for remark in found.remarks() + found.rows.duplicates()),
         *unmatched,
         *(f"Warning: {doubt}" for doubt in doubts),
@@ -100,7 +102,7 @@ def _sample(
     parts, count = [SCHEMAS[pending.kind].empty_table()], 0
     ids = stations + [other for other, name in aliases.items() if name in stations]
     for _, rows in pending.partitions():
-        parts.append(at_stations(rows, ids))
+        parts.append(ensembles.with_means(*ensembles.split(at_stations(rows, ids))))
         count += rows.num_rows
     table = pa.concat_tables(parts, promote_options="default").to_pandas()
     return without_aliases(table, pending.kind, aliases), count

@@ -61,6 +61,21 @@ def simulate(
     return pd.concat(issues, ignore_index=True)[columns], observations.reset_index(drop=True)
 
 
+def as_ensemble(
+    forecasts: pd.DataFrame, observations: pd.DataFrame, *, members: int, seed: int = 0
+) -> pd.DataFrame:
+    """Members for the forecasts' cases. They blow too hard, and miss the wind by as much as they disagree."""
+    rng = np.random.default_rng(seed)
+    wind = observations.set_index(["station", "time"]).speed
+    truth = wind.reindex(pd.MultiIndex.from_frame(forecasts[["station", "valid_time"]])).to_numpy()
+    run = forecasts.groupby(["station", "issue_time"]).ngroup().to_numpy()
+    doubt = np.exp(rng.uniform(np.log(0.3), np.log(3), run.max() + 1))[run]
+    centre = truth + 1 + doubt * _wander(rng, truth.shape, hours=3)
+    speeds = (centre + doubt * rng.normal(size=(members, len(centre)))).clip(min=0).round(2)
+    parts = [forecasts.assign(member=number, speed=speed) for number, speed in enumerate(speeds)]
+    return pd.concat(parts, ignore_index=True).dropna(subset="speed")
+
+
 def _wander(rng: np.random.Generator, shape: tuple[int, ...], *, hours: float) -> Floats:
     """Noise of variance 1 that remembers about `hours` steps along its last axis."""
     values, kept = rng.normal(size=shape), np.exp(-1 / hours)

@@ -12,12 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from windfix_core.arrays import HOUR, Floats, Grid, Seconds, Winds, seconds, weighted_mean
-from windfix_core.features import future, history, joining
+from windfix_core.features import ensemble, future, history, joining
 from windfix_core.features.future import Features
 from windfix_core.features.stitching import stitch
 from windfix_core.quality.neighbours import among, choose_neighbours
 from windfix_core.settings.model import Settings
-from windfix_core.tables import CASE
+from windfix_core.tables import CASE, SPREAD
 
 LOOK_BACK = timedelta(days=21)
 KNOWN_RESIDUAL = "known_residual"
@@ -95,6 +95,8 @@ def build_inputs(
     for column in settings.predictors:
         features |= _predictors(column, forecasts, sources, times)
     features |= _past_and_neighbours(stitched, flow, primary.grid(), observed, stations, issue_time, settings)
+    if SPREAD in forecasts:
+        features |= _ensembles(forecasts[SPREAD].to_numpy(float), sources, settings.primary, times, features)
     features |= {"warmup": 1.0 * is_warmup, "masked": 1.0 * np.isnan(speed)}
 
     raw = new.grid().at(times)
@@ -128,6 +130,21 @@ def _predictors(column: str, forecasts: pd.DataFrame, sources: dict[str, Winds],
             newest = _newest(winds, lambda rows: values[rows.row], times)
             features |= future.predictor(f"{PREDICTOR}{name}:{column}", newest, times, usual=usual)
     return features
+
+
+def _ensembles(
+    spreads: Floats, sources: dict[str, Winds], primary: str, times: Seconds, features: Features
+) -> Features:
+    """From each source that is an ensemble."""
+    found = Features()
+    for name, winds in sources.items():
+        if np.isfinite(spreads[winds.row]).any():
+            spread = found[ensemble.spread_of(name)] = _newest(winds, lambda rows: spreads[rows.row], times)
+            if name == primary:
+                past = winds.grid(spreads[winds.row]).values
+                usual = weighted_mean(past, np.ones(past.shape[1]))[:, None]
+                found |= ensemble.by_doubt(spread, features, usual=usual)
+    return found
 
 
 def _past_and_neighbours(

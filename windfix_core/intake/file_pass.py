@@ -11,18 +11,20 @@ from typing import Any
 import pandas as pd
 
 from windfix_core.errors import WindfixError
+from windfix_core.intake import unusable
 from windfix_core.intake.file_list import Entry, FileList, ListedFile, problems_in
 from windfix_core.intake.pending_rows import PendingRows
 from windfix_core.intake.remarks import Remarks
-from windfix_core.messages import counted, listed
+from windfix_core.messages import listed
 from windfix_core.readers.completion import issues_of
 from windfix_core.readers.formats import finish, read_file
-from windfix_core.readers.grid.fields import USUAL_LEVEL, WIND, Fields, belong_together, join_fields
-from windfix_core.readers.reading import NoWind, Reading, option
+from windfix_core.readers.grid.fields import USUAL_LEVEL, Fields, belong_together
+from windfix_core.readers.grid.joining import join_fields
+from windfix_core.readers.grid.statistics import NAMED
+from windfix_core.readers.reading import NoWind, OtherName, Reading, option
 from windfix_core.settings.feed import Feed
 from windfix_core.settings.model import Station
 from windfix_core.store.digests import digest_values
-from windfix_core.times import to_key
 
 
 class StillBeingWritten(WindfixError):
@@ -42,6 +44,8 @@ class FilePass:
     predictors: Sequence[str] = ()
     is_lenient: bool = False
     """Whether a file's few bad rows are left out, as in a running project."""
+    spellings: Mapping[str, str] = field(default_factory=dict)
+    """For a station's tidy id, the spelling that the project already stores."""
 
     def __post_init__(self) -> None:
         self.rows = PendingRows(self.kind)
@@ -97,7 +101,9 @@ class FilePass:
 
     def _reading(self, file: ListedFile, feed: Feed) -> Reading:
         feed = feed.model_copy(update={"source": feed.source or self.source})
-        return Reading(file.path, self.kind, feed, self.stations, self.predictors, self.is_lenient)
+        return Reading(
+            file.path, self.kind, feed, self.stations, self.predictors, self.is_lenient, self.spellings
+        )
 
     def _read(self, file: ListedFile) -> Fields | None:
         """A table's rows are kept. A grid's fields are returned, to be joined with those of other files."""
@@ -107,7 +113,8 @@ class FilePass:
         entry["options"], fields = file.known.get("options"), None
         usable: set[datetime] = set()
         try:
-            fields = _keep_tables(_noting(read_file(reading), usable, reading.feed.source), self.rows)
+            content = unusable.noting_usable(read_file(reading), usable, reading.feed.source)
+            fields = _keep_tables(content, self.rows)
             entry |= {"options": file.feed.options(), "left_out": reading.left_out_message()}
             entry["unusable"] = self._unusable(
                 reading, reading.issue_times - usable, "no row has a usable speed"
@@ -115,12 +122,19 @@ class FilePass:
         except NoWind as reason:
             self._without_wind.append(str(reason))
             where = " at that height" if file.feed.height else ""
-            reading.remarks[:] = [f"passed over, as it has no wind{where}"]
+            reading.remarks[:] = [f"passed over, as it has no wind{where}", *reading.doubts]
+            if reading.doubts:
+                entry["unusable"] = self._unusable(reading, reading.issue_times, str(reason))
+        except OtherName as reason:
+            self._without_wind.append(str(reason))
+            reading.doubt(f'passed over, as its name does not fit "{file.feed.name_pattern}"')
         except WindfixError as error:
             entry |= {"problem": str(error), "grids": self._for_grids}
             if self.kind == "forecasts":
                 entry["unusable"] = self._unusable(reading, issues_of(reading), str(error))
             reading.remarks.clear()
+            reading.doubts.clear()
+        entry["doubts"] = reading.doubts
         if fields:
             entry |= {"fields": fields.extent(), "grids": self._for_grids}
         if reading.from_name:
@@ -132,12 +146,8 @@ class FilePass:
         return fields
 
     def _unusable(self, reading: Reading, issues: Set[datetime], cause: str) -> Entry | None:
-        """The record of the primary source's issues that a file should have given."""
-        if not issues or self.kind != "forecasts" or reading.feed.source != self.source:
-            return None
-        cause = cause.partition("\n")[0].removesuffix(".").replace(str(reading.path), reading.path.name)
-        named = cause if reading.path.name in cause else f"{reading.path.name}: {cause}"
-        return {"source": self.source, "issues": sorted(map(to_key, issues)), "cause": named}
+        is_primary = self.kind == "forecasts" and reading.feed.source == self.source
+        return unusable.record(reading, issues, cause) if issues and is_primary else None
 
     def _join(self, files: list[ListedFile], new: Mapping[str, Fields]) -> None:
         entries = self.file_list.entries
@@ -153,12 +163,23 @@ class FilePass:
             reading = self._reading(files[-1], files[-1].feed)
             self.rows.add([_winds(reading, parts)])
             self._remarks.add(files[-1].feed.path, reading.remarks)
+            if reading.doubts:
+                newest = entries[[file.name for file in files if file.name in new][-1]]
+                newest["doubts"] = newest.get("doubts", []) + reading.doubts
             self._without_wind += [
                 f"{remark.capitalize()}." for remark in reading.remarks if "wait" in remark
             ]
 
     def _at_one_level(self, files: list[ListedFile], new: Mapping[str, Fields]) -> list[ListedFile]:
-        levels = {file.name: self.file_list.entries[file.name]["fields"]["level"] for file in files}
+        extents = {file.name: self.file_list.entries[file.name]["fields"] for file in files}
+        levels = {name: extent["level"] for name, extent in extents.items()}
+        named = {
+            extent["level"]
+            for extent in extents.values()
+            if {f"{NAMED}speed", f"{NAMED}u"} & {*extent["has"]}
+        }
+        if len(named) == 1:
+            return [file for file in files if levels[file.name] in {"", *named}]
         if len(found := set(levels.values()) - {""}) < 2:
             return files
         kept = {"", USUAL_LEVEL if USUAL_LEVEL in found else next(filter(None, levels.values()))}
@@ -195,18 +216,6 @@ def read_all(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str,
     return found
 
 
-def _noting(
-    content: Iterator[pd.DataFrame | Fields], usable: set[datetime], source: str | None
-) -> Iterator[pd.DataFrame | Fields]:
-    """Pass a file's content on, and add to `usable` the source's issues that it has wind for."""
-    for each in content:
-        rows = each.table if isinstance(each, Fields) else each
-        if "issue_time" in rows:
-            has_wind = rows.filter(WIND).notna().any(axis="columns") & (rows.get("source", source) == source)
-            usable.update(rows.issue_time[has_wind].unique())
-        yield each
-
-
 def _keep_tables(content: Iterator[pd.DataFrame | Fields], rows: PendingRows) -> Fields | None:
     """Add a file's tables to `rows`. Returns its grid, if it has one."""
     grids = []
@@ -223,10 +232,4 @@ def _keep_tables(content: Iterator[pd.DataFrame | Fields], rows: PendingRows) ->
 
 
 def _winds(reading: Reading, parts: Sequence[Fields]) -> pd.DataFrame:
-    whole, halves = join_fields(parts)
-    if len(halves):
-        lacking = "v" if halves.v.isna().iloc[0] else "u"
-        reading.say(
-            f"one component alone, waiting for the file with {lacking}: {counted(len(halves), 'value')}"
-        )
-    return finish(reading, whole)
+    return finish(reading, join_fields(reading, parts))

@@ -7,7 +7,14 @@ import typer
 
 from windfix_core.errors import WindfixError
 from windfix_pipeline.cli.options import Folder
-from windfix_pipeline.cli.reader_options import KINDS, feed_of, kind_of, stations_of, with_reader_options
+from windfix_pipeline.cli.reader_options import (
+    KINDS,
+    feed_of,
+    kind_of,
+    stations_of,
+    texts_for,
+    with_reader_options,
+)
 
 _PLACE = "A file, a folder or a quoted glob. Repeatable."
 
@@ -53,7 +60,8 @@ def init(
     if not observations:
         (folder / "observations").mkdir(parents=True, exist_ok=True)
         observations = [str(folder / "observations")]
-    optional = {"warn_at": warn_at, "predictors": given["predictor"], "stations": stations}
+    predictors = texts_for(given["predictor"], KINDS)
+    optional = {"warn_at": warn_at, "predictors": predictors, "stations": stations}
     values = {"observation_delay": observation_delay} | {
         name: value for name, value in optional.items() if value
     }
