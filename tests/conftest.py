@@ -1,5 +1,6 @@
 import dagster as dg
 import pytest
+from browser import chromium
 from helpers import Site, tables
 from hypothesis import settings
 
@@ -27,3 +28,9 @@ def week(tmp_path_factory):
 @pytest.fixture
 def site(week, tmp_path):
     return week.copy(tmp_path / "site")
+
+
+@pytest.fixture
+def page():
+    with chromium() as page:
+        yield page

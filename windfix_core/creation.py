@@ -77,7 +77,13 @@ def create_project(
     }
     cycle = infer_cycle(forecasts.issues[primary], own)
     settings = validate_settings(
-        {"primary": primary, "issues": cycle, "alerts": {"on_checks": "all"}, **stored, **values},
+        {
+            "primary": primary,
+            "issues": cycle,
+            "alerts": {"on_checks": "all", "warnings": True},
+            **stored,
+            **values,
+        },
         place="windfix init",
     )
     write_atomically(folder / FILE_NAME, render_settings(settings).encode())

@@ -74,6 +74,10 @@ def show_time(time: datetime) -> str:
     return time.strftime("%Y-%m-%d %H:%M UTC")
 
 
+def to_iso(time: datetime) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:00Z")
+
+
 def midnight(time: datetime) -> datetime:
     return time.replace(hour=0, minute=0, second=0, microsecond=0)
 

@@ -26,6 +26,8 @@ _TENTHS = r"(?:0?[.,]1|1/10|tenths?(?:[ _]of)?(?:[ _]a)?)[ _*x×]*"
 _TIMES_TEN = r" ?[*x×] ?(?:10|0\.1)(?!\d)"
 _SPELLINGS = "|".join(f"(?P<unit{number}>{unit[1]})" for number, unit in enumerate(_UNITS.values()))
 SPEED_UNIT = re.compile(rf"(?P<a>{_TENTHS})?{_START}(?:{_SPELLINGS}){_END}(?P<b>{_TIMES_TEN})?", re.I)
+# A lighter wind has no direction worth scoring (the WMO's convention).
+MIN_SPEED_FOR_DIRECTION = 3.0
 BEAUFORT = "beaufort"
 """In place of a unit, for a column of grades."""
 CHOICES = 'm/s, knots, km/h, mph, cm/s, ft/s, or tenths such as "0.1 m/s"'

@@ -17,6 +17,7 @@ from windfix_core.store import names
 from windfix_core.times import Span, show_time
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.progress import progress_bar
+from windfix_pipeline.runs.publishing import publish, refresh_board
 from windfix_pipeline.runs.recovery import marked
 from windfix_pipeline.runs.turn import Plan, take_turn
 
@@ -36,9 +37,9 @@ def update(
     if unknown := sorted(set(assets) - set(known_assets)):
         raise WindfixError(f"There is no asset {listed(unknown)}. The assets are: {', '.join(known_assets)}.")
     checks_to_alert(project.settings)  # A misspelt name is refused before any work.
-    alerts = Alerts(project, say)
     with ExitStack() as stack:
-        with _reporting(alerts, OSError):  # Any other error here is a mistake that has changed nothing.
+        # Any other error here is a mistake that has changed nothing.
+        with _reporting(project, say, OSError):
             turn = stack.enter_context(take_turn(project, say, span))
             builder = turn.builder
         if lost := [
@@ -47,24 +48,25 @@ def update(
             say(f"Damaged or missing in the store, and to be made again: {listed(sorted(lost), 3)}")
         plan = turn.plan(assets, redo=redo)
         if plan.runs:
-            with _reporting(alerts, Exception), marked(project):
+            with _reporting(project, say, Exception), marked(project):
                 _launch_with_progress(project, builder, plan)
         for remark in [*builder.calendar.remarks(span), *_failures(builder), *_redo_advice(builder, span)]:
             say(remark)
         for problem in Manifest(builder.store).problems():
             say(f"Set aside: {problem}")
         if span == Span() and not assets:
-            alerts.up_to_date()
-        alerts.review(Health(builder))
+            Alerts(project, say).up_to_date()
+        publish(project, Health(builder), say)
         return _summary(builder, plan.targets), bool(turn.taken_in.new_problems)
 
 
 @contextmanager
-def _reporting(alerts: Alerts, kind: type[Exception]) -> Iterator[None]:
+def _reporting(project: Project, say: MessageSink, kind: type[Exception]) -> Iterator[None]:
     try:
         yield
     except kind as error:
-        alerts.run_failed(str(error) or type(error).__name__)
+        Alerts(project, say).run_failed(str(error) or type(error).__name__)
+        refresh_board(project, say)
         raise
 
 

@@ -7,7 +7,8 @@ from servers import webhook
 
 from windfix_core.times import DAY, HOUR
 
-LINEAR = {"correctors.enabled": ["linear"]}
+# The webhook gets only its three events, as in a project that has opted in to nothing more.
+LINEAR = {"correctors.enabled": ["linear"], "alerts.on_checks": [], "alerts.warnings": False}
 
 
 def failing_in_the_ui(site):
@@ -49,11 +50,11 @@ def test_gaps_sensor_faults_and_fallbacks_are_warnings(tmp_path):
         tmp_path, forecasts[forecasts.issue_time != day(6)], observations, settings={"issues.end": day(8)}
     )
     site.run()
-    assert site.complaints() == {
-        "issues_complete": "Missing or incomplete: 2024-03-07 00:00 UTC (never came).",
-        "observations_fresh": "No good observation since 2024-03-08 00:00 UTC at SIM-cape.",
-        "observations_not_stuck": "Stuck at one value: SIM-farm (4.2 m/s).",
-        "no_fallback": "The issue of 2024-03-09 00:00 UTC uses fewer_members at SIM-cape.",
+    assert {name: message.partition(". ")[0] for name, message in site.complaints().items()} == {
+        "issues_complete": "Missing or incomplete: 2024-03-07 00:00 UTC (never came)",
+        "observations_fresh": "No good observation since 2024-03-08 00:00 UTC at SIM-cape",
+        "observations_not_stuck": "Stuck at one value: SIM-farm (4.2 m/s at 2024-03-10 23:00 UTC)",
+        "no_fallback": "The issue of 2024-03-09 00:00 UTC uses fewer_members at SIM-cape",
     }
     assert failing_in_the_ui(site) == site.complaints()
     assert (site.status()["exit"], site.status()["missing"]) == (1, ["2024-03-07T00:00:00Z"])
@@ -88,6 +89,7 @@ def test_lost_skill_is_critical_and_calls_the_webhook(tmp_path):
     truth["speed"] += 0.1 + 5 * (truth.issue_time < day(6))
     with webhook() as hook:
         settings = {"alerts.webhook": hook.url, "alerts.skill_window": "6d", "issues.end": day(11)}
+        settings["believe"] = [{"kind": "forecasts"}]  # So large a step would be doubted as another unit.
         site = Site.create(tmp_path, truth, observations, settings=LINEAR | settings)
         site.run()
         site.run()
@@ -118,4 +120,4 @@ def test_observations_that_miss_the_valid_times_are_not_taken_for_fresh(tmp_path
     site.run("--asset", "observations")
     assert "observations_fresh" not in site.complaints()
     site.set({"alignment.within": "5min"})
-    assert site.complaints()["observations_fresh"].endswith("valid time at SIM-cape.")
+    assert site.complaints()["observations_fresh"].endswith("valid time at SIM-cape. Raise alignment.within.")

@@ -1,6 +1,7 @@
 """The real servers, on loopback."""
 
 import json
+import re
 import signal
 import socket
 import subprocess
@@ -38,6 +39,7 @@ def ui(site, stop=signal.SIGINT):
     try:
         eventually(lambda: "The UI is at" in log.read_text() or server.poll() is not None)
         server.url = f"http://127.0.0.1:{port}"
+        server.board_url = re.search(r"The board is at (\S+)", log.read_text())[1]
         server.said = log.read_text
         yield server
     finally:
@@ -58,14 +60,16 @@ def webhook():
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             if server.answer == 200:
                 server.alerts.append(body)
+                server.paths.append(self.path)
             self.send_response(server.answer)
             self.end_headers()
+            self.wfile.write(server.reply)
 
         def log_message(self, *args):
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.alerts, server.answer = [], 200
+        server.alerts, server.paths, server.answer, server.reply = [], [], 200, b""
         server.url = f"http://127.0.0.1:{server.server_port}/hook?key=secret"
         server.events = lambda: [alert["event"] for alert in server.alerts]
         threading.Thread(target=server.serve_forever, daemon=True).start()

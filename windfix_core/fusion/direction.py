@@ -10,23 +10,38 @@ from numpy.typing import NDArray
 
 from windfix_core.arrays import Floats
 from windfix_core.features.inputs import feature_names
+from windfix_core.features.sequences import split_in_time
 from windfix_core.learning.corrector import Saved, TooFewLabels
 from windfix_core.learning.encoding import Encoding, precision, recency
 from windfix_core.learning.ridge import Ridge
+from windfix_core.units import MIN_SPEED_FOR_DIRECTION
 
 _PENALTY = 100.0
+_TRIAL_SHARE = 0.4
+_MIN_TRIAL_DAYS = 3
 
 
 @dataclass
 class DirectionCorrector:
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     ridge: Ridge
 
     @classmethod
     def fit(cls, examples: pd.DataFrame, settings: Any, *, seed: int) -> Self:
-        missed = _flow(examples.observed, examples.observed_direction) - _raw_flow(examples)
-        if not np.isfinite(missed).any():
+        """There is a model only if one from the older labels clearly beats raw on the newer ones."""
+        known = examples[["observed", "observed_direction", "raw_speed", "direction"]].notna().all(axis=1)
+        if not known.any():
             raise TooFewLabels("no direction has been both forecast and observed")
+        older, newer = split_in_time(examples, known, newer_share=_TRIAL_SHARE)
+        on_trial = cls._fitted(examples.assign(observed=examples.observed.where(older)))
+        trial = examples[newer & (examples.observed >= MIN_SPEED_FOR_DIRECTION)]
+        if trial.empty or not _beats_raw(trial, on_trial.predict(trial)):
+            raise TooFewLabels("a corrected direction is not clearly better than the raw one")
+        return cls._fitted(examples)
+
+    @classmethod
+    def _fitted(cls, examples: pd.DataFrame) -> Self:
+        missed = _flow(examples.observed, examples.observed_direction) - _raw_flow(examples)
         examples = examples.assign(residual=missed.real, east=missed.imag)
         encoding = Encoding.learn(examples, feature_names(examples.drop(columns="east"), for_direction=True))
         rows = encoding.labelled(examples)
@@ -45,6 +60,16 @@ class DirectionCorrector:
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:
         return cls(Ridge.model_validate_json(files["direction.json"]))
+
+
+def _beats_raw(trial: pd.DataFrame, corrected: Floats) -> bool:
+    """By more than a standard error. That counts days, as errors within a day go together."""
+
+    def error(direction: Floats | pd.Series) -> pd.Series:
+        return ((direction - trial.observed_direction + 180) % 360 - 180).abs()
+
+    gains = (error(trial.direction) - error(corrected)).groupby(trial.valid_time.dt.floor("D")).sum()
+    return len(gains) >= _MIN_TRIAL_DAYS and gains.mean() > gains.sem()
 
 
 def _raw_flow(rows: pd.DataFrame) -> NDArray:

@@ -1,12 +1,9 @@
 """Checks of the observations."""
 
-from datetime import timedelta
-
 from windfix_core.health.state import Finding, Health
 from windfix_core.intake.aliases import likely_matches
 from windfix_core.messages import listed
-from windfix_core.quality import agreement, readings
-from windfix_core.quality.alignment import align
+from windfix_core.quality import agreement
 from windfix_core.quality.describing import in_words
 from windfix_core.quality.doubts import ISSUES, believed_observations, in_doubted_issue
 from windfix_core.times import DAY, Span, show_time
@@ -15,23 +12,18 @@ _COMPARED = 30 * DAY
 
 
 def observations_fresh(health: Health) -> Finding:
-    settings, calendar, stations = health.settings, health.calendar, health.observed_stations
+    settings, stations = health.settings, health.observed_stations
     since = settings.cutoff(health.newest) - settings.alerts.stale_after
-    good = readings.accepted(align(health.observations, calendar.cycle, settings.alignment))
-    good = good[good.time >= since]
+    good = health.good_observations[health.good_observations.time >= since]
     if stale := sorted(stations - set(good.station)):
         strangers = sorted(set(good.station) - health.forecast_stations)
         advice = alias_advice(likely_matches(stale, strangers)) or "Look at the sensor and its feed."
         return Finding(
             False, f"No good observation since {show_time(since)} at {listed(stale)}.", advice, stale
         )
-    if stations:
-        off_step = (good.time - calendar.last_valid_time(health.newest)) % calendar.cycle.step
-        if odd := sorted(stations - set(good.station[off_step == timedelta(0)])):
-            text = (
-                f"Since {show_time(since)}, no observation is near a forecast's valid time at {listed(odd)}."
-            )
-            return Finding(False, text, "Raise alignment.within.", odd)
+    if stations and (odd := sorted(stations - set(good.station[health.is_on_step(good.time)]))):
+        text = f"Since {show_time(since)}, no observation is near a forecast's valid time at {listed(odd)}."
+        return Finding(False, text, "Raise alignment.within.", odd)
     return Finding(True, "No station's observations are late.")
 
 

@@ -1,8 +1,8 @@
 """What the checks look at, each part read once, and what they answer with."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import pandas as pd
@@ -14,6 +14,7 @@ from windfix_core.chain.calendar import TICK, keys_in
 from windfix_core.intake.aliases import without_aliases
 from windfix_core.intake.manifest import Manifest
 from windfix_core.quality import readings
+from windfix_core.quality.alignment import align
 from windfix_core.quality.doubts import Doubt, newest_doubts, scorable
 from windfix_core.store import names
 from windfix_core.tables import CASE, SCHEMAS, at_stations
@@ -50,10 +51,17 @@ class Health:
     def __init__(self, builder: Builder, *, settings_problem: str = "") -> None:
         """`settings_problem` is why windfix.toml does not load, if the builder has earlier settings."""
         self.settings_problem = settings_problem
+        self._findings: dict[Callable[[Health], Finding], Finding] = {}
         self.settings, self.store, self.calendar = builder.settings, builder.store, builder.calendar
         self.newest = max(self.calendar.issues, default=self.calendar.cycle.start)
         self.recent = Span(self.newest - RECENT)
         self._aliases = self.settings.aliases()
+
+    def finding(self, find: Callable[["Health"], Finding]) -> Finding:
+        """Each is made once, though the alerts, the board and the UI all ask."""
+        if find not in self._findings:
+            self._findings[find] = find(self)
+        return self._findings[find]
 
     @cached_property
     def manifest(self) -> Manifest:
@@ -89,6 +97,14 @@ class Health:
         stale = settings.cutoff(self.newest) - settings.alerts.stale_after
         table = self.received("observations", Span(midnight(stale - readings.look_back(settings.quality))))
         return table.assign(quality=readings.judge(table, settings.quality))
+
+    @cached_property
+    def good_observations(self) -> pd.DataFrame:
+        """Those of `observations` that pass, and the values that they give at the forecast's steps."""
+        return readings.accepted(align(self.observations, self.calendar.cycle, self.settings.alignment))
+
+    def is_on_step(self, times: pd.Series) -> pd.Series:
+        return (times - self.calendar.last_valid_time(self.newest)) % self.calendar.cycle.step == timedelta(0)
 
     @cached_property
     def forecast_stations(self) -> set[str]:

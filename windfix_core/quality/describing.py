@@ -5,7 +5,7 @@ from windfix_core.quality.evidence import CLOCK, DROPOUTS, HIGH, LOW, STILL, VAN
 from windfix_core.quality.issues import COPY, FLAT, UNIT
 from windfix_core.times import show_time
 
-_SYMPTOMS = {
+SYMPTOMS = {
     STILL: "is seized, iced or stuck",
     DROPOUTS: "keeps dropping to a calm",
     LOW: "reads {size:g} times what is expected",
@@ -21,7 +21,7 @@ _SYMPTOMS = {
 
 
 def in_words(doubt: Doubt) -> str:
-    symptom = _SYMPTOMS[doubt.cause].format(size=doubt.size)
+    symptom = SYMPTOMS[doubt.cause].format(size=doubt.size)
     if doubt.subject == ISSUES and doubt.first and doubt.is_fault:
         later = "" if doubt.first == doubt.last else ", and later ones are like it"
         return f"{doubt.source} of {show_time(doubt.first)} {symptom}{later}"

@@ -51,12 +51,14 @@ def judge_issue(
     """
     own = [doubt for doubt in known if doubt.subject == ISSUES and doubt.source == issue.source]
     alone = Doubt(ISSUES, FLAT, found, issue.time, issue.time, source=issue.source)
-    if _is_flat(issue.speeds):
+    sound = [each for each in earlier if not any(d.cause == FLAT and d.covers(each.time) for d in own)]
+    # One speed throughout is a fill value only where the feed used to vary.
+    is_filled = _is_constant(issue.speeds) and len(earlier) > sum(_is_constant(each.speeds) for each in sound)
+    if _is_calm(issue.speeds) or is_filled:
         return [*known, alone]
     if earlier and _is_copy(issue, earlier[-1]):
         return [*known, replace(alone, cause=COPY)]
 
-    sound = [each for each in earlier if not any(d.cause == FLAT and d.covers(each.time) for d in own)]
     if lasting := next((doubt for doubt in own if doubt.cause == UNIT and not doubt.last), None):
         if not _has_come_back(lasting, _factor(issue, sound[-1]) if sound else 1, pairs):
             return list(known)
@@ -73,10 +75,14 @@ def judge_issue(
     return [*known, doubt]
 
 
-def _is_flat(speeds: Grid) -> bool:
+def _is_calm(speeds: Grid) -> bool:
     values = speeds.values[np.isfinite(speeds.values)]
-    is_calm = len(values) >= _LEAST_VALUES and np.mean(values < _NO_WIND) >= 0.9
-    return bool(is_calm or (len(values) >= _LEAST_EQUAL_VALUES and np.ptp(values) == 0))
+    return bool(len(values) >= _LEAST_VALUES and np.mean(values < _NO_WIND) >= 0.9)
+
+
+def _is_constant(speeds: Grid) -> bool:
+    values = speeds.values[np.isfinite(speeds.values)]
+    return bool(len(values) >= _LEAST_EQUAL_VALUES and np.ptp(values) == 0)
 
 
 def _is_copy(new: Issue, old: Issue) -> bool:

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from windfix_core.settings.correctors import Correctors
 from windfix_core.settings.cycle import Cycle
 from windfix_core.settings.feed import ROLES, Feed
-from windfix_core.settings.operation import Alerts, Cluster, Delivery, Live
+from windfix_core.settings.operation import Alerts, Cluster, Delivery, Display, Live
 from windfix_core.settings.second_stage import AnomalySettings, Fusion
 from windfix_core.settings.section import Days, Duration, Period, Section, Time
 from windfix_core.settings.stretch import Stretch
@@ -124,6 +124,7 @@ class Settings(Section):
     issues: Cycle
     live: Live = Live()
     delivery: Delivery = Delivery()
+    display: Display = Display()
     alerts: Alerts = Alerts()
     cluster: Cluster = Cluster()
     quality: Quality = Quality()

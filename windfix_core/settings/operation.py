@@ -37,6 +37,15 @@ class Delivery(Section):
     """True marks CSV as UTF-8, so that Excel shows Chinese names properly."""
 
 
+class Display(Section):
+    """The board, the report and the messages. Without a timezone or a unit here, they take the delivery's."""
+
+    language: Literal["en", "zh"] = "en"
+    """Either "en" (English) or "zh" (Chinese)."""
+    timezone: Zone | None = None
+    unit: Unit | None = None
+
+
 class Cluster(Section):
     """Several machines. The environment gives WINDFIX_POSTGRES_URL and WINDFIX_REDIS_URL."""
 
@@ -50,7 +59,13 @@ class Alerts(Section):
     """When the checks complain, and whom they tell."""
 
     webhook: str = Field("", repr=False)
-    """A URL that is sent JSON when a run fails, an issue is overdue or skill is lost."""
+    """A URL to call when a run fails, an issue is overdue or skill is lost. "env:NAME" reads a variable."""
+    service: Literal["auto", "json", "dingtalk", "wecom", "feishu", "slack"] = "auto"
+    """Its layout: json, dingtalk, wecom, feishu or slack. "auto" goes by the URL's host."""
+    secret: str = Field("", repr=False)
+    """The key that DingTalk or Feishu messages are signed with, or "env:NAME"."""
+    warnings: bool = False
+    """True also calls it when a wind warning begins, rises or is withdrawn."""
     on_checks: Literal["all"] | list[str] = []
     """Further checks that call it when they fail: "all", or a list of their names."""
     stale_after: Period = 12 * HOUR
@@ -63,6 +78,6 @@ class Alerts(Section):
     @field_validator("webhook")
     @classmethod
     def _is_web_address(cls, url: str) -> str:
-        if url and not url.startswith(("http://", "https://")):
-            raise ValueError("must start with http:// or https://")
+        if url and not url.startswith(("http://", "https://", "env:")):
+            raise ValueError("must start with http://, https:// or env:")
         return url

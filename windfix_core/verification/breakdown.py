@@ -7,8 +7,9 @@ from typing import Self
 import pandas as pd
 
 from windfix_core.fusion.distribution import DECILES, probability_column, warning_column
+from windfix_core.units import MIN_SPEED_FOR_DIRECTION
 from windfix_core.verification import scores
-from windfix_core.verification.grades import MIN_SPEED_FOR_DIRECTION, direction_scores, grade_scores
+from windfix_core.verification.grades import direction_scores, grade_scores
 from windfix_core.verification.intervals import intervals
 
 

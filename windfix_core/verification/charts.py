@@ -4,20 +4,22 @@ A plotting library would take longer over an issue's picture than the models tak
 And as SVG text, a name in any script is drawn with the browser's fonts.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from windfix_core.arrays import Floats
+from windfix_core.locale import Locale
 from windfix_core.verification.grades import sector
 from windfix_core.verification.scores import settled
 
 GREY, BLUE, BLACK, ORANGE, GREEN = "#8a8f98", "#0072b2", "#111111", "#d55e00", "#009e73"
 PALE_BLUE = "#cfe5f3"
-_WIDTH, _HEIGHT = 520, 200
+_WIDTH, _HEIGHT = 530, 200
 _LEFT, _RIGHT, _TOP, _BOTTOM = 48, 508, 42, 164
 _ROSE_SIZE, _ROSE_RADIUS, _ROSE_SECTORS = 250, 78, 16
 _ROSE_BANDS = {0.3: "#c6dbef", 3.4: "#6baed6", 8.0: "#2171b5", 13.9: ORANGE}
@@ -34,25 +36,32 @@ class Series:
     """Whether the points are the outline of a shaded area."""
 
 
-def line_chart(series: Sequence[Series], *, title: str, x_label: str, y_label: str) -> str:
-    """The y axis starts at zero."""
+def line_chart(
+    series: Sequence[Series],
+    *,
+    title: str,
+    x_label: str,
+    y_label: str,
+    x_ticks: Mapping[float, str] | None = None,
+    limits: Sequence[float] = (),
+) -> str:
+    """The y axis starts at zero, and reaches the lowest of the `limits`."""
     points = [np.array([each.x, each.y], float) for each in series]
     every_x, every_y = np.hstack(points)
     first, last = every_x.min(), max(every_x.max(), every_x.min() + 1)
-    y_ticks = _ticks(0, every_y.max() or 1, count=4)
+    y_ticks = _ticks(0, max(every_y.max(), min(limits, default=0)) or 1, count=4)
 
-    def across(x: Floats) -> Floats:
+    def across(x: Any) -> Any:
         return _LEFT + (x - first) / (last - first) * (_RIGHT - _LEFT)
 
-    def down(y: Floats) -> Floats:
+    def down(y: Any) -> Any:
         return _BOTTOM - y / y_ticks[-1] * (_BOTTOM - _TOP)
 
     parts = [_text(8, 16, title, 'font-weight="bold" font-size="13"'), _text(8, 32, y_label)]
     for tick, y in zip(y_ticks, down(y_ticks), strict=True):
         parts += [f'<path d="M{_LEFT} {y:.0f}H{_RIGHT}" stroke="#ddd"/>', _text(40, y + 4, f"{tick:g}", _END)]
-    x_ticks = _ticks(first, last, count=min(8, int(last - first)))
-    x_ticks = x_ticks[(x_ticks >= first) & (x_ticks <= last)]
-    parts += [_text(x, 178, f"{tick:g}", _MIDDLE) for tick, x in zip(x_ticks, across(x_ticks), strict=True)]
+    x_ticks = x_ticks or {tick: f"{tick:g}" for tick in _ticks(first, last, count=min(8, int(last - first)))}
+    parts += [_text(across(x), 178, label, _MIDDLE) for x, label in x_ticks.items() if first <= x <= last]
     parts.append(_text((_LEFT + _RIGHT) / 2, 193, x_label, _MIDDLE))
     for number, (each, (xs, ys)) in enumerate(zip(series, points, strict=True)):
         key = _RIGHT - 90 * (len(series) - number)
@@ -61,10 +70,15 @@ def line_chart(series: Sequence[Series], *, title: str, x_label: str, y_label: s
             _path(each, [key + 8, key + 16 - 8 * each.dots], [28, 28]),
         ]
         parts.append(_text(key + 22, 32, each.label))
+    for limit in (limit for limit in limits if limit <= y_ticks[-1]):
+        parts.append(
+            f'<path d="M{_LEFT} {down(limit):.1f}H{_RIGHT}" stroke="{ORANGE}" stroke-dasharray="5 4"/>'
+        )
+        parts.append(_text(_LEFT + 3, down(limit) - 3, f"{limit:.1f}", f'fill="{ORANGE}"'))
     return _svg(_WIDTH, _HEIGHT, parts)
 
 
-def wind_rose(speed: ArrayLike, direction: ArrayLike, *, title: str) -> str:
+def wind_rose(speed: ArrayLike, direction: ArrayLike, *, title: str, locale: Locale) -> str:
     """How often the wind came from each direction, by speed. Calms have no direction, and are left out."""
     sectors, speed = sector(direction, sectors=_ROSE_SECTORS), settled(speed)
     bounds = list(_ROSE_BANDS)
@@ -86,9 +100,9 @@ def wind_rose(speed: ArrayLike, direction: ArrayLike, *, title: str) -> str:
         parts.append(_text(x + out * east, y + 4 + out * south, name, _MIDDLE))
     parts.append(_text(x + 58, y + 68, f"{rings[-1]:g}%"))
     for number, (bound, colour) in enumerate(_ROSE_BANDS.items()):
-        left, unit = 10 + 52 * number, " m/s" * (bound == bounds[-1])
+        left, unit = 6 + 51 * number, f" {locale.unit_name}" * (bound == bounds[-1])
         parts.append(f'<rect x="{left}" y="228" width="10" height="10" fill="{colour}"/>')
-        parts.append(_text(left + 13, 237, f"≥{bound:g}{unit}"))
+        parts.append(_text(left + 13, 237, f"≥{locale.in_unit(bound):.1f}{unit}"))
     return _svg(_ROSE_SIZE, _ROSE_SIZE, parts)
 
 

@@ -6,8 +6,6 @@ from numpy.typing import ArrayLike, NDArray
 from windfix_core.verification.scores import settled
 
 GRADE_BOUNDS = [0.3, 1.6, 3.4, 5.5, 8.0, 10.8, 13.9, 17.2, 20.8, 24.5, 28.5, 32.7, 37.0]
-# A lighter wind has no direction worth scoring (the WMO's convention).
-MIN_SPEED_FOR_DIRECTION = 3.0
 
 
 def grade(speed: ArrayLike) -> NDArray[np.intp]:

@@ -14,7 +14,7 @@ def demo(
     no_ui: Annotated[bool, typer.Option("--no-ui", help="Stop after the scores.")] = False,
     port: Port = 3000,
 ) -> None:
-    """Make a project from simulated data, run it, print its scores and serve the UI."""
+    """Make a project from simulated data, run it, print its scores and serve the board and the UI."""
     from windfix_core.demo import demo_project
     from windfix_core.store.names import VERIFICATION
     from windfix_core.verification.scores import score_table

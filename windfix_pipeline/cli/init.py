@@ -40,6 +40,9 @@ def init(
     alias: Annotated[
         list[str] | None, typer.Option(metavar="OTHER=ID", help="Another id of a station. Repeatable.")
     ] = None,
+    language: Annotated[
+        Literal["en", "zh"] | None, typer.Option(help="Of the board, the report and the messages.")
+    ] = None,
     wide_only: Annotated[
         Literal["forecasts", "observations"] | None, typer.Option(help="--wide, for one kind of file.")
     ] = None,
@@ -62,13 +65,17 @@ def init(
         observations = [str(folder / "observations")]
     predictors = texts_for(given["predictor"], KINDS)
     optional = {"warn_at": warn_at, "predictors": predictors, "stations": stations}
-    values = {"observation_delay": observation_delay} | {
+    values: dict[str, Any] = {"observation_delay": observation_delay} | {
         name: value for name, value in optional.items() if value
     }
     feeds = {
         kind: [feed_of(path, kind, given | {"wide": given["wide"] or wide_only == kind}) for path in paths]
         for kind, paths in zip(KINDS, (forecasts, observations), strict=True)
     }
+    # Files with local times are the best sign of the zone that their owners live in.
+    zones = [feed.timezone for kind in reversed(KINDS) for feed in feeds[kind] if feed.timezone]
+    display = {"language": language, "timezone": zones[0] if zones else None}
+    values["display"] = {name: value for name, value in display.items() if value}
     shared = {
         name for name in ("timezone", "unit") if any(kind_of(text) is None for text in given[name] or ())
     }

@@ -12,7 +12,10 @@ import typer
 from windfix_core.errors import WindfixError
 
 # Each is the function of that name, in the file of that name.
-_COMMANDS = ["demo", "init", "read", "run", "export", "status", "report", "compare", "ui", "worker"]
+_COMMANDS = [
+    *("demo", "init", "read", "run", "export", "board", "status"),
+    *("report", "compare", "ui", "ping", "worker"),
+]
 
 app = typer.Typer(
     help="Learn a weather model's wind errors at your stations, and correct each new forecast issue.",

@@ -17,7 +17,12 @@ First = Annotated[
 Last = Annotated[
     str | None, typer.Option("--to", metavar="T", help="Last issue. A date includes its whole day.")
 ]
-Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The UI's port on 127.0.0.1.")]
+Port = Annotated[
+    int,
+    typer.Option(
+        min=1, max=65535, metavar="N", help="The UI's port on 127.0.0.1. The board's is 100 higher."
+    ),
+]
 
 
 def say(message: str) -> None:

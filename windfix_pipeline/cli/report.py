@@ -18,7 +18,7 @@ def report(
     last: Last = None,
 ) -> None:
     """Write the verification report, as one HTML page."""
-    from windfix_core.outputs.report import write_report
+    from windfix_core.outputs.report.page import write_report
 
     file = out or folder / "report.html"
     write_report(open_project(folder), file, parse_span(first, last))

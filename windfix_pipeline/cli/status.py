@@ -14,7 +14,8 @@ def status(
     folder: Folder = Path(), as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Say how the project is doing. The exit status is 0 ok, 1 warning, 2 critical or 3 unknown."""
-    from windfix_pipeline.runs.status import LEVELS, describe, status_of
+    from windfix_core.health.outcomes import LEVELS
+    from windfix_pipeline.runs.status import describe, status_of
 
     try:
         found = status_of(open_project(folder))

@@ -6,7 +6,7 @@ from windfix_pipeline.cli.options import Folder, Port, open_project, say
 
 
 def ui(folder: Folder = Path(), port: Port = 3000) -> None:
-    """Serve Dagster's UI, and correct new issues as they arrive."""
+    """Serve the board and Dagster's UI, and correct new issues as they arrive."""
     from windfix_pipeline.runs.servers import serve
 
     serve(open_project(folder), say, port=port)

@@ -1,5 +1,6 @@
 """The assets. Each asks the core's builder for its partitions, and reports what the store then holds."""
 
+import os
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
@@ -18,7 +19,7 @@ from windfix_core.times import KEY_FORMAT, Span, parse_time, to_key
 from windfix_pipeline.cluster import current_run
 from windfix_pipeline.graph.checks import check_results, check_specs
 from windfix_pipeline.graph.metadata import partition_metadata
-from windfix_pipeline.instance.names import CHUNK, REDO_TAG
+from windfix_pipeline.instance.names import BOARD_VARIABLE, CHUNK, REDO_TAG
 from windfix_pipeline.instance.reported import ReportedPartitions
 from windfix_pipeline.runs.turn import deliver
 
@@ -60,13 +61,15 @@ def make_assets(project: Project) -> list[dg.AssetsDefinition]:
     def materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
         yield from _materialize(context, project)
 
-    outline = Outline(settings)
+    outline, board = Outline(settings), os.environ.get(BOARD_VARIABLE)
+    links = {"board": dg.MetadataValue.url(board)} if board else {}
     return [
         dg.asset(
             name=name,
             group_name=asset.group,
             deps=sorted(outline.upstream_assets(name)),
             description=("Simulated data. " if settings.simulated else "") + asset.description,
+            metadata=links,
             partitions_def=partitions,
             backfill_policy=dg.BackfillPolicy.multi_run(CHUNK),
             required_resource_keys={"store"},

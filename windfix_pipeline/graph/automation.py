@@ -23,6 +23,7 @@ from windfix_pipeline.instance.names import COMPARE_JOB, JOB, REDO_TAG, TRIGGER_
 from windfix_pipeline.instance.private_api import cause_of
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.journal import log_info, log_warning
+from windfix_pipeline.runs.publishing import publish
 from windfix_pipeline.runs.retries import claim
 from windfix_pipeline.runs.turn import take_turn
 
@@ -49,12 +50,12 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
 
     @dg.sensor(minimum_interval_seconds=4 * seconds, default_status=running)
     def watch_health(context: dg.SensorEvaluationContext) -> dg.SensorResult:
-        """Keeps the asset checks current between runs, and alerts on overdue issues or lost skill."""
+        """Keeps the asset checks and the board current between runs, and calls the webhook."""
         now, problem = open_or_recall(project.folder)
         alerts = Alerts(now, log_warning)
         try:
             health = Health(Builder(now.settings, now.open_store()), settings_problem=problem)
-            alerts.review(health)
+            publish(now, health, log_warning)
             return dg.SensorResult(asset_events=changed_evaluations(health, context.instance))
         except (WindfixError, OSError) as error:
             return dg.SensorResult(skip_reason=_failed(alerts, str(error)))

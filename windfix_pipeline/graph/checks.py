@@ -44,7 +44,7 @@ def _key(check: Check) -> dg.AssetCheckKey:
 
 
 def _outcome(check: Check, health: Health) -> dict[str, Any]:
-    finding = check.find(health)
+    finding = health.finding(check.find)
     return {
         "asset_key": dg.AssetKey(check.asset),
         "check_name": check.name,

@@ -7,10 +7,14 @@ from typing import Any
 import dagster as dg
 
 from windfix_core.chain.builder import Builder
+from windfix_core.locale import Locale
 from windfix_core.outputs.delivery import Outbox
+from windfix_core.outputs.spells import spells_in
 from windfix_core.store import names
 from windfix_core.times import show_time
 from windfix_core.verification.pictures import issue_picture
+
+_MOST_WARNINGS = 30
 
 
 def partition_metadata(builder: Builder, outbox: Outbox | None, name: str, key: datetime) -> dict[str, Any]:
@@ -29,6 +33,7 @@ def partition_metadata(builder: Builder, outbox: Outbox | None, name: str, key: 
     if name in (names.CORRECTED, names.VERIFICATION):
         metadata["picture"] = _picture(builder, key)
     if name == names.CORRECTED:
+        metadata |= _warnings(builder, key)
         metadata["revision"] = record.facts["revision"]
         if outbox and (file := outbox.file_of(key)):
             metadata["delivered_as"] = file
@@ -39,11 +44,35 @@ def partition_metadata(builder: Builder, outbox: Outbox | None, name: str, key: 
     return metadata | {"fingerprint": record.fingerprint}
 
 
+def _warnings(builder: Builder, key: datetime) -> dict[str, Any]:
+    """A table, whose cells the UI shows as text, if the issue has any."""
+    settings, stored = builder.settings, builder.store[names.CORRECTED]
+    if not any(stored.notes(key).get(f"warnings_{limit:g}") for limit in settings.warn_at):
+        return {}
+    locale, spells = Locale.of(settings), spells_in(stored.frame(key), settings.warn_at)
+    rows = [
+        {
+            "station": spell.station,
+            "limit": locale.speed(spell.limit),
+            "from": locale.time(spell.first),
+            "to": locale.clock(spell.last),
+            "peak": locale.speed(spell.peak),
+            "probability": f"{spell.probability or 0:.0%}",
+        }
+        for spell in spells[:_MOST_WARNINGS]
+    ]
+    schema = dg.TableSchema([dg.TableColumn(name) for name in rows[0]])
+    table = dg.MetadataValue.table([dg.TableRecord(row) for row in rows], schema)
+    return {"warnings": table} | (
+        {"warnings_not_listed": len(spells) - len(rows)} if spells[len(rows) :] else {}
+    )
+
+
 def _picture(builder: Builder, key: datetime) -> dg.MetadataValue:
     forecast, labels = builder.store[names.CORRECTED].read(key), builder.store[names.LABELS]
     observed = (
         labels.read(key) if key in labels.records else forecast[:0].rename_columns({"speed": "observed"})
     )
-    svg = issue_picture(forecast, observed, note=" (simulated)" if builder.settings.simulated else "")
+    svg = issue_picture(forecast, observed, builder.settings)
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
     return dg.MetadataValue.md(f"![Raw, corrected and observed wind]({source})")

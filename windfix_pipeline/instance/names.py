@@ -7,3 +7,4 @@ COMPARE_TAG = "windfix/compare"
 REDO_TAG, COMMAND_TAG, TRIGGER_TAG = "windfix/redo", "windfix/command", "windfix/trigger"
 # The most partitions in one run. A run costs seconds to start, and a failure fails all of it.
 CHUNK = 120
+BOARD_VARIABLE = "WINDFIX_BOARD_URL"

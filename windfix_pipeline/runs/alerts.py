@@ -11,13 +11,15 @@ from windfix_core.health.checks import checks_to_alert
 from windfix_core.health.feeds import settings_load
 from windfix_core.health.forecasts import better_than_raw, issue_on_time
 from windfix_core.health.state import Finding, Health
+from windfix_core.locale import catalogue
 from windfix_core.messages import MessageSink
 from windfix_core.project import Project
 from windfix_pipeline.instance.state_files import read_state, write_state
-from windfix_pipeline.runs.webhook import post
+from windfix_pipeline.runs.webhook import send
 
 RUN_FAILED, OVERDUE, SKILL_LOST = "run_failed", "issue_overdue", "skill_lost"
 CHECK_FAILED = "check_failed"
+_CHECKS_OF_EVENTS = {RUN_FAILED: "runs_succeed", OVERDUE: "issue_on_time", SKILL_LOST: "better_than_raw"}
 
 
 class Alerts:
@@ -47,10 +49,13 @@ class Alerts:
         if not self._project.settings.alerts.webhook:
             return
         own_events = {OVERDUE: issue_on_time, SKILL_LOST: better_than_raw}
-        findings = {event: (find(health), "") for event, find in own_events.items()}
+        findings = {event: (health.finding(find), "") for event, find in own_events.items()}
         for check in checks_to_alert(health.settings):
             if check.find not in [*own_events.values(), settings_load]:  # That one is a failed run.
-                findings[f"{CHECK_FAILED} {check.asset} {check.name}"] = check.find(health), check.name
+                findings[f"{CHECK_FAILED} {check.asset} {check.name}"] = (
+                    health.finding(check.find),
+                    check.name,
+                )
         with self._incidents() as incidents:
             for key in incidents.keys() - findings.keys() - {RUN_FAILED}:
                 del incidents[key]
@@ -78,11 +83,11 @@ class Alerts:
                     return
 
     def _post(self, event: str, incident: dict[str, Any]) -> bool:
-        name = self._project.folder.name
-        body = {"event": event, "project": name, "time": incident["time"]}
-        body |= {"check": incident["check"]} if incident.get("check") else {}
-        body["text"] = f"windfix, {name}: {incident['text']}"
-        if cause := post(self._project.settings.alerts.webhook, body):
+        details = {name: incident[name] for name in ("time", "check") if incident.get(name)}
+        check = incident.get("check") or _CHECKS_OF_EVENTS[event]
+        brief = catalogue(self._project.settings.display.language)["checks"].get(check, [])
+        text = "\n".join(filter(None, ["".join(brief), incident["text"]]))
+        if cause := send(self._project, event, text, **details):
             self._say(f"The webhook did not take the alert {event} ({cause}). It will be tried again.")
         return not cause
 

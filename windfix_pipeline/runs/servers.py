@@ -1,4 +1,4 @@
-"""Dagster's web server and daemon for one project: what `windfix ui` does."""
+"""The board, and Dagster's web server and daemon, for one project: what `windfix ui` does."""
 
 import os
 import signal
@@ -6,18 +6,22 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from windfix_core.errors import WindfixError
 from windfix_core.messages import MessageSink
+from windfix_core.outputs.board import page
 from windfix_core.project import Project
 from windfix_core.settings.file import FILE_NAME
 from windfix_pipeline.instance.home import prepare_home
-from windfix_pipeline.instance.names import PROJECT_VARIABLE
+from windfix_pipeline.instance.names import BOARD_VARIABLE, PROJECT_VARIABLE
 from windfix_pipeline.instance.processes import UiProcesses
+from windfix_pipeline.runs.board_server import HOST, serving_board
+from windfix_pipeline.runs.publishing import refresh_board
 from windfix_pipeline.runs.recovery import close_ui_runs
 
-HOST = "127.0.0.1"
+# Not the next port, which is the likely choice for a second project's UI.
+_BOARD_PORT_OFFSET = 100
 # The sensor reads new files itself, and an archive takes longer than Dagster's default of a minute.
 _PATIENCE = {f"DAGSTER_{kind}_GRPC_TIMEOUT_SECONDS": "900" for kind in ("SENSOR", "SCHEDULE")}
 
@@ -25,14 +29,20 @@ _PATIENCE = {f"DAGSTER_{kind}_GRPC_TIMEOUT_SECONDS": "900" for kind in ("SENSOR"
 def serve(project: Project, say: MessageSink, *, port: int) -> None:
     """Serve until interrupted, then end every process that was started."""
     processes = UiProcesses(project)
-    with processes.owned() as token:
+    with processes.owned() as token, ExitStack() as stack:
         require_free(port)
+        refresh_board(project, say)
+        file, board_port = project.folder / page.FILE_NAME, port + _BOARD_PORT_OFFSET
+        board_url = stack.enter_context(
+            serving_board(file, port=board_port, dagster_url=f"http://{HOST}:{port}")
+        )
+        say(f"The board is at {board_url}")
         # This also sets up a new instance, which two servers must not do at once.
         close_ui_runs(project)
         stops = _catch_signals()
         try:
             loaded, is_announced = _settings_text(project), False
-            servers = _start(project, port, token)
+            servers = _start(project, port, token | {BOARD_VARIABLE: board_url})
             while not stops:
                 processes.note()
                 _require_running(servers, stops)
@@ -89,10 +99,13 @@ def _catch_signals() -> list[int]:
     return stops
 
 
-def _start(project: Project, port: int, token: dict[str, str]) -> dict[str, subprocess.Popen]:
+def _start(project: Project, port: int, variables: dict[str, str]) -> dict[str, subprocess.Popen]:
     home = prepare_home(project)
     environment = (
-        _PATIENCE | os.environ | token | {"DAGSTER_HOME": str(home), PROJECT_VARIABLE: str(project.folder)}
+        _PATIENCE
+        | os.environ
+        | variables
+        | {"DAGSTER_HOME": str(home), PROJECT_VARIABLE: str(project.folder)}
     )
     shared = [
         "--workspace",

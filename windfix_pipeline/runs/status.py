@@ -1,40 +1,34 @@
 """How a project is doing: what `windfix status` says. It only reads."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from itertools import chain
 from typing import Any
 
 from windfix_core.chain.builder import Builder
-from windfix_core.health.checks import checks_for
+from windfix_core.health.outcomes import LEVELS, outcomes_of
 from windfix_core.health.state import Health
+from windfix_core.locale import Locale
 from windfix_core.messages import counted, listed
+from windfix_core.outputs.news import coming
+from windfix_core.outputs.spells import standing_spells
 from windfix_core.project import Project
 from windfix_core.quality.describing import in_words
 from windfix_core.quality.doubts import Doubt
 from windfix_core.store import names
-from windfix_core.times import DAY, Span, parse_time, show_time
+from windfix_core.times import DAY, Span, parse_time, show_time, to_iso
 from windfix_pipeline.runs.alerts import Alerts
 
-# In the order of their exit statuses, which are those of Nagios plugins.
-LEVELS = ["ok", "warning", "critical", "unknown"]
+_MOST_WARNINGS = 20
 
 
 def status_of(project: Project) -> dict[str, Any]:
     builder = Builder(project.settings, project.open_store())
     health, calendar, issued = Health(builder), builder.calendar, builder.store[names.CORRECTED].records
-    checks: list[dict[str, Any]] = []
-    for check in checks_for(project.settings):
-        finding = check.find(health)
-        level = check.level(finding)
-        checks.append({"name": check.name, "asset": check.asset, "status": level, "message": finding.message})
-    failure = Alerts(project, print).last_failure()
-    level, message = (
-        ("critical", f"{failure} Mend the cause. The next run resumes.")
-        if failure
-        else ("ok", "No failed run has left work undone.")
-    )
-    checks.append({"name": "runs_succeed", "asset": None, "status": level, "message": message})
+    checks: list[dict[str, Any]] = [
+        {"name": each.name, "asset": each.asset, "status": each.level, "message": each.finding.message}
+        for each in outcomes_of(health, Alerts(project, print).last_failure())
+    ]
     return {
         "status": max((check["status"] for check in checks), key=LEVELS.index),
         "simulated": project.settings.simulated,
@@ -50,6 +44,8 @@ def status_of(project: Project) -> dict[str, Any]:
             if key not in issued
         ],
         "doubts": [_doubt(doubt) for doubt in health.doubts],
+        "passed_over": health.manifest.doubts(),
+        "warnings": _warnings(health),
         "redo_may_change": len(builder.outdated(Span())),
         "models": {name: _model(builder, name) for name in [*project.settings.correctors.enabled, "anomaly"]},
         "skill": health.recent_skill and asdict(health.recent_skill),
@@ -77,16 +73,37 @@ def describe(status: dict[str, Any]) -> str:
         "Still arriving": times("waiting"),
         "Not corrected": times("not_corrected"),
         "Left out": listed((doubt["text"] for doubt in status["doubts"][::-1]), 3),
+        "Passed over": listed(status["passed_over"], 2),
         "Late data": redo and f"`windfix run --redo` may change {counted(redo, 'issued forecast')}",
         "Model ages": ", ".join(f"{name} {age}" for name, age in ages.items()),
     }
     lines = [f"{name:<20}{fact}" for name, fact in facts.items() if fact] + [""]
+    lines += _warning_lines(status["warnings"])
     for check in status["checks"]:
         if check["status"] != "ok" or check["name"] != "model_accepted":  # The ages say that.
             mark = "ok" if check["status"] == "ok" else check["status"].upper()
             about = f"{check['asset']}: " if check["name"] == "model_accepted" else ""
             lines.append(f"{mark:<10}{check['name']:<24}{about}{check['message']}")
     return "\n".join(lines)
+
+
+def _warnings(health: Health) -> list[dict[str, Any]]:
+    """Those that are coming. If the whole forecast lies in the past, as in an archive, all that it had."""
+    spells = standing_spells(health.store[names.CORRECTED], health.settings.warn_at)
+    now, locale = health.calendar.now, replace(Locale.of(health.settings), language="en")
+    if health.forecast is not None and health.forecast.valid_time.max() >= now:
+        spells = coming(spells, now)
+    return [
+        spell.as_json() | {"is_over": spell.last < now, "text": f"{spell.in_words(locale)} ({locale.zone})"}
+        for spell in spells
+    ]
+
+
+def _warning_lines(warnings: list[dict[str, Any]]) -> list[str]:
+    lines = [f"{'was wind' if each['is_over'] else 'WIND':<10}{each['text']}" for each in warnings]
+    if len(lines) > _MOST_WARNINGS:
+        lines[_MOST_WARNINGS:] = [f"{'':<10}and {len(lines) - _MOST_WARNINGS} more: see the board, or --json"]
+    return [*lines, ""] if lines else []
 
 
 def _model(builder: Builder, corrector: str) -> dict[str, Any] | None:
@@ -105,4 +122,4 @@ def _doubt(doubt: Doubt) -> dict[str, Any]:
 
 
 def _text(time: datetime | None) -> str | None:
-    return time.strftime("%Y-%m-%dT%H:%M:00Z") if time else None
+    return to_iso(time) if time else None

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from windfix_core.chain.builder import Builder, Keys
+from windfix_core.health.state import Health
 from windfix_core.messages import MessageSink
 from windfix_core.outputs.delivery import Outbox
 from windfix_core.project import Project, TakenIn
@@ -19,6 +20,7 @@ from windfix_pipeline.instance.names import TRIGGER_TAG
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.journal import log_info
 from windfix_pipeline.runs.planning import PlannedRun, due_for_runs, plan_runs
+from windfix_pipeline.runs.publishing import publish
 from windfix_pipeline.runs.recovery import is_from_command, marked, recover
 
 if TYPE_CHECKING:
@@ -84,6 +86,7 @@ def turn_of_run(project: Project, run: "DagsterRun", say: MessageSink) -> Iterat
         alerts = Alerts(project, say)
         if alerts.last_failure() and not turn.plan().runs:
             alerts.up_to_date()
+        publish(project, Health(turn.builder), say)
 
 
 def deliver(outbox: Outbox, issues: list[datetime], run: "DagsterRun") -> None:

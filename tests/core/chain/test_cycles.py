@@ -1,5 +1,7 @@
 """Any cycle and any leads."""
 
+from datetime import UTC, datetime
+
 import pandas as pd
 import pytest
 from helpers import START, Site, day, tables
@@ -39,7 +41,8 @@ def test_a_cycle_is_inferred_and_every_row_corrected(cycle, offset, leads, days,
 
 def test_issues_that_no_partition_holds_are_reported(site):
     first = tables()[0].query("issue_time == @START")
-    for name, shift in {"early": -2 * DAY, "odd": 5 * HOUR, "ahead": 40_000 * DAY}.items():
+    ahead = (datetime.now(UTC) - START).days * DAY + 2 * DAY
+    for name, shift in {"early": -2 * DAY, "odd": 5 * HOUR, "ahead": ahead}.items():
         site.put(name, forecasts=first.assign(issue_time=START + shift, valid_time=first.valid_time + shift))
     site.run()
     for cause in ("before issues.start", "in the future", "off issues.hours"):

@@ -121,7 +121,8 @@ def test_a_failed_member_is_left_out_and_a_redo_tries_it_again(
 def test_a_calm_is_never_corrected_below_zero(tmp_path):
     forecasts, observations = tables(days=6)
     forecasts["speed"] = np.where(forecasts.issue_time < day(3), 6.0, 0.5)
-    site = Site.create(tmp_path, forecasts, observations.assign(speed=0.0))
+    unchecked = {"believe": [{"kind": "observations"}, {"kind": "forecasts"}]}
+    site = Site.create(tmp_path, forecasts, observations.assign(speed=0.0), settings=unchecked)
     site.run()
     lowest = site.forecasts()[["speed", "q10", *MEMBERS]].min()
     assert lowest.min() == lowest.speed == lowest.speed_linear == 0

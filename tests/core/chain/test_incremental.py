@@ -51,7 +51,7 @@ def test_a_revised_observation_refreshes_only_labels_and_scores_until_a_redo(sit
     site.put("late", observations=revised_observation())
     computed = site.computed()
     assert (computed.pop("residual_labels"), computed.pop("verification")) == (2, 2)
-    assert set(computed) == {"observations"}
+    assert set(computed) == {"observations", "quality_control"}
     assert "2 stored values revised" in site.said
     assert "`windfix run --redo` may change 5 issued forecasts, from 2024-03-04" in site.said
     assert_same(site.forecasts(), week.forecasts())
@@ -124,7 +124,7 @@ def test_new_primary_values_make_a_revision_and_keep_the_old_one(site, week):
 def test_a_late_secondary_source_makes_no_revision(site, week):
     forecasts = tables()[0]
     site.put("other", forecasts=forecasts[forecasts.issue_time == day(5)].assign(source="other"))
-    assert set(site.computed()) == {"raw_forecasts", "residual_labels"}
+    assert set(site.computed()) == {"raw_forecasts", "quality_control", "residual_labels"}
     assert "--redo" in site.said
     assert_same(site.forecasts(), week.forecasts())
 

@@ -22,6 +22,7 @@ def data():
     noise = np.random.default_rng(0).normal(0, 1, len(forecasts))
     second = forecasts.assign(source="second", speed=(forecasts.speed + noise).clip(lower=0))
     forecasts = forecasts.assign(gust=1.4 * forecasts.speed - noise)
+    observations["direction"] = (observations.direction + 30) % 360  # For the direction's model to learn.
     # Faults: one that ends, one that the models of day 28 learn from, and one found just after ANCHOR.
     for station, first, last, factor in (
         ("buoy", 10.3, 13, 0),

@@ -75,6 +75,12 @@ def test_the_direction_is_corrected_across_north(seasons):
     assert direction_scores(cases.direction, cases.observed_direction)["direction_error"] < 40 / 5
 
 
+def test_a_direction_that_cannot_be_bettered_stays_raw(tmp_path):
+    cases = Site.create(tmp_path, *tables(days=21), settings=LINEAR).build(slice(16, None))
+    assert cases.observed_direction.notna().all()
+    assert cases.direction.equals(cases.raw_direction)
+
+
 def test_the_user_may_set_each_trigger(site):
     site.set({"warn_trigger": [0.9, 0.05]})
     assert set(site.computed("--redo")) == {"corrected_forecasts", "verification"}

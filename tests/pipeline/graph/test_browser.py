@@ -1,29 +1,12 @@
-"""The UI and the report in headless Chromium."""
-
-import shutil
+"""Dagster's UI and the served board in headless Chromium."""
 
 import dagster as dg
-import pytest
-from helpers import Site, assert_same, day, tables, windfix
-from playwright.sync_api import expect, sync_playwright
+from browser import MARKUP
+from helpers import Site, assert_same, day, tables
+from playwright.sync_api import expect
 from servers import eventually, ui
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH")
-MARKUP = '<img src=x id=planted> **b** ![x](y) "&'
 NAMES = {"SIM-buoy": "舟山浮标", "SIM-cape": MARKUP}
-
-
-@pytest.fixture
-def page():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu"])
-        page = browser.new_page(viewport={"width": 1500, "height": 1000})
-        page.route(lambda url: not url.startswith(("http://127.0.0.1", "file:")), lambda route: route.abort())
-        page.set_default_timeout(120_000)
-        expect.set_options(timeout=120_000)
-        yield page
-        browser.close()
 
 
 def named_site(folder, settings=None):
@@ -33,7 +16,9 @@ def named_site(folder, settings=None):
 
 
 def test_a_backfill_from_the_ui_and_its_metadata(page, tmp_path):
-    site = named_site(tmp_path / "ui", {"live.sensor": False, "live.settle": "0s", "issues.end": day(7)})
+    site = named_site(
+        tmp_path / "ui", {"live.sensor": False, "live.settle": "0s", "issues.end": day(7), "live.poll": "2s"}
+    )
     live = site.copy(tmp_path / "live")
     site.run("--to", day(1).date())
     with ui(site) as server, site.instance() as instance:
@@ -61,22 +46,14 @@ def test_a_backfill_from_the_ui_and_its_metadata(page, tmp_path):
         expect(page.get_by_text(f"fewer_members at {MARKUP}")).to_be_visible()
         assert page.locator("#planted").count() == 0
 
+        assert server.said().startswith("The board is at")
+        page.goto(f"{server.url}/assets/corrected_forecasts")
+        expect(page.locator(f'a[href="{server.board_url}"]').first).to_be_visible()
+        page.goto(server.board_url)
+        expect(page.locator("#issue")).to_contain_text("2024-03-07 00:00")
+        assert page.get_by_role("link", name="Dagster").get_attribute("href").startswith(server.url)
+        site.set({"display.language": "zh"})
+        expect(page.locator("#issue")).to_contain_text("起报")  # With no click, and no run.
+
     live.run()
     assert_same(site.forecasts(), live.forecasts().query("issue_time.dt.day in [1, 2, 6, 7]"))
-
-
-def test_the_report_stands_alone_and_keeps_names_as_text(page, tmp_path):
-    site = named_site(tmp_path, {"warn_at": [10]})
-    site.run()
-    assert windfix("report", tmp_path).status == 0
-    requests = []
-    page.on("request", lambda request: requests.append(request.url))
-    page.goto((tmp_path / "report.html").as_uri())
-    assert len(requests) == 1
-    for name in NAMES.values():
-        assert page.locator("tbody th").all_inner_texts().count(name) == 5
-        assert name in page.locator("figcaption").all_inner_texts()
-    assert page.locator("#planted, img, script").count() == 0
-    drawn = set(page.locator("svg text").all_text_contents())
-    assert {"RMSE by lead", "observed", "N", "epoch"} <= drawn
-    assert drawn & set(NAMES.values())

@@ -77,7 +77,8 @@ def test_the_daemon_keeps_a_project_up_to_date(tmp_path):
 
             site.put("late", observations=observations[late])
             eventually(lambda: len(runs()) > before and site.store()["verification"].records[today].rows)
-            assert assets_of(eventually(runs)[before:]) == {"observations", "residual_labels", "verification"}
+            refreshed = {"observations", "quality_control", "residual_labels", "verification"}
+            assert assets_of(eventually(runs)[before:]) == refreshed
             assert all(run.is_success for run in runs())
 
             # The command line beside the daemon: the revision is made and delivered once.

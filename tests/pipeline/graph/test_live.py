@@ -115,7 +115,7 @@ def test_neither_a_moved_file_nor_a_damaged_list_of_files_undoes_a_revision(site
 
 def test_a_stray_lead_is_not_left_to_the_models_and_can_be_withdrawn(site):
     right = ninth_issue()
-    site.put("new", forecasts=pd.concat([right, right[:1].assign(valid_time=day(300))]))
+    site.put("new", forecasts=pd.concat([right, right[:1].assign(valid_time=day(18))]))
     site.run()
     assert site.forecasts().query("lead_hours > 100").method.tolist() == ["running_bias"]
     site.put("new", forecasts=right)

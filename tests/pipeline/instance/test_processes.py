@@ -14,7 +14,9 @@ from windfix_pipeline.instance.processes import UiProcesses
 
 
 def sleeper(**environment):
-    words = [sys.executable, "-c", "import time; print(flush=True); time.sleep(60)"]
+    # Tests that are started in the background may pass on an ignored SIGTERM.
+    script = "import signal, time; signal.signal(15, signal.SIG_DFL); print(flush=True); time.sleep(60)"
+    words = [sys.executable, "-c", script]
     process = subprocess.Popen(words, env=os.environ | environment, stdout=subprocess.PIPE)
     process.stdout.readline()
     return process

@@ -12,6 +12,7 @@ from windfix_core.health.state import Health
 from windfix_core.project import Project
 from windfix_pipeline.runs import webhook as calling
 from windfix_pipeline.runs.alerts import Alerts
+from windfix_pipeline.runs.chats import Request
 
 
 def review(site):
@@ -50,6 +51,6 @@ def test_a_server_that_drips_its_answer_cannot_hold_the_call(monkeypatch):
 
     with socket.create_server(("127.0.0.1", 0)) as server:
         threading.Thread(target=drip, daemon=True).start()
-        cause = calling.post(f"http://127.0.0.1:{server.getsockname()[1]}", {})
+        cause = calling.post(f"http://127.0.0.1:{server.getsockname()[1]}", Request({}))
         done.set()
     assert cause == "no answer in 1 s"

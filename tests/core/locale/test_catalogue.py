@@ -1,0 +1,48 @@
+"""The Chinese catalogue against the texts in the source."""
+
+import ast
+import re
+from pathlib import Path
+
+from helpers import Site, tables
+
+import windfix_core
+from windfix_core.health.checks import checks_for
+from windfix_core.locale import catalogue
+from windfix_core.outputs.board.stations import FALLBACKS
+from windfix_core.project import Project
+from windfix_core.quality.describing import SYMPTOMS
+
+ROOT = Path(windfix_core.__file__).parents[1]
+UNITS = {"m/s", "knots", "km/h"}
+
+
+def texts_in(file):
+    source = file.read_text(encoding="utf-8")
+    if file.suffix != ".py":
+        return {text for _, text in re.findall(r"""\bsay\((["'])(.*?)\1[,)]""", source)}
+    calls = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call) and node.args]
+    is_translating = "Locale" in source  # Elsewhere, `say` takes a line for the terminal.
+    return {
+        call.args[0].value
+        for call in calls
+        if is_translating
+        and ast.unparse(call.func).endswith("say")
+        and isinstance(call.args[0], ast.Constant)
+    }
+
+
+def test_each_text_has_a_translation_with_the_same_fields_and_none_is_left_over():
+    files = [file for file in ROOT.glob("windfix_*/**/*") if file.suffix in (".py", ".js", ".html")]
+    texts = set().union(*map(texts_in, files), FALLBACKS.values(), SYMPTOMS.values(), UNITS)
+    words = catalogue("zh")["words"]
+    assert set(words) == texts
+    for text, translation in words.items():
+        assert sorted(re.findall("{.*?}", text)) == sorted(re.findall("{.*?}", translation)), text
+
+
+def test_each_check_has_its_failure_and_advice_in_chinese(tmp_path):
+    settings = Project(Site.create(tmp_path, *tables(days=2)).folder).settings
+    briefs = catalogue("zh")["checks"]
+    assert set(briefs) == {check.name for check in checks_for(settings)} | {"runs_succeed"}
+    assert {len(brief) for brief in briefs.values()} == {2}

@@ -1,0 +1,115 @@
+"use strict";
+// Words, times, speeds and elements. Users' text enters the page only as text nodes and attribute values.
+
+const data = JSON.parse(document.getElementById("content").textContent);
+const language = document.documentElement.lang;
+const HOUR = 3600, DAY = 24 * HOUR;
+const byId = (id) => document.getElementById(id);
+const now = () => Date.now() / 1000;
+const isOld = () => now() > data.oldAt;
+const isKnown = (value) => value !== null && value !== undefined;
+const highest = (values) => values.reduce((most, value) => Math.max(most, value ?? 0), 0);
+
+function say(text, values = {}) {
+  return (data.words[text] ?? text).replace(/\{(\w+)\}/g, (_, name) => values[name]);
+}
+
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  for (const child of children.flat()) if (child) node.append(child);
+  return node;
+}
+
+function html(tag, attributes, ...children) {
+  return filled(document.createElement(tag), attributes, children);
+}
+
+function svg(tag, attributes, ...children) {
+  return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+}
+
+function fill(node, ...children) {
+  node.replaceChildren();
+  return filled(node, {}, children);
+}
+
+/** Seconds since 1970 on the project's clocks. */
+function localSeconds(time) {
+  const [, offset] = data.offsets.filter(([from]) => from <= time).pop() ?? data.offsets[0];
+  return time + offset;
+}
+
+const dayFormat = new Intl.DateTimeFormat(language === "en" ? "en-GB" : language, {
+  timeZone: "UTC", weekday: "short", day: "numeric", month: "short",
+});
+const localDate = (time) => new Date(1000 * localSeconds(time));
+const dayText = (time) => dayFormat.format(localDate(time));
+const clockText = (time) => localDate(time).toISOString().slice(11, 16);
+const timeText = (time) => `${dayText(time)} ${clockText(time)}`;
+const fullTimeText = (time) => `${localDate(time).toISOString().slice(0, 10)} ${clockText(time)}`;
+
+function stretchText(first, last) {
+  if (first === last) return timeText(first);
+  return `${timeText(first)} – ${dayText(first) === dayText(last) ? clockText(last) : timeText(last)}`;
+}
+
+function durationText(seconds) {
+  if (seconds < HOUR) return say("{count} min", { count: Math.max(Math.round(seconds / 60), 0) });
+  if (seconds < 2 * DAY) return say("{count} h", { count: Math.round(seconds / HOUR) });
+  return say("{count} days", { count: Math.round(seconds / DAY) });
+}
+
+/** Round clock times from `first` to `last`, with room for each one's label in `width` pixels. */
+function timeTicks(first, last, width) {
+  const pixelsAnHour = (width * HOUR) / (last - first);
+  const hours = [1, 2, 3, 6, 12, 24, 48, 72, 120].find((count) => count * pixelsAnHour >= 58) ?? 240;
+  const ticks = [];
+  for (let time = Math.ceil(first / 900) * 900; time <= last; time += 900) {
+    const local = localSeconds(time);
+    if (local % (hours * HOUR) === 0) ticks.push({ time, isMidnight: local % DAY === 0 });
+  }
+  return ticks;
+}
+
+const numberText = (speed) => (isKnown(speed) ? (speed / data.unitSize).toFixed(1) : "–");
+const speedText = (speed) => `${numberText(speed)} ${data.unit}`;
+
+/** The grades are defined on speeds in tenths of m/s. */
+function gradeOf(speed) {
+  return data.gradeBounds.filter((bound) => bound <= Number(speed.toFixed(1))).length;
+}
+
+function gradeText(grade) {
+  return say("grade {grade}", { grade: grade === data.gradeBounds.length ? `${grade}+` : grade });
+}
+
+function gradeChip(speed) {
+  const grade = gradeOf(speed);
+  return html("span", { class: `chip g${grade}` }, gradeText(grade));
+}
+
+function directionText(degrees) {
+  const points = say("N NE E SE S SW W NW").split(" ");
+  return isKnown(degrees) ? `${points[Math.round(degrees / 45) % 8]} ${degrees % 360}°` : "–";
+}
+
+const addressOf = (name) => `#station=${encodeURIComponent(name)}`;
+
+/** For each time, the stretch that it stands for: half way to those beside it. */
+function cellsOf(times) {
+  const halfStep = (index) => (times[index + 1] - times[index]) / 2;
+  return times.map((time, index) => ({
+    from: time - (halfStep(index - 1) || halfStep(index) || HOUR / 2),
+    to: time + (halfStep(index) || halfStep(index - 1) || HOUR / 2),
+  }));
+}
+
+/** Runs of equal values. */
+function runsOf(values, cells) {
+  const runs = [];
+  values.forEach((value, index) => {
+    if (index && value === values[index - 1]) runs[runs.length - 1].to = cells[index].to;
+    else runs.push({ value, ...cells[index] });
+  });
+  return runs;
+}

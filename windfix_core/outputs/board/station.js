@@ -1,0 +1,78 @@
+// One station's page.
+
+/** What is known at one time, as labels with their texts. */
+function valuesAt(station, time) {
+  const index = data.times.indexOf(time), at = (values) => values[index];
+  const observed = station.observed[data.observedTimes.indexOf(time)];
+  const withGrade = (speed) => isKnown(speed) && `${speedText(speed)}, ${gradeText(gradeOf(speed))}`;
+  const chances = data.limits.map((limit, number) => {
+    const chance = at(station.chances[number]);
+    return [`≥ ${speedText(limit)}`, isKnown(chance) && `${chance}%${at(station.warned) >= limit ? " ▲" : ""}`];
+  });
+  return [
+    [say("corrected"), withGrade(at(station.speed))],
+    [say("80% range"), isKnown(at(station.low)) && `${numberText(at(station.low))} – ${numberText(at(station.high))}`],
+    [say("from"), isKnown(at(station.direction)) && directionText(at(station.direction))],
+    ...chances,
+    [say("raw"), isKnown(at(station.raw)) && numberText(at(station.raw))],
+    [say("previous issue"), isKnown(at(station.previous)) && numberText(at(station.previous))],
+    [say("observed"), withGrade(observed)],
+  ];
+}
+
+function valueTable(station) {
+  const labels = valuesAt(station, data.times[0]).map(([label]) => html("th", { scope: "col" }, label));
+  const rows = data.times.map((time) =>
+    html("tr", {}, html("th", { scope: "row" }, timeText(time)), valuesAt(station, time).map(([, text]) => html("td", {}, text || "–"))));
+  return html("details", { class: "card values" }, html("summary", {}, say("All values")),
+    html("table", {}, html("thead", {}, html("tr", {}, html("th", { scope: "col" }, say("When")), labels)), html("tbody", {}, rows)));
+}
+
+function keyOf(station) {
+  const sample = (kind, d) => svg("svg", { width: 26, height: 12, "aria-hidden": "true" }, svg("path", { class: kind, d }));
+  const lines = linesOf(station).reverse().map((line) =>
+    html("span", {}, sample(`line ${line.key}`, line.isDots ? "M13 6h0" : "M2 6H24"), line.label));
+  return html("div", { class: "legend" }, lines,
+    station.low.some(isKnown) && html("span", {}, sample("band", "M2 0H24V12H2Z"), say("80% range")),
+    highest(station.warned) > 0 && html("span", {}, html("s", { class: "key" }), say("warned")));
+}
+
+function warningsCard(station) {
+  const items = shownWarnings().filter((warning) => warning.station === station.name).map((warning) =>
+    html("li", {}, gradeChip(warning.limit), ` ≥ ${speedText(warning.limit)} `, html("small", {}, whenText(warning)),
+      html("div", {}, stretchText(warning.first, warning.last)),
+      html("small", {}, `${say("Peak")} ${speedText(warning.peak)}`,
+        isKnown(warning.probability) && say(", probability {percent}%", { percent: Math.round(100 * warning.probability) }),
+        warning.isDoubted && say(" (from a doubted issue)"))));
+  return html("section", { class: items.length ? "card warned" : "card" }, html("h2", {}, say("Wind warnings")),
+    items.length ? html("ul", {}, items) : html("p", { class: "quiet" }, noWarningsText()));
+}
+
+function skillCard({ skill }) {
+  const title = html("h2", {}, say("Recent error"));
+  if (!skill) return html("section", { class: "card" }, title, html("p", { class: "quiet" }, say("No recent forecast has been observed.")));
+  const figure = (label, speed) => html("div", {}, html("b", {}, (speed / data.unitSize).toFixed(2)), html("small", {}, label));
+  return html("section", { class: "card" }, title,
+    html("div", { class: "figures" }, figure(say("corrected"), skill.rmse), figure(say("raw"), skill.rmseRaw)),
+    skill.rmse > skill.rmseRaw && notice("warning", say("Lately, the raw forecast was better here.")),
+    html("small", {}, say("RMSE in {unit}, over {issues} issues of {days} days.", { unit: data.unit, issues: skill.issues, days: data.skillDays })));
+}
+
+function showStation(name) {
+  const page = byId("station"), station = data.stations.find((each) => each.name === name);
+  const place = isKnown(station?.latitude) && `${degreeText(station.latitude, "N", "S")} ${degreeText(station.longitude, "E", "W")}`;
+  const head = html("div", { class: "tools" }, html("h2", { tabindex: -1 }, name, " ", html("small", {}, place)),
+    html("a", { href: "#" }, `← ${say("All stations")}`));
+  if (!station) return fill(page, head, notice("warning", say("The newest issue has no forecast for this station.")));
+
+  const holder = html("div", {}), readout = html("dl", { class: "readout", "aria-live": "polite" });
+  const notes = station.notes.map((note) => notice("warning", note));
+  fill(page, head, notes,
+    html("div", { class: "beside" },
+      html("section", { class: "card" }, keyOf(station), holder, readout),
+      html("aside", {}, warningsCard(station), skillCard(station))),
+    valueTable(station));
+  const pair = ([label, text]) => text && html("div", {}, html("dt", {}, label), html("dd", {}, text));
+  const showValues = (time) => fill(readout, [[dayText(time), clockText(time)], ...valuesAt(station, time)].map(pair));
+  holder.append(chartOf(station, holder.clientWidth, showValues));
+}

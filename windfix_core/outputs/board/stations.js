@@ -1,0 +1,69 @@
+// Every station as a strip of hours, coloured by wind grade.
+
+const cells = cellsOf(data.times ?? []);
+const names = new Intl.Collator(language, { numeric: true });
+const peakOf = (station) => (station.peak ??= highest(station.speed));
+const ORDERS = {
+  worst: (a, b) => highest(b.warned) - highest(a.warned) || peakOf(b) - peakOf(a),
+  name: (a, b) => names.compare(a.name, b.name),
+  north: (a, b) => (b.latitude ?? -99) - (a.latitude ?? -99),
+};
+
+function shareOf(time) {
+  return (100 * (time - cells[0].from)) / (cells[cells.length - 1].to - cells[0].from);
+}
+
+function placeOf(run) {
+  return `left:${shareOf(run.from)}%;width:${shareOf(run.to) - shareOf(run.from)}%`;
+}
+
+function stripOf(station) {
+  const grades = station.speed.map((speed) => (isKnown(speed) ? gradeOf(speed) : null));
+  const boxes = runsOf(grades, cells).filter((run) => isKnown(run.value)).map((run) => {
+    const share = shareOf(run.to) - shareOf(run.from);
+    const size = share < 1.9 ? "tiny" : share < 4 ? "small" : "";
+    return html("i", { class: `g${run.value} ${size}`, style: placeOf(run) }, String(run.value));
+  });
+  const warned = runsOf(station.warned.map(Boolean), cells).filter((run) => run.value);
+  const bars = warned.map((run) => html("s", { style: placeOf(run) }));
+  return html("span", { class: "strip", "aria-hidden": "true" }, boxes, bars);
+}
+
+function rowOf(station) {
+  const flag = (sign, label) => html("span", { class: "flag", role: "img", "aria-label": label, title: label }, sign);
+  return (station.row ??= html("a", { class: "row", href: addressOf(station.name) },
+    html("span", { class: "name" }, html("span", { title: station.name }, station.name),
+      highest(station.warned) > 0 && flag("▲", say("warned")),
+      station.notes.length > 0 && flag("ⓘ", station.notes.join(" "))),
+    stripOf(station),
+    html("span", { class: "number" }, speedText(peakOf(station)))));
+}
+
+function showStrips() {
+  const wanted = byId("search").value.trim().toLowerCase();
+  const found = data.stations.filter((station) => station.name.toLowerCase().includes(wanted));
+  found.sort(ORDERS[byId("order").value]);
+  fill(byId("strips"), found.map(rowOf), !found.length && html("p", { class: "quiet" }, say("No station has that name.")));
+  fill(byId("count"), wanted ? `${found.length} / ${data.stations.length}` : String(found.length));
+}
+
+function showHours() {
+  const axis = html("span", { class: "axis" });
+  fill(byId("hours"), html("span", { class: "name" }), axis, html("span", { class: "number" }, say("Peak")));
+  const ticks = timeTicks(cells[0].from, cells[cells.length - 1].to, axis.clientWidth);
+  const labels = ticks.filter(({ time }) => shareOf(time) < 100 - 4000 / axis.clientWidth).map(({ time, isMidnight }) =>
+    html("span", { style: `left:${shareOf(time)}%` }, isMidnight && html("b", {}, dayText(time)), clockText(time)));
+  fill(axis, labels);
+  const present = shareOf(now());
+  byId("strips").style.setProperty("--now", present >= 0 && present <= 100 ? `${present}%` : "-10%");
+}
+
+function showLegend() {
+  const top = Math.max(8, gradeOf(highest(data.stations.map(peakOf))));
+  const steps = Array.from({ length: top + 1 }, (_, grade) =>
+    html("span", { class: "step" }, html("i", { class: `g${grade}` }, String(grade)), numberText(data.gradeBounds[grade - 1] ?? 0)));
+  fill(byId("legend"),
+    html("span", {}, say("Grade, from {unit}", { unit: data.unit })), html("span", { class: "steps" }, steps),
+    html("span", {}, html("s", { class: "key" }), say("warned")),
+    html("span", {}, html("span", { class: "key now" }), say("now")));
+}

@@ -1,0 +1,1 @@
+"""The verification report: how good the issued forecasts were."""

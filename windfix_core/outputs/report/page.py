@@ -1,0 +1,135 @@
+"""Gathering what the report shows."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from windfix_core.chain.calendar import Calendar
+from windfix_core.errors import WindfixError
+from windfix_core.fusion.distribution import DECILES
+from windfix_core.locale import Locale
+from windfix_core.outputs.pages import require_html, templates
+from windfix_core.outputs.report.verdict import findings, gaps_in, verdict
+from windfix_core.project import Project
+from windfix_core.quality.doubts import newest_doubts, scorable
+from windfix_core.store import names
+from windfix_core.store.files import write_atomically
+from windfix_core.times import Span
+from windfix_core.verification.breakdown import Scores, breakdowns, warned_cases
+from windfix_core.verification.charts import wind_rose
+from windfix_core.verification.pictures import (
+    by_lead_chart,
+    columns_of,
+    decile_reliability_chart,
+    loss_chart,
+    station_chart,
+    warning_reliability_chart,
+)
+from windfix_core.verification.scores import score_table
+
+_MOST_ROSES = 12
+
+
+def write_report(project: Project, file: Path, span: Span) -> None:
+    require_html(file)
+    settings, locale, store = project.settings, Locale.of(project.settings), project.open_store()
+    cases, forecasts = project.read(names.VERIFICATION, span), project.forecasts(span)
+    cases = scorable(cases, newest_doubts(store), settings.primary)
+    if cases.empty:
+        raise WindfixError("No forecast has an observation yet, so there is nothing to score.")
+    overall, groups = (
+        Scores.of(locale.say("all"), cases, settings.warn_at),
+        breakdowns(cases, settings.warn_at),
+    )
+    gaps = gaps_in(Calendar(settings, store), store[names.CORRECTED].records, span, locale)
+    page = (
+        templates(locale)
+        .get_template("report/page.html")
+        .render(
+            name=project.folder.name,
+            settings=settings,
+            made=datetime.now(UTC),
+            issues=cases.issue_time,
+            forecast_rows=len(forecasts),
+            methods=cases.method.value_counts().to_dict(),
+            verdict=verdict(overall, locale),
+            findings=findings(overall, groups["station"], gaps, locale),
+            gaps=gaps,
+            overall=overall,
+            groups=groups,
+            members=score_table(cases),
+            by_lead=[
+                by_lead_chart(groups["lead"], score, locale=locale) for score in ("rmse", "speed_score")
+            ],
+            reliability=_reliability(cases, settings.warn_at, locale),
+            examples=_examples(cases, forecasts, settings.warn_at, locale),
+            roses=_roses(cases, locale),
+            most_roses=_MOST_ROSES,
+            losses=_losses(project, cases.issue_time.max().to_pydatetime(), locale),
+        )
+    )
+    write_atomically(file, page.encode())
+
+
+def _reliability(cases: pd.DataFrame, limits: list[float], locale: Locale) -> list[str]:
+    known = cases.reindex(columns=[*DECILES, "observed"]).dropna()
+    charts = [decile_reliability_chart(known, locale=locale)] if len(known) else []
+    warned = {limit: warned_cases(cases, limit) for limit in limits}
+    return charts + [
+        warning_reliability_chart(rows, limit, locale=locale) for limit, rows in warned.items() if len(rows)
+    ]
+
+
+def _examples(
+    cases: pd.DataFrame, forecasts: pd.DataFrame, limits: list[float], locale: Locale
+) -> list[tuple[str, str]]:
+    """Chosen by rule, with the worst among them."""
+    harm = (cases.speed - cases.observed) ** 2 - (cases.raw_speed - cases.observed) ** 2
+    pairs = cases.assign(harm=harm).groupby(["issue_time", "station"])
+    pairs = pairs.agg(size=("harm", "size"), harm=("harm", "mean"), peak=("observed", "max"))
+    pairs = pairs[pairs["size"] >= pairs["size"].median() / 2]
+    chosen = {
+        locale.say("The strongest observed wind"): pairs.peak.idxmax(),
+        locale.say("The newest"): pairs.index[-1],
+        locale.say("A typical one: the median gain over raw"): pairs.harm.sort_values().index[
+            len(pairs) // 2
+        ],
+        locale.say("The worst against raw"): pairs.harm.idxmax(),
+    }
+    charts = []
+    for caption, (issue, station) in chosen.items():
+        own = (rows[(rows.issue_time == issue) & (rows.station == station)] for rows in (forecasts, cases))
+        columns = (columns_of(pa.table(rows)) for rows in own)
+        charts.append((caption, station_chart(*columns, title=station, locale=locale, limits=limits)))
+    return charts
+
+
+def _roses(cases: pd.DataFrame, locale: Locale) -> dict[str, list[str]]:
+    """Each valid time counts once, with its newest forecast."""
+    kinds = {
+        locale.say("observed"): ["observed", "observed_direction"],
+        locale.say("corrected"): ["speed", "direction"],
+    }
+    roses = {}
+    for station, rows in cases.drop_duplicates(["station", "valid_time"], keep="last").groupby("station"):
+        winds = {title: rows[columns].dropna().to_numpy() for title, columns in kinds.items()}
+        if charts := [
+            wind_rose(*wind.T, title=title, locale=locale) for title, wind in winds.items() if len(wind)
+        ]:
+            roses[station] = charts
+    return roses
+
+
+def _losses(project: Project, issue: datetime, locale: Locale) -> list[str]:
+    """The curves of the models that made an issue's forecast."""
+    store, charts = project.open_store(), []
+    for member in project.settings.correctors.enabled:
+        stored = store[names.asset_of(member)]
+        notes = stored.notes(issue) if issue in stored.records else {}
+        if "loss_curves" in notes:
+            charts.append(
+                loss_chart(notes["loss_curves"], title=f"{member}, {notes['trained_for']}", locale=locale)
+            )
+    return charts

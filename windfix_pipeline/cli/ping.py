@@ -1,0 +1,22 @@
+"""`windfix ping`."""
+
+from pathlib import Path
+
+from windfix_core.errors import WindfixError
+from windfix_pipeline.cli.options import Folder, open_project
+
+
+def ping(folder: Folder = Path()) -> None:
+    """Send a test message to the project's webhook."""
+    from windfix_core.locale import Locale
+    from windfix_pipeline.runs.webhook import send
+
+    project = open_project(folder)
+    if not project.settings.alerts.webhook:
+        raise WindfixError("There is no webhook. Set webhook under [alerts] in windfix.toml.")
+    text = Locale.of(project.settings).say("This is a test message. The webhook works.")
+    if cause := send(project, "test", text):
+        raise WindfixError(f"The webhook did not take the message ({cause}). Check [alerts] in windfix.toml.")
+    print("The webhook took the message.")
+    if not project.settings.alerts.warnings:
+        print("It gets no wind warnings until you set warnings = true under [alerts].")
