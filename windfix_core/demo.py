@@ -14,6 +14,12 @@ from windfix_core.store.files import write_atomically
 from windfix_core.times import DAY, midnight
 
 _DAYS = 45
+_PLACES = {
+    "SIM-buoy": (30.5, 123.3),
+    "SIM-cape": (29.9, 122.4),
+    "SIM-farm": (30.8, 122.3),
+    "SIM-harbour": (30.1, 121.7),
+}
 
 
 def demo_project(folder: Path, say: MessageSink) -> Project:
@@ -36,5 +42,7 @@ def demo_project(folder: Path, say: MessageSink) -> Project:
     for kind, table in tables.items():
         write_atomically(files[kind], table.to_parquet(index=False))
     feeds = {kind: [Feed(path=str(file))] for kind, file in files.items()}
-    say("\n".join(create_project(folder, feeds, primary=None, values={"simulated": True, "warn_at": [10.8]})))
+    stations = {name: {"latitude": north, "longitude": east} for name, (north, east) in _PLACES.items()}
+    values = {"simulated": True, "warn_at": [10.8], "stations": stations}
+    say("\n".join(create_project(folder, feeds, primary=None, values=values)))
     return Project(folder)

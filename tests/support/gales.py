@@ -19,15 +19,16 @@ def issue(days_ago, gales, stations):
     time = TODAY - days_ago * DAY
     times = pd.date_range(time, periods=9 * 24, freq="h")
     rows = pd.DataFrame({"station": stations}).merge(pd.DataFrame({"valid_time": times}), how="cross")
-    speed = 5 + np.random.default_rng(days_ago).normal(0, 0.3, len(rows))
+    weather = 5 + 2 * np.sin((rows.valid_time - TODAY) / (5 * HOUR))
+    speed = weather + np.random.default_rng(days_ago).normal(0, 0.1, len(rows))
     gale = rows.station.map(gales).where(rows.valid_time.between(ONSET, ONSET + 5 * HOUR))
-    return rows.assign(issue_time=time, speed=gale.astype(float).fillna(pd.Series(speed)), direction=270.0)
+    return rows.assign(issue_time=time, speed=gale.astype(float).fillna(speed), direction=270.0)
 
 
 def live_site(folder, issues, settings=None):
-    """Its sensors read 5 m/s, up to today."""
+    """Its sensors read about what was forecast, up to today."""
     forecasts = pd.concat(issues)
     past = forecasts[forecasts.valid_time <= TODAY].drop_duplicates(["station", "valid_time"])
-    speed = 5 + np.random.default_rng(99).normal(0, 0.3, len(past))
+    speed = past.speed + np.random.default_rng(99).normal(0, 0.3, len(past))
     observations = pd.DataFrame({"station": past.station, "time": past.valid_time, "speed": speed})
     return Site.create(folder, forecasts, observations, settings=SETTINGS | (settings or {}))

@@ -28,7 +28,7 @@ class DirectionCorrector:
 
     @classmethod
     def fit(cls, examples: pd.DataFrame, settings: Any, *, seed: int) -> Self:
-        """There is a model only if one from the older labels clearly beats raw on the newer ones."""
+        """There is a model only if one from the older labels beats raw on the newer ones."""
         known = examples[["observed", "observed_direction", "raw_speed", "direction"]].notna().all(axis=1)
         if not known.any():
             raise TooFewLabels("no direction has been both forecast and observed")
@@ -36,7 +36,7 @@ class DirectionCorrector:
         on_trial = cls._fitted(examples.assign(observed=examples.observed.where(older)))
         trial = examples[newer & (examples.observed >= MIN_SPEED_FOR_DIRECTION)]
         if trial.empty or not _beats_raw(trial, on_trial.predict(trial)):
-            raise TooFewLabels("a corrected direction is not clearly better than the raw one")
+            raise TooFewLabels("a corrected direction has not proved better than the raw one")
         return cls._fitted(examples)
 
     @classmethod
@@ -63,13 +63,13 @@ class DirectionCorrector:
 
 
 def _beats_raw(trial: pd.DataFrame, corrected: Floats) -> bool:
-    """By more than a standard error. That counts days, as errors within a day go together."""
+    """No margin is asked: the model on trial lacks the newest labels, so it is the weaker one."""
 
     def error(direction: Floats | pd.Series) -> pd.Series:
         return ((direction - trial.observed_direction + 180) % 360 - 180).abs()
 
-    gains = (error(trial.direction) - error(corrected)).groupby(trial.valid_time.dt.floor("D")).sum()
-    return len(gains) >= _MIN_TRIAL_DAYS and gains.mean() > gains.sem()
+    gains = error(trial.direction) - error(corrected)
+    return trial.valid_time.dt.floor("D").nunique() >= _MIN_TRIAL_DAYS and gains.sum() > 0
 
 
 def _raw_flow(rows: pd.DataFrame) -> NDArray:

@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from windfix_core.arrays import Floats, seconds
+from windfix_core.times import DAY
 
 _LEAST_DAYS = 7
 _FACTOR, _MARGIN = 1.5, 0.1
+# A young project's first, wild corrections must not set the bar for ever.
+_STRAY_SHARE = 0.002
 _LEAST_STRONG_WIND = 4.0
 
 
@@ -18,6 +21,7 @@ class Guard(BaseModel):
     """A correction is taken as a share of the raw speed, or of a strong wind where that is more.
 
     So a typhoon may be corrected by more m/s than ever before, and a calm by a larger share.
+    Refusing a rise can silence a gale, so a rise is given more room than a fall.
     """
 
     limits: dict[str, tuple[float, float, float]] = {}
@@ -26,21 +30,32 @@ class Guard(BaseModel):
     @classmethod
     def learn(cls, examples: pd.DataFrame) -> Self:
         """From rows with the members' out-of-sample `first_stage`."""
-        rows = examples[["station", "issue_time", "raw_speed", "first_stage"]].dropna()
-        limits = {}
-        for station, own in rows.groupby("station"):
-            if len(np.unique(seconds(own.issue_time) // 86400)) >= _LEAST_DAYS:
-                raw = own.raw_speed.to_numpy()
-                strong = max(float(np.quantile(raw, 0.9)), _LEAST_STRONG_WIND)
-                shares = (own.first_stage.to_numpy() - raw) / np.maximum(raw, strong)
-                low, high = _FACTOR * min(shares.min(), 0), _FACTOR * max(shares.max(), 0)
-                limits[station] = strong, low - _MARGIN, high + _MARGIN
-        return cls(limits=limits)
+        rows = examples[["station", "issue_time", "raw_speed", "first_stage", "observed"]].dropna()
+        return cls(
+            limits={
+                station: _limits(own)
+                for station, own in rows.groupby("station")
+                if len(np.unique(seconds(own.issue_time) // 86400)) >= _LEAST_DAYS
+            }
+        )
 
     def refuses(self, leads: pd.DataFrame, speed: Floats) -> NDArray[np.bool_]:
-        """For each row, whether its speed is too far from raw. Never at a station with a short past."""
+        """For each row of one issue, whether its speed is too far from raw. Never after a short past."""
         codes, stations = pd.factorize(leads["station"])
         strong, low, high = np.array([self.limits.get(name, (np.nan,) * 3) for name in stations])[codes].T
         raw = leads["raw_speed"].to_numpy()
-        share = (speed - raw) / np.maximum(raw, strong)
-        return (share < low) | (share > high)
+        # The raw wind may drop for an hour in a storm, as in a typhoon's eye.
+        peak = leads["raw_speed"].groupby(codes).transform("max").to_numpy()
+        correction = speed - raw
+        return (correction < low * np.maximum(raw, strong)) | (correction > high * np.maximum(peak, strong))
+
+
+def _limits(rows: pd.DataFrame) -> tuple[float, float, float]:
+    strong = max(rows.raw_speed.quantile(0.9), _LEAST_STRONG_WIND)
+    scale = rows.raw_speed.clip(lower=strong)
+    fall, rise = ((rows.first_stage - rows.raw_speed) / scale).quantile([_STRAY_SHARE, 1 - _STRAY_SHARE])
+    # The newest readings may be those of a fault that has not been found yet.
+    is_settled = rows.issue_time <= rows.issue_time.max() - (_LEAST_DAYS - 1) * DAY
+    observed_rise = ((rows.observed - rows.raw_speed) / scale)[is_settled].max()
+    low, high = _FACTOR * min(fall, 0), np.nanmax([_FACTOR * rise, observed_rise, 0])
+    return float(strong), float(low - _MARGIN), float(high + _MARGIN)

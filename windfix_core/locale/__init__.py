@@ -49,6 +49,10 @@ class Locale:
     def unit_name(self) -> str:
         return self.say(self.unit)
 
+    @property
+    def zone_name(self) -> str:
+        return self.say(str(self.zone))
+
     def in_unit(self, speeds: Speeds) -> Speeds:
         return speeds / size_of(self.unit)
 
@@ -59,4 +63,4 @@ class Locale:
         return time.astimezone(self.zone).strftime(form)
 
     def time(self, time: datetime) -> str:
-        return f"{self.clock(time, '%Y-%m-%d %H:%M')} {self.zone}"
+        return f"{self.clock(time, '%Y-%m-%d %H:%M')} {self.zone_name}"

@@ -41,14 +41,14 @@ class Spell:
         times: dict[str, Any] = {name: parse_time(values[name]) for name in ("first", "last")}
         return cls(**values | times)
 
-    def in_words(self, locale: Locale) -> str:
+    def in_words(self, locale: Locale, *, with_zone: bool = False) -> str:
         text = locale.say(
             "{station}: {limit} (grade {grade}) or more, {first} to {last}, peak {peak}",
             station=self.station,
             limit=locale.speed(self.limit),
             grade=grade(self.limit),
             first=locale.clock(self.first),
-            last=locale.clock(self.last),
+            last=locale.clock(self.last) + f" {locale.zone}" * with_zone,
             peak=locale.speed(self.peak),
         )
         if self.probability is not None:

@@ -19,8 +19,8 @@ from windfix_core.verification.scores import settled
 
 GREY, BLUE, BLACK, ORANGE, GREEN = "#8a8f98", "#0072b2", "#111111", "#d55e00", "#009e73"
 PALE_BLUE = "#cfe5f3"
-_WIDTH, _HEIGHT = 530, 200
-_LEFT, _RIGHT, _TOP, _BOTTOM = 48, 508, 42, 164
+_WIDTH, _HEIGHT = 530, 260
+_LEFT, _RIGHT, _TOP, _BOTTOM = 48, 508, 42, 224
 _ROSE_SIZE, _ROSE_RADIUS, _ROSE_SECTORS = 250, 78, 16
 _ROSE_BANDS = {0.3: "#c6dbef", 3.4: "#6baed6", 8.0: "#2171b5", 13.9: ORANGE}
 
@@ -61,8 +61,10 @@ def line_chart(
     for tick, y in zip(y_ticks, down(y_ticks), strict=True):
         parts += [f'<path d="M{_LEFT} {y:.0f}H{_RIGHT}" stroke="#ddd"/>', _text(40, y + 4, f"{tick:g}", _END)]
     x_ticks = x_ticks or {tick: f"{tick:g}" for tick in _ticks(first, last, count=min(8, int(last - first)))}
-    parts += [_text(across(x), 178, label, _MIDDLE) for x, label in x_ticks.items() if first <= x <= last]
-    parts.append(_text((_LEFT + _RIGHT) / 2, 193, x_label, _MIDDLE))
+    parts += [
+        _text(across(x), _BOTTOM + 14, label, _MIDDLE) for x, label in x_ticks.items() if first <= x <= last
+    ]
+    parts.append(_text((_LEFT + _RIGHT) / 2, _BOTTOM + 30, x_label, _MIDDLE))
     for number, (each, (xs, ys)) in enumerate(zip(series, points, strict=True)):
         key = _RIGHT - 90 * (len(series) - number)
         parts += [

@@ -94,7 +94,7 @@ def _warnings(health: Health) -> list[dict[str, Any]]:
     if health.forecast is not None and health.forecast.valid_time.max() >= now:
         spells = coming(spells, now)
     return [
-        spell.as_json() | {"is_over": spell.last < now, "text": f"{spell.in_words(locale)} ({locale.zone})"}
+        spell.as_json() | {"is_over": spell.last < now, "text": spell.in_words(locale, with_zone=True)}
         for spell in spells
     ]
 

@@ -127,6 +127,14 @@ def test_the_guard_allows_a_stronger_wind_a_larger_correction(raw, speed, refuse
     past = pd.DataFrame(
         {"station": "A", "issue_time": [day(n) for n in range(10)], "raw_speed": np.arange(1.0, 11)}
     )
-    guard = Guard.learn(past.assign(first_stage=0.75 * past.raw_speed))
+    guard = Guard.learn(past.assign(first_stage=0.75 * past.raw_speed, observed=past.raw_speed))
     leads = pd.DataFrame({"station": ["A", "new"], "raw_speed": raw})
     assert guard.refuses(leads, np.full(2, speed)).tolist() == [refused, False]
+
+
+def test_the_guard_lets_a_gale_through_a_lull_in_the_raw_wind_and_a_rise_that_has_been_observed():
+    past = pd.DataFrame({"station": "A", "issue_time": [day(n) for n in range(20)], "raw_speed": 10.0})
+    guard = Guard.learn(past.assign(first_stage=11.0, observed=[16] + [11] * 18 + [40]))
+    eye = pd.DataFrame({"station": "A", "raw_speed": [24, 2.4, 22]})
+    assert not guard.refuses(eye, np.array([25, 16.3, 23])).any()
+    assert guard.refuses(past[:2], np.array([16, 19])).tolist() == [False, True]

@@ -14,7 +14,7 @@ from windfix_core.project import Project
 from windfix_core.quality.describing import SYMPTOMS
 
 ROOT = Path(windfix_core.__file__).parents[1]
-UNITS = {"m/s", "knots", "km/h"}
+NAMES = {"m/s", "knots", "km/h", "Asia/Shanghai"}
 
 
 def texts_in(file):
@@ -34,7 +34,7 @@ def texts_in(file):
 
 def test_each_text_has_a_translation_with_the_same_fields_and_none_is_left_over():
     files = [file for file in ROOT.glob("windfix_*/**/*") if file.suffix in (".py", ".js", ".html")]
-    texts = set().union(*map(texts_in, files), FALLBACKS.values(), SYMPTOMS.values(), UNITS)
+    texts = set().union(*map(texts_in, files), FALLBACKS.values(), SYMPTOMS.values(), NAMES)
     words = catalogue("zh")["words"]
     assert set(words) == texts
     for text, translation in words.items():

@@ -37,7 +37,7 @@ def test_a_backfill_from_the_ui_and_its_metadata(page, tmp_path):
         expect(page.get_by_role("row").filter(has_text="rows_fused")).to_contain_text("37")
         page.get_by_text("[Show Markdown]").click()
         picture = page.get_by_alt_text("Raw, corrected and observed wind")
-        eventually(lambda: picture.evaluate("image => image.naturalHeight") == 400)
+        eventually(lambda: picture.evaluate("image => image.naturalHeight") == 520)
         svg = page.evaluate("source => fetch(source).then(r => r.text())", picture.get_attribute("src"))
         assert "舟山浮标" in svg
         assert "&lt;img src=x" in svg

@@ -62,7 +62,7 @@ function durationText(seconds) {
 /** Round clock times from `first` to `last`, with room for each one's label in `width` pixels. */
 function timeTicks(first, last, width) {
   const pixelsAnHour = (width * HOUR) / (last - first);
-  const hours = [1, 2, 3, 6, 12, 24, 48, 72, 120].find((count) => count * pixelsAnHour >= 58) ?? 240;
+  const hours = [1, 2, 3, 6, 12, 24, 48, 72, 120].find((count) => count * pixelsAnHour >= (count < 24 ? 58 : 92)) ?? 240;
   const ticks = [];
   for (let time = Math.ceil(first / 900) * 900; time <= last; time += 900) {
     const local = localSeconds(time);

@@ -27,7 +27,7 @@ def content_of(health: Health, outcomes: Sequence[Outcome], locale: Locale) -> d
     failed.sort(key=lambda outcome: LEVELS.index(outcome.level), reverse=True)
     content = {
         "words": catalogue(locale.language)["words"],
-        "zone": str(locale.zone),
+        "zone": locale.zone_name,
         "offsets": _offsets(locale, now, now),
         "unit": locale.unit_name,
         "unitSize": size_of(locale.unit),

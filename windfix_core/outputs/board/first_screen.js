@@ -28,7 +28,7 @@ function showNotices({ isServerGone }) {
 }
 
 function checkWords(check) {
-  return [check.text, " ", html("b", {}, check.advice)];
+  return [html("span", {}, check.text), " ", html("b", {}, check.advice)];
 }
 
 function healthLine() {

@@ -30,7 +30,7 @@ function showMap() {
   const eastings = eastingsOf(placed), northings = placed.map((station) => station.latitude);
   const [[west, east], [south, north]] = [eastings, northings].map((all) => [Math.min(...all), Math.max(...all)]);
   const squeeze = Math.max(Math.cos(((south + north) / 2) * (Math.PI / 180)), 0.1);
-  const scale = Math.min((width - 110) / (squeeze * (east - west) + 0.02), (height - 80) / (north - south + 0.02));
+  const scale = Math.min((width - 110) / (squeeze * (east - west) + 0.02), (height - 104) / (north - south + 0.02));
   const x = (easting) => width / 2 + scale * squeeze * (easting - (west + east) / 2);
   const y = (latitude) => height / 2 + 5 - scale * (latitude - (south + north) / 2);
   const reach = { x: width / 2 / (scale * squeeze), y: (height / 2 - 25) / scale };

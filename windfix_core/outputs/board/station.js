@@ -55,7 +55,7 @@ function skillCard({ skill }) {
   return html("section", { class: "card" }, title,
     html("div", { class: "figures" }, figure(say("corrected"), skill.rmse), figure(say("raw"), skill.rmseRaw)),
     skill.rmse > skill.rmseRaw && notice("warning", say("Lately, the raw forecast was better here.")),
-    html("small", {}, say("RMSE in {unit}, over {issues} issues of {days} days.", { unit: data.unit, issues: skill.issues, days: data.skillDays })));
+    html("small", {}, say("RMSE in {unit}, over the {issues} issues of the last {days} days.", { unit: data.unit, issues: skill.issues, days: data.skillDays })));
 }
 
 function showStation(name) {

@@ -51,7 +51,8 @@ function showHours() {
   const axis = html("span", { class: "axis" });
   fill(byId("hours"), html("span", { class: "name" }), axis, html("span", { class: "number" }, say("Peak")));
   const ticks = timeTicks(cells[0].from, cells[cells.length - 1].to, axis.clientWidth);
-  const labels = ticks.filter(({ time }) => shareOf(time) < 100 - 4000 / axis.clientWidth).map(({ time, isMidnight }) =>
+  const hasRoom = ({ time, isMidnight }) => (1 - shareOf(time) / 100) * axis.clientWidth > (isMidnight ? 80 : 40);
+  const labels = ticks.filter(hasRoom).map(({ time, isMidnight }) =>
     html("span", { style: `left:${shareOf(time)}%` }, isMidnight && html("b", {}, dayText(time)), clockText(time)));
   fill(axis, labels);
   const present = shareOf(now());
