@@ -59,6 +59,24 @@ LAYOUTS = {
         {"header_row": 2, "column": ["speed=a", "direction=b"]},
     ),
     "two of one name": ("time,ws,ws,wd\n2024-03-01 12:00,9,5,90", {"column": ["speed=3"]}),
+    "two pairs of one name": ("time,ws,wd,ws,wd\n2024-03-01 12:00,9,200,5,90", {"column": ["speed=4"]}),
+    "an upper header with gaps": (
+        "                   Out  Wind  Wind    Hi    Hi  Wind\n"
+        "      Date   Time  Hum Speed   Dir Speed   Dir Chill\n"
+        "----------------------------------------------------\n"
+        "2024-03-01  12:00   70   5.0     E   9.0   ENE   3.0",
+        {},
+    ),
+    "units with gaps": (
+        "time              temp  ws    wd\n                  C     km/h  deg\n"
+        "2024-03-01T12:00  3     18    90",
+        {},
+    ),
+    "a lone unit under wide characters": (
+        "观测时间          本站气压  风速  风向\n                            km/h\n"
+        "2024-03-01T12:00  1000      18    90",
+        {},
+    ),
     "logger": (
         f"Time Zone:\tUTC+02:00\n\n{CHANNEL * 100}Data\nTimestamp\tCh1_Anem_80.00m_S_Avg_km/h\t"
         "Ch1_Anem_80.00m_S_Min_km/h\tCh2_Anem_40.00m_N_Avg_km/h\tCh7_Vane_38.00m_N_Avg_Deg\t"
@@ -201,6 +219,17 @@ def test_directions_that_never_get_round_the_compass(text, cells, looks):
     assert got.table.direction.isna().all() == bool(looks)
     assert not looks or (looks in got.said and "--direction-unit" in got.said)
     assert text(content, direction_unit="degrees").table.direction.tolist() == cells
+
+
+def test_namesakes_that_do_not_pair_off_give_no_direction(text):
+    got = text("time,ws,ws,ws,wd,wd\n2024-03-01 12:00,9,5,7,200,90", column=["speed=3"])
+    assert got.table.direction.isna().all()
+    assert "direction=NAME" in got.said
+
+
+def test_a_row_that_is_too_long_is_quoted_with_its_spaces(text):
+    with pytest.raises(WindfixError, match="T13:00 1 2 3 4 5 6"):
+        text("time ws\n2024-03-01T12:00 5\n2024-03-01T13:00 1 2 3 4 5 6")
 
 
 def test_an_offset_just_ahead_of_the_clock_is_no_range(text):

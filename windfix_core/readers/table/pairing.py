@@ -23,6 +23,7 @@ def direction_for(columns: Columns, speed: Column) -> Column | None:
     found = [each for each in found if each.meaning.rank == min(other.meaning.rank for other in found)]
     likeness = [SequenceMatcher(None, _rest(speed), _rest(each)).ratio() for each in found]
     found = [each for each, ratio in zip(found, likeness, strict=True) if ratio == max(likeness)]
+    found = _in_its_turn(columns, speed, found)
     if len({each.name for each in found}) == 1:
         return found[0]
     columns.reading.doubt(
@@ -40,6 +41,16 @@ def _of_its_instrument(columns: Columns, speed: Column, directions: list[Column]
     if _instrument(speed):
         directions = [each for each in directions if _origins(each) <= _origins(speed)]
     return [each for each in directions if _instrument(each) not in others - {""}]
+
+
+def _in_its_turn(columns: Columns, speed: Column, directions: list[Column]) -> list[Column]:
+    """Where instruments share their names, the second speed has the second direction."""
+    namesakes = [each for each in columns.all if each.name == speed.name]
+    if len(namesakes) == 1 or len(directions) == 1 or len({each.name for each in directions}) > 1:
+        return directions
+    if len(namesakes) != len(directions):
+        return []
+    return [directions[namesakes.index(speed)]]
 
 
 def _origins(column: Column) -> set[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from windfix_core.errors import WindfixError
 from windfix_core.readers.reading import Reading, option
+from windfix_core.readers.table.aligning import with_header_aligned
 from windfix_core.readers.table.cut import ROWS_TO_COMPARE, is_cut
 from windfix_core.readers.table.sheet import TOP_ROWS, Layout, Row, Sheet, find_header, header_at, make_sheet
 
@@ -43,7 +44,8 @@ def read_sheet(reading: Reading, text: str) -> Sheet:
     layout, rows, way = max(found, key=lambda each: each[0].score)
     width = len(rows[layout.header if layout.header >= 0 else layout.first_data])
     cells = _body(reading, "\n".join(lines[layout.first_data :]), way, layout, width)
-    return make_sheet(rows, layout, cells)
+    top_rows = rows if isinstance(way, str) else with_header_aligned(lines, rows, layout)
+    return make_sheet(top_rows, layout, cells)
 
 
 def layout_of(reading: Reading, rows: Sequence[Row], *, same_width: bool = False) -> Layout | None:
@@ -142,6 +144,7 @@ def _without_broken_lines(reading: Reading, text: str, separator: str, width: in
     """Line by line, which is slow, and so only for a text that could not be cut into cells as a whole."""
     lines = pd.Series(text.split("\n"), name=_ROW)
     lines.index += first_row
+    shown = lines.str.replace(_MARK, " ")
     is_open = lines.str.count('"') % 2 == 1
     is_long = lines.map(lambda line: len(_cells(line, separator))) > width + _SPARE_CELLS
     for bad, cause, mend in (
@@ -149,5 +152,5 @@ def _without_broken_lines(reading: Reading, text: str, separator: str, width: in
         (is_long & ~is_open, f"has more cells than the header's {width}", _QUOTE_IT),
     ):
         if bad.any():
-            reading.leave_out(reading.fault(bad, lines, cause, mend), of=len(lines))
+            reading.leave_out(reading.fault(bad, shown, cause, mend), of=len(lines))
     return "\n".join(lines.mask(is_open | is_long, ""))
