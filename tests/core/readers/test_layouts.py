@@ -77,6 +77,12 @@ LAYOUTS = {
         "2024-03-01T12:00  1000      18    90",
         {},
     ),
+    "notes on the wind's columns": (
+        "time,Wdir (degrees),Wdir source,Wspd (m/s),Wspd source,Wspd uncert (code)\n"
+        "2024-03-01 12:00,90,A,5,A,7",
+        {},
+    ),
+    "the direction of the wind's force": ("时间,风力方向,风速\n2024-03-01 12:00,东风,5", {}),
     "logger": (
         f"Time Zone:\tUTC+02:00\n\n{CHANNEL * 100}Data\nTimestamp\tCh1_Anem_80.00m_S_Avg_km/h\t"
         "Ch1_Anem_80.00m_S_Min_km/h\tCh2_Anem_40.00m_N_Avg_km/h\tCh7_Vane_38.00m_N_Avg_Deg\t"
@@ -230,6 +236,15 @@ def test_namesakes_that_do_not_pair_off_give_no_direction(text):
 def test_a_row_that_is_too_long_is_quoted_with_its_spaces(text):
     with pytest.raises(WindfixError, match="T13:00 1 2 3 4 5 6"):
         text("time ws\n2024-03-01T12:00 5\n2024-03-01T13:00 1 2 3 4 5 6")
+
+
+@pytest.mark.parametrize(
+    "name", ["極大風速", "陣風(m/s)", "風速標準差", "累计风速", "Cumulated wind speed", "ws_p90"]
+)
+def test_a_lone_column_that_is_not_the_wind_needs_naming(text, name):
+    with pytest.raises(WindfixError, match='no column "speed"'):
+        text(hourly(name, [5]))
+    assert text(hourly(name, [5]), column=[f"speed={name}"]).table.speed.tolist() == [5]
 
 
 def test_an_offset_just_ahead_of_the_clock_is_no_range(text):

@@ -92,7 +92,7 @@ WIND = {
     "direction": _words(
         r"(?:wind|wnd|w)? ?dir(?:ection)?|wd|drct|win d|wddir|wind (?:deg|bearing)|^ddd?|^d$",
         r"direc(?:cion|ao|ción)|direc?ção|vane",
-        anywhere="风向|風向|풍향|richtung|richting|riktning|retning|winddir",
+        anywhere="风向|風向|风力方向|풍향|richtung|richting|riktning|retning|winddir",
     ),
     "speed": _words(
         r"(?:wind|wnd|w)? ?(?:speed|spd|vel(?:ocity)?)|ws|wsp|wdsp|wspm|sknt|sped|win s|sfc ?wind",
@@ -127,9 +127,11 @@ NOT_THE_MEAN_WIND = _words(
     r"gusts?|gst|max(?:imum|ima)?|(?<!\d )min(?:imum)?|hi(?:gh)?|lull|peak|rafale|rajada|racha|fx|daily",
     r"std(?:ev)?|sd|dev|sigma|err(?:or)?|flag|qc|q|quality|ind|count|ti|normal|uncertainty|bft|beaufort",
     r"dispersion|[zw] wind|broad|spread|percentile|quantile|probability|prob|anomaly|availability",
+    r"uncert|source|status|(?:ac)?cumulat(?:ed|ive)|(?:ws|speed) p (?:75|90|95|99)",
     r"deviation|variance|turbulence|intensity|shear|relative|apparent|rpm",
     r"rotor|gen(?:erator)?|shaft|nacelle dir(?:ection)?|yaw|current|waves?|swell|ship|vertical|radiation",
-    anywhere="最大|极大|最小|阵风|标准[差偏]|偏差|误差|质控|质量|品質|均質|离散|标[志识]|垂直|相对|级|出现时间|gust|spitze|böe",
+    anywhere="最大|极大|最小|阵风|标准[差偏]|偏差|误差|质控|质量|品質|均質|离散|标[志识]|垂直|相对|级|出现时间|gust|spitze|böe"
+    "|極大|陣風|標準[差偏]|累[计积計積]",
 )
 SIDES = {
     "forecasts": _words(r"forecast(?:s|ed)?|fcst|fc|pred(?:icted|iction)?|nwp|model", anywhere="预[报测]值?"),
