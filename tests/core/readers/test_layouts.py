@@ -172,6 +172,7 @@ def test_a_layout(text, content, options):
         ("date,hour,hh,ws\n2024-03-01,12,20,5", "--column time=", ["--column", "time=hour"]),
         ("time,ws\n2024-03-01 05:00 MST,5", "--timezone America/Denver", ["--timezone", "America/Denver"]),
         ("time,ws\n24/03/01 12:00,5", "--time-format", ["--time-format", "%y/%m/%d %H:%M"]),
+        ("time,ws\n24/03/01 12:00,5", "like %y/%m/%d.", ["--time-format", "%y/%m/%d"]),
         ("time,ws,wd\n2024-03-01 12:00,5,V", "--missing", ["--missing", "V"]),
         ("time,ws,ws\n2024-03-01 12:00,5,9", "--column speed=2", ["--column", "speed=2"]),
         ("time,a,b\n2024-03-01 12:00,3,4", "u=NAME and v=NAME", ["--column", "u=a", "--column", "v=b"]),
@@ -245,6 +246,34 @@ def test_a_lone_column_that_is_not_the_wind_needs_naming(text, name):
     with pytest.raises(WindfixError, match='no column "speed"'):
         text(hourly(name, [5]))
     assert text(hourly(name, [5]), column=[f"speed={name}"]).table.speed.tolist() == [5]
+
+
+def test_a_height_that_no_row_has_is_refused(text):
+    content = hourly("height,ws", ["10,5"])
+    with pytest.raises(WindfixError, match=r'(?s)no row at 80 m: "height" is 10.*height=none'):
+        text(content, height=80)
+    assert text(content, height=80, column=["height=none"]).table.speed.tolist() == [5]
+    assert text(hourly("height,ws_80m", ["10,5"]), height=80).table.speed.tolist() == [5]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "told"),
+    [
+        (",ws\n2024-03-01 12:00,5", {}, 'the time is "column 1"'),
+        ("date,hour,minute,ws\n2024-03-01,12,30,5", {}, 'the time is "date and hour, minute"'),
+        (hourly("height,ws", ["10,5"]), {"height": 10}, 'the height is "height"'),
+        (hourly("A_ws,A_wd,B_ws,B_wd", ["5,90,6,80"]), {"wide": True}, "the directions are A_wd, B_wd"),
+    ],
+)
+def test_the_less_usual_roles_are_told_too(text, content, options, told):
+    assert told in text(content, **options).said
+
+
+def test_a_total_that_sums_the_leads_is_left_out(text):
+    content = "station,issue_time,lead,ws\nTotal,2024030100,6,5\nB,2024030100,6,7\n合计,,12,12"
+    got = text(content, "forecasts")
+    assert sorted(got.table.station) == ["B", "Total"]
+    assert "left out 1 row of notes or totals" in got.said
 
 
 def test_an_offset_just_ahead_of_the_clock_is_no_range(text):

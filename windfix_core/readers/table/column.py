@@ -67,7 +67,7 @@ def column_of(sheet: Sheet, number: int, is_translated: bool) -> Column:
     unit, height = units_in(label), next((each.height for each in meanings if each.height), None)
     zone, side = zone_in(" ".join(labels)), next((each.side for each in meanings if each.side), None)
     meaning = replace(meaning, unit=unit[0] if unit else meaning.unit, zone=zone, height=height, side=side)
-    return Column(name, label, meaning, sheet.cells[number].rename(name))
+    return Column(name, label, meaning, sheet.cells[number].rename(name or f"column {number + 1}"))
 
 
 def _rough_moment(text: str) -> datetime | None:

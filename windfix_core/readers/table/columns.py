@@ -43,7 +43,7 @@ class Columns:
     def use(self, column: Column, role: str = "") -> pd.Series:
         self.used.append(column)
         if role:
-            self.reading.say(f'the {role} is "{column.name}"')
+            self.reading.say(f'the {role} is "{column.cells.name}"')
         return column.cells
 
     def named(self, name: str) -> Column | None:

@@ -15,6 +15,7 @@ from windfix_core.readers.table.columns import Columns
 from windfix_core.readers.table.sheet import Sheet
 
 _TIMES = ("time", "valid_time", "issue_time", "lead", "year")
+_TOTAL = r"(?i)total|sum|mean|average|[合总小]计|平均值?"
 _ZONE_NAME = r"(?<!local )(?<!site )time ?zone$|^tz$|utc offset$|时区$"
 _ZONE_PHRASE = r"(?i)北京时|世界时|beijing time|local (?:standard )?time|\blst\b|(?:utc|gmt) ?[+-][\d:]+"
 
@@ -56,6 +57,10 @@ def without_notes(reading: Reading, sheet: Sheet) -> Sheet:
     )
     is_legend = cells.iloc[:, 0].str.match(r"\D+[:：=]|[A-Za-z]\S*: ").to_numpy(bool)
     timed &= ~is_legend | (cells.iloc[:, -1] != "").to_numpy()
+    # A total may sum the leads too, but it has no date.
+    lacks_time = np.logical_or.reduce([(each == "").to_numpy() for each in times])
+    if lacks_time.any():
+        timed &= ~(lacks_time & cells.iloc[:, 0].str.fullmatch(_TOTAL).to_numpy(bool))
     if timed.all() or not timed.any():
         return sheet
     rest = cells[~timed].apply(lambda column: column.map(plain))

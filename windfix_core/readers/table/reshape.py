@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
@@ -46,11 +47,16 @@ def _columns_of(sheet: Sheet) -> list[tuple[list[str], pd.Series]]:
 
 
 def _with_iso_times(sheet: Sheet, pattern: str) -> Sheet:
+    is_date_alone = not re.search("%[HIXc]", pattern)
+
     def in_iso(text: str) -> str:
-        try:
+        with suppress(ValueError):
             return str(datetime.strptime(text, pattern))
-        except ValueError:
-            return text
+        # A pattern of the date alone leaves the time of day as it is.
+        day, _, clock = text.partition(" ")
+        with suppress(ValueError):
+            return f"{datetime.strptime(day, pattern):%Y-%m-%d} {clock}" if is_date_alone else text
+        return text
 
     columns = []
     for labels, cells in _columns_of(sheet):

@@ -9,7 +9,7 @@ import pandas as pd
 from windfix_core.messages import listed
 from windfix_core.readers.cells.values import texts_of, to_numbers
 from windfix_core.readers.cells.words import meaning_of, plain
-from windfix_core.readers.reading import Reading
+from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.columns import Columns
 from windfix_core.readers.table.notes import noted_unit, without_notes
 from windfix_core.readers.table.sheet import Sheet
@@ -46,11 +46,21 @@ def tidy(
 
 def _one_height(reading: Reading, sheet: Sheet) -> Sheet:
     """Of a mast's table with a row for each height."""
-    column, height = Columns(reading, sheet).first("height"), reading.feed.height
+    columns = Columns(reading, sheet)
+    column, height = columns.first("height"), reading.feed.height
     if not column or not isinstance(height, float):
         return sheet
-    chosen = to_numbers(texts_of(column.cells).str.rstrip("m米 ")) == height
-    return replace(sheet, cells=sheet.cells[chosen]) if chosen.any() else sheet
+    heights = to_numbers(texts_of(column.cells).str.rstrip("m米 "))
+    if (heights == height).any():
+        reading.say(f'the height is "{column.name}", and its rows at {height:g} m are read')
+        return replace(sheet, cells=sheet.cells[heights == height])
+    # Where the wind's names have heights, this column is something else, such as the ground's.
+    is_in_names = any(each.meaning.height for each in columns.having("speed") + columns.having("u"))
+    if heights.notna().any() and not is_in_names:
+        found = listed((f"{each:g}" for each in heights.dropna().unique()), 20)
+        cause = f'it has no row at {height:g} m: "{column.name}" is {found}'
+        raise reading.error(cause, f"Change {option('height')}, or set --column height=none.")
+    return sheet
 
 
 def _unit_in_rows(columns: Columns) -> str | None:

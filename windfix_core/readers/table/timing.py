@@ -110,7 +110,9 @@ def _with_clock(columns: Columns, day: pd.Series, clock: Column) -> pd.Series:
         texts += " " + texts_of(columns.use(half))
     _require_date_to_turn(columns, day, texts.rename(clock.name))
     # Without its time of day, a row would pass for midnight.
-    return (day + " " + texts.mask(texts == "", "?")).rename(f"{day.name} and {clock.name}")
+    times = day + " " + texts.mask(texts == "", "?")
+    finer = [each.name for each in columns.used if each.meaning.role in ("minute", "second", "half_day")]
+    return times.rename(f"{day.name} and {', '.join(dict.fromkeys([clock.name, *finer]))}")
 
 
 def _require_date_to_turn(columns: Columns, day: pd.Series, clock: pd.Series) -> None:

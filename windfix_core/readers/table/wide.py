@@ -71,9 +71,13 @@ def _winds(columns: Columns, unit: str | None) -> dict[str, Wind]:
             raise reading.error(f'two of its columns are for "{name}"', "Keep one, or rename the other.")
         speed = to_speeds(reading, columns.use(column), column.meaning.unit or unit)
         winds[name] = {"speed": speed, "direction": speed * np.nan}
+    directions = []
     for column in free:
         if column.meaning.role == "direction" and (name := vocabulary.AFFIX.sub("", _bare(column))) in winds:
             winds[name]["direction"] = to_directions(reading, columns.use(column), column.label)
+            directions.append(column.name)
+    if directions:
+        reading.say(f"the directions are {listed(directions)}")
     return winds
 
 
