@@ -23,6 +23,8 @@ POI = (
     "A____;Unit;km/h;Grad;km/h\nDatum;Uhrzeit (UTC);Boeen;Windrichtung;Windgeschwindigkeit\n"
 )
 LCD = "STATION,DATE,HourlyWindDirection,HourlyWindGustSpeed,HourlyWindSpeed,DailyAverageWindSpeed\n"
+SEVP = "ZCZC\nFSCI50 BABJ 010000\n城镇预报\nSCMOC {}\n2\n"
+LEAD = "{:3} 10.0 70.0 {} {}" + " 999.9" * 17 + "\n"
 CHANNEL = "Channel:\t1\nEffective Date:\t2023-01-01 00:00:00\nHeight:\t80.00\nUnits:\tm/s\n\n"
 # Each has 5 m/s from the east at noon UTC, and no other speed.
 LAYOUTS = {
@@ -122,6 +124,11 @@ LAYOUTS = {
     "meteostat in bulk": ("2024-03-01,12,4.0,1.0,81,0,,90,18.0,30,1011,,3", {}),
     "lcd": (LCD + "72503014732,2024-03-01T07:00:00,090,20,11.185,", {"timezone": "America/New_York"}),
     "lcd 2": (LCD + "USW00014732,2024-03-01T07:00:00,090,9,5,", {"timezone": "America/New_York"}),
+    "tmy3": (
+        '999001,"A",NM,-7.0,35.0,-106.6,1600\n'
+        "Date (MM/DD/YYYY),Time (HH:MM),ETR (W/m^2),Wdir (degrees),Wspd (m/s)\n03/01/2024,05:00,0,90,5",
+        {"timezone": "America/Denver"},
+    ),
     "poi": (POI + "01.03.24;12:00;30;90;18,0\n01.03.24;11:00;---;---;---", {}),
     "jma": (
         "ダウンロードした時刻：2024/03/05 10:00:00\n\n,岬,岬,岬,岬\n"
@@ -274,6 +281,21 @@ def test_a_total_that_sums_the_leads_is_left_out(text):
     got = text(content, "forecasts")
     assert sorted(got.table.station) == ["B", "Total"]
     assert "left out 1 row of notes or totals" in got.said
+
+
+def test_a_bulletin_with_a_block_for_each_station(text):
+    first = "54001 116.0 40.0 30 2 21\n" + LEAD.format(3, 90, 5) + LEAD.format(120, 999.9, 999.9)
+    second = "54002 117.0 39.0 5 1 21 0 0\n" + LEAD.format(12, 180, 7) + "NNNN"
+    table = text(SEVP.format(2024030100) + first + second, "forecasts").table
+    assert table.drop(columns="source").to_numpy().tolist() == [
+        ["54001", START, START + 3 * HOUR, 5, 90],
+        ["54002", START, NOON, 7, 180],
+    ]
+    with pytest.raises(WindfixError, match="row 8: a lead has 21 fields"):
+        text(SEVP.format(2024030100) + first[:-7], "forecasts")
+    with pytest.raises(WindfixError, match=r"--timezone \+08:00"):
+        text(SEVP.format(2024030108) + first, "forecasts")
+    assert text(SEVP.format(2024030108) + first, "forecasts", timezone="+08:00").table.issue_time[0] == START
 
 
 def test_an_offset_just_ahead_of_the_clock_is_no_range(text):

@@ -10,6 +10,7 @@ from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.sheet import Sheet
 
 _MICAPS_FIELDS = 24
+_SEVP_FIELDS, _LEAD_DIGITS = 22, 3
 _LCD = r"\A(?=.*\bDATE\b).*\b(?:Hourly|HOURLY)WindSpeed\b"
 _LCD_COLUMNS = {
     "speed": ("HourlyWindSpeed", "HOURLYWindSpeed"),
@@ -80,6 +81,27 @@ def _micaps_1(reading: Reading, text: str) -> str:
     time = f"{full_year(int(found[1]))}-{month}-{day} {hour}:00"
     rows = (f"{fields[at]},{time},{fields[at + 6]},{fields[at + 7]}" for at in range(0, len(fields), width))
     return "\n".join(["station,time,direction,speed", *rows])
+
+
+def _sevp(reading: Reading, text: str) -> str:
+    """After five lines of heading, each station has a line, and then a line for each lead."""
+    lines = text.split("\n")
+    issue = lines[3].split()[1]
+    if issue[-2:] not in ("00", "12") and not reading.feed.timezone:
+        cause = f"its issue time, {issue}, is not at 00 or 12, so it may not be in UTC"
+        raise reading.error(cause, f"Set {option('timezone', '+08:00')}, or UTC.")
+    station, rows = "", [""] * 4 + ["station,issue_time,lead,direction,speed"]
+    for number, line in enumerate(lines[5:], 6):
+        fields = line.split()
+        if len(fields) == _SEVP_FIELDS:
+            rows.append(",".join([station, issue, fields[0], fields[3], fields[4]]))
+        elif not fields or len(fields[0]) > _LEAD_DIGITS:
+            station = fields[0] if fields else station
+            rows.append("")  # So that rows keep their numbers.
+        else:
+            cause = f"a lead has {len(fields)} fields, not {_SEVP_FIELDS}"
+            raise reading.error(cause, "Is it cut short?", place=f", row {number}")
+    return "\n".join([*rows, ""])
 
 
 def _e_file(reading: Reading, text: str) -> str:
@@ -164,6 +186,14 @@ FORMATS = {
         no_direction=(999017,),
     ),
     "micaps1": Format(r"(?i)\A\s*diamond\s+1\s", unit="m/s", timezone="+08:00", prepare=_micaps_1),
+    "sevp": Format(
+        r"\AZCZC.*\n.*\n.*\n *[A-Z]+ +\d{10} *\n *\d+ *\n",
+        unit="m/s",
+        timezone="UTC",
+        no_direction=(999.9, 9999),
+        prepare=_sevp,
+    ),
+    "tmy3": Format(r"\A\d{6},.*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),ETR", timezone=LOCAL, no_direction=(0,)),
     "dwd": Format(
         r"STATIONS_ID; *MESS_DATUM",
         {"speed": ("F", "FF_10", "FF"), "direction": ("D", "DD_10", "DD")},
