@@ -216,6 +216,14 @@ def test_inexact_times_on_axes_that_only_their_units_name(nc, since, start):
     assert got[["valid_time", "speed"]].to_numpy().tolist() == [[START + 5 * HOUR, 10]]
 
 
+@pytest.mark.parametrize(
+    "run", [{"forecast_reference_time": NAIVE + 3 * HOUR}, {"forecast_period": pd.Timedelta(hours=3)}]
+)
+def test_a_standard_name_serves_as_a_variables_name(nc, run):
+    got = nc(dataset(a=(10.0, SPEED)).assign_coords(run))
+    assert got.table.issue_time.tolist() == [START + 3 * HOUR]
+
+
 def test_wgrib2s_run_and_heights(nc):
     about = {"units": "seconds since 1970-01-01", "reference_date": "2024.03.01 12:00:00 UTC"}
     winds = {

@@ -21,6 +21,7 @@ from windfix_core.times import as_utc, parse_zone, standard_time
 
 ALONG_GRID = {"x_wind", "y_wind", "grid_eastward_wind", "grid_northward_wind"}
 MEMBER_NAMES = r"realization\w*|number|(?:ens(?:emble)?_?)?members?|ens(?:emble)?\d*"
+_ISSUE_NAMES = r"(issue|ref|(forecast_)?reference|init|initial|base|run)_?time\d*"
 # CF knows these axes by their units alone.
 _AXIS_UNITS = {"latitude": r"degrees?_?n(?:orth)?", "longitude": r"degrees?_?e(?:ast)?"}
 _METRES = {"km": 1000, "kilometer": 1000, "kilometre": 1000, "100 km": 100_000}
@@ -103,8 +104,8 @@ def times_of(reading: Reading, data: xr.Dataset, variable: xr.DataArray) -> dict
         found = (each for each in _find(data, variable, standard, names) if each.dtype.kind == kind)
         return next((each for each in found if but is None or each.name != but.name), None)
 
-    issue = first("forecast_reference_time", r"(issue|ref|reference|init|initial|base|run)_?time\d*", "M")
-    lead = first("forecast_period", r"step|lead(_?time)?|prediction_timedelta", "m")
+    issue = first("forecast_reference_time", _ISSUE_NAMES, "M")
+    lead = first("forecast_period", r"step|lead(_?time)?|forecast_period|prediction_timedelta", "m")
     valid = data["valid_time"] if "valid_time" in data else first("time", r"time\d*", "M", but=issue)
     if lead is None and "dtime" in variable.dims:  # meteva's name, in hours.
         lead = data["dtime"].astype("timedelta64[h]")
