@@ -23,6 +23,8 @@ POI = (
     "A____;Unit;km/h;Grad;km/h\nDatum;Uhrzeit (UTC);Boeen;Windrichtung;Windgeschwindigkeit\n"
 )
 LCD = "STATION,DATE,HourlyWindDirection,HourlyWindGustSpeed,HourlyWindSpeed,DailyAverageWindSpeed\n"
+SEVP = "ZCZC\nFSCI50 BABJ 010000\n城镇预报\nSCMOC {}\n2\n"
+LEAD = "{:3} 10.0 70.0 {} {}" + " 999.9" * 17 + "\n"
 CHANNEL = "Channel:\t1\nEffective Date:\t2023-01-01 00:00:00\nHeight:\t80.00\nUnits:\tm/s\n\n"
 # Each has 5 m/s from the east at noon UTC, and no other speed.
 LAYOUTS = {
@@ -59,6 +61,30 @@ LAYOUTS = {
         {"header_row": 2, "column": ["speed=a", "direction=b"]},
     ),
     "two of one name": ("time,ws,ws,wd\n2024-03-01 12:00,9,5,90", {"column": ["speed=3"]}),
+    "two pairs of one name": ("time,ws,wd,ws,wd\n2024-03-01 12:00,9,200,5,90", {"column": ["speed=4"]}),
+    "an upper header with gaps": (
+        "                   Out  Wind  Wind    Hi    Hi  Wind\n"
+        "      Date   Time  Hum Speed   Dir Speed   Dir Chill\n"
+        "----------------------------------------------------\n"
+        "2024-03-01  12:00   70   5.0     E   9.0   ENE   3.0",
+        {},
+    ),
+    "units with gaps": (
+        "time              temp  ws    wd\n                  C     km/h  deg\n"
+        "2024-03-01T12:00  3     18    90",
+        {},
+    ),
+    "a lone unit under wide characters": (
+        "观测时间          本站气压  风速  风向\n                            km/h\n"
+        "2024-03-01T12:00  1000      18    90",
+        {},
+    ),
+    "notes on the wind's columns": (
+        "time,Wdir (degrees),Wdir source,Wspd (m/s),Wspd source,Wspd uncert (code)\n"
+        "2024-03-01 12:00,90,A,5,A,7",
+        {},
+    ),
+    "the direction of the wind's force": ("时间,风力方向,风速\n2024-03-01 12:00,东风,5", {}),
     "logger": (
         f"Time Zone:\tUTC+02:00\n\n{CHANNEL * 100}Data\nTimestamp\tCh1_Anem_80.00m_S_Avg_km/h\t"
         "Ch1_Anem_80.00m_S_Min_km/h\tCh2_Anem_40.00m_N_Avg_km/h\tCh7_Vane_38.00m_N_Avg_Deg\t"
@@ -98,6 +124,11 @@ LAYOUTS = {
     "meteostat in bulk": ("2024-03-01,12,4.0,1.0,81,0,,90,18.0,30,1011,,3", {}),
     "lcd": (LCD + "72503014732,2024-03-01T07:00:00,090,20,11.185,", {"timezone": "America/New_York"}),
     "lcd 2": (LCD + "USW00014732,2024-03-01T07:00:00,090,9,5,", {"timezone": "America/New_York"}),
+    "tmy3": (
+        '999001,"A",NM,-7.0,35.0,-106.6,1600\n'
+        "Date (MM/DD/YYYY),Time (HH:MM),ETR (W/m^2),Wdir (degrees),Wspd (m/s)\n03/01/2024,05:00,0,90,5",
+        {"timezone": "America/Denver"},
+    ),
     "poi": (POI + "01.03.24;12:00;30;90;18,0\n01.03.24;11:00;---;---;---", {}),
     "jma": (
         "ダウンロードした時刻：2024/03/05 10:00:00\n\n,岬,岬,岬,岬\n"
@@ -148,6 +179,7 @@ def test_a_layout(text, content, options):
         ("date,hour,hh,ws\n2024-03-01,12,20,5", "--column time=", ["--column", "time=hour"]),
         ("time,ws\n2024-03-01 05:00 MST,5", "--timezone America/Denver", ["--timezone", "America/Denver"]),
         ("time,ws\n24/03/01 12:00,5", "--time-format", ["--time-format", "%y/%m/%d %H:%M"]),
+        ("time,ws\n24/03/01 12:00,5", "like %y/%m/%d.", ["--time-format", "%y/%m/%d"]),
         ("time,ws,wd\n2024-03-01 12:00,5,V", "--missing", ["--missing", "V"]),
         ("time,ws,ws\n2024-03-01 12:00,5,9", "--column speed=2", ["--column", "speed=2"]),
         ("time,a,b\n2024-03-01 12:00,3,4", "u=NAME and v=NAME", ["--column", "u=a", "--column", "v=b"]),
@@ -201,6 +233,69 @@ def test_directions_that_never_get_round_the_compass(text, cells, looks):
     assert got.table.direction.isna().all() == bool(looks)
     assert not looks or (looks in got.said and "--direction-unit" in got.said)
     assert text(content, direction_unit="degrees").table.direction.tolist() == cells
+
+
+def test_namesakes_that_do_not_pair_off_give_no_direction(text):
+    got = text("time,ws,ws,ws,wd,wd\n2024-03-01 12:00,9,5,7,200,90", column=["speed=3"])
+    assert got.table.direction.isna().all()
+    assert "direction=NAME" in got.said
+
+
+def test_a_row_that_is_too_long_is_quoted_with_its_spaces(text):
+    with pytest.raises(WindfixError, match="T13:00 1 2 3 4 5 6"):
+        text("time ws\n2024-03-01T12:00 5\n2024-03-01T13:00 1 2 3 4 5 6")
+
+
+@pytest.mark.parametrize(
+    "name", ["極大風速", "陣風(m/s)", "風速標準差", "累计风速", "Cumulated wind speed", "ws_p90"]
+)
+def test_a_lone_column_that_is_not_the_wind_needs_naming(text, name):
+    with pytest.raises(WindfixError, match='no column "speed"'):
+        text(hourly(name, [5]))
+    assert text(hourly(name, [5]), column=[f"speed={name}"]).table.speed.tolist() == [5]
+
+
+def test_a_height_that_no_row_has_is_refused(text):
+    content = hourly("height,ws", ["10,5"])
+    with pytest.raises(WindfixError, match=r'(?s)no row at 80 m: "height" is 10.*height=none'):
+        text(content, height=80)
+    assert text(content, height=80, column=["height=none"]).table.speed.tolist() == [5]
+    assert text(hourly("height,ws_80m", ["10,5"]), height=80).table.speed.tolist() == [5]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "told"),
+    [
+        (",ws\n2024-03-01 12:00,5", {}, 'the time is "column 1"'),
+        ("date,hour,minute,ws\n2024-03-01,12,30,5", {}, 'the time is "date and hour, minute"'),
+        (hourly("height,ws", ["10,5"]), {"height": 10}, 'the height is "height"'),
+        (hourly("A_ws,A_wd,B_ws,B_wd", ["5,90,6,80"]), {"wide": True}, "the directions are A_wd, B_wd"),
+    ],
+)
+def test_the_less_usual_roles_are_told_too(text, content, options, told):
+    assert told in text(content, **options).said
+
+
+def test_a_total_that_sums_the_leads_is_left_out(text):
+    content = "station,issue_time,lead,ws\nTotal,2024030100,6,5\nB,2024030100,6,7\n合计,,12,12"
+    got = text(content, "forecasts")
+    assert sorted(got.table.station) == ["B", "Total"]
+    assert "left out 1 row of notes or totals" in got.said
+
+
+def test_a_bulletin_with_a_block_for_each_station(text):
+    first = "54001 116.0 40.0 30 2 21\n" + LEAD.format(3, 90, 5) + LEAD.format(120, 999.9, 999.9)
+    second = "54002 117.0 39.0 5 1 21 0 0\n" + LEAD.format(12, 180, 7) + "NNNN"
+    table = text(SEVP.format(2024030100) + first + second, "forecasts").table
+    assert table.drop(columns="source").to_numpy().tolist() == [
+        ["54001", START, START + 3 * HOUR, 5, 90],
+        ["54002", START, NOON, 7, 180],
+    ]
+    with pytest.raises(WindfixError, match="row 8: a lead has 21 fields"):
+        text(SEVP.format(2024030100) + first[:-7], "forecasts")
+    with pytest.raises(WindfixError, match=r"--timezone \+08:00"):
+        text(SEVP.format(2024030108) + first, "forecasts")
+    assert text(SEVP.format(2024030108) + first, "forecasts", timezone="+08:00").table.issue_time[0] == START
 
 
 def test_an_offset_just_ahead_of_the_clock_is_no_range(text):
