@@ -109,8 +109,10 @@ def _factor(new: Issue, old: Issue) -> float:
     whole = (np.nanmean(new.speeds.values) + _NO_WIND) / (np.nanmean(old.speeds.values) + _NO_WIND)
     least = np.log(_LEAST_FACTOR)
     # A unit scales every value, where weather moves some.
-    is_everywhere = np.quantile(way * np.log(ours / theirs), 0.25) > 0.5 * least
-    is_far = abs(np.log(factor)) > least + 0.5 / len(ours) and way * np.log(whole) > 0.5 * least
+    ratios = way * np.log(ours / theirs)
+    is_everywhere = np.quantile(ratios, 0.25) > 0.5 * least
+    chance = max(0.5 / len(ours), ratios.std() / np.sqrt(len(ours)))
+    is_far = abs(np.log(factor)) > least + chance and way * np.log(whole) > 0.5 * least
     return float(factor) if is_everywhere and is_far else 1
 
 
