@@ -34,7 +34,10 @@ def demo_project(folder: Path, say: MessageSink) -> Project:
         raise WindfixError(f"{taken[0]} is in the way. Give the demo a new folder.")
     # It ends today, so that the UI's partitions are filled up to the newest.
     now = datetime.now(UTC)
-    forecasts, observations = simulate(midnight(now) - (_DAYS - 1) * DAY, days=_DAYS)
+    start = midnight(now) - (_DAYS - 1) * DAY
+    # Only the sensors have gaps: one missing issue would turn every asset grey.
+    forecasts, _ = simulate(start, days=_DAYS, gaps=False)
+    _, observations = simulate(start, days=_DAYS)
     tables = {
         "forecasts": forecasts[forecasts.issue_time <= now],
         "observations": observations[observations.time <= now],

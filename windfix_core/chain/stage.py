@@ -39,7 +39,7 @@ class Result:
 class Asset:
     """How a stage shows in Dagster's UI."""
 
-    group: str
+    step: str
     description: str
 
 

@@ -43,7 +43,8 @@ const dayFormat = new Intl.DateTimeFormat(language === "en" ? "en-GB" : language
   timeZone: "UTC", weekday: "short", day: "numeric", month: "short",
 });
 const localDate = (time) => new Date(1000 * localSeconds(time));
-const dayText = (time) => dayFormat.format(localDate(time));
+const dayTexts = {};
+const dayText = (time) => (dayTexts[time] ??= dayFormat.format(localDate(time)));
 const clockText = (time) => localDate(time).toISOString().slice(11, 16);
 const timeText = (time) => `${dayText(time)} ${clockText(time)}`;
 const fullTimeText = (time) => `${localDate(time).toISOString().slice(0, 10)} ${clockText(time)}`;
@@ -71,12 +72,15 @@ function timeTicks(first, last, width) {
   return ticks;
 }
 
-const numberText = (speed) => (isKnown(speed) ? (speed / data.unitSize).toFixed(1) : "–");
+const numberText = (speed) => (isKnown(speed) ? (Math.round((10 * speed) / data.unitSize) / 10).toFixed(1) : "–");
 const speedText = (speed) => `${numberText(speed)} ${data.unit}`;
 
 /** The grades are defined on speeds in tenths of m/s. */
 function gradeOf(speed) {
-  return data.gradeBounds.filter((bound) => bound <= Number(speed.toFixed(1))).length;
+  const rounded = Math.round(10 * speed) / 10;
+  let grade = 0;
+  while (data.gradeBounds[grade] <= rounded) grade += 1;
+  return grade;
 }
 
 function gradeText(grade) {

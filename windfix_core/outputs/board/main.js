@@ -60,6 +60,7 @@ if (data.issue) {
 }
 byId("search").oninput = byId("order").onchange = showStrips;
 addEventListener("hashchange", onNavigation);
+addEventListener("beforeprint", () => drawStrips(data.stations ?? []));
 addEventListener("resize", () => {
   if (shownWidth !== innerWidth) showView();
   shownWidth = innerWidth;

@@ -1,5 +1,6 @@
 // Every station as a strip of hours, coloured by wind grade.
 
+const STRIPS_AT_ONCE = 60;
 const cells = cellsOf(data.times ?? []);
 const names = new Intl.Collator(language, { numeric: true });
 const peakOf = (station) => (station.peak ??= highest(station.speed));
@@ -26,7 +27,20 @@ function stripOf(station) {
   });
   const warned = runsOf(station.warned.map(Boolean), cells).filter((run) => run.value);
   const bars = warned.map((run) => html("s", { style: placeOf(run) }));
-  return html("span", { class: "strip", "aria-hidden": "true" }, boxes, bars);
+  return [...boxes, ...bars];
+}
+
+/** A thousand strips take a second to draw, so those out of sight wait until the page is up. */
+function drawStrips(stations) {
+  for (const station of stations.filter((each) => !each.isDrawn)) {
+    fill(rowOf(station).querySelector(".strip"), stripOf(station));
+    station.isDrawn = true;
+  }
+}
+
+function drawStripsInTurn(stations) {
+  drawStrips(stations.slice(0, STRIPS_AT_ONCE));
+  if (stations.length > STRIPS_AT_ONCE) setTimeout(drawStripsInTurn, 30, stations.slice(STRIPS_AT_ONCE));
 }
 
 function rowOf(station) {
@@ -35,7 +49,7 @@ function rowOf(station) {
     html("span", { class: "name" }, html("span", { title: station.name }, station.name),
       highest(station.warned) > 0 && flag("▲", say("warned")),
       station.notes.length > 0 && flag("ⓘ", station.notes.join(" "))),
-    stripOf(station),
+    html("span", { class: "strip", "aria-hidden": "true" }),
     html("span", { class: "number" }, speedText(peakOf(station)))));
 }
 
@@ -44,6 +58,7 @@ function showStrips() {
   const found = data.stations.filter((station) => station.name.toLowerCase().includes(wanted));
   found.sort(ORDERS[byId("order").value]);
   fill(byId("strips"), found.map(rowOf), !found.length && html("p", { class: "quiet" }, say("No station has that name.")));
+  drawStripsInTurn(found);
   fill(byId("count"), wanted ? `${found.length} / ${data.stations.length}` : String(found.length));
 }
 
