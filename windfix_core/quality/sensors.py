@@ -42,6 +42,8 @@ _CLEARLY = 0.7
 """Evidence for each block."""
 # The seasons alone move a sound station's readings by such factors.
 _SOUND_FACTORS = 0.65, 1.5
+# Some days of odd weather can move them by this much.
+_WEATHERS_FACTORS = 0.55, 1.75
 _WITNESSES = 3
 
 
@@ -191,9 +193,10 @@ class _Trial:
             shared = np.clip(mean_of(theirs)[0, 0], *((0, None) if fault.size > 1 else (None, 0)))
             if self._evidence.of_scale(fault, explained=shared)[row, first:].sum() >= enough:
                 return True
-            # They moved too. A missed storm ends; a unit that changed for the whole network does not.
-            if self._evidence.of(fault)[row, first:].sum() < 2 * enough:
-                return False
+        # It may be weather that the model missed. That ends; a unit that changed for all stations does not.
+        may_be_weather = has_witnesses or _WEATHERS_FACTORS[0] < observed / expected < _WEATHERS_FACTORS[1]
+        if may_be_weather and self._evidence.of(fault)[row, first:].sum() < 2 * enough:
+            return False
         # With nobody to contradict them, the readings must have left their own past, not only the forecasts.
         own_move, whole_move = np.log((observed + 0.01) / np.array([usual, expected]))
         return own_move / whole_move > 1 / 3
