@@ -20,8 +20,10 @@ from windfix_core.quality import agreement, readings
 from windfix_core.quality.alignment import align
 from windfix_core.settings.feed import Feed
 from windfix_core.settings.file import FILE_NAME, render_settings, validate_settings
+from windfix_core.settings.model import Settings
 from windfix_core.store.files import write_atomically
 from windfix_core.tables import SCHEMAS, at_stations
+from windfix_core.times import show_duration
 
 UNNAMED_SOURCE = "forecast"
 
@@ -98,7 +100,21 @@ def create_project(
         *(remark for found in passes.values() for remark in found.remarks() + found.rows.duplicates()),
         *unmatched,
         *(f"Warning: {doubt}" for doubt in doubts),
+        *_about_updates(settings),
     ]
+
+
+def _about_updates(settings: Settings) -> list[str]:
+    updates, delay = settings.updates, settings.observation_delay
+    if not updates.every:
+        return []
+    lines = [f"Updates come every {show_duration(updates.every)}, for {show_duration(updates.reach)} ahead."]
+    if delay >= updates.reach / 2:
+        lines.append(
+            f"Warning: observations that come {show_duration(delay)} late are too late for updates to help. "
+            "If yours come sooner, lower observation_delay (--observation-delay 0h)."
+        )
+    return lines
 
 
 def _sample(

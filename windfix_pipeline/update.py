@@ -50,6 +50,8 @@ def update(
         if plan.runs:
             with _reporting(project, say, Exception), marked(project):
                 _launch_with_progress(project, builder, plan)
+        with _reporting(project, say, Exception):
+            turn.follow_readings(plan)
         for remark in [*builder.calendar.remarks(span), *_failures(builder), *_redo_advice(builder, span)]:
             say(remark)
         for problem in Manifest(builder.store).problems():

@@ -11,7 +11,12 @@ from windfix_core.times import DAY, HOUR, midnight
 TODAY = midnight(datetime.now(UTC))
 # Late enough to be still to come, whenever the tests run.
 ONSET = TODAY + 2 * DAY + 6 * HOUR
-SETTINGS = {"correctors.enabled": ["linear"], "warn_at": [10.8, 17.2], "live.deadline": "2d"}
+SETTINGS = {
+    "correctors.enabled": ["linear"],
+    "warn_at": [10.8, 17.2],
+    "live.deadline": "2d",
+    "alerts.warnings": True,
+}
 
 
 def issue(days_ago, gales, stations):

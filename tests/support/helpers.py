@@ -35,6 +35,7 @@ QUICK = {
     "training.every": "12d",
     "warn_at": [9, 10.8],
     "anomaly.gate": 1.5,
+    "alerts.warnings": False,  # Whether a live test has a gale coming depends on the time of day.
 }
 RECORDS = [
     "linear_corrector",

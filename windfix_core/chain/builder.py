@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from windfix_core.chain.calendar import TICK, Calendar, keys_in
 from windfix_core.chain.revisions import next_revision
-from windfix_core.chain.stage import Refresh, Result, Stage
+from windfix_core.chain.stage import EXTENDED, GrowingStage, Refresh, Result, Stage
 from windfix_core.chain.stages import make_stages
 from windfix_core.chain.stages.models import Model
 from windfix_core.chain.view import View
@@ -100,7 +100,8 @@ class Builder:
     def outdated(self, span: Span) -> list[datetime]:
         """The issued forecasts that were made from other data, settings or code than today's."""
         issued = self.store[names.CORRECTED].records
-        due = self.plan(self.targets(span), redo=True)[names.CORRECTED]
+        assets = [name for name in self.assets if name != names.UPDATES]
+        due = self.plan(self.targets(span, assets), redo=True)[names.CORRECTED]
         return [key for key in due if key in issued]
 
     def _list_partitions(self) -> None:
@@ -112,23 +113,23 @@ class Builder:
         for stage, needed in groupby(self._needed(targets, redo), itemgetter(0)):
             keys = [key for _, key in needed]
             if stage.name != names.DOUBTS:
-                done[stage.name] += self._build_due(stage, keys)
+                done[stage.name] += self._build_due(stage, keys, redo)
                 continue
             for key in keys:  # Each one's fingerprint holds the content of the one before.
-                done[stage.name] += self._build_due(stage, [key])
+                done[stage.name] += self._build_due(stage, [key], redo)
                 self._screened_until = key
             if self.calendar.find_relearning() != self.calendar.relearning:
                 return False
         return True
 
-    def _build_due(self, stage: Stage, keys: list[datetime]) -> list[datetime]:
+    def _build_due(self, stage: Stage, keys: list[datetime], redo: bool) -> list[datetime]:
         fingerprints = {key: self._fingerprint(stage, key) for key in keys}
         due = [
             key
             for key, fingerprint in fingerprints.items()
             if not (self._is_current(stage, key, fingerprint) and self._is_whole(stage, key))
         ]
-        for key, result in zip(due, self._compute_all(stage, due), strict=True):
+        for key, result in zip(due, self._compute_all(stage, due, redo), strict=True):
             self._keep(stage, key, result, fingerprints[key])
             self._note(stage.name, key)
         return due
@@ -149,12 +150,17 @@ class Builder:
                 keys = keys_in(self.keys[stage.name], Span(self._screened_until + TICK, keys[-1]))
             needed.append((stage, keys))
             for key in keys:
+                # A record that only grows takes what is stored as it is, and so never waits for a training.
+                only_grows = stage.refresh is Refresh.GROWING and key in stored and not redo
                 for name, span in (stage.needs(key) | self._made_from(stage, key)).items():
-                    wanted[name].update(keys_in(self.keys[name], span))
+                    read = keys_in(self.keys[name], span)
+                    wanted[name].update(read - self.store[name].records.keys() if only_grows else read)
         return ((stage, key) for stage, keys in reversed(needed) for key in keys)
 
     def _is_standing_record(self, stage: Stage, key: datetime) -> bool:
         record = self.store[stage.name].records.get(key)
+        if isinstance(stage, GrowingStage) and record:
+            return stage.is_full(key, record)
         if stage.refresh is not Refresh.ON_REQUEST or record is None:
             return False
         return record.facts["source_digest"] == self.calendar.source_digest(key, record.facts["source"])
@@ -192,7 +198,7 @@ class Builder:
 
     def _is_current(self, stage: Stage, key: datetime, fingerprint: str) -> bool:
         record = self.store[stage.name].records.get(key)
-        if record is None or record.fingerprint != fingerprint:
+        if record is None or record.fingerprint != fingerprint or EXTENDED in record.facts:
             return False
         # A failure may have been passing, so each run that needs the partition tries it once more.
         return "failure" not in record.facts or key in self.computed[stage.name]
@@ -204,8 +210,11 @@ class Builder:
         self.computed[name].add(key)
         self.on_computed(name, key)
 
-    def _compute_all(self, stage: Stage, keys: list[datetime]) -> Iterator[Result]:
+    def _compute_all(self, stage: Stage, keys: list[datetime], redo: bool) -> Iterator[Result]:
         """Only training gains from threads: it spends its time outside Python."""
+        if isinstance(stage, GrowingStage) and not redo:
+            yield from (stage.extend(self._view(stage, key), self.store[stage.name]) for key in keys)
+            return
         if len(keys) < 2 or (threads := self._threads(stage, keys[-1])) < 2:
             yield from (self._compute(stage, key) for key in keys)
             return
@@ -228,11 +237,8 @@ class Builder:
 
     def _view(self, stage: Stage, key: datetime) -> View:
         declared = {name: keys_in(self.keys[name], span) for name, span in stage.needs(key).items()}
-        if stage.hindsight:
-            return View(self.store, declared, key, cutoff=None)
-        return View(
-            self.store, declared, key, self.settings.cutoff(key), None if stage.judges else self.settings
-        )
+        sifting = None if stage.hindsight or stage.judges else self.settings
+        return View(self.store, declared, key, stage.cutoff(key), sifting)
 
     def _compute(self, stage: Stage, key: datetime) -> Result:
         return stage.compute(self._view(stage, key))

@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from datetime import UTC, datetime, time, timedelta
+from functools import cached_property
 
 from windfix_core.intake.completeness import PRECEDENTS, Shape, shortfall
 from windfix_core.intake.manifest import Manifest
@@ -12,6 +13,7 @@ from windfix_core.store.names import CORRECTED, DOUBTS, RECEIVED
 from windfix_core.store.partitions import Record
 from windfix_core.store.root import Store
 from windfix_core.times import DAY, Span, parse_time, show_time
+from windfix_core.updates.timing import newest_due
 
 TICK = timedelta(microseconds=1)
 IN_FUTURE, OFF_CYCLE = "in the future (are the times UTC?)", "off issues.hours or issues.minutes"
@@ -31,7 +33,7 @@ class Calendar:
         self.settings, self.cycle, self.now = settings, settings.issues, datetime.now(UTC)
         self.last = min(self.now, self.cycle.end or self.now)
         """No partition is later than this."""
-        self._records = records
+        self._store, self._records = store, records
         self._received = records(RECEIVED["forecasts"])
         self._primary = sorted(k for k, r in self._received.items() if settings.primary in r.facts["sources"])
         self.arrived = [key for key in self._primary if key in self.cycle and key <= self.last]
@@ -77,6 +79,30 @@ class Calendar:
         """Of those to correct, up to this time."""
         count = bisect_right(self.issues, time)
         return self.issues[count - 1] if count else None
+
+    def issues_before(self, issue: datetime, count: int) -> list[datetime]:
+        place = bisect_left(self.issues, issue)
+        return self.issues[max(place - count, 0) : place]
+
+    def update_span(self, issue: datetime) -> Span:
+        """While an issue is the newest that is in, and still reaches ahead."""
+        later = self.issues[bisect_right(self.issues, issue) :][:1]
+        end = min([self.last_valid_time(issue), *(key + self.lateness for key in later)])
+        return Span(issue + self.lateness, end - TICK)
+
+    @property
+    def lateness(self) -> timedelta:
+        """How long after its issue time an issue is taken to be in."""
+        return max(-self.settings.observation_delay, timedelta(0))
+
+    @cached_property
+    def newest_update(self) -> datetime | None:
+        """The time of the newest update that is due."""
+        days = keys_in(sorted(self._records(RECEIVED["observations"])), Span(last=self.now))[-2:]
+        if not (days and self._store):
+            return None
+        readings = self._store[RECEIVED["observations"]].read_all(days).select(["station", "time"])
+        return newest_due(readings.to_pandas(), self.now, self.settings.updates)
 
     def slot_for(self, observation_time: datetime) -> datetime:
         """The first issue time whose cutoff admits an observation."""

@@ -11,7 +11,11 @@ import pandas as pd
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.view import SIFTED, View
 from windfix_core.store import names
+from windfix_core.store.partitions import Partitions, Record
 from windfix_core.times import Span
+
+EXTENDED = "extended"
+"""The fact that marks a partition as made piece by piece, so that a redo may give other rows."""
 
 
 class Refresh(Enum):
@@ -22,6 +26,8 @@ class Refresh(Enum):
     """Only when something that reads it is to be computed."""
     ON_REQUEST = auto()
     """It is a record of what was issued: only on a redo, or when its primary forecast is revised."""
+    GROWING = auto()
+    """It is a record too, but rows are added as their time comes. Its stage is a `GrowingStage`."""
 
 
 @dataclass
@@ -74,12 +80,28 @@ class Stage(ABC):
             return reads
         return reads | {names.DOUBTS: only(self.calendar.newest_issue(key) or key)}
 
+    def cutoff(self, key: datetime) -> datetime | None:
+        """The time of the newest observation that it may see; None for any."""
+        return None if self.hindsight else self.settings.cutoff(key)
+
     def settings_used(self, key: datetime) -> Any:
         """Whatever else decides the result."""
         return None
 
     @abstractmethod
     def compute(self, view: View) -> Result: ...
+
+
+class GrowingStage(Stage):
+    refresh = Refresh.GROWING
+
+    @abstractmethod
+    def is_full(self, key: datetime, record: Record) -> bool:
+        """Whether a partition has all the rows that are due."""
+
+    @abstractmethod
+    def extend(self, view: View, own: Partitions) -> Result:
+        """What is stored, with the rows that have become due. `compute` is for a redo."""
 
 
 def only(key: datetime) -> Span:

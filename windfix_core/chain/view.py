@@ -34,10 +34,15 @@ _OBSERVED_AT = {
     names.PAIRS: "valid_time",
     names.LABELS: "valid_time",
     names.VERIFICATION: "valid_time",
+    names.UPDATE_EXAMPLES: "valid_time",
 }
-SIFTED = {names.RAW, names.OBSERVATIONS, names.LABELS}
+SIFTED = {names.RAW, names.OBSERVATIONS, names.LABELS, names.UPDATE_EXAMPLES}
 """The tables that a view shows without what is doubted."""
-_EMPTY = {names.OBSERVATIONS: tables.OBSERVATIONS, names.PAIRS: PAIRS}
+_EMPTY = {
+    names.RECEIVED["observations"]: tables.OBSERVATIONS,
+    names.OBSERVATIONS: tables.OBSERVATIONS,
+    names.PAIRS: PAIRS,
+}
 _LARGE = 300_000
 
 

@@ -3,18 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from windfix_core.arrays import Winds, seconds
+from windfix_core.arrays import Floats, Winds, seconds
 from windfix_core.tables import CASE
+
+
+def observed_at(rows: pd.DataFrame, observations: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The speed and direction at each row's station and valid time, or NaN."""
+    station, stations = pd.factorize(rows["station"])
+    winds = Winds.of(observations, stations)
+    times, column = np.unique(seconds(rows["valid_time"]), return_inverse=True)
+    speed, direction = (
+        winds.grid(each).at(times)[station, column] for each in (winds.speed, winds.direction)
+    )
+    return speed, direction
 
 
 def residual_labels(primary: pd.DataFrame, observations: pd.DataFrame) -> pd.DataFrame:
     """Observed minus raw, for each forecast row that has an observation at its valid time."""
-    station, stations = pd.factorize(primary["station"])
-    winds, valid = Winds.of(observations, stations), seconds(primary["valid_time"])
-    times, column = np.unique(valid, return_inverse=True)
-    speed, direction = (
-        winds.grid(each).at(times)[station, column] for each in (winds.speed, winds.direction)
-    )
+    speed, direction = observed_at(primary, observations)
     residual, known = speed - primary["speed"].to_numpy(), np.isfinite(speed)
     columns = {name: primary[name].array for name in CASE}
     columns |= {"observed": speed, "observed_direction": direction, "residual": residual}

@@ -27,6 +27,8 @@ _STEPS = 4
 _MIN_POINTS = 10
 _MIN_TRIAL_DAYS = 3
 _TRIAL_SHARE = 0.4
+# The gate opens over this share of its width.
+_FADE = 0.75
 
 
 class _Gate(BaseModel):
@@ -49,8 +51,10 @@ class _Gate(BaseModel):
         mean, spread = np.array([*self.mean, np.nan]), np.array([*self.spread, np.nan])
         return np.abs(rows[column].to_numpy() - mean[station]) / spread[station]
 
-    def opens(self, rows: pd.DataFrame) -> NDArray[np.bool_]:
-        return self.sigmas(rows, "first_stage") >= self.width
+    def opening(self, rows: pd.DataFrame) -> Floats:
+        """From 0 to 1, and a half at `width`. A switch would put steps into the forecast."""
+        beyond = self.sigmas(rows, "first_stage") / max(self.width, 1e-9) - 1
+        return np.nan_to_num(0.5 + beyond / _FADE).clip(0, 1)
 
     def design(self, rows: pd.DataFrame, chosen: NDArray) -> Floats:
         return rbf.lagged(self.encoding, rows, chosen, steps=_STEPS)
@@ -58,7 +62,7 @@ class _Gate(BaseModel):
 
 @dataclass
 class AnomalyCorrector:
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
     gate: _Gate
     svr: dict[str, Floats]
     factor: float
@@ -81,10 +85,11 @@ class AnomalyCorrector:
             return rbf.fit_svr(gate.design(examples, chosen), left.to_numpy()[chosen])
 
         older, newer = split_in_time(examples, left.notna(), newer_share=_TRIAL_SHARE)
-        trial, factor = newer.to_numpy() & gate.opens(examples), 0.0
+        opening = gate.opening(examples)
+        trial, factor = newer.to_numpy() & (opening > 0), 0.0
         notes: dict[str, Any] = {"anomalies_found": int(unusual.sum())}
         if (unusual & older).sum() >= _MIN_POINTS and trial.any():
-            proposed = rbf.apply_svr(fitted(unusual & older), gate.design(examples, trial))
+            proposed = opening[trial] * rbf.apply_svr(fitted(unusual & older), gate.design(examples, trial))
             days = pd.factorize(examples.valid_time[trial].dt.floor("D"))[0]
             factor = earned_factor(proposed, left.to_numpy()[trial], days)
             before, observed = examples.first_stage.to_numpy()[trial], examples.observed.to_numpy()[trial]
@@ -94,9 +99,9 @@ class AnomalyCorrector:
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
         """What to add to `first_stage`: 0 wherever the gate is shut."""
-        correction, gated = np.zeros(len(inputs)), self.gate.opens(inputs)
-        if self.factor and gated.any():
-            correction[gated] = self.factor * rbf.apply_svr(self.svr, self.gate.design(inputs, gated))
+        correction = self.factor * self.gate.opening(inputs)
+        if (gated := correction > 0).any():
+            correction[gated] *= rbf.apply_svr(self.svr, self.gate.design(inputs, gated))
         return correction
 
     def save(self) -> Saved:

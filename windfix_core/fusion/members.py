@@ -14,6 +14,8 @@ from windfix_core.times import HOUR
 GUARDED, DOUBTED_ISSUE = "guarded", "doubted_issue"
 METHODS = ["fused", "fewer_members", "running_bias", "raw", GUARDED, DOUBTED_ISSUE]
 """The ladder's rungs come first. NetCDF exports number them in this order."""
+UPDATED, ISSUED = "updated", "issued"
+UPDATE_METHODS = [UPDATED, ISSUED, DOUBTED_ISSUE]
 
 
 @dataclass(frozen=True)

@@ -51,14 +51,22 @@ class Spread(BaseModel):
         examples = examples[examples.residual.notna()]
         if examples.empty:
             raise TooFewLabels("no error is known yet")
-        raw_error, observed = np.sqrt(np.mean(examples.residual**2)), examples.observed.to_numpy()
-        edges = {limit: _edge(limit, observed) for limit in settings.limits}
-        plain = cls(raw_error=raw_error, edges=edges, guard=Guard.learn(examples))
-        rows = _situation(examples).assign(residual=examples.observed - examples.first_stage)
+        plain = cls.for_limits(settings.limits, examples.observed.to_numpy())
+        plain.raw_error, plain.guard = float(np.sqrt(np.mean(examples.residual**2))), Guard.learn(examples)
+        return plain.with_scales(
+            _situation(examples).assign(residual=examples.observed - examples.first_stage)
+        )
+
+    @classmethod
+    def for_limits(cls, limits: list[float], observed: Floats) -> Self:
+        return cls(edges={limit: _edge(limit, observed) for limit in limits})
+
+    def with_scales(self, rows: pd.DataFrame) -> Self:
+        """Learned from rows that hold a situation, with its forecast `speed` and the `residual` of that."""
         try:
             encoding = Encoding.learn(rows)
         except TooFewLabels:
-            return plain
+            return self
         rows = encoding.labelled(rows)
         errors, weights = rows.residual.to_numpy(), recency(rows)
         usual = max(np.average(np.abs(errors), weights=weights), _MIN_SCALE)
@@ -75,16 +83,18 @@ class Spread(BaseModel):
         past = Distribution(rows["speed"].to_numpy(), usual * np.exp(logs), shape)
         triggers = {
             limit: distribution.learn_trigger(past.reaches(edge), weights)
-            for limit, edge in plain.edges.items()
+            for limit, edge in self.edges.items()
         }
         learned = {"scales": scales, "usual_scale": usual, "shape": shape.tolist(), "triggers": triggers}
-        return plain.model_copy(update=learned)
+        return self.model_copy(update=learned)
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
-        """Each row's scale; NaN for a fallback row or a new station."""
+        return self.scale_in(_situation(inputs))
+
+    def scale_in(self, rows: pd.DataFrame) -> Floats:
+        """Each situation's scale; NaN for a fallback row or a new station."""
         if self.scales is None:
-            return np.full(len(inputs), np.nan)
-        rows = _situation(inputs)
+            return np.full(len(rows), np.nan)
         scale = self.usual_scale * np.exp(self.scales.predict(rows)[:, 0].clip(-_REACH, _REACH))
         return np.where(self.scales.knows(rows) & rows["speed"].notna(), scale, np.nan)
 
@@ -98,12 +108,19 @@ class Spread(BaseModel):
         fallback, is_learned = Distribution(speed, scale, NORMAL), np.isfinite(learned.scale)
         deciles = np.where(is_learned[:, None], learned.deciles(), fallback.deciles())
         columns: dict[str, Any] = dict(zip(distribution.DECILES, deciles.T, strict=True))
-        chances, warned = {}, []
-        for limit in sorted(triggers):
-            edge = self.edges.get(limit, limit)
-            chance = chances[limit] = np.where(
-                is_learned, learned.reaches(edge), fallback.reaches(edge)
-            ).round(4)
+        edges = {limit: self.edges.get(limit, limit) for limit in triggers}
+        chances = {
+            limit: np.where(is_learned, learned.reaches(edge), fallback.reaches(edge))
+            for limit, edge in edges.items()
+        }
+        return columns | self.warnings(chances, speed, triggers)
+
+    def warnings(
+        self, chances: Mapping[float, Floats], speed: Floats, triggers: Mapping[float, float | None]
+    ) -> dict[str, Any]:
+        """The export's probability and warning for each limit."""
+        chances, columns, warned = {limit: chances[limit].round(4) for limit in sorted(chances)}, {}, []
+        for limit, chance in chances.items():
             # Before any error is known there is no probability, and the speed itself must serve.
             warned.append(np.where(np.isnan(chance), speed >= limit, chance >= self.trigger(limit, triggers)))
         is_set = any(triggers.values())
@@ -111,6 +128,10 @@ class Spread(BaseModel):
             columns[distribution.probability_column(limit)] = chances[limit]
             columns[distribution.warning_column(limit)] = warning
         return columns
+
+    def unit_width(self) -> float:
+        """From q10 to q90, at a scale of 1."""
+        return float(np.ptp(np.interp([0.1, 0.9], distribution.SHAPE_LEVELS, self.shape)))
 
     def trigger(self, limit: float, triggers: Mapping[float, float | None]) -> float:
         return triggers[limit] or self.triggers.get(limit, USUAL_TRIGGER)

@@ -18,10 +18,13 @@ from windfix_core.quality.alignment import align
 from windfix_core.quality.doubts import Doubt, newest_doubts, scorable
 from windfix_core.store import names
 from windfix_core.tables import CASE, SCHEMAS, at_stations
-from windfix_core.times import DAY, Span, midnight
+from windfix_core.times import DAY, HOUR, Span, midnight
+from windfix_core.updates.stored import newest_rows, newest_update
 from windfix_core.verification.scores import rmse
 
 RECENT = 3 * DAY
+WARNINGS_HOLD = 2 * HOUR
+"""A warning that an update gave stands until none has given it for this long."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,22 @@ class Health:
         """The newest that was issued."""
         issued = self.store[names.CORRECTED]
         return issued.frame(max(issued.records)) if issued.records else None
+
+    @cached_property
+    def updates(self) -> pd.DataFrame | None:
+        """Those whose warnings still hold, oldest first."""
+        is_any = self.settings.updates.every and newest_update(self.store[names.UPDATES])
+        return newest_rows(self.store[names.UPDATES], within=WARNINGS_HOLD) if is_any else None
+
+    @cached_property
+    def update(self) -> pd.DataFrame | None:
+        """The newest, unless an issue has come since."""
+        if self.updates is None:
+            return None
+        rows = self.updates[self.updates.update_time == self.updates.update_time.max()]
+        return (
+            rows if rows.issue_time.max() == max(self.store[names.CORRECTED].records, default=None) else None
+        )
 
     @cached_property
     def recent_cases(self) -> pd.DataFrame:

@@ -24,6 +24,7 @@ _DOUBT = {
     ("turning_", "along_thirds", "along_quarters", "heading_"): 2.0,
     ("smoothed_",): 0.5,
     ("running_", "flow_smoothed"): 0.3,
+    ("persisting_",): 0.05,
 }
 _CONSTANT_DOUBT, _SHARED_DOUBT = 0.3, 2.0
 # The noisier the errors are beside what can be learned of them, the higher the penalty.

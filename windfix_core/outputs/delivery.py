@@ -3,6 +3,8 @@
 from datetime import datetime
 from pathlib import Path
 
+import pandas as pd
+
 from windfix_core.chain.builder import Builder
 from windfix_core.chain.calendar import keys_in
 from windfix_core.outputs.export import render
@@ -12,8 +14,9 @@ from windfix_core.store import names
 from windfix_core.store.digests import digest_bytes
 from windfix_core.store.files import write_atomically
 from windfix_core.times import EARLIEST, Span, parse_zone, to_key
+from windfix_core.updates.stored import newest_rows, newest_update
 
-_LEDGER = "deliveries.json"
+_LEDGER, _UPDATE = "deliveries.json", "update"
 
 
 class Outbox:
@@ -43,22 +46,34 @@ class Outbox:
             self._builder.store.files.write_kept(_LEDGER, self._ledger)
         return [self._entry(key)["file"] for key in due]
 
+    def deliver_update(self) -> str | None:
+        """Deliver the newest update, if it is pending. Returns its file. Older ones are of no use by now."""
+        updates = self._builder.store[names.UPDATES]
+        if not (self._settings.enabled and (newest := newest_update(updates))):
+            return None
+        time, issue = newest
+        edition = f"{to_key(time)}-{updates.records[issue].digest}"
+        if self._ledger.get(_UPDATE, {}).get("edition") == edition or issue < (self._settings.start or issue):
+            return None
+        content, folder = self._render(newest_rows(updates)), self._project.delivery_folder / "updates"
+        file = _put(folder / f"windfix_update_{to_key(time)}.{self._settings.format}", content)
+        write_atomically(file.with_stem("latest"), content)
+        self._ledger[_UPDATE] = {"edition": edition, "file": str(file)}
+        self._builder.store.files.write_kept(_LEDGER, self._ledger)
+        return str(file)
+
     def _write(self, key: datetime) -> Path:
-        suffix = f".{self._settings.format}"
-        style = Style(parse_zone(self._settings.timezone), self._settings.unit, self._settings.for_excel)
-        content = render(self._project, self._issued.read(key).to_pandas(), suffix, style)
         stem = f"windfix_{to_key(key)}_r{self._issued.records[key].facts['revision']}"
         if key in self._builder.calendar.incomplete:
             stem += "_incomplete"
         if self._issued.records[key].facts.get("doubted"):
             stem += "_doubted"
-        file = self._project.delivery_folder / f"{stem}{suffix}"
-        # Only a stranger's file, or one from before the store was lost, can have taken the name.
-        if file.exists() and file.read_bytes() != content:
-            file = file.with_stem(f"{stem}_{digest_bytes(content)[:8]}")
-        if not file.exists():
-            write_atomically(file, content)
-        return file
+        file = self._project.delivery_folder / f"{stem}.{self._settings.format}"
+        return _put(file, self._render(self._issued.read(key).to_pandas()))
+
+    def _render(self, rows: pd.DataFrame) -> bytes:
+        style = Style(parse_zone(self._settings.timezone), self._settings.unit, self._settings.for_excel)
+        return render(self._project, rows, f".{self._settings.format}", style)
 
     def _entry(self, key: datetime) -> dict[str, str]:
         return self._ledger.get(to_key(key), {})
@@ -66,3 +81,12 @@ class Outbox:
     def _edition(self, key: datetime) -> str:
         record = self._issued.records[key]
         return f"{record.facts['revision']}-{record.digest}"
+
+
+def _put(file: Path, content: bytes) -> Path:
+    """Nothing is overwritten: if a different file has the name, this one gets a mark of its content."""
+    if file.exists() and file.read_bytes() != content:
+        file = file.with_stem(f"{file.stem}_{digest_bytes(content)[:8]}")
+    if not file.exists():
+        write_atomically(file, content)
+    return file

@@ -12,18 +12,25 @@ from windfix_core.outputs.style import Style, converted
 from windfix_core.outputs.writers import WRITERS
 from windfix_core.project import Project
 from windfix_core.readers.paths import covers
+from windfix_core.store import names
 from windfix_core.store.files import write_atomically
 from windfix_core.times import Span
 
 
 def export_forecasts(
-    project: Project, file: Path, *, span: Span, stations: Sequence[str] = (), style: Style | None = None
+    project: Project,
+    file: Path,
+    *,
+    span: Span,
+    stations: Sequence[str] = (),
+    style: Style | None = None,
+    updates: bool = False,
 ) -> int:
-    """Write the forecasts of the issues in `span`, and return the number of rows."""
+    """Write the forecasts, or the updates, of the issues in `span`, and return the number of rows."""
     if file.suffix.lower() not in WRITERS:
         raise WindfixError(f"{file}: the name must end in one of {', '.join(WRITERS)}.")
     refuse_own_places(project, file.resolve())
-    table = project.forecasts(span)
+    table = _updates(project, span) if updates else project.forecasts(span)
     if unknown := sorted(set(stations) - set(table.station.unique())):
         known = listed(sorted(table.station.unique()))
         raise WindfixError(f"There is no forecast for station {listed(unknown)}. The stations are: {known}.")
@@ -31,6 +38,16 @@ def export_forecasts(
         table = table[table.station.isin(stations)]
     write_atomically(file, render(project, table, file.suffix.lower(), style))
     return len(table)
+
+
+def _updates(project: Project, span: Span) -> pd.DataFrame:
+    if not (project.settings.updates.every or project.open_store()[names.UPDATES].records):
+        raise WindfixError(
+            'Updates are off. Set every = "1h" under [updates] in windfix.toml, and run again.'
+        )
+    if (table := project.read(names.UPDATES, span)).empty:
+        raise WindfixError("There are no updates yet: no observation has come since those issues.")
+    return table
 
 
 def render(project: Project, forecasts: pd.DataFrame, suffix: str, style: Style | None = None) -> bytes:

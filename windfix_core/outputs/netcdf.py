@@ -1,4 +1,4 @@
-"""Forecasts as a CF time series for each station, by issue and lead."""
+"""Forecasts as a CF time series for each station, by issue and lead, or by update and hours ahead."""
 
 import tempfile
 from pathlib import Path
@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windfix_core.fusion.members import METHODS
-from windfix_core.outputs.style import TIMES, Style, is_speed
+from windfix_core.fusion.members import METHODS, UPDATE_METHODS
+from windfix_core.outputs.style import Style, is_speed, times_in
 
 _UDUNITS = {"m/s": "m s-1", "knots": "knot", "km/h": "km h-1", "mph": "mile hour-1"}
 _TIME = {"units": "seconds since 1970-01-01 00:00:00 +00:00", "calendar": "standard", "dtype": "float64"}
@@ -22,27 +22,34 @@ _PLACES = {
 
 
 def to_netcdf(table: pd.DataFrame, style: Style) -> bytes:
-    is_simulated = "simulated" in table
+    is_simulated, is_update = "simulated" in table, "update_time" in table
+    start, ahead = ("update_time", "hours_ahead") if is_update else ("issue_time", "lead_hours")
+    methods = UPDATE_METHODS if is_update else METHODS
     table = table.assign(
-        issue_time=table.issue_time.dt.tz_convert(None), method=table.method.map(METHODS.index)
+        **{name: table[name].dt.tz_convert(None) for name in times_in(table)},
+        method=table.method.map(methods.index),
     )
-    values = table.drop(columns=["valid_time", "unit", "simulated"], errors="ignore")
-    data = values.set_index(["station", "issue_time", "lead_hours"]).astype("float32").to_xarray()
+    table = table.drop_duplicates(["station", start, ahead], keep="last")
+    others = {"issue_time", "valid_time", "lead_hours", "unit", "simulated"} - {start, ahead}
+    values = table.drop(columns=list(others), errors="ignore")
+    data = values.set_index(["station", start, ahead]).astype("float32").to_xarray()
     for name in map(str, data.data_vars):
-        data[name].attrs = _attributes(name, _UDUNITS.get(style.unit, style.unit))
+        data[name].attrs = _attributes(name, _UDUNITS.get(style.unit, style.unit), methods)
         data[name].encoding = {"zlib": True}
         if "flag_values" in data[name].attrs:
             data[name].encoding |= {"dtype": "int8", "_FillValue": -1}
 
-    leads = pd.to_timedelta(data.lead_hours.to_numpy(), "h").round("s").to_numpy()
+    leads = pd.to_timedelta(data[ahead].to_numpy(), "h").round("s").to_numpy()
     data = data.assign_coords(
         station=data.station.to_numpy().astype(object),
-        valid_time=data.issue_time + xr.DataArray(leads, dims="lead_hours"),
+        valid_time=data[start] + xr.DataArray(leads, dims=ahead),
     )
+    if is_update:
+        data.coords["issue_time"] = start, table.groupby(start).issue_time.max(), {"long_name": "issue time"}
     data.station.attrs = {"cf_role": "timeseries_id", "long_name": "station"}
-    data.issue_time.attrs = {"standard_name": "forecast_reference_time"}
+    data[start].attrs = {"standard_name": "forecast_reference_time"}
     data.valid_time.attrs = {"standard_name": "time"}
-    data.lead_hours.attrs = {"standard_name": "forecast_period", "units": "hours"}
+    data[ahead].attrs = {"standard_name": "forecast_period", "units": "hours"}
     for name, attributes in _PLACES.items():
         known = np.array(
             [getattr(style.stations.get(each), name, None) for each in data.station.to_numpy()], float
@@ -51,13 +58,15 @@ def to_netcdf(table: pd.DataFrame, style: Style) -> bytes:
             data.coords[name] = "station", known, attributes
     title = "Corrected wind forecasts" + " from simulated data" * is_simulated
     data.attrs = {"Conventions": "CF-1.8", "featureType": "timeSeries", "source": "windfix", "title": title}
-    encoding = {name: _TIME | {"_FillValue": None} for name in TIMES} | {"lead_hours": {"_FillValue": None}}
+    encoding = {name: _TIME | {"_FillValue": None} for name in times_in(table)} | {
+        ahead: {"_FillValue": None}
+    }
     with tempfile.TemporaryDirectory(prefix="windfix-") as folder:
         data.to_netcdf(file := Path(folder, "export.nc"), engine="netcdf4", encoding=encoding)
         return file.read_bytes()
 
 
-def _attributes(name: str, unit: str) -> dict[str, Any]:
+def _attributes(name: str, unit: str, methods: list[str]) -> dict[str, Any]:
     found: dict[str, Any] = {"long_name": name.replace("_", " ")}
     kind, _, limit = name.partition("_")
     if is_speed(name):
@@ -67,7 +76,7 @@ def _attributes(name: str, unit: str) -> dict[str, Any]:
     elif kind == "p":
         found = {"long_name": f"probability of {limit} m/s or more", "units": "1"}
     else:
-        meanings = METHODS if name == "method" else ["no_warning", "warning"]
+        meanings = methods if name == "method" else ["no_warning", "warning"]
         found |= {"flag_values": np.arange(len(meanings), dtype="int8"), "flag_meanings": " ".join(meanings)}
     standard = {"speed": "wind_speed", "direction": "wind_from_direction"}
     return found | ({"standard_name": standard[name]} if name in standard else {})

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.fusion.distribution import probability_column, warning_column
-from windfix_core.fusion.members import DOUBTED_ISSUE
+from windfix_core.fusion.members import DOUBTED_ISSUE, UPDATED
 from windfix_core.locale import Locale
 from windfix_core.store.partitions import Partitions
 from windfix_core.times import HOUR, parse_time, to_iso
@@ -70,10 +70,12 @@ def spells_in(forecast: pd.DataFrame, limits: Sequence[float]) -> list[Spell]:
     )
 
 
-def standing_spells(issued: Partitions, limits: Sequence[float]) -> list[Spell]:
+def standing_spells(
+    issued: Partitions, limits: Sequence[float], updates: pd.DataFrame | None = None
+) -> list[Spell]:
     """Those of the newest forecast, and of earlier ones where it is doubted, or lacks a station or a time.
 
-    So a broken feed cannot take a warning back.
+    So a broken feed cannot take a warning back. Nor can a broken sensor: `updates` only add to them.
     """
     if not (issued.records and limits):
         return []
@@ -83,7 +85,8 @@ def standing_spells(issued: Partitions, limits: Sequence[float]) -> list[Spell]:
     doubted, rows = rows[rows.method == DOUBTED_ISSUE], rows[rows.method != DOUBTED_ISSUE]
     for key in reversed(believed[-_EARLIER_ISSUES:]):
         rows = _filled_from(issued.frame(key), rows)
-    rows = pd.concat([rows[rows.valid_time >= newest], doubted], ignore_index=True)
+    newest_first = None if updates is None else updates[updates.method == UPDATED][::-1]
+    rows = pd.concat([newest_first, rows[rows.valid_time >= newest], doubted], ignore_index=True)
     return spells_in(rows, limits)
 
 

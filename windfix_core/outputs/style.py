@@ -10,7 +10,7 @@ import pandas as pd
 from windfix_core.settings.model import Station
 from windfix_core.units import size_of
 
-TIMES = ["issue_time", "valid_time"]
+_TIMES = ["issue_time", "update_time", "valid_time"]
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,14 @@ def is_speed(column: str) -> bool:
     return bool(re.fullmatch(r"(raw_)?speed(_\w+)?|q\d+", column))
 
 
+def times_in(table: pd.DataFrame) -> list[str]:
+    return [name for name in _TIMES if name in table]
+
+
 def converted(table: pd.DataFrame, style: Style) -> pd.DataFrame:
     if style.unit != "m/s":
         speeds = {name: table[name] / size_of(style.unit) for name in filter(is_speed, table.columns)}
         table = table.assign(**speeds, unit=style.unit)
-    return (
-        table if style.zone == UTC else table.assign(**{n: table[n].dt.tz_convert(style.zone) for n in TIMES})
-    )
+    if style.zone == UTC:
+        return table
+    return table.assign(**{name: table[name].dt.tz_convert(style.zone) for name in times_in(table)})

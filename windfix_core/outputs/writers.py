@@ -10,7 +10,7 @@ import pandas as pd
 
 from windfix_core.errors import WindfixError
 from windfix_core.messages import install_advice
-from windfix_core.outputs.style import TIMES, Style
+from windfix_core.outputs.style import Style, times_in
 
 _ROWS_IN_SHEET = 2**20 - 1
 _DECIMALS = 4
@@ -58,10 +58,10 @@ def _xlsx(table: pd.DataFrame, style: Style) -> bytes:
     book = Workbook(write_only=True)
     sheet = book.create_sheet("forecasts")
     sheet.freeze_panes = "A2"
-    for letter in "ABC":
+    for letter in "ABCD"[: 1 + len(times_in(table))]:
         sheet.column_dimensions[letter].width = 20
     # Excel's times have no zone. The offset gets a column, as it may change within the table.
-    local = {name: table[name].dt.tz_localize(None) for name in TIMES}
+    local = {name: table[name].dt.tz_localize(None) for name in times_in(table)}
     offset = (local["valid_time"] - table.valid_time.dt.tz_convert(None)) / pd.Timedelta(hours=1)
     floats = {name: table[name].astype(float).round(_DECIMALS) for name in table.select_dtypes("floating")}
     table = table.assign(**local, **floats, utc_offset_hours=offset)

@@ -15,6 +15,7 @@ from windfix_core.settings.operation import Alerts, Cluster, Delivery, Display, 
 from windfix_core.settings.second_stage import AnomalySettings, Fusion
 from windfix_core.settings.section import Days, Duration, Period, Section, Time
 from windfix_core.settings.stretch import Stretch
+from windfix_core.settings.updates import Updates
 from windfix_core.times import DAY, HOUR, MINUTE
 
 WarmupMode = Literal[
@@ -123,6 +124,7 @@ class Settings(Section):
     observations: list[Feed] = Field(min_length=1)
     issues: Cycle
     live: Live = Live()
+    updates: Updates = Updates()
     delivery: Delivery = Delivery()
     display: Display = Display()
     alerts: Alerts = Alerts()

@@ -24,7 +24,7 @@ class AnomalySettings(Section):
     criterion: Criterion = "three_sigma"
     """What it trains on: three_sigma, all, bootstrap_normal, bootstrap_quantile, relative_error, or off."""
     gate: float = Field(2.0, ge=0)
-    """It acts on forecasts this many standard deviations or more from the station's mean."""
+    """It fades in round forecasts this many standard deviations from the station's mean."""
     max_points: int = Field(1500, ge=10)
     """Most points to train on: its cost grows faster than their square."""
     resamples: int = Field(50, ge=10, le=1000)

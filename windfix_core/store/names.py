@@ -11,9 +11,11 @@ LABELS = "residual_labels"
 ANOMALY = "anomaly_corrector"
 CORRECTED = "corrected_forecasts"
 VERIFICATION = "verification"
+UPDATES = "updated_forecasts"
 
 PAIRS = "sensor_pairs"
 SEQUENCE_INPUTS = "sequence_inputs"
+UPDATE_EXAMPLES = "update_examples"
 WEIGHTS = "fusion_weights"
 
 

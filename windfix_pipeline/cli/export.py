@@ -27,6 +27,7 @@ def export(
     for_excel: Annotated[
         bool, typer.Option("--for-excel", help="Mark CSV as UTF-8, so that Excel shows Chinese names.")
     ] = False,
+    updates: Annotated[bool, typer.Option("--updates", help="The updates between issues instead.")] = False,
 ) -> None:
     """Write the corrected forecasts to a file."""
     from windfix_core.outputs.export import export_forecasts
@@ -37,6 +38,11 @@ def export(
     except ValueError as error:
         raise WindfixError(f"{error}.") from None
     rows = export_forecasts(
-        open_project(folder), file, span=parse_span(first, last), stations=station or (), style=style
+        open_project(folder),
+        file,
+        span=parse_span(first, last),
+        stations=station or (),
+        style=style,
+        updates=updates,
     )
     print(f"Wrote {counted(rows, 'row')} to {file}.")

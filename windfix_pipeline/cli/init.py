@@ -37,6 +37,9 @@ def init(
     warn_at: Annotated[
         list[float] | None, typer.Option(metavar="M_S", help="A speed to warn of. Repeatable.")
     ] = None,
+    update_every: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="Update the next hours this often, such as 1h.")
+    ] = None,
     alias: Annotated[
         list[str] | None, typer.Option(metavar="OTHER=ID", help="Another id of a station. Repeatable.")
     ] = None,
@@ -64,7 +67,8 @@ def init(
         (folder / "observations").mkdir(parents=True, exist_ok=True)
         observations = [str(folder / "observations")]
     predictors = texts_for(given["predictor"], KINDS)
-    optional = {"warn_at": warn_at, "predictors": predictors, "stations": stations}
+    updates = {"every": update_every} if update_every else {}
+    optional = {"warn_at": warn_at, "updates": updates, "predictors": predictors, "stations": stations}
     values: dict[str, Any] = {"observation_delay": observation_delay} | {
         name: value for name, value in optional.items() if value
     }

@@ -120,7 +120,10 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
             for problem in turn.taken_in.new_problems:
                 log_warning(f"Set aside: {problem}")
             if not plan.runs:
+                is_news = turn.follow_readings(plan)
                 alerts.up_to_date()
+                if is_news:
+                    publish(project, Health(builder), log_warning)
                 return dg.SkipReason(_why_idle(builder))
             if not claim(project, digest_values(plan.due, builder.received(), project.settings.model_dump())):
                 return dg.SkipReason(
@@ -151,7 +154,8 @@ def _failed(alerts: Alerts, cause: str) -> dg.SkipReason:
 
 def _graph_of(project: Project) -> tuple[Any, ...]:
     """The settings that decide which partitions and assets there are."""
-    return project.settings.issues, project.settings.correctors.enabled
+    settings = project.settings
+    return settings.issues, settings.correctors.enabled, bool(settings.updates.every)
 
 
 def _keys(assets: Set[str]) -> list[dg.AssetKey]:

@@ -4,8 +4,9 @@ A run can die between the store and Dagster's log. With this list the next run f
 without importing Dagster, and it launches nothing when there are none.
 """
 
+import time
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from windfix_core.project import Project
 from windfix_core.store.root import Store
@@ -29,6 +30,11 @@ class ReportedPartitions:
         for name, times in keys.items():
             reported = self._read(name) | {to_key(key): self._token(name, key) for key in times}
             write_state(self._folder / f"{name}.json", reported)
+
+    def age(self) -> timedelta:
+        """Since Dagster was last told of anything."""
+        told = max((file.stat().st_mtime for file in self._folder.glob("*.json")), default=0)
+        return timedelta(seconds=time.time() - told)
 
     def _token(self, name: str, key: datetime) -> str:
         record = self._store[name].records.get(key)

@@ -11,13 +11,15 @@ from windfix_core.chain.stage import Refresh
 from windfix_core.outputs.delivery import Outbox
 from windfix_core.project import Project
 from windfix_core.store import names
-from windfix_core.times import Span, to_key
+from windfix_core.times import DAY, HOUR, Span, to_key
 from windfix_pipeline.instance.names import CHUNK, REDO_TAG
 from windfix_pipeline.instance.reported import ReportedPartitions
 
 # Dagster shows every partition of a run as materialized, so a run ends at a missing issue. But each run costs
 # seconds: where that would add more than so many runs, they reach across gaps of up to so many issues.
 _MOST_EXTRA_RUNS, _BRIDGE = 12, 8
+_FOLLOW_READINGS = {names.OBSERVATIONS, names.DOUBTS, names.LABELS, names.VERIFICATION, names.UPDATES}
+_LONGEST_UNTOLD = 6 * HOUR
 
 
 @dataclass
@@ -52,6 +54,22 @@ def due_for_runs(project: Project, builder: Builder, targets: Keys, *, redo: boo
     unobserved = set(due[names.CORRECTED]) - set(builder.keys[names.OBSERVATIONS])
     due[names.OBSERVATIONS] = sorted({*due[names.OBSERVATIONS], *unobserved})
     return due
+
+
+def needs_no_run(project: Project, builder: Builder, due: Keys) -> bool:
+    """Whether all that is due follows from the newest readings, in a project with updates.
+
+    A run for each reading would bury the UI. Dagster hears of this work with the next run.
+    """
+    calendar, updates = builder.calendar, builder.store[names.UPDATES].records
+    if not (project.settings.updates.every and calendar.issues):
+        return False
+    follows_readings = all(name in _FOLLOW_READINGS for name, keys in due.items() if keys)
+    oldest = min((key for keys in due.values() for key in keys), default=calendar.issues[-1])
+    is_recent = max(calendar.last_valid_time(oldest), oldest + DAY) >= calendar.issues[-1] - DAY
+    is_begun = updates.keys() >= set(due[names.UPDATES])
+    is_told = ReportedPartitions(project, builder.store).age() < _LONGEST_UNTOLD
+    return follows_readings and is_recent and is_begun and is_told
 
 
 def plan_runs(due: Keys, calendar: Calendar, *, redo: Span | None) -> list[PlannedRun]:

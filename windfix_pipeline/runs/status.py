@@ -34,6 +34,7 @@ def status_of(project: Project) -> dict[str, Any]:
         "simulated": project.settings.simulated,
         "newest_issue": _text(max(calendar.arrived, default=None)),
         "newest_forecast": _text(max(issued, default=None)),
+        "newest_update": None if health.updates is None else to_iso(health.updates.update_time.max()),
         "missing": [*map(_text, calendar.missing(Span()))],
         "unusable": [*map(_text, sorted(calendar.unusable))],
         "incomplete": [*map(_text, sorted(calendar.incomplete.keys() - calendar.waiting))],
@@ -67,6 +68,7 @@ def describe(status: dict[str, Any]) -> str:
         "Status": status["status"].upper(),
         "Newest issue": time("newest_issue"),
         "Newest forecast": time("newest_forecast"),
+        "Newest update": status["newest_update"] and time("newest_update"),
         "Never came": times("missing"),
         "Came, but unusable": times("unusable"),
         "Incomplete": times("incomplete"),
@@ -89,7 +91,7 @@ def describe(status: dict[str, Any]) -> str:
 
 def _warnings(health: Health) -> list[dict[str, Any]]:
     """Those that are coming. If the whole forecast lies in the past, as in an archive, all that it had."""
-    spells = standing_spells(health.store[names.CORRECTED], health.settings.warn_at)
+    spells = standing_spells(health.store[names.CORRECTED], health.settings.warn_at, health.updates)
     now, locale = health.calendar.now, replace(Locale.of(health.settings), language="en")
     if health.forecast is not None and health.forecast.valid_time.max() >= now:
         spells = coming(spells, now)

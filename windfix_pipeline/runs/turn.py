@@ -19,7 +19,7 @@ from windfix_core.times import Span
 from windfix_pipeline.instance.names import TRIGGER_TAG
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.journal import log_info
-from windfix_pipeline.runs.planning import PlannedRun, due_for_runs, plan_runs
+from windfix_pipeline.runs.planning import PlannedRun, due_for_runs, needs_no_run, plan_runs
 from windfix_pipeline.runs.publishing import publish
 from windfix_pipeline.runs.recovery import is_from_command, marked, recover
 
@@ -54,7 +54,24 @@ class Turn:
         span = self.span or Span()
         targets = self.builder.targets(span, assets)
         due = due_for_runs(self.project, self.builder, targets, redo=redo)
+        if not (redo or assets) and needs_no_run(self.project, self.builder, due):
+            return Plan(targets, due, runs=[])
         return Plan(targets, due, plan_runs(due, self.builder.calendar, redo=span if redo else None))
+
+    def follow_readings(self, plan: Plan) -> bool:
+        """Build what the plan leaves to no run, and deliver the newest update. True if that is news."""
+        built = self.builder.build(plan.due) if any(plan.due.values()) and not plan.runs else {}
+        return self.deliver_update() or bool(built)
+
+    def deliver_update(self) -> bool:
+        file = (
+            Outbox(self.project, self.builder).deliver_update()
+            if self.project.settings.updates.every
+            else None
+        )
+        if file:
+            self.say(f"Delivered {file}")
+        return bool(file)
 
 
 @contextmanager
@@ -83,6 +100,7 @@ def turn_of_run(project: Project, run: "DagsterRun", say: MessageSink) -> Iterat
     with take_turn(project, say, settled=unattended) as turn:
         with marked(project, run.run_id):
             yield turn.builder
+        turn.deliver_update()
         alerts = Alerts(project, say)
         if alerts.last_failure() and not turn.plan().runs:
             alerts.up_to_date()

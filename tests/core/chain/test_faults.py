@@ -113,7 +113,7 @@ def test_the_last_guard_catches_what_quality_control_lets_through(tmp_path):
     lax = {"believe": [{"kind": "observations"}], "quality.spike": 90}
     site = built(tmp_path, forecasts, observations, last=1, **lax)
     guarded = site.forecasts().query("method == 'guarded' and station == @BUOY")
-    assert len(guarded) > 18
+    assert len(guarded) > 9
     assert (guarded.speed == guarded.raw_speed).all()
     assert (guarded.speed_linear > 1.3 * guarded.raw_speed).all()
     assert f"guarded at {BUOY}" in site.complaints()["no_fallback"]

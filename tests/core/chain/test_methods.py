@@ -156,6 +156,7 @@ def test_the_kalman_filter_follows_a_change_between_anchors(tmp_path):
     forecasts, observations = tables(days=8)
     level = np.where(observations.time < day(4), 5, 8) + observations.index % 2 / 100
     settings = {"correctors.enabled": ["kalman"], "correctors.kalman.drift": 1}
+    settings["believe"] = [{"kind": "forecasts"}, {"kind": "observations"}]  # Both barely move.
     site = Site.create(
         tmp_path, forecasts.assign(speed=6.0), observations.assign(speed=level), settings=settings
     )

@@ -94,7 +94,9 @@ def test_a_storm_that_the_model_missed_is_no_fault(stations, days):
 
 def test_a_lone_station_is_doubted_for_a_mild_change_only_when_it_lasts():
     assert walk(*with_fault(scaled(0.57), until=ONSET + 5 * DAY, count=1), since=day(29)) == []
-    assert [doubt.cause for doubt in walk(*with_fault(scaled(0.57), days=46, count=1), since=day(29))] == ["low"]
+    assert [doubt.cause for doubt in walk(*with_fault(scaled(0.57), days=46, count=1), since=day(29))] == [
+        "low"
+    ]
 
 
 def test_a_calm_is_no_fault():

@@ -112,8 +112,8 @@ def test_the_report_gives_the_projects_scores_and_no_rose_without_direction(tmp_
     got = site.forecasts().query("issue_time > @START")
     got = got.merge(observations.rename(columns={"time": "valid_time", "speed": "observed"}))
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
-    assert f"The RMSE is <b>{float(theirs(got)['rmse']):.2f} m/s</b>" in page
+    assert f"The RMSE is {float(theirs(got)['rmse']):.2f} m/s corrected" in page
     assert "Wind roses" not in page
     hits = [(said & (got.observed >= 9)).sum() for said in (got.raw_speed >= 9, got.warn_9)]
-    assert "<td>{}</td><td>{}</td>".format(*hits) in page.partition("Warnings of 9 m/s")[2][:900]
-    assert "Reliability for 9 m/s" in page
+    assert "<td>{}</td><td>{}</td>".format(*hits) in page.partition("Warnings of 9.0 m/s")[2][:900]
+    assert "Reliability for 9.0 m/s" in page

@@ -15,6 +15,7 @@ from windfix_core.chain.stages.fusion import FusionWeights
 from windfix_core.chain.stages.models import AnomalyModel, DirectionModel, MemberModel, SpreadModel
 from windfix_core.chain.stages.predictions import AnomalyPredictions, MemberPredictions, RefittedPredictions
 from windfix_core.chain.stages.screening import QualityControl, SensorPairs
+from windfix_core.chain.stages.updates import UpdatedForecasts, UpdateExamples, UpdateModel
 
 
 def make_stages(calendar: Calendar) -> dict[str, Stage]:
@@ -39,4 +40,7 @@ def make_stages(calendar: Calendar) -> dict[str, Stage]:
     anomaly, direction, spread = AnomalyModel(calendar), DirectionModel(calendar), SpreadModel(calendar)
     stages += [anomaly, AnomalyPredictions(anomaly), direction, spread]
     stages += [CorrectedForecasts(direction, spread), Verification(calendar)]
+    if calendar.settings.updates.every:
+        persistence = UpdateModel(calendar)
+        stages += [UpdateExamples(calendar), persistence, UpdatedForecasts(persistence)]
     return {stage.name: stage for stage in stages}

@@ -6,6 +6,7 @@ function linesOf(station) {
   const lines = [
     { key: "previous", label: say("previous issue"), times: data.times, values: station.previous },
     { key: "raw", label: say("raw"), times: data.times, values: station.raw },
+    { key: "issued", label: say("as issued"), times: data.times, values: station.issued ?? [] },
     { key: "corrected", label: say("corrected"), times: data.times, values: station.speed },
     { key: "observed", label: say("observed"), times: data.observedTimes, values: station.observed, isDots: true },
   ];

@@ -46,6 +46,7 @@ def _forecast(health: Health, forecast: pd.DataFrame, locale: Locale) -> dict[st
     shown = _offsets(locale, issue - 3 * DAY, forecast.valid_time.max() + 3 * DAY)
     return {
         "issue": issue.timestamp(),
+        "update": None if health.update is None else health.update.update_time.max().timestamp(),
         "oldAt": (settings.issues.after(issue) + settings.live.deadline).timestamp(),
         "offsets": sorted(shown + _offsets(locale, health.calendar.now, health.calendar.now)),
         "source": settings.primary,
@@ -55,7 +56,7 @@ def _forecast(health: Health, forecast: pd.DataFrame, locale: Locale) -> dict[st
         "skillDays": round(settings.alerts.skill_window / DAY, 1),
         "warnings": [
             asdict(spell) | {"first": spell.first.timestamp(), "last": spell.last.timestamp()}
-            for spell in standing_spells(issued, settings.warn_at)
+            for spell in standing_spells(issued, settings.warn_at, health.updates)
         ],
         "times": sorted(set(seconds(forecast.valid_time).tolist())),
         "observedTimes": sorted(set(seconds(observed.time).tolist())),

@@ -10,7 +10,9 @@ function showIssue() {
   if (!data.issue) return;
   const age = say("{duration} ago", { duration: durationText(now() - data.issue) });
   const title = html("b", {}, say("Issue of {time}", { time: `${fullTimeText(data.issue)} ${data.zone}` }));
-  fill(byId("issue"), title, ` · ${age} · ${data.source}`);
+  const update = data.update && html("b", {}, say("Updated {time}", { time: timeText(data.update) }));
+  const updateAge = data.update && say("{duration} ago", { duration: durationText(now() - data.update) });
+  fill(byId("issue"), title, ` · ${age} · ${data.source}`, update && [html("br", {}), update, ` · ${updateAge}`]);
 }
 
 function showNotices({ isServerGone }) {

@@ -63,9 +63,8 @@ def linked(page: bytes, dagster_url: str) -> bytes:
 
 
 def _signature(health: Health, outcomes: Sequence[Outcome]) -> str:
-    digests = [
-        sorted(record.digest for record in health.store[name].records.values()) for name in _SHOWN_TABLES
-    ]
+    shown = _SHOWN_TABLES + [names.UPDATES] * bool(health.settings.updates.every)
+    digests = [sorted(record.digest for record in health.store[name].records.values()) for name in shown]
     checks = [(outcome.level, outcome.finding.message) for outcome in outcomes]
     settings = health.settings.model_dump(exclude={"alerts": {"webhook", "secret"}})
     return digest_values(digests, checks, settings, _text("page.html", "style.css", *_SCRIPTS))

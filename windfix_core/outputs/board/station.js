@@ -14,6 +14,7 @@ function valuesAt(station, time) {
     [say("80% range"), isKnown(at(station.low)) && `${numberText(at(station.low))} – ${numberText(at(station.high))}`],
     [say("from"), isKnown(at(station.direction)) && directionText(at(station.direction))],
     ...chances,
+    ...(station.issued ? [[say("as issued"), isKnown(at(station.issued)) && numberText(at(station.issued))]] : []),
     [say("raw"), isKnown(at(station.raw)) && numberText(at(station.raw))],
     [say("previous issue"), isKnown(at(station.previous)) && numberText(at(station.previous))],
     [say("observed"), withGrade(observed)],

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.fusion.distribution import probability_column
-from windfix_core.fusion.members import GUARDED
+from windfix_core.fusion.members import GUARDED, ISSUED, UPDATED
 from windfix_core.health.sensors import observations_fresh
 from windfix_core.health.state import Health
 from windfix_core.locale import Locale
@@ -25,6 +25,7 @@ FALLBACKS = {
     GUARDED: "Some hours are raw, as their correction was far beyond any before.",
 }
 _OBSERVED_BEFORE_CUTOFF = 12 * HOUR
+_PLACE = ["station", "valid_time"]
 
 
 def recent_observations(health: Health, forecast: pd.DataFrame) -> pd.DataFrame:
@@ -42,7 +43,8 @@ def stations_of(
     stations, limits = sorted(forecast.station.unique()), health.settings.warn_at
     warned = pd.Series(0.0, forecast.index)
     for limit in sorted(limits):
-        warned[is_warned(forecast, limit)] = limit
+        warned[is_warned(forecast, limit) | _is_warned_by(health.updates, forecast, limit)] = limit
+    notes, forecast = _notes(health, forecast, locale), _with_update(forecast, health.update)
 
     def series(values: Any, decimals: int = 2) -> list[list[Any]]:
         return _by_station(forecast.assign(value=values), "valid_time", stations, decimals)
@@ -58,7 +60,9 @@ def stations_of(
         "observed": _by_station(observed.assign(value=observed.speed), "time", stations, 2),
     }
     chances = [series(100 * forecast.get(probability_column(limit), np.nan), 0) for limit in limits]
-    skills, notes = _skills(health), _notes(health, forecast, locale)
+    if health.update is not None:
+        columns["issued"] = series(forecast.speed_issued)
+    skills = _skills(health)
     return [
         {
             "name": name,
@@ -72,6 +76,22 @@ def stations_of(
     ]
 
 
+def _with_update(forecast: pd.DataFrame, update: pd.DataFrame | None) -> pd.DataFrame:
+    """The update's rows take the place of those that they move."""
+    if update is None:
+        return forecast
+    moved = update[update.method == UPDATED].set_index(_PLACE)
+    return moved.combine_first(forecast.set_index(_PLACE)).loc[_places(forecast)].reset_index()
+
+
+def _is_warned_by(updates: pd.DataFrame | None, forecast: pd.DataFrame, limit: float) -> Any:
+    return updates is not None and _places(forecast).isin(_places(updates[is_warned(updates, limit)]))
+
+
+def _places(rows: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(rows[_PLACE])
+
+
 def _by_station(rows: pd.DataFrame, time: str, stations: list[str], decimals: int) -> list[list[Any]]:
     """For each station, its `value` at each of the table's times, or None."""
     values = rows.pivot(index="station", columns=time, values="value").reindex(stations).to_numpy(float)
@@ -82,11 +102,11 @@ def _by_station(rows: pd.DataFrame, time: str, stations: list[str], decimals: in
 
 def _previous(health: Health, forecast: pd.DataFrame) -> Any:
     """The speeds of the believed issue before, at this one's rows."""
-    issued, keys = health.store[names.CORRECTED], ["station", "valid_time"]
+    issued = health.store[names.CORRECTED]
     earlier = [key for key in sorted(issued.records)[:-1] if not issued.records[key].facts.get("doubted")]
     if not earlier:
         return np.nan
-    return forecast[keys].merge(issued.frame(earlier[-1])[[*keys, "speed"]], how="left").speed.to_numpy()
+    return forecast[_PLACE].merge(issued.frame(earlier[-1])[[*_PLACE, "speed"]], how="left").speed.to_numpy()
 
 
 def _skills(health: Health) -> dict[str, dict[str, float]]:
@@ -117,4 +137,7 @@ def _notes(health: Health, forecast: pd.DataFrame, locale: Locale) -> dict[str, 
     for station, method in forecast[["station", "method"]].drop_duplicates().itertuples(index=False):
         if method in FALLBACKS:
             notes[station].append(locale.say(FALLBACKS[method]))
+    if health.update is not None:
+        for station in health.update.station[health.update.method == ISSUED].unique():
+            notes[station].append(locale.say("Not updated: this is the forecast as issued."))
     return notes

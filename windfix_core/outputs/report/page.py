@@ -13,7 +13,8 @@ from windfix_core.locale import Locale
 from windfix_core.outputs.pages import require_html, templates
 from windfix_core.outputs.report.verdict import findings, gaps_in, verdict
 from windfix_core.project import Project
-from windfix_core.quality.doubts import newest_doubts, scorable
+from windfix_core.quality.doubts import CHANGED, believed_observations, newest_doubts, scorable
+from windfix_core.quality.readings import accepted
 from windfix_core.store import names
 from windfix_core.store.files import write_atomically
 from windfix_core.times import Span
@@ -28,6 +29,7 @@ from windfix_core.verification.pictures import (
     warning_reliability_chart,
 )
 from windfix_core.verification.scores import score_table
+from windfix_core.verification.updates import update_scores
 
 _MOST_ROSES = 12
 
@@ -59,6 +61,7 @@ def write_report(project: Project, file: Path, span: Span) -> None:
             gaps=gaps,
             overall=overall,
             groups=groups,
+            updates=_updates(project, span),
             members=score_table(cases),
             by_lead=[
                 by_lead_chart(groups["lead"], score, locale=locale) for score in ("rmse", "speed_score")
@@ -71,6 +74,19 @@ def write_report(project: Project, file: Path, span: Span) -> None:
         )
     )
     write_atomically(file, page.encode())
+
+
+def _updates(project: Project, span: Span) -> pd.DataFrame:
+    store = project.open_store()
+    updates, observations = store[names.UPDATES], store[names.OBSERVATIONS]
+    keys = [key for key in sorted(updates.records) if key in span and updates.records[key].rows]
+    if not keys:
+        return pd.DataFrame()
+    observed = accepted(observations.read_all(sorted(observations.records)).to_pandas())
+    believed = believed_observations(
+        observed, [each for each in newest_doubts(store) if each.cause != CHANGED]
+    )
+    return update_scores(updates.read_all(keys).to_pandas(), believed)
 
 
 def _reliability(cases: pd.DataFrame, limits: list[float], locale: Locale) -> list[str]:

@@ -1,0 +1,1 @@
+"""Updates between issues: the issued forecast, moved by the newest readings."""

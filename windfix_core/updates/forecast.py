@@ -1,0 +1,91 @@
+"""Updates as they go out: the issued forecast's rows, moved where a sensor tells of their error."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.arrays import Floats
+from windfix_core.fusion.distribution import DECILES, Distribution
+from windfix_core.fusion.members import DOUBTED_ISSUE, ISSUED, UPDATED
+from windfix_core.settings.model import Settings
+from windfix_core.times import HOUR
+from windfix_core.updates.model import Persistence
+from windfix_core.updates.terms import issued_flow, situation
+
+# Where it ends, an update makes this share of its correction, and at most this share of the issued 80% range.
+_LAST_SHARE, _LAST_STEP = 0.6, 0.2
+
+
+def in_force(forecasts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """For each station and valid time, the newest of these issues' rows; a doubted one only if alone."""
+    rows = pd.concat(forecasts, ignore_index=True)
+    rows = rows.iloc[np.argsort(rows["method"].to_numpy() != DOUBTED_ISSUE, kind="stable")]
+    rows = rows.drop_duplicates(["station", "valid_time"], keep="last").reset_index(drop=True)
+    return rows.assign(**{name: np.nan for name in ("direction", *DECILES) if name not in rows})
+
+
+def updated(
+    issued: pd.DataFrame, inputs: pd.DataFrame, model: Persistence | None, settings: Settings
+) -> pd.DataFrame:
+    """A row for each of the inputs. Without a model, all stay as issued."""
+    rows = issued.iloc[inputs["row"]].reset_index(drop=True)
+    is_doubted = rows["method"].to_numpy() == DOUBTED_ISSUE
+    error = model.predict(inputs) if model and len(inputs) else np.full(len(inputs), np.nan)
+    is_updated = np.isfinite(error) & ~is_doubted
+    columns = {name: rows[name].array for name in rows.columns.tolist()}
+    if model and is_updated.any():
+        moved = _moved(rows, inputs, np.where(is_updated, error, 0), model, settings)
+        columns |= {name: np.where(is_updated, new, rows.get(name, new)) for name, new in moved.items()}
+    return pd.DataFrame(
+        {
+            "station": inputs["station"],
+            "issue_time": inputs["issue_time"],
+            "update_time": inputs["update_time"],
+            **{name: values for name, values in columns.items() if name != "issue_time"},
+            "lead_hours": (inputs["valid_time"] - inputs["issue_time"]) / HOUR,
+            "method": np.select([is_doubted, is_updated], [DOUBTED_ISSUE, UPDATED], ISSUED),
+            "hours_ahead": inputs["hours_ahead"],
+            "speed_issued": inputs["speed"],
+            "speed_last_reading": inputs["last_reading"],
+        }
+    )
+
+
+def fading(error: Floats, *, left: Floats, width: Floats) -> Floats:
+    """The share of a correction that is made, with this share of the reach `left` to go.
+
+    `width` is that from the issued q10 to q90.
+
+    >>> fading(np.array([8, 8, 8, 0.3]), left=np.array([5, 1, 0, 0]) / 6, width=np.full(4, 4)).round(2)
+    array([1. , 0.2, 0.1, 0.6])
+    """
+    most = _LAST_STEP * width * 2 ** (6 * left)
+    share = (_LAST_SHARE + 6 * left * (1 - _LAST_SHARE)).clip(max=1)
+    return np.fmin(share, most / np.maximum(np.abs(error), 1e-9))
+
+
+def _moved(
+    rows: pd.DataFrame, inputs: pd.DataFrame, error: Floats, model: Persistence, settings: Settings
+) -> dict[str, Any]:
+    left = 1 - inputs["hours_ahead"].to_numpy() / (settings.updates.reach / HOUR)
+    width = (rows["q90"] - rows["q10"]).to_numpy(float)
+    speed = (rows["speed"].to_numpy() + fading(error, left=left, width=width) * error).clip(min=0)
+    flow_error = model.flow_errors(inputs)
+    flow = issued_flow(rows) + fading(flow_error, left=left, width=width) * flow_error
+    # Rounded first, so that a hair west of north cannot come out as 360.
+    direction = np.where(flow_error == 0, rows["direction"], np.angle(flow, deg=True).round(4) % 360)
+
+    # A station that is too new for a spread of its own keeps the issued width.
+    spread = model.spread
+    scale = spread.scale_in(situation(inputs, speed))
+    scale = np.where(np.isnan(scale), width / spread.unit_width(), scale)
+    errors = Distribution(speed, scale, np.array(spread.shape))
+    chances = {limit: errors.reaches(spread.edges.get(limit, limit)) for limit in settings.warn_at}
+    return {
+        "speed": speed,
+        "direction": direction,
+        **dict(zip(DECILES, errors.deciles().T, strict=True)),
+        **spread.warnings(chances, speed, settings.triggers()),
+    }

@@ -1,0 +1,24 @@
+"""When updates are due. Their times count from midnight UTC."""
+
+from datetime import datetime
+
+import pandas as pd
+
+from windfix_core.settings.updates import Updates
+from windfix_core.times import SECOND
+
+
+def newest_due(readings: pd.DataFrame, now: datetime, settings: Updates) -> datetime | None:
+    """The newest update whose readings are in, or have been waited for long enough."""
+    readings = readings[readings["time"] <= now].sort_values("time")
+    if readings.empty or settings.every is None:
+        return None
+    every, times = settings.every, readings.groupby("station")["time"]
+    pace = times.diff().groupby(readings["station"]).median().fillna(every)
+    last, coming = times.max(), times.max() + pace
+    # A station that reports at 10 to the hour, and then not for an hour, has said all for the full hour.
+    is_ahead = last.dt.ceil(every) < coming
+    ready = last.dt.ceil(every).where(is_ahead, last.dt.floor(every))
+    newest = min(ready.max(), pd.Timestamp(now).floor(every)).to_pydatetime()
+    is_awaited = coming.between(newest - every + SECOND, newest).any()
+    return newest - every if is_awaited and now < newest + settings.wait else newest
