@@ -4,22 +4,26 @@ Its rows carry the members' fused forecast as `first_stage`, and their standard 
 """
 
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from windfix_core.arrays import Floats
+from windfix_core.arrays import Floats, seconds
 from windfix_core.fusion import distribution
 from windfix_core.fusion.distribution import NORMAL, USUAL_TRIGGER, Distribution
 from windfix_core.fusion.guard import Guard
 from windfix_core.learning.corrector import Saved, TooFewLabels
-from windfix_core.learning.encoding import Encoding, recency
+from windfix_core.learning.encoding import MIN_LABELS, Encoding, recency
 from windfix_core.learning.ridge import Ridge, rows_in_spell
 from windfix_core.settings.second_stage import SpreadSettings
 from windfix_core.tables import CASE, SPREAD
 
+LATELY = timedelta(days=6)
+"""The errors of this period set the width for each issue."""
+_CHANCE = 0.2
 _PENALTY, _STEPS = 20.0, 2
 # The situation may change the usual scale by a factor of up to e to this power.
 _REACH = 1.5
@@ -99,10 +103,15 @@ class Spread(BaseModel):
         return np.where(self.scales.knows(rows) & rows["speed"].notna(), scale, np.nan)
 
     def columns(
-        self, inputs: pd.DataFrame, speed: Floats, triggers: Mapping[float, float | None]
+        self,
+        inputs: pd.DataFrame,
+        speed: Floats,
+        triggers: Mapping[float, float | None],
+        *,
+        widening: float = 1,
     ) -> dict[str, Any]:
         """The export's deciles and warnings round `speed`. A trigger of None is learned."""
-        learned = Distribution(speed, self.predict(inputs), np.array(self.shape))
+        learned = Distribution(speed, widening * self.predict(inputs), np.array(self.shape))
         error = inputs["recent_error"].fillna(np.nan if self.raw_error is None else self.raw_error)
         scale = error.to_numpy(float).clip(min=_MIN_SCALE) * (1 + _GROWTH * inputs["lead_days"].to_numpy())
         fallback, is_learned = Distribution(speed, scale, NORMAL), np.isfinite(learned.scale)
@@ -129,6 +138,22 @@ class Spread(BaseModel):
             columns[distribution.warning_column(limit)] = warning
         return columns
 
+    def widening(self, examples: pd.DataFrame) -> float:
+        """The factor on all scales that the errors of the last days call for."""
+        sizes = np.abs(examples["observed"].to_numpy() - examples["first_stage"].to_numpy()) / self.predict(
+            examples
+        )
+        known = np.isfinite(sizes)
+        if known.sum() < MIN_LABELS:
+            return 1.0
+        times, station = seconds(examples["valid_time"])[known], pd.factorize(examples["station"])[0][known]
+        weights = 0.5 ** ((times.max() - times) / (LATELY.total_seconds() / 2))
+        station = np.unique(station, return_inverse=True)[1]
+        # The median, so that one failing sensor does not widen everyone's deciles.
+        return beyond_chance(
+            np.median(np.bincount(station, weights * sizes[known]) / np.bincount(station, weights))
+        )
+
     def unit_width(self) -> float:
         """From q10 to q90, at a scale of 1."""
         return float(np.ptp(np.interp([0.1, 0.9], distribution.SHAPE_LEVELS, self.shape)))
@@ -142,6 +167,17 @@ class Spread(BaseModel):
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:
         return cls.model_validate_json(files["spread.json"])
+
+
+def beyond_chance(ratio: float) -> float:
+    """Weather alone moves the errors' size by a fifth. A fall is half believed: narrow deciles do more harm.
+
+    >>> [round(beyond_chance(ratio), 2) for ratio in (0.5, 0.9, 1.2, 1.4, 2.0)]
+    [0.71, 1.0, 1.0, 1.23, 2.0]
+    """
+    change = abs(np.log(max(ratio, 0.1)))
+    believed = np.clip(1.5 * (change - _CHANCE), 0, change)
+    return float(np.exp(believed if ratio > 1 else -believed / 2))
 
 
 def _situation(rows: pd.DataFrame) -> pd.DataFrame:

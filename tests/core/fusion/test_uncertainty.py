@@ -57,6 +57,13 @@ def test_the_spread_follows_the_speed_the_station_and_the_season(seasons):
         assert 0.74 < inside(rows) < 0.87
 
 
+def test_the_deciles_catch_up_within_a_week_when_the_errors_double(seasons):
+    cases = seasons[1]
+    assert inside(cases[cases.issue_time == day(40)]) < 0.65
+    for first, last in ((45, 47), (48, 55), (56, 63)):
+        assert 0.7 < inside(cases[cases.issue_time.between(day(first), day(last))]) < 0.88
+
+
 def test_warnings_catch_what_the_speed_alone_misses_with_honest_probabilities(seasons):
     cases = seasons[1]
     warned, by_speed = (

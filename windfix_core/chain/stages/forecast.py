@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
+from windfix_core.chain.calendar import TICK
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import column_for, columns_for, leads_of
@@ -16,7 +17,7 @@ from windfix_core.chain.view import View
 from windfix_core.fusion.distribution import DECILES, warning_column
 from windfix_core.fusion.issues import MOST_ISSUES, fuse_issues
 from windfix_core.fusion.members import DOUBTED_ISSUE, GUARDED, METHODS, Members, fuse
-from windfix_core.fusion.spread import Spread
+from windfix_core.fusion.spread import LATELY, Spread
 from windfix_core.quality.doubts import in_doubted_issue
 from windfix_core.store import names
 from windfix_core.tables import CASE
@@ -24,10 +25,11 @@ from windfix_core.times import Span
 from windfix_core.verification.scores import coverage, pinball, rmse
 
 Answer = TypeVar("Answer")
+_ENOUGH_ROWS = 60_000
 
 
 class CorrectedForecasts(Stage):
-    name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 3
+    name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 4
     asset = Asset("forecasts", "The fused forecast, as issued.")
 
     def __init__(self, direction: DirectionModel, spread: SpreadModel) -> None:
@@ -40,14 +42,16 @@ class CorrectedForecasts(Stage):
             first = self.calendar.cycle.before(first)
         issues = Span(first, key)
         models = dict.fromkeys([self.direction.name, self.spread.name], only(self.calendar.anchor(key)))
-        members = member_reads(self.calendar, issues, key)
-        return {names.INPUTS: only(key), names.DOUBTS: only(key), **members, names.ANOMALY: issues, **models}
+        lately = min(self.settings.cutoff(key) - LATELY, first)
+        past = {names.INPUTS: Span(lately, key), names.LABELS: Span(lately, key - TICK)}
+        members = member_reads(self.calendar, Span(lately, key), key)
+        return {**past, names.DOUBTS: only(key), **members, names.ANOMALY: issues, **models}
 
     def settings_used(self, key: datetime) -> Any:
         return self.settings.triggers()
 
     def compute(self, view: View) -> Result:
-        inputs = view.read(names.INPUTS)
+        inputs = view.read(names.INPUTS, issue=view.issue_time)
         leads = inputs[leads_of(inputs)].reset_index(drop=True)
         members, fused = self._fused(view, leads)
         forecast, notes = fuse(leads, members.speeds, fused), dict[str, Any]()
@@ -68,7 +72,8 @@ class CorrectedForecasts(Stage):
 
         def uncertain(model: Spread, about: dict[str, Any]) -> dict[str, Any]:
             notes.update({f"trigger_{limit:g}": model.trigger(limit, triggers) for limit in triggers})
-            return model.columns(leads, speed, triggers)
+            widening = notes["widening"] = self._widening(view, model)
+            return model.columns(leads, speed, triggers, widening=widening)
 
         raw, direction = leads["direction"].to_numpy(), self._ask(view, self.direction, turned, notes)
         forecast["direction"] = raw if direction is None else np.where(np.isnan(direction), raw, direction)
@@ -96,6 +101,13 @@ class CorrectedForecasts(Stage):
             correction = column_for(rows, view.read(names.ANOMALY, issue=issue), "correction")
             by_issue.insert(0, members.first_stage() + correction)
         return members, fuse_issues(np.column_stack(by_issue))
+
+    def _widening(self, view: View, model: Spread) -> float:
+        if model.scales is None or not view.rows(names.LABELS):
+            return 1.0
+        share = _ENOUGH_ROWS / view.rows(names.INPUTS)
+        rows = self.spread.labelled(view, share=share)
+        return model.widening(self.spread.with_members(view, rows, share=share))
 
     def _ask(
         self,

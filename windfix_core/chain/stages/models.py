@@ -136,8 +136,10 @@ class SecondStageModel(Model):
         return super().reads(key) | member_reads(self.calendar, self.calendar.training_window(key), key)
 
     def examples(self, view: View) -> pd.DataFrame:
-        rows = super().examples(view)
-        members = read_members(view, rows, self.settings, **self.sample(view))
+        return self.with_members(view, super().examples(view), **self.sample(view))
+
+    def with_members(self, view: View, rows: pd.DataFrame, **sample: Any) -> pd.DataFrame:
+        members = read_members(view, rows, self.settings, **sample)
         return rows.assign(first_stage=members.first_stage(), disagreement=members.disagreement())
 
 
