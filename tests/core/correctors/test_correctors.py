@@ -140,6 +140,17 @@ def test_the_svr_mends_underestimated_storms_and_leaves_the_rest_alone():
     assert not correction[new.raw_speed < 11].any()
 
 
+def test_the_svr_fades_in_as_the_wind_rises():
+    fitted = AnomalyCorrector.fit(
+        storms(examples(80, seed=0), foreseen=True, seed=0), AnomalySettings(), seed=0
+    )
+    rows = examples(1, seed=1).assign(speed=np.float32(14), raw_speed=14.0)
+    corrections = [fitted.predict(rows.assign(first_stage=speed))[10] for speed in np.arange(6, 18, 0.25)]
+    assert corrections[0] == 0
+    assert corrections[-1] > 2
+    assert np.abs(np.diff(corrections)).max() < 0.25
+
+
 def test_each_criterion_chooses_its_points():
     rows = examples(40, seed=0).dropna(subset="raw_speed")
     # The first stage is right but for the noise, and far out at one point in fifty.
