@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from windfix_core.arrays import Floats, seconds
+from windfix_core.arrays import Floats, Seconds, seconds
 from windfix_core.fusion import distribution
 from windfix_core.fusion.distribution import NORMAL, USUAL_TRIGGER, Distribution
 from windfix_core.fusion.guard import Guard
@@ -32,13 +32,14 @@ _MIN_SCALE = 0.05
 _SHAPE_PRIOR = 30
 # The overall width forgets this many times sooner than the rest, to keep up with the seasons.
 _HASTE = 12
+_NEWEST = timedelta(days=8)
 # Recent errors are of short leads. Longer ones are wider by this share for each day.
 _GROWTH = 0.1
 _WIDEST_ROUNDING = 1.0
 
 
 class Spread(BaseModel):
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
     raw_error: float | None = None
     """The raw forecast's RMSE, for a fallback row with no recent residual to go by."""
     scales: Ridge | None = None
@@ -82,8 +83,7 @@ class Spread(BaseModel):
             logs = scales.predict(rows)[:, 0].clip(-_REACH, _REACH)
         scaled, cases = errors / (usual * np.exp(logs)), weights.sum() / rows_in_spell(rows)
         shape = distribution.learn_shape(scaled, weights, trust=cases / (cases + _SHAPE_PRIOR))
-        lately, overall = (np.average(np.abs(scaled), weights=weights**power) for power in (_HASTE, 1))
-        usual *= (lately + _MIN_SCALE) / (overall + _MIN_SCALE)
+        usual *= _level(np.abs(scaled) + _MIN_SCALE, weights, seconds(rows["valid_time"]))
         past = Distribution(rows["speed"].to_numpy(), usual * np.exp(logs), shape)
         triggers = {
             limit: distribution.learn_trigger(past.reaches(edge), weights)
@@ -167,6 +167,17 @@ class Spread(BaseModel):
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:
         return cls.model_validate_json(files["spread.json"])
+
+
+def _level(sizes: Floats, weights: Floats, times: Seconds) -> float:
+    """The errors' size of late, over their usual size. A clear rise is followed at once."""
+    level = np.average(sizes, weights=weights**_HASTE)
+    is_new = times > times.max() - _NEWEST.total_seconds()
+    if is_new.mean() < 0.5:
+        before = np.average(sizes[~is_new], weights=weights[~is_new])
+        if (rise := beyond_chance(sizes[is_new].mean() / before)) > 1:
+            level = max(level, before * rise)
+    return float(level / np.average(sizes, weights=weights))
 
 
 def beyond_chance(ratio: float) -> float:

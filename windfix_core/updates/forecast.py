@@ -15,7 +15,9 @@ from windfix_core.updates.model import Persistence
 from windfix_core.updates.terms import issued_flow, situation
 
 # Where it ends, an update makes this share of its correction, and at most this share of the issued 80% range.
-_LAST_SHARE, _LAST_STEP = 0.6, 0.2
+_LAST_SHARE, _LAST_STEP = 0.8, 0.2
+# An error of this many times that range is no noise, and is taken to die away over so many hours.
+_FAR_OUT, _STORM_HOURS = 1.5, 8
 
 
 def in_force(forecasts: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -59,11 +61,19 @@ def fading(error: Floats, *, left: Floats, width: Floats) -> Floats:
     `width` is that from the issued q10 to q90.
 
     >>> fading(np.array([8, 8, 8, 0.3]), left=np.array([5, 1, 0, 0]) / 6, width=np.full(4, 4)).round(2)
-    array([1. , 0.2, 0.1, 0.6])
+    array([1. , 0.2, 0.1, 0.8])
     """
     most = _LAST_STEP * width * 2 ** (6 * left)
     share = (_LAST_SHARE + 6 * left * (1 - _LAST_SHARE)).clip(max=1)
     return np.fmin(share, most / np.maximum(np.abs(error), 1e-9))
+
+
+def _unforeseen(inputs: pd.DataFrame, error: Floats, width: Floats) -> Floats:
+    """What to add where the wind has stayed far above the issued range: the past says little of such a storm."""
+    sustained = np.minimum(inputs["error"], inputs["error_3h"]).to_numpy()
+    share = (sustained / np.maximum(width, 1) / _FAR_OUT - 1).clip(0, 1)
+    lasting = sustained * np.exp(-(inputs["hours_ahead"] + inputs["age_hours"]).to_numpy() / _STORM_HOURS)
+    return share * (lasting - error).clip(min=0)
 
 
 def _moved(
@@ -71,6 +81,8 @@ def _moved(
 ) -> dict[str, Any]:
     left = 1 - inputs["hours_ahead"].to_numpy() / (settings.updates.reach / HOUR)
     width = (rows["q90"] - rows["q10"]).to_numpy(float)
+    unforeseen = np.nan_to_num(_unforeseen(inputs, error, width))
+    error = error + unforeseen
     speed = (rows["speed"].to_numpy() + fading(error, left=left, width=width) * error).clip(min=0)
     flow_error = model.flow_errors(inputs)
     flow = issued_flow(rows) + fading(flow_error, left=left, width=width) * flow_error
@@ -81,7 +93,7 @@ def _moved(
     spread = model.spread
     scale = spread.scale_in(situation(inputs, speed))
     scale = np.where(np.isnan(scale), width / spread.unit_width(), scale)
-    errors = Distribution(speed, scale, np.array(spread.shape))
+    errors = Distribution(speed, np.hypot(scale, unforeseen / 2), np.array(spread.shape))
     chances = {limit: errors.reaches(spread.edges.get(limit, limit)) for limit in settings.warn_at}
     return {
         "speed": speed,

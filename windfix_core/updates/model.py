@@ -23,7 +23,7 @@ _HASTE = 2
 
 
 class Persistence(BaseModel):
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     ridge: Ridge
     flow_weights: list[float] = []
     spread: Spread = Spread()

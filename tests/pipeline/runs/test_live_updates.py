@@ -122,8 +122,8 @@ def test_a_gale_that_only_the_sensor_sees_is_told_once_though_it_wavers(live, pa
 
     with webhook() as hook:
         live.site.set({"alerts.webhook": hook.url})
-        live.read_until(4, gale=11)
-        for hours_ago, gale in ((3, 13), (2, 14), (1, 0), (0, 13)):
+        live.read_until(4, gale=13)
+        for hours_ago, gale in ((3, 20), (2, 21), (1, 8), (0, 21)):
             live.read_until(hours_ago, gale)
             live.site.run()
         assert told() == [("begins", BUOY)]
