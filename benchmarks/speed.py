@@ -2,6 +2,7 @@
 
     python speed.py WORK first ARCHIVE [PYTHON]    PYTHON has neuralforecast; the default is this one
     python speed.py WORK live ARCHIVE              nothing new, one new issue, and Dagster's bookkeeping
+    python speed.py WORK updates ARCHIVE           a backfill with hourly updates, and one live update
     python speed.py WORK stations                  20 and 200 simulated stations
     python speed.py WORK memory [DAYS]             1,000 simulated stations
 
@@ -99,6 +100,25 @@ def live(work, folder):
     bookkeeping(work, work / "whole")
 
 
+def updates(work, folder):
+    """The archive is backfilled without updates and with them. Then readings arrive an hour at a time."""
+    forecasts, observations, options = opened(folder)
+    last = sorted(forecasts.issue_time.unique())[-5]
+    tables = forecasts[forecasts.issue_time <= last], observations[observations.time <= last]
+    options += ["--observation-delay", "0h"]
+    plain = cpu("windfix", "run", create(work / "plain", *tables, *options))
+    project = create(work / "updated", *tables, *options, "--update-every", "1h")
+    print(f"backfill with updates / without: {cpu('windfix', 'run', project) / plain:.2f}")
+
+    ratios = []
+    for hour in range(1, REPEATS + 1):
+        fresh = observations[observations.time == last + pd.Timedelta(hours=hour)]
+        fresh.to_parquet(project / "observations" / f"{hour}.parquet")
+        ratios.append(cpu("windfix", "run", project) / cpu(*IMPORTS))
+    delivered = len(list(project.glob("delivered/updates/windfix_update_*")))
+    print(f"one live update / imports: {statistics.median(ratios):.2f}; {delivered} updates were delivered")
+
+
 def bookkeeping(work, folder):
     """Dagster is told of every stored partition: by windfix's instance, and by a stock one."""
     import dagster as dg
@@ -156,6 +176,6 @@ def memory(work, days=90):
 
 
 if __name__ == "__main__":
-    {each.__name__: each for each in (first, live, stations, memory)}[sys.argv[2]](
+    {each.__name__: each for each in (first, live, updates, stations, memory)}[sys.argv[2]](
         Path(sys.argv[1]).resolve(), *sys.argv[3:]
     )

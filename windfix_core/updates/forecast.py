@@ -69,7 +69,7 @@ def fading(error: Floats, *, left: Floats, width: Floats) -> Floats:
 
 
 def _unforeseen(inputs: pd.DataFrame, error: Floats, width: Floats) -> Floats:
-    """What to add where the wind has stayed far above the issued range: the past says little of such a storm."""
+    """What to add where the wind has stayed far above the issued range: the past is no guide to that."""
     sustained = np.minimum(inputs["error"], inputs["error_3h"]).to_numpy()
     share = (sustained / np.maximum(width, 1) / _FAR_OUT - 1).clip(0, 1)
     lasting = sustained * np.exp(-(inputs["hours_ahead"] + inputs["age_hours"]).to_numpy() / _STORM_HOURS)
