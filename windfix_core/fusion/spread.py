@@ -32,7 +32,8 @@ _MIN_SCALE = 0.05
 _SHAPE_PRIOR = 30
 # The overall width forgets this many times sooner than the rest, to keep up with the seasons.
 _HASTE = 12
-_NEWEST = timedelta(days=8)
+# The errors may have risen this many days ago.
+_RISEN_SINCE = 8, 16, 24
 # Recent errors are of short leads. Longer ones are wider by this share for each day.
 _GROWTH = 0.1
 _WIDEST_ROUNDING = 1.0
@@ -172,11 +173,12 @@ class Spread(BaseModel):
 def _level(sizes: Floats, weights: Floats, times: Seconds) -> float:
     """The errors' size of late, over their usual size. A clear rise is followed at once."""
     level = np.average(sizes, weights=weights**_HASTE)
-    is_new = times > times.max() - _NEWEST.total_seconds()
-    if is_new.mean() < 0.5:
-        before = np.average(sizes[~is_new], weights=weights[~is_new])
-        if (rise := beyond_chance(sizes[is_new].mean() / before)) > 1:
-            level = max(level, before * rise)
+    for days in _RISEN_SINCE:
+        is_new = times > times.max() - timedelta(days).total_seconds()
+        if is_new.mean() < 0.5:
+            before = np.average(sizes[~is_new], weights=weights[~is_new])
+            if (rise := beyond_chance(sizes[is_new].mean() / before)) > 1:
+                level = max(level, before * rise)
     return float(level / np.average(sizes, weights=weights))
 
 

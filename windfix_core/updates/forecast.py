@@ -61,19 +61,23 @@ def fading(error: Floats, *, left: Floats, width: Floats) -> Floats:
     `width` is that from the issued q10 to q90.
 
     >>> fading(np.array([8, 8, 8, 0.3]), left=np.array([5, 1, 0, 0]) / 6, width=np.full(4, 4)).round(2)
-    array([1. , 0.2, 0.1, 0.8])
+    array([1. , 0.6, 0.1, 0.8])
     """
-    most = _LAST_STEP * width * 2 ** (6 * left)
     share = (_LAST_SHARE + 6 * left * (1 - _LAST_SHARE)).clip(max=1)
-    return np.fmin(share, most / np.maximum(np.abs(error), 1e-9))
+    at_the_end = _LAST_STEP * width / np.maximum(np.abs(error), 1e-9)
+    return np.fmin(share, at_the_end + 3 * left)
 
 
-def _unforeseen(inputs: pd.DataFrame, error: Floats, width: Floats) -> Floats:
-    """What to add where the wind has stayed far above the issued range: the past is no guide to that."""
-    sustained = np.minimum(inputs["error"], inputs["error_3h"]).to_numpy()
-    share = (sustained / np.maximum(width, 1) / _FAR_OUT - 1).clip(0, 1)
-    lasting = sustained * np.exp(-(inputs["hours_ahead"] + inputs["age_hours"]).to_numpy() / _STORM_HOURS)
-    return share * (lasting - error).clip(min=0)
+def _with_storms(inputs: pd.DataFrame, error: Floats, width: Floats) -> tuple[Floats, Floats]:
+    """The coming error, and a further scale of doubt about it.
+
+    Where the wind has stayed far above the issued range, the past is no guide to either.
+    """
+    sustained = np.nan_to_num(np.minimum(inputs["error"], inputs["error_3h"]).to_numpy())
+    share = np.nan_to_num(sustained / np.maximum(width, 1) / _FAR_OUT - 1).clip(0, 1)
+    hours = (inputs["hours_ahead"] + inputs["age_hours"].fillna(0)).to_numpy()
+    error = error + share * (sustained * np.exp(-hours / _STORM_HOURS) - error).clip(min=0)
+    return error, share * error / 3
 
 
 def _moved(
@@ -81,8 +85,7 @@ def _moved(
 ) -> dict[str, Any]:
     left = 1 - inputs["hours_ahead"].to_numpy() / (settings.updates.reach / HOUR)
     width = (rows["q90"] - rows["q10"]).to_numpy(float)
-    unforeseen = np.nan_to_num(_unforeseen(inputs, error, width))
-    error = error + unforeseen
+    error, storm_scale = _with_storms(inputs, error, width)
     speed = (rows["speed"].to_numpy() + fading(error, left=left, width=width) * error).clip(min=0)
     flow_error = model.flow_errors(inputs)
     flow = issued_flow(rows) + fading(flow_error, left=left, width=width) * flow_error
@@ -93,7 +96,7 @@ def _moved(
     spread = model.spread
     scale = spread.scale_in(situation(inputs, speed))
     scale = np.where(np.isnan(scale), width / spread.unit_width(), scale)
-    errors = Distribution(speed, np.hypot(scale, unforeseen / 2), np.array(spread.shape))
+    errors = Distribution(speed, np.hypot(scale, storm_scale), np.array(spread.shape))
     chances = {limit: errors.reaches(spread.edges.get(limit, limit)) for limit in settings.warn_at}
     return {
         "speed": speed,

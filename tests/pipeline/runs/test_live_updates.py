@@ -128,6 +128,9 @@ def test_a_gale_that_only_the_sensor_sees_is_told_once_though_it_wavers(live, pa
             live.site.run()
         assert told() == [("begins", BUOY)]
         assert "updated" in hook.alerts[0]["text"]
+    next_hour = live.latest().query("station == @BUOY").iloc[0]
+    assert 13 < next_hour.speed < 25
+    assert next_hour.q90 - next_hour.q10 > 5
 
     page.goto((live.site.folder / "board.html").as_uri())
     expect(page.locator("#issue")).to_contain_text("Updated")
