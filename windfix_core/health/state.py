@@ -144,9 +144,11 @@ class Health:
         return {self._aliases.get(name, name) for name in ids}
 
     def received(self, kind: str, span: Span, stations: list[str] | None = None) -> pd.DataFrame:
-        """Rows up to a day after the newest issue."""
-        stored = self.store[names.RECEIVED[kind]]
-        keys = keys_in(sorted(stored.records), Span(span.first, min(span.last, self.newest + DAY)))
+        """Rows up to a day after the newest issue, or up to the newest update while an issue is late."""
+        stored, last = self.store[names.RECEIVED[kind]], self.newest + DAY
+        if self.update is not None:
+            last = max(last, self.update.update_time.max())
+        keys = keys_in(sorted(stored.records), Span(span.first, min(span.last, last)))
         parts = [stored.read(key).select(SCHEMAS[kind].names) for key in keys]
         if stations is not None:
             ids = stations + [alias for alias, name in self._aliases.items() if name in stations]

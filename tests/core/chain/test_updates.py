@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 from helpers import Site, day, scrambled, tables, windfix
 
+from windfix_core.health.state import Health
+from windfix_core.outputs.board.stations import recent_observations
 from windfix_core.project import Project
 from windfix_core.settings.updates import Updates
 from windfix_core.times import HOUR, MINUTE
@@ -198,6 +200,17 @@ def test_an_issue_that_comes_hours_late_has_its_updates_from_then_on(tmp_path):
     updates = built(tmp_path, *lasting(3), "--observation-delay", "-5h")[1]
     spans = updates.groupby("issue_time").update_time.agg(["min", "max"])
     assert spans.loc[day(1)].tolist() == [day(1) + 5 * HOUR, day(2) + 4 * HOUR]
+
+
+def test_the_board_shows_the_readings_that_an_update_follows_while_an_issue_is_late(tmp_path):
+    forecasts, observations = lasting(6)
+    forecasts = forecasts[forecasts.issue_time <= day(3)]
+    forecasts = pd.concat([forecasts, forecasts.assign(valid_time=forecasts.valid_time + 30 * HOUR)])
+    forecasts = forecasts.drop_duplicates(["station", "issue_time", "valid_time"])
+    site, updates = built(tmp_path, forecasts, observations[observations.time <= day(5.125)])
+    health = Health(Project(site.folder).take_in(print).builder)
+    assert updates.update_time.max() == day(5.125)
+    assert recent_observations(health, health.forecast).time.max() == day(5.125)
 
 
 @pytest.mark.parametrize(
