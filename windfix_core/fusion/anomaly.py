@@ -37,6 +37,7 @@ class _Gate(BaseModel):
     """Of each station's observed speed, as is `spread`."""
     spread: list[float]
     width: float
+    opens_in_lulls: bool = True
 
     @classmethod
     def learn(cls, examples: pd.DataFrame, width: float) -> Self:
@@ -46,14 +47,15 @@ class _Gate(BaseModel):
         return cls(encoding=encoding, mean=observed["mean"].tolist(), spread=spread.tolist(), width=width)
 
     def sigmas(self, rows: pd.DataFrame, column: str) -> Floats:
-        """How many standard deviations a speed is from its station's mean; NaN at a new station."""
+        """How many standard deviations a speed is above its station's mean; NaN at a new station."""
         station = self.encoding.station_numbers(rows)
         mean, spread = np.array([*self.mean, np.nan]), np.array([*self.spread, np.nan])
-        return np.abs(rows[column].to_numpy() - mean[station]) / spread[station]
+        return (rows[column].to_numpy() - mean[station]) / spread[station]
 
     def opening(self, rows: pd.DataFrame) -> Floats:
         """From 0 to 1, and a half at `width`. A switch would put steps into the forecast."""
-        beyond = self.sigmas(rows, "first_stage") / max(self.width, 1e-9) - 1
+        sigmas = self.sigmas(rows, "first_stage")
+        beyond = (np.abs(sigmas) if self.opens_in_lulls else sigmas) / max(self.width, 1e-9) - 1
         return np.nan_to_num(0.5 + beyond / _FADE).clip(0, 1)
 
     def design(self, rows: pd.DataFrame, chosen: NDArray) -> Floats:
@@ -76,9 +78,11 @@ class AnomalyCorrector:
         unusual = left.notna() & (gate.encoding.station_numbers(examples) >= 0)
         known = examples[unusual]
         sigmas = gate.sigmas(known, "observed")
-        unusual[unusual] = criteria.anomalies(known, gate.encoding, sigmas, settings, seed=seed)
+        unusual[unusual] = criteria.anomalies(known, gate.encoding, np.abs(sigmas), settings, seed=seed)
         if unusual.sum() < _MIN_POINTS:
             raise TooFewLabels(f"{unusual.sum()} unusual points so far, of the {_MIN_POINTS} needed")
+        # An SVR that has seen only storms would raise a calm.
+        gate.opens_in_lulls = bool((gate.sigmas(examples[unusual], "observed") < 0).sum() >= _MIN_POINTS)
 
         def fitted(points: pd.Series) -> dict[str, Floats]:
             chosen = np.random.default_rng(seed).permutation(np.flatnonzero(points))[: settings.max_points]

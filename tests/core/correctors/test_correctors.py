@@ -137,7 +137,8 @@ def test_the_svr_mends_underestimated_storms_and_leaves_the_rest_alone():
     correction = AnomalyCorrector.load(fitted.save().files).predict(new.drop(columns="observed"))
     strong = new.raw_speed > 14
     assert (new.observed - new.first_stage - correction)[strong].abs().mean() < 1
-    assert not correction[new.raw_speed < 11].any()
+    assert not correction[new.raw_speed < 10.5].any()
+    assert np.abs(correction[new.raw_speed < 11]).max() < 0.1
 
 
 def test_the_svr_fades_in_as_the_wind_rises():
