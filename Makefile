@@ -7,8 +7,10 @@ INSTALLED := .venv/.installed
 demo: install
 	$(BIN)/windfix demo demo
 
+LONG := --ignore tests/core/chain --ignore tests/core/fusion/test_uncertainty.py
+
 quick: lint
-	$(BIN)/pytest -q -n 2 -rf --no-dagster tests/core windfix_core windfix_pipeline
+	$(BIN)/pytest -q -n 2 -rf --no-dagster $(LONG) tests/core windfix_core windfix_pipeline
 
 test: install
 	$(BIN)/pytest -q -n 3 --dist loadfile
