@@ -18,7 +18,7 @@ def windfix(*words):
     subprocess.run(["windfix", *map(str, words)], check=True, stdout=sys.stderr)
 
 
-def set_up(archive, project):
+def set_up(archive, project, *options, delay):
     windfix(
         "init",
         project,
@@ -29,16 +29,17 @@ def set_up(archive, project):
         "--primary",
         archive.primary,
         "--observation-delay",
-        "12h",
+        delay,
         "--warn-at",
         archive.warn_at,
+        *options,
     )
 
 
-def corrected(archive, project):
+def corrected(archive, project, *options, delay="12h"):
     """Set the project up if it is new, run it, and return its forecasts."""
     if not (project / "windfix.toml").exists():
-        set_up(archive, project)
+        set_up(archive, project, *options, delay=delay)
     windfix("run", project)
     windfix("export", project, project / "export.parquet")
     return pd.read_parquet(project / "export.parquet")
