@@ -78,11 +78,12 @@ class AnomalyCorrector:
         unusual = left.notna() & (gate.encoding.station_numbers(examples) >= 0)
         known = examples[unusual]
         sigmas = gate.sigmas(known, "observed")
-        unusual[unusual] = criteria.anomalies(known, gate.encoding, np.abs(sigmas), settings, seed=seed)
+        is_anomaly = criteria.anomalies(known, gate.encoding, np.abs(sigmas), settings, seed=seed)
+        unusual[unusual] = is_anomaly
         if unusual.sum() < _MIN_POINTS:
             raise TooFewLabels(f"{unusual.sum()} unusual points so far, of the {_MIN_POINTS} needed")
         # An SVR that has seen only storms would raise a calm.
-        gate.opens_in_lulls = bool((gate.sigmas(examples[unusual], "observed") < 0).sum() >= _MIN_POINTS)
+        gate.opens_in_lulls = bool((sigmas[is_anomaly] < 0).sum() >= _MIN_POINTS)
 
         def fitted(points: pd.Series) -> dict[str, Floats]:
             chosen = np.random.default_rng(seed).permutation(np.flatnonzero(points))[: settings.max_points]

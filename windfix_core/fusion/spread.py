@@ -141,19 +141,17 @@ class Spread(BaseModel):
 
     def widening(self, examples: pd.DataFrame) -> float:
         """The factor on all scales that the errors of the last days call for."""
-        sizes = np.abs(examples["observed"].to_numpy() - examples["first_stage"].to_numpy()) / self.predict(
-            examples
-        )
+        errors = examples["observed"].to_numpy() - examples["first_stage"].to_numpy()
+        sizes = np.abs(errors) / self.predict(examples)
         known = np.isfinite(sizes)
         if known.sum() < MIN_LABELS:
             return 1.0
-        times, station = seconds(examples["valid_time"])[known], pd.factorize(examples["station"])[0][known]
+        times = seconds(examples["valid_time"])[known]
         weights = 0.5 ** ((times.max() - times) / (LATELY.total_seconds() / 2))
-        station = np.unique(station, return_inverse=True)[1]
+        station = pd.factorize(examples["station"][known])[0]
+        by_station = np.bincount(station, weights * sizes[known]) / np.bincount(station, weights)
         # The median, so that one failing sensor does not widen everyone's deciles.
-        return beyond_chance(
-            np.median(np.bincount(station, weights * sizes[known]) / np.bincount(station, weights))
-        )
+        return beyond_chance(np.median(by_station))
 
     def unit_width(self) -> float:
         """From q10 to q90, at a scale of 1."""
