@@ -14,6 +14,7 @@ from windfix_core.intake.aliases import without_aliases
 from windfix_core.intake.file_pass import read_all
 from windfix_core.intake.pending_rows import PendingRows
 from windfix_core.intake.survey import choose_primary, describe, infer_cycle, match_stations, require_match
+from windfix_core.intake.target_survey import about_targets, require_targets, with_capacities
 from windfix_core.messages import listed
 from windfix_core.project import LOCK_FILE
 from windfix_core.quality import agreement, readings
@@ -23,6 +24,7 @@ from windfix_core.settings.file import FILE_NAME, render_settings, validate_sett
 from windfix_core.settings.model import Settings
 from windfix_core.store.files import write_atomically
 from windfix_core.tables import SCHEMAS, at_stations
+from windfix_core.targets import targets_of
 from windfix_core.times import show_duration
 
 UNNAMED_SOURCE = "forecast"
@@ -54,6 +56,7 @@ def create_project(
     forecasts, observations = passes["forecasts"].rows, passes["observations"].rows
     if absent := sorted(set(values.get("predictors", ())) - forecasts.columns):
         raise WindfixError(f"The forecasts have no column {listed(absent)}. Check --predictor.")
+    require_targets(passes["observations"])
     primary = choose_primary(set(forecasts.stations), primary)
     aliases = {
         other: name
@@ -65,7 +68,7 @@ def create_project(
         for names in (forecasts.stations[primary], observations.all_stations())
     )
     require_match(forecast_at, observed_at)
-    unmatched = match_stations(forecast_at, observed_at) if observed_at else []
+    unmatched = match_stations(forecast_at, observed_at, network=True) if observed_at else []
 
     stations = agreement.sample_of(forecast_at & observed_at or forecast_at)
     (own, _), (observed, count) = (
@@ -78,25 +81,31 @@ def create_project(
         for kind in feeds
     }
     cycle = infer_cycle(forecasts.issues[primary], own)
+    power_unit = passes["observations"].wanted.power_unit
     settings = validate_settings(
         {
             "primary": primary,
             "issues": cycle,
             "alerts": {"on_checks": "all", "warnings": True},
+            "network": {"enabled": True},
             **stored,
             **values,
+            **({"power": {"unit": power_unit}} if power_unit else {}),
         },
         place="windfix init",
     )
+    settings, of_capacities = with_capacities(settings, passes["observations"])
     write_atomically(folder / FILE_NAME, render_settings(settings).encode())
     (folder / LOCK_FILE).touch()
 
-    judged = observed.assign(quality=readings.judge(observed, settings.quality))
+    judged = readings.judged(observed, targets_of(settings)[0])
     aligned = readings.accepted(align(judged, settings.issues, settings.alignment))
     doubts = agreement.doubts(own, observed, unit_ratio=settings.alerts.unit_ratio)
     return [
         *describe(settings, forecasts, own, aligned, readings=count),
         *ensembles.describe(own),
+        *about_targets(settings, passes["observations"], observed),
+        *of_capacities,
         *(remark for found in passes.values() for remark in found.remarks() + found.rows.duplicates()),
         *unmatched,
         *(f"Warning: {doubt}" for doubt in doubts),

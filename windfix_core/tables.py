@@ -1,7 +1,7 @@
 """The two tidy tables, and the columns that identify a row."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -24,10 +24,28 @@ ALIGNED = "aligned"
 CASE = ["station", "issue_time", "valid_time"]
 KEYS = {"forecasts": ["source", *CASE], "observations": ["station", "time"]}
 
+TargetName = Literal["speed", "gust", "power"]
+TARGETS: tuple[TargetName, ...] = get_args(TargetName)
+"""What can be observed and forecast. Each is a column of the observations, and a file in `targets`."""
+CURTAILED = "curtailed"
+"""A further column of the observations: 1 where the power was held back."""
+MEASURED = (*TARGETS, CURTAILED)
+"""Each may come in a file of its own. The direction goes with the speed."""
+
 MEMBER = "member"
 """An ensemble's rows have this column as they are read. It is blank in other rows beside them."""
 SPREAD, MEMBER_COUNT = "ensemble_spread", "ensemble_members"
 """The standard deviation of the members' speeds, and their number, in the one row that stands for them."""
+
+
+def target_of(column: str) -> str:
+    """The target that a column of the export belongs to. Those that all share count as the mean wind's.
+
+    >>> target_of("raw_gust"), target_of("power_q10"), target_of("q10")
+    ('gust', 'power', 'speed')
+    """
+    word = column.removeprefix("raw_").partition("_")[0]
+    return word if word in TARGETS else TARGETS[0]
 
 
 def to_arrow(table: pd.DataFrame) -> pa.Table:

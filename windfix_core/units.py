@@ -1,4 +1,4 @@
-"""Units of speed, as people and programs spell them."""
+"""Units of speed and of power, as people and programs spell them."""
 
 import re
 
@@ -56,3 +56,63 @@ def size_of(unit: str) -> float:
     """In m/s."""
     name = unit.removeprefix("0.1 ")
     return _UNITS[name][0] * (1 if name == unit else 0.1)
+
+
+SHARE, PERCENT = "share", "%"
+# Each unit's size in kW, or None for a part of the capacity; and its spellings.
+POWER_UNITS: dict[str, tuple[float | None, str]] = {
+    "10 MW": (1e4, r"万(?:千瓦|kw)"),
+    "GW": (1e6, r"gw|gigawatts?|吉瓦"),
+    "MW": (1e3, r"mw|megawatts?|兆瓦"),
+    "kW": (1.0, r"kw|kilowatts?|千瓦"),
+    "W": (1e-3, r"(?<=[(\[/])w|watts?|瓦"),
+    PERCENT: (None, r"%|percent|pct"),
+    SHARE: (None, r"share|p\.?u\.?|(?:capacity|load)[ _]?factor|normali[sz]ed|标幺值?"),
+}
+
+
+def power_unit_in(text: str) -> str | None:
+    """
+    >>> [power_unit_in(text) for text in ("实际功率(MW)", "ActivePower_kW", "Capacity factor", "Energy, kWh")]
+    ['MW', 'kW', 'share', None]
+    """
+    found = (
+        unit
+        for unit, (_, spelling) in POWER_UNITS.items()
+        if re.search(rf"(?:(?<![a-z])|(?<=power)|(?=[^a-z]))(?:{spelling})(?![a-z时])", text, re.I)
+    )
+    return next(found, None)
+
+
+def parse_power_unit(text: str) -> str:
+    if text in POWER_UNITS:
+        return text
+    for unit, (_, spelling) in POWER_UNITS.items():
+        if re.fullmatch(spelling, text.strip(), re.I):
+            return unit
+    raise ValueError(f'"{text}" is not a unit of power: choose {", ".join(POWER_UNITS)}')
+
+
+def power_factor(unit: str, to: str) -> float | None:
+    """None if it takes the capacity to convert.
+
+    >>> power_factor("MW", "kW"), power_factor("%", "share"), power_factor("%", "kW")
+    (1000.0, 0.01, None)
+    """
+    sizes = [POWER_UNITS[each][0] for each in (unit, to)]
+    if sizes[0] and sizes[1]:
+        return sizes[0] / sizes[1]
+    return None if any(sizes) else 100.0 ** ((to == PERCENT) - (unit == PERCENT))
+
+
+def parse_capacity(capacity: float | str) -> tuple[float, str | None]:
+    """
+    >>> parse_capacity("49.5 MW"), parse_capacity(2000)
+    ((49.5, 'MW'), (2000.0, None))
+    """
+    number, _, unit = str(capacity).partition(" ")
+    if not re.fullmatch(r"\d+\.?\d*(?:e[+-]?\d+)?", number) or not float(number):
+        raise ValueError('must be a number above 0, or one with its unit, such as "49.5 MW"')
+    if unit and not POWER_UNITS.get(unit, (None,))[0]:
+        raise ValueError(f'"{unit}" is not a unit of capacity: choose W, kW, MW or GW')
+    return float(number), unit or None

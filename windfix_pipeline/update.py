@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import product
 
 from windfix_core.chain.builder import Builder, Keys
 from windfix_core.chain.outline import Outline
@@ -14,6 +15,7 @@ from windfix_core.intake.manifest import Manifest
 from windfix_core.messages import MessageSink, counted, listed
 from windfix_core.project import Project
 from windfix_core.store import names
+from windfix_core.targets import targets_of
 from windfix_core.times import Span, show_time
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.progress import progress_bar
@@ -106,10 +108,10 @@ def _failures(builder: Builder) -> list[str]:
             remarks.append(
                 f"{name} failed for {counted(len(causes), 'issue')}, which went on without it: {cause}"
             )
-    for member in builder.settings.correctors.enabled:
-        choices = names.choices_of(member)
+    for target, member in product(targets_of(builder.settings), builder.settings.correctors.enabled):
+        choices = target.table(names.choices_of(member))
         notes = map(builder.store[choices].notes, sorted(builder.computed[choices]))
-        remarks += [f"{member}: {note['retraining']}" for note in notes if note]
+        remarks += [f"{target.table(member)}: {note['retraining']}" for note in notes if note]
     return remarks
 
 

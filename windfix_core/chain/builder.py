@@ -16,6 +16,7 @@ from windfix_core.chain.calendar import TICK, Calendar, keys_in
 from windfix_core.chain.revisions import next_revision
 from windfix_core.chain.stage import EXTENDED, GrowingStage, Refresh, Result, Stage
 from windfix_core.chain.stages import make_stages
+from windfix_core.chain.stages.data import ResidualLabels
 from windfix_core.chain.stages.models import Model
 from windfix_core.chain.view import View
 from windfix_core.settings.model import Settings
@@ -39,10 +40,11 @@ class Builder:
         self.settings, self.store = settings, store
         self.calendar = Calendar(settings, store)
         self.stages = make_stages(self.calendar)
+        self.calendars = {stage.target.name: stage.calendar for stage in self.stages.values()}
         self.assets = [name for name, stage in self.stages.items() if stage.asset]
         self.keys = {name: sorted(store[name].records) for name in names.RECEIVED.values()}
         self._list_partitions()
-        self._screened_until = EARLIEST
+        self._screened_until: dict[str, datetime] = defaultdict(lambda: EARLIEST)
         """Quality control is known to be current up to here, so its long chain is not walked again."""
         self.computed: dict[str, set[datetime]] = defaultdict(set)
         self.on_computed: Callable[[str, datetime], None] = lambda name, key: None
@@ -63,11 +65,11 @@ class Builder:
         """What `build` would compute at most: a partition that comes out the same spares those after it."""
         due: dict[str, list[datetime]] = {name: [] for name in self.keys}
         for stage, key in self._needed(targets, redo):
-            upstream_due = (keys_in(due[name], span) for name, span in self._made_from(stage, key).items())
+            upstream_due = (keys_in(due[name], span) for name, span in stage.made_from(key).items())
             if any(upstream_due) or not self._is_current(stage, key, self._fingerprint(stage, key)):
-                due[stage.name].append(key)
-            elif stage.name == names.DOUBTS and not due[stage.name]:
-                self._screened_until = max(self._screened_until, key)
+                due[stage.table].append(key)
+            elif stage.name == names.DOUBTS and not due[stage.table]:
+                self._screened_until[stage.table] = max(self._screened_until[stage.table], key)
         return due
 
     def build(self, targets: Keys, *, redo: bool = False) -> Keys:
@@ -94,7 +96,7 @@ class Builder:
         """The versions of all the code that decides the results."""
         stages = self.stages.values()
         return [
-            [stage.name, stage.version, stage.is_model and stage.settings_used(EARLIEST)] for stage in stages
+            [stage.table, stage.version, stage.is_model and stage.settings_used(EARLIEST)] for stage in stages
         ]
 
     def outdated(self, span: Span) -> list[datetime]:
@@ -105,7 +107,8 @@ class Builder:
         return [key for key in due if key in issued]
 
     def _list_partitions(self) -> None:
-        self.calendar.relearning = self.calendar.find_relearning()
+        for calendar in self.calendars.values():
+            calendar.relearning = calendar.find_relearning()
         self.keys |= {name: stage.keys() for name, stage in self.stages.items()}
 
     def _build_unless_replanned(self, targets: Keys, redo: bool, done: dict[str, list[datetime]]) -> bool:
@@ -113,12 +116,12 @@ class Builder:
         for stage, needed in groupby(self._needed(targets, redo), itemgetter(0)):
             keys = [key for _, key in needed]
             if stage.name != names.DOUBTS:
-                done[stage.name] += self._build_due(stage, keys, redo)
+                done[stage.table] += self._build_due(stage, keys, redo)
                 continue
             for key in keys:  # Each one's fingerprint holds the content of the one before.
-                done[stage.name] += self._build_due(stage, [key], redo)
-                self._screened_until = key
-            if self.calendar.find_relearning() != self.calendar.relearning:
+                done[stage.table] += self._build_due(stage, [key], redo)
+                self._screened_until[stage.table] = key
+            if stage.calendar.find_relearning() != stage.calendar.relearning:
                 return False
         return True
 
@@ -131,7 +134,7 @@ class Builder:
         ]
         for key, result in zip(due, self._compute_all(stage, due, redo), strict=True):
             self._keep(stage, key, result, fingerprints[key])
-            self._note(stage.name, key)
+            self._note(stage.table, key)
         return due
 
     def _needed(self, targets: Keys, redo: bool) -> Iterator[tuple[Stage, datetime]]:
@@ -139,48 +142,43 @@ class Builder:
         wanted: dict[str, set[datetime]] = defaultdict(set)
         needed = []
         for stage in reversed(self.stages.values()):
-            asked, stored = set(targets.get(stage.name, ())), self.store[stage.name].records
+            asked, stored = set(targets.get(stage.table, ())), self.store[stage.table].records
             if stage.refresh is Refresh.WHEN_NEEDED and not redo:
                 asked -= stored.keys()
-            keys = sorted(asked | wanted[stage.name])
+            keys = sorted(asked | wanted[stage.table])
             keys = [
                 key for key in keys if (redo and key in asked) or not self._is_standing_record(stage, key)
             ]
             if stage.name == names.DOUBTS and keys:  # Each reads the one before.
-                keys = keys_in(self.keys[stage.name], Span(self._screened_until + TICK, keys[-1]))
+                keys = keys_in(
+                    self.keys[stage.table], Span(self._screened_until[stage.table] + TICK, keys[-1])
+                )
             needed.append((stage, keys))
             for key in keys:
                 # A record that only grows takes what is stored as it is, and so never waits for a training.
                 only_grows = stage.refresh is Refresh.GROWING and key in stored and not redo
-                for name, span in (stage.needs(key) | self._made_from(stage, key)).items():
+                for name, span in (stage.needs(key) | stage.made_from(key)).items():
                     read = keys_in(self.keys[name], span)
                     wanted[name].update(read - self.store[name].records.keys() if only_grows else read)
         return ((stage, key) for stage, keys in reversed(needed) for key in keys)
 
     def _is_standing_record(self, stage: Stage, key: datetime) -> bool:
-        record = self.store[stage.name].records.get(key)
+        record = self.store[stage.table].records.get(key)
         if isinstance(stage, GrowingStage) and record:
             return stage.is_full(key, record)
         if stage.refresh is not Refresh.ON_REQUEST or record is None:
             return False
         return record.facts["source_digest"] == self.calendar.source_digest(key, record.facts["source"])
 
-    def _made_from(self, stage: Stage, key: datetime) -> dict[str, Span]:
-        """The partitions whose content decides the result."""
-        reads = stage.needs(key)
-        if not stage.hindsight and (labels := reads.pop(names.LABELS, None)):
-            # Labels go on growing after the cutoff. What was known of them follows from these two.
-            reads |= {names.RAW: labels, names.OBSERVATIONS: Span(self.calendar.slot_for(labels.first), key)}
-        return reads
-
     def _fingerprint(self, stage: Stage, key: datetime) -> str:
         content = {
             name: "".join(self._digests(name, keys_in(self.keys[name], span)))
-            for name, span in self._made_from(stage, key).items()
+            for name, span in stage.made_from(key).items()
         }
         if not content.get(names.DOUBTS):  # So a partition from before quality control stays current.
             content.pop(names.DOUBTS, None)
-        labels = self.stages[names.LABELS].version if names.LABELS in stage.needs(key) else None
+        has_labels = any(table.endswith(names.LABELS) for table in stage.needs(key))
+        labels = ResidualLabels.version if has_labels else None
         return digest_values(
             stage.version, labels, stage.settings_used(key), content, self._primary_forecast(stage, key)
         )
@@ -197,14 +195,14 @@ class Builder:
         return {"source": source, "source_digest": self.calendar.source_digest(key, source)}
 
     def _is_current(self, stage: Stage, key: datetime, fingerprint: str) -> bool:
-        record = self.store[stage.name].records.get(key)
+        record = self.store[stage.table].records.get(key)
         if record is None or record.fingerprint != fingerprint or EXTENDED in record.facts:
             return False
         # A failure may have been passing, so each run that needs the partition tries it once more.
-        return "failure" not in record.facts or key in self.computed[stage.name]
+        return "failure" not in record.facts or key in self.computed[stage.table]
 
     def _is_whole(self, stage: Stage, key: datetime) -> bool:
-        return not stage.is_model or read_model(self.store[stage.name], key) is not None
+        return not stage.is_model or read_model(self.store[stage.table], key) is not None
 
     def _note(self, name: str, key: datetime) -> None:
         self.computed[name].add(key)
@@ -213,7 +211,7 @@ class Builder:
     def _compute_all(self, stage: Stage, keys: list[datetime], redo: bool) -> Iterator[Result]:
         """Only training gains from threads: it spends its time outside Python."""
         if isinstance(stage, GrowingStage) and not redo:
-            yield from (stage.extend(self._view(stage, key), self.store[stage.name]) for key in keys)
+            yield from (stage.extend(self._view(stage, key), self.store[stage.table]) for key in keys)
             return
         if len(keys) < 2 or (threads := self._threads(stage, keys[-1])) < 2:
             yield from (self._compute(stage, key) for key in keys)
@@ -236,15 +234,17 @@ class Builder:
         )
 
     def _view(self, stage: Stage, key: datetime) -> View:
-        declared = {name: keys_in(self.keys[name], span) for name, span in stage.needs(key).items()}
-        sifting = None if stage.hindsight or stage.judges else self.settings
-        return View(self.store, declared, key, stage.cutoff(key), sifting)
+        table, needs = stage.target.table, stage.own_needs(key)
+        declared = {name: keys_in(self.keys[table(name)], span) for name, span in needs.items()}
+        sifting = None if stage.hindsight or stage.judges else stage.settings
+        parts: dict[str, View] = {part.target.name: self._view(part, key) for part in stage.parts}
+        return View(self.store, declared, key, stage.cutoff(key), sifting, stage.target.name, parts)
 
     def _compute(self, stage: Stage, key: datetime) -> Result:
         return stage.compute(self._view(stage, key))
 
     def _keep(self, stage: Stage, key: datetime, result: Result, fingerprint: str) -> None:
-        stored = self.store[stage.name]
+        stored = self.store[stage.table]
         table = (
             write_model(stored, key, result.model or {}) if result.table is None else to_arrow(result.table)
         )

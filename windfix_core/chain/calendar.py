@@ -5,13 +5,14 @@ from collections import defaultdict
 from datetime import UTC, datetime, time, timedelta
 from functools import cached_property
 
-from windfix_core.intake.completeness import PRECEDENTS, Shape, shortfall
+from windfix_core.intake.completeness import GUSTS, PRECEDENTS, Shape, shortfall
 from windfix_core.intake.manifest import Manifest
 from windfix_core.messages import counted, listed
 from windfix_core.settings.model import Settings
 from windfix_core.store.names import CORRECTED, DOUBTS, RECEIVED
 from windfix_core.store.partitions import Record
 from windfix_core.store.root import Store
+from windfix_core.targets import target_kind
 from windfix_core.times import DAY, Span, parse_time, show_time
 from windfix_core.updates.timing import newest_due
 
@@ -24,13 +25,20 @@ def keys_in(keys: list[datetime], span: Span) -> list[datetime]:
 
 
 class Calendar:
-    def __init__(self, settings: Settings, store: Store | None) -> None:
-        """Without a store, it is the calendar of a project that has received nothing."""
+    def __init__(
+        self, project: Settings, store: Store | None, target: str = "speed", *, now: datetime | None = None
+    ) -> None:
+        """Without a store, it is the calendar of a project that has received nothing.
+
+        Each target has its own, as its readings may come later, and its models are trained at other times.
+        """
+        self.target = target_kind(target)(project)
+        settings = self.target.settings
 
         def records(name: str) -> dict[datetime, Record]:
             return store[name].records if store else {}
 
-        self.settings, self.cycle, self.now = settings, settings.issues, datetime.now(UTC)
+        self.settings, self.cycle, self.now = settings, settings.issues, now or datetime.now(UTC)
         self.last = min(self.now, self.cycle.end or self.now)
         """No partition is later than this."""
         self._store, self._records = store, records
@@ -58,8 +66,12 @@ class Calendar:
         self.relearning = self.find_relearning()
         """The issues at which all models are trained anew, as those before learned from a faulty sensor."""
 
+    def of_target(self, target: str) -> "Calendar":
+        is_own = target == self.target.name
+        return self if is_own else Calendar(self.target.project, self._store, target, now=self.now)
+
     def find_relearning(self) -> list[datetime]:
-        screenings, found = self._records(DOUBTS), list[datetime]()
+        screenings, found = self._records(self.target.table(DOUBTS)), list[datetime]()
         for issue in self.issues:
             if issue in screenings and (since := screenings[issue].facts.get("doubted_from")):
                 trained = max([self.settings.anchor(issue - TICK), *found[-1:]])
@@ -93,7 +105,7 @@ class Calendar:
     @property
     def lateness(self) -> timedelta:
         """How long after its issue time an issue is taken to be in."""
-        return max(-self.settings.observation_delay, timedelta(0))
+        return max(-self.target.project.observation_delay, timedelta(0))
 
     @cached_property
     def newest_update(self) -> datetime | None:
@@ -163,9 +175,10 @@ class Calendar:
         # Many models run further at some hours of the day than at others.
         by_clock: dict[time, list[Shape]] = defaultdict(list)
         shapes: list[Shape] = []
-        found = {}
+        found, has_gusts = {}, "gust" in self.target.project.targets
         for key in self.arrived:
             shape = self._received[key].facts["shapes"][self.settings.primary]
+            shape = {name: count for name, count in shape.items() if name != GUSTS or has_gusts}
             if lacks := shortfall(shape, (by_clock[key.time()] or shapes)[-PRECEDENTS:]):
                 found[key] = lacks
             by_clock[key.time()].append(shape)

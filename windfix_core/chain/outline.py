@@ -1,5 +1,7 @@
 """Which tables a project has, and what each is made from. It follows from what the stages read."""
 
+from dataclasses import replace
+
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stages import make_stages
 from windfix_core.settings.model import Settings
@@ -10,7 +12,11 @@ class Outline:
 
     def __init__(self, settings: Settings) -> None:
         stages = make_stages(Calendar(settings, None))
-        self.assets = {name: stage.asset for name, stage in stages.items() if stage.asset}
+        self.assets = {
+            name: replace(stage.asset, target=stage.target.name)
+            for name, stage in stages.items()
+            if stage.asset
+        }
         self._reads = {
             name: stage.needs(settings.issues.start).keys() & stages.keys() - {name}
             for name, stage in stages.items()

@@ -1,9 +1,11 @@
 """What a stage of the chain must say about itself."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import Enum, auto
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -40,6 +42,11 @@ class Result:
     facts: dict[str, Any] = field(default_factory=dict)
     """What planning must know of it without opening it."""
 
+    @property
+    def rows(self) -> pd.DataFrame:
+        assert self.table is not None
+        return self.table
+
 
 @dataclass(frozen=True)
 class Asset:
@@ -47,6 +54,7 @@ class Asset:
 
     step: str
     description: str
+    target: str = "speed"
 
 
 class Stage(ABC):
@@ -61,9 +69,16 @@ class Stage(ABC):
     judges = False
     """True for quality control, which must see what is doubted. Other stages do not, but in hindsight."""
     is_model = False
+    parts: Sequence["Stage"] = ()
+    """At most one for each target. They store nothing: it asks them itself, each with its own `view.of`."""
 
     def __init__(self, calendar: Calendar) -> None:
-        self.calendar, self.settings = calendar, calendar.settings
+        self.calendar, self.settings, self.target = calendar, calendar.settings, calendar.target
+
+    @property
+    def table(self) -> str:
+        """Its name among all targets' tables. Within a target, `name` serves."""
+        return self.target.table(self.name)
 
     def keys(self) -> list[datetime]:
         """Its partitions, in order."""
@@ -73,12 +88,31 @@ class Stage(ABC):
     def reads(self, key: datetime) -> dict[str, Span]:
         """The partitions that it needs. Build order, view and fingerprint follow from it."""
 
-    def needs(self, key: datetime) -> dict[str, Span]:
+    def own_needs(self, key: datetime) -> dict[str, Span]:
         """What it reads, and the doubts with which its view sifts that."""
         reads = self.reads(key)
         if self.hindsight or self.judges or not reads.keys() & SIFTED:
             return reads
         return reads | {names.DOUBTS: only(self.calendar.newest_issue(key) or key)}
+
+    def needs(self, key: datetime) -> dict[str, Span]:
+        """The same by table, with what its parts need."""
+        return self._with_parts(self.own_needs(key), [part.needs(key) for part in self.parts])
+
+    def made_from(self, key: datetime) -> dict[str, Span]:
+        """By table, the partitions whose content decides the result."""
+        reads = self.own_needs(key)
+        if not self.hindsight and (labels := reads.pop(names.LABELS, None)):
+            # Labels go on growing after the cutoff. What was known of them follows from these two.
+            reads |= {names.RAW: labels, names.OBSERVATIONS: Span(self.calendar.slot_for(labels.first), key)}
+        return self._with_parts(reads, [part.made_from(key) for part in self.parts])
+
+    def _with_parts(self, own: dict[str, Span], parts: list[dict[str, Span]]) -> dict[str, Span]:
+        spans = {self.target.table(name): span for name, span in own.items()}
+        for table, span in chain.from_iterable(part.items() for part in parts):
+            other = spans.get(table, span)
+            spans[table] = Span(min(span.first, other.first), max(span.last, other.last))
+        return spans
 
     def cutoff(self, key: datetime) -> datetime | None:
         """The time of the newest observation that it may see; None for any."""
@@ -87,6 +121,10 @@ class Stage(ABC):
     def settings_used(self, key: datetime) -> Any:
         """Whatever else decides the result."""
         return None
+
+    def settings_of_parts(self, key: datetime) -> Any:
+        used = [part.settings_used(key) for part in self.parts]
+        return used if len(used) > 1 else used[0]
 
     @abstractmethod
     def compute(self, view: View) -> Result: ...

@@ -25,6 +25,7 @@ from windfix_core.store import names
 from windfix_core.store.models import model_folder, read_model
 from windfix_core.store.partitions import Partitions
 from windfix_core.store.root import Store
+from windfix_core.targets.target import Target
 from windfix_core.times import to_key
 
 # Tables whose rows tell of an observation, and the column that says when it was taken.
@@ -60,9 +61,15 @@ class View:
         issue_time: datetime,
         cutoff: datetime | None,
         sifting: Settings | None = None,
+        target: str = "speed",
+        parts: Mapping[str, "View"] | None = None,
     ) -> None:
-        self._store, self._declared = store, declared
+        self._store, self._declared, self._target, self._parts = store, declared, target, parts or {}
         self.issue_time, self._cutoff, self._sifting = issue_time, cutoff, sifting
+
+    def of(self, target: Target) -> "View":
+        """That of the stage's part for a target."""
+        return self._parts[target.name]
 
     def keys(self, name: str) -> list[datetime]:
         # Received observations are filed by day, not by issue: the cutoff alone limits them.
@@ -71,7 +78,7 @@ class View:
         return [key for key in self._declared[name] if key <= self.issue_time]
 
     def rows(self, name: str) -> int:
-        return sum(self._store[name].records[key].rows for key in self.keys(name))
+        return sum(self._table(name).records[key].rows for key in self.keys(name))
 
     def read(
         self,
@@ -100,7 +107,7 @@ class View:
     def doubts(self) -> list[Doubt]:
         """Those of the newest screening in view."""
         keys = self.keys(names.DOUBTS)
-        return from_table(self._store[names.DOUBTS].read(keys[-1])) if keys else []
+        return from_table(self._table(names.DOUBTS).read(keys[-1])) if keys else []
 
     def _read(
         self, name: str, issue: datetime | None, columns: list[str] | None, share: float, seed: int
@@ -115,8 +122,8 @@ class View:
             and not columns
             and (self._cutoff is None or name not in _OBSERVED_AT)
         ):
-            return self._store[name].frame(keys[0])
-        parts = [_sample(self._store[name].read(key), key, chance, seed) for key in keys]
+            return self._table(name).frame(keys[0])
+        parts = [_sample(self._table(name).read(key), key, chance, seed) for key in keys]
         parts = [part.select(columns) for part in parts] if columns else parts
         if not parts:
             return _EMPTY.get(name, pa.schema([])).empty_table().to_pandas()
@@ -136,7 +143,7 @@ class View:
 
     def values(self, name: str, column: str) -> list[Any]:
         """A column of a small table that tells of no observation."""
-        return [value for key in self.keys(name) for value in self._store[name].read(key)[column].to_pylist()]
+        return [value for key in self.keys(name) for value in self._table(name).read(key)[column].to_pylist()]
 
     def notes(self, name: str, key: datetime) -> dict[str, Any]:
         return self._holding(name, key).notes(key)
@@ -150,10 +157,13 @@ class View:
     def model_files(self, name: str, anchor: datetime) -> dict[str, bytes]:
         return read_model(self._holding(name, anchor), anchor) or {}
 
+    def _table(self, name: str) -> Partitions:
+        return self._store[names.of_target(self._target, name)]
+
     def _holding(self, name: str, key: datetime) -> Partitions:
         if key not in self.keys(name):
             raise KeyError(f"{name} at {to_key(key)} is out of view")
-        return self._store[name]
+        return self._table(name)
 
 
 def _sample(table: pa.Table, key: datetime, share: float, seed: int) -> pa.Table:

@@ -29,6 +29,7 @@ NOT_FEATURES = {*CASE, "raw_speed", "direction", KNOWN_RESIDUAL, *_LABELS}
 _FLOW = "flow_"
 # How many of a source's issues may stand in for each other.
 _STAND_INS = 3
+_SMALL_NETWORK = 16
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,17 @@ def history_steps(features: list[str]) -> list[list[int]]:
 
 
 def build_inputs(
-    forecasts: pd.DataFrame, observations: pd.DataFrame, issue_time: datetime, settings: Settings
+    forecasts: pd.DataFrame,
+    observations: pd.DataFrame,
+    issue_time: datetime,
+    settings: Settings,
+    *,
+    of_all: bool = False,
 ) -> Inputs:
-    """The inputs of one issue, from the forecasts and observations that it may know."""
+    """The inputs of one issue, from the forecasts and observations that it may know.
+
+    With `of_all`, each station of a small network sees each other one's forecast.
+    """
     issue, step = int(issue_time.timestamp()), int(settings.issues.step.total_seconds())
     source, names = pd.factorize(forecasts["source"], sort=True)
     own = (source == names.get_loc(settings.primary)) & (seconds(forecasts["issue_time"]) == issue)
@@ -95,6 +104,8 @@ def build_inputs(
     for column in settings.predictors:
         features |= _predictors(column, forecasts, sources, times)
     features |= _past_and_neighbours(stitched, flow, primary.grid(), observed, stations, issue_time, settings)
+    if of_all and 1 < len(stations) <= _SMALL_NETWORK:
+        features |= {f"at:{name}": row - speed for name, row in zip(stations, speed, strict=True)}
     if SPREAD in forecasts:
         features |= _ensembles(forecasts[SPREAD].to_numpy(float), sources, settings.primary, times, features)
     features |= {"warmup": 1.0 * is_warmup, "masked": 1.0 * np.isnan(speed)}

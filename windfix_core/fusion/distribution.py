@@ -1,4 +1,4 @@
-"""The distribution round a forecast speed: its deciles, and the chance of reaching a limit."""
+"""The distribution round a forecast speed: its quantiles, and the chance of reaching a limit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +9,24 @@ from numpy.typing import NDArray
 
 from windfix_core.arrays import Floats
 
-LEVELS = np.arange(1, 10) / 10
-DECILES = [f"q{level * 100:.0f}" for level in LEVELS]
+
+def quantile_levels(count: int) -> dict[str, float]:
+    """Evenly spaced, by their columns' names.
+
+    >>> quantile_levels(3), list(quantile_levels(2))
+    ({'q25': 0.25, 'q50': 0.5, 'q75': 0.75}, ['q33.3', 'q66.7'])
+    """
+    levels = [number / (count + 1) for number in range(1, count + 1)]
+    return {f"q{round(100 * level, 1):g}": level for level in levels}
+
+
+def with_deciles(count: int) -> dict[str, float]:
+    """The quantiles that are stored. The board, the scores and the updates go by the deciles."""
+    levels = quantile_levels(count) | quantile_levels(9)
+    return dict(sorted(levels.items(), key=lambda item: item[1]))
+
+
+DECILES, LEVELS = list(quantile_levels(9)), np.arange(1, 10) / 10
 # A shape is the error, in units of the row's scale, at each of these levels.
 _TAIL = np.array([0.001, 0.005, 0.01, 0.025])
 SHAPE_LEVELS = np.concatenate([_TAIL, np.arange(1, 20) / 20, 1 - _TAIL[::-1]])
@@ -37,18 +53,20 @@ def warning_column(limit: float) -> str:
 class Distribution:
     """
     >>> errors = Distribution(np.array([1.0, 10.0]), scale=np.array([2.0, 2.0]), shape=NORMAL)
-    >>> errors.deciles()[:, [0, 4, 8]].round(2).tolist(), errors.reaches(12).round(2).tolist()
+    >>> errors.quantiles([0.1, 0.5, 0.9]).round(2).tolist(), errors.reaches(12).round(2).tolist()
     ([[0.0, 1.0, 3.56], [7.44, 10.0, 12.56]], [0.0, 0.16])
     """
 
     speed: Floats
     scale: Floats
     shape: Floats
-    """Rising, at `SHAPE_LEVELS`."""
+    """Rising, at `SHAPE_LEVELS`. Under a `top`, each row has its own."""
+    top: float | None = None
 
-    def deciles(self) -> Floats:
-        errors = self.scale[:, None] * np.interp(LEVELS, SHAPE_LEVELS, self.shape)
-        return (self.speed[:, None] + errors).clip(min=0)
+    def quantiles(self, levels: Sequence[float]) -> Floats:
+        """A column for each level."""
+        errors = self.scale[:, None] * (self.shape @ shares_of(np.array(levels), SHAPE_LEVELS).T)
+        return (self.speed[:, None] + errors).clip(0, self.top)
 
     def reaches(self, limit: float) -> Floats:
         """Between the shape's points and beyond its ends, the tails fall off as a normal's do."""
@@ -56,6 +74,16 @@ class Distribution:
         beyond = needed - needed.clip(self.shape[0], self.shape[-1])
         score = np.interp(needed, self.shape, NORMAL) + beyond * np.ptp(NORMAL) / np.ptp(self.shape)
         return np.interp(score, _FAR, _CHANCE_ABOVE)
+
+
+def shares_of(values: Floats, knots: Floats) -> Floats:
+    """For each value, each knot's share in a linear interpolation.
+
+    >>> shares_of(np.array([1.0, 9.0]), np.array([0.0, 4.0, 8.0])).tolist()
+    [[0.75, 0.25, 0.0], [0.0, 0.0, 1.0]]
+    """
+    place = np.interp(values, knots, np.arange(len(knots)))
+    return (1 - np.abs(place[:, None] - np.arange(len(knots)))).clip(min=0)
 
 
 def learn_shape(errors: Floats, weights: Floats, *, trust: float) -> Floats:

@@ -11,8 +11,8 @@ from windfix_core.arrays import Floats, weighted_mean
 from windfix_core.tables import CASE
 from windfix_core.times import HOUR
 
-GUARDED, DOUBTED_ISSUE = "guarded", "doubted_issue"
-METHODS = ["fused", "fewer_members", "running_bias", "raw", GUARDED, DOUBTED_ISSUE]
+GUARDED, DOUBTED_ISSUE, NETWORK = "guarded", "doubted_issue", "network"
+METHODS = ["fused", "fewer_members", "running_bias", "raw", GUARDED, DOUBTED_ISSUE, NETWORK]
 """The ladder's rungs come first. NetCDF exports number them in this order."""
 UPDATED, ISSUED = "updated", "issued"
 UPDATE_METHODS = [UPDATED, ISSUED, DOUBTED_ISSUE]

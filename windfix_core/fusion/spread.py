@@ -3,7 +3,7 @@
 Its rows carry the members' fused forecast as `first_stage`, and their standard deviation as `disagreement`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Any, ClassVar, Self
 
@@ -29,7 +29,7 @@ _PENALTY, _STEPS = 20.0, 2
 _REACH = 1.5
 _MIN_SCALE = 0.05
 # This many independent cases count as much as the normal shape that is assumed at first.
-_SHAPE_PRIOR = 30
+_SHAPE_PRIOR, _OWN_SHAPE_PRIOR = 30, 5
 # The overall width forgets this many times sooner than the rest, to keep up with the seasons.
 _HASTE = 12
 # The errors may have risen this many days ago.
@@ -37,6 +37,8 @@ _RISEN_SINCE = 8, 16, 24
 # Recent errors are of short leads. Longer ones are wider by this share for each day.
 _GROWTH = 0.1
 _WIDEST_ROUNDING = 1.0
+# Under an upper bound, errors lean away from the nearer end. They get a shape at each of these shares of it.
+_SHAPE_KNOTS = np.array([0, 0.04, 0.12, 0.25, 0.42, 0.6, 0.75, 0.88, 1])
 
 
 class Spread(BaseModel):
@@ -47,6 +49,10 @@ class Spread(BaseModel):
     """The logarithm of each row's scale, over `usual_scale`."""
     usual_scale: float = 1.0
     shape: list[float] = NORMAL.tolist()
+    top: float | None = None
+    """The target's upper bound."""
+    shapes: list[list[float]] = []
+    """Under that, the shape at each of `_SHAPE_KNOTS`."""
     edges: dict[float, float] = {}
     """For each limit, the true speed from which an observation reaches it: 11.5 for 12 in whole numbers."""
     triggers: dict[float, float] = {}
@@ -57,15 +63,15 @@ class Spread(BaseModel):
         examples = examples[examples.residual.notna()]
         if examples.empty:
             raise TooFewLabels("no error is known yet")
-        plain = cls.for_limits(settings.limits, examples.observed.to_numpy())
+        plain = cls.untrained(settings, examples.observed.to_numpy())
         plain.raw_error, plain.guard = float(np.sqrt(np.mean(examples.residual**2))), Guard.learn(examples)
         return plain.with_scales(
             _situation(examples).assign(residual=examples.observed - examples.first_stage)
         )
 
     @classmethod
-    def for_limits(cls, limits: list[float], observed: Floats) -> Self:
-        return cls(edges={limit: _edge(limit, observed) for limit in limits})
+    def untrained(cls, settings: SpreadSettings, observed: Floats) -> Self:
+        return cls(top=settings.top, edges={limit: _edge(limit, observed) for limit in settings.limits})
 
     def with_scales(self, rows: pd.DataFrame) -> Self:
         """Learned from rows that hold a situation, with its forecast `speed` and the `residual` of that."""
@@ -91,7 +97,17 @@ class Spread(BaseModel):
             for limit, edge in self.edges.items()
         }
         learned = {"scales": scales, "usual_scale": usual, "shape": shape.tolist(), "triggers": triggers}
+        if self.top:
+            nearness = distribution.shares_of(past.speed, self.top * _SHAPE_KNOTS).T
+            in_cases = weights / rows_in_spell(rows)
+            learned["shapes"] = [_own_shape(scaled, near * in_cases, shape).tolist() for near in nearness]
         return self.model_copy(update=learned)
+
+    def around(self, speed: Floats, scale: Floats) -> Distribution:
+        shape = np.array(self.shape)
+        if self.top and self.shapes:
+            shape = distribution.shares_of(speed, self.top * _SHAPE_KNOTS) @ self.shapes
+        return Distribution(speed, scale, shape, self.top)
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
         return self.scale_in(_situation(inputs))
@@ -103,32 +119,29 @@ class Spread(BaseModel):
         scale = self.usual_scale * np.exp(self.scales.predict(rows)[:, 0].clip(-_REACH, _REACH))
         return np.where(self.scales.knows(rows) & rows["speed"].notna(), scale, np.nan)
 
-    def columns(
-        self,
-        inputs: pd.DataFrame,
-        speed: Floats,
-        triggers: Mapping[float, float | None],
-        *,
-        widening: float = 1,
-    ) -> dict[str, Any]:
-        """The export's deciles and warnings round `speed`. A trigger of None is learned."""
-        learned = Distribution(speed, widening * self.predict(inputs), np.array(self.shape))
+    def choices(self, inputs: pd.DataFrame, speed: Floats, *, widening: float = 1) -> list[Distribution]:
+        """The learned distribution, and a plainer one for the rows at which that has no scale."""
         error = inputs["recent_error"].fillna(np.nan if self.raw_error is None else self.raw_error)
         scale = error.to_numpy(float).clip(min=_MIN_SCALE) * (1 + _GROWTH * inputs["lead_days"].to_numpy())
-        fallback, is_learned = Distribution(speed, scale, NORMAL), np.isfinite(learned.scale)
-        deciles = np.where(is_learned[:, None], learned.deciles(), fallback.deciles())
-        columns: dict[str, Any] = dict(zip(distribution.DECILES, deciles.T, strict=True))
-        edges = {limit: self.edges.get(limit, limit) for limit in triggers}
-        chances = {
-            limit: np.where(is_learned, learned.reaches(edge), fallback.reaches(edge))
-            for limit, edge in edges.items()
-        }
-        return columns | self.warnings(chances, speed, triggers)
+        learned = self.around(speed, widening * self.predict(inputs))
+        return [learned, Distribution(speed, scale, NORMAL, self.top)]
 
-    def warnings(
+    def columns(
+        self, choices: Sequence[Distribution], triggers: Mapping[float, float | None], *, quantiles: int
+    ) -> dict[str, Any]:
+        """The export's quantiles and warnings, from each row's first choice that has a scale."""
+        levels, has_scale = distribution.with_deciles(quantiles), [np.isfinite(c.scale) for c in choices]
+        values = np.select(has_scale, [each.quantiles(list(levels.values())).T for each in choices], np.nan)
+        chances = {
+            limit: np.select(has_scale, [c.reaches(self.edges.get(limit, limit)) for c in choices], np.nan)
+            for limit in triggers
+        }
+        return dict(zip(levels, values, strict=True)) | self._warnings(chances, choices[0].speed, triggers)
+
+    def _warnings(
         self, chances: Mapping[float, Floats], speed: Floats, triggers: Mapping[float, float | None]
     ) -> dict[str, Any]:
-        """The export's probability and warning for each limit."""
+        """The export's probability and warning for each limit. A trigger of None is learned."""
         chances, columns, warned = {limit: chances[limit].round(4) for limit in sorted(chances)}, {}, []
         for limit, chance in chances.items():
             # Before any error is known there is no probability, and the speed itself must serve.
@@ -166,6 +179,15 @@ class Spread(BaseModel):
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:
         return cls.model_validate_json(files["spread.json"])
+
+
+def _own_shape(errors: Floats, cases: Floats, usual: Floats) -> Floats:
+    """The errors' quantiles, moved towards the usual ones while they are of few cases."""
+    if not cases.any():
+        return usual
+    own = np.quantile(errors, distribution.SHAPE_LEVELS, weights=cases, method="inverted_cdf")
+    trust = cases.sum() / (cases.sum() + _OWN_SHAPE_PRIOR)
+    return trust * own + (1 - trust) * usual
 
 
 def _level(sizes: Floats, weights: Floats, times: Seconds) -> float:

@@ -11,6 +11,7 @@ from windfix_core.tables import MEMBER_COUNT, SPREAD
 Shape = Mapping[str, int]
 # One short issue among these does not lower the bar, and a lasting change does after two.
 PRECEDENTS = 3
+GUSTS = "gusts"
 
 
 def shape_of(issue: pa.Table) -> Shape:
@@ -23,6 +24,8 @@ def shape_of(issue: pa.Table) -> Shape:
         shape |= {"members": int(most), "members' values": int(pc.sum(issue[MEMBER_COUNT]).as_py())}
     elif SPREAD in issue.column_names and (spreads := pc.count(issue[SPREAD]).as_py()):
         shape["spreads"] = spreads
+    if "gust" in issue.column_names:
+        shape[GUSTS] = pc.count(issue["gust"]).as_py()
     return shape
 
 

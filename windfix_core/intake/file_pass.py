@@ -21,10 +21,11 @@ from windfix_core.readers.formats import finish, read_file
 from windfix_core.readers.grid.fields import USUAL_LEVEL, Fields, belong_together
 from windfix_core.readers.grid.joining import join_fields
 from windfix_core.readers.grid.statistics import NAMED
-from windfix_core.readers.reading import NoWind, OtherName, Reading, option
+from windfix_core.readers.reading import NoWind, OtherName, Reading, Wanted, option
 from windfix_core.settings.feed import Feed
 from windfix_core.settings.model import Station
 from windfix_core.store.digests import digest_values
+from windfix_core.tables import TARGETS
 
 
 class StillBeingWritten(WindfixError):
@@ -41,7 +42,7 @@ class FilePass:
     source: str
     """For files that name none."""
     stations: Mapping[str, Station] = field(default_factory=dict)
-    predictors: Sequence[str] = ()
+    wanted: Wanted = field(default_factory=Wanted)
     is_lenient: bool = False
     """Whether a file's few bad rows are left out, as in a running project."""
     spellings: Mapping[str, str] = field(default_factory=dict)
@@ -97,12 +98,17 @@ class FilePass:
             )
 
     def _options_digest(self, feed: Feed) -> str | None:
-        return digest_values(feed.options(), self.predictors) if feed.options() or self.predictors else None
+        wanted = self.wanted
+        predictors = wanted.predictors if self.kind == "forecasts" else []
+        others = [name for name in wanted.targets if name != "speed"]
+        if others:
+            return digest_values(feed.options(), predictors, wanted.targets, wanted.power_unit)
+        return digest_values(feed.options(), predictors) if feed.options() or predictors else None
 
     def _reading(self, file: ListedFile, feed: Feed) -> Reading:
         feed = feed.model_copy(update={"source": feed.source or self.source})
         return Reading(
-            file.path, self.kind, feed, self.stations, self.predictors, self.is_lenient, self.spellings
+            file.path, self.kind, feed, self.stations, self.wanted, self.is_lenient, self.spellings
         )
 
     def _read(self, file: ListedFile) -> Fields | None:
@@ -208,10 +214,11 @@ class FilePass:
 
 
 def read_all(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str, Any]) -> FilePass:
-    """Read files outside a project. `values` are its "stations" and "predictors", if any."""
+    """Read files outside a project. `values` are those of its settings that say what to read."""
     stations = {name: Station(**about) for name, about in values.get("stations", {}).items()}
-    predictors = values.get("predictors", ()) if kind == "forecasts" else ()
-    found = FilePass(kind, feeds, FileList(Path.cwd()), source, stations, predictors).read({})
+    targets = [name for name in TARGETS if name in values.get("targets", ["speed"])]
+    wanted = Wanted(values.get("predictors", ()), targets, values.get("power", {}).get("unit"))
+    found = FilePass(kind, feeds, FileList(Path.cwd()), source, stations, wanted).read({})
     found.require_rows()
     return found
 

@@ -52,6 +52,15 @@ class Manifest:
         stored = self._store[RECEIVED[kind]]
         return sorted({name for key in stored.records for name in stored.read(key)["station"].to_pylist()})
 
+    def measuring(self, target: str) -> set[str]:
+        """The stations at which a target has ever been observed."""
+        if "measuring" in self._content:
+            return set(self._content["measuring"].get(target, ()))
+        return set(self.stations("observations") if target == "speed" else ())
+
+    def power_unit(self) -> str | None:
+        return self._content.get("power_unit")
+
     def station_spellings(self) -> list[str]:
         """The stored ids. Of two spellings of one id, that with most of a history comes first."""
         forecast, observed = (self.stations(kind) for kind in RECEIVED)

@@ -6,6 +6,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from windfix_core.errors import WindfixError
 from windfix_core.intake import storing
 from windfix_core.intake.file_list import FileList, problems_in
 from windfix_core.intake.file_pass import FilePass
@@ -13,9 +14,11 @@ from windfix_core.intake.manifest import Manifest
 from windfix_core.intake.survey import choose_primary, match_stations, require_match
 from windfix_core.messages import listed
 from windfix_core.readers.cells.ids import spellings_of
+from windfix_core.readers.reading import Wanted
 from windfix_core.settings.model import Settings
 from windfix_core.store.names import MEMBERS, RECEIVED
 from windfix_core.store.root import Store
+from windfix_core.tables import TARGETS
 
 
 class NewFiles:
@@ -27,6 +30,7 @@ class NewFiles:
         self._settings, self._store = settings, store
         self._file_list = partial(FileList, folder, skip, settle)
         self._manifest = Manifest(store)
+        self._require_same_unit()
         self._known_problems = set(self._manifest.problems())
         self._spellings = spellings_of([*self._manifest.station_spellings(), *settings.stations])
         self._passes = {kind: self._read(kind, self._manifest.files(kind)) for kind in RECEIVED}
@@ -54,19 +58,35 @@ class NewFiles:
             self.remarks += storing.withdraw(self._store, found.withdrawn, found.rows)
             self.remarks += storing.merge(self._store, found.rows)
         # Last, so that a run killed before this reads the files again.
-        self._manifest.write(
-            {
-                kind: {"files": found.file_list.entries, "stations": self._stations[kind]}
-                for kind, found in self._passes.items()
-            }
-        )
+        content = {
+            kind: {"files": found.file_list.entries, "stations": self._stations[kind]}
+            for kind, found in self._passes.items()
+        }
+        self._manifest.write(content | self._of_other_targets())
         self._store.save_indexes()
+
+    def _of_other_targets(self) -> dict[str, Any]:
+        """For the manifest, once anything but the mean wind has been observed."""
+        found = self._passes["observations"]
+        new, gone = found.rows.stations, found.withdrawn.stations
+        stations = {name: sorted(self._manifest.measuring(name) - gone[name] | new[name]) for name in TARGETS}
+        if not any(stations[name] for name in TARGETS[1:]):
+            return {}
+        return {"measuring": stations, "power_unit": self._settings.power.unit if stations["power"] else None}
+
+    def _require_same_unit(self) -> None:
+        stored, unit = self._manifest.power_unit(), self._settings.power.unit
+        if stored and stored != unit:
+            raise WindfixError(
+                f"The stored readings and forecasts of power are in {stored}, so power.unit cannot change.\n"
+                f'Set it to "{stored}" again. Files that state another unit are converted.'
+            )
 
     def _read(self, kind: str, seen: dict[str, Any]) -> FilePass:
         settings, stored = self._settings, self._store[RECEIVED[kind]]
-        predictors = settings.predictors if kind == "forecasts" else []
+        wanted = Wanted(settings.predictors, settings.targets, settings.power.unit, is_project=True)
         found = FilePass(
-            kind, getattr(settings, kind), self._file_list(), settings.primary, settings.stations, predictors
+            kind, getattr(settings, kind), self._file_list(), settings.primary, settings.stations, wanted
         )
         forecasts = self._store[RECEIVED["forecasts"]]
         found.is_lenient = bool(forecasts.records or forecasts.lost)
@@ -93,7 +113,7 @@ class NewFiles:
         if not (stored.records or stored.lost):
             require_match(forecast, observed)
         if self._stations != known:
-            self.remarks += match_stations(forecast, observed)
+            self.remarks += match_stations(forecast, observed, network=self._settings.network.enabled)
         about = self._settings.stations
         named = {*about, *(name for station in about.values() for name in station.neighbours or [])}
         for stretch in [*self._settings.leave_out, *self._settings.believe]:

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windfix_core.messages import counted
-from windfix_core.tables import KEYS, MEMBER, SCHEMAS, TEXT
+from windfix_core.tables import KEYS, MEASURED, MEMBER, SCHEMAS, TEXT
 from windfix_core.times import show_time
 
 RULE = "the last row of the newest file wins"
@@ -37,6 +37,22 @@ def keys_for(columns: Collection[str], kind: str) -> list[str]:
     return KEYS[kind] + [MEMBER] * (MEMBER in columns)
 
 
+def with_other_files(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Each reading, with what it lacks from others of its station and time, as from a file of power."""
+    if kind == "forecasts" or len(rows.columns) == len(SCHEMAS[kind]):
+        return rows
+    same = rows.groupby(KEYS[kind]).ngroup()
+    # A direction must not pass from one speed to another, so a blank one is marked.
+    marked = rows.assign(direction=rows.direction.mask(rows.speed.notna() & rows.direction.isna(), -1))
+    filled = marked.groupby(same).ffill().groupby(same).bfill()
+    return filled.assign(direction=filled.direction.where(filled.direction >= 0))
+
+
+def measured_in(columns: Collection[str], kind: str) -> list[str]:
+    """The columns that a row stands for. A forecast's others only go with its speed."""
+    return [name for name in MEASURED if name in columns] if kind == "observations" else ["speed"]
+
+
 def describe_row(row: Any, kind: str) -> str:
     if kind == "observations":
         return f"station {row.station} at {show_time(row.time)}"
@@ -49,7 +65,7 @@ class PendingRows:
     def __init__(self, kind: str) -> None:
         self.kind = kind
         self.stations: dict[str, set[str]] = defaultdict(set)
-        """For each source; observations have the source ""."""
+        """For each source of forecasts, or for each thing that is observed."""
         self.issues: dict[str, set[datetime]] = defaultdict(set)
         self.columns: set[str] = set()
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
@@ -67,9 +83,12 @@ class PendingRows:
             rows = typed(table, self.kind)
             for key, numbers in table.groupby(partition_keys(table, self.kind)).indices.items():
                 places.append((key.to_pydatetime(), self._put(rows.take(numbers))))
-            sources = table.source if "source" in table else pd.Series("", table.index)
-            stations += table.station.groupby(sources).unique().items()
-            issues += table.issue_time.groupby(sources).unique().items() if "source" in table else []
+            if "source" in table:
+                stations += table.station.groupby(table.source).unique().items()
+                issues += table.issue_time.groupby(table.source).unique().items()
+            else:
+                known = table.filter(MEASURED).notna()
+                stations += [(name, table.station[rows].unique()) for name, rows in known.items()]
             columns.update(table.columns)
         for key, place in places:
             self._places[key].append(place)
@@ -116,10 +135,11 @@ class PendingRows:
         if not pc.any(reduce(pc.and_, (pc.equal(rows[name][1:], rows[name][:-1]) for name in keys))).as_py():
             return rows
         distinct = rows.to_pandas().drop_duplicates(keep="last")
+        self._exact += rows.num_rows - len(distinct)
+        distinct = with_other_files(distinct, self.kind).drop_duplicates(keep="last")
         beaten = distinct.duplicated(keys, keep="last")
         if beaten.any() and not self._conflicts:
             self._first_conflict = describe_row(distinct[beaten].iloc[0], self.kind)
-        self._exact += rows.num_rows - len(distinct)
         self._conflicts += int(beaten.sum())
         return typed(distinct[~beaten], self.kind)
 

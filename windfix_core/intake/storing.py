@@ -4,6 +4,7 @@ It depends on no setting, and rows are only added, revised, or withdrawn as misr
 delete their files, and everything else in the store can be made again from it.
 """
 
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
@@ -15,15 +16,22 @@ from numpy.typing import NDArray
 
 from windfix_core.intake import ensembles
 from windfix_core.intake.completeness import shape_of
-from windfix_core.intake.pending_rows import PendingRows, describe_row, keys_for, partition_keys, typed
+from windfix_core.intake.pending_rows import (
+    PendingRows,
+    describe_row,
+    keys_for,
+    measured_in,
+    partition_keys,
+    typed,
+    with_other_files,
+)
 from windfix_core.messages import counted
 from windfix_core.store import names
 from windfix_core.store.digests import digest_table
 from windfix_core.store.partitions import Partitions
 from windfix_core.store.root import Store
-from windfix_core.tables import ALIGNED, FORECASTS, KEYS, MEMBER, MEMBER_COUNT, SCHEMAS
+from windfix_core.tables import ALIGNED, FORECASTS, KEYS, MEASURED, MEMBER, MEMBER_COUNT, SCHEMAS, TARGETS
 
-_COPIES = {"forecasts": names.RAW, "observations": names.OBSERVATIONS}
 _NO_ROWS = pd.DataFrame()
 
 
@@ -50,7 +58,7 @@ def merge(store: Store, pending: PendingRows) -> list[str]:
 def withdraw(store: Store, wrong: PendingRows, right: PendingRows) -> list[str]:
     """Take out what files gave under their old reader options, unless they still give a row there."""
     kind, count = wrong.kind, 0
-    stored, keys = store[names.RECEIVED[kind]], KEYS[kind]
+    stored = store[names.RECEIVED[kind]]
     for key, rows in wrong.partitions():
         if key not in stored.records:
             continue
@@ -59,17 +67,30 @@ def withdraw(store: Store, wrong: PendingRows, right: PendingRows) -> list[str]:
             rows = ensembles.with_means(rows, store[names.MEMBERS].read(key))
             _withdraw_members(store[names.MEMBERS], key, members, right)
         table = stored.read(key).to_pandas()
-        gone = _among(table, rows, [*keys, "speed"]) & ~_among(table, right.partition(key), keys)
-        if not gone.any():
+        left, gone = _without(table, rows, right.partition(key), kind)
+        if not gone:
             continue
-        count += gone.sum()
-        if gone.all():
-            for name in [names.VERIFICATION, names.CORRECTED] * (kind == "forecasts") + [stored.name]:
+        count += gone
+        if left.empty:
+            issued = [*(names.of_target(each, names.VERIFICATION) for each in TARGETS), names.CORRECTED]
+            for name in issued * (kind == "forecasts") + [stored.name]:
                 store[name].set_aside(key, "withdrawn")
         else:
             stored.keep_copy(key, "withdrawn")
-            _write(stored, key, _without_blank_predictors(typed(table[~gone], kind), kind), kind)
+            _write(stored, key, _without_blank_predictors(typed(left, kind), kind), kind)
     return [f"{kind}: withdrew {counted(count, 'value')} read with the earlier options"] * bool(count)
+
+
+def _without(table: pd.DataFrame, wrong: pa.Table, right: pa.Table, kind: str) -> tuple[pd.DataFrame, int]:
+    """The rows that are left, and how many values are gone. What another file gave for a time stays."""
+    left, count = table.copy(), 0
+    for name in measured_in(set(wrong.column_names) & set(table.columns), kind):
+        gone = _among(table, wrong, [*KEYS[kind], name]) & table[name].notna().to_numpy()
+        if name in right.column_names:
+            gone &= ~_among(table, right.filter(right[name].is_valid()), KEYS[kind])
+        left.loc[gone, [name, *["direction"] * (name == "speed")]] = np.nan
+        count += int(gone.sum())
+    return left.dropna(subset=measured_in(left.columns, kind), how="all"), count
 
 
 def _withdraw_members(stored: Partitions, key: datetime, wrong: pa.Table, right: PendingRows) -> None:
@@ -97,13 +118,10 @@ def restore_members(store: Store, from_files: PendingRows) -> list[str]:
 def restore(store: Store, from_files: PendingRows) -> list[str]:
     """Make lost partitions again from the input files and the first asset, which holds the same rows."""
     kind = from_files.kind
-    stored, copies = store[names.RECEIVED[kind]], store[_COPIES[kind]]
+    stored = store[names.RECEIVED[kind]]
     lost, remarks, found = sorted(stored.lost), [], PendingRows(kind)
     found.add(from_files.partition(key).to_pandas() for key in lost)
-    for key in copies.records:
-        table = copies.read(key).to_pandas()
-        if "quality" in table:
-            table = table[table.quality != ALIGNED].drop(columns="quality")
+    for table in _copies(store, kind):
         found.add([table[partition_keys(table, kind).isin(lost)]])
     merge(store, found)
     for key in lost:
@@ -115,6 +133,18 @@ def restore(store: Store, from_files: PendingRows) -> list[str]:
         else:
             remarks.append(f"{stored.file(key)} was damaged, and was made again")
     return remarks
+
+
+def _copies(store: Store, kind: str) -> Iterator[pd.DataFrame]:
+    if kind == "forecasts":
+        yield from (store[names.RAW].read(key).to_pandas() for key in store[names.RAW].records)
+        return
+    for target in TARGETS:
+        copies = store[names.of_target(target, names.OBSERVATIONS)]
+        for key in copies.records:
+            table = copies.read(key).to_pandas()
+            table = table[table.quality != ALIGNED].filter([*SCHEMAS[kind].names, *MEASURED[1:]])
+            yield table if target == "speed" else table.assign(speed=np.nan)
 
 
 def _among(table: pd.DataFrame, others: pa.Table, columns: list[str]) -> NDArray[np.bool_]:
@@ -151,7 +181,8 @@ def _overlay(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> tu
     """The stored rows with new ones laid over them, and the stored rows whose wind this replaces."""
     both = pa.concat_tables([stored.read(key), rows], promote_options="default").to_pandas()
     keys = keys_for(both.columns, kind)
-    both = both.drop_duplicates([*keys, "speed", "direction"], keep="last")
+    compared = [*keys, "direction", *measured_in(both.columns, kind)]
+    both = with_other_files(both, kind).drop_duplicates(compared, keep="last")
     replaced = both.duplicated(keys, keep="last")
     merged = typed(both[~replaced].sort_values(keys), kind)
     return _without_blank_predictors(merged, kind), both[replaced]

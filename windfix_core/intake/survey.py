@@ -36,11 +36,12 @@ def require_match(forecast: Set[str], observed: Set[str]) -> None:
         )
 
 
-def match_stations(forecast: Set[str], observed: Set[str]) -> list[str]:
+def match_stations(forecast: Set[str], observed: Set[str], *, network: bool) -> list[str]:
     """Remarks on the stations that only one table has."""
     remarks = []
     if alone := sorted(forecast - observed):
-        remarks.append(f"no observations for {counted(len(alone), 'station')}, left raw: {listed(alone)}")
+        fate = "left raw until the other stations are shown to help" if network else "left raw"
+        remarks.append(f"no observations for {counted(len(alone), 'station')}, {fate}: {listed(alone)}")
     if alone := sorted(observed - forecast):
         remarks.append(f"no forecasts for {counted(len(alone), 'observed station')}: {listed(alone)}")
     return remarks

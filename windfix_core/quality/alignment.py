@@ -35,7 +35,7 @@ def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataF
     else:
         rows = _means(rows)
         readings = readings.assign(quality=readings["quality"].replace(GOOD, AVERAGED))
-    rows = rows.sort_values(["station", "time"]).assign(quality=ALIGNED)[readings.columns]
+    rows = rows.sort_values(["station", "time"]).assign(quality=ALIGNED).reindex(columns=readings.columns)
     return pd.concat([readings, rows.astype(readings.dtypes)], ignore_index=True)
 
 

@@ -61,8 +61,8 @@ def from_table(table: pa.Table) -> list[Doubt]:
     return [Doubt(**row) for row in table.to_pylist()]
 
 
-def newest_doubts(store: Store) -> list[Doubt]:
-    stored = store[names.DOUBTS]
+def newest_doubts(store: Store, target: str = "speed") -> list[Doubt]:
+    stored = store[names.of_target(target, names.DOUBTS)]
     return from_table(stored.read(max(stored.records))) if stored.records else []
 
 

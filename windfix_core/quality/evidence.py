@@ -25,6 +25,7 @@ _SAME_SPEED, _SAME_DIRECTION = 0.15, 1.0
 # A calm is odd only where this much wind is expected, and a vane need turn only in this much.
 _BREEZE = 3.0
 _TURNS_A_VANE = 2.0
+_NEAR_TOP = 0.75
 # A model's own timing is often hours off, and sound sensors repeat a direction or a calm for long spells.
 _CLOCK_WEIGHT, _SPELL_WEIGHT = 0.8, 1 / 3
 
@@ -79,7 +80,7 @@ class Evidence:
     def _of_stillness(self) -> Floats:
         speed = self._pairs.observed
         change = np.abs(np.diff(speed, prepend=np.nan))
-        is_telling = (speed > self._calm) | self._is_breezy
+        is_telling = ((speed > self._calm) | self._is_breezy) & (speed < _NEAR_TOP * self._pairs.top)
         return self._of_habit(change <= _SAME_SPEED, np.isfinite(change) & is_telling, when_faulty=0.97)
 
     def _of_vane(self) -> Floats:

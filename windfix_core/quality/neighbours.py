@@ -38,10 +38,15 @@ def among(neighbours: Floats, values: Floats) -> Floats:
     return weighted_mean(values.T, neighbours.T).T
 
 
+def unit_vectors(latitudes: Floats, longitudes: Floats) -> Floats:
+    """From the Earth's centre to each place."""
+    north, east = np.radians(latitudes), np.radians(longitudes)
+    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+
+
 def _nearness(stations: list[Station]) -> Floats:
     """The cosine of the angle between each two stations, seen from the Earth's centre."""
-    north, east = np.radians(np.array([[s.latitude, s.longitude] for s in stations], dtype=float)).T
-    points = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    points = unit_vectors(*np.array([[s.latitude, s.longitude] for s in stations], dtype=float).T)
     return points @ points.T
 
 

@@ -59,12 +59,15 @@ class Pairs:
     forecast_direction: Floats
     observed: Floats
     observed_direction: Floats
+    top: float = np.inf
+    """The target's upper bound, near which readings may stay for long."""
 
     @classmethod
-    def of(cls, table: pd.DataFrame) -> Self:
+    def of(cls, table: pd.DataFrame, top: float = np.inf) -> Self:
         row, stations = pd.factorize(table["station"], sort=True)
         hours, column = np.unique(seconds(table["valid_time"]) // HOUR, return_inverse=True)
         grids = np.full((4, len(stations), len(hours)), np.nan)
         for grid, name in zip(grids, _WINDS, strict=True):
             grid[row, column] = table[name].to_numpy()
-        return cls(stations, hours * HOUR, *grids)
+        forecast, direction, observed, observed_direction = grids
+        return cls(stations, hours * HOUR, forecast, direction, observed, observed_direction, top)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from windfix_core.arrays import HOUR, Floats, Seconds, seconds
 from windfix_core.settings.model import Quality
-from windfix_core.tables import ALIGNED
+from windfix_core.tables import ALIGNED, OBSERVATIONS
+from windfix_core.targets.target import Mask, Target
 
 GOOD, FAULTS = "good", ("range", "spike", "flat")
 AVERAGED = "averaged"
@@ -25,15 +26,32 @@ def accepted(observations: pd.DataFrame) -> pd.DataFrame:
     return observations[observations["quality"].isin([GOOD, ALIGNED])] if len(observations) else observations
 
 
-def judge(observations: pd.DataFrame, settings: Quality) -> NDArray[np.str_]:
-    """For each row, "good" or its fault."""
+def judged(received: pd.DataFrame, target: Target) -> pd.DataFrame:
+    """A target's readings as the chain has them, with their `quality`. Its received columns stay beside."""
+    rows = received.assign(**{name: np.nan for name in [target.name] if name not in received})
+    rows = rows[rows[target.name].notna()].reset_index(drop=True)
+    values = target.without_noise(rows[target.name].to_numpy(float) / target.sizes(rows["station"]))
+    faults = target.faults(rows, values)
+    if target.name == "speed":
+        rows = rows[OBSERVATIONS.names]
+    else:
+        rows = rows.filter([*OBSERVATIONS.names, target.name, *faults]).assign(speed=values, direction=np.nan)
+    verdicts = judge(rows, target.settings.quality, may_repeat=target.may_repeat(values))
+    quality = np.select([verdicts == "range", *faults.values()], [verdicts, *faults], verdicts)
+    return rows.assign(quality=pd.array(quality, "str"))
+
+
+def judge(observations: pd.DataFrame, settings: Quality, may_repeat: Mask | None = None) -> NDArray[np.str_]:
+    """For each row, "good" or its fault. Unless `may_repeat` says otherwise, only a calm may."""
     station, time = pd.factorize(observations["station"])[0], seconds(observations["time"])
     speed = observations["speed"].to_numpy()
     # One axis for all stations, which lie too far apart on it to reach each other.
     axis = station * 2**36 + time
     rows = np.argsort(axis)
     rows = rows[(speed[rows] >= 0) & (speed[rows] <= settings.max_speed)]
-    faults = [_is_flat(axis[rows], speed[rows], settings), _is_spike(axis[rows], speed[rows], settings)]
+    may_repeat = speed <= settings.calm if may_repeat is None else may_repeat
+    is_flat = _is_flat(axis[rows], speed[rows], settings) & ~may_repeat[rows]
+    faults = [is_flat, _is_spike(axis[rows], speed[rows], settings)]
     verdicts = np.full(len(speed), "range")
     verdicts[rows] = np.select(faults, ["flat", "spike"], GOOD)
     return verdicts
@@ -47,8 +65,7 @@ def _is_flat(time: Seconds, speed: Floats, settings: Quality) -> NDArray[np.bool
     row = np.arange(len(speed))
     repeats = _follows(time) & (speed == np.roll(speed, 1))
     first = np.maximum.accumulate(np.where(repeats, 0, row))
-    is_long = (row - first + 1 >= settings.flat_readings) & (time - time[first] >= _REACH)
-    return is_long & (speed > settings.calm)
+    return (row - first + 1 >= settings.flat_readings) & (time - time[first] >= _REACH)
 
 
 def _is_spike(time: Seconds, speed: Floats, settings: Quality) -> NDArray[np.bool_]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
 import pandas as pd
 
 from windfix_core.quality.doubts import CHANGED, ISSUES, LEFT_OUT, SPEED, Doubt, believed_cases
@@ -12,10 +13,13 @@ from windfix_core.quality.pairs import Pairs
 from windfix_core.quality.sensors import LOOK_BACK, judge_sensors
 from windfix_core.settings.model import Settings
 from windfix_core.settings.stretch import Stretch
+from windfix_core.targets.target import Target
 from windfix_core.times import SECOND, Span
 
 
-def operators_word(issue: datetime, settings: Settings) -> tuple[list[Doubt], list[Doubt]]:
+def operators_word(
+    issue: datetime, settings: Settings, target: str = "speed"
+) -> tuple[list[Doubt], list[Doubt]]:
     """The stretches to leave out and those to believe, of the settings' that have begun at an issue."""
     known_until = {"observations": settings.cutoff(issue), "forecasts": issue}
 
@@ -32,6 +36,7 @@ def operators_word(issue: datetime, settings: Settings) -> tuple[list[Doubt], li
             )
             for each in stretches
             if not each.first or each.first <= known_until[each.kind]
+            if target in each.targets or not each.targets
             for subject in [ISSUES if each.kind == "forecasts" else SPEED]
             for station in each.stations or [""]
         ]
@@ -45,17 +50,20 @@ def operators_word(issue: datetime, settings: Settings) -> tuple[list[Doubt], li
 
 
 def screen(
-    before: Sequence[Doubt], forecasts: pd.DataFrame, pairs: pd.DataFrame, unjudged: Span, settings: Settings
+    before: Sequence[Doubt], forecasts: pd.DataFrame, pairs: pd.DataFrame, unjudged: Span, target: Target
 ) -> list[Doubt]:
-    """`unjudged` are the issue times since the screening `before`. It ends at this issue."""
-    issue = unjudged.last
-    left_out, believed = operators_word(issue, settings)
+    """`unjudged` are the issue times since the screening `before`. It ends at this issue.
+
+    Issues are judged on their mean wind alone: another target gives no `forecasts`, and brings those doubts.
+    """
+    issue, settings = unjudged.last, target.settings
+    left_out, believed = operators_word(issue, settings, target.name)
     faults = [_overruled(doubt, left_out, believed) for doubt in before if doubt.is_fault]
     faults = [_aged(doubt, issue) for doubt in faults]
 
     pairs = believed_cases(pairs, left_out, settings.primary)
     sound = believed_cases(pairs, [doubt for doubt in faults if doubt.subject == SPEED], settings.primary)
-    issues = issues_in(forecasts)
+    issues = issues_in(forecasts) if len(forecasts) else []
     for new in issues:
         is_believed = any(doubt.is_about(new.source, new.time) for doubt in believed)
         if new.time in unjudged and not is_believed:
@@ -68,7 +76,9 @@ def screen(
     of_sensors = [doubt for doubt in faults if doubt.subject != ISSUES]
     if len(pairs := believed_cases(pairs, of_issues, settings.primary)):
         trusted = [doubt for doubt in believed if doubt.subject == SPEED]
-        of_sensors = judge_sensors(Pairs.of(pairs), of_sensors, trusted, issue, settings)
+        of_sensors = judge_sensors(
+            Pairs.of(pairs, target.top or np.inf), of_sensors, trusted, issue, settings
+        )
     return of_sensors + of_issues + left_out
 
 

@@ -11,7 +11,7 @@ from windfix_core.readers.cells.clock import to_times
 from windfix_core.readers.cells.dates import parse_moment
 from windfix_core.readers.file_names import date_in_name, fields_by_pattern, station_in_name
 from windfix_core.readers.reading import Reading, option
-from windfix_core.tables import CASE, MEMBER
+from windfix_core.tables import CASE, MEMBER, TARGETS
 from windfix_core.times import parse_zone, show_duration, show_time, standard_time
 
 _ENOUGH_ROWS = 20_000
@@ -75,7 +75,7 @@ def _require_one_series(reading: Reading, rows: pd.DataFrame) -> None:
     """Some conflicts are corrections. Many are masts, heights or members that nothing tells apart."""
     distinct = rows.head(_ENOUGH_ROWS).drop_duplicates()
     keys = [name for name in ("source", *CASE, "lead", MEMBER) if name in rows]
-    if "speed" in rows and distinct.duplicated(keys).mean() > 0.3:
+    if not rows.columns.intersection(TARGETS).empty and distinct.duplicated(keys).mean() > 0.3:
         raise reading.error(
             "it has several rows for each time, and no column that is known to tell them apart",
             f"Name it with {option('column', 'station=NAME')}, issue_time=NAME or member=NAME, "

@@ -26,7 +26,7 @@ from windfix_core.readers.table.read import read_table
 from windfix_core.readers.table.reshape import reshaped
 from windfix_core.readers.table.sheet import Sheet
 from windfix_core.readers.table.text import no_table, read_sheet
-from windfix_core.tables import KEYS, MEMBER, SCHEMAS, SPREAD, TEXT, TIME
+from windfix_core.tables import KEYS, MEASURED, MEMBER, SCHEMAS, SPREAD, TEXT, TIME
 
 Content = Iterable[Sheet] | Fields
 
@@ -106,19 +106,21 @@ def finish(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:
     if reading.kind == "forecasts" and "source" not in rows:
         rows["source"] = reading.feed.source
         reading.say(f'the source is taken as "{reading.feed.source}"')
-    if "direction" not in rows:
-        rows["direction"] = np.nan
-    if blank := rows.speed.isna().sum():
-        reading.say(f"left out {counted(blank, 'row')} with no usable speed")
+    for name in {"speed", "direction"} - set(rows.columns):
+        rows[name] = np.nan
+    others = [name for name in MEASURED[1:] if name in rows and name not in reading.predictors]
+    needed = ["speed", *others] if reading.kind == "observations" else ["speed"]
+    if blank := rows[needed].isna().all(axis="columns").sum():
+        reading.say(f"left out {counted(blank, 'row')} with no usable {' or '.join(needed[:3])}")
     rows["station"] = _respelt(rows.station, lambda name: reading.spellings.get(tidy_id(name), tidy_id(name)))
     if MEMBER in rows:
         rows[MEMBER] = _respelt(rows[MEMBER], member_id)
     ensemble = [MEMBER, SPREAD] if reading.kind == "forecasts" else []
     schema = SCHEMAS[reading.kind]
-    further = [name for name in dict.fromkeys([*ensemble, *reading.predictors]) if name in rows]
+    further = [name for name in dict.fromkeys([*ensemble, *others, *reading.predictors]) if name in rows]
     types = {TEXT: "str", TIME: "datetime64[us, UTC]"}
     rows = rows[schema.names + further].astype({each.name: types.get(each.type, float) for each in schema})
-    return rows.dropna(subset=[*KEYS[reading.kind], "speed"], ignore_index=True)
+    return rows.dropna(subset=KEYS[reading.kind]).dropna(subset=needed, how="all", ignore_index=True)
 
 
 def _respelt(ids: pd.Series, spell: Callable[[str], str]) -> pd.Series:

@@ -15,6 +15,8 @@ from windfix_core.readers.table.sheet import Sheet
 def mosmix_sheet(reading: Reading, file: Path) -> Sheet:
     check_size(reading, file.stat().st_size, MAX_UNPACKED)
     names = {"FF": "speed (m/s)", "DD": "direction"} | {name: name for name in reading.predictors}
+    if "gust" in reading.wanted.targets:
+        names["FX1"] = "gust (m/s)"
     issue, steps, stations = None, list[str](), list[str]()
     values: dict[str, list[np.ndarray]] = {name: [] for name in names}
     try:

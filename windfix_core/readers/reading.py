@@ -39,13 +39,26 @@ def few_of(rows: int) -> int:
 
 
 @dataclass
+class Wanted:
+    """What a project reads from its files, besides the forecasts' wind."""
+
+    predictors: Sequence[str] = ()
+    targets: Sequence[str] = ("speed",)
+    power_unit: str | None = None
+    is_project: bool = False
+    """Outside a project, the first file that states a unit of power decides it."""
+    unasked: set[str] = field(default_factory=set)
+    """The other targets that were seen in the files."""
+
+
+@dataclass
 class Reading:
     path: Path
     kind: str
     """Either "forecasts" or "observations"."""
     feed: Feed
     stations: Mapping[str, Station] = field(default_factory=dict)
-    predictors: Sequence[str] = ()
+    wanted: Wanted = field(default_factory=Wanted)
     is_lenient: bool = False
     """Whether a few bad rows are left out, where they would else stop the file."""
     spellings: Mapping[str, str] = field(default_factory=dict)
@@ -61,6 +74,10 @@ class Reading:
     left_out: list[BadRows] = field(default_factory=list)
     issue_times: set[datetime] = field(default_factory=set)
     """The issues that the file is for, noted early so that they are known even if it is refused."""
+
+    @property
+    def predictors(self) -> Sequence[str]:
+        return self.wanted.predictors if self.kind == "forecasts" else ()
 
     def say(self, remark: str) -> None:
         if remark not in self.remarks:

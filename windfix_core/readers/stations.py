@@ -1,18 +1,28 @@
-"""A table of stations: their ids, coordinates and heights."""
+"""A table of stations: their ids, coordinates, heights and capacities."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from windfix_core.errors import WindfixError
 from windfix_core.readers.cells.ids import tidy_id
 from windfix_core.readers.cells.values import texts_of, to_numbers
 from windfix_core.readers.formats import first_sheet
 from windfix_core.readers.reading import Reading
+from windfix_core.readers.table.column import Column
 from windfix_core.readers.table.columns import Columns
 from windfix_core.settings.feed import Feed, parse_sites
+from windfix_core.units import power_unit_in
 
-_RANGES = {"latitude": (-90, 90), "longitude": (-180, 360), "height": (0, 9000), "elevation": (-500, 9000)}
+_RANGES = {
+    "latitude": (-90, 90),
+    "longitude": (-180, 360),
+    "height": (0, 9000),
+    "elevation": (-500, 9000),
+    "model_elevation": (-500, 9000),
+}
 
 
 def read_sites(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -27,10 +37,11 @@ def read_stations(path: Path) -> dict[str, dict[str, Any]]:
     """The `[stations]` settings."""
     reading = Reading(path, "stations", Feed(path=str(path)))
     columns = Columns(reading, first_sheet(reading))
-    ids = columns.first("station")
-    if not (ids and columns.first("latitude") and columns.first("longitude")):
+    ids, capacities = columns.first("station"), columns.first("capacity")
+    if not (ids and (capacities or (columns.first("latitude") and columns.first("longitude")))):
         found = ", ".join(column.name for column in columns.all)
-        raise reading.error(f"it lacks an id, latitude or longitude (found: {found})", "Name the columns so.")
+        mend = "Name the columns so. A table of capacities needs no coordinates."
+        raise reading.error(f"it lacks an id, latitude or longitude (found: {found})", mend)
     names = texts_of(ids.cells).map(tidy_id)
     names = names[names != ""]
     reading.refuse(names.duplicated(), names, "comes twice", "Keep one row for each station.")
@@ -39,11 +50,27 @@ def read_stations(path: Path) -> dict[str, dict[str, Any]]:
         if column := columns.first(role):
             cells = column.cells[names.index]
             numbers = to_numbers(cells)
-            is_needed = (texts_of(cells) != "") | role.endswith("tude")
+            is_needed = (texts_of(cells) != "") | (role.endswith("tude") and not capacities)
             mend = "Write degrees and metres as plain numbers. Are latitude and longitude swapped?"
             reading.refuse(
                 is_needed & ~numbers.between(least, most), cells, f"is not from {least} to {most}", mend
             )
             for name, number in zip(names[is_needed], numbers[is_needed], strict=True):
                 stations[name][role] = number
+    for row, capacity in _capacities(reading, capacities, names.index).items() if capacities else ():
+        stations[names[row]]["capacity"] = capacity
     return stations
+
+
+def _capacities(reading: Reading, column: Column, rows: pd.Index) -> dict[int, float | str]:
+    """Each with the unit that its cell or the header states."""
+    texts, found = texts_of(column.cells[rows]), dict[int, float | str]()
+    texts = texts[texts != ""]
+    parts = texts.str.extract(r"^(\d*\.?\d+|\d+,\d\d?) *([^\d,.]*)$")
+    numbers, units = to_numbers(parts[0]), parts[1].fillna("").map(lambda text: power_unit_in(f"({text})"))
+    is_wrong = ~(numbers > 0) | ((parts[1] != "") & units.isna())
+    reading.refuse(is_wrong, texts, "is not a capacity", "Write it like 49.5, or 49.5 MW.")
+    for row, number, own in zip(texts.index, numbers, units.fillna(""), strict=True):
+        unit = own or power_unit_in(column.label)
+        found[row] = f"{number:.12g} {unit}" if unit else number
+    return found

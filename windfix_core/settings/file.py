@@ -2,7 +2,7 @@
 
 import difflib
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from windfix_core.errors import WindfixError
 from windfix_core.settings.model import Settings
 from windfix_core.settings.section import Section
+from windfix_core.tables import TARGETS
 
 FILE_NAME = "windfix.toml"
 _HEADER = "# windfix settings. A line that is commented out shows the default."
@@ -21,6 +22,7 @@ _STATIONS = """
 # latitude = 39.8
 # longitude = 116.47
 # height = 10
+# capacity = "49.5 MW"
 # neighbours = ["54399", "54433"]
 # aliases = ["054511"]
 # changed = 2024-03-01T08:00:00+08:00
@@ -88,18 +90,21 @@ def _section_at(location: tuple[str | int, ...]) -> type[Section]:
 
 def render_settings(settings: Settings) -> str:
     """A commented windfix.toml. Defaults stay comments, so that an upgrade can improve them."""
-    return "\n".join([_HEADER, "", *_lines(settings, ""), _STATIONS])
+    unused = set(TARGETS) - set(settings.targets)
+    return "\n".join([_HEADER, "", *_lines(settings, "", without=unused), _STATIONS])
 
 
 def _is_list_of_sections(kind: Any) -> bool:
     return any(isinstance(inner, type) and issubclass(inner, Section) for inner in get_args(kind))
 
 
-def _lines(section: Section, prefix: str) -> Iterator[str]:
+def _lines(section: Section, prefix: str, *, without: Set[str] = frozenset()) -> Iterator[str]:
     plain = section.model_dump()
     inner: list[tuple[str, str, Section]] = []
     for name, field in type(section).model_fields.items():
         value, path = getattr(section, name), prefix + name
+        if name in without:
+            continue
         if isinstance(value, Section):
             inner.append((f"[{path}]", path, value))
         elif isinstance(value, dict):

@@ -1,12 +1,12 @@
 """Every setting of a project."""
 
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cache
 from itertools import repeat
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from windfix_core.settings.correctors import Correctors
 from windfix_core.settings.cycle import Cycle
@@ -15,7 +15,9 @@ from windfix_core.settings.operation import Alerts, Cluster, Delivery, Display, 
 from windfix_core.settings.second_stage import AnomalySettings, Fusion
 from windfix_core.settings.section import Days, Duration, Period, Section, Time
 from windfix_core.settings.stretch import Stretch
+from windfix_core.settings.targets import Capacity, GustSettings, Limits, NoSensor, PowerCurve, PowerSettings
 from windfix_core.settings.updates import Updates
+from windfix_core.tables import TARGETS, TargetName
 from windfix_core.times import DAY, HOUR, MINUTE
 
 WarmupMode = Literal[
@@ -29,6 +31,9 @@ class Station(Section):
     longitude: float | None = Field(None, ge=-180, le=360)
     height: float | None = Field(None, ge=0)
     elevation: float | None = None
+    model_elevation: float | None = None
+    capacity: Capacity | None = None
+    power_curve: PowerCurve | None = None
     neighbours: list[str] | None = None
     aliases: list[str] | None = None
     """Other ids that the files give it."""
@@ -108,12 +113,16 @@ class Training(Section):
 class Settings(Section):
     primary: str
     """The source that is corrected. Any others are predictors."""
+    targets: list[TargetName] = Field(["speed"], min_length=1)
+    """What is observed, and so is corrected: any of "speed", "gust" and "power"."""
     observation_delay: Duration = 12 * HOUR
     """An issue uses observations up to its issue time minus this. Negative if forecasts arrive late."""
-    warn_at: list[Annotated[float, Field(gt=0)]] = []
+    warn_at: Limits = []
     """Warning limits in m/s. Each gets a probability and a yes or no in the forecast."""
     warn_trigger: Literal["learned"] | Probability | list[Probability] = "learned"
     """The probability at which to warn: "learned" from the past, a number, or one for each limit."""
+    quantiles: int = Field(9, ge=1, le=99)
+    """How many evenly spaced quantiles each forecast has."""
     predictors: list[str] = []
     """Further numeric columns of the forecasts to learn from, such as "temperature" or "gust"."""
     simulated: bool = False
@@ -125,6 +134,9 @@ class Settings(Section):
     issues: Cycle
     live: Live = Live()
     updates: Updates = Updates()
+    gust: GustSettings = GustSettings()
+    power: PowerSettings = PowerSettings()
+    network: NoSensor = NoSensor()
     delivery: Delivery = Delivery()
     display: Display = Display()
     alerts: Alerts = Alerts()
@@ -180,24 +192,44 @@ class Settings(Section):
             raise ValueError("an issue is believed as a whole: take stations out of that [[believe]]")
         return self
 
+    @field_validator("targets")
+    @classmethod
+    def _in_order(cls, targets: list[TargetName]) -> list[TargetName]:
+        return [name for name in TARGETS if name in targets]
+
+    @model_validator(mode="after")
+    def _limits_have_targets(self) -> Self:
+        for target, setting, limits in [("speed", "", self.warn_at), ("gust", "gust.", self.gust.warn_at)]:
+            if limits and target not in self.targets:
+                raise ValueError(f'{setting}warn_at is set, but "{target}" is not among the targets')
+        return self
+
     def aliases(self) -> dict[str, str]:
         """The station that each alias stands for."""
         return {alias: name for name, station in self.stations.items() for alias in station.aliases or ()}
 
     def places(self) -> dict[str, dict[str, Any]]:
         """What is said of where the stations are, and of their neighbours."""
-        return {
-            name: about.model_dump(exclude={"aliases", "changed"}) for name, about in self.stations.items()
-        }
+        said = {"latitude", "longitude", "height", "elevation", "neighbours"}
+        return {name: about.model_dump(include=said) for name, about in self.stations.items()}
 
     def triggers(self) -> dict[float, float | None]:
         """Each warning limit, with its trigger or None if that is learned."""
         given = None if self.warn_trigger == "learned" else self.warn_trigger
         return dict(zip(self.warn_at, given if isinstance(given, list) else repeat(given), strict=False))
 
+    def of_distribution(self) -> Any:
+        """What decides a forecast's quantiles and warnings, for a fingerprint. Deciles go unsaid."""
+        return self.triggers() if self.quantiles == 9 else (self.triggers(), self.quantiles)
+
     def cutoff(self, issue_time: datetime) -> datetime:
         """The time of the newest observation that an issue may use."""
         return issue_time - self.observation_delay
+
+    @property
+    def lag(self) -> timedelta:
+        """How much further back to look for recent errors, where readings come weeks late."""
+        return self.observation_delay if self.observation_delay > 7 * DAY else timedelta(0)
 
     def anchor(self, issue_time: datetime) -> datetime:
         """The newest regular time of training, at an issue."""

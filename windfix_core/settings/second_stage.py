@@ -39,3 +39,15 @@ class SpreadSettings(Section):
     """What the spread's model needs of the project's settings."""
 
     limits: list[float]
+    top: float | None = None
+    """The target's upper bound."""
+
+
+class NetworkSettings(Section):
+    places: dict[str, list[float | None]]
+    """For each station, what `fusion.network.PLACE` names."""
+    top: float | None = None
+
+
+class BaselineSettings(Section):
+    target: str

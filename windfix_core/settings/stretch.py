@@ -6,11 +6,14 @@ from typing import Any, Literal, Self
 from pydantic import field_validator, model_validator
 
 from windfix_core.settings.section import Section, Time
+from windfix_core.tables import TargetName
 
 
 class Stretch(Section):
     kind: Literal["observations", "forecasts"]
     stations: list[str] = []
+    """None for all."""
+    targets: list[TargetName] = []
     """None for all."""
     source: str | None = None
     first: Time | None = None
@@ -31,4 +34,6 @@ class Stretch(Section):
             raise ValueError("last must not be before first")
         if self.source and self.kind == "observations":
             raise ValueError("observations have no source")
+        if self.targets and self.kind == "forecasts":
+            raise ValueError("an issue is judged for all targets alike: take targets out")
         return self

@@ -1,5 +1,7 @@
 """The names of the store's tables. Those of the assets are public, and never change."""
 
+from windfix_core.tables import TARGETS
+
 RECEIVED = {"forecasts": "received/forecasts", "observations": "received/observations"}
 MEMBERS = "received/members"
 
@@ -29,3 +31,13 @@ def models_of(corrector: str) -> str:
 
 def choices_of(corrector: str) -> str:
     return f"choices/{corrector}"
+
+
+def of_target(target: str, name: str) -> str:
+    """Each target has its own table of each kind, but for what comes in and what goes out.
+
+    >>> of_target("speed", LABELS), of_target("gust", LABELS), of_target("gust", CORRECTED)
+    ('residual_labels', 'gust_residual_labels', 'corrected_forecasts')
+    """
+    is_shared = name in (*RECEIVED.values(), CORRECTED, UPDATES)
+    return name if is_shared or target == TARGETS[0] else f"{target}_{name}"

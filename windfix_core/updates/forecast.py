@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
-from windfix_core.fusion.distribution import DECILES, Distribution
+from windfix_core.fusion.distribution import DECILES
 from windfix_core.fusion.members import DOUBTED_ISSUE, ISSUED, UPDATED
 from windfix_core.settings.model import Settings
 from windfix_core.times import HOUR
@@ -86,7 +86,8 @@ def _moved(
     left = 1 - inputs["hours_ahead"].to_numpy() / (settings.updates.reach / HOUR)
     width = (rows["q90"] - rows["q10"]).to_numpy(float)
     error, storm_scale = _with_storms(inputs, error, width)
-    speed = (rows["speed"].to_numpy() + fading(error, left=left, width=width) * error).clip(min=0)
+    speed = rows["speed"].to_numpy() + fading(error, left=left, width=width) * error
+    speed = speed.clip(0, model.spread.top)
     flow_error = model.flow_errors(inputs)
     flow = issued_flow(rows) + fading(flow_error, left=left, width=width) * flow_error
     # Rounded first, so that a hair west of north cannot come out as 360.
@@ -96,11 +97,9 @@ def _moved(
     spread = model.spread
     scale = spread.scale_in(situation(inputs, speed))
     scale = np.where(np.isnan(scale), width / spread.unit_width(), scale)
-    errors = Distribution(speed, np.hypot(scale, storm_scale), np.array(spread.shape))
-    chances = {limit: errors.reaches(spread.edges.get(limit, limit)) for limit in settings.warn_at}
+    errors = spread.around(speed, np.hypot(scale, storm_scale))
     return {
         "speed": speed,
         "direction": direction,
-        **dict(zip(DECILES, errors.deciles().T, strict=True)),
-        **spread.warnings(chances, speed, settings.triggers()),
+        **spread.columns([errors], settings.triggers(), quantiles=settings.quantiles),
     }

@@ -45,7 +45,7 @@ class Persistence(BaseModel):
         ridge = Ridge.fit(encoding, terms, terms[["residual"]].to_numpy(), weights=weights, penalty=_PENALTY)
         speed = (examples.speed.to_numpy() + ridge.predict(terms)[:, 0]).clip(min=0)
         left = situation(examples, speed).assign(residual=examples.observed - speed)
-        spread = Spread.for_limits(settings.limits, examples.observed.to_numpy()).with_scales(left)
+        spread = Spread.untrained(settings, examples.observed.to_numpy()).with_scales(left)
         return cls(ridge=ridge, flow_weights=_flow_weights(examples), spread=spread)
 
     def predict(self, inputs: pd.DataFrame) -> Floats:

@@ -12,6 +12,7 @@ from windfix_pipeline.cli.reader_options import (
     feed_of,
     kind_of,
     stations_of,
+    targets_of,
     texts_for,
     with_reader_options,
 )
@@ -36,6 +37,12 @@ def init(
     ] = "12h",
     warn_at: Annotated[
         list[float] | None, typer.Option(metavar="M_S", help="A speed to warn of. Repeatable.")
+    ] = None,
+    warn_gust_at: Annotated[
+        list[float] | None, typer.Option(metavar="M_S", help="A gust to warn of. Repeatable.")
+    ] = None,
+    quantiles: Annotated[
+        int | None, typer.Option(min=1, max=99, metavar="N", help="Evenly spaced.", show_default="9")
     ] = None,
     update_every: Annotated[
         str | None, typer.Option(metavar="DURATION", help="Update the next hours this often, such as 1h.")
@@ -68,7 +75,14 @@ def init(
         observations = [str(folder / "observations")]
     predictors = texts_for(given["predictor"], KINDS)
     updates = {"every": update_every} if update_every else {}
-    optional = {"warn_at": warn_at, "updates": updates, "predictors": predictors, "stations": stations}
+    optional: dict[str, Any] = {
+        "warn_at": warn_at,
+        "updates": updates,
+        "predictors": predictors,
+        "stations": stations,
+    }
+    optional |= {"quantiles": quantiles, "gust": warn_gust_at and {"warn_at": warn_gust_at}}
+    optional |= targets_of(given)
     values: dict[str, Any] = {"observation_delay": observation_delay} | {
         name: value for name, value in optional.items() if value
     }

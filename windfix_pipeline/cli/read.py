@@ -6,7 +6,13 @@ from typing import Annotated, Any, Literal
 import typer
 
 from windfix_pipeline.cli.options import say
-from windfix_pipeline.cli.reader_options import feed_of, stations_of, texts_for, with_reader_options
+from windfix_pipeline.cli.reader_options import (
+    feed_of,
+    stations_of,
+    targets_of,
+    texts_for,
+    with_reader_options,
+)
 
 
 @with_reader_options
@@ -21,15 +27,17 @@ def read(
     """
     from windfix_core.creation import UNNAMED_SOURCE
     from windfix_core.intake.file_pass import read_all
+    from windfix_core.intake.pending_rows import measured_in
     from windfix_core.outputs.writers import as_csv
     from windfix_core.readers.cells.values import MAX_SPEED
 
     feeds = [feed_of(file, kind, given) for file in files]
     values = {"predictors": texts_for(given["predictor"], [kind]), "stations": stations_of(given, [kind])}
-    found = read_all(kind, feeds, UNNAMED_SOURCE, values)
+    found = read_all(kind, feeds, UNNAMED_SOURCE, values | targets_of(given))
     table = found.rows.table()
     for remark in found.remarks() + found.rows.duplicates():
         say(remark)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(encoding=None if sys.stdout.isatty() else "utf-8")
-    sys.stdout.write(as_csv(table[table.speed.between(0, MAX_SPEED)]))
+    table["speed"] = table.speed.where(table.speed.between(0, MAX_SPEED))
+    sys.stdout.write(as_csv(table.dropna(subset=measured_in(table.columns, kind), how="all")))

@@ -22,9 +22,15 @@ def _texts(metavar: str, text: str) -> Any:
 
 
 _OPTIONS = {
+    "target": _texts("NAME", "What is observed: speed (the default), gust or power. Repeatable."),
+    "power_unit": Annotated[
+        str | None,
+        typer.Option(metavar="UNIT", help="kW, MW, share or %. Files that state another are converted."),
+    ],
     "predictor": _texts("NAME", "A further column of the forecasts to learn from. Repeatable."),
     "stations": Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A table of stations' ids, coordinates and heights.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of stations' ids, coordinates, heights or capacities."),
     ],
     "site": _texts("ID,LAT,LON", "A station to read from grids. Repeatable."),
     "format": _texts("NAME", "Where the content does not show it, such as isd-lite."),
@@ -70,6 +76,23 @@ def stations_of(given: Given, kinds: Sequence[str] = KINDS) -> dict[str, Any]:
 
     from_table = read_stations(given["stations"]) if given["stations"] else {}
     return from_table | read_sites(texts_for(given["site"], kinds))
+
+
+def targets_of(given: Given) -> dict[str, Any]:
+    """The settings that --target and --power-unit give."""
+    from windfix_core.tables import TARGETS
+    from windfix_core.units import parse_power_unit
+
+    targets, unit = given["target"] or [], given["power_unit"]
+    if unknown := [name for name in targets if name not in TARGETS]:
+        raise WindfixError(f'--target: there is no target "{unknown[0]}". Choose from {", ".join(TARGETS)}.')
+    if unit and "power" not in targets:
+        raise WindfixError("--power-unit is for power, which is no target. Add --target power.")
+    try:
+        power = {"power": {"unit": parse_power_unit(unit)}} if unit else {}
+    except ValueError as error:
+        raise WindfixError(f"--power-unit: {error}.") from None
+    return {"targets": targets, **power} if targets else {}
 
 
 def kind_of(text: str) -> str | None:

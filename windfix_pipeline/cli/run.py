@@ -35,9 +35,10 @@ def run(
     elif not any(summary.computed.values()):
         print("Nothing to compute.")
     else:
-        print(f"{'':<22}{'computed':>9}{'reused':>9}")
+        width = 3 + max(map(len, summary.computed))
+        print(f"{'':<{width}}{'computed':>9}{'reused':>9}")
         for name, computed in summary.computed.items():
-            print(f"{name:<22}{computed:>9}{summary.reused[name]:>9}")
+            print(f"{name:<{width}}{computed:>9}{summary.reused[name]:>9}")
         print(f"{counted(summary.models_trained, 'model')} trained.")
     if set_aside:
         raise typer.Exit(1)

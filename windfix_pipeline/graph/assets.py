@@ -25,8 +25,8 @@ from windfix_pipeline.runs.turn import deliver
 
 # Dagster gives one version to a whole range, so it cannot judge staleness; the fingerprints do.
 _NO_VERSION = dg.DataVersion("see-fingerprint")
-# The graph opens with its groups closed, unless there is only one.
-_GROUP = "wind"
+# One for each target, and no more: the graph opens with its groups closed, unless there is only one.
+_GROUPS = {"speed": "wind"}
 
 
 def partitions_of(settings: Settings) -> dg.TimeWindowPartitionsDefinition:
@@ -68,7 +68,7 @@ def make_assets(project: Project) -> list[dg.AssetsDefinition]:
     return [
         dg.asset(
             name=name,
-            group_name=_GROUP,
+            group_name=_GROUPS.get(asset.target, asset.target),
             tags={"step": asset.step},
             deps=sorted(outline.upstream_assets(name)),
             description=("Simulated data. " if settings.simulated else "") + asset.description,

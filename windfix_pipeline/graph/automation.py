@@ -155,7 +155,7 @@ def _failed(alerts: Alerts, cause: str) -> dg.SkipReason:
 def _graph_of(project: Project) -> tuple[Any, ...]:
     """The settings that decide which partitions and assets there are."""
     settings = project.settings
-    return settings.issues, settings.correctors.enabled, bool(settings.updates.every)
+    return settings.issues, settings.targets, settings.correctors.enabled, bool(settings.updates.every)
 
 
 def _keys(assets: Set[str]) -> list[dg.AssetKey]:

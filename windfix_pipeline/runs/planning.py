@@ -51,8 +51,8 @@ def due_for_runs(project: Project, builder: Builder, targets: Keys, *, redo: boo
             keys |= asked.intersection(Outbox(project, builder).pending())
         due[name] = sorted(key for key in keys if key <= builder.calendar.last)
     # An issue without observations shows that in the UI, and needs no run of its own.
-    unobserved = set(due[names.CORRECTED]) - set(builder.keys[names.OBSERVATIONS])
-    due[names.OBSERVATIONS] = sorted({*due[names.OBSERVATIONS], *unobserved})
+    for name in (each for each in due if builder.stages[each].name == names.OBSERVATIONS):
+        due[name] = sorted({*due[name], *set(due[names.CORRECTED]) - set(builder.keys[name])})
     return due
 
 
@@ -64,7 +64,7 @@ def needs_no_run(project: Project, builder: Builder, due: Keys) -> bool:
     calendar, updates = builder.calendar, builder.store[names.UPDATES].records
     if not (project.settings.updates.every and calendar.issues):
         return False
-    follows_readings = all(name in _FOLLOW_READINGS for name, keys in due.items() if keys)
+    follows_readings = all(builder.stages[name].name in _FOLLOW_READINGS for name in due if due[name])
     oldest = min((key for keys in due.values() for key in keys), default=calendar.issues[-1])
     is_recent = max(calendar.last_valid_time(oldest), oldest + DAY) >= calendar.issues[-1] - DAY
     is_begun = updates.keys() >= set(due[names.UPDATES])

@@ -35,7 +35,7 @@ class ModelChoice(Stage):
 
     def reads(self, key: datetime) -> dict[str, Span]:
         # A whole period, however young the project: over a day or two, raw can win by chance.
-        since = Span(key - self.settings.training.every, key - TICK)
+        since = Span(key - self.settings.training.every - self.settings.lag, key - TICK)
         return {self.model.name: self.calendar.candidates(key), self.model.inputs: since, names.LABELS: since}
 
     def settings_used(self, key: datetime) -> Any:
@@ -54,8 +54,8 @@ class ModelChoice(Stage):
         if new in trained:
             rival = "the raw forecast" if best == raw else "the model before"
             what = (
-                f"was plainly worse: its RMSE on the newest labels is {errors[new]:.2f} m/s, "
-                f"against {best:.2f} for {rival}"
+                f"was plainly worse: its RMSE on the newest labels is {self.target.in_words(errors[new])}, "
+                f"against {self.target.in_words(best)} for {rival}"
             )
         else:
             what = f"was not trained: {cause.get('failure') or cause['no_model']}"
@@ -84,5 +84,5 @@ class ModelChoice(Stage):
         if newest.sum() < MIN_LABELS:
             return {}, np.inf
         raw, observed = rows.raw_speed.to_numpy()[newest], rows.observed.to_numpy()[newest]
-        speeds = {anchor: (raw + residual[newest]).clip(min=0) for anchor, residual in predicted.items()}
+        speeds = {anchor: (raw + each[newest]).clip(0, self.target.top) for anchor, each in predicted.items()}
         return {anchor: rmse(speed, observed) for anchor, speed in speeds.items()}, rmse(raw, observed)

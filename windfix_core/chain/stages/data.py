@@ -8,6 +8,7 @@ import numpy as np
 
 from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
+from windfix_core.chain.stages.baseline import BaselineModel
 from windfix_core.chain.view import View
 from windfix_core.features.inputs import LOOK_BACK, build_inputs, feature_names
 from windfix_core.features.labels import residual_labels
@@ -66,17 +67,18 @@ class Observations(_Received):
     @cached_property
     def _used(self) -> str:
         used = self.settings.model_dump(include={"quality", "alignment"})
-        return digest_values(used | self.aliases, self.calendar.cycle.step)
+        own = filter(None, [self.target.settings_used()])
+        return digest_values(used | self.aliases, self.calendar.cycle.step, *own)
 
     def compute(self, view: View) -> Result:
         table = without_aliases(view.read(names.RECEIVED["observations"]), "observations", self.aliases)
-        table = table.assign(quality=readings.judge(table, self.settings.quality))
-        table = align(table.astype({"quality": "str"}), self.calendar.cycle, self.settings.alignment)
+        table = align(readings.judged(table, self.target), self.calendar.cycle, self.settings.alignment)
         table = table[
             table.time.between(self._since(view.issue_time), self.settings.cutoff(view.issue_time), "right")
         ]
         faults = table.quality.value_counts()
-        notes = {f"rejected_{fault}": int(faults.get(fault, 0)) for fault in readings.FAULTS}
+        kinds = [*readings.FAULTS, *sorted(set(faults.index) - {readings.GOOD, readings.AVERAGED, ALIGNED})]
+        notes = {f"rejected_{fault}": int(faults.get(fault, 0)) for fault in kinds}
         notes["aligned"] = int(faults.get(ALIGNED, 0))
         cutoff = show_time(self.settings.cutoff(view.issue_time))
         return Result(table, {"stations": table.station.nunique(), "cutoff": cutoff, **notes})
@@ -89,11 +91,16 @@ class WarmupInputs(Stage):
     name, refresh, version = names.INPUTS, Refresh.WHEN_NEEDED, 2
     asset: Asset | None = Asset("preparation", "Features, with a warm-up stitched from earlier issues.")
 
+    def __init__(self, calendar: Calendar, baseline: BaselineModel | None) -> None:
+        super().__init__(calendar)
+        self.baseline = baseline
+
     def reads(self, key: datetime) -> dict[str, Span]:
         warmup = self.settings.warmup.length * self.settings.issues.step
         warmup += abs(self.settings.observation_delay) * self.settings.warmup.is_observed
         recent = Span(key - max(LOOK_BACK, self.settings.history.length, warmup), key)
-        return {names.RAW: recent, names.OBSERVATIONS: recent}
+        model = {self.baseline.name: only(self.calendar.anchor(key))} if self.baseline else {}
+        return {names.RAW: Span(recent.first - self.settings.lag, key), names.OBSERVATIONS: recent, **model}
 
     def settings_used(self, key: datetime) -> Any:
         return self._used
@@ -107,7 +114,10 @@ class WarmupInputs(Stage):
 
     def compute(self, view: View) -> Result:
         observations = readings.accepted(view.read(names.OBSERVATIONS))
-        inputs = build_inputs(view.read(names.RAW), observations, view.issue_time, self.settings)
+        forecasts = self.baseline.applied(view) if self.baseline else view.read(names.RAW)
+        inputs = build_inputs(
+            forecasts, observations, view.issue_time, self.settings, of_all=self.target.sees_all_stations
+        )
         table, jumps = inputs.table, inputs.jump[np.isfinite(inputs.jump)]
         notes: dict[str, Any] = {
             "features": len(feature_names(table)),
@@ -124,15 +134,15 @@ class SequenceInputs(WarmupInputs):
 
     name, asset = names.SEQUENCE_INPUTS, None
 
-    def __init__(self, calendar: Calendar) -> None:
-        super().__init__(calendar)
+    def __init__(self, calendar: Calendar, baseline: BaselineModel | None) -> None:
+        super().__init__(calendar, baseline)
         history = self.settings.history.model_copy(update={"form": "sequence"})
         self.settings = self.settings.model_copy(update={"history": history})
 
 
 class ResidualLabels(Stage):
     name, refresh, hindsight = names.LABELS, Refresh.ALWAYS, True
-    asset = Asset("preparation", "Observed minus raw speed at each lead.")
+    asset = Asset("preparation", "What was observed at each lead, and how far from raw.")
 
     def reads(self, key: datetime) -> dict[str, Span]:
         slots = map(self.calendar.slot_for, (key, self.calendar.last_valid_time(key)))

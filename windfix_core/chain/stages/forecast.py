@@ -1,6 +1,7 @@
-"""The issued forecast, and how it turned out."""
+"""One target's part of the issued forecast."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, TypeVar
 
@@ -8,47 +9,54 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
-from windfix_core.chain.calendar import TICK
-from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
+from windfix_core.chain.calendar import TICK, Calendar
+from windfix_core.chain.stage import Result, Stage, only
 from windfix_core.chain.stages.fusion import member_reads, read_members
-from windfix_core.chain.stages.joins import column_for, columns_for, leads_of
-from windfix_core.chain.stages.models import DirectionModel, Model, SpreadModel, failure_note, within_reach
+from windfix_core.chain.stages.joins import column_for, leads_of
+from windfix_core.chain.stages.models import (
+    DirectionModel,
+    Model,
+    NetworkModel,
+    SpreadModel,
+    failure_note,
+    within_reach,
+)
 from windfix_core.chain.view import View
-from windfix_core.fusion.distribution import DECILES, warning_column
+from windfix_core.fusion.distribution import Distribution, warning_column
 from windfix_core.fusion.issues import MOST_ISSUES, fuse_issues
-from windfix_core.fusion.members import DOUBTED_ISSUE, GUARDED, METHODS, Members, fuse
+from windfix_core.fusion.members import DOUBTED_ISSUE, GUARDED, METHODS, NETWORK, Members, fuse
+from windfix_core.fusion.network import Network
 from windfix_core.fusion.spread import LATELY, Spread
 from windfix_core.quality.doubts import in_doubted_issue
 from windfix_core.store import names
 from windfix_core.tables import CASE
 from windfix_core.times import Span
-from windfix_core.verification.scores import coverage, pinball, rmse
 
 Answer = TypeVar("Answer")
 _ENOUGH_ROWS = 60_000
 
 
-class CorrectedForecasts(Stage):
-    name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 4
-    asset = Asset("forecasts", "The fused forecast, as issued.")
-
-    def __init__(self, direction: DirectionModel, spread: SpreadModel) -> None:
-        super().__init__(spread.calendar)
-        self.direction, self.spread = direction, spread
+class TargetForecast(Stage):
+    def __init__(self, calendar: Calendar) -> None:
+        super().__init__(calendar)
+        self.direction = DirectionModel(calendar) if self.target.has_direction else None
+        self.spread = SpreadModel(calendar)
+        self.network = NetworkModel(calendar) if self.settings.network.enabled else None
+        self.models: list[Model] = [each for each in (self.direction, self.spread, self.network) if each]
 
     def reads(self, key: datetime) -> dict[str, Span]:
         first = key
         for _ in range(MOST_ISSUES - 1 if self.settings.fusion.issues == "weighted" else 0):
             first = self.calendar.cycle.before(first)
         issues = Span(first, key)
-        models = dict.fromkeys([self.direction.name, self.spread.name], only(self.calendar.anchor(key)))
+        models = dict.fromkeys([model.name for model in self.models], only(self.calendar.anchor(key)))
         lately = min(self.settings.cutoff(key) - LATELY, first)
         past = {names.INPUTS: Span(lately, key), names.LABELS: Span(lately, key - TICK)}
         members = member_reads(self.calendar, Span(lately, key), key)
         return {**past, names.DOUBTS: only(key), **members, names.ANOMALY: issues, **models}
 
     def settings_used(self, key: datetime) -> Any:
-        return self.settings.triggers()
+        return self.settings.of_distribution()
 
     def compute(self, view: View) -> Result:
         inputs = view.read(names.INPUTS, issue=view.issue_time)
@@ -62,31 +70,58 @@ class CorrectedForecasts(Stage):
             forecast["speed"] = np.where(refused, forecast["raw_speed"], forecast["speed"])
             forecast["method"] = np.where(refused, GUARDED, forecast["method"])
             fused = np.where(refused, np.nan, fused)
+        forecast["speed"] = forecast["speed"].clip(max=self.target.top)
+        from_network = self._from_network(view, leads, forecast, notes)
         is_doubted = in_doubted_issue(leads, view.doubts, self.settings.primary)
         forecast["method"] = np.where(is_doubted, DOUBTED_ISSUE, forecast["method"])
         leads = leads.assign(first_stage=fused, disagreement=members.disagreement())
         speed, triggers = forecast["speed"], self.settings.triggers()
 
-        def turned(model: Any, about: dict[str, Any]) -> Floats:
-            return np.where(within_reach(leads, about), model.predict(leads), np.nan)
-
         def uncertain(model: Spread, about: dict[str, Any]) -> dict[str, Any]:
             notes.update({f"trigger_{limit:g}": model.trigger(limit, triggers) for limit in triggers})
             widening = notes["widening"] = self._widening(view, model)
-            return model.columns(leads, speed, triggers, widening=widening)
+            choices = [*from_network, *model.choices(leads, speed, widening=widening)]
+            return model.columns(choices, triggers, quantiles=self.settings.quantiles)
 
-        raw, direction = leads["direction"].to_numpy(), self._ask(view, self.direction, turned, notes)
-        forecast["direction"] = raw if direction is None else np.where(np.isnan(direction), raw, direction)
-        forecast["raw_direction"] = raw
+        forecast |= self._directions(view, leads, notes)
         forecast |= self._ask(view, self.spread, uncertain, notes) or uncertain(Spread(), {})
         forecast |= {f"speed_{name}": speeds for name, speeds in members.speeds.items()}
 
         notes |= {f"rows_{method}": int(np.sum(forecast["method"] == method)) for method in METHODS}
         notes["fallback_share"] = float(np.mean(forecast["method"] != METHODS[0]))
         notes |= {f"weight_{name}": weight for name, weight in members.mean_weights().items()}
-        notes["mean_correction"] = float(np.mean(speed - forecast["raw_speed"]))
+        notes["mean_correction"] = self.target.in_scores(float(np.mean(speed - forecast["raw_speed"])))
         notes |= {f"warnings_{limit:g}": int(forecast[warning_column(limit)].sum()) for limit in triggers}
         return Result(pd.DataFrame(forecast), notes, facts={"doubted": True} if is_doubted.any() else {})
+
+    def _from_network(
+        self, view: View, leads: pd.DataFrame, forecast: dict[str, Any], notes: dict[str, Any]
+    ) -> list[Distribution]:
+        """Correct the `forecast` where it is raw for want of a sensor. Returns those rows' distribution."""
+        is_raw = forecast["method"] == "raw"
+        if not (self.network and is_raw.any()):
+            return []
+
+        def corrected(model: Network, about: dict[str, Any]) -> Distribution:
+            notes["network_gain"] = about["gain"]
+            return model.forecast(leads, is_raw & within_reach(leads, about))
+
+        if not (found := self._ask(view, self.network, corrected, notes)):
+            return []
+        is_corrected = np.isfinite(found.speed)
+        forecast["speed"] = np.where(is_corrected, found.speed, forecast["speed"])
+        forecast["method"] = np.where(is_corrected, NETWORK, forecast["method"])
+        return [replace(found, speed=forecast["speed"])]
+
+    def _directions(self, view: View, leads: pd.DataFrame, notes: dict[str, Any]) -> dict[str, Floats]:
+        def turned(model: Any, about: dict[str, Any]) -> Floats:
+            return np.where(within_reach(leads, about), model.predict(leads), np.nan)
+
+        if not self.direction:
+            return {}
+        raw, direction = leads["direction"].to_numpy(), self._ask(view, self.direction, turned, notes)
+        direction = raw if direction is None else np.where(np.isnan(direction), raw, direction)
+        return {"direction": direction, "raw_direction": raw}
 
     def _fused(self, view: View, leads: pd.DataFrame) -> tuple[Members, Floats]:
         """This issue's members, and the speed after the anomaly corrector and any fusion of issues."""
@@ -128,27 +163,3 @@ class CorrectedForecasts(Stage):
         if "failure" in about:
             notes["failure"] = f"the {model.corrector} model: {about['failure']}"
         return None
-
-
-class Verification(Stage):
-    name, refresh, hindsight, version = names.VERIFICATION, Refresh.ALWAYS, True, 2
-    asset = Asset("forecasts", "Corrected and raw speed against observed.")
-
-    def reads(self, key: datetime) -> dict[str, Span]:
-        return {names.CORRECTED: only(key), names.LABELS: only(key)}
-
-    def compute(self, view: View) -> Result:
-        forecast = view.read(names.CORRECTED)
-        observed, direction = columns_for(
-            forecast, view.read(names.LABELS), ["observed", "observed_direction"]
-        ).T
-        cases = forecast.assign(observed=observed, observed_direction=direction)[np.isfinite(observed)]
-        notes, observed = {"coverage": len(cases) / len(forecast)}, cases["observed"].to_numpy()
-        if len(cases):
-            notes["rmse"] = rmse(cases["speed"].to_numpy(), observed)
-            notes["rmse_raw"] = rmse(cases["raw_speed"].to_numpy(), observed)
-        deciles = cases.reindex(columns=DECILES).to_numpy()
-        if (known := np.isfinite(deciles[:, 0])).any():
-            notes["pinball"] = pinball(deciles[known], observed[known])
-            notes["inside_q10_to_q90"] = coverage(deciles[known], observed[known])
-        return Result(cases, notes)

@@ -1,10 +1,14 @@
 """Lining up the tables of several stages, row by row."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
+from windfix_core.chain.stage import Result
 from windfix_core.tables import CASE
+from windfix_core.targets.target import Target
 
 
 def columns_for(rows: pd.DataFrame, table: pd.DataFrame, columns: list[str]) -> Floats:
@@ -23,6 +27,19 @@ def columns_for(rows: pd.DataFrame, table: pd.DataFrame, columns: list[str]) -> 
 
 def column_for(rows: pd.DataFrame, table: pd.DataFrame, column: str) -> Floats:
     return columns_for(rows, table, [column])[:, 0]
+
+
+def with_targets(parts: Mapping[Target, Result], keys: list[str]) -> Result:
+    """The first part, which is the mean wind's, with the others beside it in their own names and units."""
+    (_, wind), *others = parts.items()
+    tables, notes = [wind.rows], dict(wind.notes)
+    for target, part in others:
+        rows = wind.rows[keys].merge(part.rows, how="left")
+        tables.append(target.to_export(target.bounded(rows, wind.rows)))
+        notes |= {f"{target.name}_{name}": note for name, note in part.notes.items() if name != "failure"}
+        if "failure" in part.notes:
+            notes["failure"] = f"{target.name}: {part.notes['failure']}"
+    return Result(pd.concat(tables, axis="columns"), notes, facts=wind.facts) if others else wind
 
 
 def leads_of(inputs: pd.DataFrame) -> pd.Series:

@@ -3,6 +3,7 @@
 import logging
 import math
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,17 @@ from windfix_core.chain.view import View
 from windfix_core.correctors import corrector_named
 from windfix_core.fusion.anomaly import AnomalyCorrector
 from windfix_core.fusion.direction import DirectionCorrector
+from windfix_core.fusion.network import PLACE, Network
 from windfix_core.fusion.spread import Spread
 from windfix_core.learning.corrector import Corrector, TooFewLabels
 from windfix_core.learning.flat import lead_seconds
 from windfix_core.settings.correctors import MemberSettings
-from windfix_core.settings.second_stage import SpreadSettings
+from windfix_core.settings.second_stage import NetworkSettings, SpreadSettings
 from windfix_core.settings.section import Section
 from windfix_core.store import names
+from windfix_core.store.digests import digest_values
 from windfix_core.tables import CASE
-from windfix_core.times import HOUR, Span
+from windfix_core.times import EARLIEST, HOUR, Span
 
 log = logging.getLogger(__name__)
 # A model is not believed at leads this many times as long as any that it has learned from.
@@ -63,7 +66,12 @@ class Model(Stage):
 
     def settings_used(self, key: datetime) -> Any:
         training = self.settings.training
-        return self.kind.version, self.parameters.model_dump(), training.max_rows, training.seed
+        return (
+            self.kind.version,
+            self.parameters.model_dump(exclude_none=True),
+            training.max_rows,
+            training.seed,
+        )
 
     def compute(self, view: View) -> Result:
         if not any(key < view.issue_time for key in view.keys(self.inputs)):
@@ -157,4 +165,29 @@ class AnomalyModel(SecondStageModel):
 
 class SpreadModel(SecondStageModel):
     def __init__(self, calendar: Calendar) -> None:
-        super().__init__(calendar, "spread", Spread, SpreadSettings(limits=calendar.settings.warn_at))
+        super().__init__(calendar, "spread", Spread, spread_settings(calendar))
+
+
+class NetworkModel(Model):
+    def __init__(self, calendar: Calendar) -> None:
+        stations = calendar.settings.stations
+        places = {name: [getattr(about, each) for each in PLACE] for name, about in stations.items()}
+        parameters = NetworkSettings(places=places, top=calendar.target.top)
+        super().__init__(calendar, "network", Network, parameters)
+
+    def settings_used(self, key: datetime) -> Any:
+        return self._used
+
+    @cached_property
+    def _used(self) -> str:
+        return digest_values(super().settings_used(EARLIEST))
+
+    def compute(self, view: View) -> Result:
+        newest = view.keys(self.inputs)[-1:]
+        if not any(view.notes(self.inputs, key)["stations_without_history"] for key in newest):
+            return Result(model={}, notes={"no_model": "every station has a sensor"})
+        return super().compute(view)
+
+
+def spread_settings(calendar: Calendar) -> SpreadSettings:
+    return SpreadSettings(limits=calendar.settings.warn_at, top=calendar.target.top)

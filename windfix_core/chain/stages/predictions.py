@@ -94,7 +94,7 @@ class MemberPredictions(_Predictions):
         return anchor, folder if chosen else "", why | notes
 
     def result(self, leads: dict[str, Any], predicted: Floats) -> Result:
-        speed = (np.asarray(leads.pop("raw_speed")) + predicted).clip(min=0)
+        speed = (np.asarray(leads.pop("raw_speed")) + predicted).clip(0, self.target.top)
         return Result(pd.DataFrame(leads | {"speed": speed}), {"coverage": float(np.isfinite(speed).mean())})
 
 
@@ -103,7 +103,7 @@ class RefittedPredictions(MemberPredictions):
 
     def __init__(self, model: Model, window: timedelta) -> None:
         super().__init__(model)
-        self.window = window
+        self.window = window + self.settings.lag
 
     def reads(self, key: datetime) -> dict[str, Span]:
         return {

@@ -4,7 +4,9 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from windfix_core.chain.calendar import TICK
+import pandas as pd
+
+from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.view import View
 from windfix_core.quality.describing import in_words
@@ -42,8 +44,17 @@ class SensorPairs(Stage):
         readings, forecasts = view.read(names.OBSERVATIONS), view.read(names.RAW)
         if len(forecasts):
             forecasts = forecasts[forecasts.source == self.settings.primary]
+            forecasts = forecasts[self.target.is_foreseeable(forecasts)]
         # A flat line is rejected already, but it shows where its fault began.
         return Result(make_pairs(forecasts, readings[readings.quality.isin([GOOD, ALIGNED, "flat"])]))
+
+
+class _DoubtsOfWind(Stage):
+    def reads(self, key: datetime) -> dict[str, Span]:
+        return {names.DOUBTS: only(key)}
+
+    def compute(self, view: View) -> Result:
+        return Result(as_table(view.doubts))
 
 
 class QualityControl(Stage):
@@ -52,16 +63,17 @@ class QualityControl(Stage):
     name, refresh, judges = names.DOUBTS, Refresh.ALWAYS, True
     asset = Asset("inputs", "The sensors and issues that are doubted, and left out of all that follows.")
 
+    def __init__(self, calendar: Calendar, wind: Calendar) -> None:
+        super().__init__(calendar)
+        self.parts = [] if calendar is wind else [_DoubtsOfWind(wind)]
+
     def reads(self, key: datetime) -> dict[str, Span]:
         before = self._before(key)
-        return {
-            names.RAW: Span(min(before, key - _REACH), key),
-            names.PAIRS: Span(key - LOOK_BACK, key),
-            self.name: only(before),
-        }
+        issues = {} if self.parts else {names.RAW: Span(min(before, key - _REACH), key)}
+        return {**issues, names.PAIRS: Span(key - LOOK_BACK, key), self.name: only(before)}
 
     def settings_used(self, key: datetime) -> Any:
-        return self._used, self._before(key), operators_word(key, self.settings)
+        return self._used, self._before(key), operators_word(key, self.settings, self.target.name)
 
     @cached_property
     def _used(self) -> str:
@@ -71,7 +83,11 @@ class QualityControl(Stage):
     def compute(self, view: View) -> Result:
         key, before = view.issue_time, view.doubts
         unjudged = Span(self._before(key) + TICK, key)
-        doubts = screen(before, view.read(names.RAW), view.read(names.PAIRS), unjudged, self.settings)
+        for wind in self.parts:
+            of_issues = [doubt for doubt in view.of(wind.target).doubts if doubt.subject == ISSUES]
+            before = [doubt for doubt in before if doubt.subject != ISSUES] + of_issues
+        forecasts = pd.DataFrame() if self.parts else view.read(names.RAW)
+        doubts = screen(before, forecasts, view.read(names.PAIRS), unjudged, self.target)
         sensors = [
             doubt for doubt in doubts if doubt.subject != ISSUES and doubt.covers(self.settings.cutoff(key))
         ]

@@ -1,5 +1,6 @@
 """Updates between issues, and the past that they learn from."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,8 @@ import pandas as pd
 from windfix_core.arrays import seconds
 from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import EXTENDED, Asset, GrowingStage, Refresh, Result, Stage, only
-from windfix_core.chain.stages.models import Model, failure_note
+from windfix_core.chain.stages.joins import with_targets
+from windfix_core.chain.stages.models import Model, failure_note, spread_settings
 from windfix_core.chain.view import View
 from windfix_core.features.labels import observed_at
 from windfix_core.fusion.members import ISSUED, UPDATED
@@ -18,7 +20,6 @@ from windfix_core.quality import readings
 from windfix_core.quality.alignment import align
 from windfix_core.quality.doubts import LEFT_OUT, believed_observations
 from windfix_core.quality.screening import operators_word
-from windfix_core.settings.second_stage import SpreadSettings
 from windfix_core.store import names
 from windfix_core.store.digests import digest_values
 from windfix_core.store.partitions import Partitions, Record
@@ -39,6 +40,12 @@ class _FromReadings(Stage):
     def every(self) -> timedelta:
         return self.settings.updates.every or HOUR
 
+    @property
+    def _comes_in_time(self) -> bool:
+        """False for meters that are read late: a backfill must not pretend to have had them."""
+        in_time = max(self.target.project.observation_delay, self.settings.updates.reach)
+        return self.settings.observation_delay <= in_time
+
     def cutoff(self, key: datetime) -> datetime:
         return self.calendar.update_span(key).last
 
@@ -56,8 +63,12 @@ class _FromReadings(Stage):
 
     @cached_property
     def _used(self) -> str:
-        used = self.settings.model_dump(include={"quality", "alignment", "observation_delay", "stations"})
-        return digest_values(used, self.every, self.settings.updates.reach, self.settings.history.neighbours)
+        settings, own = self.settings, filter(None, [self.target.settings_used()])
+        used = settings.model_dump(
+            include={"quality", "alignment", "observation_delay", "stations"},
+            exclude={"stations": {"__all__": {"model_elevation", "capacity", "power_curve"}}},
+        )
+        return digest_values(used, self.every, settings.updates.reach, settings.history.neighbours, *own)
 
     def times(self, span: Span) -> pd.DatetimeIndex:
         return pd.date_range(pd.Timestamp(span.first).ceil(self.every), span.last, freq=self.every, unit="us")
@@ -65,22 +76,24 @@ class _FromReadings(Stage):
     def observations(self, view: View) -> pd.DataFrame:
         """Those that are not doubted, with their quality."""
         table = without_aliases(view.read(_RECEIVED), "observations", self.settings.aliases())
-        table = table.assign(quality=readings.judge(table, self.settings.quality)).astype({"quality": "str"})
-        table = table[table["time"] >= view.issue_time - LOOK_BACK]
+        table = readings.judged(table, self.target)
+        table = table[(table["time"] >= view.issue_time - LOOK_BACK) & self._comes_in_time]
         return believed_observations(table, view.doubts + self._left_out(view.issue_time))
 
     def inputs(
         self, view: View, observations: pd.DataFrame, times: pd.DatetimeIndex
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The issued rows in force, and the inputs of these updates."""
-        issued = in_force([view.read(names.CORRECTED, issue=key) for key in view.keys(names.CORRECTED)])
+        issues = (view.read(names.CORRECTED, issue=key) for key in view.keys(names.CORRECTED))
+        issued = in_force(list(map(self.target.from_export, issues)))
         good = observations[observations["quality"] == readings.GOOD]
         inputs = update_inputs(issued, good, seconds(times.to_series()), self.settings)
         return issued, inputs.assign(issue_time=pd.Timestamp(view.issue_time).as_unit("us"))
 
     def _left_out(self, key: datetime) -> list[Any]:
         """The operator's word acts on the next update, not only on the next issue."""
-        doubts = operators_word(self.cutoff(key) + self.settings.observation_delay, self.settings)[0]
+        issue = self.cutoff(key) + self.settings.observation_delay
+        doubts = operators_word(issue, self.settings, self.target.name)[0]
         return [doubt for doubt in doubts if doubt.cause == LEFT_OUT]
 
 
@@ -112,7 +125,7 @@ class UpdateModel(Model):
     inputs = names.UPDATE_EXAMPLES
 
     def __init__(self, calendar: Calendar) -> None:
-        super().__init__(calendar, "updates", Persistence, SpreadSettings(limits=calendar.settings.warn_at))
+        super().__init__(calendar, "updates", Persistence, spread_settings(calendar))
 
     def reads(self, key: datetime) -> dict[str, Span]:
         """Only issues whose updates had all been observed, so that new readings make no model stale."""
@@ -124,24 +137,58 @@ class UpdateModel(Model):
         return view.read(self.inputs, **self.sample(view) if view.rows(self.inputs) else {})
 
 
-class UpdatedForecasts(_FromReadings, GrowingStage):
-    name = names.UPDATES
-    asset = Asset("forecasts", "Updates of the next hours, from the newest observations.")
-
-    def __init__(self, model: UpdateModel) -> None:
-        super().__init__(model.calendar)
-        self.model = model
-
+class _DueUpdates(_FromReadings):
     def cutoff(self, key: datetime) -> datetime:
         """The time of its newest update that is due."""
         due = self.calendar.newest_update or self.calendar.cycle.start - TICK
         return self._floor(min(super().cutoff(key), due))
 
+    def _floor(self, time: datetime) -> datetime:
+        return time - (time - midnight(time)) % self.every
+
+
+class _TargetUpdates(_DueUpdates):
+    """One target's part of the updates. The mean wind has no model where it is no target."""
+
+    def __init__(self, calendar: Calendar, model: UpdateModel | None) -> None:
+        super().__init__(calendar)
+        self.model = model
+
     def reads(self, key: datetime) -> dict[str, Span]:
-        return super().reads(key) | {self.model.name: only(self.calendar.anchor(key))}
+        return super().reads(key) | ({self.model.name: only(self.calendar.anchor(key))} if self.model else {})
 
     def settings_used(self, key: datetime) -> Any:
-        return super().settings_used(key), self.settings.triggers()
+        return super().settings_used(key), self.settings.of_distribution()
+
+    def compute(self, view: View, *, after: datetime = EARLIEST) -> Result:
+        key, anchor = view.issue_time, self.calendar.anchor(view.issue_time)
+        times = self.times(Span(max(self.calendar.update_span(key).first, after + TICK), self.cutoff(key)))
+        issued, inputs = self.inputs(view, self.observations(view), times)
+        folder, about = view.model(self.model.name, anchor) if self.model else ("", {})
+        notes: dict[str, Any] = {name: about[name] for name in ("no_model", "failure") if name in about}
+        try:
+            model = self.model.load(view, anchor) if self.model and folder else None
+            rows = updated(issued, inputs, model, self.settings)
+        except Exception as error:  # Whatever went wrong, the issued forecast still serves.
+            rows, notes = updated(issued, inputs, None, self.settings), failure_note(error)
+        return Result(rows, notes | ({"model": folder} if folder else {}))
+
+
+class UpdatedForecasts(_DueUpdates, GrowingStage):
+    name = names.UPDATES
+    asset = Asset("forecasts", "Updates of the next hours, from the newest observations.")
+    parts: Sequence[_TargetUpdates]
+
+    def __init__(self, wind: Calendar, models: Sequence[UpdateModel]) -> None:
+        super().__init__(wind)
+        by_calendar = {wind: None} | {model.calendar: model for model in models}
+        self.parts = [_TargetUpdates(calendar, model) for calendar, model in by_calendar.items()]
+
+    def reads(self, key: datetime) -> dict[str, Span]:
+        return {}
+
+    def settings_used(self, key: datetime) -> Any:
+        return self.settings_of_parts(key)
 
     def is_full(self, key: datetime, record: Record) -> bool:
         span, until = self.calendar.update_span(key), _time(record, "until")
@@ -167,22 +214,12 @@ class UpdatedForecasts(_FromReadings, GrowingStage):
             result.facts[EXTENDED] = True
         return result
 
-    def _floor(self, time: datetime) -> datetime:
-        return time - (time - midnight(time)) % self.every
-
     def _made(self, view: View, *, after: datetime, kept: pd.DataFrame | None = None) -> Result:
-        key, anchor = view.issue_time, self.calendar.anchor(view.issue_time)
-        times = self.times(Span(max(self.calendar.update_span(key).first, after + TICK), self.cutoff(key)))
-        issued, inputs = self.inputs(view, self.observations(view), times)
-        folder, about = view.model(self.model.name, anchor)
-        notes: dict[str, Any] = {name: about[name] for name in ("no_model", "failure") if name in about}
-        try:
-            rows = updated(issued, inputs, self.model.load(view, anchor) if folder else None, self.settings)
-        except Exception as error:  # Whatever went wrong, the issued forecast still serves.
-            rows, notes = updated(issued, inputs, None, self.settings), failure_note(error)
+        parts = {part.target: part.compute(view.of(part.target), after=after) for part in self.parts}
+        new = with_targets(parts, ["station", "update_time", "valid_time"])
+        key, rows, notes = view.issue_time, new.rows, new.notes
         if kept is not None and len(kept):
             rows = pd.concat([kept, rows], ignore_index=True)
-        notes |= {"model": folder} if folder else {}
         notes |= {f"rows_{method}": int((rows["method"] == method).sum()) for method in (UPDATED, ISSUED)}
         notes["updates"] = rows["update_time"].nunique()
         facts = {"until": to_iso(max(after, self.cutoff(key)))}

@@ -75,6 +75,15 @@ NAMES = [
     _name("zone", r"time ?zone|tz|时区"),
     _name("latitude", r"(?:station )?lat(?:itude)?|纬度|北纬|(?:geo ?)?breite"),
     _name("longitude", r"(?:station )?(?:lon|long|lng|longitude)|经度|东经|(?:geo ?)?laenge"),
+    _name(
+        "model_elevation",
+        r"model ?(?:elev(?:ation)?|alt(?:itude)?|orography|terrain) ?m?|模式(?:海拔|地形)(?:高度)?",
+    ),
+    _name(
+        "capacity",
+        r"(?:(?:installed |rated |nominal )?capacity|(?:installed|rated|nominal) power)(?: [kmg] ?w)?",
+        r"(?:总?装机|额定)?容量(?: ?[km]w)?|额定功率(?: ?[km]w)?",
+    ),
     _name("elevation", r"(?:station )?(?:elev(?:ation)?|alt(?:itude)?) ?m?|.{0,3}[海拔][拔海](?:高度)?"),
     _name("height", r"(?:hub|sensor|anemometer)? ?height ?m?|(?:轮毂|测风|传感器)?高度"),
     _name("row_number", r"|no|index|record|row|unnamed \d+|index level \d+|序号"),
@@ -114,6 +123,7 @@ PARAMETER = re.compile(
 )
 VALUE = re.compile(r"(?:obs |measured )?(?:value|val)|wert|valor|valeur|(?:数|观测|要素)?值")
 """With PARAMETER, the columns of a table that has a row for each parameter."""
+CURTAILMENT = re.compile(r"curtail|outage|derat(?:ed|ing)|限电|弃风|停机")
 NO_INSTRUMENT = _words(
     r"wind|wnd|speed|spd|ws|wspd|wsp|vel(?:ocity)?|dir(?:ection)?|wd|wdir|win|anem|vane|avg|mean|average",
     r"deg(?:rees?)?|ch \d+|(?:\d+ )?\d+ m|[nesw]{1,3}|d",

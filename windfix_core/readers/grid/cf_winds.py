@@ -19,6 +19,7 @@ from windfix_core.readers.grid.statistics import (
     NotTheWind,
 )
 from windfix_core.readers.reading import Reading, option
+from windfix_core.targets.gust import Gust
 from windfix_core.units import BEAUFORT, SPEED_UNIT, units_in
 
 _STANDARD = {
@@ -57,6 +58,28 @@ def wind_variables(reading: Reading, data: xr.Dataset) -> list[Wind]:
         role = f"{quantity}'s spread" if statistic == ENSEMBLE_SPREAD else quantity
         reading.say(f'the {role} is "{variable.name}"')
     return found
+
+
+def gust_variables(reading: Reading, data: xr.Dataset) -> list[Wind]:
+    """The one that holds the gusts, if those are wanted and there."""
+    if "gust" not in reading.wanted.targets:
+        return []
+    given = reading.feed.columns().get("gust")
+    found = [each for each in data.data_vars.values() if (each.name == given if given else _is_gust(each))]
+    if len(found) > 1:
+        cause = f"several of its variables could be the gust: {listed(str(each.name) for each in found)}"
+        raise reading.error(cause, f"Choose with {option('column', 'gust=NAME')}.")
+    for variable in found:
+        reading.say(f'the gust is "{variable.name}"')
+    return [Wind("gust", variable) for variable in found]
+
+
+def _is_gust(variable: xr.DataArray) -> bool:
+    standard, name = cf.standard_name(variable), words_of(cf.plain_name(variable))
+    is_named = standard == "wind_speed_of_gust" if standard else Gust.spellings.search(name)
+    about = words_of(" ".join(map(str, [variable.name, variable.attrs.get("long_name"), *variable.coords])))
+    is_derived = _OTHER.search(re.sub(r"gusts?|max(?:imum)?", "", about)) or _SPREAD.search(about)
+    return bool(is_named and not is_derived and not _OTHER_AXES.search(about))
 
 
 def _recognised(reading: Reading, data: xr.Dataset) -> list[Wind]:

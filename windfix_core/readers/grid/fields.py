@@ -23,6 +23,7 @@ _POSSIBLE = {
     **dict.fromkeys("uv", (-MAX_SPEED, MAX_SPEED)),
     # Packing may put a calm a little under zero.
     "speed": (-0.5, MAX_SPEED),
+    "gust": (-0.5, MAX_SPEED),
     "direction": (-180, 361),
 }
 

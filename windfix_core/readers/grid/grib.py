@@ -54,6 +54,8 @@ def _products(reading: Reading, file: Path) -> list[Product | None]:
     for message in _messages(file):
         reading.issue_times.add(_time(message, "data"))
         products.append(product_of(reading, message))
+    best = min((each.rank for each in products if each and each.quantity == "gust"), default=0)
+    products = [None if each and each.quantity == "gust" and each.rank > best else each for each in products]
     named = {product.quantity for product in products if product and product.statistic == NAMED}
     # `init` gives an option to both kinds of file, so it may be meant for a table.
     asked = [name for role, name in reading.feed.columns().items() if role in WIND and name.lower() != "none"]

@@ -28,6 +28,8 @@ _QUANTITIES: dict[str, tuple[str, int | None]] = {
 }
 # WMO's numbers of the parameters, for centres whose local tables ecCodes lacks.
 _NUMBERS = {"0.2.0": "direction", "0.2.1": "speed", "0.2.2": "u", "0.2.3": "v"}
+# The highest since the last step comes first, and the gust of an instant last.
+_GUSTS, _GUST_NUMBER = ["10fg", "fg10", "max_i10fg", "10fg3", "10fg6", "gust", "i10fg"], "0.2.22"
 _EDITION_1_NUMBERS = {"31": "direction", "32": "speed", "33": "u", "34": "v"}
 # Product templates (code table 4.0), each for an instant and for a period.
 _PLAIN, _MEMBER, _DERIVED = (0, 8), (1, 11, 60, 61), (2, 12)
@@ -52,6 +54,8 @@ class Product(NamedTuple):
     """Blank for a predictor."""
     statistic: str
     member: str
+    rank: int
+    """Of several kinds of gust, the lowest is taken."""
 
 
 def get(message: Any, key: str, kind: type = str) -> Any:
@@ -63,8 +67,10 @@ def product_of(reading: Reading, message: Any) -> Product | None:
     name, number = get(message, "shortName"), _number(message)
     given = reading.feed.columns()
     chosen = next((role for role in WIND if given.get(role) in (name, number)), None)
-    is_predictor = name in reading.predictors and not chosen
-    quantity = name if is_predictor else chosen or _quantity(reading, message, name, number)
+    is_gust = not chosen and _is_gust(reading, name, number)
+    is_predictor = is_gust or (name in reading.predictors and not chosen)
+    further = "gust" if is_gust else name
+    quantity = further if is_predictor else chosen or _quantity(reading, message, name, number)
     if not quantity or given.get(quantity, "").lower() == "none":
         return None
     try:
@@ -76,11 +82,19 @@ def product_of(reading: Reading, message: Any) -> Product | None:
         return None
     if chosen and statistic != ENSEMBLE_SPREAD:
         statistic = NAMED
-    if not is_predictor:
+    if is_gust or not is_predictor:
         role = f"{quantity}'s spread" if statistic == ENSEMBLE_SPREAD else quantity
         label = number if name == "unknown" else name
         reading.say(f'the {role} is "{label}"')
-    return Product(quantity, "" if is_predictor else _level(message, name), statistic, _member(message))
+    level, rank = "" if is_predictor else _level(message, name), [*_GUSTS, name].index(name)
+    return Product(quantity, level, statistic, _member(message), rank)
+
+
+def _is_gust(reading: Reading, name: str, number: str) -> bool:
+    if "gust" not in reading.wanted.targets:
+        return False
+    given = reading.feed.columns().get("gust")
+    return given in (name, number) if given else name in _GUSTS or number == _GUST_NUMBER
 
 
 def _number(message: Any) -> str:

@@ -11,7 +11,7 @@ from scipy.io import netcdf_file
 
 from windfix_core.messages import listed
 from windfix_core.readers.grid import cf, wrf
-from windfix_core.readers.grid.cf_winds import Wind, speed_unit, values_of, wind_variables
+from windfix_core.readers.grid.cf_winds import Wind, gust_variables, speed_unit, values_of, wind_variables
 from windfix_core.readers.grid.fields import WIND, Fields, Sampler, no_wind
 from windfix_core.readers.grid.statistics import ENSEMBLE_MEAN, ENSEMBLE_SPREAD, PREFERRED
 from windfix_core.readers.grid.stencil import Stencil, on_any_grid, on_parallels
@@ -24,7 +24,6 @@ from windfix_core.units import size_of
 
 # ERA5's final and preliminary values lie along this dimension, each where the other has none.
 _VERSIONS = "expver"
-_SPEEDS = ("u", "v", "speed")
 
 
 def read_netcdf(reading: Reading, file: Path) -> Fields | list[Sheet]:
@@ -38,12 +37,18 @@ def read_netcdf(reading: Reading, file: Path) -> Fields | list[Sheet]:
             if wrf.is_wrf(opened)
             else cf.decoded(reading, opened)
         )
-        if not (winds := wind_variables(reading, data)):
+        winds, further = wind_variables(reading, data), gust_variables(reading, data)
+        if not (winds or further):
             raise no_wind(reading, f" among {listed(data.data_vars)}")
-        further = [Wind(name, data[name]) for name in reading.predictors if name in data.variables]
-        if cf.coordinates(data, winds[0].variable):
+        predictors = [name for name in reading.predictors if not (further and name == "gust")]
+        further += [Wind(name, data[name]) for name in predictors if name in data.variables]
+        if cf.coordinates(data, [*winds, *further][0].variable):
             return _grid(reading, data, winds, further)
         return [_stations(reading, data, winds, further)]
+
+
+def _is_speed(reading: Reading, wind: Wind) -> bool:
+    return wind.quantity in ("u", "v", "speed", *({"gust"} & {*reading.wanted.targets}))
 
 
 def _require_whole(reading: Reading, file: Path, data: xr.Dataset) -> None:
@@ -102,7 +107,7 @@ def _sample(
     along_grid = standard in cf.ALONG_GRID or bool(variable.attrs.get("GRIB_uvRelativeToGrid"))
     if wind.quantity == "u" and not (along_grid or standard) and stencil.turn.any():
         reading.say(f'"{variable.name}" is taken to point east, not along the grid')
-    size = size_of(speed_unit(reading, variable)) if wind.quantity in _SPEEDS else 1
+    size = size_of(speed_unit(reading, variable)) if _is_speed(reading, wind) else 1
     labels = cf.times_of(reading, data, variable)
     is_derived = wind.statistic in (ENSEMBLE_MEAN, ENSEMBLE_SPREAD)
     if not is_derived and (members := cf.members_of(data, variable)) is not None:
@@ -138,7 +143,7 @@ def _with_gaps_filled(slices: np.ndarray) -> np.ndarray:
 
 def _stations(reading: Reading, data: xr.Dataset, winds: list[Wind], further: list[Wind]) -> Sheet:
     """A table for the general reader."""
-    first = winds[0].variable
+    first = [*winds, *further][0].variable
     check_size(reading, 8 * first.size * (len(winds + further) + 3), MAX_PARQUET, "unpacked, it is")
     data = _unragged(data, first)
     columns = dict(cf.times_of(reading, data, first))
@@ -154,7 +159,7 @@ def _stations(reading: Reading, data: xr.Dataset, winds: list[Wind], further: li
         for level, stored in levels.items():
             name = f"{wind.quantity} {level}" if level.endswith(" m") else wind.quantity
             name += " spread" * (wind.statistic == ENSEMBLE_SPREAD)
-            name += f" ({speed_unit(reading, wind.variable)})" if wind.quantity in _SPEEDS else ""
+            name += f" ({speed_unit(reading, wind.variable)})" if _is_speed(reading, wind) else ""
             if name in columns:
                 raise reading.error(
                     f"several of its variables could be the {wind.quantity}",

@@ -13,6 +13,7 @@ from windfix_core.readers.cells.words import LOCAL, meaning_of, plain, zone_name
 from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.column import Column, column_of
 from windfix_core.readers.table.sheet import DATE, Sheet
+from windfix_core.tables import MEASURED
 
 BY_CONTENT = 1000
 """The rank of a column that is known to hold times by its cells alone."""
@@ -29,8 +30,8 @@ class Columns:
         self.used: list[Column] = []
         self._settle_short_names()
         for role, name in reading.feed.columns().items():
-            # These two are gone once each parameter has a column.
-            if role not in ("parameter", "value") or self.given(name):
+            # The first two are gone once each parameter has a column. The others may be in another file.
+            if role not in ("parameter", "value", *MEASURED[1:]) or self.given(name):
                 self._assign(role, name)
         if not (self.having("valid_time") or self.having("lead")):
             self._find_dates()

@@ -15,6 +15,7 @@ _LCD = r"\A(?=.*\bDATE\b).*\b(?:Hourly|HOURLY)WindSpeed\b"
 _LCD_COLUMNS = {
     "speed": ("HourlyWindSpeed", "HOURLYWindSpeed"),
     "direction": ("HourlyWindDirection", "HOURLYWindDirection"),
+    "gust": ("HourlyWindGustSpeed", "HOURLYWindGustSpeed"),
 }
 
 
@@ -130,13 +131,16 @@ def _open_meteo(reading: Reading, text: str) -> str:
 FORMATS = {
     "ndbc": Format(
         r"\A#?YY(?:YY)? +MM +DD +hh\b.* W?SPD",
-        {"speed": ("WSPD", "SPD"), "direction": ("WDIR", "WD", "DIR")},
+        {"speed": ("WSPD", "SPD"), "direction": ("WDIR", "WD", "DIR"), "gust": ("GST",)},
         unit="m/s",
         timezone="UTC",
         station_in_name=r"([0-9a-zA-Z]{5})(?:[a-z1-9]\d{4})?\.",
     ),
     "iem": Format(
-        r"(?m)^station[,\t]valid[,\t]", {"speed": ("sknt", "sped"), "direction": ("drct",)}, no_direction=(0,)
+        r"(?m)^station[,\t]valid[,\t]",
+        {"speed": ("sknt", "sped"), "direction": ("drct",), "gust": ("gust", "gust_mph")},
+        unit="knots",
+        no_direction=(0,),
     ),
     "isd-lite": Format(
         r"\A\d{4} \d\d \d\d \d\d(?:[ \d-]{5}\d){8}\n",
@@ -159,7 +163,7 @@ FORMATS = {
     "lcd": Format(_LCD, _LCD_COLUMNS, unit="mph", timezone=LOCAL, no_direction=(0,)),
     "meteostat": Format(
         r"\A(?=.*\bwspd\b).*\b(?:wpgt|coco|tsun|dwpt.rhum)\b",
-        {"speed": ("wspd",), "direction": ("wdir",)},
+        {"speed": ("wspd",), "direction": ("wdir",), "gust": ("wpgt",)},
         unit="km/h",
     ),
     "meteostat-bulk": Format(
@@ -171,6 +175,7 @@ FORMATS = {
         {
             "speed": ("mean_wind_speed_during last_10_min_at_10_meters_above_ground",),
             "direction": ("mean_wind_direction_during_last_10 min_at_10_meters_above_ground",),
+            "gust": ("maximum_wind_speed_last_hour",),
         },
         day_first=True,
         prepare=_dwd_poi,
@@ -180,6 +185,7 @@ FORMATS = {
         {
             "speed": ("WIN_S_Avg_10mi", "WIN_S_Avg_2mi", "WIN_S"),
             "direction": ("WIN_D_Avg_10mi", "WIN_D_Avg_2mi", "WIN_D"),
+            "gust": ("WIN_S_Inst_Max", "WIN_S_INST_Max"),
         },
         unit="m/s",
         timezone="UTC",
@@ -196,7 +202,7 @@ FORMATS = {
     "tmy3": Format(r"\A\d{6},.*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),ETR", timezone=LOCAL, no_direction=(0,)),
     "dwd": Format(
         r"STATIONS_ID; *MESS_DATUM",
-        {"speed": ("F", "FF_10", "FF"), "direction": ("D", "DD_10", "DD")},
+        {"speed": ("F", "FF_10", "FF"), "direction": ("D", "DD_10", "DD"), "gust": ("FX_10", "FX_911")},
         unit="m/s",
         timezone="UTC",
         no_direction=(990, -999),
@@ -204,7 +210,7 @@ FORMATS = {
     ),
     "knmi": Format(
         r"STN, *YYYYMMDD, *HH?\b",
-        {"speed": ("FF", "FH"), "direction": ("DD",), "hour": ("HH", "H")},
+        {"speed": ("FF", "FH"), "direction": ("DD",), "hour": ("HH", "H"), "gust": ("FX",)},
         unit="0.1 m/s",
         timezone="UTC",
         no_direction=(0, 990),

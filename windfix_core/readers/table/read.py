@@ -36,7 +36,11 @@ def read_table(reading: Reading, sheet: Sheet, known: Format = FORMATS["table"])
             f"the zone is taken as {feed.timezone}, as set, though the file or its format says {zone}"
         )
     names = [labels[0] for labels in sheet.labels]
+    given = feed.columns().values()
     columns = {role: name for role, usual in known.columns.items() for name in usual[::-1] if name in names}
+    columns = {role: name for role, name in columns.items() if role != "gust" or name not in given}
+    if known.columns:  # A weather service's "windpower" is a Beaufort grade.
+        columns["power"] = "none"
     if "speed" in feed.columns() and known is FORMATS["cma"]:
         columns.pop("direction", None)  # Its own averaging time goes with the user's speed.
     defaults: dict[str, Any] = {

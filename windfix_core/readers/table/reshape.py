@@ -17,7 +17,9 @@ from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.column import Column
 from windfix_core.readers.table.columns import Columns
 from windfix_core.readers.table.sheet import Sheet
-from windfix_core.tables import MEMBER
+from windfix_core.tables import MEASURED, MEMBER
+from windfix_core.targets import target_kind
+from windfix_core.units import power_unit_in
 
 _WIND = ("speed", "u", "v", "grade", "direction", "spread")
 _NOT_OF_THE_ROW = (*_WIND, None, "other", "row_number", "unit", "height", "parameter", "value")
@@ -93,7 +95,7 @@ def _with_parameters_as_columns(reading: Reading, sheet: Sheet) -> Sheet:
     if "value" not in given and not any(map(vocabulary.VALUE.fullmatch, words)):
         return sheet
     # The options of the wind name parameters, which are no columns yet.
-    others = [f"{role}={name}" for role, name in given.items() if role not in _WIND]
+    others = [f"{role}={name}" for role, name in given.items() if role not in (*_WIND, *MEASURED)]
     columns = Columns(replace(reading, feed=reading.feed.model_copy(update={"column": others})), sheet)
     parameter = columns.first("parameter") or _matching(columns, vocabulary.PARAMETER)
     value = columns.first("value") or _matching(columns, vocabulary.VALUE)
@@ -114,6 +116,8 @@ def _matching(columns: Columns, pattern: re.Pattern[str]) -> Column | None:
 def _pivoted(reading: Reading, sheet: Sheet, columns: Columns, parameter: Column, value: Column) -> Sheet:
     names = texts_of(parameter.cells)
     asked = {*reading.feed.columns().values(), *reading.predictors}
+    spellings = [target_kind(name).spellings for name in reading.wanted.targets if name != "speed"]
+    asked |= {name for name in names.unique() if any(s.search(meaning_of(name).words) for s in spellings)}
     wanted = [name for name in names.unique() if name in asked or meaning_of(name).role in _WIND]
     if all(meaning_of(name).role == "direction" for name in wanted):
         cause = f"none of its parameters is known as a wind speed (found: {listed(names.unique(), 12)})"
@@ -135,7 +139,7 @@ def _pivoted(reading: Reading, sheet: Sheet, columns: Columns, parameter: Column
     index = pd.Index(first_row.unique()).sort_values()
     found = [(sheet.labels[number], sheet.cells[number][index]) for number in shared]
     for (name, in_unit), cells in texts_of(value.cells[rows]).groupby([names, units], sort=False):
-        labels = [name, in_unit or value.meaning.unit or ""]
+        labels = [name, in_unit or value.meaning.unit or power_unit_in(value.label) or ""]
         found.append((labels, cells.set_axis(first_row[cells.index]).reindex(index, fill_value="")))
     return _sheet_of(sheet, found)
 

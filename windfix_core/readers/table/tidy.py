@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from windfix_core.errors import WindfixError
 from windfix_core.messages import listed
 from windfix_core.readers.cells.values import texts_of, to_numbers
 from windfix_core.readers.cells.words import meaning_of, plain
@@ -13,9 +14,10 @@ from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.columns import Columns
 from windfix_core.readers.table.notes import noted_unit, without_notes
 from windfix_core.readers.table.sheet import Sheet
+from windfix_core.readers.table.targets import read_targets
 from windfix_core.readers.table.timing import read_times
 from windfix_core.readers.table.wide import read_wide
-from windfix_core.readers.table.wind import read_wind
+from windfix_core.readers.table.wind import has_wind, read_wind
 from windfix_core.tables import MEMBER
 from windfix_core.units import units_in
 
@@ -23,7 +25,7 @@ from windfix_core.units import units_in
 def tidy(
     reading: Reading, sheet: Sheet, unit: str | None = None, no_direction: Collection[float] = ()
 ) -> pd.DataFrame:
-    """What the sheet has of the station, times, wind and predictors."""
+    """What the sheet has of the station, times, wind, other targets and predictors."""
     columns = Columns(reading, _one_height(reading, without_notes(reading, sheet)))
     unit = unit or _unit_in_rows(columns) or noted_unit(sheet)
     table = _identity(columns)
@@ -38,10 +40,26 @@ def tidy(
     if reading.feed.wide:
         rows = read_wide(columns, table, unit)
     else:
-        rows = pd.DataFrame(table | read_wind(columns, unit, no_direction), copy=False)
+        rows = pd.DataFrame(table | _measured(columns, unit, no_direction), copy=False)
     if unused := [c.name for c in columns.all if c not in columns.used and c.meaning.role != "row_number"]:
         reading.say(f"columns not used: {listed(unused)}")
     return rows
+
+
+def _measured(columns: Columns, unit: str | None, no_direction: Collection[float]) -> dict[str, pd.Series]:
+    """Observations need no mean wind where they have another target."""
+    reading, others = columns.reading, read_targets(columns, unit)
+    if reading.kind == "forecasts" or not (others or "speed" not in reading.wanted.targets):
+        return read_wind(columns, unit, no_direction) | others
+    if not others and not has_wind(columns):
+        raise columns.missing(reading.wanted.targets[0])
+    try:
+        return (read_wind(columns, unit, no_direction) if has_wind(columns) else {}) | others
+    except WindfixError:
+        if "speed" in reading.wanted.targets or not others:
+            raise
+        reading.say(f"no mean wind is read, as it is not clear: set {option('column', 'speed=NAME')}")
+        return others
 
 
 def _one_height(reading: Reading, sheet: Sheet) -> Sheet:

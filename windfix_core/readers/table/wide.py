@@ -13,18 +13,22 @@ from windfix_core.readers.cells.values import to_numbers, to_speeds
 from windfix_core.readers.reading import Reading, option
 from windfix_core.readers.table.column import Column
 from windfix_core.readers.table.columns import Columns
+from windfix_core.readers.table.targets import values_of
 from windfix_core.units import SPEED_UNIT
 
 Wind = dict[str, pd.Series]
 _LEAD = re.compile(
     r"(?:lead|step|fh?|t|h|时效)?[ _]?\+?(\d{1,4}(?:\.\d+)?) ?_?(h|hr|hours?|min|小时|分钟)?", re.I
 )
+_OF_TARGET = re.compile(r"[ _-]*(?:power|gusts?|(?:实际)?功率|阵风)?(?: ?[(\[](?:[kmg]?w|%)[)\]])?$", re.I)
 _CLOCK = re.compile(r"(\d\d?)(?::(\d\d)(?::00)?|[时点])")
 
 
 def read_wide(columns: Columns, shared: dict[str, pd.Series], unit: str | None) -> pd.DataFrame:
     """`shared` is what each row says for all of its columns."""
-    reading, winds = columns.reading, _winds(columns, unit)
+    reading, (first, *others) = columns.reading, columns.reading.wanted.targets
+    is_of_wind = reading.kind == "forecasts" or first == "speed" or others
+    winds = _winds(columns, unit) if is_of_wind else _of_target(columns, first, unit)
     if all(map(_CLOCK.fullmatch, winds)):
         what, own = (
             "time of day",
@@ -79,6 +83,22 @@ def _winds(columns: Columns, unit: str | None) -> dict[str, Wind]:
     if directions:
         reading.say(f"the directions are {listed(directions)}")
     return winds
+
+
+def _of_target(columns: Columns, target: str, unit: str | None) -> dict[str, Wind]:
+    """In a project with one target, which is not the mean wind."""
+    found: dict[str, Wind] = {}
+    for column in columns.all:
+        is_free = column not in columns.used and column.meaning.role in (None, "other")
+        if is_free and to_numbers(column.cells).notna().any():
+            name = _OF_TARGET.sub("", _bare(column)) or column.name
+            if name in found:
+                raise columns.reading.error(f'two of its columns are for "{name}"', "Rename one.")
+            columns.use(column)
+            found[name] = {target: values_of(columns, column, target, unit)}
+    if not found:
+        raise columns.missing(target)
+    return found
 
 
 def _bare(column: Column) -> str:

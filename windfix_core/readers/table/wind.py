@@ -18,6 +18,10 @@ from windfix_core.tables import SPREAD
 from windfix_core.units import BEAUFORT
 
 
+def has_wind(columns: Columns) -> bool:
+    return any(map(columns.for_this_kind, ("speed", "u", "grade")))
+
+
 def read_wind(columns: Columns, unit: str | None, no_direction: Collection[float]) -> dict[str, pd.Series]:
     """`unit` is what the notes above the header, or the format, say."""
     reading = columns.reading
@@ -68,4 +72,6 @@ def _no_speed(columns: Columns) -> WindfixError:
         "; or u=NAME and v=NAME; or parameter=NAME and value=NAME, if each parameter has a row. "
         "Use --wide if each station or lead has a column, and --header-row N if those are not the names"
     )
+    for target in sorted(reading.wanted.unasked) if reading.kind == "observations" else ():
+        more += f". To correct its {target}, add --target {target}"
     return columns.missing("speed", more)

@@ -1,0 +1,74 @@
+"""What a new project's observations say about its targets."""
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.errors import WindfixError
+from windfix_core.intake.aliases import without_aliases
+from windfix_core.intake.file_pass import FilePass
+from windfix_core.messages import counted, listed
+from windfix_core.readers.reading import option
+from windfix_core.settings.model import Settings, Station
+from windfix_core.targets import target_kind
+from windfix_core.targets.power import Power
+
+# A few wild readings, or codes for none, must not pass for full power.
+_NEARLY_ALL = 0.995
+
+
+def require_targets(observations: FilePass) -> None:
+    for name in observations.wanted.targets if observations.rows else ():
+        if not observations.rows.stations[name]:
+            raise WindfixError(
+                f"The observations have no {name}.\n"
+                f"Name its column with {option('column', f'{name}=NAME')}, or change --target."
+            )
+
+
+def with_capacities(settings: Settings, observations: FilePass) -> tuple[Settings, list[str]]:
+    """A farm with no capacity gets about its highest reading for one. Also returns lines for the user."""
+    if "power" not in settings.targets:
+        return settings, []
+    power, highest = Power(settings), _highest_powers(observations, settings)
+    guessed = {name: top for name, top in highest.items() if top > 0 and np.isnan(power.capacity(name))}
+    stations = {
+        name: settings.stations.get(name, Station()).model_copy(update={"capacity": top})
+        for name, top in guessed.items()
+    }
+    lines = [f"Warning: {misfit}" for misfit in power.misfits(highest).values()][:3]
+    if guessed:
+        shown = listed(f"{top:g} at {name}" for name, top in guessed.items())
+        lines.append(
+            f"No capacity is given for {counted(len(guessed), 'station')}, so about the highest power is "
+            f"taken: {shown}. Set the true one under [stations]."
+        )
+        settings = settings.model_copy(update={"stations": settings.stations | stations})
+    return settings, lines
+
+
+def about_targets(settings: Settings, observations: FilePass, sample: pd.DataFrame) -> list[str]:
+    lines = []
+    if settings.targets != ["speed"]:
+        unit = f", in {settings.power.unit}" if settings.power.unit and "power" in settings.targets else ""
+        lines.append(f"Targets:      {', '.join(settings.targets)}{unit}")
+    for name in sorted(observations.wanted.unasked):
+        wanted = ", ".join(f'"{each}"' for each in [*settings.targets, name])
+        lines.append(
+            f"The observations also hold {target_kind(name).title.lower()}. To correct that too, set "
+            f"targets = [{wanted}] in windfix.toml (--target {name})."
+        )
+    if "gust" in sample and sample.gust.count() < sample.speed.count() / 2:
+        lines.append(
+            "Warning: most readings have no gust. If gusts are reported only when strong, as in METARs, "
+            "the corrected gusts will be too high in light winds."
+        )
+    return lines
+
+
+def _highest_powers(observations: FilePass, settings: Settings) -> dict[str, float]:
+    days = (rows.to_pandas() for _, rows in observations.rows.partitions())
+    named = (without_aliases(rows, "observations", settings.aliases()) for rows in days if "power" in rows)
+    powers = [rows[["station", "power"]].dropna() for rows in named]
+    if not powers:
+        return {}
+    return pd.concat(powers).groupby("station").power.quantile(_NEARLY_ALL, "higher").to_dict()

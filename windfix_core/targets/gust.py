@@ -1,0 +1,46 @@
+"""The highest gust. Its baseline is the weather model's own, or else a multiple of the mean wind."""
+
+import re
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.arrays import Floats
+from windfix_core.targets.target import BEST_WIND, KNOTS, Mask, Target
+
+_USUAL_FACTOR = 1.5
+# The usual factor counts as much as this many days of a 5 m/s wind.
+_PRIOR = 0.5 * 5.0
+# The two may be rounded differently.
+_ROUNDING = 0.6
+
+
+class Gust(Target):
+    name, title = "gust", "Gusts"
+    spellings = re.compile(
+        r"^(?!.*(?:dir|drct|time|flag|qc|quality|factor|prob|bft|beaufort|风向|風向|时间|时刻|质控|级|系数|因子))"
+        r".*(?:\b(?:(?:wind)?gusts?|gst|wpgt|rafales?|rajada|racha|i? ?10 fg|fg 10)\b"
+        r"|böe|windspitze|[阵陣][风風]|[极極]大[风風]|最大瞬[间間时])"
+    )
+    quality: ClassVar = {"max_speed": 115.0, "spike": 25.0}
+
+    def first_baseline(self, forecasts: pd.DataFrame) -> Floats:
+        from_wind = _USUAL_FACTOR * forecasts[BEST_WIND]
+        return forecasts.get(self.name, from_wind).fillna(from_wind).to_numpy(float)
+
+    @staticmethod
+    def learn_baseline(wind: Floats, missed: Floats, weights: Floats) -> Floats:
+        return KNOTS * (weights @ missed) / (weights @ wind + _PRIOR)
+
+    def faults(self, readings: pd.DataFrame, values: Floats) -> dict[str, Mask]:
+        """Many loggers write 0 where they have no gust."""
+        return {"under_mean": values < readings["speed"].to_numpy() - _ROUNDING}
+
+    def bounded(self, forecast: pd.DataFrame, wind: pd.DataFrame) -> pd.DataFrame:
+        """Neither it nor any quantile is below the mean wind's."""
+        names = [name for name in forecast.filter(regex=r"^(speed|q[\d.]+)$") if name in wind]
+        return forecast.assign(**{name: np.maximum(forecast[name], wind[name].fillna(0)) for name in names})
+
+
+TARGET = Gust

@@ -1,0 +1,109 @@
+"""A wind farm's power. Its baseline is a power curve, and it lies between 0 and the capacity."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.arrays import Floats
+from windfix_core.settings.model import Station
+from windfix_core.tables import CURTAILED
+from windfix_core.targets.target import BEST_WIND, KNOTS, Mask, Target
+from windfix_core.units import PERCENT, SHARE, parse_capacity, power_factor
+
+_FULL = 12.0
+"""Full power, in the chain. Errors are then about as large as a wind's in m/s."""
+_USUAL_CURVE = [(2.5, 0), (5, 0.12), (7, 0.35), (9, 0.65), (11, 0.86), (14, 0.95), (23, 0.95), (28, 0)]
+# Each wind informs the curve this many m/s to either side, and the first curve counts as this many days.
+_SMOOTHING, _PRIOR = 0.6, 0.2
+# Shares of the capacity. Idle turbines draw a little, and a farm can run a little over its rating.
+_LEAST, _IDLE, _NEARLY_FULL, _MOST = -0.1, 0.01, 0.95, 1.25
+# A farm that never gives this share has its readings in a larger unit than its capacity.
+_TOO_LOW = 0.02
+# Any turbine turns in these measured winds.
+_WORKING_WINDS = 6.0, 18.0
+
+
+class Power(Target):
+    name, title, is_wind, top = "power", "Power", False, _FULL
+    spellings = re.compile(
+        r"^(?!.*(?:reactive|apparent|power factor|theor|curve|rated|nominal|installed|possible|potential"
+        r"|pre ?power|avail|limit|set ?point|curtail|flag|status|density|solar"
+        r"|\b(?:pv|min|max|std\w*|sd|dev)\b"
+        r"|无功|弃风|损失|视在|因数|理论|额定|可用|限|设定|最[大小]|标[准志]|密度|光伏))"
+        r".*(?:power|\b(?:patv|p avg|pwr|capacity factor|leistung)\b|功率|有功|出力)"
+    )
+    quality: ClassVar = {"max_speed": _FULL * _MOST, "spike": _FULL * _MOST, "calm": 0.25}
+    defaults: ClassVar = {
+        "training": {"every": "28d", "window": "730d"},
+        "anomaly": {"criterion": "off"},
+    }
+    sees_all_stations = True
+
+    def settings_used(self) -> Any:
+        own = {name: (each.capacity, each.power_curve) for name, each in self.project.stations.items()}
+        return own, self.project.power.unit, self.project.power.curve
+
+    def capacity(self, station: str) -> float:
+        """In the readings' unit. NaN if it is not known."""
+        unit, given = self.project.power.unit, self.project.stations.get(station, Station()).capacity
+        if unit in (SHARE, PERCENT):
+            return 100.0 if unit == PERCENT else 1.0
+        number, own_unit = parse_capacity(given) if given else (np.nan, None)
+        return number * ((own_unit and unit and power_factor(own_unit, unit)) or 1)
+
+    def misfits(self, highest: Mapping[str, float]) -> dict[str, str]:
+        """A message for each station whose highest usual reading does not fit its capacity."""
+        return {
+            name: f"{name} reads up to {top:g}, and its capacity is {self.capacity(name):g}. Are they in one "
+            'unit? Set unit under [power] (--power-unit), and give the capacity its own: "49.5 MW".'
+            for name, top in highest.items()
+            if top > _MOST * self.capacity(name) or 0 < top < _TOO_LOW * self.capacity(name)
+        }
+
+    def sizes(self, stations: pd.Series) -> Floats:
+        codes, names = pd.factorize(stations)
+        return np.array([self.capacity(name) / _FULL for name in names])[codes]
+
+    def first_baseline(self, forecasts: pd.DataFrame) -> Floats:
+        wind, shares = forecasts[BEST_WIND].to_numpy(), np.zeros(len(forecasts))
+        for station, rows in forecasts.groupby("station").indices.items():
+            own = self.project.stations.get(station, Station()).power_curve or self.project.power.curve
+            speeds, powers = np.array(own or _USUAL_CURVE).T
+            # A user's curve may be one turbine's, in any unit. Its last point is the cut-out.
+            shares[rows] = np.interp(wind[rows], speeds, powers / (powers.max() if own else 1), 0, 0)
+        return _FULL * shares
+
+    @staticmethod
+    def learn_baseline(wind: Floats, missed: Floats, weights: Floats) -> Floats:
+        """A running mean over the wind. Where there were few such winds, the first curve stays."""
+        nearest = np.interp(wind, KNOTS, np.arange(len(KNOTS))).round().astype(int)
+        totals, counts = (np.bincount(nearest, each, len(KNOTS)) for each in (weights * missed, weights))
+        nearness = np.exp(-(((KNOTS[:, None] - KNOTS) / _SMOOTHING) ** 2) / 2)
+        return nearness @ totals / (nearness @ counts + _PRIOR)
+
+    def faults(self, readings: pd.DataFrame, values: Floats) -> dict[str, Mask]:
+        is_windy = readings["speed"].between(*_WORKING_WINDS).to_numpy()
+        return {
+            CURTAILED: readings.get(CURTAILED, 0 * readings["speed"]).to_numpy() > 0,
+            "stopped": is_windy & (values <= _IDLE * _FULL),
+        }
+
+    def without_noise(self, values: Floats) -> Floats:
+        is_near = (values >= _LEAST * _FULL) & (values <= _MOST * _FULL)
+        return np.where(is_near, values.clip(0, _FULL), values)
+
+    def may_repeat(self, values: Floats) -> Mask:
+        return (values <= _IDLE * _FULL) | (values >= _NEARLY_FULL * _FULL)
+
+    def is_foreseeable(self, forecasts: pd.DataFrame) -> Mask:
+        """In a storm, turbines cut out."""
+        return forecasts[BEST_WIND].to_numpy() < _WORKING_WINDS[1]
+
+    def in_words(self, value: float) -> str:
+        return f"{value / _FULL:.1%} of capacity"
+
+
+TARGET = Power
