@@ -100,7 +100,11 @@ def create_project(
 
     judged = readings.judged(observed, targets_of(settings)[0])
     aligned = readings.accepted(align(judged, settings.issues, settings.alignment))
-    doubts = agreement.doubts(own, observed, unit_ratio=settings.alerts.unit_ratio)
+    doubts = [
+        target.about(text)
+        for target in targets_of(settings)
+        for text in agreement.doubts_of(target, own, observed)
+    ]
     return [
         *describe(settings, forecasts, own, aligned, readings=count),
         *ensembles.describe(own),

@@ -40,7 +40,9 @@ class Builder:
         self.settings, self.store = settings, store
         self.calendar = Calendar(settings, store)
         self.stages = make_stages(self.calendar)
-        self.calendars = {stage.target.name: stage.calendar for stage in self.stages.values()}
+        self.calendars: dict[str, Calendar] = {
+            stage.target.name: stage.calendar for stage in self.stages.values()
+        }
         self.assets = [name for name, stage in self.stages.items() if stage.asset]
         self.keys = {name: sorted(store[name].records) for name in names.RECEIVED.values()}
         self._list_partitions()

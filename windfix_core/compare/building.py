@@ -19,6 +19,7 @@ from windfix_core.store import names
 from windfix_core.store.digests import digest_values
 from windfix_core.store.partitions import Partitions
 from windfix_core.store.root import Store
+from windfix_core.targets import targets_of
 
 
 def copy_received(live: Store, folder: Path) -> None:
@@ -41,6 +42,9 @@ class _VariantStore(Store):
         calendar = Calendar(settings, self)
         # These decide which partitions there are.
         shared = settings.primary, settings.issues.start, settings.issues.cron, settings.training.every
+        periods = [
+            target.settings.training.every for target in targets_of(settings) if target.name != "speed"
+        ]
         # And these may reach only later partitions than the one that the names are taken from.
         later = operators_word(calendar.last, settings), settings.issues.changes
         if not calendar.arrived:
@@ -48,7 +52,9 @@ class _VariantStore(Store):
         key, folders = calendar.arrived[0], dict[str, str]()
         for name, stage in make_stages(calendar).items():
             reads = {folders.get(other, other): span for other, span in stage.needs(key).items()}
-            tag = digest_values(shared, later, settings.observation_delay, stage.settings_used(key), reads)
+            tag = digest_values(
+                shared, later, stage.settings.observation_delay, stage.settings_used(key), reads, *periods
+            )
             folders[name] = f"{name}/{tag[:12]}"
         self._folders = folders
 
@@ -66,7 +72,7 @@ class VariantBuilder(Builder):
     def cpu_seconds(self, targets: Keys) -> float:
         """What the targets cost from nothing, however much of that was reused."""
         needed = self._needed(targets, redo=True)
-        return sum(self.store[stage.name].records[key].facts["cpu_seconds"] for stage, key in needed)
+        return sum(self.store[stage.table].records[key].facts["cpu_seconds"] for stage, key in needed)
 
     def _threads(self, stage: Stage, key: datetime) -> int:
         return 1  # The variants have a process for each core.

@@ -18,6 +18,7 @@ from windfix_core.messages import MessageSink
 from windfix_core.project import Project, holding
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
+from windfix_core.targets import targets_of
 from windfix_core.times import EARLIEST, Span
 
 Progress = Callable[[int, int], None]
@@ -34,9 +35,12 @@ def compare(
     progress: Progress,
     *,
     workers: int = 0,
+    target: str | None = None,
 ) -> Ranking:
     """The project's lock is held only while its data is copied, so live runs go on."""
-    folder = project.compare_folder
+    folder, target = project.compare_folder, target or project.settings.targets[0]
+    if lacking := [variant.name for variant in variants if target not in variant.settings.targets]:
+        raise WindfixError(f'"{target}" is no target of the {lacking[0]}. Choose another with --target.')
     folder.mkdir(exist_ok=True)
     with holding(folder, say):
         with project.locked(say):
@@ -55,7 +59,7 @@ def compare(
         builders = {variant.name: VariantBuilder(variant.settings, folder) for variant in variants}
         for remark in _failures(builders):
             say(remark)
-        return rank(variants, builders, issues)
+        return rank(variants, builders, issues, target)
 
 
 def _scored(calendar: Calendar, span: Span) -> list[datetime]:
@@ -78,8 +82,13 @@ def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -
             raise WindfixError(
                 f'The variant "{variant.name}" has none of the issues of the current settings.'
             )
-        builder.build({names.DOUBTS: own})  # It decides which models there are.
-        due = builder.plan({names.CORRECTED: own, names.LABELS: own}, redo=True)
+        targets = targets_of(variant.settings)
+        builder.build(
+            {each.table(names.DOUBTS): own for each in targets}
+        )  # They decide which models there are.
+        due = builder.plan(
+            {names.CORRECTED: own} | {each.table(names.LABELS): own for each in targets}, redo=True
+        )
         for name, depth in Outline(variant.settings).depths().items():
             if due[name]:
                 table = builder.store[name].name

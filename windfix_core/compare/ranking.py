@@ -55,17 +55,21 @@ class Ranking:
 
 
 def rank(
-    variants: Sequence[Variant], builders: Mapping[str, VariantBuilder], issues: list[datetime]
+    variants: Sequence[Variant], builders: Mapping[str, VariantBuilder], issues: list[datetime], target: str
 ) -> Ranking:
-    current = _read(builders[CURRENT], names.CORRECTED, issues)
-    labels, doubts = _read(builders[CURRENT], names.LABELS, issues), newest_doubts(builders[CURRENT].store)
+    current = _read(builders[CURRENT], target, names.CORRECTED, issues)
+    labels = _read(builders[CURRENT], target, names.LABELS, issues)
+    doubts, scored = (
+        newest_doubts(builders[CURRENT].store, target),
+        builders[CURRENT].calendars[target].target,
+    )
     observed = column_for(current, scorable(labels, doubts, builders[CURRENT].settings.primary), "observed")
     first_lead = current.groupby("issue_time").lead_hours.transform("min")
     cases = current[CASE].assign(observed=observed, early=current.lead_hours < first_lead + 3)
     cases = cases.assign(current=current.speed, raw_speed=current.raw_speed).dropna(subset="observed")
     forecasts = {}
     for name, builder in builders.items():
-        forecast = _read(builder, names.CORRECTED, issues)
+        forecast = _read(builder, target, names.CORRECTED, issues)
         forecast["fallback"] = 1.0 * (forecast.method != "fused")
         forecasts[name] = {column: column_for(cases, forecast, column) for column in ("speed", "fallback")}
     shared = np.isfinite([forecast["speed"] for forecast in forecasts.values()]).all(axis=0)
@@ -88,10 +92,13 @@ def rank(
             "fallback_share": forecasts[variant.name]["fallback"][shared].mean(),
         }
         row["cpu_seconds"] = builder.cpu_seconds({names.CORRECTED: _built(builder, names.CORRECTED, issues)})
-        rows.append(row | _anomaly_scores(builder, own, issues))
+        rows.append(row | _anomaly_scores(builder, target, own, issues))
     table = pd.DataFrame(rows).sort_values("rmse", kind="stable", ignore_index=True)
-    scope = (
-        f"Errors in m/s on {counted(len(cases), 'case')}, from the issues of {show_time(issues[0])} to "
+    errors = ["rmse", "rmse_first_3h", "difference", "low", "high", "mae"]
+    table[errors] = scored.in_scores(table[errors])
+    unit = "in m/s" if scored.is_wind else "as shares of capacity"
+    scope = scored.about(
+        f"Errors {unit} on {counted(len(cases), 'case')}, from the issues of {show_time(issues[0])} to "
         f"{show_time(issues[-1])}.\nThe change is in RMSE, against the current settings."
     )
     return Ranking(table, scope, _verdict(table, variants))
@@ -101,8 +108,10 @@ def _built(builder: VariantBuilder, name: str, issues: list[datetime]) -> list[d
     return sorted(set(issues) & set(builder.keys[name]))
 
 
-def _read(builder: VariantBuilder, name: str, issues: list[datetime]) -> pd.DataFrame:
-    return builder.store[name].read_all(_built(builder, name, issues)).to_pandas()
+def _read(builder: VariantBuilder, target: str, name: str, issues: list[datetime]) -> pd.DataFrame:
+    table = names.of_target(target, name)
+    rows = builder.store[table].read_all(_built(builder, table, issues)).to_pandas()
+    return builder.calendars[target].target.from_export(rows) if name == names.CORRECTED else rows
 
 
 def _scores(cases: pd.DataFrame) -> dict[str, Any]:
@@ -117,9 +126,12 @@ def _scores(cases: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _anomaly_scores(builder: VariantBuilder, cases: pd.DataFrame, issues: list[datetime]) -> dict[str, Any]:
-    correction = column_for(cases, _read(builder, names.ANOMALY, issues), "correction")
-    newest = builder.store[names.ANOMALY].notes(_built(builder, names.ANOMALY, issues)[-1])
+def _anomaly_scores(
+    builder: VariantBuilder, target: str, cases: pd.DataFrame, issues: list[datetime]
+) -> dict[str, Any]:
+    correction = column_for(cases, _read(builder, target, names.ANOMALY, issues), "correction")
+    table = names.of_target(target, names.ANOMALY)
+    newest = builder.store[table].notes(_built(builder, table, issues)[-1])
     after, observed = cases.speed.to_numpy(), cases.observed.to_numpy()
     found = effect(after - correction, after, observed, builder.settings.anomaly)
     return {"anomalies": newest.get("anomalies_found", 0), **found}

@@ -50,7 +50,7 @@ def make_variants(
 
 
 def _variant(settings: Settings, name: str, changes: Changes) -> Variant:
-    values = _changed(settings.model_dump(), changes)
+    values = _changed(settings.model_dump(exclude_unset=True), changes)
     return Variant(name, changes, validate_settings(values, place=f'the variant "{name}"'))
 
 

@@ -1,7 +1,7 @@
 """The list of checks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from windfix_core.errors import WindfixError
@@ -9,6 +9,8 @@ from windfix_core.health import feeds, forecasts, sensors
 from windfix_core.health.state import Finding, Health
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
+from windfix_core.targets import targets_of
+from windfix_core.targets.target import Target
 
 
 @dataclass(frozen=True)
@@ -32,41 +34,38 @@ def _check(
 
 
 def checks_for(settings: Settings) -> list[Check]:
-    models = map(names.asset_of, [*settings.correctors.enabled, "anomaly"])
-    accepted = "The newest training neither failed nor gave a plainly worse model."
+    plausible = "No recent issue is flat, rescaled or a copy."
+    on_time = "The last issue past its deadline is corrected."
     return [
         _check(names.RAW, feeds.settings_load, "windfix.toml can be used.", critical=True),
         _check(names.RAW, feeds.files_readable, "No input file is set aside, and no row left out."),
         _check(names.RAW, feeds.issues_complete, "No recent issue is missing, unusable or incomplete."),
         _check(names.RAW, feeds.issues_on_cycle, "No recent issue is at a time that has no partition."),
+        _check(names.DOUBTS, feeds.issues_plausible, plausible, critical=True),
+        _check(names.CORRECTED, forecasts.issue_on_time, on_time, critical=True),
+        *(_for_target(check, target) for target in targets_of(settings) for check in _of_a_target(target)),
+    ]
+
+
+def _of_a_target(target: Target) -> list[Check]:
+    """Under the chain's names."""
+    models = map(names.asset_of, [*target.settings.correctors.enabled, "anomaly"])
+    accepted = "The newest training neither failed nor gave a plainly worse model."
+    matched = "Observed stations have forecasts, and few are raw."
+    capacity = _check(names.OBSERVATIONS, sensors.capacity_fits, "They fit the capacities.", critical=True)
+    return [
         _check(
             names.OBSERVATIONS, sensors.observations_fresh, "Each observed station has recent good values."
         ),
         _check(names.OBSERVATIONS, sensors.observations_not_stuck, "No sensor keeps repeating one value."),
         _check(names.OBSERVATIONS, sensors.observations_agree, "They fit the forecasts' clock and unit."),
+        *([] if target.is_wind else [capacity]),
         _check(names.DOUBTS, sensors.sensors_plausible, "Each sensor reads about what is expected of it."),
-        _check(
-            names.DOUBTS,
-            feeds.issues_plausible,
-            "No recent issue is flat, rescaled or a copy.",
-            critical=True,
-        ),
         *(
             Check(name, "model_accepted", accepted, partial(forecasts.model_accepted, asset=name))
             for name in models
         ),
-        _check(
-            names.CORRECTED,
-            forecasts.issue_on_time,
-            "The last issue past its deadline is corrected.",
-            critical=True,
-        ),
-        _check(
-            names.CORRECTED,
-            forecasts.stations_matched,
-            "Observed stations have forecasts, and few are raw.",
-            critical=True,
-        ),
+        _check(names.CORRECTED, forecasts.stations_matched, matched, critical=True),
         _check(names.CORRECTED, forecasts.no_fallback, "The newest forecast uses no fallback."),
         _check(
             names.VERIFICATION,
@@ -75,6 +74,17 @@ def checks_for(settings: Settings) -> list[Check]:
             critical=True,
         ),
     ]
+
+
+def _for_target(check: Check, target: Target) -> Check:
+    if target.name == "speed":
+        return check
+
+    def find(health: Health) -> Finding:
+        finding = health.of(target.name).finding(check.find)
+        return replace(finding, text=target.about(finding.text))
+
+    return replace(check, asset=target.table(check.asset), name=f"{target.name}_{check.name}", find=find)
 
 
 def checks_to_alert(settings: Settings) -> list[Check]:

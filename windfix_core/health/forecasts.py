@@ -17,7 +17,7 @@ _MISSED_FOR = 7 * DAY
 
 
 def model_accepted(health: Health, asset: str) -> Finding:
-    notes = health.store[asset].newest_notes()
+    notes = health.table(asset).newest_notes()
     if cause := notes.get("retraining") or notes.get("failure"):
         return Finding(
             False, cause, "Look for bad observations in the training window, or a changed setting."
@@ -95,8 +95,9 @@ def better_than_raw(health: Health) -> Finding:
     skill, window = health.recent_skill, show_duration(health.settings.alerts.skill_window)
     if skill is None or skill.issues < _MIN_SCORED_ISSUES:
         return Finding(True, f"Too few issues of the last {window} have been observed to tell.")
+    in_words = health.target.in_words
     scores = (
-        f"The RMSE is {skill.rmse:.2f} m/s corrected and {skill.rmse_raw:.2f} raw, "
+        f"The RMSE is {in_words(skill.rmse)} corrected and {in_words(skill.rmse_raw)} raw, "
         f"over {counted(skill.issues, 'issue')} of the {window} up to {show_time(health.newest)}."
     )
     if skill.rmse <= skill.rmse_raw:
@@ -106,5 +107,6 @@ def better_than_raw(health: Health) -> Finding:
         name: each.rmse - each.rmse_raw for name, each in own.items() if each and each.rmse > each.rmse_raw
     }
     worst = listed(sorted(loss, key=loss.__getitem__, reverse=True))
-    advice = "Use raw_speed meanwhile. If the weather model has changed, leave out its earlier forecasts."
+    advice = f"Use {health.target.column('raw_speed')} meanwhile. "
+    advice += "If the weather model has changed, leave out its earlier forecasts."
     return Finding(False, f"Corrected is worse than raw, most of all at {worst}. {scores}", advice)

@@ -30,7 +30,8 @@ def observations_fresh(health: Health) -> Finding:
 def observations_not_stuck(health: Health) -> Finding:
     last = health.observations.drop_duplicates("station", keep="last")
     last = last[(last.quality == "flat") & last.station.isin(health.observed_stations)]
-    if stuck := [f"{row.station} ({row.speed:g} m/s at {show_time(row.time)})" for row in last.itertuples()]:
+    shown = health.target.in_words
+    if stuck := [f"{row.station} ({shown(row.speed)} at {show_time(row.time)})" for row in last.itertuples()]:
         advice = "Look at the sensor. Its values are left out."
         return Finding(False, f"Stuck at one value: {listed(stuck)}.", advice, last.station.tolist())
     return Finding(True, "No sensor is stuck.")
@@ -38,16 +39,25 @@ def observations_not_stuck(health: Health) -> Finding:
 
 def observations_agree(health: Health) -> Finding:
     """It finds what was wrong from the start. What went wrong later is doubted, and not looked at here."""
-    settings, span = health.settings, Span(health.newest - _COMPARED)
+    settings, span = health.settings, Span(health.newest - health.settings.lag - _COMPARED)
     stations = agreement.sample_of(health.observed_stations)
     forecasts = health.received("forecasts", span, stations)
     forecasts = forecasts[forecasts.source == settings.primary]
     forecasts = forecasts[~in_doubted_issue(forecasts, health.doubts, settings.primary)]
     observations = believed_observations(health.received("observations", span, stations), health.doubts)
-    if doubts := agreement.doubts(forecasts, observations, unit_ratio=settings.alerts.unit_ratio):
+    if doubts := agreement.doubts_of(health.target, forecasts, observations):
         where = f"In the {_COMPARED.days} days up to {show_time(health.newest)}, at {listed(stations, 3)}:"
         return Finding(False, " ".join([where, *doubts]))
     return Finding(True, "There is no sign of a wrong time zone or unit.")
+
+
+def capacity_fits(health: Health) -> Finding:
+    target = health.target
+    readings = health.received("observations", Span(health.settings.cutoff(health.newest) - _COMPARED))
+    readings = readings[readings.station.isin(health.forecast_stations)]
+    if misfits := target.misfits(target.highest(readings)) if target.name in readings else {}:
+        return Finding(False, listed(misfits.values(), 2), subjects=list(misfits))
+    return Finding(True, "The readings fit the capacities.")
 
 
 def sensors_plausible(health: Health) -> Finding:

@@ -17,7 +17,8 @@ from windfix_core.quality import readings
 from windfix_core.quality.alignment import align
 from windfix_core.quality.doubts import Doubt, newest_doubts, scorable
 from windfix_core.store import names
-from windfix_core.tables import CASE, SCHEMAS, at_stations
+from windfix_core.store.partitions import Partitions
+from windfix_core.tables import CASE, MEASURED, SCHEMAS, at_stations, concatenated
 from windfix_core.times import DAY, HOUR, Span, midnight
 from windfix_core.updates.stored import newest_rows, newest_update
 from windfix_core.verification.scores import rmse
@@ -51,11 +52,13 @@ class Skill:
 
 
 class Health:
-    def __init__(self, builder: Builder, *, settings_problem: str = "") -> None:
+    def __init__(self, builder: Builder, *, settings_problem: str = "", target: str = "speed") -> None:
         """`settings_problem` is why windfix.toml does not load, if the builder has earlier settings."""
         self.settings_problem = settings_problem
         self._findings: dict[Callable[[Health], Finding], Finding] = {}
-        self.settings, self.store, self.calendar = builder.settings, builder.store, builder.calendar
+        self.store, self.calendar = builder.store, builder.calendars[target]
+        self.settings, self.target = self.calendar.settings, self.calendar.target
+        self._builder, self._of_targets = builder, {target: self}
         self.newest = max(self.calendar.issues, default=self.calendar.cycle.start)
         self.recent = Span(self.newest - RECENT)
         self._aliases = self.settings.aliases()
@@ -66,25 +69,41 @@ class Health:
             self._findings[find] = find(self)
         return self._findings[find]
 
+    def of(self, target: str) -> "Health":
+        """The same, with another target's readings and forecasts under the chain's names."""
+        if target not in self._of_targets:
+            self._of_targets[target] = Health(self._builder, target=target)
+        return self._of_targets[target]
+
+    def of_each_target(self) -> list["Health"]:
+        return list(map(self.of, self.target.project.targets))
+
+    def table(self, name: str) -> Partitions:
+        return self.store[self.target.table(name)]
+
     @cached_property
     def manifest(self) -> Manifest:
         return Manifest(self.store)
 
     @cached_property
     def doubts(self) -> list[Doubt]:
-        return newest_doubts(self.store)
+        return newest_doubts(self.store, self.target.name)
 
     @cached_property
     def forecast(self) -> pd.DataFrame | None:
         """The newest that was issued."""
         issued = self.store[names.CORRECTED]
-        return issued.frame(max(issued.records)) if issued.records else None
+        rows = self.target.from_export(issued.frame(max(issued.records))) if issued.records else ()
+        return rows if len(rows) else None
 
     @cached_property
     def updates(self) -> pd.DataFrame | None:
         """Those whose warnings still hold, oldest first."""
         is_any = self.settings.updates.every and newest_update(self.store[names.UPDATES])
-        return newest_rows(self.store[names.UPDATES], within=WARNINGS_HOLD) if is_any else None
+        if not is_any:
+            return None
+        rows = self.target.from_export(newest_rows(self.store[names.UPDATES], within=WARNINGS_HOLD))
+        return rows if len(rows) else None
 
     @cached_property
     def update(self) -> pd.DataFrame | None:
@@ -99,8 +118,9 @@ class Health:
     @cached_property
     def recent_cases(self) -> pd.DataFrame:
         """The verified cases of `alerts.skill_window`, without those that are doubted."""
-        stored, columns = self.store[names.VERIFICATION], [*CASE, "speed", "raw_speed", "observed"]
-        keys = keys_in(sorted(stored.records), Span(self.newest - self.settings.alerts.skill_window + TICK))
+        stored, columns = self.table(names.VERIFICATION), [*CASE, "speed", "raw_speed", "observed"]
+        since = self.newest - self.settings.lag - self.settings.alerts.skill_window
+        keys = keys_in(sorted(stored.records), Span(since + TICK))
         if not (parts := [stored.read(key).select(columns) for key in keys if stored.records[key].rows]):
             return pd.DataFrame(columns=columns)
         return scorable(pa.concat_tables(parts).to_pandas(), self.doubts, self.settings.primary)
@@ -115,7 +135,7 @@ class Health:
         settings = self.settings
         stale = settings.cutoff(self.newest) - settings.alerts.stale_after
         table = self.received("observations", Span(midnight(stale - readings.look_back(settings.quality))))
-        return table.assign(quality=readings.judge(table, settings.quality))
+        return readings.judged(table, self.target)
 
     @cached_property
     def good_observations(self) -> pd.DataFrame:
@@ -132,7 +152,7 @@ class Health:
 
     @cached_property
     def ever_observed(self) -> set[str]:
-        return {self._aliases.get(name, name) for name in self.manifest.stations("observations")}
+        return {self._aliases.get(name, name) for name in self.manifest.measuring(self.target.name)}
 
     @property
     def observed_stations(self) -> set[str]:
@@ -149,11 +169,14 @@ class Health:
         if self.update is not None:
             last = max(last, self.update.update_time.max())
         keys = keys_in(sorted(stored.records), Span(span.first, min(span.last, last)))
-        parts = [stored.read(key).select(SCHEMAS[kind].names) for key in keys]
+        wanted = {*SCHEMAS[kind].names, *MEASURED}
+        parts = [
+            rows.select([n for n in rows.column_names if n in wanted]) for rows in map(stored.read, keys)
+        ]
         if stations is not None:
             ids = stations + [alias for alias, name in self._aliases.items() if name in stations]
             parts = [at_stations(rows, ids) for rows in parts]
-        table = pa.concat_tables([SCHEMAS[kind].empty_table(), *parts]).to_pandas()
+        table = concatenated([SCHEMAS[kind].empty_table(), *parts]).to_pandas()
         return without_aliases(table, kind, self._aliases)
 
 

@@ -12,9 +12,6 @@ from windfix_core.settings.model import Settings, Station
 from windfix_core.targets import target_kind
 from windfix_core.targets.power import Power
 
-# A few wild readings, or codes for none, must not pass for full power.
-_NEARLY_ALL = 0.995
-
 
 def require_targets(observations: FilePass) -> None:
     for name in observations.wanted.targets if observations.rows else ():
@@ -35,7 +32,7 @@ def with_capacities(settings: Settings, observations: FilePass) -> tuple[Setting
         name: settings.stations.get(name, Station()).model_copy(update={"capacity": top})
         for name, top in guessed.items()
     }
-    lines = [f"Warning: {misfit}" for misfit in power.misfits(highest).values()][:3]
+    lines = []
     if guessed:
         shown = listed(f"{top:g} at {name}" for name, top in guessed.items())
         lines.append(
@@ -43,6 +40,7 @@ def with_capacities(settings: Settings, observations: FilePass) -> tuple[Setting
             f"taken: {shown}. Set the true one under [stations]."
         )
         settings = settings.model_copy(update={"stations": settings.stations | stations})
+    lines += [f"Warning: {misfit}" for misfit in Power(settings).misfits(highest).values()][:3]
     return settings, lines
 
 
@@ -71,4 +69,4 @@ def _highest_powers(observations: FilePass, settings: Settings) -> dict[str, flo
     powers = [rows[["station", "power"]].dropna() for rows in named]
     if not powers:
         return {}
-    return pd.concat(powers).groupby("station").power.quantile(_NEARLY_ALL, "higher").to_dict()
+    return Power(settings).highest(pd.concat(powers))

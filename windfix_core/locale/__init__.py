@@ -8,6 +8,7 @@ from importlib.resources import files
 from typing import Any, Self, TypeVar
 
 from windfix_core.settings.model import Settings
+from windfix_core.tables import target_of
 from windfix_core.times import parse_zone
 from windfix_core.units import size_of
 
@@ -20,6 +21,13 @@ def catalogue(language: str) -> dict[str, Any]:
     if language == "en":
         return {"words": {}, "checks": {}}
     return tomllib.loads(files(__package__).joinpath(f"{language}.toml").read_text(encoding="utf-8"))
+
+
+def brief_of(check: str, language: str) -> list[str]:
+    """A check's failure and what to do. Nothing in English, which the checks speak themselves."""
+    target, words = target_of(check), catalogue(language)["words"]
+    brief = catalogue(language)["checks"].get(check.removeprefix(f"{target}_"), [])
+    return [f"[{words[target]}] {brief[0]}", brief[1]] if brief and target != "speed" else brief
 
 
 @dataclass(frozen=True)
@@ -35,26 +43,32 @@ class Locale:
     language: str = "en"
     zone: tzinfo = UTC
     unit: str = "m/s"
+    full: float | None = None
+    """For power: the capacity, in the chain. Values are then shown as percent of it."""
 
     @classmethod
-    def of(cls, settings: Settings) -> Self:
+    def of(cls, settings: Settings, full: float | None = None) -> Self:
         display, delivery = settings.display, settings.delivery
         zone = parse_zone(display.timezone or delivery.timezone)
-        return cls(display.language, zone, display.unit or delivery.unit)
+        return cls(display.language, zone, display.unit or delivery.unit, full)
 
     def say(self, text: str, /, **values: object) -> str:
         return catalogue(self.language)["words"].get(text, text).format(**values)
 
     @property
     def unit_name(self) -> str:
-        return self.say(self.unit)
+        return self.say("% of capacity") if self.full else self.say(self.unit)
+
+    @property
+    def unit_size(self) -> float:
+        return self.full / 100 if self.full else size_of(self.unit)
 
     @property
     def zone_name(self) -> str:
         return self.say(str(self.zone))
 
     def in_unit(self, speeds: Speeds) -> Speeds:
-        return speeds / size_of(self.unit)
+        return speeds / self.unit_size
 
     def speed(self, speed: float) -> str:
         return f"{self.in_unit(speed):.1f} {self.unit_name}"

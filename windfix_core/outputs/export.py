@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from windfix_core.errors import WindfixError
+from windfix_core.fusion.distribution import DECILES, quantile_levels
 from windfix_core.messages import listed
 from windfix_core.outputs.style import Style, converted
 from windfix_core.outputs.writers import WRITERS
@@ -14,6 +15,7 @@ from windfix_core.project import Project
 from windfix_core.readers.paths import covers
 from windfix_core.store import names
 from windfix_core.store.files import write_atomically
+from windfix_core.targets.target import in_chain
 from windfix_core.times import Span
 
 
@@ -55,8 +57,19 @@ def render(project: Project, forecasts: pd.DataFrame, suffix: str, style: Style 
         forecasts = forecasts.drop(columns=["direction", "raw_direction"], errors="ignore")
     if project.settings.simulated:
         forecasts = forecasts.assign(simulated=True)
-    style = replace(style or Style(), stations=project.settings.stations)
-    return WRITERS[suffix](converted(forecasts, style), style)
+    settings = project.settings
+    style = replace(style or Style(), stations=settings.stations, power_unit=settings.power.unit)
+    return WRITERS[suffix](converted(_with_asked_quantiles(forecasts, settings.quantiles), style), style)
+
+
+def _with_asked_quantiles(forecasts: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Without the other deciles, unless some rows were issued with only those."""
+    asked, own = quantile_levels(count), {name: in_chain(name) for name in forecasts.columns.tolist()}
+    unasked = [name for name, each in own.items() if each in DECILES and each not in asked]
+    kept = [name for name, each in own.items() if each in asked]
+    values = [forecasts[names].count().sum() for names in (unasked, kept)]
+    is_complete = values[0] * count <= values[1] * len(set(DECILES) - asked.keys())
+    return forecasts.drop(columns=unasked) if is_complete else forecasts
 
 
 def refuse_own_places(project: Project, file: Path) -> None:

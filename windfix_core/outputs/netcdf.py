@@ -10,8 +10,10 @@ import xarray as xr
 
 from windfix_core.fusion.members import METHODS, UPDATE_METHODS
 from windfix_core.outputs.style import Style, is_speed, times_in
+from windfix_core.tables import target_of
+from windfix_core.targets.target import in_chain, is_amount
 
-_UDUNITS = {"m/s": "m s-1", "knots": "knot", "km/h": "km h-1", "mph": "mile hour-1"}
+_UDUNITS = {"m/s": "m s-1", "knots": "knot", "km/h": "km h-1", "mph": "mile hour-1", "share": "1"}
 _TIME = {"units": "seconds since 1970-01-01 00:00:00 +00:00", "calendar": "standard", "dtype": "float64"}
 _PLACES = {
     "latitude": {"standard_name": "latitude", "units": "degrees_north"},
@@ -25,16 +27,17 @@ def to_netcdf(table: pd.DataFrame, style: Style) -> bytes:
     is_simulated, is_update = "simulated" in table, "update_time" in table
     start, ahead = ("update_time", "hours_ahead") if is_update else ("issue_time", "lead_hours")
     methods = UPDATE_METHODS if is_update else METHODS
+    numbers = {method: number for number, method in enumerate(methods)}
     table = table.assign(
         **{name: table[name].dt.tz_convert(None) for name in times_in(table)},
-        method=table.method.map(methods.index),
+        **{name: table[name].map(numbers) for name in table.filter(regex="method$")},
     )
     table = table.drop_duplicates(["station", start, ahead], keep="last")
     others = {"issue_time", "valid_time", "lead_hours", "unit", "simulated"} - {start, ahead}
     values = table.drop(columns=list(others), errors="ignore")
     data = values.set_index(["station", start, ahead]).astype("float32").to_xarray()
     for name in map(str, data.data_vars):
-        data[name].attrs = _attributes(name, _UDUNITS.get(style.unit, style.unit), methods)
+        data[name].attrs = _attributes(name, style, methods)
         data[name].encoding = {"zlib": True}
         if "flag_values" in data[name].attrs:
             data[name].encoding |= {"dtype": "int8", "_FillValue": -1}
@@ -66,17 +69,20 @@ def to_netcdf(table: pd.DataFrame, style: Style) -> bytes:
         return file.read_bytes()
 
 
-def _attributes(name: str, unit: str, methods: list[str]) -> dict[str, Any]:
+def _attributes(name: str, style: Style, methods: list[str]) -> dict[str, Any]:
     found: dict[str, Any] = {"long_name": name.replace("_", " ")}
-    kind, _, limit = name.partition("_")
+    kind, _, limit = in_chain(name).partition("_")
     if is_speed(name):
-        found["units"] = unit
+        found["units"] = _UDUNITS.get(style.unit, style.unit)
+    elif is_amount(in_chain(name)):
+        found |= {"units": _UDUNITS.get(style.power_unit, style.power_unit)} if style.power_unit else {}
     elif name.endswith("direction"):
         found["units"] = "degree"
     elif kind == "p":
-        found = {"long_name": f"probability of {limit} m/s or more", "units": "1"}
+        what = "gusts of " if target_of(name) == "gust" else ""
+        found = {"long_name": f"probability of {what}{limit} m/s or more", "units": "1"}
     else:
-        meanings = methods if name == "method" else ["no_warning", "warning"]
+        meanings = methods if kind == "method" else ["no_warning", "warning"]
         found |= {"flag_values": np.arange(len(meanings), dtype="int8"), "flag_meanings": " ".join(meanings)}
-    standard = {"speed": "wind_speed", "direction": "wind_from_direction"}
+    standard = {"speed": "wind_speed", "direction": "wind_from_direction", "gust": "wind_speed_of_gust"}
     return found | ({"standard_name": standard[name]} if name in standard else {})

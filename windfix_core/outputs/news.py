@@ -27,7 +27,7 @@ class Change:
         return locale.say(
             "Withdrawn: {station}: {limit} or more, {first} to {last}",
             station=spell.station,
-            limit=locale.speed(spell.limit),
+            limit=spell.limit_in_words(locale),
             first=locale.clock(spell.first),
             last=locale.clock(spell.last),
         )
@@ -54,5 +54,5 @@ def changes(told: Sequence[Spell], spells: Sequence[Spell], now: datetime) -> li
 
 
 def _overlapping(spell: Spell, others: Sequence[Spell]) -> list[Spell]:
-    own = (other for other in others if other.station == spell.station)
+    own = (other for other in others if (other.station, other.target) == (spell.station, spell.target))
     return [o for o in own if o.first - _SAME_GALE <= spell.last and spell.first <= o.last + _SAME_GALE]

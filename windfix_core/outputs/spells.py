@@ -10,8 +10,11 @@ import pandas as pd
 
 from windfix_core.fusion.distribution import probability_column, warning_column
 from windfix_core.fusion.members import DOUBTED_ISSUE, UPDATED
+from windfix_core.health.state import Health
 from windfix_core.locale import Locale
+from windfix_core.store.names import CORRECTED
 from windfix_core.store.partitions import Partitions
+from windfix_core.targets.target import Target
 from windfix_core.times import HOUR, parse_time, to_iso
 from windfix_core.verification.grades import grade
 
@@ -32,6 +35,7 @@ class Spell:
     """The highest. None if the forecast was issued without this limit."""
     is_doubted: bool = False
     """Whether it rests on a doubted issue alone."""
+    target: str = "speed"
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self) | {"first": to_iso(self.first), "last": to_iso(self.last)}
@@ -41,11 +45,15 @@ class Spell:
         times: dict[str, Any] = {name: parse_time(values[name]) for name in ("first", "last")}
         return cls(**values | times)
 
+    def limit_in_words(self, locale: Locale) -> str:
+        speed = locale.speed(self.limit)
+        return speed if self.target == "speed" else locale.say("gusts of {speed}", speed=speed)
+
     def in_words(self, locale: Locale, *, with_zone: bool = False) -> str:
         text = locale.say(
             "{station}: {limit} (grade {grade}) or more, {first} to {last}, peak {peak}",
             station=self.station,
-            limit=locale.speed(self.limit),
+            limit=self.limit_in_words(locale),
             grade=grade(self.limit),
             first=locale.clock(self.first),
             last=locale.clock(self.last) + f" {locale.zone}" * with_zone,
@@ -62,32 +70,38 @@ def is_warned(forecast: pd.DataFrame, limit: float) -> pd.Series:
     return issued.astype(float).fillna(1.0 * (forecast.speed >= limit)) > 0
 
 
-def spells_in(forecast: pd.DataFrame, limits: Sequence[float]) -> list[Spell]:
-    """The worst first: the highest limit, then the highest probability."""
-    spells = [spell for limit in limits for spell in _spells_of(forecast, limit)]
+def spells_in(forecast: pd.DataFrame, limits: Sequence[float], target: str = "speed") -> list[Spell]:
+    """The worst first: the highest limit, then the highest probability. `forecast` has the chain's names."""
+    spells = [spell for limit in limits for spell in _spells_of(forecast, limit, target)]
     return sorted(
         spells, key=lambda s: (-s.limit, -round(s.probability or 0, 2), -s.peak, s.first, s.station)
     )
 
 
-def standing_spells(
-    issued: Partitions, limits: Sequence[float], updates: pd.DataFrame | None = None
-) -> list[Spell]:
+def standing_spells(health: Health) -> list[Spell]:
+    """The mean wind's, and then the gusts'."""
+    targets = [each for each in health.of_each_target() if each.settings.warn_at]
+    return [
+        spell for each in targets for spell in _standing(each.table(CORRECTED), each.target, each.updates)
+    ]
+
+
+def _standing(issued: Partitions, target: Target, updates: pd.DataFrame | None) -> list[Spell]:
     """Those of the newest forecast, and of earlier ones where it is doubted, or lacks a station or a time.
 
     So a broken feed cannot take a warning back. Nor can a broken sensor: `updates` only add to them.
     """
-    if not (issued.records and limits):
+    if not issued.records:
         return []
     *earlier, newest = sorted(issued.records)
     believed = [key for key in earlier if not issued.records[key].facts.get("doubted")]
-    rows = issued.frame(newest)
+    rows = target.from_export(issued.frame(newest))
     doubted, rows = rows[rows.method == DOUBTED_ISSUE], rows[rows.method != DOUBTED_ISSUE]
     for key in reversed(believed[-_EARLIER_ISSUES:]):
-        rows = _filled_from(issued.frame(key), rows)
+        rows = _filled_from(target.from_export(issued.frame(key)), rows)
     newest_first = None if updates is None else updates[updates.method == UPDATED][::-1]
     rows = pd.concat([newest_first, rows[rows.valid_time >= newest], doubted], ignore_index=True)
-    return spells_in(rows, limits)
+    return spells_in(rows, target.settings.warn_at, target.name)
 
 
 def _filled_from(older: pd.DataFrame, newer: pd.DataFrame) -> pd.DataFrame:
@@ -97,7 +111,7 @@ def _filled_from(older: pd.DataFrame, newer: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([newer, older[~is_covered]], ignore_index=True)
 
 
-def _spells_of(forecast: pd.DataFrame, limit: float) -> list[Spell]:
+def _spells_of(forecast: pd.DataFrame, limit: float, target: str) -> list[Spell]:
     warned = is_warned(forecast, limit)
     if not warned.any():
         return []
@@ -127,6 +141,7 @@ def _spells_of(forecast: pd.DataFrame, limit: float) -> list[Spell]:
             round(row.peak, 2),
             None if np.isnan(row.probability) else round(row.probability, 3),
             row.is_doubted,
+            target,
         )
         for row in spells.itertuples()
     ]

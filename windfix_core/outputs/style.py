@@ -1,6 +1,5 @@
 """The zone and unit that forecasts are shown in."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
@@ -8,6 +7,9 @@ from datetime import UTC, tzinfo
 import pandas as pd
 
 from windfix_core.settings.model import Station
+from windfix_core.tables import target_of
+from windfix_core.targets import target_kind
+from windfix_core.targets.target import in_chain, is_amount
 from windfix_core.units import size_of
 
 _TIMES = ["issue_time", "update_time", "valid_time"]
@@ -18,11 +20,12 @@ class Style:
     zone: tzinfo = UTC
     unit: str = "m/s"
     for_excel: bool = False
+    power_unit: str | None = None
     stations: Mapping[str, Station] = field(default_factory=dict)
 
 
 def is_speed(column: str) -> bool:
-    return bool(re.fullmatch(r"(raw_)?speed(_\w+)?|q\d+", column))
+    return is_amount(in_chain(column)) and target_kind(target_of(column)).is_wind
 
 
 def times_in(table: pd.DataFrame) -> list[str]:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from windfix_core.arrays import HOUR, Floats, Winds, weighted_mean
 from windfix_core.messages import listed
+from windfix_core.targets.target import BEST_WIND, Target
 
 MOST_STATIONS = 40
 """A sample of this size is enough."""
@@ -17,6 +18,22 @@ _UNITS = {"knots": 1.94, "mph": 2.24, "km/h": 3.6, "tenths of m/s": 10.0}
 
 def sample_of(stations: set[str]) -> list[str]:
     return sorted(stations)[:: -(-len(stations) // MOST_STATIONS) or 1]
+
+
+def doubts_of(target: Target, forecasts: pd.DataFrame, observations: pd.DataFrame) -> list[str]:
+    """`doubts` for any target, from rows as they were received."""
+    ratio = target.settings.alerts.unit_ratio
+    if target.name == "speed":
+        return doubts(forecasts, observations, unit_ratio=ratio)
+    if target.name not in observations or forecasts.empty:
+        return []
+    baseline = target.first_baseline(forecasts.assign(**{BEST_WIND: forecasts.speed}))
+    readings = observations[target.name] / target.sizes(observations.station)
+    # A first guess at the power may be far off for good reasons.
+    unit_ratio = ratio if target.is_wind else np.inf
+    return doubts(
+        forecasts.assign(speed=baseline), observations.assign(speed=readings), unit_ratio=unit_ratio
+    )
 
 
 def doubts(forecasts: pd.DataFrame, observations: pd.DataFrame, *, unit_ratio: float) -> list[str]:

@@ -120,7 +120,9 @@ class _Trial:
         faults = [fault for fault in FAULTS if fault.cause == doubt.cause]
         if doubt.cause == CLOCK:
             faults = [Fault(CLOCK, doubt.size)]
-        is_after_onset = self._starts >= doubt.first.timestamp()
+        # Its start may have been traced back over sound readings, which must not end it.
+        onset = max(doubt.first, self._settings.cutoff(doubt.found) - timedelta(days=1))
+        is_after_onset = self._starts >= onset.timestamp()
         against = [-self._evidence.of(fault)[self._rows[doubt.station]] * is_after_onset for fault in faults]
         if min(_gathered(each)[-1] for each in against) < _ENOUGH_TO_END:
             return doubt

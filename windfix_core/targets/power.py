@@ -55,13 +55,17 @@ class Power(Target):
         return number * ((own_unit and unit and power_factor(own_unit, unit)) or 1)
 
     def misfits(self, highest: Mapping[str, float]) -> dict[str, str]:
-        """A message for each station whose highest usual reading does not fit its capacity."""
-        return {
-            name: f"{name} reads up to {top:g}, and its capacity is {self.capacity(name):g}. Are they in one "
-            'unit? Set unit under [power] (--power-unit), and give the capacity its own: "49.5 MW".'
-            for name, top in highest.items()
-            if top > _MOST * self.capacity(name) or 0 < top < _TOO_LOW * self.capacity(name)
-        }
+        found = {}
+        for name, top in highest.items():
+            capacity = self.capacity(name)
+            if np.isnan(capacity):
+                found[name] = f'{name} has no capacity, and so no power. Set it under [stations."{name}"].'
+            elif top > _MOST * capacity or 0 < top < _TOO_LOW * capacity:
+                found[name] = (
+                    f"{name} reads up to {top:g}, and its capacity is {capacity:g}. Are they in one unit? "
+                    'Set unit under [power] (--power-unit), and give the capacity its own: "49.5 MW".'
+                )
+        return found
 
     def sizes(self, stations: pd.Series) -> Floats:
         codes, names = pd.factorize(stations)

@@ -16,6 +16,9 @@ class Speed(Target):
     def settings(self) -> Settings:
         return self.project
 
+    def about(self, message: str) -> str:
+        return message
+
     def column(self, name: str) -> str:
         return name
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from windfix_core.arrays import Floats
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
-from windfix_core.tables import TargetName
+from windfix_core.tables import TargetName, target_of
 
 BEST_WIND = "best_wind"
 """A column of a target's forecasts: the corrected speed where there is one, and else the raw."""
@@ -87,6 +87,14 @@ class Target:
         """Its own tests of single readings, as they were received. `values` are theirs in the chain."""
         return {}
 
+    def highest(self, readings: pd.DataFrame) -> dict[str, float]:
+        """For each station, as received. A few wild readings, or codes for none, do not count."""
+        return readings.groupby("station")[self.name].quantile(0.995, "higher").dropna().to_dict()
+
+    def misfits(self, highest: Mapping[str, float]) -> dict[str, str]:
+        """A message for each station whose highest usual reading does not fit its size."""
+        return {}
+
     def without_noise(self, values: Floats) -> Floats:
         """Readings, with those that are only a little out of bounds put on them."""
         return values
@@ -105,6 +113,9 @@ class Target:
     def in_scores(self, value: float) -> float:
         """An error in m/s, or as a share of the capacity."""
         return value / (self.top or 1)
+
+    def about(self, message: str) -> str:
+        return f"{self.title}: {message}"
 
     def in_words(self, value: float) -> str:
         return f"{value:.2f} m/s"
@@ -129,14 +140,21 @@ class Target:
         sizes, rows = self.sizes(forecast["station"]), forecast.filter(_OF_ALL_TARGETS)
         own: dict[str, Any] = {"speed": np.nan, "raw_speed": np.nan, "method": ""}
         for column in forecast.columns.tolist():
-            if name := self._in_chain(column):
+            if target_of(column) == self.name:
+                name = in_chain(column)
                 own[name] = forecast[column] / sizes if is_amount(name) else forecast[column]
         rows = pd.concat([rows, pd.DataFrame(own | {"direction": np.nan}, rows.index)], axis="columns")
         return rows[rows["speed"].notna()].reset_index(drop=True)
 
-    def _in_chain(self, column: str) -> str | None:
-        names = column.removeprefix(f"{self.name}_"), column.replace(self.name, "speed")
-        return next((name for name in names if name != column and self.column(name) == column), None)
+
+def in_chain(column: str) -> str:
+    """The chain's name for a column of the export.
+
+    >>> in_chain("gust_q10"), in_chain("raw_power"), in_chain("power_lstm")
+    ('q10', 'raw_speed', 'speed_lstm')
+    """
+    bare = column.removeprefix(f"{target_of(column)}_")
+    return bare if _KEEPS_ITS_NAME.fullmatch(bare) else column.replace(target_of(column), "speed", 1)
 
 
 def is_amount(column: str) -> bool:

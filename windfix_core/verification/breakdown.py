@@ -7,10 +7,14 @@ from typing import Self
 import pandas as pd
 
 from windfix_core.fusion.distribution import DECILES, probability_column, warning_column
+from windfix_core.locale import Locale
 from windfix_core.units import MIN_SPEED_FOR_DIRECTION
 from windfix_core.verification import scores
 from windfix_core.verification.grades import direction_scores, grade_scores
 from windfix_core.verification.intervals import intervals
+from windfix_core.verification.power import grid_scores
+
+_PLAIN = Locale()
 
 
 @dataclass(frozen=True)
@@ -29,12 +33,16 @@ class Scores:
     direction_cases: int
 
     @classmethod
-    def of(cls, label: str, cases: pd.DataFrame, limits: Sequence[float]) -> Self:
+    def of(cls, label: str, cases: pd.DataFrame, limits: Sequence[float], locale: Locale = _PLAIN) -> Self:
         speeds, observed = (cases.raw_speed, cases.speed), cases.observed
         raw, corrected = (
             {s.__name__: s(speed, observed) for s in (scores.bias, scores.mae, scores.rmse, scores.r2)}
             | {"skill": scores.skill(speed, observed, reference=cases.raw_speed)}
-            | grade_scores(speed, observed)
+            | (
+                grid_scores(speed, cases, locale.full, locale.zone)
+                if locale.full
+                else grade_scores(speed, observed)
+            )
             for speed in speeds
         )
         warnings = {
@@ -99,7 +107,9 @@ def _spread(cases: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def breakdowns(cases: pd.DataFrame, limits: Sequence[float]) -> dict[str, list[Scores]]:
+def breakdowns(
+    cases: pd.DataFrame, limits: Sequence[float], locale: Locale = _PLAIN
+) -> dict[str, list[Scores]]:
     """The scores of each lead, station and month (of the valid time, in UTC)."""
     groups = {
         "lead": [(f"{lead:g}", rows) for lead, rows in cases.groupby("lead_hours")],
@@ -107,5 +117,6 @@ def breakdowns(cases: pd.DataFrame, limits: Sequence[float]) -> dict[str, list[S
         "month": list(cases.groupby(cases.valid_time.dt.tz_localize(None).dt.to_period("M"))),
     }
     return {
-        by: [Scores.of(str(label), rows, limits) for label, rows in parts] for by, parts in groups.items()
+        by: [Scores.of(str(label), rows, limits, locale) for label, rows in parts]
+        for by, parts in groups.items()
     }

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from windfix_core.fusion.distribution import DECILES, LEVELS, probability_column
 from windfix_core.locale import Locale
-from windfix_core.settings.model import Settings
-from windfix_core.tables import CASE
+from windfix_core.tables import CASE, to_arrow
+from windfix_core.targets.target import Target
 from windfix_core.times import HOUR, as_utc
 from windfix_core.verification.breakdown import Scores
 from windfix_core.verification.charts import BLACK, BLUE, GREY, ORANGE, PALE_BLUE, Series, line_chart, stacked
@@ -66,9 +66,12 @@ def columns_of(table: pa.Table) -> Columns:
     return {name: table[name].to_numpy() for name in table.column_names if name in _DRAWN}
 
 
-def issue_picture(forecast: pa.Table, labels: pa.Table, settings: Settings) -> str:
+def issue_picture(forecast: pa.Table, labels: pa.Table, target: Target) -> str:
     """The stations with the strongest corrected wind. Arrow, as pandas would take longer than the drawing."""
-    tables, locale = (columns_of(forecast), columns_of(labels)), Locale.of(settings)
+    if target.name != "speed":
+        forecast = to_arrow(target.from_export(forecast.to_pandas()))
+    settings = target.settings
+    tables, locale = (columns_of(forecast), columns_of(labels)), Locale.of(settings, target.top)
     note = locale.say(" (simulated)") if settings.simulated else ""
     by_speed = tables[0]["station"][np.argsort(-tables[0]["speed"], kind="stable")]
     charts = []
@@ -128,7 +131,8 @@ def loss_chart(curves: Mapping[str, Sequence[float]], *, title: str, locale: Loc
         Series(say("training"), GREY, epochs, curves["training"]),
         Series(say("validation"), ORANGE, epochs, curves["validation"]),
     ]
-    return line_chart(series, title=title, x_label=say("epoch"), y_label=say("mean squared error, (m/s)²"))
+    y_label = say("loss") if locale.full else say("mean squared error, (m/s)²")
+    return line_chart(series, title=title, x_label=say("epoch"), y_label=y_label)
 
 
 def _diagonal(locale: Locale) -> Series:

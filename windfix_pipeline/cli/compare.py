@@ -23,6 +23,9 @@ def compare(
     workers: Annotated[
         int, typer.Option(min=0, metavar="N", help="Processes to use.", show_default="the cores, up to 8")
     ] = 0,
+    target: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The target to score.", show_default="the first")
+    ] = None,
 ) -> None:
     """Score variants of the settings on the project's history. The live forecasts stay as they are."""
     from windfix_core.compare import comparison
@@ -43,7 +46,7 @@ def compare(
             bar.total = total
             bar.update(done - bar.n)
 
-        ranking = comparison.compare(project, variants, span, say, advance, workers=workers)
+        ranking = comparison.compare(project, variants, span, say, advance, workers=workers, target=target)
     print(ranking.text())
     if out:
         write_atomically(out, ranking.csv())

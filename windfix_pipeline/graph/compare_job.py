@@ -21,6 +21,7 @@ class Comparison(dg.Config):
     grid: list[str] = Field([], description='Settings and their values, such as "warmup.steps=5,10,20".')
     first: str | None = Field(None, description="The first issue to score, such as 2024-03-01.")
     last: str | None = Field(None, description="The last issue to score.")
+    target: str | None = Field(None, description="The target to score, if not the first.")
     workers: int = Field(1, ge=1, description="Processes to use. Leave a core for the live runs.")
 
 
@@ -37,7 +38,9 @@ def make_compare_job(folder: Path) -> dg.JobDefinition:
             project = Project(folder)
             variants = make_variants(project.settings, say, all_methods=config.all_methods, grid=config.grid)
             span = parse_span(config.first, config.last)
-            ranking = compare(project, variants, span, say, progress, workers=config.workers)
+            ranking = compare(
+                project, variants, span, say, progress, workers=config.workers, target=config.target
+            )
         except WindfixError as error:
             raise dg.Failure(str(error)) from None
         file = project.compare_folder / "ranking.csv"

@@ -11,6 +11,7 @@ from windfix_core.locale import Locale
 from windfix_core.outputs.delivery import Outbox
 from windfix_core.outputs.spells import spells_in
 from windfix_core.store import names
+from windfix_core.targets.target import Target
 from windfix_core.times import show_time
 from windfix_core.verification.pictures import issue_picture
 
@@ -18,22 +19,24 @@ _MOST_WARNINGS = 30
 
 
 def partition_metadata(builder: Builder, outbox: Outbox | None, name: str, key: datetime) -> dict[str, Any]:
-    stored, calendar = builder.store[name], builder.calendar
+    stored, stage, calendar = builder.store[name], builder.stages[name], builder.calendar
     metadata: dict[str, Any] = {"data": "simulated"} if builder.settings.simulated else {}
     if key in calendar.incomplete and name in (names.RAW, names.CORRECTED):
         metadata["incomplete"] = calendar.incomplete[key]
     if key not in stored.records:
         # A gap is no failure: an exception would fail every partition of the run.
-        status = f"missing: no {'observations' if name == names.OBSERVATIONS else 'issue'} on file"
-        if key in calendar.waiting and name != names.OBSERVATIONS:
+        status = f"missing: no {'observations' if stage.name == names.OBSERVATIONS else 'issue'} on file"
+        if key in calendar.waiting and stage.name != names.OBSERVATIONS:
             status = f"waiting: for the rest of the issue, until {show_time(calendar.deadline(key))}"
         return metadata | {"status": status, "rows": 0}
     record = stored.records[key]
     metadata |= {"status": "computed" if key in builder.computed[name] else "reused", "rows": record.rows}
-    if name in (names.CORRECTED, names.VERIFICATION):
-        metadata["picture"] = _picture(builder, key)
+    if stage.name == names.VERIFICATION:
+        metadata["picture"] = _picture(builder, stage.target, key)
     if name == names.CORRECTED:
-        metadata |= _warnings(builder, key)
+        targets = [builder.calendars[each].target for each in builder.settings.targets]
+        metadata |= {target.table("picture"): _picture(builder, target, key) for target in targets}
+        metadata |= _warnings(builder, targets, key)
         metadata["revision"] = record.facts["revision"]
         if outbox and (file := outbox.file_of(key)):
             metadata["delivered_as"] = file
@@ -44,16 +47,20 @@ def partition_metadata(builder: Builder, outbox: Outbox | None, name: str, key: 
     return metadata | {"fingerprint": record.fingerprint}
 
 
-def _warnings(builder: Builder, key: datetime) -> dict[str, Any]:
+def _warnings(builder: Builder, targets: list[Target], key: datetime) -> dict[str, Any]:
     """A table, whose cells the UI shows as text, if the issue has any."""
     settings, stored = builder.settings, builder.store[names.CORRECTED]
-    if not any(stored.notes(key).get(f"warnings_{limit:g}") for limit in settings.warn_at):
+    locale, notes, spells = Locale.of(settings), stored.notes(key), []
+    for target in targets:
+        limits = target.settings.warn_at
+        if any(notes.get(target.table(f"warnings_{limit:g}")) for limit in limits):
+            spells += spells_in(target.from_export(stored.frame(key)), limits, target.name)
+    if not spells:
         return {}
-    locale, spells = Locale.of(settings), spells_in(stored.frame(key), settings.warn_at)
     rows = [
         {
             "station": spell.station,
-            "limit": locale.speed(spell.limit),
+            "limit": spell.limit_in_words(locale),
             "from": locale.time(spell.first),
             "to": locale.clock(spell.last),
             "peak": locale.speed(spell.peak),
@@ -68,11 +75,11 @@ def _warnings(builder: Builder, key: datetime) -> dict[str, Any]:
     )
 
 
-def _picture(builder: Builder, key: datetime) -> dg.MetadataValue:
-    forecast, labels = builder.store[names.CORRECTED].read(key), builder.store[names.LABELS]
+def _picture(builder: Builder, target: Target, key: datetime) -> dg.MetadataValue:
+    forecast, labels = builder.store[names.CORRECTED].read(key), builder.store[target.table(names.LABELS)]
     observed = (
         labels.read(key) if key in labels.records else forecast[:0].rename_columns({"speed": "observed"})
     )
-    svg = issue_picture(forecast, observed, builder.settings)
+    svg = issue_picture(forecast, observed, target)
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
     return dg.MetadataValue.md(f"![Raw, corrected and observed wind]({source})")

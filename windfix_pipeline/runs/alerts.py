@@ -7,11 +7,10 @@ from typing import Any
 
 from filelock import FileLock
 
-from windfix_core.health.checks import checks_to_alert
-from windfix_core.health.feeds import settings_load
+from windfix_core.health.checks import checks_for, checks_to_alert
 from windfix_core.health.forecasts import better_than_raw, issue_on_time
 from windfix_core.health.state import Finding, Health
-from windfix_core.locale import catalogue
+from windfix_core.locale import brief_of
 from windfix_core.messages import MessageSink
 from windfix_core.project import Project
 from windfix_pipeline.instance.state_files import read_state, write_state
@@ -50,8 +49,12 @@ class Alerts:
             return
         own_events = {OVERDUE: issue_on_time, SKILL_LOST: better_than_raw}
         findings = {event: (health.finding(find), "") for event, find in own_events.items()}
+        of_skill = [each for each in checks_for(health.settings) if each.name.endswith("_better_than_raw")]
+        findings |= {f"{SKILL_LOST} {each.name}": (health.finding(each.find), each.name) for each in of_skill}
+        # Settings that do not load are a failed run.
+        told = ("issue_on_time", "better_than_raw", "settings_load")
         for check in checks_to_alert(health.settings):
-            if check.find not in [*own_events.values(), settings_load]:  # That one is a failed run.
+            if not check.name.endswith(told):
                 findings[f"{CHECK_FAILED} {check.asset} {check.name}"] = (
                     health.finding(check.find),
                     check.name,
@@ -85,7 +88,7 @@ class Alerts:
     def _post(self, event: str, incident: dict[str, Any]) -> bool:
         details = {name: incident[name] for name in ("time", "check") if incident.get(name)}
         check = incident.get("check") or _CHECKS_OF_EVENTS[event]
-        brief = catalogue(self._project.settings.display.language)["checks"].get(check, [])
+        brief = brief_of(check, self._project.settings.display.language)
         text = "\n".join(filter(None, ["".join(brief), incident["text"]]))
         if cause := send(self._project, event, text, **details):
             self._say(f"The webhook did not take the alert {event} ({cause}). It will be tried again.")

@@ -32,7 +32,7 @@ def announce_warnings(project: Project, health: Health, say: MessageSink) -> Non
         state = read_state(file)
         if edition < state.get("edition", edition):  # Another process has seen a newer forecast meanwhile.
             return
-        spells = standing_spells(issued, settings.warn_at, health.updates)
+        spells = standing_spells(health)
         told = [Spell.from_json(each) for each in state.get("told", [])]
         if (news := changes(told, spells, now)) and (cause := _send(project, news, health.newest, update)):
             say(f"The webhook did not take the wind warnings ({cause}). They will be tried again.")

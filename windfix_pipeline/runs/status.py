@@ -14,8 +14,9 @@ from windfix_core.outputs.news import coming
 from windfix_core.outputs.spells import standing_spells
 from windfix_core.project import Project
 from windfix_core.quality.describing import in_words
-from windfix_core.quality.doubts import Doubt
+from windfix_core.quality.doubts import ISSUES, Doubt
 from windfix_core.store import names
+from windfix_core.targets.target import Target
 from windfix_core.times import DAY, Span, parse_time, show_time, to_iso
 from windfix_pipeline.runs.alerts import Alerts
 
@@ -25,6 +26,7 @@ _MOST_WARNINGS = 20
 def status_of(project: Project) -> dict[str, Any]:
     builder = Builder(project.settings, project.open_store())
     health, calendar, issued = Health(builder), builder.calendar, builder.store[names.CORRECTED].records
+    others = [each for each in health.of_each_target() if each is not health]
     checks: list[dict[str, Any]] = [
         {"name": each.name, "asset": each.asset, "status": each.level, "message": each.finding.message}
         for each in outcomes_of(health, Alerts(project, print).last_failure())
@@ -44,12 +46,17 @@ def status_of(project: Project) -> dict[str, Any]:
             for key in sorted(chain(calendar.issues, *calendar.unplanned().values()))
             if key not in issued
         ],
-        "doubts": [_doubt(doubt) for doubt in health.doubts],
+        "doubts": [_doubt(doubt, health.target) for doubt in health.doubts]
+        + [_doubt(doubt, each.target) for each in others for doubt in each.doubts if doubt.subject != ISSUES],
         "passed_over": health.manifest.doubts(),
         "warnings": _warnings(health),
         "redo_may_change": len(builder.outdated(Span())),
-        "models": {name: _model(builder, name) for name in [*project.settings.correctors.enabled, "anomaly"]},
-        "skill": health.recent_skill and asdict(health.recent_skill),
+        "models": {
+            each.target.table(name): _model(each, name)
+            for each in health.of_each_target()
+            for name in [*project.settings.correctors.enabled, "anomaly"]
+        },
+        **{each.target.table("skill"): _skill(each) for each in [health, *others]},
         "checks": checks,
     }
 
@@ -81,17 +88,19 @@ def describe(status: dict[str, Any]) -> str:
     }
     lines = [f"{name:<20}{fact}" for name, fact in facts.items() if fact] + [""]
     lines += _warning_lines(status["warnings"])
+    width = 2 + max(len(check["name"]) for check in status["checks"])
     for check in status["checks"]:
-        if check["status"] != "ok" or check["name"] != "model_accepted":  # The ages say that.
+        is_of_model = check["name"].endswith("model_accepted")
+        if check["status"] != "ok" or not is_of_model:  # The ages say that.
             mark = "ok" if check["status"] == "ok" else check["status"].upper()
-            about = f"{check['asset']}: " if check["name"] == "model_accepted" else ""
-            lines.append(f"{mark:<10}{check['name']:<24}{about}{check['message']}")
+            about = f"{check['asset']}: " if is_of_model else ""
+            lines.append(f"{mark:<10}{check['name']:<{width}}{about}{check['message']}")
     return "\n".join(lines)
 
 
 def _warnings(health: Health) -> list[dict[str, Any]]:
     """Those that are coming. If the whole forecast lies in the past, as in an archive, all that it had."""
-    spells = standing_spells(health.store[names.CORRECTED], health.settings.warn_at, health.updates)
+    spells = standing_spells(health)
     now, locale = health.calendar.now, replace(Locale.of(health.settings), language="en")
     if health.forecast is not None and health.forecast.valid_time.max() >= now:
         spells = coming(spells, now)
@@ -108,9 +117,16 @@ def _warning_lines(warnings: list[dict[str, Any]]) -> list[str]:
     return [*lines, ""] if lines else []
 
 
-def _model(builder: Builder, corrector: str) -> dict[str, Any] | None:
+def _skill(health: Health) -> dict[str, Any] | None:
+    skill, in_scores = health.recent_skill, health.target.in_scores
+    if skill is None:
+        return None
+    return asdict(skill) | {"rmse": in_scores(skill.rmse), "rmse_raw": in_scores(skill.rmse_raw)}
+
+
+def _model(health: Health, corrector: str) -> dict[str, Any] | None:
     """The model of the newest forecast, and its age at that issue."""
-    stored = builder.store[names.asset_of(corrector)]
+    stored = health.table(names.asset_of(corrector))
     notes = stored.newest_notes()
     if "model" not in notes:
         return None
@@ -118,9 +134,14 @@ def _model(builder: Builder, corrector: str) -> dict[str, Any] | None:
     return {"trained_for": _text(max(stored.records) - age * DAY), "age_days": round(age, 2)}
 
 
-def _doubt(doubt: Doubt) -> dict[str, Any]:
+def _doubt(doubt: Doubt, target: Target) -> dict[str, Any]:
     about = {name: getattr(doubt, name) or None for name in ("subject", "cause", "station", "source")}
-    return about | {"first": _text(doubt.first), "last": _text(doubt.last), "text": in_words(doubt)}
+    about["target"] = target.name
+    return about | {
+        "first": _text(doubt.first),
+        "last": _text(doubt.last),
+        "text": target.about(in_words(doubt)),
+    }
 
 
 def _text(time: datetime | None) -> str | None:

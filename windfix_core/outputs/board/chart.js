@@ -1,9 +1,13 @@
-// One station's chart. A further line, such as gusts, is one more entry in `linesOf`.
+// One station's chart.
 
-const MARGIN = { left: 36, right: 30, top: 44, bottom: 40 };
+const MARGIN = { left: data.full ? 56 : 36, right: 30, top: 44, bottom: 40 };
+
+/** On the mean wind's page. */
+const gustsOf = ({ name }) => (data.target === "speed" && viewOf("gust")?.stations.find((each) => each.name === name)?.speed) || [];
 
 function linesOf(station) {
   const lines = [
+    { key: "gusts", label: say("gust"), times: data.times, values: gustsOf(station) },
     { key: "previous", label: say("previous issue"), times: data.times, values: station.previous },
     { key: "raw", label: say("raw"), times: data.times, values: station.raw },
     { key: "issued", label: say("as issued"), times: data.times, values: station.issued ?? [] },
@@ -18,8 +22,8 @@ function scalesOf(station, lines, width, height) {
   const most = highest([...lines.flatMap((line) => line.values), ...station.high]);
   // The next limit up is always in sight, to show how far off it is.
   const nextLimit = Math.min(...data.limits.filter((limit) => limit > most), 2.5 * most + 3);
-  const top = (1.04 * Math.max(most, data.limits.some((limit) => limit > most) ? nextLimit : 0, 3)) / data.unitSize;
-  const step = [1, 2, 5, 10, 20, 50, 100, 200, 500].find((size) => top / size <= 7) ?? 1000;
+  const top = (data.full ?? 1.04 * Math.max(most, data.limits.some((limit) => limit > most) ? nextLimit : 0, 3)) / data.unitSize;
+  const step = [1, 2, 5, 10].map((size) => size * 10 ** Math.max(Math.floor(Math.log10(top / 7)), 0)).find((size) => top / size <= 7);
   const ticks = Array.from({ length: Math.ceil(top / step) + 1 }, (_, index) => index * step * data.unitSize);
   const [left, right, bottom] = [MARGIN.left, width - MARGIN.right, height - MARGIN.bottom];
   return {
@@ -52,13 +56,13 @@ function axesOf({ x, y, first, last, ticks, left, right, bottom, most }) {
     svg("text", { x: x(time), y: bottom + 16, "text-anchor": "middle" }, clockText(time)),
     isMidnight && svg("text", { class: "day", x: x(time), y: bottom + 31, "text-anchor": "middle" }, dayText(time))]);
   const bounds = [0, ...data.gradeBounds, Infinity];
-  const grades = bounds.slice(0, -1).map((low, grade) => {
+  const grades = (data.full ? [] : bounds.slice(0, -1)).map((low, grade) => {
     const top = y(Math.min(bounds[grade + 1], most)), size = y(low) - top;
     return size > 0 && [
       svg("rect", { class: `g${grade}`, x: right + 4, y: top, width: 20, height: size }),
       size > 11 && svg("text", { class: `grade g${grade}`, x: right + 14, y: top + size / 2 + 4 }, String(grade))];
   });
-  const titles = [svg("text", { x: 0, y: 14 }, data.unit), svg("text", { x: right + 26, y: 14, "text-anchor": "end" }, say("grade"))];
+  const titles = [svg("text", { x: 0, y: 14 }, data.unit), !data.full && svg("text", { x: right + 26, y: 14, "text-anchor": "end" }, say("grade"))];
   return [...speeds, ...times, ...grades, titles].flat();
 }
 
@@ -66,9 +70,9 @@ function limitsOf(station, { x, y, left, right, bottom, most }) {
   const hours = runsOf(station.warned, cells).filter((run) => run.value).map((run) => [
     svg("rect", { class: "warned-hours", x: x(run.from), y: MARGIN.top, width: x(run.to) - x(run.from), height: bottom - MARGIN.top }),
     svg("rect", { class: "warned-bar", x: x(run.from), y: bottom - 4, width: x(run.to) - x(run.from), height: 4 })]);
-  const lines = data.limits.filter((limit) => limit <= most).map((limit) => [
+  const lines = (data.full ? [data.full] : data.limits.filter((limit) => limit <= most)).map((limit) => [
     svg("path", { class: "limit", d: `M${left} ${y(limit)}H${right}` }),
-    svg("text", { class: "limit-text", x: left + 4, y: y(limit) - 5 }, speedText(limit))]);
+    svg("text", { class: "limit-text", x: left + 4, y: y(limit) - 5 }, data.full && `${say("capacity")} `, speedText(limit))]);
   return [...hours, ...lines].flat();
 }
 

@@ -1,7 +1,12 @@
 "use strict";
 // Words, times, speeds and elements. Users' text enters the page only as text nodes and attribute values.
 
-const data = JSON.parse(document.getElementById("content").textContent);
+const content = JSON.parse(document.getElementById("content").textContent);
+const chosen = (name) => new URLSearchParams(location.hash.slice(1)).get(name);
+const viewOf = (target) => content.views?.find((view) => view.target === target);
+const chosenView = () => viewOf(chosen("target")) ?? content.views?.[0];
+// The page shows one target at a time. Power has `full`, and its grades are tenths of that.
+const data = { ...content, ...chosenView() };
 const language = document.documentElement.lang;
 const HOUR = 3600, DAY = 24 * HOUR;
 const byId = (id) => document.getElementById(id);
@@ -74,10 +79,19 @@ function timeTicks(first, last, width) {
 
 const numberText = (speed) => (isKnown(speed) ? (Math.round((10 * speed) / data.unitSize) / 10).toFixed(1) : "–");
 const speedText = (speed) => `${numberText(speed)} ${data.unit}`;
+const colourOf = (grade) => `${data.full ? "p" : "g"}${grade}`;
+const gradeLabel = (grade) => String(data.full ? 10 * grade : grade);
+
+/** A farm's own page gives its power in the readings' unit, and all others as percent of its capacity. */
+function useUnitOf(station) {
+  const { unit, unitSize } = viewOf(data.target);
+  const isAbsolute = station?.size * data.full > 1.001 && data.powerUnit !== "%";
+  Object.assign(data, isAbsolute ? { unit: data.powerUnit ?? "", unitSize: 1 / station.size } : { unit, unitSize });
+}
 
 /** The grades are defined on speeds in tenths of m/s. */
 function gradeOf(speed) {
-  const rounded = Math.round(10 * speed) / 10;
+  const rounded = data.full ? speed : Math.round(10 * speed) / 10;
   let grade = 0;
   while (data.gradeBounds[grade] <= rounded) grade += 1;
   return grade;
@@ -97,7 +111,11 @@ function directionText(degrees) {
   return isKnown(degrees) ? `${points[Math.round(degrees / 45) % 8]} ${degrees % 360}°` : "–";
 }
 
-const addressOf = (name) => `#station=${encodeURIComponent(name)}`;
+/** Of a station's page; or of all stations, without a name. */
+function addressOf(name, target = data.target) {
+  const parts = [target !== content.views[0].target && `target=${target}`, isKnown(name) && `station=${encodeURIComponent(name)}`];
+  return `#${parts.filter(Boolean).join("&")}`;
+}
 
 /** For each time, the stretch that it stands for: half way to those beside it. */
 function cellsOf(times) {

@@ -1,4 +1,4 @@
-"""What the page's script is given. Times are seconds since 1970, and speeds are in m/s."""
+"""What the page's script is given. Times are seconds since 1970, and values are as the chain has them."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -11,13 +11,12 @@ from windfix_core.arrays import seconds
 from windfix_core.fusion.members import DOUBTED_ISSUE
 from windfix_core.health.outcomes import LEVELS, Outcome
 from windfix_core.health.state import Health
-from windfix_core.locale import Locale, catalogue
+from windfix_core.locale import Locale, brief_of, catalogue
 from windfix_core.messages import listed
 from windfix_core.outputs.board.stations import recent_observations, stations_of
 from windfix_core.outputs.spells import standing_spells
 from windfix_core.store import names
 from windfix_core.times import DAY
-from windfix_core.units import size_of
 from windfix_core.verification.grades import GRADE_BOUNDS
 
 
@@ -29,9 +28,6 @@ def content_of(health: Health, outcomes: Sequence[Outcome], locale: Locale) -> d
         "words": catalogue(locale.language)["words"],
         "zone": locale.zone_name,
         "offsets": _offsets(locale, now, now),
-        "unit": locale.unit_name,
-        "unitSize": size_of(locale.unit),
-        "gradeBounds": GRADE_BOUNDS,
         "made": now.timestamp(),
         "isSimulated": settings.simulated,
         "checkCount": len(outcomes),
@@ -42,7 +38,9 @@ def content_of(health: Health, outcomes: Sequence[Outcome], locale: Locale) -> d
 
 def _forecast(health: Health, forecast: pd.DataFrame, locale: Locale) -> dict[str, Any]:
     settings, issued = health.settings, health.store[names.CORRECTED]
-    issue, observed = max(issued.records), recent_observations(health, forecast)
+    issue = max(issued.records)
+    # A target that has been added since the newest issue has nothing to show yet.
+    targets = [each for each in health.of_each_target() if each.forecast is not None] or [health]
     shown = _offsets(locale, issue - 3 * DAY, forecast.valid_time.max() + 3 * DAY)
     return {
         "issue": issue.timestamp(),
@@ -52,12 +50,28 @@ def _forecast(health: Health, forecast: pd.DataFrame, locale: Locale) -> dict[st
         "source": settings.primary,
         "isDoubted": bool((forecast.method == DOUBTED_ISSUE).any()),
         "isIncomplete": issue in health.calendar.incomplete,
-        "limits": settings.warn_at,
         "skillDays": round(settings.alerts.skill_window / DAY, 1),
         "warnings": [
             asdict(spell) | {"first": spell.first.timestamp(), "last": spell.last.timestamp()}
-            for spell in standing_spells(issued, settings.warn_at, health.updates)
+            for spell in standing_spells(health)
         ],
+        "views": [_view(each, each.forecast) for each in targets],
+    }
+
+
+def _view(health: Health, forecast: pd.DataFrame) -> dict[str, Any]:
+    """What differs from target to target."""
+    target, observed = health.target, recent_observations(health, forecast)
+    locale = Locale.of(health.settings, target.top)
+    return {
+        "target": target.name,
+        "title": locale.say(target.title),
+        "unit": "%" if target.top else locale.unit_name,
+        "unitSize": locale.unit_size,
+        "full": target.top,
+        "powerUnit": health.settings.power.unit,
+        "gradeBounds": [target.top * tenth / 10 for tenth in range(1, 10)] if target.top else GRADE_BOUNDS,
+        "limits": health.settings.warn_at,
         "times": sorted(set(seconds(forecast.valid_time).tolist())),
         "observedTimes": sorted(set(seconds(observed.time).tolist())),
         "stations": stations_of(health, forecast, observed, locale),
@@ -66,12 +80,12 @@ def _forecast(health: Health, forecast: pd.DataFrame, locale: Locale) -> dict[st
 
 def _check(outcome: Outcome, health: Health, locale: Locale) -> dict[str, str]:
     """The checks speak English. Another language gives the failure in brief, and their words below."""
-    finding, brief = outcome.finding, catalogue(locale.language)["checks"].get(outcome.name)
+    finding, brief = outcome.finding, brief_of(outcome.name, locale.language)
     about = {"name": outcome.name, "level": outcome.level}
     if not brief:
         return about | {"text": finding.text, "advice": finding.advice}
     text, advice = brief
-    if stations := [name for name in finding.subjects if name in health.ever_observed]:
+    if stations := [name for name in finding.subjects if name in health.forecast_stations]:
         text += locale.say("Stations: {names}.", names=listed(stations, 4))
     return about | {"text": text, "advice": advice, "detail": finding.message}
 

@@ -15,6 +15,13 @@ function showIssue() {
   fill(byId("issue"), title, ` · ${age} · ${data.source}`, update && [html("br", {}), update, ` · ${updateAge}`]);
 }
 
+function showTargets() {
+  if (content.views.length < 2) return;
+  const count = (target) => shownWarnings().filter((warning) => warning.target === target).length;
+  fill(byId("targets"), content.views.map(({ target, title }) =>
+    html("a", { href: addressOf(chosen("station"), target), "aria-current": target === data.target }, title, count(target) > 0 && " ▲")));
+}
+
 function showNotices({ isServerGone }) {
   const since = data.issue && fullTimeText(data.oldAt);
   fill(
@@ -67,12 +74,14 @@ function whenText(warning) {
   return warning.first <= now() ? say("now") : say("in {duration}", { duration: durationText(warning.first - now()) });
 }
 
+const limitText = ({ target, limit }) => ` ${target === "speed" ? "" : `${say(target)} `}≥ ${speedText(limit)}`;
+
 function warningRow(warning) {
   const percent = Math.round(100 * warning.probability);
   return html("tr", {},
-    html("th", { scope: "row" }, html("a", { href: addressOf(warning.station) }, warning.station),
+    html("th", { scope: "row" }, html("a", { href: addressOf(warning.station, warning.target) }, warning.station),
       warning.isDoubted && html("small", {}, say(" (from a doubted issue)"))),
-    html("td", { class: "limit" }, gradeChip(warning.limit), ` ≥ ${speedText(warning.limit)}`),
+    html("td", { class: "limit" }, gradeChip(warning.limit), limitText(warning)),
     html("td", { class: "when" }, stretchText(warning.first, warning.last), " ", html("small", {}, whenText(warning))),
     html("td", { class: "number", "data-label": say("Peak") }, speedText(warning.peak)),
     html("td", { class: "number", "data-label": say("Probability") }, isKnown(warning.probability) ? `${percent}%` : "–"));
@@ -85,9 +94,14 @@ function warningTable(warnings) {
 }
 
 function noWarningsText() {
-  if (!data.limits.length) return say("No warning limit is set. Set warn_at in windfix.toml.");
+  const views = content.views.filter((view) => view.limits.length);
+  if (!views.length) return say("No warning limit is set. Set warn_at in windfix.toml.");
   const until = timeText(data.times[data.times.length - 1]);
-  return say("No warning of {limit} or more, up to {until}.", { limit: speedText(Math.min(...data.limits)), until });
+  const lowest = views.map(({ target, limits }) => {
+    const speed = speedText(Math.min(...limits));
+    return target === "speed" ? speed : say("gusts of {speed}", { speed });
+  });
+  return say("No warning of {limit} or more, up to {until}.", { limit: lowest.join(" / "), until });
 }
 
 function showWarnings() {
@@ -101,6 +115,7 @@ function showWarnings() {
     card.classList.add("all");
     card.querySelectorAll("tbody a")[FIRST_WARNINGS].focus();
   };
+  card.hidden = Boolean(data.full);
   card.classList.toggle("warned", stations > 0);
   fill(card, title, stations ? warningTable(warnings) : html("p", { class: "quiet" }, noWarningsText()), hasMore && more);
 }

@@ -3,10 +3,6 @@
 const dagsterUrl = document.documentElement.dataset.dagster;
 let isServerGone = false, shownWidth = innerWidth, overviewScroll = 0;
 
-function chosenStation() {
-  return new URLSearchParams(location.hash.slice(1)).get("station");
-}
-
 function showState() {
   showIssue();
   showNotices({ isServerGone });
@@ -15,7 +11,9 @@ function showState() {
 
 function showView() {
   if (!data.issue) return;
-  const name = chosenStation();
+  const name = chosen("station");
+  useUnitOf(null);
+  showTargets();
   byId("overview").hidden = isKnown(name);
   byId("station").hidden = !isKnown(name);
   if (isKnown(name)) return showStation(name);
@@ -25,9 +23,10 @@ function showView() {
 }
 
 function onNavigation() {
+  if (chosenView()?.target !== data.target) return location.reload();
   if (!byId("overview").hidden) overviewScroll = scrollY;
   showView();
-  const isStation = isKnown(chosenStation());
+  const isStation = isKnown(chosen("station"));
   scrollTo(0, isStation ? 0 : overviewScroll);
   if (isStation) byId("station").querySelector("h2").focus({ preventScroll: true });
 }
@@ -55,8 +54,8 @@ fill(byId("footer"), say("Times are in {zone}. This page was made {time}.", { zo
 showState();
 if (data.issue) {
   showLegend();
-  showView();
   showStrips();
+  showView();
 }
 byId("search").oninput = byId("order").onchange = showStrips;
 addEventListener("hashchange", onNavigation);

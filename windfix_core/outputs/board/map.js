@@ -44,7 +44,7 @@ function showMap() {
 
   const size = placed.length > 200 ? 3 : placed.length > 40 ? 5 : 8, labelled = [];
   const marks = placed.map((station, index) => {
-    const [left, top] = [x(eastings[index]), y(station.latitude)], colour = `g${gradeOf(peakOf(station))}`;
+    const [left, top] = [x(eastings[index]), y(station.latitude)], colour = colourOf(gradeOf(peakOf(station)));
     const shape = highest(station.warned)
       ? svg("path", { class: colour, d: `M${left} ${top - 1.4 * size}l${1.25 * size} ${2.2 * size}h${-2.5 * size}Z` })
       : svg("circle", { class: colour, cx: left, cy: top, r: size });
@@ -55,7 +55,7 @@ function showMap() {
       svg("title", {}, `${station.name}: ${speedText(peakOf(station))}`), shape,
       hasRoom && svg("text", { class: "place", x: left, y: top + size + 12 }, [...station.name].slice(0, 16).join("")));
   });
-  const title = say("Peak grade by place");
+  const title = data.full ? say("Peak power by place") : say("Peak grade by place");
   fill(card, html("h2", {}, title),
     svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title }, meridians.flat(), parallels.flat(), marks.reverse()));
 }

@@ -64,7 +64,8 @@ def linked(page: bytes, dagster_url: str) -> bytes:
 
 def _signature(health: Health, outcomes: Sequence[Outcome]) -> str:
     shown = _SHOWN_TABLES + [names.UPDATES] * bool(health.settings.updates.every)
-    digests = [sorted(record.digest for record in health.store[name].records.values()) for name in shown]
+    tables = [each.table(name) for each in health.of_each_target() for name in shown]
+    digests = [sorted(record.digest for record in table.records.values()) for table in tables]
     checks = [(outcome.level, outcome.finding.message) for outcome in outcomes]
     settings = health.settings.model_dump(exclude={"alerts": {"webhook", "secret"}})
     return digest_values(digests, checks, settings, _text("page.html", "style.css", *_SCRIPTS))

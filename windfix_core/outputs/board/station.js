@@ -4,7 +4,7 @@
 function valuesAt(station, time) {
   const index = data.times.indexOf(time), at = (values) => values[index];
   const observed = station.observed[data.observedTimes.indexOf(time)];
-  const withGrade = (speed) => isKnown(speed) && `${speedText(speed)}, ${gradeText(gradeOf(speed))}`;
+  const withGrade = (speed) => isKnown(speed) && speedText(speed) + (data.full ? "" : `, ${gradeText(gradeOf(speed))}`);
   const chances = data.limits.map((limit, number) => {
     const chance = at(station.chances[number]);
     return [`≥ ${speedText(limit)}`, isKnown(chance) && `${chance}%${at(station.warned) >= limit ? " ▲" : ""}`];
@@ -12,7 +12,8 @@ function valuesAt(station, time) {
   return [
     [say("corrected"), withGrade(at(station.speed))],
     [say("80% range"), isKnown(at(station.low)) && `${numberText(at(station.low))} – ${numberText(at(station.high))}`],
-    [say("from"), isKnown(at(station.direction)) && directionText(at(station.direction))],
+    ...(gustsOf(station).length ? [[say("gust"), withGrade(at(gustsOf(station)))]] : []),
+    ...(data.target === "speed" ? [[say("from"), isKnown(at(station.direction)) && directionText(at(station.direction))]] : []),
     ...chances,
     ...(station.issued ? [[say("as issued"), isKnown(at(station.issued)) && numberText(at(station.issued))]] : []),
     [say("raw"), isKnown(at(station.raw)) && numberText(at(station.raw))],
@@ -40,7 +41,7 @@ function keyOf(station) {
 
 function warningsCard(station) {
   const items = shownWarnings().filter((warning) => warning.station === station.name).map((warning) =>
-    html("li", {}, gradeChip(warning.limit), ` ≥ ${speedText(warning.limit)} `, html("small", {}, whenText(warning)),
+    html("li", {}, gradeChip(warning.limit), limitText(warning), " ", html("small", {}, whenText(warning)),
       html("div", {}, stretchText(warning.first, warning.last)),
       html("small", {}, `${say("Peak")} ${speedText(warning.peak)}`,
         isKnown(warning.probability) && say(", probability {percent}%", { percent: Math.round(100 * warning.probability) }),
@@ -52,26 +53,28 @@ function warningsCard(station) {
 function skillCard({ skill }) {
   const title = html("h2", {}, say("Recent error"));
   if (!skill) return html("section", { class: "card" }, title, html("p", { class: "quiet" }, say("No recent forecast has been observed.")));
-  const figure = (label, speed) => html("div", {}, html("b", {}, (speed / data.unitSize).toFixed(2)), html("small", {}, label));
+  const unit = data.full ? say("% of capacity") : data.unit, { unitSize } = viewOf(data.target);
+  const figure = (label, speed) => html("div", {}, html("b", {}, (speed / unitSize).toFixed(2)), html("small", {}, label));
   return html("section", { class: "card" }, title,
     html("div", { class: "figures" }, figure(say("corrected"), skill.rmse), figure(say("raw"), skill.rmseRaw)),
     skill.rmse > skill.rmseRaw && notice("warning", say("Lately, the raw forecast was better here.")),
-    html("small", {}, say("RMSE in {unit}, over the {issues} issues of the last {days} days.", { unit: data.unit, issues: skill.issues, days: data.skillDays })));
+    html("small", {}, say("RMSE in {unit}, over the {issues} issues of the last {days} days.", { unit, issues: skill.issues, days: data.skillDays })));
 }
 
 function showStation(name) {
   const page = byId("station"), station = data.stations.find((each) => each.name === name);
   const place = isKnown(station?.latitude) && `${degreeText(station.latitude, "N", "S")} ${degreeText(station.longitude, "E", "W")}`;
   const head = html("div", { class: "tools" }, html("h2", { tabindex: -1 }, name, " ", html("small", {}, place)),
-    html("a", { href: "#" }, `← ${say("All stations")}`));
+    html("a", { href: addressOf() }, `← ${say("All stations")}`));
   if (!station) return fill(page, head, notice("warning", say("The newest issue has no forecast for this station.")));
 
+  useUnitOf(station);
   const holder = html("div", {}), readout = html("dl", { class: "readout", "aria-live": "polite" });
   const notes = station.notes.map((note) => notice("warning", note));
   fill(page, head, notes,
     html("div", { class: "beside" },
       html("section", { class: "card" }, keyOf(station), holder, readout),
-      html("aside", {}, warningsCard(station), skillCard(station))),
+      html("aside", {}, !data.full && warningsCard(station), skillCard(station))),
     valueTable(station));
   const pair = ([label, text]) => text && html("div", {}, html("dt", {}, label), html("dd", {}, text));
   const showValues = (time) => fill(readout, [[dayText(time), clockText(time)], ...valuesAt(station, time)].map(pair));

@@ -23,7 +23,7 @@ function stripOf(station) {
   const boxes = runsOf(grades, cells).filter((run) => isKnown(run.value)).map((run) => {
     const share = shareOf(run.to) - shareOf(run.from);
     const size = share < 1.9 ? "tiny" : share < 4 ? "small" : "";
-    return html("i", { class: `g${run.value} ${size}`, style: placeOf(run) }, String(run.value));
+    return html("i", { class: `${colourOf(run.value)} ${size}`, style: placeOf(run) }, gradeLabel(run.value));
   });
   const warned = runsOf(station.warned.map(Boolean), cells).filter((run) => run.value);
   const bars = warned.map((run) => html("s", { style: placeOf(run) }));
@@ -75,11 +75,13 @@ function showHours() {
 }
 
 function showLegend() {
-  const top = Math.max(8, gradeOf(highest(data.stations.map(peakOf))));
+  const top = Math.max(data.full ? 9 : 8, gradeOf(highest(data.stations.map(peakOf))));
   const steps = Array.from({ length: top + 1 }, (_, grade) =>
-    html("span", { class: "step" }, html("i", { class: `g${grade}` }, String(grade)), numberText(data.gradeBounds[grade - 1] ?? 0)));
+    html("span", { class: "step" }, html("i", { class: colourOf(grade) }, gradeLabel(grade)),
+      !data.full && numberText(data.gradeBounds[grade - 1] ?? 0)));
   fill(byId("legend"),
-    html("span", {}, say("Grade, from {unit}", { unit: data.unit })), html("span", { class: "steps" }, steps),
-    html("span", {}, html("s", { class: "key" }), say("warned")),
+    html("span", {}, data.full ? say("% of capacity") : say("Grade, from {unit}", { unit: data.unit })),
+    html("span", { class: "steps" }, steps),
+    !data.full && html("span", {}, html("s", { class: "key" }), say("warned")),
     html("span", {}, html("span", { class: "key now" }), say("now")));
 }

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.fusion.distribution import probability_column
-from windfix_core.fusion.members import GUARDED, ISSUED, UPDATED
+from windfix_core.fusion.members import GUARDED, ISSUED, NETWORK, UPDATED
 from windfix_core.health.sensors import observations_fresh
 from windfix_core.health.state import Health
 from windfix_core.locale import Locale
@@ -23,6 +23,7 @@ FALLBACKS = {
     "running_bias": "Only the recent bias is corrected.",
     "raw": "Not corrected: this is the raw forecast.",
     GUARDED: "Some hours are raw, as their correction was far beyond any before.",
+    NETWORK: "It has no sensor, and is corrected from the stations that have one.",
 }
 _OBSERVED_BEFORE_CUTOFF = 12 * HOUR
 _PLACE = ["station", "valid_time"]
@@ -46,7 +47,10 @@ def stations_of(
         warned[is_warned(forecast, limit) | _is_warned_by(health.updates, forecast, limit)] = limit
     notes, forecast = _notes(health, forecast, locale), _with_update(forecast, health.update)
 
-    def series(values: Any, decimals: int = 2) -> list[list[Any]]:
+    # A 100 MW farm's power is shown to the kW.
+    usual_decimals = 2 if health.target.is_wind else 6
+
+    def series(values: Any, decimals: int = usual_decimals) -> list[list[Any]]:
         return _by_station(forecast.assign(value=values), "valid_time", stations, decimals)
 
     columns = {
@@ -57,18 +61,19 @@ def stations_of(
         "direction": series(forecast.get("direction", np.nan), 0),
         "previous": series(_previous(health, forecast)),
         "warned": series(warned, 6),
-        "observed": _by_station(observed.assign(value=observed.speed), "time", stations, 2),
+        "observed": _by_station(observed.assign(value=observed.speed), "time", stations, usual_decimals),
     }
     chances = [series(100 * forecast.get(probability_column(limit), np.nan), 0) for limit in limits]
     if health.update is not None:
         columns["issued"] = series(forecast.speed_issued)
-    skills = _skills(health)
+    skills, sizes = _skills(health), health.target.sizes(pd.Series(stations))
     return [
         {
             "name": name,
             **health.settings.stations.get(name, Station()).model_dump(include={"latitude", "longitude"}),
             **{column: values[row] for column, values in columns.items()},
             "chances": [values[row] for values in chances],
+            **({} if health.target.is_wind else {"size": sizes[row]}),
             "skill": skills.get(name),
             "notes": notes[name],
         }
@@ -106,7 +111,8 @@ def _previous(health: Health, forecast: pd.DataFrame) -> Any:
     earlier = [key for key in sorted(issued.records)[:-1] if not issued.records[key].facts.get("doubted")]
     if not earlier:
         return np.nan
-    return forecast[_PLACE].merge(issued.frame(earlier[-1])[[*_PLACE, "speed"]], how="left").speed.to_numpy()
+    before = health.target.from_export(issued.frame(earlier[-1]))
+    return forecast[_PLACE].merge(before[[*_PLACE, "speed"]], how="left").speed.to_numpy()
 
 
 def _skills(health: Health) -> dict[str, dict[str, float]]:

@@ -11,12 +11,15 @@ from windfix_core.errors import WindfixError
 from windfix_core.fusion.distribution import DECILES
 from windfix_core.locale import Locale
 from windfix_core.outputs.pages import require_html, templates
-from windfix_core.outputs.report.verdict import findings, gaps_in, verdict
+from windfix_core.outputs.report.verdict import Gaps, findings, gaps_in, of_gaps, verdict
 from windfix_core.project import Project
 from windfix_core.quality.doubts import CHANGED, believed_observations, newest_doubts, scorable
 from windfix_core.quality.readings import accepted
 from windfix_core.store import names
 from windfix_core.store.files import write_atomically
+from windfix_core.store.root import Store
+from windfix_core.targets import targets_of
+from windfix_core.targets.target import Target
 from windfix_core.times import Span
 from windfix_core.verification.breakdown import Scores, breakdowns, warned_cases
 from windfix_core.verification.charts import wind_rose
@@ -37,56 +40,61 @@ _MOST_ROSES = 12
 def write_report(project: Project, file: Path, span: Span) -> None:
     require_html(file)
     settings, locale, store = project.settings, Locale.of(project.settings), project.open_store()
-    cases, forecasts = project.read(names.VERIFICATION, span), project.forecasts(span)
-    cases = scorable(cases, newest_doubts(store), settings.primary)
-    if cases.empty:
-        raise WindfixError("No forecast has an observation yet, so there is nothing to score.")
-    overall, groups = (
-        Scores.of(locale.say("all"), cases, settings.warn_at),
-        breakdowns(cases, settings.warn_at),
-    )
+    forecasts, sections = project.forecasts(span), dict[str, str]()
     gaps = gaps_in(Calendar(settings, store), store[names.CORRECTED].records, span, locale)
-    page = (
-        templates(locale)
-        .get_template("report/page.html")
-        .render(
-            name=project.folder.name,
-            settings=settings,
-            made=datetime.now(UTC),
-            issues=cases.issue_time,
-            forecast_rows=len(forecasts),
-            methods=cases.method.value_counts().to_dict(),
-            verdict=verdict(overall, locale),
-            findings=findings(overall, groups["station"], gaps, locale),
-            gaps=gaps,
-            overall=overall,
-            groups=groups,
-            updates=_updates(project, span),
-            members=score_table(cases),
-            by_lead=[
-                by_lead_chart(groups["lead"], score, locale=locale) for score in ("rmse", "speed_score")
-            ],
-            reliability=_reliability(cases, settings.warn_at, locale),
-            examples=_examples(cases, forecasts, settings.warn_at, locale),
-            roses=_roses(cases, locale),
-            most_roses=_MOST_ROSES,
-            losses=_losses(project, cases.issue_time.max().to_pydatetime(), locale),
-        )
+    for target in targets_of(settings):
+        cases = project.read(target.table(names.VERIFICATION), span)
+        cases = scorable(cases, newest_doubts(store, target.name), settings.primary)
+        if len(cases):
+            title = locale.say(target.title) if settings.targets != ["speed"] else ""
+            own = target.from_export(forecasts)
+            sections[title] = _section(store, target, cases, own, span, None if sections else gaps)
+    if not sections:
+        raise WindfixError("No forecast has an observation yet, so there is nothing to score.")
+    page = templates(locale).get_template("report/page.html")
+    text = page.render(name=project.folder.name, settings=settings, made=datetime.now(UTC), sections=sections)
+    write_atomically(file, text.encode())
+
+
+def _section(
+    store: Store, target: Target, cases: pd.DataFrame, forecasts: pd.DataFrame, span: Span, gaps: Gaps | None
+) -> str:
+    """One target's. Only the first is given the `gaps`."""
+    settings, locale = target.settings, Locale.of(target.settings, target.top)
+    limits, charted = settings.warn_at, ["rmse", "speed_score"] if target.is_wind else ["rmse"]
+    overall, groups = Scores.of(locale.say("all"), cases, limits, locale), breakdowns(cases, limits, locale)
+    section = templates(locale).get_template("report/target.html")
+    return section.render(
+        prefix=target.table(""),
+        settings=settings,
+        issues=cases.issue_time,
+        forecast_rows=len(forecasts),
+        methods=cases.method.value_counts().to_dict(),
+        verdict=verdict(overall, locale),
+        findings=findings(overall, groups["station"], locale)
+        + ([] if gaps is None else of_gaps(gaps, locale)),
+        gaps=gaps,
+        overall=overall,
+        groups=groups,
+        updates=_updates(store, target, span),
+        members=score_table(cases),
+        by_lead=[by_lead_chart(groups["lead"], score, locale=locale) for score in charted],
+        reliability=_reliability(cases, limits, locale),
+        examples=_examples(cases, forecasts, limits, locale),
+        roses=_roses(cases, locale),
+        most_roses=_MOST_ROSES,
+        losses=_losses(store, target, cases.issue_time.max().to_pydatetime(), locale),
     )
-    write_atomically(file, page.encode())
 
 
-def _updates(project: Project, span: Span) -> pd.DataFrame:
-    store = project.open_store()
-    updates, observations = store[names.UPDATES], store[names.OBSERVATIONS]
+def _updates(store: Store, target: Target, span: Span) -> pd.DataFrame:
+    updates, observations = store[names.UPDATES], store[target.table(names.OBSERVATIONS)]
     keys = [key for key in sorted(updates.records) if key in span and updates.records[key].rows]
-    if not keys:
+    if not keys or (rows := target.from_export(updates.read_all(keys).to_pandas())).empty:
         return pd.DataFrame()
     observed = accepted(observations.read_all(sorted(observations.records)).to_pandas())
-    believed = believed_observations(
-        observed, [each for each in newest_doubts(store) if each.cause != CHANGED]
-    )
-    return update_scores(updates.read_all(keys).to_pandas(), believed)
+    faults = [each for each in newest_doubts(store, target.name) if each.cause != CHANGED]
+    return update_scores(rows, believed_observations(observed, faults))
 
 
 def _reliability(cases: pd.DataFrame, limits: list[float], locale: Locale) -> list[str]:
@@ -107,7 +115,9 @@ def _examples(
     pairs = pairs.agg(size=("harm", "size"), harm=("harm", "mean"), peak=("observed", "max"))
     pairs = pairs[pairs["size"] >= pairs["size"].median() / 2]
     chosen = {
-        locale.say("The strongest observed wind"): pairs.peak.idxmax(),
+        locale.say("The most power")
+        if locale.full
+        else locale.say("The strongest observed wind"): pairs.peak.idxmax(),
         locale.say("The newest"): pairs.index[-1],
         locale.say("A typical one: the median gain over raw"): pairs.harm.sort_values().index[
             len(pairs) // 2
@@ -138,11 +148,11 @@ def _roses(cases: pd.DataFrame, locale: Locale) -> dict[str, list[str]]:
     return roses
 
 
-def _losses(project: Project, issue: datetime, locale: Locale) -> list[str]:
+def _losses(store: Store, target: Target, issue: datetime, locale: Locale) -> list[str]:
     """The curves of the models that made an issue's forecast."""
-    store, charts = project.open_store(), []
-    for member in project.settings.correctors.enabled:
-        stored = store[names.asset_of(member)]
+    charts = []
+    for member in target.settings.correctors.enabled:
+        stored = store[target.table(names.asset_of(member))]
         notes = stored.notes(issue) if issue in stored.records else {}
         if "loss_curves" in notes:
             charts.append(

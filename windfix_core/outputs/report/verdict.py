@@ -9,6 +9,8 @@ from windfix_core.messages import listed
 from windfix_core.times import Span
 from windfix_core.verification.breakdown import Scores, Warnings
 
+Gaps = dict[str, list[datetime]]
+
 
 def verdict(overall: Scores, locale: Locale) -> str:
     skill, interval, say = overall.corrected["skill"], overall.intervals.get("skill"), locale.say
@@ -22,14 +24,18 @@ def verdict(overall: Scores, locale: Locale) -> str:
     return say("The correction makes no clear difference.")
 
 
-def findings(
-    overall: Scores, stations: Sequence[Scores], gaps: dict[str, list[datetime]], locale: Locale
-) -> list[str]:
+def findings(overall: Scores, stations: Sequence[Scores], locale: Locale) -> list[str]:
     say = locale.say
     own, raw = (
         f"{locale.in_unit(each['rmse']):.2f} {locale.unit_name}" for each in (overall.corrected, overall.raw)
     )
     lines = [say("The RMSE is {own} corrected, and {raw} raw.", own=own, raw=raw)]
+    if "pass_rate" in overall.corrected:
+        accuracy, passed = (f"{overall.corrected[name]:.1%}" for name in ("daily_accuracy", "pass_rate"))
+        text = say(
+            "The daily accuracy is {accuracy}, and the pass rate {rate}.", accuracy=accuracy, rate=passed
+        )
+        lines.append(text)
     if worse := [station.label for station in stations if station.corrected["skill"] < 0]:
         lines.append(say("It is worse than raw at: {names}.", names=listed(worse)))
     lines += [_of_warnings(warnings, limit, locale) for limit, warnings in overall.warnings.items()]
@@ -41,15 +47,18 @@ def findings(
         lines.append(
             say("The direction is off by {own} on average, and the raw one by {raw}.", own=own, raw=raw)
         )
+    return lines
+
+
+def of_gaps(gaps: Gaps, locale: Locale) -> list[str]:
+    say, lines = locale.say, []
     for why, times in gaps.items():
         shown = ", ".join(map(locale.time, times[:3])) + " …" * (len(times) > 3)
         lines.append(say("{why} ({count}): {times}", why=why, count=len(times), times=shown))
-    return lines if gaps else [*lines, say("No issue is missing.")]
+    return lines or [say("No issue is missing.")]
 
 
-def gaps_in(
-    calendar: Calendar, issued: Container[datetime], span: Span, locale: Locale
-) -> dict[str, list[datetime]]:
+def gaps_in(calendar: Calendar, issued: Container[datetime], span: Span, locale: Locale) -> Gaps:
     """The issues that have no forecast, by the reason."""
     gaps = {
         locale.say("Missing issues that never came"): calendar.missing(span),
