@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import product
 
 from windfix_core.chain.builder import Builder, Keys
 from windfix_core.chain.outline import Outline
@@ -108,7 +107,8 @@ def _failures(builder: Builder) -> list[str]:
             remarks.append(
                 f"{name} failed for {counted(len(causes), 'issue')}, which went on without it: {cause}"
             )
-    for target, member in product(targets_of(builder.settings), builder.settings.correctors.enabled):
+    targets = targets_of(builder.settings)
+    for target, member in ((each, name) for each in targets for name in each.settings.correctors.enabled):
         choices = target.table(names.choices_of(member))
         notes = map(builder.store[choices].notes, sorted(builder.computed[choices]))
         remarks += [f"{target.table(member)}: {note['retraining']}" for note in notes if note]

@@ -32,6 +32,8 @@ QUICK = {
     "correctors.lightgbm_flat.min_leaf_rows": 2,
     "correctors.lstm.units": 4,
     "correctors.lightgbm.trees": 15,
+    "correctors.station_trees.trees": 15,
+    "correctors.station_trees.learning_rate": 0.3,
     "training.every": "12d",
     "warn_at": [9, 10.8],
     "anomaly.gate": 1.5,
@@ -65,7 +67,7 @@ def live_tables(days=8):
 
 def scrambled(table, later):
     speed = np.random.default_rng(1).uniform(0, 30, len(table))
-    wrong = {"speed": speed, "gust": speed[::-1], "direction": 10.0}
+    wrong = {"speed": speed, "gust": speed[::-1], "power": speed, "direction": 10.0}
     return table.assign(**{name: table[name].mask(later, wrong[name]) for name in wrong if name in table})
 
 
@@ -96,8 +98,8 @@ class Read:
     said: str
 
 
-def read(path, kind="observations", *, stations=None, predictors=(), **options):
-    values = {"stations": stations or {}, "predictors": predictors}
+def read(path, kind="observations", *, stations=None, predictors=(), targets=("speed",), **options):
+    values = {"stations": stations or {}, "predictors": predictors, "targets": targets}
     intake = read_all(kind, [Feed(path=str(path), **options)], "nwp", values)
     return Read(intake.rows.table(), "\n".join(intake.remarks() + intake.rows.duplicates()))
 

@@ -6,10 +6,11 @@ from windfix_core.quality.pairs import make_pairs
 from windfix_core.quality.screening import screen
 from windfix_core.quality.sensors import LOOK_BACK
 from windfix_core.settings.model import Settings
+from windfix_core.targets import target_kind
 from windfix_core.times import DAY, SECOND, Span
 
 
-def walk(forecasts, observations, *, since=START, every=1, **values):
+def walk(forecasts, observations, *, since=START, every=1, target="speed", **values):
     """The doubts after the last issue."""
     feeds = {kind: [{"path": kind}] for kind in ("forecasts", "observations")}
     cycle = {"start": START, "hours": [0], "step": "1h"}
@@ -19,5 +20,7 @@ def walk(forecasts, observations, *, since=START, every=1, **values):
     for issue in (each.to_pydatetime() for each in issues[::-every][::-1]):
         known = pairs[pairs.valid_time.between(issue - LOOK_BACK, settings.cutoff(issue))]
         recent = forecasts[forecasts.issue_time.between(issue - 2 * DAY, issue)]
-        doubts = screen(doubts, recent, known, Span(issue - DAY + SECOND, issue), settings)
+        doubts = screen(
+            doubts, recent, known, Span(issue - DAY + SECOND, issue), target_kind(target)(settings)
+        )
     return doubts

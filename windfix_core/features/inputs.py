@@ -12,12 +12,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from windfix_core.arrays import HOUR, Floats, Grid, Seconds, Winds, seconds, weighted_mean
-from windfix_core.features import ensemble, future, history, joining
+from windfix_core.features import ensemble, farms, future, history, joining
 from windfix_core.features.future import Features
 from windfix_core.features.stitching import stitch
 from windfix_core.quality.neighbours import among, choose_neighbours
 from windfix_core.settings.model import Settings
 from windfix_core.tables import CASE, SPREAD
+from windfix_core.targets.target import BEST_WIND
 
 LOOK_BACK = timedelta(days=21)
 KNOWN_RESIDUAL = "known_residual"
@@ -29,7 +30,6 @@ NOT_FEATURES = {*CASE, "raw_speed", "direction", KNOWN_RESIDUAL, *_LABELS}
 _FLOW = "flow_"
 # How many of a source's issues may stand in for each other.
 _STAND_INS = 3
-_SMALL_NETWORK = 16
 
 
 @dataclass(frozen=True)
@@ -67,12 +67,9 @@ def build_inputs(
     issue_time: datetime,
     settings: Settings,
     *,
-    of_all: bool = False,
+    is_farm: bool = False,
 ) -> Inputs:
-    """The inputs of one issue, from the forecasts and observations that it may know.
-
-    With `of_all`, each station of a small network sees each other one's forecast.
-    """
+    """The inputs of one issue, from the forecasts and observations that it may know."""
     issue, step = int(issue_time.timestamp()), int(settings.issues.step.total_seconds())
     source, names = pd.factorize(forecasts["source"], sort=True)
     own = (source == names.get_loc(settings.primary)) & (seconds(forecasts["issue_time"]) == issue)
@@ -104,8 +101,9 @@ def build_inputs(
     for column in settings.predictors:
         features |= _predictors(column, forecasts, sources, times)
     features |= _past_and_neighbours(stitched, flow, primary.grid(), observed, stations, issue_time, settings)
-    if of_all and 1 < len(stations) <= _SMALL_NETWORK:
-        features |= {f"at:{name}": row - speed for name, row in zip(stations, speed, strict=True)}
+    if is_farm:
+        wind = Grid(times, features[f"{PREDICTOR}{settings.primary}:{BEST_WIND}"])
+        features |= farms.hours_around(wind) | farms.other_farms(stations, speed, wind.values * heading)
     if SPREAD in forecasts:
         features |= _ensembles(forecasts[SPREAD].to_numpy(float), sources, settings.primary, times, features)
     features |= {"warmup": 1.0 * is_warmup, "masked": 1.0 * np.isnan(speed)}

@@ -64,12 +64,14 @@ def render(project: Project, forecasts: pd.DataFrame, suffix: str, style: Style 
 
 def _with_asked_quantiles(forecasts: pd.DataFrame, count: int) -> pd.DataFrame:
     """Without the other deciles, unless some rows were issued with only those."""
-    asked, own = quantile_levels(count), {name: in_chain(name) for name in forecasts.columns.tolist()}
-    unasked = [name for name, each in own.items() if each in DECILES and each not in asked]
-    kept = [name for name, each in own.items() if each in asked]
-    values = [forecasts[names].count().sum() for names in (unasked, kept)]
-    is_complete = values[0] * count <= values[1] * len(set(DECILES) - asked.keys())
-    return forecasts.drop(columns=unasked) if is_complete else forecasts
+    asked = quantile_levels(count)
+    in_export = {name: in_chain(name) for name in forecasts.columns.tolist()}
+    unasked = [name for name, own in in_export.items() if own in DECILES and own not in asked]
+    if not unasked:
+        return forecasts
+    has_deciles = forecasts[unasked].notna().any(axis="columns")
+    values = forecasts[[name for name, own in in_export.items() if own in asked]].count(axis="columns")
+    return forecasts if (values[has_deciles] < count).any() else forecasts.drop(columns=unasked)
 
 
 def refuse_own_places(project: Project, file: Path) -> None:

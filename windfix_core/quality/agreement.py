@@ -99,7 +99,7 @@ def _scale(forecast: Floats, observed: Floats, stations: pd.Index, limit: float)
     ratio, where = sums[0].sum() / sums[1].sum(), ""
     if 1 / limit < ratio < limit:
         # One station may be sheltered or on a peak, so it must be further off.
-        odd = (both.sum(axis=1) >= _MIN_PAIRS) & (sums[0] > _ODD_STATION * limit * sums[1]) & (sums[1] > 0)
+        odd = (both.sum(axis=1) >= _MIN_PAIRS) & (sums[0] / limit > _ODD_STATION * sums[1]) & (sums[1] > 0)
         if not odd.any():
             return []
         ratio, where = sums[0][odd].sum() / sums[1][odd].sum(), f" at {listed(stations[odd])}"

@@ -25,7 +25,8 @@ _SAME_SPEED, _SAME_DIRECTION = 0.15, 1.0
 # A calm is odd only where this much wind is expected, and a vane need turn only in this much.
 _BREEZE = 3.0
 _TURNS_A_VANE = 2.0
-_NEAR_TOP = 0.75
+# Shares of a farm's capacity. It may rest near none or near all for days, unless this much is expected.
+_NEAR_NONE, _NEAR_ALL, _SURELY_SOME, _SAME_POWER = 0.1, 0.75, 0.5, 0.002
 # A model's own timing is often hours off, and sound sensors repeat a direction or a calm for long spells.
 _CLOCK_WEIGHT, _SPELL_WEIGHT = 0.8, 1 / 3
 
@@ -80,7 +81,11 @@ class Evidence:
     def _of_stillness(self) -> Floats:
         speed = self._pairs.observed
         change = np.abs(np.diff(speed, prepend=np.nan))
-        is_telling = ((speed > self._calm) | self._is_breezy) & (speed < _NEAR_TOP * self._pairs.top)
+        if top := self._pairs.top:
+            is_telling = (speed > _NEAR_NONE * top) | (self.expected >= _SURELY_SOME * top)
+            is_telling &= np.isfinite(change) & (speed < _NEAR_ALL * top)
+            return self._of_habit(change <= _SAME_POWER * top, is_telling, when_faulty=0.97) * _SPELL_WEIGHT
+        is_telling = (speed > self._calm) | self._is_breezy
         return self._of_habit(change <= _SAME_SPEED, np.isfinite(change) & is_telling, when_faulty=0.97)
 
     def _of_vane(self) -> Floats:
@@ -90,7 +95,8 @@ class Evidence:
 
     def _of_dropouts(self) -> Floats:
         speed = self._pairs.observed
-        is_telling = np.isfinite(speed) & (self.expected >= _BREEZE)
+        enough = _SURELY_SOME * self._pairs.top if self._pairs.top else _BREEZE
+        is_telling = np.isfinite(speed) & (self.expected >= enough)
         return self._of_habit(speed <= self._calm, is_telling, when_faulty=0.4) * _SPELL_WEIGHT
 
     def _of_habit(

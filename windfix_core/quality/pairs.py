@@ -59,11 +59,11 @@ class Pairs:
     forecast_direction: Floats
     observed: Floats
     observed_direction: Floats
-    top: float = np.inf
+    top: float | None = None
     """The target's upper bound, near which readings may stay for long."""
 
     @classmethod
-    def of(cls, table: pd.DataFrame, top: float = np.inf) -> Self:
+    def of(cls, table: pd.DataFrame, top: float | None = None) -> Self:
         row, stations = pd.factorize(table["station"], sort=True)
         hours, column = np.unique(seconds(table["valid_time"]) // HOUR, return_inverse=True)
         grids = np.full((4, len(stations), len(hours)), np.nan)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
-import numpy as np
 import pandas as pd
 
 from windfix_core.quality.doubts import CHANGED, ISSUES, LEFT_OUT, SPEED, Doubt, believed_cases
@@ -76,9 +75,7 @@ def screen(
     of_sensors = [doubt for doubt in faults if doubt.subject != ISSUES]
     if len(pairs := believed_cases(pairs, of_issues, settings.primary)):
         trusted = [doubt for doubt in believed if doubt.subject == SPEED]
-        of_sensors = judge_sensors(
-            Pairs.of(pairs, target.top or np.inf), of_sensors, trusted, issue, settings
-        )
+        of_sensors = judge_sensors(Pairs.of(pairs, target.top), of_sensors, trusted, issue, settings)
     return of_sensors + of_issues + left_out
 
 

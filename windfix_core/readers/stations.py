@@ -72,5 +72,7 @@ def _capacities(reading: Reading, column: Column, rows: pd.Index) -> dict[int, f
     reading.refuse(is_wrong, texts, "is not a capacity", "Write it like 49.5, or 49.5 MW.")
     for row, number, own in zip(texts.index, numbers, units.fillna(""), strict=True):
         unit = own or power_unit_in(column.label)
+        if unit == "10 MW":
+            number, unit = 10 * number, "MW"
         found[row] = f"{number:.12g} {unit}" if unit else number
     return found

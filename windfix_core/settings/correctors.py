@@ -43,6 +43,15 @@ class LightgbmFlatSettings(LightgbmSettings):
     min_leaf_rows: int = Field(15, ge=1)
 
 
+class StationTreesSettings(LightgbmSettings):
+    """Gradient-boosted trees for each station alone. For power, they take the place of lightgbm."""
+
+    trees: int = Field(200, ge=1)
+    learning_rate: float = Field(0.05, gt=0, le=1)
+    leaves: int = Field(31, ge=2, le=4096)
+    min_leaf_rows: int = Field(20, ge=1)
+
+
 class NeuralSettings(MemberSettings):
     layers: int = Field(1, ge=1)
     units: int = Field(16, ge=1)
@@ -122,6 +131,7 @@ class Correctors(Section):
     lightgbm: LightgbmSettings = LightgbmSettings()
     lstm: LstmSettings = LstmSettings()
     lightgbm_flat: LightgbmFlatSettings = LightgbmFlatSettings()
+    station_trees: StationTreesSettings = StationTreesSettings()
     mlp: MlpSettings = MlpSettings()
     encoder_decoder: EncoderDecoderSettings = EncoderDecoderSettings()
     window_lstm: WindowLstmSettings = WindowLstmSettings()

@@ -24,6 +24,7 @@ _LEAST, _IDLE, _NEARLY_FULL, _MOST = -0.1, 0.01, 0.95, 1.25
 _TOO_LOW = 0.02
 # Any turbine turns in these measured winds.
 _WORKING_WINDS = 6.0, 18.0
+_STORM = 20.0
 
 
 class Power(Target):
@@ -38,9 +39,11 @@ class Power(Target):
     quality: ClassVar = {"max_speed": _FULL * _MOST, "spike": _FULL * _MOST, "calm": 0.25}
     defaults: ClassVar = {
         "training": {"every": "28d", "window": "730d"},
+        "correctors": {"enabled": ["linear", "station_trees", "lstm"]},
+        "fusion": {"members": "learned"},
         "anomaly": {"criterion": "off"},
     }
-    sees_all_stations = True
+    is_farm = True
 
     def settings_used(self) -> Any:
         own = {name: (each.capacity, each.power_curve) for name, each in self.project.stations.items()}
@@ -105,6 +108,17 @@ class Power(Target):
     def is_foreseeable(self, forecasts: pd.DataFrame) -> Mask:
         """In a storm, turbines cut out."""
         return forecasts[BEST_WIND].to_numpy() < _WORKING_WINDS[1]
+
+    def bounded(self, forecast: pd.DataFrame, wind: pd.DataFrame) -> pd.DataFrame:
+        """The members have seen few storms, so there the curve says whether turbines cut out.
+
+        They may also run on, so the quantiles above the median stay.
+        """
+        excess = (forecast["speed"] - forecast["raw_speed"]).clip(lower=0).where(wind["speed"] >= _STORM, 0)
+        lower = [name for name in forecast.filter(regex=r"^q[\d.]+$") if float(name[1:]) <= 50]
+        return forecast.assign(
+            **{name: (forecast[name] - excess).clip(lower=0) for name in ["speed", *lower]}
+        )
 
     def in_words(self, value: float) -> str:
         return f"{value / _FULL:.1%} of capacity"

@@ -41,8 +41,8 @@ class Target:
     """In place of these [quality] settings, which are the mean wind's."""
     defaults: ClassVar[Mapping[str, Any]] = {}
     """Settings that suit it better than the mean wind's. What the user sets comes first."""
-    sees_all_stations: ClassVar[bool] = False
-    """Whether, in a small network, each station's baseline is a feature of all the others."""
+    is_farm: ClassVar[bool] = False
+    """Whether its models get the features of `features/farms.py`."""
 
     def __init__(self, project: Settings) -> None:
         self.project = project

@@ -16,6 +16,7 @@ from windfix_core.intake.manifest import Manifest
 from windfix_core.project import Project
 from windfix_core.settings.model import Settings
 from windfix_core.store.digests import digest_values
+from windfix_core.targets import targets_of
 from windfix_core.times import MINUTE, SECOND, to_key
 from windfix_pipeline.graph.checks import changed_evaluations
 from windfix_pipeline.instance.last_settings import open_or_recall
@@ -155,7 +156,8 @@ def _failed(alerts: Alerts, cause: str) -> dg.SkipReason:
 def _graph_of(project: Project) -> tuple[Any, ...]:
     """The settings that decide which partitions and assets there are."""
     settings = project.settings
-    return settings.issues, settings.targets, settings.correctors.enabled, bool(settings.updates.every)
+    members = {target.name: target.settings.correctors.enabled for target in targets_of(settings)}
+    return settings.issues, members, bool(settings.updates.every)
 
 
 def _keys(assets: Set[str]) -> list[dg.AssetKey]:

@@ -54,7 +54,7 @@ def status_of(project: Project) -> dict[str, Any]:
         "models": {
             each.target.table(name): _model(each, name)
             for each in health.of_each_target()
-            for name in [*project.settings.correctors.enabled, "anomaly"]
+            for name in [*each.settings.correctors.enabled, "anomaly"]
         },
         **{each.target.table("skill"): _skill(each) for each in [health, *others]},
         "checks": checks,

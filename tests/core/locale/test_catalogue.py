@@ -8,10 +8,12 @@ from helpers import Site, tables
 
 import windfix_core
 from windfix_core.health.checks import checks_for
-from windfix_core.locale import catalogue
+from windfix_core.locale import brief_of, catalogue
 from windfix_core.outputs.board.stations import FALLBACKS
 from windfix_core.project import Project
 from windfix_core.quality.describing import SYMPTOMS
+from windfix_core.tables import TARGETS
+from windfix_core.targets import target_kind
 
 ROOT = Path(windfix_core.__file__).parents[1]
 NAMES = {"m/s", "knots", "km/h", "Asia/Shanghai"}
@@ -34,7 +36,8 @@ def texts_in(file):
 
 def test_each_text_has_a_translation_with_the_same_fields_and_none_is_left_over():
     files = [file for file in ROOT.glob("windfix_*/**/*") if file.suffix in (".py", ".js", ".html")]
-    texts = set().union(*map(texts_in, files), FALLBACKS.values(), SYMPTOMS.values(), NAMES)
+    texts = set().union(*map(texts_in, files), FALLBACKS.values(), SYMPTOMS.values(), NAMES, TARGETS[1:])
+    texts |= {target_kind(name).title for name in TARGETS}
     words = catalogue("zh")["words"]
     assert set(words) == texts
     for text, translation in words.items():
@@ -44,5 +47,7 @@ def test_each_text_has_a_translation_with_the_same_fields_and_none_is_left_over(
 def test_each_check_has_its_failure_and_advice_in_chinese(tmp_path):
     settings = Project(Site.create(tmp_path, *tables(days=2)).folder).settings
     briefs = catalogue("zh")["checks"]
-    assert set(briefs) == {check.name for check in checks_for(settings)} | {"runs_succeed"}
+    checks = checks_for(settings.model_copy(update={"targets": list(TARGETS)}))
+    assert set(briefs) == {re.sub("^(gust|power)_", "", check.name) for check in checks} | {"runs_succeed"}
+    assert brief_of("power_no_fallback", "zh")[0] == "[功率] 有站点使用了备用方法。"
     assert {len(brief) for brief in briefs.values()} == {2}

@@ -116,7 +116,7 @@ class WarmupInputs(Stage):
         observations = readings.accepted(view.read(names.OBSERVATIONS))
         forecasts = self.baseline.applied(view) if self.baseline else view.read(names.RAW)
         inputs = build_inputs(
-            forecasts, observations, view.issue_time, self.settings, of_all=self.target.sees_all_stations
+            forecasts, observations, view.issue_time, self.settings, is_farm=self.target.is_farm
         )
         table, jumps = inputs.table, inputs.jump[np.isfinite(inputs.jump)]
         notes: dict[str, Any] = {

@@ -1,0 +1,130 @@
+"""What goes wrong with meters and gust sensors, and what only looks so."""
+
+from datetime import UTC
+
+import numpy as np
+import pandas as pd
+import pytest
+from farms import CAPACITY, LINEAR, built, curve, farm, farm_tables, scored
+from gales import ONSET, issue, live_site
+from helpers import Site, assert_same, day, windfix
+
+from windfix_core.project import Project
+from windfix_core.quality.doubts import newest_doubts
+from windfix_core.verification.power import grid_scores
+from windfix_core.verification.scores import rmse
+
+BUOY = "SIM-buoy"
+POWER = ("--target", "power")
+
+
+def at_buoy(observations, first, last=99):
+    return (observations.station == BUOY) & observations.time.between(day(first), day(last))
+
+
+@pytest.mark.parametrize("target", ["gust", "power"])
+@pytest.mark.parametrize(
+    ("cause", "broken"), [("still", lambda values: 0 * values + 13.3), ("low", lambda values: 0.2 * values)]
+)
+def test_a_faulty_sensor_is_reported_and_harms_no_more_than_a_silent_one(target, cause, broken, tmp_path):
+    forecasts, observations = farm_tables(30)
+    observations, hit = observations[["station", "time", target]], at_buoy(observations, 20)
+    faulty = observations.assign(**{target: observations[target].mask(hit, broken(observations[target]))})
+    sites = [
+        farm(tmp_path / name, forecasts, rows, "--target", target, settings=LINEAR)
+        for name, rows in {"faulty": faulty, "silent": observations[~hit]}.items()
+    ]
+    ours, theirs = (scored(built(site, slice(-3, None)), observations[hit]) for site in sites)
+    observed = ours[f"observed_{target}"]
+    assert rmse(ours[target], observed) < 1.05 * rmse(theirs[target], observed)
+    assert [(doubt.station, doubt.cause) for doubt in newest_doubts(sites[0].store(), target)] == [
+        (BUOY, cause)
+    ]
+    assert BUOY in sites[0].complaints()[f"{target}_sensors_plausible"]
+
+
+def test_days_at_no_power_or_at_full_power_are_no_fault(tmp_path):
+    forecasts, observations = farm_tables(24)
+    for first, speed, power in ((12, 1.5, -0.4), (18, 15, 1.02 * CAPACITY)):
+        forecasts.loc[forecasts.valid_time.between(day(first), day(first + 4)), "speed"] *= speed / 6
+        observations.loc[observations.time.between(day(first), day(first + 4)), "power"] = power
+    site = farm(tmp_path, forecasts, observations[["station", "time", "power"]], *POWER, settings=LINEAR)
+    built(site, slice(-1, None))
+    assert newest_doubts(site.store(), "power") == []
+    assert set(Project(site.folder).read("power_observations").quality) == {"good"}
+
+
+@pytest.mark.parametrize("trap", ["curtailed", "stopped"])
+def test_power_that_was_held_back_is_not_learned(trap, tmp_path):
+    forecasts, observations = farm_tables(9)
+    hit = at_buoy(observations, 3, 6) & observations.speed.between(6, 18)
+    held = observations.assign(power=observations.power.mask(hit, 5.0 * (trap == "curtailed")))
+    held = held.assign(限电=np.where(hit, "是", "否")) if trap == "curtailed" else held
+    without = observations.assign(power=observations.power.mask(hit))
+    ours, theirs = (
+        farm(tmp_path / name, forecasts, rows, *POWER, settings=LINEAR)
+        for name, rows in {"held": held, "without": without}.items()
+    )
+    assert_same(built(ours, slice(-1, None)), built(theirs, slice(-1, None)))
+    assert (Project(ours.folder).read("power_observations").quality == trap).sum() == hit.sum() > 20
+
+
+def test_the_users_curve_serves_at_first_and_says_where_turbines_cut_out(tmp_path):
+    forecasts, observations = farm_tables(12)
+    is_storm = (forecasts.issue_time == day(11)) & (forecasts.valid_time > day(12.2))
+    forecasts.loc[is_storm, "speed"] = 32.0
+    points = [[speed, float(curve(np.array(speed)) * 40)] for speed in [*range(12), 24.9]]
+    site = farm(tmp_path, forecasts, observations, *POWER, settings={"power.curve": points})
+    rows = built(site)
+    first = rows[rows.issue_time == day(0)]
+    assert first.power.to_numpy() == pytest.approx(curve(first.raw_speed), abs=0.4)
+    storm = rows[rows.raw_speed == 32]
+    assert (storm.power < 0.02 * CAPACITY).all()
+    assert (storm.power_q90 > storm.power).all()
+
+
+def test_a_farm_without_a_capacity_has_no_power_and_is_reported(tmp_path):
+    forecasts, observations = farm_tables(5)
+    site = farm(tmp_path, forecasts, observations[observations.station == BUOY], *POWER, settings=LINEAR)
+    site.put(observations=observations)
+    rows = built(site)
+    assert rows.power.isna().groupby(rows.station).mean().to_dict() == {BUOY: 0, "SIM-cape": 1}
+    assert "SIM-cape has no capacity" in site.complaints()["power_capacity_fits"]
+    site.set({"stations.SIM-cape.capacity": 1000 * CAPACITY})
+    assert "Are they in one unit?" in site.complaints()["power_capacity_fits"]
+
+
+def test_the_unit_of_stored_power_cannot_be_changed(tmp_path):
+    site = farm(tmp_path, *farm_tables(2), *POWER, "--power-unit", "MW", settings=LINEAR)
+    built(site)
+    site.set({"power.unit": "kW"})
+    assert "are in MW, so power.unit cannot change" in windfix("run", site.folder).err
+
+
+def test_a_target_that_is_added_later_rewrites_no_issued_forecast(tmp_path):
+    forecasts, observations = farm_tables(7)
+    site = Site.create(tmp_path, forecasts[forecasts.issue_time < day(6)], observations, settings=LINEAR)
+    before = built(site)
+    site.set({"targets": ["speed", "gust"]})
+    site.put(forecasts=forecasts)
+    after = built(site)
+    assert_same(after[after.issue_time < day(6)][before.columns], before)
+    assert after.gust.notna().tolist() == (after.issue_time == day(6)).tolist()
+    assert set(after.gust_method.dropna()) == {"fused"}
+
+
+def test_gusts_have_warnings_of_their_own(tmp_path):
+    issues = [issue(days_ago, {"cape": 9}, ["calm", "cape"]) for days_ago in range(2)]
+    issues = [rows.assign(gust=np.where(rows.speed == 9, 26, 1.4 * rows.speed)) for rows in issues]
+    site = live_site(tmp_path, issues, {"targets": ["speed", "gust"], "gust.warn_at": [20.8]})
+    built(site)
+    (warning,) = site.status()["warnings"]
+    assert (warning["station"], warning["target"], warning["peak"]) == ("cape", "gust", 26)
+    assert f"cape: gusts of 20.8 m/s (grade 9) or more, {ONSET:%m-%d %H:%M}" in warning["text"]
+
+
+def test_the_grids_scores():
+    times = pd.to_datetime(["2024-03-01 22:00", "2024-03-01 23:00", "2024-03-02 01:00"], utc=True)
+    cases = pd.DataFrame({"station": "A", "issue_time": times[0], "valid_time": times, "observed": 20.0})
+    scores = grid_scores(pd.Series([30, 90, 0]), cases, 100, UTC)
+    assert scores == pytest.approx({"daily_accuracy": 1 - (0.5 + 0.2) / 2, "pass_rate": 2 / 3})
