@@ -71,7 +71,10 @@ def test_changing_everything_after_the_cutoff_changes_nothing(data, backfilled, 
 def test_issue_by_issue_with_nothing_after_each_cutoff_equals_one_backfill(data, backfilled, tmp_path):
     forecasts, observations = data
     site = farm(
-        tmp_path, forecasts[forecasts.issue_time == day(0)], observations[:1].assign(time=day(-5)), *OPTIONS
+        tmp_path,
+        forecasts[forecasts.issue_time == day(0)],
+        observations[observations.time == day(0)],
+        *OPTIONS,
     )
     for number in [1, 3, 11, 12, 13, 16, 18]:
         known = observations[observations.time <= day(number) - 12 * HOUR]
@@ -129,8 +132,8 @@ def test_the_report_and_the_board_show_each_target(backfilled, page):
 
 @pytest.mark.parametrize("target", ["gust", "power"])
 def test_a_late_meter_has_its_own_cutoff(target, tmp_path):
-    forecasts, observations = farm_tables(14)
-    cutoff, settings = day(13 - 8), LINEAR | {f"{target}.observation_delay": "8d"}
+    forecasts, observations = farm_tables(13)
+    cutoff, settings = day(12 - 8), LINEAR | {f"{target}.observation_delay": "8d"}
 
     def forecast(name, changed):
         readings = observations.assign(**{target: observations[target] + 3.0 * changed})
