@@ -12,6 +12,8 @@ from windfix_core.times import DAY, HOUR, Span, show_duration, show_time
 # An incomplete issue is only started on at its deadline.
 _TIME_TO_CORRECT = HOUR
 _MIN_SCORED_ISSUES = 5
+# Another target's baseline is learned too, and may win for a fortnight by chance.
+_BESIDE_LEARNED = 1.1
 # After this long, a station that has lost its forecasts is taken to be dropped on purpose.
 _MISSED_FOR = 7 * DAY
 
@@ -100,7 +102,7 @@ def better_than_raw(health: Health) -> Finding:
         f"The RMSE is {in_words(skill.rmse)} corrected and {in_words(skill.rmse_raw)} raw, "
         f"over {counted(skill.issues, 'issue')} of the {window} up to {show_time(health.newest)}."
     )
-    if skill.rmse <= skill.rmse_raw:
+    if skill.rmse <= skill.rmse_raw * (1 if health.target.name == "speed" else _BESIDE_LEARNED):
         return Finding(True, scores)
     own = {name: skill_of(cases) for name, cases in health.recent_cases.groupby("station")}
     loss = {

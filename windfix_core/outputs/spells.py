@@ -79,11 +79,11 @@ def spells_in(forecast: pd.DataFrame, limits: Sequence[float], target: str = "sp
 
 
 def standing_spells(health: Health) -> list[Spell]:
-    """The mean wind's, and then the gusts'."""
-    targets = [each for each in health.of_each_target() if each.settings.warn_at]
-    return [
-        spell for each in targets for spell in _standing(each.table(CORRECTED), each.target, each.updates)
-    ]
+    """Of the mean wind and of the gusts, the highest limit first."""
+    spells = []
+    for each in health.of_each_target():
+        spells += _standing(each.table(CORRECTED), each.target, each.updates) if each.settings.warn_at else []
+    return sorted(spells, key=lambda spell: -spell.limit)
 
 
 def _standing(issued: Partitions, target: Target, updates: pd.DataFrame | None) -> list[Spell]:

@@ -16,7 +16,7 @@ function showIssue() {
 }
 
 function showTargets() {
-  if (content.views.length < 2) return;
+  if (content.views.every((view) => view.target === "speed")) return;
   const count = (target) => shownWarnings().filter((warning) => warning.target === target).length;
   fill(byId("targets"), content.views.map(({ target, title }) =>
     html("a", { href: addressOf(chosen("station"), target), "aria-current": target === data.target }, title, count(target) > 0 && " ▲")));
