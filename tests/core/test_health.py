@@ -53,7 +53,7 @@ def test_gaps_sensor_faults_and_fallbacks_are_warnings(tmp_path):
     assert {name: message.partition(". ")[0] for name, message in site.complaints().items()} == {
         "issues_complete": "Missing or incomplete: 2024-03-07 00:00 UTC (never came)",
         "observations_fresh": "No good observation since 2024-03-08 00:00 UTC at SIM-cape",
-        "observations_not_stuck": "Stuck at one value: SIM-farm (4.2 m/s at 2024-03-10 23:00 UTC)",
+        "observations_not_stuck": "Stuck at one value: SIM-farm (4.20 m/s at 2024-03-10 23:00 UTC)",
         "no_fallback": "The issue of 2024-03-09 00:00 UTC uses fewer_members at SIM-cape",
     }
     assert failing_in_the_ui(site) == site.complaints()
@@ -94,7 +94,7 @@ def test_lost_skill_is_critical_and_calls_the_webhook(tmp_path):
         site.run()
         site.run()
     assert hook.events() == ["skill_lost"]
-    assert "0.10 raw, over 6 issues" in failing_in_the_ui(site)["better_than_raw"]
+    assert "0.10 m/s raw, over 6 issues" in failing_in_the_ui(site)["better_than_raw"]
     assert site.status()["exit"] == 2
 
 

@@ -96,7 +96,7 @@ def test_every_row_has_deciles_once_an_error_is_known(troubled):
 
 def test_a_station_without_observations_stays_raw(troubled):
     assert set(troubled.forecasts().query("station == 'SIM-harbour'").method) == {"raw"}
-    assert "no observations for 1 station, left raw: SIM-harbour" in troubled.said
+    assert "no observations for 1 station, left raw until" in troubled.said
 
 
 @pytest.mark.parametrize(
