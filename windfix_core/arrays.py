@@ -102,6 +102,17 @@ class Winds:
         return np.exp(1j * np.radians(self.direction))
 
 
+def shortened(values: Floats) -> Floats:
+    """With about 7 digits left of 64-bit numbers, and 5 of 32-bit ones. The rest is noise that fills a store.
+
+    >>> shortened(np.array([0.1, np.nan])).tolist(), shortened(np.float32([0.1, 7])).tolist()
+    ([0.10000000149011612, nan], [0.10000038146972656, 7.0])
+    """
+    if values.dtype != np.float32:
+        return values.astype(np.float32).astype(float)
+    return ((values.view(np.uint32) + 0x80) & 0xFFFFFF00).view(np.float32)
+
+
 def weighted_mean(values: NDArray, weights: Floats, *, prior: float = 0.0) -> NDArray:
     """`values @ weights`, normalised over the values that are there; NaN where there are none.
 

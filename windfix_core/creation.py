@@ -88,6 +88,7 @@ def create_project(
             "issues": cycle,
             "alerts": {"on_checks": "all", "warnings": True},
             "network": {"enabled": True},
+            "retention": {"enabled": True},
             **stored,
             **values,
             **({"power": {"unit": power_unit}} if power_unit else {}),

@@ -18,6 +18,8 @@ from windfix_core.settings.file import load_settings
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
 from windfix_core.store.root import Store
+from windfix_core.tables import CASE
+from windfix_core.targets import target_kind
 from windfix_core.times import EARLIEST, LATEST, Span, show_time
 
 LOCK_FILE = ".lock"
@@ -99,6 +101,12 @@ class Project:
             raise WindfixError(f"{self.folder} has no {name.replace('_', ' ')} yet. Run `windfix run` first.")
         _require_issues(span, stored.records)
         return stored.read_all(key for key in sorted(stored.records) if key in span).to_pandas()
+
+    def cases(self, target: str = "speed", span: Span | None = None) -> pd.DataFrame:
+        """A target's forecasts that have been observed, under the chain's names."""
+        observed = self.read(names.of_target(target, names.VERIFICATION), span)
+        forecasts = target_kind(target)(self.settings).from_export(self.forecasts(span))
+        return forecasts.merge(observed[[*CASE, "observed", "observed_direction"]], on=CASE)
 
     def forecasts(self, span: Span | None = None) -> pd.DataFrame:
         return self.read(names.CORRECTED, span)

@@ -18,6 +18,7 @@ from windfix_core.targets import targets_of
 from windfix_core.times import Span, show_time
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.progress import progress_bar
+from windfix_pipeline.runs.pruning import prune_project
 from windfix_pipeline.runs.publishing import publish, refresh_board
 from windfix_pipeline.runs.recovery import marked
 from windfix_pipeline.runs.turn import Plan, take_turn
@@ -59,8 +60,11 @@ def update(
             say(f"Set aside: {problem}")
         if span == Span() and not assets:
             Alerts(project, say).up_to_date()
+        summary = _summary(builder, plan.targets)
+        with _reporting(project, say, Exception):
+            prune_project(project, builder, say)
         publish(project, Health(builder), say)
-        return _summary(builder, plan.targets), bool(turn.taken_in.new_problems)
+        return summary, bool(turn.taken_in.new_problems)
 
 
 @contextmanager

@@ -155,7 +155,7 @@ class Site:
         builder.build(
             dict.fromkeys([*RECORDS, "verification"] if redo else ["verification"], chosen), redo=redo
         )
-        return project.read("verification")
+        return project.cases()
 
     def computed(self, *options):
         return {name: count for name, count in self.run(*options)["computed"].items() if count}

@@ -23,6 +23,7 @@ from windfix_core.settings.model import Settings
 from windfix_core.store import names
 from windfix_core.store.digests import digest_table, digest_values
 from windfix_core.store.models import read_model, write_model
+from windfix_core.store.pruned import Pruned
 from windfix_core.store.root import Store
 from windfix_core.tables import to_arrow
 from windfix_core.times import EARLIEST, Span
@@ -55,18 +56,30 @@ class Builder:
         """A digest of all that has been received."""
         return digest_values([self._digests(name, self.keys[name]) for name in names.RECEIVED.values()])
 
-    def targets(self, span: Span, assets: Sequence[str] = ()) -> Keys:
+    def targets(self, span: Span, assets: Sequence[str] = (), *, redo: bool = False) -> Keys:
         """The partitions of these assets, or of all, in a span.
 
-        They end at the newest issue: the labels call for any later observations.
+        They end at the newest issue: the labels call for any later observations. Where the store has been
+        pruned, only a redo takes more than the issues whose forecast is due.
         """
-        span = Span(span.first, min(span.last, max(self.calendar.arrived, default=span.first)))
-        return {name: keys_in(self.keys[name], span) for name in assets or self.assets}
+        pruned, corrected = self.calendar.pruned, self.stages[names.CORRECTED]
+        first = max(span.first, pruned.redoable if redo else pruned.issues)
+        span = Span(first, min(span.last, max(self.calendar.arrived, default=first)))
+        old = [] if redo else keys_in(self.calendar.issues, Span(first, min(span.last, pruned.settled)))
+        due = [key for key in old if not self._is_standing_record(corrected, key)]
+        rest = span if redo else Span(max(first, pruned.settled), span.last)
+        return {
+            name: sorted({*due, *keys_in(self.keys[name], rest)} & {*self.keys[name]})
+            for name in assets or self.assets
+        }
 
     def plan(self, targets: Keys, *, redo: bool = False) -> Keys:
         """What `build` would compute at most: a partition that comes out the same spares those after it."""
+        return self._plan(self._to_look_at(targets, redo))
+
+    def _plan(self, needed: Iterable[tuple[Stage, datetime]]) -> Keys:
         due: dict[str, list[datetime]] = {name: [] for name in self.keys}
-        for stage, key in self._needed(targets, redo):
+        for stage, key in needed:
             upstream_due = (keys_in(due[name], span) for name, span in stage.made_from(key).items())
             if any(upstream_due) or not self._is_current(stage, key, self._fingerprint(stage, key)):
                 due[stage.table].append(key)
@@ -85,13 +98,14 @@ class Builder:
         return {name: keys for name, keys in done.items() if keys}
 
     def catch_up(self) -> None:
-        """Take note of what workers have built."""
+        """Take note of what workers have built, or what has been pruned."""
         before = {name: self.store[name].records for name in self.stages}
         self.store.forget()
         for name, old in before.items():
             for key, record in sorted(self.store[name].records.items()):
                 if old.get(key) != record:
                     self._note(name, key)
+        self.calendar.pruned = Pruned.read(self.store.files)
         self._list_partitions()
 
     def versions(self) -> list[Any]:
@@ -102,10 +116,15 @@ class Builder:
         ]
 
     def outdated(self, span: Span) -> list[datetime]:
-        """The issued forecasts that were made from other data, settings or code than today's."""
+        """The issued forecasts that were made from other data, settings or code than today's.
+
+        Those whose inputs have been pruned are not looked at.
+        """
         issued = self.store[names.CORRECTED].records
         assets = [name for name in self.assets if name != names.UPDATES]
-        due = self.plan(self.targets(span, assets), redo=True)[names.CORRECTED]
+        pruned = self.calendar.pruned
+        targets = self.targets(Span(max(span.first, pruned.whole), span.last), assets)
+        due = self._plan(self._needed(targets, True, pruned.settled))[names.CORRECTED]
         return [key for key in due if key in issued]
 
     def _list_partitions(self) -> None:
@@ -115,7 +134,7 @@ class Builder:
 
     def _build_unless_replanned(self, targets: Keys, redo: bool, done: dict[str, list[datetime]]) -> bool:
         """False if it stopped early, since quality control has changed which models there are."""
-        for stage, needed in groupby(self._needed(targets, redo), itemgetter(0)):
+        for stage, needed in groupby(self._to_look_at(targets, redo), itemgetter(0)):
             keys = [key for _, key in needed]
             if stage.name != names.DOUBTS:
                 done[stage.table] += self._build_due(stage, keys, redo)
@@ -139,7 +158,15 @@ class Builder:
             self._note(stage.table, key)
         return due
 
-    def _needed(self, targets: Keys, redo: bool) -> Iterator[tuple[Stage, datetime]]:
+    def _to_look_at(self, targets: Keys, redo: bool) -> list[tuple[Stage, datetime]]:
+        """What is settled is taken as it is, unless pruned work must be made again."""
+        settled = EARLIEST if redo else self.calendar.pruned.settled
+        needed = list(self._needed(targets, redo, settled))
+        return list(self._needed(targets, redo)) if any(key < settled for _, key in needed) else needed
+
+    def _needed(
+        self, targets: Keys, redo: bool, settled: datetime = EARLIEST
+    ) -> Iterator[tuple[Stage, datetime]]:
         """The partitions to look at, upstream first. A record that stands needs nothing."""
         wanted: dict[str, set[datetime]] = defaultdict(set)
         needed = []
@@ -152,9 +179,14 @@ class Builder:
                 key for key in keys if (redo and key in asked) or not self._is_standing_record(stage, key)
             ]
             if stage.name == names.DOUBTS and keys:  # Each reads the one before.
+                known = self._screened_until[stage.table]
+                is_pruned = keys[0] <= known and keys[0] not in stored
                 keys = keys_in(
-                    self.keys[stage.table], Span(self._screened_until[stage.table] + TICK, keys[-1])
+                    self.keys[stage.table], Span(EARLIEST if is_pruned else known + TICK, keys[-1])
                 )
+            if settled > EARLIEST:
+                lacking = (asked | wanted[stage.table]) - stored.keys()
+                keys = [key for key in keys if key >= settled or key in lacking]
             needed.append((stage, keys))
             for key in keys:
                 # A record that only grows takes what is stored as it is, and so never waits for a training.

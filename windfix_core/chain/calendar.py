@@ -11,6 +11,7 @@ from windfix_core.messages import counted, listed
 from windfix_core.settings.model import Settings
 from windfix_core.store.names import CORRECTED, DOUBTS, RECEIVED
 from windfix_core.store.partitions import Record
+from windfix_core.store.pruned import Pruned
 from windfix_core.store.root import Store
 from windfix_core.targets import target_kind
 from windfix_core.times import DAY, Span, parse_time, show_time
@@ -41,6 +42,7 @@ class Calendar:
         self.settings, self.cycle, self.now = settings, settings.issues, now or datetime.now(UTC)
         self.last = min(self.now, self.cycle.end or self.now)
         """No partition is later than this."""
+        self.pruned = Pruned.read(store.files) if store else Pruned()
         self._store, self._records = store, records
         self._received = records(RECEIVED["forecasts"])
         self._primary = sorted(k for k, r in self._received.items() if settings.primary in r.facts["sources"])
@@ -141,7 +143,9 @@ class Calendar:
         """Issues that never came, though a later one did."""
         if not self.arrived:
             return []
-        expected = self.cycle.within(Span(span.first, min(span.last, self.arrived[-1])))
+        expected = self.cycle.within(
+            Span(max(span.first, self.pruned.issues), min(span.last, self.arrived[-1]))
+        )
         return sorted(set(expected) - set(self.arrived) - self.unusable.keys())
 
     def show_issue(self, issue: datetime) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfix_core.arrays import HOUR, Floats, Grid, Seconds, Winds, seconds, weighted_mean
+from windfix_core.arrays import HOUR, Floats, Grid, Seconds, Winds, seconds, shortened, weighted_mean
 from windfix_core.features import ensemble, farms, future, history, joining
 from windfix_core.features.future import Features
 from windfix_core.features.stitching import stitch
@@ -120,7 +120,7 @@ def build_inputs(
     block = np.empty((len(features), *speed.shape), np.float32)
     for number, values in enumerate(features.values()):
         block[number] = values
-    numbers = pd.DataFrame(block[:, row, column_of].T, columns=list(features), copy=False)
+    numbers = pd.DataFrame(shortened(block[:, row, column_of]).T, columns=list(features), copy=False)
     return Inputs(pd.concat([pd.DataFrame(cases), numbers], axis="columns"), jump)
 
 

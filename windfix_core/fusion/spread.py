@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from windfix_core.arrays import Floats, Seconds, seconds
+from windfix_core.arrays import Floats, Seconds, seconds, shortened
 from windfix_core.fusion import distribution
 from windfix_core.fusion.distribution import NORMAL, USUAL_TRIGGER, Distribution
 from windfix_core.fusion.guard import Guard
@@ -136,7 +136,9 @@ class Spread(BaseModel):
             limit: np.select(has_scale, [c.reaches(self.edges.get(limit, limit)) for c in choices], np.nan)
             for limit in triggers
         }
-        return dict(zip(levels, values, strict=True)) | self._warnings(chances, choices[0].speed, triggers)
+        return dict(zip(levels, shortened(values), strict=True)) | self._warnings(
+            chances, choices[0].speed, triggers
+        )
 
     def _warnings(
         self, chances: Mapping[float, Floats], speed: Floats, triggers: Mapping[float, float | None]

@@ -7,27 +7,42 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from windfix_core.errors import WindfixError
 from windfix_core.messages import install_advice
 from windfix_core.outputs.style import Style, times_in
 
 _ROWS_IN_SHEET = 2**20 - 1
-_DECIMALS = 4
+_DECIMALS, _WITHOUT_EXPONENT = 4, 1e10
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """With ISO times, and names that no spreadsheet takes for a formula."""
-    columns = {}
-    for name, column in table.items():
-        if column.dtype.kind == "f":
-            columns[name] = column.to_numpy(float).round(_DECIMALS)
-        elif column.dtype.kind == "M" or name in ("station", "source"):
-            codes, distinct = pd.factorize(column)
-            columns[name] = np.array(list(map(_as_text, distinct)), object)[codes]
-        else:
-            columns[name] = column.to_numpy()
-    return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n")
+    """With ISO times, and names that no spreadsheet takes for a formula.
+
+    Arrow's own writer quotes all text, and pandas' takes longer than the models do.
+    """
+    cells = [_cells(column, is_name=name in ("station", "source")) for name, column in table.items()]
+    lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace").to_pylist()
+    return "\n".join([",".join(map(_quoted, table.columns)), *lines, ""])
+
+
+def _cells(column: pd.Series, *, is_name: bool) -> pa.Array:
+    if column.dtype.kind == "f":
+        numbers = column.to_numpy(float).round(_DECIMALS)
+        texts = pa.array(numbers, from_pandas=True).cast(pa.string())
+        is_whole = (numbers == np.trunc(numbers)) & (np.abs(numbers) < _WITHOUT_EXPONENT)
+        return pc.binary_join_element_wise(texts, pc.if_else(is_whole, ".0", ""), "")
+    codes, distinct = pd.factorize(column)
+    as_text = _as_text if is_name or column.dtype.kind == "M" else str
+    return pa.array([_quoted(as_text(each)) for each in distinct], pa.string()).take(
+        pa.array(codes, mask=codes < 0)
+    )
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text
 
 
 def _as_text(value: str | pd.Timestamp) -> str:

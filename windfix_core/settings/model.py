@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from windfix_core.settings.correctors import Correctors
 from windfix_core.settings.cycle import Cycle
 from windfix_core.settings.feed import ROLES, Feed
-from windfix_core.settings.operation import Alerts, Cluster, Delivery, Display, Live
+from windfix_core.settings.operation import Alerts, Cluster, Delivery, Display, Live, Retention
 from windfix_core.settings.second_stage import AnomalySettings, Fusion
 from windfix_core.settings.section import Days, Duration, Period, Section, Time
 from windfix_core.settings.stretch import Stretch
@@ -140,6 +140,7 @@ class Settings(Section):
     delivery: Delivery = Delivery()
     display: Display = Display()
     alerts: Alerts = Alerts()
+    retention: Retention = Retention()
     cluster: Cluster = Cluster()
     quality: Quality = Quality()
     alignment: Alignment = Alignment()

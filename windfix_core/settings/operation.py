@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from windfix_core.settings.section import Period, Section, Time, Unit, Wait, Zone
+from windfix_core.settings.section import Days, Period, Section, Time, Unit, Wait, Zone
 from windfix_core.times import DAY, HOUR, SECOND
 
 
@@ -46,6 +46,18 @@ class Display(Section):
     unit: Unit | None = None
 
 
+class Retention(Section):
+    """Removing what is old. Without it, the store and Dagster's history grow for ever."""
+
+    enabled: bool = False
+    """True removes old inputs, models, updates and runs, which no new forecast needs."""
+    keep: Days | None = None
+    received: bool = False
+    """True also removes received data of that age. It cannot be made again."""
+    forecasts: bool = False
+    """True also removes issued forecasts of that age, with their scores. Delivered files stay."""
+
+
 class Cluster(Section):
     """Several machines. The environment gives WINDFIX_POSTGRES_URL and WINDFIX_REDIS_URL."""
 
@@ -72,6 +84,8 @@ class Alerts(Section):
     """A station is stale if its last good observation is this much older than the newest cutoff."""
     skill_window: Period = 14 * DAY
     """Recent skill is measured over the issues of this period."""
+    least_free: float = Field(0.05, ge=0, lt=1)
+    """The share of the store's disk that should stay free."""
     unit_ratio: float = Field(1.7, gt=1)
     """Observed and forecast speeds whose means differ by this factor may be in different units."""
 

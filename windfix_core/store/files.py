@@ -79,6 +79,16 @@ class Files:
         with self._reaching():
             self.fs.rm_file(self.path(name))
 
+    def remove_folder(self, folder: str) -> None:
+        with suppress(FileNotFoundError), self._reaching():
+            self.fs.rm(self.path(folder), recursive=True)
+
+    def folders(self, folder: str) -> list[str]:
+        with suppress(FileNotFoundError), self._reaching():
+            entries = self.fs.ls(self.path(folder), detail=True)
+            return [each["name"].rpartition("/")[2] for each in entries if each["type"] == "directory"]
+        return []
+
     def stamps(self, folder: str) -> dict[str, str]:
         """Each file in a folder, with a stamp that changes when the file does."""
         found = {}
@@ -93,6 +103,11 @@ class Files:
                     if entry.is_file():
                         found[entry.name] = f"{entry.stat().st_size}:{entry.stat().st_mtime}"
         return found
+
+    def size(self, name: str) -> int:
+        with suppress(FileNotFoundError), self._reaching():
+            return self.fs.size(self.path(name))
+        return 0
 
     def stamp(self, name: str) -> str:
         with self._reaching():

@@ -4,11 +4,12 @@ Data and record are one atomic write, so they cannot disagree. The index only sa
 """
 
 import json
-from collections.abc import Iterable, MutableMapping
+from collections.abc import Collection, Iterable, MutableMapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -20,7 +21,7 @@ from windfix_core.tables import concatenated
 from windfix_core.times import parse_time, to_key
 
 _RECORD, _NOTES = b"windfix.record", b"windfix.notes"
-_SMALL = 5000
+_SMALL, _LOOKED_AT = 5000, 200
 
 
 class Record(NamedTuple):
@@ -104,10 +105,7 @@ class Partitions:
         record = Record(digest_table(table), table.num_rows, fingerprint, facts)
         metadata = {_RECORD: json.dumps(record._asdict()), _NOTES: json.dumps(notes)}
         sink = pa.BufferOutputStream()
-        # A dictionary of measured values costs more to build than it saves.
-        repeated = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
-        options = {"write_page_checksum": True, "write_statistics": False, "use_dictionary": repeated}
-        pq.write_table(table.replace_schema_metadata(metadata), sink, **options)
+        pq.write_table(table.replace_schema_metadata(metadata), sink, **_options(table))
         self.files.write(self.file(key), sink.getvalue().to_pybytes())
         self._cache[self.name, key] = Contents(table.replace_schema_metadata(None), metadata[_NOTES])
         self._remember(key, record, self.files.stamp(self.file(key)))
@@ -126,15 +124,27 @@ class Partitions:
         with suppress(FileNotFoundError):
             self.keep_copy(key, folder)
             self.files.remove(self.file(key))
-        self._index.pop(f"{to_key(key)}.parquet", None)
-        self._index_changed = True
-        self.records.pop(key, None)
-        self.lost.discard(key)
+        self._forget(key)
+
+    def remove(self, keys: Collection[datetime]) -> None:
+        """The index goes first, or a kill between the two would make the partitions look lost."""
+        for key in keys:
+            self._forget(key)
+        self.save_index()
+        for key in keys:
+            with suppress(FileNotFoundError):
+                self.files.remove(self.file(key))
 
     def save_index(self) -> None:
         if self._index_changed:
             self.files.write_json(f"index/{self.name}.json", self._index)
             self._index_changed = False
+
+    def _forget(self, key: datetime) -> None:
+        self._index.pop(f"{to_key(key)}.parquet", None)
+        self._index_changed = True
+        self.records.pop(key, None)
+        self.lost.discard(key)
 
     def _remember(self, key: datetime, record: Record, stamp: str) -> None:
         self.records[key] = record
@@ -160,3 +170,26 @@ class Partitions:
             contents = Contents(table.replace_schema_metadata(None), table.schema.metadata[_NOTES])
             self._cache[self.name, key] = contents
         return contents
+
+
+def _options(table: pa.Table) -> dict[str, Any]:
+    """Computed numbers shrink most with their bytes sorted by place, and all else with a dictionary."""
+    computed = [
+        name for name, column in zip(table.column_names, table.columns, strict=True) if _is_short(column)
+    ]
+    return {
+        "compression": "zstd",
+        "compression_level": 1,
+        "use_byte_stream_split": computed,
+        "use_dictionary": sorted(set(table.column_names) - set(computed)),
+        "write_page_checksum": True,
+        "write_statistics": False,
+    }
+
+
+def _is_short(column: pa.ChunkedArray) -> bool:
+    if column.type != pa.float64():
+        return column.type == pa.float32()
+    first = column[:_LOOKED_AT].to_numpy()
+    with np.errstate(over="ignore"):
+        return np.array_equal(first, first.astype(np.float32), equal_nan=True)

@@ -11,7 +11,9 @@ from windfix_core.errors import WindfixError
 from windfix_core.store.files import Files
 from windfix_core.store.partitions import Contents, Partitions
 
-FORMAT = 1
+FORMAT = 2
+# Format 2 may leave out what format 1 held twice, and may be pruned. Nothing else differs.
+_READABLE = (1, FORMAT)
 _FORMAT_FILE = "format.json"
 _CACHE_BYTES = 400 * 2**20
 
@@ -37,7 +39,7 @@ class Store:
         self.files = Files(root, base)
         self._tables: dict[str, Partitions] = {}
         self._cache: LRUCache = _SharedCache(_CACHE_BYTES, getsizeof=_size)
-        self._is_new = not self._check_format()
+        self._needs_marking = not self._check_format()
 
     def __getitem__(self, name: str) -> Partitions:
         if name not in self._tables:
@@ -50,9 +52,10 @@ class Store:
         self._cache.clear()
 
     def create(self) -> None:
-        if self._is_new:
+        """Before any write. An older store is marked too, so that the older windfix refuses it."""
+        if self._needs_marking:
             self.files.write_kept(_FORMAT_FILE, {"format": FORMAT})
-            self._is_new = False
+            self._needs_marking = False
 
     def save_indexes(self) -> None:
         for table in self._tables.values():
@@ -65,15 +68,15 @@ class Store:
         except FileNotFoundError:
             return False
         except (ValueError, KeyError, TypeError):
-            if self.files.read_kept(_FORMAT_FILE) == {"format": FORMAT}:
+            if self.files.read_kept(_FORMAT_FILE) in [{"format": each} for each in _READABLE]:
                 return False
             raise WindfixError(f"{path} is damaged. Restore it from a backup.") from None
-        if found != FORMAT:
+        if found not in _READABLE:
             raise WindfixError(
-                f"{path}: the store has format {found}, and this windfix reads format {FORMAT}.\n"
+                f"{path}: the store has format {found}, and this windfix reads up to format {FORMAT}.\n"
                 "Upgrade windfix."
             )
-        return True
+        return found == FORMAT
 
 
 def _size(contents: Contents) -> int:

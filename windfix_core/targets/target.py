@@ -125,10 +125,13 @@ class Target:
         return f"{self.name}_{name}" if _KEEPS_ITS_NAME.fullmatch(name) else name.replace("speed", self.name)
 
     def to_export(self, forecast: pd.DataFrame) -> pd.DataFrame:
-        """Without the columns that all targets share. It is blank at a station of unknown size."""
+        """Without the columns that all targets share. It is blank at a station of unknown size.
+
+        It is rounded, so that full power does not come out a hair over the capacity.
+        """
         sizes = self.sizes(forecast["station"])
         columns = {
-            self.column(name): values * sizes if is_amount(name) else values
+            self.column(name): (values * sizes).round(9) if is_amount(name) and not self.is_wind else values
             for name, values in forecast.items()
             if self.column(name) != name
         }

@@ -11,7 +11,7 @@ from windfix_core.store.digests import digest_values
 
 _FILE = "cluster.json"
 # These may differ from machine to machine, and change no forecast that a worker makes.
-_LOCAL = {"forecasts", "observations", "store", "delivery", "display", "alerts", "cluster"}
+_LOCAL = {"forecasts", "observations", "store", "delivery", "display", "alerts", "cluster", "retention"}
 
 
 @contextmanager

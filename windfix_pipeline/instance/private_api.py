@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
@@ -20,8 +21,8 @@ from dagster._core.remote_origin import (
     RemoteJobOrigin,
     RemoteRepositoryOrigin,
 )
-from dagster._core.storage.event_log import SqliteEventLogStorage
-from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
+from dagster._core.storage.event_log import SqlEventLogStorage, SqliteEventLogStorage
+from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable, SqlEventLogStorageTable
 from dagster._core.types.loadable_target_origin import LoadableTargetOrigin
 
 from windfix_pipeline.instance.names import ATTRIBUTE, JOB, LOCATION, MODULE
@@ -74,6 +75,14 @@ class QuickEventLog(SqliteEventLogStorage):
                 self._store_asset_event_tags(connection, batch, ids)
                 self._store_asset_event(connection, batch[-1], ids[-1])
 
+    def remove_database(self, run_id: str) -> None:
+        """Dagster only empties it."""
+        with self._db_lock:
+            self._engines.pop(run_id, None)
+            self._initialized_dbs.discard(run_id)
+            for ending in ("", "-wal", "-shm"):
+                Path(self.path_for_shard(run_id) + ending).unlink(missing_ok=True)
+
     def wipe(self) -> None:
         self._engines.clear()
         super().wipe()
@@ -122,6 +131,18 @@ def execute_on_workers(instance: dg.DagsterInstance, assets: Sequence[str], tags
     run = _new_run(instance, job.get_definition(), assets, tags, job_code_origin=job.get_python_origin())
     result = execute_run(job, run, instance)
     return "" if result.success else cause_of(result.all_events)
+
+
+def delete_runs(instance: dg.DagsterInstance, run_ids: Sequence[str]) -> None:
+    """With their events, and their checks' results, which Dagster would keep."""
+    log, checks = instance.event_log_storage, AssetCheckExecutionsTable
+    assert isinstance(log, SqlEventLogStorage)
+    for run_id in run_ids:
+        with log.index_connection() as connection:
+            connection.execute(checks.delete().where(checks.c.run_id == run_id))
+        instance.delete_run(run_id)
+        if isinstance(log, QuickEventLog):
+            log.remove_database(run_id)
 
 
 def cause_of(events: Iterable[dg.DagsterEvent]) -> str:

@@ -5,7 +5,7 @@ without importing Dagster, and it launches nothing when there are none.
 """
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
 from windfix_core.project import Project
@@ -30,6 +30,13 @@ class ReportedPartitions:
         for name, times in keys.items():
             reported = self._read(name) | {to_key(key): self._token(name, key) for key in times}
             write_state(self._folder / f"{name}.json", reported)
+
+    def keep_stored(self, names: Iterable[str]) -> None:
+        """Forget those that have been pruned."""
+        for name in names:
+            stored = set(map(to_key, self._store[name].records))
+            kept = {key: token for key, token in self._read(name).items() if key in stored}
+            write_state(self._folder / f"{name}.json", kept)
 
     def age(self) -> timedelta:
         """Since Dagster was last told of anything."""

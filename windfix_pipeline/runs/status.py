@@ -44,7 +44,7 @@ def status_of(project: Project) -> dict[str, Any]:
         "not_corrected": [
             _text(key)
             for key in sorted(chain(calendar.issues, *calendar.unplanned().values()))
-            if key not in issued
+            if key not in issued and key >= calendar.pruned.issues
         ],
         "doubts": [_doubt(doubt, health.target) for doubt in health.doubts]
         + [_doubt(doubt, each.target) for each in others for doubt in each.doubts if doubt.subject != ISSUES],

@@ -20,6 +20,7 @@ from windfix_pipeline.instance.names import TRIGGER_TAG
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.journal import log_info
 from windfix_pipeline.runs.planning import PlannedRun, due_for_runs, needs_no_run, plan_runs
+from windfix_pipeline.runs.pruning import prune_project
 from windfix_pipeline.runs.publishing import publish
 from windfix_pipeline.runs.recovery import is_from_command, marked, recover
 
@@ -52,7 +53,7 @@ class Turn:
 
     def plan(self, assets: Sequence[str] = (), *, redo: bool = False) -> Plan:
         span = self.span or Span()
-        targets = self.builder.targets(span, assets)
+        targets = self.builder.targets(span, assets, redo=redo)
         due = due_for_runs(self.project, self.builder, targets, redo=redo)
         if not (redo or assets) and needs_no_run(self.project, self.builder, due):
             return Plan(targets, due, runs=[])
@@ -101,6 +102,8 @@ def turn_of_run(project: Project, run: "DagsterRun", say: MessageSink) -> Iterat
         with marked(project, run.run_id):
             yield turn.builder
         turn.deliver_update()
+        if "dagster/backfill" not in run.tags:  # Its next run would have to make the same again.
+            prune_project(project, turn.builder, say)
         alerts = Alerts(project, say)
         if alerts.last_failure() and not turn.plan().runs:
             alerts.up_to_date()

@@ -100,7 +100,7 @@ def test_a_station_that_has_changed_is_learned_afresh(tmp_path):
     moved = (observations.station == BUOY) & (observations.time >= day(14))
     observations.loc[moved, "speed"] *= 0.4
     site = built(tmp_path, forecasts, observations, **{f"stations.{BUOY}.changed": day(14)})
-    cases = Project(site.folder).read("verification").query("station == @BUOY")
+    cases = Project(site.folder).cases().query("station == @BUOY")
     assert set(cases.method) == {"fused"}
     assert abs((cases.speed - cases.observed).mean()) < 0.5 < (cases.raw_speed - cases.observed).mean() / 4
     assert "sensors_plausible" not in site.complaints()

@@ -31,7 +31,7 @@ def flattened(table, prefix=""):
 
 
 def live_rmse(site, first):
-    cases = Project(site.folder).read("verification").query("issue_time >= @first")
+    cases = Project(site.folder).cases().query("issue_time >= @first")
     return rmse(cases.speed, cases.observed)
 
 
@@ -58,9 +58,7 @@ def test_a_grid_scores_what_a_live_run_would_and_its_winner_can_be_selected(tmp_
     site.set(dict(flattened(tomllib.loads(done.out.partition("windfix.toml:")[2]))))
     site.run("--redo")
     assert best.rmse == pytest.approx(live_rmse(site, day(4)), abs=1e-4)
-    first_3_hours = (
-        Project(site.folder).read("verification").query("issue_time >= @day(4) and lead_hours < 3")
-    )
+    first_3_hours = Project(site.folder).cases().query("issue_time >= @day(4) and lead_hours < 3")
     assert best.rmse_first_3h == pytest.approx(rmse(first_3_hours.speed, first_3_hours.observed), abs=1e-4)
 
 

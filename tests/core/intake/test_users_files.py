@@ -100,7 +100,7 @@ def test_a_wrong_zone_is_told_and_mending_it_withdraws_what_was_misread(tmp_path
     wrong.run("--redo")
     assert "withdrew 16 values" in wrong.said
     assert "observations_agree" not in wrong.complaints()
-    assert_same(Project(wrong.folder).read("verification"), right.build())
+    assert_same(Project(wrong.folder).cases(), right.build())
 
 
 def test_issues_that_were_misread_leave_the_export_but_not_the_store(tmp_path):

@@ -88,7 +88,7 @@ class Observations(_Received):
 
 
 class WarmupInputs(Stage):
-    name, refresh, version = names.INPUTS, Refresh.WHEN_NEEDED, 2
+    name, refresh, version = names.INPUTS, Refresh.WHEN_NEEDED, 3
     asset: Asset | None = Asset("preparation", "Features, with a warm-up stitched from earlier issues.")
 
     def __init__(self, calendar: Calendar, baseline: BaselineModel | None) -> None:

@@ -19,6 +19,9 @@ from windfix_core.tables import CASE
 from windfix_core.times import HOUR, Span
 from windfix_core.verification.scores import coverage, pinball, rmse
 
+VERIFIED = [*CASE, "raw_speed", "speed", "observed", "observed_direction"]
+"""What a verification stores. The forecast has the rest."""
+
 
 class CorrectedForecasts(Stage):
     name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 4
@@ -80,4 +83,4 @@ class Verification(Stage):
         if (known := np.isfinite(deciles[:, 0])).any():
             notes["pinball"] = in_scores(pinball(deciles[known], observed[known]))
             notes["inside_q10_to_q90"] = coverage(deciles[known], observed[known])
-        return Result(cases, notes)
+        return Result(cases[VERIFIED], notes)

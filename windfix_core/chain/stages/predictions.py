@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windfix_core.arrays import Floats
+from windfix_core.arrays import Floats, shortened
 from windfix_core.chain.calendar import TICK
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.stages.fusion import member_reads, read_members
@@ -94,7 +94,7 @@ class MemberPredictions(_Predictions):
         return anchor, folder if chosen else "", why | notes
 
     def result(self, leads: dict[str, Any], predicted: Floats) -> Result:
-        speed = (np.asarray(leads.pop("raw_speed")) + predicted).clip(0, self.target.top)
+        speed = shortened(np.asarray(leads.pop("raw_speed")) + predicted).clip(0, self.target.top)
         return Result(pd.DataFrame(leads | {"speed": speed}), {"coverage": float(np.isfinite(speed).mean())})
 
 

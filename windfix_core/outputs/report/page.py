@@ -43,7 +43,7 @@ def write_report(project: Project, file: Path, span: Span) -> None:
     forecasts, sections = project.forecasts(span), dict[str, str]()
     gaps = gaps_in(Calendar(settings, store), store[names.CORRECTED].records, span, locale)
     for target in targets_of(settings):
-        cases = project.read(target.table(names.VERIFICATION), span)
+        cases = project.cases(target.name, span)
         cases = scorable(cases, newest_doubts(store, target.name), settings.primary)
         if len(cases):
             title = locale.say(target.title) if settings.targets != ["speed"] else ""

@@ -64,7 +64,7 @@ def gaps_in(calendar: Calendar, issued: Container[datetime], span: Span, locale:
         locale.say("Missing issues that never came"): calendar.missing(span),
         locale.say("Missing issues that came, but cannot be used"): calendar.unusable,
         locale.say("Missing issues that are not corrected yet"): [
-            key for key in calendar.arrived if key not in issued
+            key for key in calendar.arrived if key not in issued and key >= calendar.pruned.issues
         ],
     }
     within = {why: sorted(key for key in keys if key in span) for why, keys in gaps.items()}
