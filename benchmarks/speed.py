@@ -4,12 +4,15 @@
     python speed.py WORK live ARCHIVE              nothing new, one new issue, and Dagster's bookkeeping
     python speed.py WORK updates ARCHIVE           a backfill with hourly updates, and one live update
     python speed.py WORK stations                  20 and 200 simulated stations
+    python speed.py WORK arrival                   from a file's arrival to its forecast, under `windfix ui`
+    python speed.py WORK years                     the store after 1.5 and 3 simulated years
     python speed.py WORK memory [DAYS]             1,000 simulated stations
 
 `windfix` must be on PATH, and WORK must be new. CPU time is that of a process and its children.
 """
 
 import os
+import random
 import resource
 import shutil
 import statistics
@@ -17,7 +20,8 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -161,6 +165,44 @@ def stations(work):
     print(f"first run, 10 times the stations: {many / few:.1f}")
 
 
+def arrival(work):
+    """Wall time. Each issue comes with its observations, at a random moment."""
+    start = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=23)
+    forecasts, observations = simulate(start, days=23, gaps=False)
+    *_, last, _, _, _ = issues = sorted(forecasts.issue_time.unique())
+    known = forecasts[forecasts.issue_time <= last], observations[observations.time <= last]
+    project, waits = create(work / "live", *known), []
+    cpu("windfix", "run", project)
+    with subprocess.Popen(["windfix", "ui", project, "--port", "3457"], stderr=subprocess.DEVNULL) as ui:
+        try:
+            for before, issue in pairwise(issues[-REPEATS - 1 :]):
+                time.sleep(random.uniform(35, 50))
+                name, began = f"{issue:%Y%m%dT%H%MZ}", time.monotonic()
+                fresh = observations[observations.time.between(before, issue, "right")]
+                fresh.to_parquet(project / "observations" / f"{name}.parquet")
+                forecasts[forecasts.issue_time == issue].to_parquet(project / "forecasts" / f"{name}.parquet")
+                while not any(project.glob(f"delivered/*{name}*")) and ui.poll() is None:
+                    time.sleep(0.2)
+                waits.append(round(time.monotonic() - began, 1))
+        finally:
+            ui.terminate()
+    print(f"from arrival to delivery: {waits} s")
+
+
+def years(work):
+    """One station, with an issue a day. It is run a month at a time, so that Dagster has many runs."""
+    start, day = datetime(2021, 1, 1, tzinfo=UTC), timedelta(days=1)
+    forecasts, observations = simulate(start, days=1096, stations=1, cycle=day, gaps=False)
+    project, sizes = create(work / "years", forecasts, observations), []
+    for days in (548, 1096):
+        for last in [*range(days - 548 + 30, days, 30), days]:
+            cpu("windfix", "run", project, "--to", (start + last * day).date())
+        files = [file for folder in ("store", "dagster") for file in (project / folder).rglob("*.*")]
+        kept_for_good = {"received", "corrected_forecasts"}
+        sizes.append(sum(file.stat().st_size for file in files if not kept_for_good & {*file.parts}))
+    print(f"store and history, 3 years / 1.5: {sizes[1] / sizes[0]:.2f}; bytes: {sizes}")
+
+
 def memory(work, days=90):
     project, began = simulated(work / "thousand", 1000, int(days)), time.monotonic()
     issued, peaks = project / "store/corrected_forecasts", {}
@@ -176,6 +218,6 @@ def memory(work, days=90):
 
 
 if __name__ == "__main__":
-    {each.__name__: each for each in (first, live, updates, stations, memory)}[sys.argv[2]](
+    {each.__name__: each for each in (first, live, updates, stations, arrival, years, memory)}[sys.argv[2]](
         Path(sys.argv[1]).resolve(), *sys.argv[3:]
     )

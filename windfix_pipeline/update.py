@@ -60,6 +60,7 @@ def update(
             say(f"Set aside: {problem}")
         if span == Span() and not assets:
             Alerts(project, say).up_to_date()
+        builder.store.save_indexes()
         summary = _summary(builder, plan.targets)
         with _reporting(project, say, Exception):
             prune_project(project, builder, say)

@@ -75,7 +75,24 @@ class Builder:
 
     def plan(self, targets: Keys, *, redo: bool = False) -> Keys:
         """What `build` would compute at most: a partition that comes out the same spares those after it."""
-        return self._plan(self._to_look_at(targets, redo))
+        state = self._state(targets, redo)
+        if state and self.store.plans.recall("due", state) is not None:
+            return {name: [] for name in self.keys}
+        due = self._plan(self._to_look_at(targets, redo))
+        if state and not any(due.values()):
+            self.store.plans.note("due", state, [])
+        return due
+
+    def _state(self, targets: Keys, redo: bool) -> str:
+        """A digest of all that a plan follows from. It is empty while something is to be tried again."""
+        records = [record for name in self.keys for record in self.store[name].records.values()]
+        if any("failure" in record.facts for record in records):
+            return ""
+        stored = "".join(sorted(record.fingerprint + record.digest for record in records))
+        times = [[key.timestamp() for key in keys] for keys in (*self.keys.values(), *targets.values())]
+        clock = self.settings.updates.every and self.calendar.newest_update
+        setup = self.settings.model_dump(exclude_unset=True), self.versions(), self.calendar.pruned
+        return digest_values(setup, stored, times, list(targets), redo, clock)
 
     def _plan(self, needed: Iterable[tuple[Stage, datetime]]) -> Keys:
         due: dict[str, list[datetime]] = {name: [] for name in self.keys}
@@ -124,7 +141,10 @@ class Builder:
         assets = [name for name in self.assets if name != names.UPDATES]
         pruned = self.calendar.pruned
         targets = self.targets(Span(max(span.first, pruned.whole), span.last), assets)
-        due = self._plan(self._needed(targets, True, pruned.settled))[names.CORRECTED]
+        state = self._state(targets, redo=True)
+        if not state or (due := self.store.plans.recall("outdated", state)) is None:
+            due = self._plan(self._needed(targets, True, pruned.settled))[names.CORRECTED]
+            self.store.plans.note("outdated", state, due)
         return [key for key in due if key in issued]
 
     def _list_partitions(self) -> None:
@@ -184,7 +204,7 @@ class Builder:
                 keys = keys_in(
                     self.keys[stage.table], Span(EARLIEST if is_pruned else known + TICK, keys[-1])
                 )
-            if settled > EARLIEST:
+            if settled > EARLIEST and stage.refresh is not Refresh.ON_REQUEST:
                 lacking = (asked | wanted[stage.table]) - stored.keys()
                 keys = [key for key in keys if key >= settled or key in lacking]
             needed.append((stage, keys))

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from cachetools import LRUCache
 from windfix_core.errors import WindfixError
 from windfix_core.store.files import Files
 from windfix_core.store.partitions import Contents, Partitions
+from windfix_core.store.plans import Plans
 
 FORMAT = 2
 # Format 2 may leave out what format 1 held twice, and may be pruned. Nothing else differs.
@@ -41,6 +43,10 @@ class Store:
         self._cache: LRUCache = _SharedCache(_CACHE_BYTES, getsizeof=_size)
         self._needs_marking = not self._check_format()
 
+    @cached_property
+    def plans(self) -> Plans:
+        return Plans(self.files)
+
     def __getitem__(self, name: str) -> Partitions:
         if name not in self._tables:
             self._tables[name] = Partitions(self.files, name, self._cache)
@@ -60,6 +66,7 @@ class Store:
     def save_indexes(self) -> None:
         for table in self._tables.values():
             table.save_index()
+        self.plans.save()
 
     def _check_format(self) -> bool:
         path = self.files.path(_FORMAT_FILE)

@@ -49,7 +49,7 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
         """Takes in new files, and starts runs for whatever is due."""
         return request_runs(project, context, "sensor") or dg.SkipReason("The project is busy.")
 
-    @dg.sensor(minimum_interval_seconds=4 * seconds, default_status=running)
+    @dg.sensor(minimum_interval_seconds=12 * seconds, default_status=running)
     def watch_health(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Keeps the asset checks and the board current between runs, and calls the webhook."""
         now, problem = open_or_recall(project.folder)

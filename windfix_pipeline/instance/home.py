@@ -21,6 +21,7 @@ def prepare_home(project: Project) -> Path:
         "python_logs": {"python_log_level": "WARNING"},
         "nux": {"enabled": False},
         "concurrency": {"runs": {"max_concurrent_runs": len(lanes), "tag_concurrency_limits": lanes}},
+        "run_queue": {"dequeue_interval_seconds": 1},
         # A run that never starts would hold up its lane for good.
         "run_monitoring": {"enabled": True, "start_timeout_seconds": 600},
         # Or a long intake would hold up the sensors that alert.

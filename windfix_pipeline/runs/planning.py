@@ -73,7 +73,10 @@ def needs_no_run(project: Project, builder: Builder, due: Keys) -> bool:
 
 
 def plan_runs(due: Keys, calendar: Calendar, *, redo: Span | None) -> list[PlannedRun]:
-    """Runs that cover all that is due, oldest first. Only those inside `redo` may rewrite anything."""
+    """Runs that cover all that is due. Only those inside `redo` may rewrite anything.
+
+    Those that issue forecasts go first, as people wait for them. Otherwise the oldest does.
+    """
     assets_at: dict[datetime, set[str]] = defaultdict(set)
     for name, keys in due.items():
         for key in keys:
@@ -83,7 +86,8 @@ def plan_runs(due: Keys, calendar: Calendar, *, redo: Span | None) -> list[Plann
         for key in calendar.cycle.within(run.span):
             assets_at[key] -= run.assets
     # What is left is input data for times without an issue.
-    return _group({key: left for key, left in assets_at.items() if left}, calendar, redo) + runs
+    runs = _group({key: left for key, left in assets_at.items() if left}, calendar, redo) + runs
+    return sorted(runs, key=lambda run: names.CORRECTED not in run.assets)
 
 
 def _group(assets_at: Mapping[datetime, set[str]], calendar: Calendar, redo: Span | None) -> list[PlannedRun]:

@@ -55,6 +55,7 @@ class Turn:
         span = self.span or Span()
         targets = self.builder.targets(span, assets, redo=redo)
         due = due_for_runs(self.project, self.builder, targets, redo=redo)
+        self.builder.store.save_indexes()
         if not (redo or assets) and needs_no_run(self.project, self.builder, due):
             return Plan(targets, due, runs=[])
         return Plan(targets, due, plan_runs(due, self.builder.calendar, redo=span if redo else None))

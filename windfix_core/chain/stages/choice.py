@@ -24,7 +24,7 @@ _ENOUGH_ROWS = 60_000
 class ModelChoice(Stage):
     """It looks one anchor back and no further, so that no issue depends on the whole archive."""
 
-    refresh = Refresh.WHEN_NEEDED
+    refresh, version = Refresh.WHEN_NEEDED, 2
 
     def __init__(self, model: MemberModel) -> None:
         super().__init__(model.calendar)
@@ -70,17 +70,20 @@ class ModelChoice(Stage):
         if not trained or not view.rows(self.model.inputs):
             return {}, np.inf
         rows = self.model.labelled(view, share=_ENOUGH_ROWS / view.rows(self.model.inputs))
-        predicted = {}
+        is_newest = split_in_time(rows, rows.residual.notna(), newer_share=_NEWEST_SHARE)[1]
+        # Whole issues, as a sequence model needs them.
+        is_needed = rows.issue_time >= rows.issue_time[is_newest].min()
+        rows, newest, predicted = rows[is_needed], is_newest[is_needed].to_numpy(copy=True), {}
+        if newest.sum() < MIN_LABELS:
+            return {}, np.inf
         for anchor in trained:
             files = view.model_files(self.model.name, anchor)
             try:
                 predicted[anchor] = self.model.kind.load(files).predict(rows)
             except Exception:  # It fails again in use, and is reported there.
                 continue
-        known = rows.residual.notna()
         for residual in predicted.values():
-            known &= ~np.isnan(residual)
-        newest = split_in_time(rows, known, newer_share=_NEWEST_SHARE)[1].to_numpy()
+            newest &= ~np.isnan(residual)
         if newest.sum() < MIN_LABELS:
             return {}, np.inf
         raw, observed = rows.raw_speed.to_numpy()[newest], rows.observed.to_numpy()[newest]

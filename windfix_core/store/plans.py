@@ -1,0 +1,25 @@
+"""What planning last found. It holds for as long as nothing that it looked at has changed."""
+
+from datetime import datetime
+
+from windfix_core.store.files import Files
+from windfix_core.times import parse_time, to_key
+
+_FILE = "index/plans.json"
+
+
+class Plans:
+    def __init__(self, files: Files) -> None:
+        self._files, self._found, self._has_changed = files, files.read_cache(_FILE), False
+
+    def recall(self, question: str, state: str) -> list[datetime] | None:
+        known_state, keys = self._found.get(question, ("", []))
+        return list(map(parse_time, keys)) if known_state == state else None
+
+    def note(self, question: str, state: str, keys: list[datetime]) -> None:
+        self._found[question], self._has_changed = (state, list(map(to_key, keys))), True
+
+    def save(self) -> None:
+        if self._has_changed:
+            self._files.write_json(_FILE, self._found)
+            self._has_changed = False
