@@ -15,7 +15,7 @@ class Live(Section):
     """This long after its issue time, an incomplete issue is published and an absent one is overdue."""
     sensor: bool = True
     """Watch the input files."""
-    poll: Period = 5 * SECOND
+    poll: Period = 4 * SECOND
     settle: Wait = 4 * SECOND
     """A file that changed this recently is taken to be still being written."""
     schedule: bool = False

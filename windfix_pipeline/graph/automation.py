@@ -32,6 +32,7 @@ Context = dg.SensorEvaluationContext | dg.ScheduleEvaluationContext
 Requests = list[dg.RunRequest] | dg.SkipReason
 # How long each waits for the project's lock, in seconds. The schedule has no next tick soon.
 _PATIENCE = {"sensor": 20, "schedule": 600}
+_POLLS_FOR_A_CHECK = 12
 _UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
 
 
@@ -49,7 +50,7 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
         """Takes in new files, and starts runs for whatever is due."""
         return request_runs(project, context, "sensor") or dg.SkipReason("The project is busy.")
 
-    @dg.sensor(minimum_interval_seconds=12 * seconds, default_status=running)
+    @dg.sensor(minimum_interval_seconds=_POLLS_FOR_A_CHECK * seconds, default_status=running)
     def watch_health(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Keeps the asset checks and the board current between runs, and calls the webhook."""
         now, problem = open_or_recall(project.folder)

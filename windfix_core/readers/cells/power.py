@@ -9,6 +9,8 @@ from windfix_core.readers.reading import Reading
 from windfix_core.units import power_factor
 
 _GROUPED = r"-?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"
+_SPACED = "-?[1-9]\\d{0,2}(?:[ '\u00a0\u202f]\\d{3})+(?:[.,]\\d+)?"
+_POINTED = r"-?[1-9]\d{0,2}(?:\.\d{3})+,\d+"
 _FLAGS = {
     **dict.fromkeys(["true", "t", "yes", "y", "是", "限电", "停机"], 1.0),
     **dict.fromkeys(["false", "f", "no", "n", "否", "正常"], 0.0),
@@ -36,6 +38,8 @@ def to_flags(reading: Reading, cells: pd.Series) -> pd.Series:
 
 def _without_grouping(reading: Reading, texts: pd.Series) -> pd.Series:
     """A comma marks thousands if it always could, and the column shows that it marks no decimals."""
+    texts = texts.mask(texts.str.fullmatch(_SPACED), texts.str.replace(r"[^\d.,-]", "", regex=True))
+    texts = texts.mask(texts.str.fullmatch(_POINTED), texts.str.replace(".", "").str.replace(",", "."))
     has_comma = texts.str.contains(",", regex=False)
     if not has_comma.any() or not texts[has_comma].str.fullmatch(_GROUPED).all():
         return texts
