@@ -109,7 +109,7 @@ def create_project(
     return [
         *describe(settings, forecasts, own, aligned, readings=count),
         *ensembles.describe(own),
-        *about_targets(settings, passes["observations"], observed),
+        *about_targets(settings, passes["observations"], observed, forecast_at),
         *of_capacities,
         *(remark for found in passes.values() for remark in found.remarks() + found.rows.duplicates()),
         *unmatched,

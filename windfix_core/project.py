@@ -11,6 +11,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from windfix_core.chain.builder import Builder
+from windfix_core.chain.stages.issued import SIZE
 from windfix_core.errors import WindfixError
 from windfix_core.intake.new_files import NewFiles
 from windfix_core.messages import MessageSink, listed
@@ -105,7 +106,10 @@ class Project:
     def cases(self, target: str = "speed", span: Span | None = None) -> pd.DataFrame:
         """A target's forecasts that have been observed, under the chain's names."""
         observed = self.read(names.of_target(target, names.VERIFICATION), span)
-        forecasts = target_kind(target)(self.settings).from_export(self.forecasts(span))
+        about = target_kind(target)(self.settings)
+        if SIZE in observed:
+            observed["observed"] *= observed[SIZE] / about.sizes(observed["station"])
+        forecasts = about.from_export(self.forecasts(span))
         return forecasts.merge(observed[[*CASE, "observed", "observed_direction"]], on=CASE)
 
     def forecasts(self, span: Span | None = None) -> pd.DataFrame:

@@ -27,9 +27,9 @@ KEYS = {"forecasts": ["source", *CASE], "observations": ["station", "time"]}
 TargetName = Literal["speed", "gust", "power"]
 TARGETS: tuple[TargetName, ...] = get_args(TargetName)
 """What can be observed and forecast. Each is a column of the observations, and a file in `targets`."""
-CURTAILED = "curtailed"
-"""A further column of the observations: 1 where the power was held back."""
-MEASURED = (*TARGETS, CURTAILED)
+FLAGS = ("curtailed", "outage")
+"""Further columns of the observations: 1 where the power was held back, or turbines were down."""
+MEASURED = (*TARGETS, *FLAGS)
 """Each may come in a file of its own. The direction goes with the speed."""
 
 MEMBER = "member"

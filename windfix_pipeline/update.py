@@ -48,6 +48,8 @@ def update(
             builder.store[name].file(key) for name in builder.assets for key in builder.store[name].lost
         ]:
             say(f"Damaged or missing in the store, and to be made again: {listed(sorted(lost), 3)}")
+        if redo and span.first < (first := builder.calendar.pruned.redoable):
+            say(f"Issues before {show_time(first)} are not redone: [retention] has removed what they need.")
         plan = turn.plan(assets, redo=redo)
         if plan.runs:
             with _reporting(project, say, Exception), marked(project):

@@ -27,8 +27,9 @@ def prune(builder: Builder) -> Pruned | None:
     # What a redo has made again goes at once.
     if oldest >= before.work and oldest > new.work - _STEP:
         return None
-    issues = new.work if retention.received or retention.forecasts else before.issues
-    pruned = Pruned(*map(max, before, new._replace(issues=issues)))
+    if retention.received or retention.forecasts:
+        new = new._replace(issues=new.work, redoable=new.whole if retention.received else new.work)
+    pruned = Pruned(*map(max, before, new))
     pruned.write(store.files)  # First, so that a run that is killed here builds nothing again.
     for name in tables:
         if name.partition("/")[0].endswith("models"):

@@ -1,5 +1,8 @@
 """Checks of the observations."""
 
+import numpy as np
+import pandas as pd
+
 from windfix_core.health.state import Finding, Health
 from windfix_core.intake.aliases import likely_matches
 from windfix_core.messages import listed
@@ -18,6 +21,8 @@ def observations_fresh(health: Health) -> Finding:
     if stale := sorted(stations - set(good.station)):
         strangers = sorted(set(good.station) - health.forecast_stations)
         advice = alias_advice(likely_matches(stale, strangers)) or "Look at the sensor and its feed."
+        rejected = health.observations[health.observations.station.isin(stale)].query("time >= @since")
+        advice += f" The readings are left out as: {listed(rejected.quality.unique())}." * bool(len(rejected))
         return Finding(
             False, f"No good observation since {show_time(since)} at {listed(stale)}.", advice, stale
         )
@@ -55,7 +60,14 @@ def capacity_fits(health: Health) -> Finding:
     target = health.target
     readings = health.received("observations", Span(health.settings.cutoff(health.newest) - _COMPARED))
     readings = readings[readings.station.isin(health.forecast_stations)]
-    if misfits := target.misfits(target.highest(readings)) if target.name in readings else {}:
+    highest, stations = (
+        target.highest(readings) if target.name in readings else {},
+        sorted(health.forecast_stations),
+    )
+    # One station without a capacity may be a mast. If all lack it, the project gives no power.
+    if np.isnan(target.sizes(pd.Series(stations))).all():
+        highest = dict.fromkeys(stations, np.nan)
+    if misfits := target.misfits(highest):
         return Finding(False, listed(misfits.values(), 2), subjects=list(misfits))
     return Finding(True, "The readings fit the capacities.")
 

@@ -5,15 +5,17 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from windfix_core.intake.pending_rows import with_other_files
 from windfix_core.tables import KEYS
 
 
 def without_aliases(table: pd.DataFrame, kind: str, aliases: Mapping[str, str]) -> pd.DataFrame:
-    """Each station under its own id. Where that and an alias both have a row, its own counts."""
+    """Each station under its own id. Where that and an alias both have a value, its own counts."""
     if not aliases or not (is_alias := table.station.isin(aliases)).any():
         return table
     renamed = table[is_alias].assign(station=table.station[is_alias].map(aliases))
-    rows = pd.concat([renamed, table[~is_alias]]).drop_duplicates(KEYS[kind], keep="last")
+    rows = with_other_files(pd.concat([renamed, table[~is_alias]], ignore_index=True), kind)
+    rows = rows[table.columns].drop_duplicates(KEYS[kind], keep="last")
     order = ["issue_time", *KEYS[kind]] if kind == "forecasts" else KEYS[kind]
     return rows.sort_values(order, ignore_index=True)
 

@@ -1,7 +1,7 @@
 """Reading users' files. Nothing is written here, so bad input leaves the project as it was."""
 
 import importlib.util
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -47,6 +47,9 @@ class FilePass:
     """Whether a file's few bad rows are left out, as in a running project."""
     spellings: Mapping[str, str] = field(default_factory=dict)
     """For a station's tidy id, the spelling that the project already stores."""
+
+    without_superseded: Callable[[pd.DataFrame], pd.DataFrame] | None = None
+    """Takes out what has been revised since a file was first read."""
 
     def __post_init__(self) -> None:
         self.rows = PendingRows(self.kind)
@@ -120,6 +123,7 @@ class FilePass:
         usable: set[datetime] = set()
         try:
             content = unusable.noting_usable(read_file(reading), usable, reading.feed.source)
+            content = (each if isinstance(each, Fields) else self._current(each, [file]) for each in content)
             fields = _keep_tables(content, self.rows)
             entry |= {"options": file.feed.options(), "left_out": reading.left_out_message()}
             entry["unusable"] = self._unusable(
@@ -151,6 +155,17 @@ class FilePass:
         self._left_out += filter(None, [entry.get("left_out")])
         return fields
 
+    def _current(self, rows: pd.DataFrame, files: Sequence[ListedFile]) -> pd.DataFrame:
+        """Files that are only read again for a further column must not undo their revisions."""
+        are_old = all(
+            not file.is_new
+            and "problem" not in file.known
+            and file.known.get("options", {}) == file.feed.options()
+            and file.known.get("grids", self._for_grids) == self._for_grids
+            for file in files
+        )
+        return self.without_superseded(rows) if are_old and self.without_superseded else rows
+
     def _unusable(self, reading: Reading, issues: Set[datetime], cause: str) -> Entry | None:
         is_primary = self.kind == "forecasts" and reading.feed.source == self.source
         return unusable.record(reading, issues, cause) if issues and is_primary else None
@@ -167,7 +182,9 @@ class FilePass:
                 parts += filter(None, [self._read(file)])
         if parts:
             reading = self._reading(files[-1], files[-1].feed)
-            self.rows.add([_winds(reading, parts)])
+            self.rows.add(
+                [self._current(_winds(reading, parts), [file for file in files if file.name in new])]
+            )
             self._remarks.add(files[-1].feed.path, reading.remarks)
             if reading.doubts:
                 newest = entries[[file.name for file in files if file.name in new][-1]]

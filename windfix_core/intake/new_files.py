@@ -91,6 +91,7 @@ class NewFiles:
         forecasts = self._store[RECEIVED["forecasts"]]
         found.is_lenient = bool(forecasts.records or forecasts.lost)
         found.spellings = self._spellings
+        found.without_superseded = partial(storing.without_superseded, self._store, kind)
         found.read(seen)
         if not (stored.records or stored.lost or found.is_lenient):
             found.require_rows()

@@ -55,6 +55,19 @@ def merge(store: Store, pending: PendingRows) -> list[str]:
     return pending.duplicates() + [revised] * bool(count)
 
 
+def without_superseded(store: Store, kind: str, table: pd.DataFrame) -> pd.DataFrame:
+    """For a file that is read again for a further column: without the values that others have revised."""
+    stored = store[names.MEMBERS if MEMBER in table else names.RECEIVED[kind]]
+    table, keys = table.copy(), keys_for(table.columns, kind)
+    for key, rows in table.groupby(partition_keys(table, kind)):
+        held = stored.read(key) if key in stored.records else pa.table({})
+        for name in measured_in(set(held.column_names) & set(table.columns), kind) if held.num_rows else ():
+            columns = _with_direction(name)
+            is_held = _among(rows, held.filter(held[name].is_valid()), keys)
+            table.loc[rows.index[is_held & ~_among(rows, held, keys + columns)], columns] = np.nan
+    return table.dropna(subset=measured_in(table.columns, kind), how="all", ignore_index=True)
+
+
 def withdraw(store: Store, wrong: PendingRows, right: PendingRows) -> list[str]:
     """Take out what files gave under their old reader options, unless they still give a row there."""
     kind, count = wrong.kind, 0
@@ -88,7 +101,7 @@ def _without(table: pd.DataFrame, wrong: pa.Table, right: pa.Table, kind: str) -
         gone = _among(table, wrong, [*KEYS[kind], name]) & table[name].notna().to_numpy()
         if name in right.column_names:
             gone &= ~_among(table, right.filter(right[name].is_valid()), KEYS[kind])
-        left.loc[gone, [name, *["direction"] * (name == "speed")]] = np.nan
+        left.loc[gone, _with_direction(name)] = np.nan
         count += int(gone.sum())
     return left.dropna(subset=measured_in(left.columns, kind), how="all"), count
 
@@ -133,6 +146,10 @@ def restore(store: Store, from_files: PendingRows) -> list[str]:
         else:
             remarks.append(f"{stored.file(key)} was damaged, and was made again")
     return remarks
+
+
+def _with_direction(name: str) -> list[str]:
+    return [name, "direction"] if name == "speed" else [name]
 
 
 def _copies(store: Store, kind: str) -> Iterator[pd.DataFrame]:

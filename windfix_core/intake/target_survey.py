@@ -1,5 +1,7 @@
 """What a new project's observations say about its targets."""
 
+from collections.abc import Set
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,7 @@ from windfix_core.intake.file_pass import FilePass
 from windfix_core.messages import counted, listed
 from windfix_core.readers.reading import option
 from windfix_core.settings.model import Settings, Station
+from windfix_core.tables import FLAGS
 from windfix_core.targets import target_kind
 from windfix_core.targets.power import Power
 
@@ -44,7 +47,9 @@ def with_capacities(settings: Settings, observations: FilePass) -> tuple[Setting
     return settings, lines
 
 
-def about_targets(settings: Settings, observations: FilePass, sample: pd.DataFrame) -> list[str]:
+def about_targets(
+    settings: Settings, observations: FilePass, sample: pd.DataFrame, stations: Set[str]
+) -> list[str]:
     lines = []
     if settings.targets != ["speed"]:
         unit = f", in {settings.power.unit}" if settings.power.unit and "power" in settings.targets else ""
@@ -55,6 +60,14 @@ def about_targets(settings: Settings, observations: FilePass, sample: pd.DataFra
             f"The observations also hold {target_kind(name).title.lower()}. To correct that too, set "
             f"targets = [{wanted}] in windfix.toml (--target {name})."
         )
+    for flag in sample.columns.intersection(FLAGS):
+        if sample[flag].mean() > 0.5:
+            lines.append(
+                f"Warning: most readings are flagged as {flag}. If that is no flag, set --column {flag}=none."
+            )
+    farms = sorted(stations) if "power" in settings.targets else []
+    if lacking := [name for name in farms if np.isnan(Power(settings).capacity(name))]:
+        lines.append(f"There will be no power at {listed(lacking)} until [stations] gives a capacity.")
     if "gust" in sample and sample.gust.count() < sample.speed.count() / 2:
         lines.append(
             "Warning: most readings have no gust. If gusts are reported only when strong, as in METARs, "

@@ -16,6 +16,8 @@ def choose_neighbours(
 
     Neighbours are the named ones; else the nearest; else those whose past forecasts correlate best.
     """
+    if stations.empty:
+        return np.zeros((0, 0))
     about = [known.get(name, Station()) for name in stations]
     nearness = _nearness(about)
     np.fill_diagonal(nearness, np.nan)

@@ -18,7 +18,7 @@ ROLES = (
     *("date", "year", "month", "day", "hour", "minute"),
 )
 # A predictor may have one of these names.
-_FURTHER_ROLES = ("member", "spread", "height", "parameter", "value", "gust", "power", "curtailed")
+_FURTHER_ROLES = ("member", "spread", "height", "parameter", "value", "gust", "power", "curtailed", "outage")
 DirectionUnit = Literal["degrees", "tens", "tenths", "radians", "compass0", "compass1", "compass16"]
 
 

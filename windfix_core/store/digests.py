@@ -25,5 +25,7 @@ def digest_table(table: pa.Table) -> str:
     parts = []
     for name, column in zip(table.column_names, table.columns, strict=True):
         values = column.to_numpy()
+        if values.dtype == object and column.null_count:  # Rows from before a target or a limit was added.
+            values = values.astype(str).astype(object)
         parts += [name.encode(), "\0".join(values).encode() if values.dtype == object else values.tobytes()]
     return digest_bytes(b"\0".join(parts))

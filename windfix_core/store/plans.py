@@ -1,5 +1,6 @@
 """What planning last found. It holds for as long as nothing that it looked at has changed."""
 
+from contextlib import suppress
 from datetime import datetime
 
 from windfix_core.store.files import Files
@@ -13,8 +14,10 @@ class Plans:
         self._files, self._found, self._has_changed = files, files.read_cache(_FILE), False
 
     def recall(self, question: str, state: str) -> list[datetime] | None:
-        known_state, keys = self._found.get(question, ("", []))
-        return list(map(parse_time, keys)) if known_state == state else None
+        with suppress(KeyError, TypeError, ValueError):
+            known_state, keys = self._found[question]
+            return list(map(parse_time, keys)) if known_state == state else None
+        return None
 
     def note(self, question: str, state: str, keys: list[datetime]) -> None:
         self._found[question], self._has_changed = (state, list(map(to_key, keys))), True

@@ -18,11 +18,8 @@ class Pruned(NamedTuple):
     """From this issue on, all that a forecast was made from is still there."""
     issues: datetime = EARLIEST
     """Before this, received data or issued forecasts have been removed too."""
-
-    @property
-    def redoable(self) -> datetime:
-        """Without its received data, an old forecast could only be made worse."""
-        return self.whole if self.issues > EARLIEST else EARLIEST
+    redoable: datetime = EARLIEST
+    """No earlier issue is redone: it has been removed, or could only be made worse without its data."""
 
     @classmethod
     def read(cls, files: Files) -> Self:

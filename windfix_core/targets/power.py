@@ -9,7 +9,7 @@ import pandas as pd
 
 from windfix_core.arrays import Floats
 from windfix_core.settings.model import Station
-from windfix_core.tables import CURTAILED
+from windfix_core.tables import FLAGS
 from windfix_core.targets.target import BEST_WIND, KNOTS, Mask, Target
 from windfix_core.units import PERCENT, SHARE, parse_capacity, power_factor
 
@@ -93,10 +93,8 @@ class Power(Target):
 
     def faults(self, readings: pd.DataFrame, values: Floats) -> dict[str, Mask]:
         is_windy = readings["speed"].between(*_WORKING_WINDS).to_numpy()
-        return {
-            CURTAILED: readings.get(CURTAILED, 0 * readings["speed"]).to_numpy() > 0,
-            "stopped": is_windy & (values <= _IDLE * _FULL),
-        }
+        flagged = {name: readings[name].to_numpy() > 0 for name in FLAGS if name in readings}
+        return flagged | {"stopped": is_windy & (values <= _IDLE * _FULL)}
 
     def without_noise(self, values: Floats) -> Floats:
         is_near = (values >= _LEAST * _FULL) & (values <= _MOST * _FULL)

@@ -132,6 +132,6 @@ def _upwind(
 def _bearings(stations: pd.Index, known: Mapping[str, Station], own: NDArray, other: NDArray) -> Floats:
     """From each own station to the other, in radians from north. NaN without coordinates."""
     places = [known.get(name, Station()) for name in stations]
-    north, east = np.array([[place.latitude, place.longitude] for place in places], float).T
+    north, east = np.array([[place.latitude, place.longitude] for place in places], float).reshape(-1, 2).T
     eastward = ((east[other] - east[own] + 180) % 360 - 180) * np.cos(np.radians(north[own]))
     return np.arctan2(eastward, north[other] - north[own])

@@ -89,7 +89,8 @@ def test_received_data_and_forecasts_go_only_on_request_and_are_not_missed(whole
     assert oldest == min(store[names.RECEIVED["forecasts"]].records) > day(10)
     assert status["not_corrected"] == []
     assert min(status["missing"]) > f"{day(10):%Y-%m-%d}"
-    assert site.computed() == {}
+    assert site.computed("--redo", "--to", day(60).date()) == {}
+    assert "are not redone" in site.said
 
 
 def test_a_check_warns_before_the_disk_is_full(whole):

@@ -128,3 +128,60 @@ def test_the_grids_scores():
     cases = pd.DataFrame({"station": "A", "issue_time": times[0], "valid_time": times, "observed": 20.0})
     scores = grid_scores(pd.Series([30, 90, 0]), cases, 100, UTC)
     assert scores == pytest.approx({"daily_accuracy": 1 - (0.5 + 0.2) / 2, "pass_rate": 2 / 3})
+
+
+def test_adding_a_target_undoes_no_revision_and_stops_no_update(tmp_path):
+    forecasts, observations = farm_tables(5)
+    first = forecasts[forecasts.issue_time < day(4)]
+    wrong = first.assign(speed=2 * first.speed), observations.assign(speed=2 * observations.speed)
+    site = Site.create(tmp_path, *wrong, "--update-every", "1h", settings=LINEAR)
+    Project(site.folder).take_in(print)
+    site.put("mended", forecasts=first, observations=observations.drop(columns="gust"))
+    built(site, assets=["updated_forecasts"])
+    for file in site.folder.glob("*/mended.parquet"):
+        file.unlink()
+    site.set({"targets": ["speed", "gust"], "gust.warn_at": [20]})
+    site.put("new", forecasts=forecasts[forecasts.issue_time == day(4)])
+    built(site, assets=["updated_forecasts"])
+    project = Project(site.folder)
+    for kind, table in {"forecasts": forecasts, "observations": observations}.items():
+        assert sorted(project.read(f"received/{kind}").speed) == sorted(table.speed)
+    assert sorted(project.read("received/observations").gust) == sorted(observations.gust)
+    updates = project.read("updated_forecasts")
+    assert updates.gust.notna().tolist() == (updates.issue_time == day(4)).tolist()
+    assert windfix("export", site.folder, tmp_path / "updates.csv", "--updates").status == 0
+
+
+def test_power_and_flags_join_from_other_files_and_under_an_alias(tmp_path):
+    forecasts, observations = farm_tables(2, stations=1)
+    site = farm(
+        tmp_path, forecasts, observations, *POWER, settings=LINEAR | {f"stations.{BUOY}.aliases": ["M1"]}
+    )
+    times, hour = observations[["station", "time"]], observations.time.dt.hour
+    site.put(observations=observations.drop(columns="power"))
+    site.put("meter", observations=times.assign(station="M1", power=hour + 1.0, curtailed=hour < 6))
+    site.put("service", observations=times.assign(outage=hour == 20))
+    built(site)
+    rows = Project(site.folder).read("power_observations")
+    hour = rows.time.dt.hour
+    assert (
+        rows.quality.tolist() == np.select([hour < 6, hour == 20], ["curtailed", "outage"], "good").tolist()
+    )
+    assert len(rows) > 24
+
+
+def test_scores_follow_a_change_of_capacity_without_a_run(tmp_path):
+    site = farm(tmp_path, *farm_tables(3, stations=1), *POWER, settings=LINEAR)
+    built(site)
+    before = Project(site.folder).cases("power")[["speed", "observed"]]
+    site.set({f"stations.{BUOY}.capacity": 2 * CAPACITY})
+    pd.testing.assert_frame_equal(Project(site.folder).cases("power")[["speed", "observed"]], before / 2)
+
+
+def test_a_project_with_no_capacity_at_all_says_so(tmp_path):
+    forecasts, observations = farm_tables(2)
+    site = farm(
+        tmp_path, forecasts, observations, *POWER, "--update-every", "1h", settings=LINEAR | {"stations": {}}
+    )
+    assert built(site, assets=["updated_forecasts"]).power.isna().all()
+    assert f"{BUOY} has no capacity" in site.complaints()["power_capacity_fits"]

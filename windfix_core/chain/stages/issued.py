@@ -21,6 +21,8 @@ from windfix_core.verification.scores import coverage, pinball, rmse
 
 VERIFIED = [*CASE, "raw_speed", "speed", "observed", "observed_direction"]
 """What a verification stores. The forecast has the rest."""
+SIZE = "size"
+"""For power also: what 1 was in the user's unit, as a capacity may be changed."""
 
 
 class CorrectedForecasts(Stage):
@@ -83,4 +85,5 @@ class Verification(Stage):
         if (known := np.isfinite(deciles[:, 0])).any():
             notes["pinball"] = in_scores(pinball(deciles[known], observed[known]))
             notes["inside_q10_to_q90"] = coverage(deciles[known], observed[known])
-        return Result(cases[VERIFIED], notes)
+        sizes = {} if self.target.is_wind else {SIZE: self.target.sizes(cases["station"])}
+        return Result(cases[VERIFIED].assign(**sizes), notes)

@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from windfix_core.readers.cells.values import check_words, texts_of, to_numbers
+from windfix_core.messages import counted
+from windfix_core.readers.cells.values import CODES, check_words, texts_of, to_numbers
 from windfix_core.readers.reading import Reading
 from windfix_core.units import power_factor
 
 _GROUPED = r"-?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"
 _SPACED = "-?[1-9]\\d{0,2}(?:[ '\u00a0\u202f]\\d{3})+(?:[.,]\\d+)?"
 _POINTED = r"-?[1-9]\d{0,2}(?:\.\d{3})+,\d+"
+_CODES = [*CODES, 32768, 65535]
 _FLAGS = {
     **dict.fromkeys(["true", "t", "yes", "y", "是", "限电", "停机"], 1.0),
     **dict.fromkeys(["false", "f", "no", "n", "否", "正常"], 0.0),
@@ -18,14 +20,20 @@ _FLAGS = {
 
 
 def to_powers(reading: Reading, cells: pd.Series, stated: str | None) -> pd.Series:
-    """In the project's unit. No number is a code by itself: 999 kW is a sound reading."""
+    """In the project's unit."""
     numbers = to_numbers(cells)
     if not is_numeric_dtype(cells):
         texts = _without_grouping(reading, texts_of(cells))
         numbers = to_numbers(texts)
         check_words(reading, cells, texts.where(numbers.isna(), ""), "is not a number", "Write it like 7.5")
-    is_missing = np.isinf(numbers) | numbers.isin(reading.feed.missing_numbers())
-    return numbers.mask(is_missing) * _factor(reading, stated)
+    numbers = numbers.mask(np.isinf(numbers) | numbers.isin(reading.feed.missing_numbers()))
+    # 999 kW is a sound reading, where others come near it.
+    may_be_code = numbers.abs().isin(_CODES) | numbers.isin([-99, -99.9, -99.99])
+    is_code = may_be_code & ~numbers.between(0, 2 * numbers[~may_be_code].max())
+    if is_code.any():
+        codes = counted(is_code.sum(), "missing-value code")
+        reading.say(f"left out {codes} of power, such as {numbers[is_code].iloc[0]:g}")
+    return numbers.mask(is_code) * _factor(reading, stated)
 
 
 def to_flags(reading: Reading, cells: pd.Series) -> pd.Series:

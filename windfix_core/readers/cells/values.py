@@ -21,7 +21,7 @@ _BLANK = re.compile(
     re.I,
 )
 CALM = re.compile(r"c|calm(?:, no wind)?|静风?|无风|静穏", re.I)
-_CODES = [999, 999.9, 9999, 9999.9, 99999, 999999, 999998, 32766, 32767, 32744, 6999, 7999]
+CODES = [999, 999.9, 9999, 9999.9, 99999, 999999, 999998, 32766, 32767, 32744, 6999, 7999]
 
 
 def texts_of(cells: pd.Series) -> pd.Series:
@@ -55,7 +55,7 @@ def to_speeds(reading: Reading, cells: pd.Series, stated: str | None, *, signed:
     unit = _unit(reading, stated) if numbers.notna().any() else "m/s"
     size = numbers.abs()
     is_code = (
-        size.isin(_CODES)
+        size.isin(CODES)
         | np.isinf(numbers)
         | numbers.isin([-99, -99.9, -99.99, *reading.feed.missing_numbers()])
     )
@@ -75,7 +75,7 @@ def to_speeds(reading: Reading, cells: pd.Series, stated: str | None, *, signed:
 def _from_grades(reading: Reading, cells: pd.Series, stated: str | None) -> pd.Series:
     if stated not in (None, BEAUFORT):
         reading.overruled.add("unit")
-    is_code = to_numbers(cells).abs().isin([99, *_CODES]) | to_numbers(cells).isin(
+    is_code = to_numbers(cells).abs().isin([99, *CODES]) | to_numbers(cells).isin(
         reading.feed.missing_numbers()
     )
     texts = texts_of(cells).mask(is_code, "")

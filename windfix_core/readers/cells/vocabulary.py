@@ -123,7 +123,11 @@ PARAMETER = re.compile(
 )
 VALUE = re.compile(r"(?:obs |measured )?(?:value|val)|wert|valor|valeur|(?:数|观测|要素)?值")
 """With PARAMETER, the columns of a table that has a row for each parameter."""
-CURTAILMENT = re.compile(r"curtail|outage|derat(?:ed|ing)|限电|弃风|停机")
+_NO_FLAG = r"^(?!.*(?:limit|set ?point|cap\b|factor|code|reason|限值|上限|指令|设定|原因|代码|累计))"
+FLAGS = {
+    "curtailed": re.compile(rf"{_NO_FLAG}.*(?:curtail|derat(?:ed|ing)|限电|弃风)"),
+    "outage": re.compile(rf"{_NO_FLAG}.*(?:outage|停机)"),
+}
 NO_INSTRUMENT = _words(
     r"wind|wnd|speed|spd|ws|wspd|wsp|vel(?:ocity)?|dir(?:ection)?|wd|wdir|win|anem|vane|avg|mean|average",
     r"deg(?:rees?)?|ch \d+|(?:\d+ )?\d+ m|[nesw]{1,3}|d",

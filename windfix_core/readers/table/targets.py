@@ -6,10 +6,10 @@ import pandas as pd
 
 from windfix_core.readers.cells.power import to_flags, to_powers
 from windfix_core.readers.cells.values import to_speeds
-from windfix_core.readers.cells.vocabulary import CURTAILMENT
+from windfix_core.readers.cells.vocabulary import FLAGS
 from windfix_core.readers.table.column import Column
 from windfix_core.readers.table.columns import Columns
-from windfix_core.tables import CURTAILED, TARGETS
+from windfix_core.tables import TARGETS
 from windfix_core.targets import target_kind
 from windfix_core.units import BEAUFORT, power_unit_in
 
@@ -28,10 +28,11 @@ def read_targets(columns: Columns, unit: str | None) -> dict[str, pd.Series]:
         elif offered:
             columns.use(offered[0], name)
             found[name] = values_of(columns, offered[0], name, unit)
-    flags = _offered(columns, CURTAILED, CURTAILMENT) if "power" in reading.wanted.targets else []
-    if flags and reading.kind == "observations":
-        marks = [to_flags(reading, columns.use(each, "sign of curtailment")) for each in flags]
-        found[CURTAILED] = pd.concat(marks, axis="columns").max(axis="columns")
+    has_flags = "power" in reading.wanted.targets and reading.kind == "observations"
+    for flag, spellings in FLAGS.items() if has_flags else ():
+        if flags := _offered(columns, flag, spellings):
+            marks = [to_flags(reading, columns.use(each, f"flag {flag}")) for each in flags]
+            found[flag] = pd.concat(marks, axis="columns").max(axis="columns")
     return found
 
 
