@@ -5,8 +5,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 
-from windfix_core.chain.builder import Builder, Keys
+from windfix_core.chain.builder import Builder
 from windfix_core.chain.outline import Outline
+from windfix_core.chain.planner import Keys
 from windfix_core.errors import WindfixError
 from windfix_core.health.checks import checks_to_alert
 from windfix_core.health.state import Health

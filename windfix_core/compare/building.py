@@ -7,8 +7,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from windfix_core.chain.builder import Builder, Keys
+from windfix_core.chain.builder import Builder
 from windfix_core.chain.calendar import Calendar
+from windfix_core.chain.planner import Keys
 from windfix_core.chain.stage import Result, Stage
 from windfix_core.chain.stages import make_stages
 from windfix_core.errors import WindfixError

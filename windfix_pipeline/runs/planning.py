@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from windfix_core.chain.builder import Builder, Keys
+from windfix_core.chain.builder import Builder
 from windfix_core.chain.calendar import Calendar, keys_in
+from windfix_core.chain.planner import Keys
 from windfix_core.chain.stage import Refresh
 from windfix_core.outputs.delivery import Outbox
 from windfix_core.project import Project

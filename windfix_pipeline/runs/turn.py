@@ -10,7 +10,8 @@ from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from windfix_core.chain.builder import Builder, Keys
+from windfix_core.chain.builder import Builder
+from windfix_core.chain.planner import Keys
 from windfix_core.health.state import Health
 from windfix_core.messages import MessageSink
 from windfix_core.outputs.delivery import Outbox
