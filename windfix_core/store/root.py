@@ -13,9 +13,7 @@ from windfix_core.store.files import Files
 from windfix_core.store.partitions import Contents, Partitions
 from windfix_core.store.plans import Plans
 
-FORMAT = 2
-# Format 2 may leave out what format 1 held twice, and may be pruned. Nothing else differs.
-_READABLE = (1, FORMAT)
+FORMAT = 1
 _FORMAT_FILE = "format.json"
 _CACHE_BYTES = 400 * 2**20
 
@@ -41,7 +39,7 @@ class Store:
         self.files = Files(root, base)
         self._tables: dict[str, Partitions] = {}
         self._cache: LRUCache = _SharedCache(_CACHE_BYTES, getsizeof=_size)
-        self._needs_marking = not self._check_format()
+        self._is_new = not self._check_format()
 
     @cached_property
     def plans(self) -> Plans:
@@ -58,10 +56,9 @@ class Store:
         self._cache.clear()
 
     def create(self) -> None:
-        """Before any write. An older store is marked too, so that the older windfix refuses it."""
-        if self._needs_marking:
+        if self._is_new:
             self.files.write_kept(_FORMAT_FILE, {"format": FORMAT})
-            self._needs_marking = False
+            self._is_new = False
 
     def save_indexes(self) -> None:
         for table in self._tables.values():
@@ -75,15 +72,15 @@ class Store:
         except FileNotFoundError:
             return False
         except (ValueError, KeyError, TypeError):
-            if self.files.read_kept(_FORMAT_FILE) in [{"format": each} for each in _READABLE]:
+            if self.files.read_kept(_FORMAT_FILE) == {"format": FORMAT}:
                 return False
             raise WindfixError(f"{path} is damaged. Restore it from a backup.") from None
-        if found not in _READABLE:
+        if found != FORMAT:
             raise WindfixError(
-                f"{path}: the store has format {found}, and this windfix reads up to format {FORMAT}.\n"
+                f"{path}: the store has format {found}, and this windfix reads format {FORMAT}.\n"
                 "Upgrade windfix."
             )
-        return found == FORMAT
+        return True
 
 
 def _size(contents: Contents) -> int:

@@ -13,7 +13,7 @@ from windfix_core.store.files import write_atomically
 def test_the_store_holds_only_open_formats(week):
     suffixes = {path.suffix for path in (week.folder / "store").rglob("*") if path.is_file()}
     assert suffixes == {".parquet", ".json", ".txt", ".safetensors"}
-    assert json.loads((week.folder / "store/format.json").read_text()) == {"format": 2}
+    assert json.loads((week.folder / "store/format.json").read_text()) == {"format": 1}
 
 
 def test_a_newer_format_is_refused(site):
