@@ -16,7 +16,6 @@ def demo(
 ) -> None:
     """Make a project from simulated data, run it, print its scores and serve the board and the UI."""
     from windfix_core.demo import demo_project
-    from windfix_core.store.names import VERIFICATION
     from windfix_core.verification.scores import score_table
     from windfix_pipeline.runs.servers import require_free, serve
     from windfix_pipeline.update import update
@@ -26,6 +25,6 @@ def demo(
     project = demo_project(folder, say)
     update(project, say, Span())
     print("\nErrors in m/s on simulated data. They say nothing about accuracy on real data.")
-    print(score_table(project.read(VERIFICATION)).round(2).to_string(), flush=True)
+    print(score_table(project.cases()).round(2).to_string(), flush=True)
     if not no_ui:
         serve(project, say, port=port)

@@ -15,6 +15,9 @@ from windfix_core.times import HOUR
 
 NAN = np.nan
 
+# Features keep 16 bits.
+STORED = 2**-16
+
 
 def grid(hours, *values):
     return Grid(np.array(hours) * 3600, np.array(values, dtype=float))
@@ -64,7 +67,7 @@ def test_without_a_previous_issue_the_warmup_is_flagged_and_not_calm():
 def test_the_new_issue_is_untouched():
     leads = inputs(day(3)).query("warmup == 0")
     forecasts = tables()[0]
-    assert_allclose(leads.speed, forecasts.speed[forecasts.issue_time == day(3)], rtol=1e-6)
+    assert_allclose(leads.speed, forecasts.speed[forecasts.issue_time == day(3)], rtol=STORED)
 
 
 def test_history_is_the_day_before_the_cutoff_for_station_and_neighbour():
@@ -73,7 +76,7 @@ def test_history_is_the_day_before_the_cutoff_for_station_and_neighbour():
     for prefix, speeds in (("", past["SIM-cape"]), ("neighbours_", past["SIM-buoy"])):
         names = [f"{prefix}observed_{name}" for name in ("mean", "max", "std", "0_back", "23_back")]
         expected = [speeds.mean(), speeds.max(), speeds.std(ddof=0), speeds.iloc[-1], speeds.iloc[0]]
-        assert row[names].tolist() == pytest.approx(expected, rel=1e-6)
+        assert row[names].tolist() == pytest.approx(expected, rel=STORED)
     assert (row.lead_days, row.hour_cos) == (1.5, -1)
 
 

@@ -21,7 +21,7 @@ def assert_whole(site, week):
     assert site.delivered() == week.delivered()
     assert not [*(site.folder / "store").rglob("*.tmp")]
     with site.instance() as instance:
-        assert all(run.is_finished or run.is_queued for run in instance.get_runs())
+        assert all(run.is_finished or run.status == dg.DagsterRunStatus.QUEUED for run in instance.get_runs())
         for asset in ("warmup_inputs", "linear_corrector", "corrected_forecasts", "verification"):
             assert len(instance.get_materialized_partitions(dg.AssetKey(asset))) == 8
     assert "runs_succeed" not in site.complaints()
