@@ -51,8 +51,9 @@ def run(site, *options, **variables):
 
 
 def takers(instance):
-    """The steps of the newest run, each with a worker that took it."""
-    events = (e.dagster_event for r in instance.get_runs(limit=1) for e in instance.all_logs(r.run_id))
+    """The steps of the newest run that issues forecasts, each with a worker that took it."""
+    runs = [run for run in instance.get_runs() if dg.AssetKey("corrected_forecasts") in run.asset_selection]
+    events = (entry.dagster_event for run in runs[:1] for entry in instance.all_logs(run.run_id))
     notes = (event.event_specific_data.metadata for event in events if event and event.is_engine_event)
     return [
         (n["step_keys"].value, n["Celery worker"].value.partition("@")[2])
