@@ -65,7 +65,7 @@ class _Fit(BaseModel):
 class Network(BaseModel):
     version: ClassVar[int] = 1
     sites: dict[str, list[float | None]]
-    """What `PLACE` names, and then the traits of `_sites`."""
+    """Each station's latitude, longitude and `_TRAITS`."""
     regression: _Fit
     factor: float
     spread: Spread

@@ -78,7 +78,8 @@ def about_targets(
 
 def _highest_powers(observations: FilePass, settings: Settings) -> dict[str, float]:
     days = (rows.to_pandas() for _, rows in observations.rows.partitions())
-    named = (without_aliases(rows, "observations", settings.aliases()) for rows in days if "power" in rows)
+    aliases = settings.aliases()
+    named = (without_aliases(rows, "observations", aliases) for rows in days if "power" in rows)
     powers = [rows[["station", "power"]].dropna() for rows in named]
     if not powers:
         return {}

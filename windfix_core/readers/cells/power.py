@@ -5,7 +5,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from windfix_core.messages import counted
-from windfix_core.readers.cells.values import CODES, check_words, texts_of, to_numbers
+from windfix_core.readers.cells.values import CODES, NEGATIVE_CODES, check_words, texts_of, to_numbers
 from windfix_core.readers.reading import Reading
 from windfix_core.units import power_factor
 
@@ -28,7 +28,7 @@ def to_powers(reading: Reading, cells: pd.Series, stated: str | None) -> pd.Seri
         check_words(reading, cells, texts.where(numbers.isna(), ""), "is not a number", "Write it like 7.5")
     numbers = numbers.mask(np.isinf(numbers) | numbers.isin(reading.feed.missing_numbers()))
     # 999 kW is a sound reading, where others come near it.
-    may_be_code = numbers.abs().isin(_CODES) | numbers.isin([-99, -99.9, -99.99])
+    may_be_code = numbers.abs().isin(_CODES) | numbers.isin(NEGATIVE_CODES)
     is_code = may_be_code & ~numbers.between(0, 2 * numbers[~may_be_code].max())
     if is_code.any():
         codes = counted(is_code.sum(), "missing-value code")

@@ -22,6 +22,7 @@ _BLANK = re.compile(
 )
 CALM = re.compile(r"c|calm(?:, no wind)?|静风?|无风|静穏", re.I)
 CODES = [999, 999.9, 9999, 9999.9, 99999, 999999, 999998, 32766, 32767, 32744, 6999, 7999]
+NEGATIVE_CODES = [-99, -99.9, -99.99]
 
 
 def texts_of(cells: pd.Series) -> pd.Series:
@@ -57,7 +58,7 @@ def to_speeds(reading: Reading, cells: pd.Series, stated: str | None, *, signed:
     is_code = (
         size.isin(CODES)
         | np.isinf(numbers)
-        | numbers.isin([-99, -99.9, -99.99, *reading.feed.missing_numbers()])
+        | numbers.isin([*NEGATIVE_CODES, *reading.feed.missing_numbers()])
     )
     # In knots or km/h, 99 can be a storm; but not with nothing near it.
     if not unit.startswith(("0.1", "cm")) and (unit == "m/s" or not size.between(70, 98.9).any()):
