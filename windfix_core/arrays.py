@@ -1,6 +1,6 @@
 """Wind by station and time as plain arrays, which are far quicker than frames at this size."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,6 +14,7 @@ HOUR = 3600
 _IN_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # A wider gap is missing data, not a coarse step.
 _WIDEST_STEP = 6 * HOUR
+_BLOCK = 256
 
 
 def seconds(times: pd.Series) -> Seconds:
@@ -26,6 +27,19 @@ class Grid:
 
     times: Seconds
     values: NDArray
+
+    @classmethod
+    def stacked(cls, grids: Sequence[Self]) -> Self:
+        """The stations of each in turn, at the times of all.
+
+        >>> Grid.stacked([Grid(np.array([0]), np.array([[3.0]])), Grid(np.array([1]), np.array([[6.0]]))])
+        Grid(times=array([0, 1]), values=array([[ 3., nan],
+               [nan,  6.]]))
+        """
+        if len(grids) == 1:
+            return grids[0]
+        times = np.unique(np.concatenate([grid.times for grid in grids]))
+        return cls(times, np.vstack([grid.at(times) for grid in grids]))
 
     def at(self, times: Seconds) -> NDArray:
         """The values at exactly these times."""
@@ -100,6 +114,11 @@ class Winds:
     def headings(self) -> NDArray:
         """Directions as complex unit vectors, which interpolate across north."""
         return np.exp(1j * np.radians(self.direction))
+
+
+def blocks(stations: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    """Some hundreds at a time, as a large network's matrix of all against all would fill the memory."""
+    return [stations[first : first + _BLOCK] for first in range(0, len(stations), _BLOCK)]
 
 
 def shortened(values: Floats) -> Floats:

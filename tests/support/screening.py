@@ -2,8 +2,9 @@
 
 from helpers import START
 
+from windfix_core.quality.issues import issues_in
 from windfix_core.quality.pairs import make_pairs
-from windfix_core.quality.screening import screen
+from windfix_core.quality.screening import Screening
 from windfix_core.quality.sensors import LOOK_BACK
 from windfix_core.settings.model import Settings
 from windfix_core.targets import target_kind
@@ -20,7 +21,7 @@ def walk(forecasts, observations, *, since=START, every=1, target="speed", **val
     for issue in (each.to_pydatetime() for each in issues[::-every][::-1]):
         known = pairs[pairs.valid_time.between(issue - LOOK_BACK, settings.cutoff(issue))]
         recent = forecasts[forecasts.issue_time.between(issue - 2 * DAY, issue)]
-        doubts = screen(
-            doubts, recent, known, Span(issue - DAY + SECOND, issue), target_kind(target)(settings)
-        )
+        screening = Screening(doubts, Span(issue - DAY + SECOND, issue), target_kind(target)(settings))
+        screening.judge_issues(issues_in([recent]), known.copy)
+        doubts = screening.judge_sensors(known) + screening.others()
     return doubts

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any
 
@@ -16,7 +16,7 @@ from windfix_core.chain.calendar import keys_in
 from windfix_core.chain.planner import Keys, Planner
 from windfix_core.chain.revisions import next_revision
 from windfix_core.chain.stage import GrowingStage, Result, Stage
-from windfix_core.chain.stages.models import Model
+from windfix_core.chain.stages.models import ISSUES_FOR_EACH_STATION
 from windfix_core.chain.view import View
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
@@ -26,8 +26,8 @@ from windfix_core.store.pruned import Pruned
 from windfix_core.store.root import Store
 from windfix_core.tables import to_arrow
 
-_MOST_THREADS = 4
-# Training rows in memory, over all threads. A large project trains one model at a time.
+_MOST_CORES = 4
+# Training rows in memory, over all cores. A large project trains one model at a time.
 _ROWS_AT_ONCE = 900_000
 
 
@@ -47,6 +47,41 @@ class Builder(Planner):
                 self._list_partitions()
         self.store.save_indexes()
         return {name: keys for name, keys in done.items() if keys}
+
+    def build_piece(self, keys: Keys) -> None:
+        """Compute those of these partitions that are not current, while other processes compute others.
+
+        All that they read must be current, and no issued forecast among them is spared.
+        """
+        with threadpool_limits(1):
+            # By key, as the tables mostly read the same partitions.
+            for key in sorted(set(chain(*keys.values()))):
+                for stage in (stage for name, stage in self.stages.items() if key in keys.get(name, ())):
+                    self._build_due(stage, [key], redo=True)
+        for name, own in keys.items():
+            self.store[name].add_to_index(own)
+
+    def issue_rows(self, key: datetime) -> int:
+        received = self.store[names.RECEIVED["forecasts"]].records.get(key)
+        return received.rows // len(received.facts["sources"]) if received else 0
+
+    def training_rows(self, anchor: datetime) -> int:
+        """About how many the models of an anchor learn from, over all groups."""
+        issues = keys_in(self.calendar.issues, self.calendar.training_window(anchor))
+        rows = sum(map(self.issue_rows, issues))
+        most = self.settings.training.max_rows * self._group_count
+        return min(rows, max(most, ISSUES_FOR_EACH_STATION * rows // max(len(issues), 1)))
+
+    def cores(self, anchor: datetime) -> int:
+        """How many of this machine's to use, for models as large as this anchor's."""
+        from joblib import cpu_count  # It knows of containers' limits.
+
+        fitting = _ROWS_AT_ONCE * self._group_count // max(self.training_rows(anchor), 1)
+        return self.settings.training.threads or min(cpu_count(), _MOST_CORES, fitting)
+
+    @property
+    def _group_count(self) -> int:
+        return len(self.settings.groups) or 1
 
     def catch_up(self) -> None:
         """Take note of what workers have built, or what has been pruned."""
@@ -109,20 +144,16 @@ class Builder(Planner):
             pool.shutdown(cancel_futures=True)
 
     def _threads(self, stage: Stage, key: datetime) -> int:
-        if not isinstance(stage, Model):
-            return 1
-        from joblib import cpu_count  # It knows of containers' limits.
-
-        return self.settings.training.threads or min(
-            cpu_count(), _MOST_THREADS, _ROWS_AT_ONCE // stage.rows(self._view(stage, key))
-        )
+        return self.cores(key) if stage.is_model else 1
 
     def _view(self, stage: Stage, key: datetime) -> View:
         table, needs = stage.target.table, stage.own_needs(key)
         declared = {name: keys_in(self.keys[table(name)], span) for name, span in needs.items()}
         sifting = None if stage.hindsight or stage.judges else stage.settings
         parts: dict[str, View] = {part.target.name: self._view(part, key) for part in stage.parts}
-        return View(self.store, declared, key, stage.cutoff(key), sifting, stage.target.name, parts)
+        return View(
+            self.store, declared, key, stage.cutoff(key), sifting, stage.target.name, parts, self.groups
+        )
 
     def _compute(self, stage: Stage, key: datetime) -> Result:
         return stage.compute(self._view(stage, key))
@@ -133,6 +164,9 @@ class Builder(Planner):
             write_model(stored, key, result.model or {}) if result.table is None else to_arrow(result.table)
         )
         facts = self._facts(stage, key, table) | result.facts
+        if self.groups and not stage.is_public and "station" in table.column_names and table.num_rows:
+            table, layout = self.groups.laid_out(table)
+            facts |= layout
         if "failure" in result.notes:
             facts["failure"] = result.notes["failure"]
         stored.write(key, table, fingerprint=fingerprint, facts=facts, notes=result.notes)

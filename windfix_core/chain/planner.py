@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from windfix_core.chain.calendar import TICK, Calendar, keys_in
+from windfix_core.chain.groups import Groups
 from windfix_core.chain.stage import EXTENDED, GrowingStage, Refresh, Stage
 from windfix_core.chain.stages import make_stages
 from windfix_core.chain.stages.data import ResidualLabels
@@ -24,6 +25,7 @@ class Planner:
     def __init__(self, settings: Settings, store: Store) -> None:
         self.settings, self.store = settings, store
         self.calendar = Calendar(settings, store)
+        self.groups = Groups(settings) if settings.groups else None
         self.stages = make_stages(self.calendar)
         self.calendars: dict[str, Calendar] = {
             stage.target.name: stage.calendar for stage in self.stages.values()
@@ -169,9 +171,8 @@ class Planner:
             content.pop(names.DOUBTS, None)
         has_labels = any(table.endswith(names.LABELS) for table in stage.needs(key))
         labels = ResidualLabels.version if has_labels else None
-        return digest_values(
-            stage.version, labels, stage.settings_used(key), content, self._primary_forecast(stage, key)
-        )
+        used = [stage.settings_used(key), content, self._primary_forecast(stage, key)]
+        return digest_values(stage.version, labels, *used, *([self.groups.digest] if self.groups else []))
 
     def _digests(self, name: str, keys: Iterable[datetime]) -> list[str]:
         records = self.store[name].records

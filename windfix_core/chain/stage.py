@@ -69,6 +69,8 @@ class Stage(ABC):
     judges = False
     """True for quality control, which must see what is doubted. Other stages do not, but in hindsight."""
     is_model = False
+    is_public = False
+    """True if users get its rows, which stay in the stations' order. Others are stored group by group."""
     parts: Sequence["Stage"] = ()
     """At most one for each target. They store nothing: it asks them itself, each with its own `view.of`."""
 

@@ -1,7 +1,8 @@
 """The guard against look-ahead: a stage can read the store only through a view."""
 
+import copy
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windfix_core import tables
+from windfix_core.chain.groups import Groups
 from windfix_core.quality.doubts import (
     Doubt,
     believed_cases,
@@ -45,6 +47,8 @@ _EMPTY = {
     names.PAIRS: PAIRS,
 }
 _LARGE = 300_000
+GROUP, GROUP_NOTES = "group", "groups"
+"""In a table without stations, the column that says whose a row is; and the note that has each one's own."""
 
 
 class View:
@@ -52,6 +56,8 @@ class View:
 
     That is: issues up to `issue_time`, and observations up to `cutoff`. Only labels and scores, which
     look back on an issue, get a view with no cutoff. With `sifting`, it hides what was doubted then.
+
+    A view of one of the `groups` shows only that group's rows and models.
     """
 
     def __init__(
@@ -63,13 +69,43 @@ class View:
         sifting: Settings | None = None,
         target: str = "speed",
         parts: Mapping[str, "View"] | None = None,
+        groups: Groups | None = None,
     ) -> None:
         self._store, self._declared, self._target, self._parts = store, declared, target, parts or {}
         self.issue_time, self._cutoff, self._sifting = issue_time, cutoff, sifting
+        self._groups = groups
+        self.group: int | None = None
+        self._stations: dict[int, list[str]] = {}
+        """By group, further stations that it shows; or the only ones, if it is of no group."""
 
     def of(self, target: Target) -> "View":
         """That of the stage's part for a target."""
         return self._parts[target.name]
+
+    def each_group(self) -> dict[str, "View"]:
+        """By name. A network that is not cut is one group, with no name."""
+        if not self._groups:
+            return {"": self}
+        return {name: self._narrowed(number, []) for number, name in enumerate(self._groups.names)}
+
+    def with_neighbours(self) -> "View":
+        """A group's view, with the rows of its neighbours in other groups."""
+        if not self._groups or self.group is None:
+            return self
+        return self._narrowed(self.group, sorted(self._groups.across_border[self.group]))
+
+    def only(self, stations: Iterable[str]) -> "View":
+        """In a network that is cut, a view of only these stations."""
+        return self._narrowed(None, stations) if self._groups else self
+
+    def owns(self, station: str) -> bool:
+        return not self._groups or self.group in (None, self._groups.of(station))
+
+    def _narrowed(self, group: int | None, stations: Iterable[str]) -> "View":
+        assert self._groups
+        narrow = copy.copy(self)
+        narrow.group, narrow._stations = group, self._groups.sort(stations)
+        return narrow
 
     def keys(self, name: str) -> list[datetime]:
         # Received observations are filed by day, not by issue: the cutoff alone limits them.
@@ -77,8 +113,11 @@ class View:
             return self._declared[name]
         return [key for key in self._declared[name] if key <= self.issue_time]
 
-    def rows(self, name: str) -> int:
-        return sum(self._table(name).records[key].rows for key in self.keys(name))
+    def rows(self, name: str, *, issue: datetime | None = None) -> int:
+        stored, keys = self._table(name), [key for key in self.keys(name) if issue in (None, key)]
+        if self._groups and self.group is not None:
+            return sum(self._groups.rows(stored, key, self.group) for key in keys)
+        return sum(stored.records[key].rows for key in keys)
 
     def read(
         self,
@@ -116,15 +155,13 @@ class View:
         chance = share**0.5
         keys = [key for key in self.keys(name) if issue in (None, key)]
         keys = [key for key in keys if share >= 1 or _draw(f"{seed} {to_key(key)}") < chance] or keys[-1:]
-        if (
-            len(keys) == 1
-            and share >= 1
-            and not columns
-            and (self._cutoff is None or name not in _OBSERVED_AT)
-        ):
+        is_whole = share >= 1 and not columns and self.group is None and not self._stations
+        if len(keys) == 1 and is_whole and (self._cutoff is None or name not in _OBSERVED_AT):
             return self._table(name).frame(keys[0])
-        parts = [_sample(self._table(name).read(key), key, chance, seed) for key in keys]
-        parts = [part.select(columns) for part in parts] if columns else parts
+        parts = []
+        for key in keys:
+            part = self._partition(name, key)
+            parts.append(_sample(part.select(columns) if columns else part, key, chance, seed))
         if not parts:
             return _EMPTY.get(name, pa.schema([])).empty_table().to_pandas()
         table = tables.concatenated(parts)
@@ -141,21 +178,33 @@ class View:
             pa.default_memory_pool().release_unused()  # Arrow would keep it from the training that follows.
         return rows
 
+    def _partition(self, name: str, key: datetime) -> pa.Table:
+        stored = self._table(name)
+        if not self._groups or (self.group is None and not self._stations):
+            return stored.read(key)
+        parts = [] if self.group is None else [self._groups.read(stored, key, self.group)]
+        for group, stations in self._stations.items():
+            parts.append(tables.at_stations(self._groups.read(stored, key, group), stations))
+        return tables.concatenated(parts)
+
     def values(self, name: str, column: str) -> list[Any]:
-        """A column of a small table that tells of no observation."""
-        return [value for key in self.keys(name) for value in self._table(name).read(key)[column].to_pylist()]
+        """A column of a small table that tells of no observation. It may have rows for each `GROUP`."""
+        rows = [row for key in self.keys(name) for row in self._table(name).read(key).to_pylist()]
+        return [row[column] for row in rows if row.get(GROUP) in (None, self.group)]
 
     def notes(self, name: str, key: datetime) -> dict[str, Any]:
-        return self._holding(name, key).notes(key)
+        notes = self._holding(name, key).notes(key)
+        return notes if self.group is None else notes.get(GROUP_NOTES, {}).get(str(self.group), {})
 
     def model(self, name: str, anchor: datetime) -> tuple[str, dict[str, Any]]:
         """The folder of a model, or "" if it was not trained; and its notes."""
         models = self._holding(name, anchor)
-        digest = models.records[anchor].digest
-        return digest and model_folder(models, anchor, digest), models.notes(anchor)
+        digest, notes = models.records[anchor].digest, self.notes(name, anchor)
+        is_trained = digest and (self.group is None or "labels" in notes)
+        return model_folder(models, anchor, digest) if is_trained else "", notes
 
     def model_files(self, name: str, anchor: datetime) -> dict[str, bytes]:
-        return read_model(self._holding(name, anchor), anchor) or {}
+        return read_model(self._holding(name, anchor), anchor, file_prefix(self.group)) or {}
 
     def _table(self, name: str) -> Partitions:
         return self._store[names.of_target(self._target, name)]
@@ -164,6 +213,11 @@ class View:
         if key not in self.keys(name):
             raise KeyError(f"{name} at {to_key(key)} is out of view")
         return self._table(name)
+
+
+def file_prefix(group: int | None) -> str:
+    """What the names of a group's model files start with."""
+    return "" if group is None else f"group{group}-"
 
 
 def _sample(table: pa.Table, key: datetime, share: float, seed: int) -> pa.Table:

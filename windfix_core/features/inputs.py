@@ -1,10 +1,9 @@
 """One issue's model inputs: a row for each station and step, warm-up first."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -14,8 +13,8 @@ from numpy.typing import NDArray
 from windfix_core.arrays import HOUR, Floats, Grid, Seconds, Winds, seconds, shortened, weighted_mean
 from windfix_core.features import ensemble, farms, future, history, joining
 from windfix_core.features.future import Features
+from windfix_core.features.lending import ToLend, from_neighbours
 from windfix_core.features.stitching import stitch
-from windfix_core.quality.neighbours import among, choose_neighbours
 from windfix_core.settings.model import Settings
 from windfix_core.tables import CASE, SPREAD
 from windfix_core.targets.target import BEST_WIND
@@ -62,66 +61,102 @@ def history_steps(features: list[str]) -> list[list[int]]:
 
 
 def build_inputs(
-    forecasts: pd.DataFrame,
-    observations: pd.DataFrame,
+    groups: Iterable[tuple[pd.DataFrame, pd.DataFrame]],
     issue_time: datetime,
     settings: Settings,
     *,
     is_farm: bool = False,
 ) -> Inputs:
-    """The inputs of one issue, from the forecasts and observations that it may know."""
-    issue, step = int(issue_time.timestamp()), int(settings.issues.step.total_seconds())
-    source, names = pd.factorize(forecasts["source"], sort=True)
-    own = (source == names.get_loc(settings.primary)) & (seconds(forecasts["issue_time"]) == issue)
-    stations = pd.Index(sorted(forecasts["station"][own].unique()))
-    sources = {name: Winds.of(forecasts, stations, source == number) for number, name in enumerate(names)}
-    primary = sources[settings.primary]
-    new, older = primary.where(primary.issue == issue), primary.where(primary.issue < issue)
+    """The inputs of one issue, from the forecasts and observations that it may know.
 
-    earlier = (winds.grid() for winds in older.newest_first())
-    junction, cutoff = int(new.time.min()), int(settings.cutoff(issue_time).timestamp())
-    steps = joining.steps_before(junction, settings.warmup, cutoff=cutoff, step=step)
-    stitched, jump = stitch(new.grid(), earlier, steps=steps, step=step)
-    times, observed = stitched.times, Winds.of(observations, stations).grid()
-    is_warmup, features = times < junction, future.clock(times, issue=issue)
-    if settings.warmup.is_observed:
-        joined = joining.join(stitched, observed, settings.warmup, cutoff=cutoff, junction=junction)
-        # Residuals are against the forecast itself, so a model must be able to get back to that.
-        stitched, features["join_offset"] = joined, joined.values - stitched.values
+    Those come one group of stations at a time, so that the whole network's past is never in memory.
+    """
+    parts = [_GroupInputs(*tables, issue_time, settings, is_farm=is_farm) for tables in groups]
+    lent = from_neighbours([part.to_lend for part in parts], settings)
+    tables = [part.table(features) for part, features in zip(parts, lent, strict=True)]
+    table = pd.concat(tables, ignore_index=True) if len(tables) > 1 else tables[0]
+    return Inputs(table, np.concatenate([part.jump for part in parts]))
 
-    speed, heading = stitched.values, _newest(primary, Winds.headings, times)
-    flow = speed * heading
-    features |= future.speeds(stitched, features) | future.directions(stitched, heading, features)
-    others = {f"source:{name}": winds for name, winds in sources.items() if winds is not primary}
-    for name, winds in {"previous_issue": older, **others}.items():
-        other = _newest(winds, lambda rows: rows.speed, times)
-        features |= future.other_forecast(name, other, stitched)
-        features |= future.components(_FLOW + name, other * _newest(winds, Winds.headings, times) - flow)
-    features["previous_issue_by_lead_days"] = features["previous_issue"] * features["lead_days"]
-    for column in settings.predictors:
-        features |= _predictors(column, forecasts, sources, times)
-    features |= _past_and_neighbours(stitched, flow, primary.grid(), observed, stations, issue_time, settings)
-    if is_farm:
-        wind = Grid(times, features[f"{PREDICTOR}{settings.primary}:{BEST_WIND}"])
-        features |= farms.hours_around(wind) | farms.other_farms(stations, speed, wind.values * heading)
-    if SPREAD in forecasts:
-        features |= _ensembles(forecasts[SPREAD].to_numpy(float), sources, settings.primary, times, features)
-    features |= {"warmup": 1.0 * is_warmup, "masked": 1.0 * np.isnan(speed)}
 
-    raw = new.grid().at(times)
-    row, column_of = np.nonzero(is_warmup | np.isfinite(raw))
-    cases = {
-        "station": stations[row],
-        "issue_time": pd.Timestamp(issue_time).as_unit("us"),
-        "valid_time": pd.to_datetime(times[column_of], unit="s", utc=True).as_unit("us"),
-        "raw_speed": raw[row, column_of],
-        "direction": new.grid(new.direction).at(times)[row, column_of],
-    }
-    block = np.empty((len(features), *speed.shape), np.float32)
-    for number, values in enumerate(features.values()):
-        block[number] = values
-    numbers = pd.DataFrame(shortened(block[:, row, column_of]).T, columns=list(features), copy=False)
-    return Inputs(pd.concat([pd.DataFrame(cases), numbers], axis="columns"), jump)
+class _GroupInputs:
+    """The features that some stations' own rows give. Their table needs the neighbours' too."""
+
+    def __init__(
+        self,
+        forecasts: pd.DataFrame,
+        observations: pd.DataFrame,
+        issue_time: datetime,
+        settings: Settings,
+        *,
+        is_farm: bool,
+    ) -> None:
+        issue, step = int(issue_time.timestamp()), int(settings.issues.step.total_seconds())
+        source, names = pd.factorize(forecasts["source"], sort=True)
+        own = (source == names.get_loc(settings.primary)) & (seconds(forecasts["issue_time"]) == issue)
+        stations = pd.Index(sorted(forecasts["station"][own].unique()))
+        sources = {name: Winds.of(forecasts, stations, source == number) for number, name in enumerate(names)}
+        primary = sources[settings.primary]
+        new, older = primary.where(primary.issue == issue), primary.where(primary.issue < issue)
+
+        earlier = (winds.grid() for winds in older.newest_first())
+        junction, cutoff = int(new.time.min()), int(settings.cutoff(issue_time).timestamp())
+        steps = joining.steps_before(junction, settings.warmup, cutoff=cutoff, step=step)
+        stitched, self.jump = stitch(new.grid(), earlier, steps=steps, step=step)
+        times, observed = stitched.times, Winds.of(observations, stations).grid()
+        features = future.clock(times, issue=issue)
+        if settings.warmup.is_observed:
+            joined = joining.join(stitched, observed, settings.warmup, cutoff=cutoff, junction=junction)
+            # Residuals are against the forecast itself, so a model must be able to get back to that.
+            stitched, features["join_offset"] = joined, joined.values - stitched.values
+
+        speed, heading = stitched.values, _newest(primary, Winds.headings, times)
+        flow = speed * heading
+        features |= future.speeds(stitched, features) | future.directions(stitched, heading, features)
+        others = {f"source:{name}": winds for name, winds in sources.items() if winds is not primary}
+        for name, winds in {"previous_issue": older, **others}.items():
+            other = _newest(winds, lambda rows: rows.speed, times)
+            features |= future.other_forecast(name, other, stitched)
+            features |= future.components(_FLOW + name, other * _newest(winds, Winds.headings, times) - flow)
+        features["previous_issue_by_lead_days"] = features["previous_issue"] * features["lead_days"]
+        for column in settings.predictors:
+            features |= _predictors(column, forecasts, sources, times)
+
+        past_forecast = primary.grid()
+        recent, last_residual, memory = _from_past(stitched, past_forecast, observed, cutoff, settings)
+        self.to_lend = ToLend(stations, past_forecast, stitched, flow, recent, last_residual)
+        features |= {name: values[:, None] for name, values in recent.items()}
+        features["last_residual"] = last_residual
+        if is_farm:
+            wind = Grid(times, features[f"{PREDICTOR}{settings.primary}:{BEST_WIND}"])
+            memory |= farms.hours_around(wind) | farms.other_farms(stations, speed, wind.values * heading)
+        # The columns' order decides a seeded model, so the neighbours' keep their place between these.
+        self._first, self._last = features, memory
+        self._spreads = _spreads(forecasts, sources, times, settings.primary) if SPREAD in forecasts else {}
+        self._issue_time, self._is_warmup = issue_time, times < junction
+        self._raw, self._direction = new.grid().at(times), new.grid(new.direction).at(times)
+
+    def table(self, of_neighbours: Features) -> pd.DataFrame:
+        stations, stitched = self.to_lend.stations, self.to_lend.speed
+        features = self._first | of_neighbours | self._last
+        for name, (spread, usual) in self._spreads.items():
+            features[ensemble.spread_of(name)] = spread
+            if usual is not None:
+                features |= ensemble.by_doubt(spread, features, usual=usual)
+        features |= {"warmup": 1.0 * self._is_warmup, "masked": 1.0 * np.isnan(stitched.values)}
+
+        row, column = np.nonzero(self._is_warmup | np.isfinite(self._raw))
+        cases = {
+            "station": stations[row],
+            "issue_time": pd.Timestamp(self._issue_time).as_unit("us"),
+            "valid_time": pd.to_datetime(stitched.times[column], unit="s", utc=True).as_unit("us"),
+            "raw_speed": self._raw[row, column],
+            "direction": self._direction[row, column],
+        }
+        block = np.empty((len(features), *stitched.values.shape), np.float32)
+        for number, values in enumerate(features.values()):
+            block[number] = values
+        numbers = pd.DataFrame(shortened(block[:, row, column]).T, columns=list(features), copy=False)
+        return pd.concat([pd.DataFrame(cases), numbers], axis="columns")
 
 
 def _newest(source: Winds, values_of: Callable[[Winds], NDArray], times: Seconds) -> NDArray:
@@ -134,56 +169,43 @@ def _predictors(column: str, forecasts: pd.DataFrame, sources: dict[str, Winds],
     values, features = forecasts.get(column, forecasts["speed"] * np.nan).to_numpy(float), Features()
     for name, winds in sources.items():
         if np.isfinite(values[winds.row]).any():
-            past = winds.grid(values[winds.row]).values
-            usual = weighted_mean(past, np.ones(past.shape[1]))[:, None]
-            newest = _newest(winds, lambda rows: values[rows.row], times)
+            newest, usual = _newest(winds, lambda rows: values[rows.row], times), _usual(winds, values)
             features |= future.predictor(f"{PREDICTOR}{name}:{column}", newest, times, usual=usual)
     return features
 
 
-def _ensembles(
-    spreads: Floats, sources: dict[str, Winds], primary: str, times: Seconds, features: Features
-) -> Features:
-    """From each source that is an ensemble."""
-    found = Features()
+def _spreads(
+    forecasts: pd.DataFrame, sources: dict[str, Winds], times: Seconds, primary: str
+) -> dict[str, tuple[Floats, Floats | None]]:
+    """For each source that is an ensemble: its spread, and for the primary one what is usual."""
+    spreads, found = forecasts[SPREAD].to_numpy(float), {}
     for name, winds in sources.items():
         if np.isfinite(spreads[winds.row]).any():
-            spread = found[ensemble.spread_of(name)] = _newest(winds, lambda rows: spreads[rows.row], times)
-            if name == primary:
-                past = winds.grid(spreads[winds.row]).values
-                usual = weighted_mean(past, np.ones(past.shape[1]))[:, None]
-                found |= ensemble.by_doubt(spread, features, usual=usual)
+            newest = _newest(winds, lambda rows: spreads[rows.row], times)
+            found[name] = newest, _usual(winds, spreads) if name == primary else None
     return found
 
 
-def _past_and_neighbours(
-    stitched: Grid,
-    flow: NDArray,
-    forecast: Grid,
-    observed: Grid,
-    stations: pd.Index,
-    issue_time: datetime,
-    settings: Settings,
-) -> Features:
-    cutoff = int(settings.cutoff(issue_time).timestamp())
+def _usual(winds: Winds, values: Floats) -> Floats:
+    """Each station's mean of a column of the forecasts."""
+    past = winds.grid(values[winds.row]).values
+    return weighted_mean(past, np.ones(past.shape[1]))[:, None]
+
+
+def _from_past(
+    stitched: Grid, forecast: Grid, observed: Grid, cutoff: int, settings: Settings
+) -> tuple[Features, Floats, Features]:
+    """The last hours, with one value for each station; the last residual; and the last weeks' memory."""
     length = int(settings.history.length.total_seconds())
     past = np.intersect1d(forecast.times, observed.times, assume_unique=True)
     residuals = Grid(past, observed.at(past) - forecast.at(past))
 
-    own = history.summary(observed, since=cutoff - length)
-    own["recent_bias"] = history.recent_bias(residuals, cutoff=cutoff, half_life=36 * HOUR)
+    recent = history.summary(observed, since=cutoff - length)
+    recent["recent_bias"] = history.recent_bias(residuals, cutoff=cutoff, half_life=36 * HOUR)
     if settings.history.form == "sequence":
         step = int(settings.issues.step.total_seconds())
-        own |= history.sequence(observed, forecast, cutoff=cutoff, length=length, step=step)
-    features = {name: values[:, None] for name, values in own.items()}
-    features["last_residual"] = history.fading_residual(residuals, stitched.times, memory=8 * HOUR)
-
-    count = settings.history.neighbours
-    around = partial(among, choose_neighbours(stations, forecast.values, settings.stations, count=count))
-    features |= {f"neighbours_{name}": around(values) for name, values in features.items()}
-    features |= future.other_forecast("neighbours_speed", around(stitched.values), stitched)
-    features |= future.components("neighbours_wind", around(flow) - flow)
+        recent |= history.sequence(observed, forecast, cutoff=cutoff, length=length, step=step)
     matched = Grid(past, residuals.values + forecast.at(past))
-    features |= history.station_memory(residuals, matched, stitched, cutoff=cutoff)
-    features[KNOWN_RESIDUAL] = history.newest_residual(residuals)[0]
-    return features
+    memory = history.station_memory(residuals, matched, stitched, cutoff=cutoff)
+    memory[KNOWN_RESIDUAL] = history.newest_residual(residuals)[0]
+    return recent, history.fading_residual(residuals, stitched.times, memory=8 * HOUR), memory

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from windfix_core.arrays import Floats, seconds, weighted_mean
+from windfix_core.arrays import Floats, blocks, seconds, weighted_mean
 from windfix_core.features.inputs import PREDICTOR
 from windfix_core.fusion.anomaly import earned_factor
 from windfix_core.fusion.distribution import Distribution
@@ -104,9 +104,9 @@ class Network(BaseModel):
         """For all the rows of one issue."""
         return self.factor * self.regression.predict(_terms(inputs, self.sites, witnesses=True))
 
-    def forecast(self, inputs: pd.DataFrame, wanted: NDArray[np.bool_]) -> Distribution:
-        """NaN in the rows that are not wanted."""
-        speed = (inputs.raw_speed.to_numpy() + self.predict(inputs)).clip(0, self.spread.top)
+    def forecast(self, inputs: pd.DataFrame, residuals: Floats, wanted: NDArray[np.bool_]) -> Distribution:
+        """From what `predict` gave for these rows. NaN in those that are not wanted."""
+        speed = (inputs.raw_speed.to_numpy() + residuals).clip(0, self.spread.top)
         scale = self.spread.scale_in(_situation(inputs, speed))
         errors = self.spread.around(speed, np.where(wanted, scale, np.nan))
         return Distribution(np.where(wanted, speed, np.nan), errors.scale, errors.shape, errors.top)
@@ -151,16 +151,24 @@ def _terms(
         terms[f"{_OF_SITE}{name}_by_speed"] = values[station] * speed / 6
 
     points = unit_vectors(north, east)
-    km = _EARTH_RADIUS * np.arccos((points @ points.T).clip(-1, 1))
-    np.fill_diagonal(km, np.inf)
     case = pd.factorize(seconds(rows.issue_time) + 1j * seconds(rows.valid_time))[0]
     for name, prefix in (("running_bias", _OF_SITE), ("last_residual", "")):
         errors = np.full((case.max() + 1, len(names)), np.nan)
         errors[case, station] = np.where(witnesses, rows[name], np.nan)
-        for reach in _REACHES:
-            nearby = weighted_mean(errors, np.nan_to_num(np.exp(-km / reach)), prior=0.3)
+        for reach, nearby in zip(_REACHES, _nearby(errors, points), strict=True):
             terms[f"{prefix}{name}_within_{reach}"] = np.nan_to_num(nearby[case, station])
     return _pooled(rows, terms)
+
+
+def _nearby(errors: Floats, points: Floats) -> Floats:
+    """By reach, case and station: the other stations' mean error."""
+    means = np.empty((len(_REACHES), *errors.shape))
+    for block in blocks(np.arange(len(points))):
+        km = _EARTH_RADIUS * np.arccos((points @ points[block].T).clip(-1, 1))
+        km[block, np.arange(len(block))] = np.inf
+        for mean, reach in zip(means, _REACHES, strict=True):
+            mean[:, block] = weighted_mean(errors, np.nan_to_num(np.exp(-km / reach)), prior=0.3)
+    return means
 
 
 def _situation(rows: pd.DataFrame, speed: Floats) -> pd.DataFrame:

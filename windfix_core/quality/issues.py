@@ -1,8 +1,8 @@
 """Issues that are implausible as a whole: without wind, in another unit, or a copy of the one before."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
@@ -31,23 +31,33 @@ class Issue:
     speeds: Grid
 
 
-def issues_in(forecasts: pd.DataFrame) -> list[Issue]:
-    """Each source's issues, oldest first."""
-    stations, issues = pd.Index(forecasts.station.unique()), []
-    source, names = pd.factorize(forecasts.source, sort=True)
-    for number, name in enumerate(names):
-        for winds in list(Winds.of(forecasts, stations, source == number).newest_first())[::-1]:
-            time = pd.Timestamp(winds.issue[0], unit="s", tz="UTC").to_pydatetime()
-            issues.append(Issue(name, time, winds.grid()))
+def issues_in(groups: Iterable[pd.DataFrame]) -> list[Issue]:
+    """Each source's issues, oldest first, from the forecasts of each group of stations."""
+    found: list[tuple[dict[tuple[str, int], Grid], Grid]] = []
+    for forecasts in filter(len, groups):
+        stations, grids = pd.Index(forecasts.station.unique()), {}
+        source, names = pd.factorize(forecasts.source, sort=True)
+        for number, name in enumerate(names):
+            for winds in Winds.of(forecasts, stations, source == number).newest_first():
+                grids[name, int(winds.issue[0])] = winds.grid()
+        found.append((grids, Grid(np.zeros(0, np.int64), np.zeros((len(stations), 0)))))
+    issues = []
+    for name, second in sorted({key for grids, _ in found for key in grids}):
+        speeds = Grid.stacked([grids.get((name, second), blank) for grids, blank in found])
+        issues.append(Issue(name, datetime.fromtimestamp(second, UTC), speeds))
     return issues
 
 
 def judge_issue(
-    issue: Issue, earlier: Sequence[Issue], known: Sequence[Doubt], pairs: pd.DataFrame, found: datetime
+    issue: Issue,
+    earlier: Sequence[Issue],
+    known: Sequence[Doubt],
+    read_pairs: Callable[[], pd.DataFrame],
+    found: datetime,
 ) -> list[Doubt]:
     """The known doubts, and any about this issue.
 
-    `earlier` are the source's last issues, and `pairs` its forecasts beside the believed observations.
+    `earlier` are the source's last issues, and the pairs its forecasts beside the believed observations.
     """
     own = [doubt for doubt in known if doubt.subject == ISSUES and doubt.source == issue.source]
     alone = Doubt(ISSUES, FLAT, found, issue.time, issue.time, source=issue.source)
@@ -60,7 +70,7 @@ def judge_issue(
         return [*known, replace(alone, cause=COPY)]
 
     if lasting := next((doubt for doubt in own if doubt.cause == UNIT and not doubt.last), None):
-        if not _has_come_back(lasting, _factor(issue, sound[-1]) if sound else 1, pairs):
+        if not _has_come_back(lasting, _factor(issue, sound[-1]) if sound else 1, read_pairs()):
             return list(known)
         ended = replace(lasting, last=issue.time - SECOND)
         return [ended if doubt is lasting else doubt for doubt in known]
@@ -70,6 +80,7 @@ def judge_issue(
         return list(known)
     doubt = replace(alone, cause=UNIT, size=round(factor, 2))
     # Only the observations can end the doubt once no believed issue is left to compare with.
+    pairs = read_pairs()
     if usual := _ratio_to_observed(pairs[~_doubted(pairs, own)]):
         doubt = replace(doubt, last=None, memory=str(round(usual, 5)))
     return [*known, doubt]

@@ -1,13 +1,14 @@
 """All that is doubted at an issue: what was doubted before, what the settings say, and what is new."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
 import pandas as pd
 
 from windfix_core.quality.doubts import CHANGED, ISSUES, LEFT_OUT, SPEED, Doubt, believed_cases
-from windfix_core.quality.issues import issues_in, judge_issue
+from windfix_core.quality.issues import Issue, judge_issue
 from windfix_core.quality.pairs import Pairs
 from windfix_core.quality.sensors import LOOK_BACK, judge_sensors
 from windfix_core.settings.model import Settings
@@ -48,35 +49,46 @@ def operators_word(
     return begun(settings.leave_out) + changes, begun(settings.believe)
 
 
-def screen(
-    before: Sequence[Doubt], forecasts: pd.DataFrame, pairs: pd.DataFrame, unjudged: Span, target: Target
-) -> list[Doubt]:
-    """`unjudged` are the issue times since the screening `before`. It ends at this issue.
+class Screening:
+    """The issues are judged first, and then the sensors, which may come some at a time."""
 
-    Issues are judged on their mean wind alone: another target gives no `forecasts`, and brings those doubts.
-    """
-    issue, settings = unjudged.last, target.settings
-    left_out, believed = operators_word(issue, settings, target.name)
-    faults = [_overruled(doubt, left_out, believed) for doubt in before if doubt.is_fault]
-    faults = [_aged(doubt, issue) for doubt in faults]
+    def __init__(self, before: Sequence[Doubt], unjudged: Span, target: Target) -> None:
+        """`unjudged` are the issue times since the screening `before`. It ends at this issue."""
+        self._unjudged, self._issue, self._target = unjudged, unjudged.last, target
+        self._primary = target.settings.primary
+        self._left_out, self._believed = operators_word(self._issue, target.settings, target.name)
+        faults = [_overruled(doubt, self._left_out, self._believed) for doubt in before if doubt.is_fault]
+        faults = [_aged(doubt, self._issue) for doubt in faults]
+        self._of_issues = [doubt for doubt in faults if doubt.subject == ISSUES]
+        self._of_sensors = [doubt for doubt in faults if doubt.subject != ISSUES]
 
-    pairs = believed_cases(pairs, left_out, settings.primary)
-    sound = believed_cases(pairs, [doubt for doubt in faults if doubt.subject == SPEED], settings.primary)
-    issues = issues_in(forecasts) if len(forecasts) else []
-    for new in issues:
-        is_believed = any(doubt.is_about(new.source, new.time) for doubt in believed)
-        if new.time in unjudged and not is_believed:
-            earlier = [old for old in issues if old.source == new.source and old.time < new.time]
-            faults = judge_issue(
-                new, earlier, faults, sound if new.source == settings.primary else sound[:0], issue
-            )
+    def judge_issues(self, issues: Sequence[Issue], read_pairs: Callable[[], pd.DataFrame]) -> None:
+        """They are judged on their mean wind alone: another target brings those doubts in `before`."""
 
-    of_issues = [doubt for doubt in faults if doubt.subject == ISSUES]
-    of_sensors = [doubt for doubt in faults if doubt.subject != ISSUES]
-    if len(pairs := believed_cases(pairs, of_issues, settings.primary)):
-        trusted = [doubt for doubt in believed if doubt.subject == SPEED]
-        of_sensors = judge_sensors(Pairs.of(pairs, target.top), of_sensors, trusted, issue, settings)
-    return of_sensors + of_issues + left_out
+        def sound_pairs(source: str) -> pd.DataFrame:
+            unsound = self._left_out + [doubt for doubt in self._of_sensors if doubt.subject == SPEED]
+            pairs = believed_cases(read_pairs(), unsound, self._primary)
+            return pairs if source == self._primary else pairs[:0]
+
+        for new in issues:
+            is_believed = any(doubt.is_about(new.source, new.time) for doubt in self._believed)
+            if new.time in self._unjudged and not is_believed:
+                earlier = [old for old in issues if old.source == new.source and old.time < new.time]
+                pairs = partial(sound_pairs, new.source)
+                self._of_issues = judge_issue(new, earlier, self._of_issues, pairs, self._issue)
+
+    def judge_sensors(self, pairs: pd.DataFrame) -> list[Doubt]:
+        """The doubts of all sensors. Those that are not among the pairs stay as they were."""
+        pairs = believed_cases(pairs, self._left_out + self._of_issues, self._primary)
+        if pairs.empty:
+            return self._of_sensors
+        trusted = [doubt for doubt in self._believed if doubt.subject == SPEED]
+        grids = Pairs.of(pairs, self._target.top)
+        return judge_sensors(grids, self._of_sensors, trusted, self._issue, self._target.settings)
+
+    def others(self) -> list[Doubt]:
+        """The doubts that are not a sensor's faults."""
+        return self._of_issues + self._left_out
 
 
 def _overruled(fault: Doubt, left_out: Sequence[Doubt], believed: Sequence[Doubt]) -> Doubt:

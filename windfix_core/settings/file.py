@@ -91,7 +91,24 @@ def _section_at(location: tuple[str | int, ...]) -> type[Section]:
 def render_settings(settings: Settings) -> str:
     """A commented windfix.toml. Defaults stay comments, so that an upgrade can improve them."""
     unused = set(TARGETS) - set(settings.targets)
-    return "\n".join([_HEADER, "", *_lines(settings, "", without=unused), _STATIONS])
+    text = "\n".join([_HEADER, "", *_lines(settings, "", without={*unused, "groups"}), _STATIONS])
+    return with_groups(text, settings.groups)
+
+
+def with_groups(text: str, groups: Mapping[str, list[str]]) -> str:
+    """The text of a windfix.toml, with these groups in place of any that it has."""
+    if "groups" in tomllib.loads(text):
+        document = tomlkit.parse(text)
+        del document["groups"]
+        text = tomlkit.dumps(document)
+    if not groups:
+        return text
+    lines = [
+        f"{tomlkit.item(name).as_string()} = {tomlkit.item(ids).as_string()}" for name, ids in groups.items()
+    ]
+    return "\n".join(
+        [text.rstrip(), "", "[groups]", f"# {Settings.model_fields['groups'].description}", *lines, ""]
+    )
 
 
 def _is_list_of_sections(kind: Any) -> bool:

@@ -1,9 +1,10 @@
 """Every setting of a project."""
 
 import re
+from collections import Counter
 from datetime import datetime, timedelta
 from functools import cache
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
@@ -107,7 +108,7 @@ class Training(Section):
     """A larger window is sampled down to about this many rows."""
     seed: int = Field(0, ge=0, lt=2**31)
     threads: int = Field(0, ge=0)
-    """Models that a backfill trains at once. 0 is one for each core, up to 4. It changes no result."""
+    """The cores that a backfill uses. 0 is all of them, up to 4. It changes no result."""
 
 
 class Settings(Section):
@@ -151,6 +152,8 @@ class Settings(Section):
     fusion: Fusion = Fusion()
     anomaly: AnomalySettings = AnomalySettings()
     stations: dict[str, Station] = {}
+    groups: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
+    """Nearby stations that share their models. `windfix group` writes these."""
     leave_out: list[Stretch] = []
     """Stretches not to learn from."""
     believe: list[Stretch] = []
@@ -189,6 +192,11 @@ class Settings(Section):
                 raise ValueError(
                     f'the alias "{alias}" must stand for one station, and have no section of its own'
                 )
+        for station, count in Counter(chain(*self.groups.values())).items():
+            if count > 1:
+                raise ValueError(f'the station "{station}" is listed more than once under [groups]')
+            if station in aliases:
+                raise ValueError(f'"{station}" under [groups] is an alias. List the station by its own id')
         if any(stretch.kind == "forecasts" and stretch.stations for stretch in self.believe):
             raise ValueError("an issue is believed as a whole: take stations out of that [[believe]]")
         return self

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
@@ -60,6 +60,16 @@ class Files:
             return (self.local / name).read_bytes()
         with self._reaching():
             return self.fs.cat_file(self.path(name))
+
+    @contextmanager
+    def open(self, name: str) -> Iterator[BinaryIO]:
+        """For reading only some of a file."""
+        if self.local:
+            with (self.local / name).open("rb") as file:
+                yield file
+            return
+        with self._reaching(), self.fs.open(self.path(name), cache_type="none") as file:
+            yield file
 
     def write(self, name: str, content: bytes) -> None:
         if self.local:
@@ -118,7 +128,7 @@ class Files:
         try:
             yield
         except Exception as error:
-            if self.local or isinstance(error, FileNotFoundError):
+            if self.local or isinstance(error, FileNotFoundError | WindfixError):
                 raise
             # The library's message may quote a signed address.
             cause = (

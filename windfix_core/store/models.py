@@ -27,15 +27,20 @@ def write_model(models: Partitions, anchor: datetime, files: Mapping[str, bytes]
     return listing
 
 
-def read_model(models: Partitions, anchor: datetime) -> dict[str, bytes] | None:
-    """The model's files: none if it was not trained, and None if one is damaged."""
+def read_model(models: Partitions, anchor: datetime, prefix: str = "") -> dict[str, bytes] | None:
+    """The model's files: none if it was not trained, and None if one is damaged.
+
+    With a `prefix`, only those whose names start with it, and without it.
+    """
     folder, files = model_folder(models, anchor, models.records[anchor].digest), {}
     for entry in models.read(anchor).to_pylist():
+        if not entry["file"].startswith(prefix):
+            continue
         try:
             content = models.files.read(f"{folder}/{entry['file']}")
         except FileNotFoundError:
             return None
         if digest_bytes(content) != entry["digest"]:
             return None
-        files[entry["file"]] = content
+        files[entry["file"].removeprefix(prefix)] = content
     return files

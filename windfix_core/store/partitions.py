@@ -22,6 +22,9 @@ from windfix_core.times import parse_time, to_key
 
 _RECORD, _NOTES = b"windfix.record", b"windfix.notes"
 _SMALL, _LOOKED_AT = 5000, 200
+_MOST_IN_ROW_GROUP = 2**26
+PART_ROWS = "part_rows"
+"""The fact that gives the number of rows in each part of a partition, in order."""
 
 
 class Record(NamedTuple):
@@ -73,6 +76,16 @@ class Partitions:
     def read(self, key: datetime) -> pa.Table:
         return self._contents(key).table
 
+    def read_part(self, key: datetime, number: int) -> pa.Table:
+        """One row group of the file."""
+        sizes = self.records[key].facts[PART_ROWS]
+        if whole := self._cache.get((self.name, key)):
+            return whole.table.slice(sum(sizes[:number]), sizes[number])
+        place = self.name, key, number, self.records[key].digest
+        if not (part := self._cache.get(place)):
+            part = self._cache[place] = Contents(self._load(key, number).replace_schema_metadata(None), "")
+        return part.table
+
     def frame(self, key: datetime) -> pd.DataFrame:
         """Several stages read the same small partition, and converting it costs more than their work."""
         contents = self._contents(key)
@@ -88,6 +101,10 @@ class Partitions:
 
     def notes(self, key: datetime) -> dict[str, Any]:
         """What the partition has to tell operators."""
+        if self.records[key].rows > _SMALL and not self._cache.get((self.name, key)):
+            # Only the file's end. If that is damaged, reading it whole says so.
+            with self.files.open(self.file(key)) as file, suppress(OSError, ValueError, KeyError, TypeError):
+                return json.loads(pq.read_metadata(file).metadata[_NOTES])
         return json.loads(self._contents(key).notes)
 
     def newest_notes(self) -> dict[str, Any]:
@@ -102,10 +119,13 @@ class Partitions:
         facts: dict[str, Any],
         notes: dict[str, Any],
     ) -> None:
+        """If `facts` has `PART_ROWS`, each of those parts can later be read alone."""
         record = Record(digest_table(table), table.num_rows, fingerprint, facts)
         metadata = {_RECORD: json.dumps(record._asdict()), _NOTES: json.dumps(notes)}
         sink = pa.BufferOutputStream()
-        pq.write_table(table.replace_schema_metadata(metadata), sink, **_options(table))
+        with pq.ParquetWriter(sink, table.schema.with_metadata(metadata), **_options(table)) as writer:
+            for number, rows in enumerate(sizes := facts.get(PART_ROWS, [table.num_rows])):
+                writer.write_table(table.slice(sum(sizes[:number]), rows), _MOST_IN_ROW_GROUP)
         self.files.write(self.file(key), sink.getvalue().to_pybytes())
         self._cache[self.name, key] = Contents(table.replace_schema_metadata(None), metadata[_NOTES])
         self._remember(key, record, self.files.stamp(self.file(key)))
@@ -140,6 +160,12 @@ class Partitions:
             self.files.write_json(f"index/{self.name}.json", self._index)
             self._index_changed = False
 
+    def add_to_index(self, keys: Iterable[datetime]) -> None:
+        """Save these partitions' entries beside those that other processes have saved meanwhile."""
+        own = {file: self._index[file] for file in (f"{to_key(key)}.parquet" for key in keys)}
+        self._index = self.files.read_cache(f"index/{self.name}.json") | own
+        self.save_index()
+
     def _forget(self, key: datetime) -> None:
         self._index.pop(f"{to_key(key)}.parquet", None)
         self._index_changed = True
@@ -152,12 +178,21 @@ class Partitions:
         self._index[f"{to_key(key)}.parquet"] = [stamp, record]
         self._index_changed = True
 
-    def _load(self, key: datetime) -> pa.Table:
-        content = pa.BufferReader(self.files.read(self.file(key)))
-        try:
-            table = pq.ParquetFile(content, page_checksum_verification=True).read(use_threads=False)
-        except (OSError, ValueError, pa.ArrowException):
-            table = None
+    def _load(self, key: datetime, part: int | None = None) -> pa.Table:
+        name = self.file(key)
+        with pa.BufferReader(self.files.read(name)) if part is None else self.files.open(name) as content:
+            try:
+                file = pq.ParquetFile(content, page_checksum_verification=True)
+                table = (
+                    file.read(use_threads=False)
+                    if part is None
+                    else file.read_row_group(part, use_threads=False)
+                )
+            except (OSError, ValueError, pa.ArrowException):
+                if part is not None:  # It may be the connection that failed. Reading it whole tells which.
+                    self._load(key)
+                    raise
+                table = None
         if table is None or _RECORD not in (table.schema.metadata or {}):
             path = self.files.path(self.file(key))
             raise WindfixError(f"{path} is damaged. Remove it, and `windfix run` will make it again.")

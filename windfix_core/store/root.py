@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from cachetools import LRUCache
 
 from windfix_core.errors import WindfixError
@@ -54,6 +55,7 @@ class Store:
         """Look at the files anew, as another process has written."""
         self._tables.clear()
         self._cache.clear()
+        pa.default_memory_pool().release_unused()
 
     def create(self) -> None:
         if self._is_new:

@@ -5,6 +5,7 @@ Many updates are prepared at once, so the view can guard only the last one's cut
 
 from collections.abc import Mapping
 from datetime import timedelta
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from numpy.typing import NDArray
 from windfix_core.arrays import HOUR, Floats, Grid, Seconds, Winds
 from windfix_core.quality.neighbours import among, choose_neighbours
 from windfix_core.settings.model import Settings, Station
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 LOOK_BACK = timedelta(hours=24)
 _SILENT_AFTER = 3 * HOUR
@@ -119,14 +123,14 @@ def _parts(name: str, flow: NDArray) -> dict[str, Floats]:
 
 
 def _upwind(
-    errors: Floats, flow: NDArray, neighbours: Floats, stations: pd.Index, known: Mapping[str, Station]
+    errors: Floats, flow: NDArray, neighbours: "csr_array", stations: pd.Index, known: Mapping[str, Station]
 ) -> Floats:
     """The neighbours' mean error, with none from those that lie to the side or downwind."""
-    own, other = np.nonzero(neighbours)
+    own, other = neighbours.nonzero()
     off_wind = np.angle(flow[own]) - _bearings(stations, known, own, other)[:, None]
     total = np.zeros(errors.shape)
     np.add.at(total, own, np.nan_to_num(np.cos(off_wind).clip(min=0) * errors[other]))
-    return total / neighbours.sum(axis=1, keepdims=True).clip(min=1)
+    return total / neighbours.sum(axis=1).clip(min=1)[:, None]
 
 
 def _bearings(stations: pd.Index, known: Mapping[str, Station], own: NDArray, other: NDArray) -> Floats:

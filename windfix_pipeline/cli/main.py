@@ -14,7 +14,7 @@ from windfix_core.errors import WindfixError
 # Each is the function of that name, in the file of that name.
 _COMMANDS = [
     *("demo", "init", "read", "run", "export", "board", "status"),
-    *("report", "compare", "ui", "ping", "worker"),
+    *("report", "compare", "group", "ui", "ping", "worker"),
 ]
 
 app = typer.Typer(

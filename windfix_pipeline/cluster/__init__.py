@@ -1,1 +1,1 @@
-"""Running the steps on several machines, with Celery, Redis and PostgreSQL."""
+"""Work in other processes: on this machine's cores, or on several machines with Celery and Redis."""

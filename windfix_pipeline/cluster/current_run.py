@@ -8,6 +8,7 @@ from windfix_core.chain.builder import Builder
 from windfix_core.errors import WindfixError
 from windfix_core.project import Project
 from windfix_core.store.digests import digest_values
+from windfix_core.times import parse_time, to_key
 
 _FILE = "cluster.json"
 # These may differ from machine to machine, and change no forecast that a worker makes.
@@ -16,7 +17,10 @@ _LOCAL = {"forecasts", "observations", "store", "delivery", "display", "alerts",
 
 @contextmanager
 def announced(builder: Builder, run_id: str) -> Iterator[None]:
-    builder.store.files.write_json(_FILE, {"run": run_id, "terms": _setup_digest(builder)})
+    computed = {name: list(map(to_key, keys)) for name, keys in builder.computed.items()}
+    builder.store.files.write_json(
+        _FILE, {"run": run_id, "terms": _setup_digest(builder), "computed": computed}
+    )
     try:
         yield
     finally:
@@ -34,6 +38,8 @@ def builder_for(project: Project, run_id: str) -> Builder:
         )
     if current["terms"] != _setup_digest(builder):
         raise WindfixError("This worker has other settings or another windfix. Copy windfix.toml to it.")
+    for name, keys in current["computed"].items():
+        builder.computed[name].update(map(parse_time, keys))
     return builder
 
 

@@ -3,40 +3,36 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
-from functools import partial
 from typing import Any
 
 import dagster as dg
-from dagster_celery.executor import CeleryExecutor
 
 from windfix_core.outputs.delivery import Outbox
 from windfix_core.project import Project
 from windfix_core.store import names
 from windfix_core.times import parse_time
 from windfix_pipeline.cluster import current_run
-from windfix_pipeline.cluster.tasks import WatchedTask, celery_arguments
-from windfix_pipeline.instance.private_api import celery_loop, no_retries
+from windfix_pipeline.cluster.spreading import spread
+from windfix_pipeline.cluster.tasks import WatchingExecutor
 from windfix_pipeline.instance.reported import ReportedPartitions
-from windfix_pipeline.instance.services import require_services
 from windfix_pipeline.runs.journal import log_info
 from windfix_pipeline.runs.turn import deliver, turn_of_run
 
 
-class ClusterExecutor(CeleryExecutor):
-    """The workers only compute. Input, delivery and the project's folder stay with the run's own process."""
+class ClusterExecutor(WatchingExecutor):
+    """The workers compute. Input, delivery and the project's folder stay with the run's own process."""
 
     def __init__(self, project: Project) -> None:
-        require_services()
-        super().__init__(no_retries(), **celery_arguments())
+        super().__init__(project.settings.cluster.patience)
         self._project = project
 
     def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
         project, run = self._project, plan_context.dagster_run
-        submit = partial(WatchedTask, project.settings.cluster.patience)
         reported: dict[str, list[datetime]] = defaultdict(list)
         with turn_of_run(project, run, log_info) as builder:
+            spread(project, builder, run, plan_context.instance)
             with current_run.announced(builder, run.run_id):
-                for event in celery_loop(plan_context, execution_plan, submit):
+                for event in super().execute(plan_context, execution_plan):
                     if event.is_step_materialization and event.asset_key and event.partition:
                         reported[event.asset_key.to_user_string()].append(parse_time(event.partition))
                     yield event

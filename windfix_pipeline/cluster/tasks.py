@@ -1,15 +1,19 @@
 """A step as a Celery task. Celery alone would wait for ever on a worker that has vanished."""
 
 import time
+from collections.abc import Iterator
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
+import dagster as dg
 from celery import Celery
+from dagster_celery.executor import CeleryExecutor
 
 from windfix_core.errors import WindfixError
 from windfix_core.times import show_duration
-from windfix_pipeline.instance.private_api import submit_step
-from windfix_pipeline.instance.services import REDIS, TIMEOUT_SECONDS, address, reaching
+from windfix_pipeline.instance.private_api import celery_app, celery_loop, no_retries, submit_step
+from windfix_pipeline.instance.services import REDIS, TIMEOUT_SECONDS, address, reaching, require_services
 
 _TRIES = 3
 _LOOKS = 4
@@ -26,6 +30,21 @@ def celery_arguments() -> dict[str, Any]:
         **{f"redis_{name}": seconds for name, seconds in timeouts.items()},
     }
     return {"broker": address(REDIS), "backend": address(REDIS), "config_source": options}
+
+
+def count_workers() -> int:
+    with reaching(REDIS), celery_app(celery_arguments()) as app:
+        return len(app.control.ping(timeout=_ANSWER_SECONDS))
+
+
+class WatchingExecutor(CeleryExecutor):
+    def __init__(self, patience: timedelta) -> None:
+        require_services()
+        super().__init__(no_retries(), **celery_arguments())
+        self._patience = patience
+
+    def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
+        return celery_loop(plan_context, execution_plan, partial(WatchedTask, self._patience))
 
 
 class WatchedTask:

@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 import dagster as dg
 
 from windfix_core.chain.builder import Builder
 from windfix_core.errors import WindfixError
 from windfix_core.project import Project
+from windfix_pipeline.cluster.spreading import spread
 from windfix_pipeline.graph.assets import make_assets
 from windfix_pipeline.graph.automation import make_schedule, make_sensors
 from windfix_pipeline.graph.compare_job import make_compare_job
@@ -29,16 +31,17 @@ def make_definitions(
 
     @dg.resource(description="The project's store, locked for the run, with any new input files taken in.")
     def store(context: dg.InitResourceContext) -> Iterator[Builder | None]:
-        assert context.run
+        assert context.run and context.instance
         if problem:
             raise dg.Failure(problem)
         try:
             # A worker opens the store in its step: from here, Celery would lose the cause of an error.
-            if builder or is_cluster:
-                yield builder
-            else:
-                with turn_of_run(project, context.run, log_info) as own:
-                    yield own
+            if is_cluster:
+                yield None
+                return
+            with nullcontext(builder) if builder else turn_of_run(project, context.run, log_info) as own:
+                spread(project, own, context.run, context.instance)
+                yield own
         except WindfixError as error:
             raise dg.Failure(str(error)) from None
 

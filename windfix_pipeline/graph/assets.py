@@ -1,7 +1,7 @@
 """The assets. Each asks the core's builder for its partitions, and reports what the store then holds."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
@@ -19,8 +19,9 @@ from windfix_core.times import KEY_FORMAT, Span, parse_time, to_key
 from windfix_pipeline.cluster import current_run
 from windfix_pipeline.graph.checks import check_results, check_specs
 from windfix_pipeline.graph.metadata import partition_metadata
-from windfix_pipeline.instance.names import BOARD_VARIABLE, CHUNK, REDO_TAG
+from windfix_pipeline.instance.names import BOARD_VARIABLE, CHUNK
 from windfix_pipeline.instance.reported import ReportedPartitions
+from windfix_pipeline.runs.planning import is_redo
 from windfix_pipeline.runs.turn import deliver
 
 # Dagster gives one version to a whole range, so it cannot judge staleness; the fingerprints do.
@@ -88,7 +89,7 @@ def _materialize(context: dg.AssetExecutionContext, project: Project) -> Iterato
     name = context.asset_key.to_user_string()
     keys = [parse_time(key) for key in context.partition_keys]
     on_file = sorted(set(keys) & set(builder.keys[name]))
-    built = builder.build({name: on_file}, redo=_is_redo(context.run.tags))
+    built = builder.build({name: on_file}, redo=is_redo(context.run.tags))
     # A worker may not have the project's folder: the run's own process sees to that afterwards.
     is_worker = project.settings.cluster.enabled
     issued = on_file if name == names.CORRECTED else built.get(names.CORRECTED, [])
@@ -110,10 +111,3 @@ def _materialize(context: dg.AssetExecutionContext, project: Project) -> Iterato
     yield dg.MaterializeResult(data_version=_NO_VERSION, check_results=checks)
     if not is_worker:
         ReportedPartitions(project, builder.store).add(reported)
-
-
-def _is_redo(tags: Mapping[str, str]) -> bool:
-    """Issued forecasts are rewritten only on request: by --redo, or by a person in the UI."""
-    if REDO_TAG in tags:
-        return tags[REDO_TAG] == "true"
-    return "dagster/backfill" in tags or "dagster/from_ui" in tags

@@ -2,9 +2,12 @@
 
 PROJECT_VARIABLE = "WINDFIX_PROJECT"
 LOCATION, MODULE, ATTRIBUTE = "windfix", "windfix_pipeline.definitions", "defs"
-JOB, COMPARE_JOB = "correct_forecasts", "compare_methods"
+JOB, COMPARE_JOB, PIECES_JOB = "correct_forecasts", "compare_methods", "compute_pieces"
+PIECES_TAG = "windfix/pieces_of"
+"""Its value is the id of the run that the pieces are for."""
 COMPARE_TAG = "windfix/compare"
 REDO_TAG, COMMAND_TAG, TRIGGER_TAG = "windfix/redo", "windfix/command", "windfix/trigger"
+AHEAD_TAG = "windfix/spread_until"
 # The most partitions in one run. A run costs seconds to start, and a failure fails all of it.
 CHUNK = 120
 BOARD_VARIABLE = "WINDFIX_BOARD_URL"

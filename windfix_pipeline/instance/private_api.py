@@ -14,7 +14,8 @@ import sqlalchemy
 from cachetools import LRUCache
 from dagster._core.definitions.job_base import InMemoryJob
 from dagster._core.definitions.reconstruct import ReconstructableRepository
-from dagster._core.execution.api import execute_run
+from dagster._core.events import RunFailureReason
+from dagster._core.execution.api import execute_run, execute_run_iterator
 from dagster._core.execution.retries import RetryMode
 from dagster._core.remote_origin import (
     ManagedGrpcPythonEnvCodeLocationOrigin,
@@ -27,7 +28,13 @@ from dagster._core.types.loadable_target_origin import LoadableTargetOrigin
 
 from windfix_pipeline.instance.names import ATTRIBUTE, JOB, LOCATION, MODULE
 
+LOADED_BY_STEPS = [
+    *("dagster._core.executor.multiprocess", "dagster._core.storage.runs", "dagster._core.secrets"),
+    *("dagster._daemon", "dagster._utils.test", "upath.implementations.local"),
+]
+"""What Dagster imports only when a step starts."""
 _BUSY_SECONDS = 60
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _PARTITION_EVENTS = {
     dg.DagsterEventType.ASSET_MATERIALIZATION,
     dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED,
@@ -133,6 +140,25 @@ def execute_on_workers(instance: dg.DagsterInstance, assets: Sequence[str], tags
     return "" if result.success else cause_of(result.all_events)
 
 
+def events_of_job(
+    instance: dg.DagsterInstance, job: Any, tags: Mapping[str, str]
+) -> Iterator[dg.DagsterEvent]:
+    """Lead a run of a reconstructable job from this process."""
+    run = instance.create_run_for_job(
+        job.get_definition(), run_config=_QUIET, tags=tags, job_code_origin=job.get_python_origin()
+    )
+    return execute_run_iterator(job, run, instance)
+
+
+def was_interrupted(event: dg.DagsterEvent) -> bool:
+    """Whether it ends a run that a signal has stopped."""
+    reason = getattr(event.event_specific_data, "failure_reason", None)
+    return (
+        event.event_type == dg.DagsterEventType.RUN_CANCELED
+        or reason == RunFailureReason.UNEXPECTED_TERMINATION
+    )
+
+
 def delete_runs(instance: dg.DagsterInstance, run_ids: Sequence[str]) -> None:
     """With their events, and their checks' results, which Dagster would keep."""
     log, checks = instance.event_log_storage, AssetCheckExecutionsTable
@@ -169,7 +195,7 @@ def _new_run(
     selection = {dg.AssetKey(name) for name in assets}
     return instance.create_run_for_job(
         job.get_subset(asset_selection=selection),
-        run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+        run_config=_QUIET,
         tags=tags,
         asset_selection=selection,
         remote_job_origin=RemoteJobOrigin(repository, job.name),

@@ -12,8 +12,8 @@ from windfix_core.chain.stage import Refresh
 from windfix_core.outputs.delivery import Outbox
 from windfix_core.project import Project
 from windfix_core.store import names
-from windfix_core.times import DAY, HOUR, Span, to_key
-from windfix_pipeline.instance.names import CHUNK, REDO_TAG
+from windfix_core.times import DAY, HOUR, Span, parse_time, to_key
+from windfix_pipeline.instance.names import AHEAD_TAG, CHUNK, REDO_TAG
 from windfix_pipeline.instance.reported import ReportedPartitions
 
 # Dagster shows every partition of a run as materialized, so a run ends at a missing issue. But each run costs
@@ -21,6 +21,7 @@ from windfix_pipeline.instance.reported import ReportedPartitions
 _MOST_EXTRA_RUNS, _BRIDGE = 12, 8
 _FOLLOW_READINGS = {names.OBSERVATIONS, names.DOUBTS, names.LABELS, names.VERIFICATION, names.UPDATES}
 _LONGEST_UNTOLD = 6 * HOUR
+_FIRST_TAG, _LAST_TAG = "dagster/asset_partition_range_start", "dagster/asset_partition_range_end"
 
 
 @dataclass
@@ -28,13 +29,29 @@ class PlannedRun:
     span: Span
     assets: frozenset[str]
     redo: bool
+    ahead: datetime | None = None
+    """The last issue of the next runs, if only gaps part them from it. Their work is spread together."""
 
     def tags(self) -> dict[str, str]:
         return {
-            "dagster/asset_partition_range_start": to_key(self.span.first),
-            "dagster/asset_partition_range_end": to_key(self.span.last),
+            _FIRST_TAG: to_key(self.span.first),
+            _LAST_TAG: to_key(self.span.last),
             REDO_TAG: str(self.redo).lower(),
+            **({AHEAD_TAG: to_key(self.ahead)} if self.ahead else {}),
         }
+
+
+def span_of(tags: Mapping[str, str]) -> Span | None:
+    """A run's partitions, if it has any."""
+    first, last = (tags.get(tag) or tags.get("dagster/partition") for tag in (_FIRST_TAG, _LAST_TAG))
+    return Span(parse_time(first), parse_time(last)) if first and last else None
+
+
+def is_redo(tags: Mapping[str, str]) -> bool:
+    """Issued forecasts are rewritten only on request: by --redo, or by a person in the UI."""
+    if REDO_TAG in tags:
+        return tags[REDO_TAG] == "true"
+    return "dagster/backfill" in tags or "dagster/from_ui" in tags
 
 
 def due_for_runs(project: Project, builder: Builder, targets: Keys, *, redo: bool) -> Keys:
@@ -93,7 +110,12 @@ def plan_runs(due: Keys, calendar: Calendar, *, redo: Span | None) -> list[Plann
 
 def _group(assets_at: Mapping[datetime, set[str]], calendar: Calendar, redo: Span | None) -> list[PlannedRun]:
     exact, bridged = (_cut(assets_at, calendar, redo, bridge) for bridge in (0, _BRIDGE))
-    return exact if len(exact) - len(bridged) <= _MOST_EXTRA_RUNS else bridged
+    if len(exact) - len(bridged) > _MOST_EXTRA_RUNS:
+        return bridged
+    for run in exact:
+        last = max(each.span.last for each in bridged if each.span.first <= run.span.first)
+        run.ahead = last if last > run.span.last else None
+    return exact
 
 
 def _cut(

@@ -6,11 +6,11 @@ from windfix_core.chain.builder import Builder
 from windfix_core.chain.retention import prune
 from windfix_core.messages import MessageSink
 from windfix_core.project import Project
-from windfix_core.times import parse_time, show_time
+from windfix_core.times import show_time
 from windfix_pipeline.instance.home import prepare_home
+from windfix_pipeline.instance.names import PIECES_TAG
 from windfix_pipeline.instance.reported import ReportedPartitions
-
-_LAST_PARTITION = "dagster/asset_partition_range_end", "dagster/partition"
+from windfix_pipeline.runs.planning import span_of
 
 
 def prune_project(project: Project, builder: Builder, say: MessageSink) -> None:
@@ -27,9 +27,6 @@ def _remove_runs(project: Project, *, before: datetime) -> None:
     from windfix_pipeline.instance.private_api import delete_runs
 
     with dg.DagsterInstance.from_config(str(prepare_home(project))) as instance:
-        old = []
-        for run in instance.get_runs():
-            last = next((run.tags[tag] for tag in _LAST_PARTITION if tag in run.tags), None)
-            if run.is_finished and last and parse_time(last) < before:
-                old.append(run.run_id)
-        delete_runs(instance, old)
+        runs = [(run, span_of(run.tags)) for run in instance.get_runs() if run.is_finished]
+        old = {run.run_id for run, span in runs if span and span.last < before}
+        delete_runs(instance, [run.run_id for run, _ in runs if old & {run.run_id, run.tags.get(PIECES_TAG)}])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from windfix_core.project import Project
 from windfix_core.store.files import remove_drafts
 from windfix_pipeline.instance.home import prepare_home
-from windfix_pipeline.instance.names import COMMAND_TAG
+from windfix_pipeline.instance.names import COMMAND_TAG, PIECES_TAG
 from windfix_pipeline.instance.processes import UiProcesses
 from windfix_pipeline.instance.state_files import read_state, write_state
 from windfix_pipeline.runs.retries import release
@@ -32,7 +32,7 @@ def recover(project: Project) -> None:
     mark, ui = project.dagster_home / _WORKING, UiProcesses(project)
     if mark.exists():
         dead = read_state(mark).get("run")
-        _fail_runs(project, lambda run: run.run_id == dead or is_from_command(run))
+        _fail_runs(project, lambda run: run.run_id == dead or PIECES_TAG in run.tags or is_from_command(run))
         for folder in (project.open_store().files.local, project.delivery_folder):
             if folder:
                 remove_drafts(folder)

@@ -31,7 +31,7 @@ def inputs(warmup, *, delay, last_observed=9.0):
     feeds = {kind: [{"path": kind}] for kind in ("forecasts", "observations")}
     cycle = {"start": day(0), "hours": [0], "step": "1h"}
     settings = Settings(primary="s", observation_delay=f"{delay}h", issues=cycle, warmup=warmup, **feeds)
-    return build_inputs(forecasts, observations, issue, settings).table
+    return build_inputs([(forecasts, observations)], issue, settings).table
 
 
 @pytest.mark.parametrize(

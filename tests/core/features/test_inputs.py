@@ -36,7 +36,7 @@ def inputs(issue, **values):
         forecasts[forecasts.issue_time <= issue],
         observations[observations.time <= settings.cutoff(issue)],
     )
-    return build_inputs(*known, issue, settings).table
+    return build_inputs([known], issue, settings).table
 
 
 def test_a_long_warmup_chains_back_through_earlier_issues():

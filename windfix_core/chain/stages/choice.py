@@ -8,6 +8,7 @@ import pandas as pd
 
 from windfix_core.chain.calendar import TICK
 from windfix_core.chain.stage import Refresh, Result, Stage
+from windfix_core.chain.stages.by_group import by_group
 from windfix_core.chain.stages.models import MemberModel
 from windfix_core.chain.view import View
 from windfix_core.features.sequences import split_in_time
@@ -42,6 +43,9 @@ class ModelChoice(Stage):
         return self.model.settings_used(key)
 
     def compute(self, view: View) -> Result:
+        return by_group(view, self._choose)
+
+    def _choose(self, view: View) -> Result:
         new = view.issue_time
         trained = [anchor for anchor in view.keys(self.model.name) if view.model(self.model.name, anchor)[0]]
         errors, raw = self._errors(view, trained)

@@ -1,11 +1,14 @@
 """From received values to inputs and labels."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from windfix_core.arrays import seconds
 from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.stages.baseline import BaselineModel
@@ -113,11 +116,7 @@ class WarmupInputs(Stage):
         return digest_values(used | {"stations": self.settings.places()}, self.settings.issues.step)
 
     def compute(self, view: View) -> Result:
-        observations = readings.accepted(view.read(names.OBSERVATIONS))
-        forecasts = self.baseline.applied(view) if self.baseline else view.read(names.RAW)
-        inputs = build_inputs(
-            forecasts, observations, view.issue_time, self.settings, is_farm=self.target.is_farm
-        )
+        inputs = build_inputs(self._known(view), view.issue_time, self.settings, is_farm=self.target.is_farm)
         table, jumps = inputs.table, inputs.jump[np.isfinite(inputs.jump)]
         notes: dict[str, Any] = {
             "features": len(feature_names(table)),
@@ -127,6 +126,14 @@ class WarmupInputs(Stage):
         if jumps.size:
             notes["junction_jump"] = float(np.abs(jumps).mean())
         return Result(table, notes)
+
+    def _known(self, view: View) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+        """The forecasts and observations of each group that is in the issue."""
+        for own in view.each_group().values():
+            forecasts = self.baseline.applied(own) if self.baseline else own.read(names.RAW)
+            is_new = seconds(forecasts["issue_time"]) == view.issue_time.timestamp()
+            if (forecasts["source"].array[is_new] == self.settings.primary).any():
+                yield forecasts, readings.accepted(own.read(names.OBSERVATIONS))
 
 
 class SequenceInputs(WarmupInputs):

@@ -1,8 +1,9 @@
 """One target's part of the issued forecast."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from windfix_core.arrays import Floats
 from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import Result, Stage, only
+from windfix_core.chain.stages.by_group import by_group, in_station_order
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import column_for, leads_of
 from windfix_core.chain.stages.models import (
@@ -36,6 +38,25 @@ Answer = TypeVar("Answer")
 _ENOUGH_ROWS = 60_000
 
 
+def _leads(view: View) -> pd.DataFrame:
+    inputs = view.read(names.INPUTS, issue=view.issue_time)
+    return inputs[leads_of(inputs)].reset_index(drop=True)
+
+
+@dataclass
+class _FromNetwork:
+    """The network's model reads all groups, so it is asked once for all of them."""
+
+    view: View
+    _predicted: pd.DataFrame | None = None
+
+    def residuals(self, model: Network, leads: pd.DataFrame) -> Floats:
+        if self._predicted is None:
+            every = _leads(self.view)
+            self._predicted = every[CASE].assign(residual=model.predict(every))
+        return column_for(leads, self._predicted, "residual")
+
+
 class TargetForecast(Stage):
     def __init__(self, calendar: Calendar) -> None:
         super().__init__(calendar)
@@ -59,8 +80,12 @@ class TargetForecast(Stage):
         return self.settings.of_distribution()
 
     def compute(self, view: View) -> Result:
-        inputs = view.read(names.INPUTS, issue=view.issue_time)
-        leads = inputs[leads_of(inputs)].reset_index(drop=True)
+        network = _FromNetwork(view)
+        result = by_group(view, partial(self._of_group, network=network), having=names.INPUTS)
+        return in_station_order(result) if self.settings.groups else result
+
+    def _of_group(self, view: View, network: _FromNetwork) -> Result:
+        leads = _leads(view)
         members, fused = self._fused(view, leads)
         forecast, notes = fuse(leads, members.speeds, fused), dict[str, Any]()
         refused = self._ask(
@@ -71,7 +96,7 @@ class TargetForecast(Stage):
             forecast["method"] = np.where(refused, GUARDED, forecast["method"])
             fused = np.where(refused, np.nan, fused)
         forecast["speed"] = forecast["speed"].clip(max=self.target.top)
-        from_network = self._from_network(view, leads, forecast, notes)
+        from_network = self._from_network(network, leads, forecast, notes)
         is_doubted = in_doubted_issue(leads, view.doubts, self.settings.primary)
         forecast["method"] = np.where(is_doubted, DOUBTED_ISSUE, forecast["method"])
         leads = leads.assign(first_stage=fused, disagreement=members.disagreement())
@@ -95,7 +120,7 @@ class TargetForecast(Stage):
         return Result(pd.DataFrame(forecast), notes, facts={"doubted": True} if is_doubted.any() else {})
 
     def _from_network(
-        self, view: View, leads: pd.DataFrame, forecast: dict[str, Any], notes: dict[str, Any]
+        self, network: _FromNetwork, leads: pd.DataFrame, forecast: dict[str, Any], notes: dict[str, Any]
     ) -> list[Distribution]:
         """Correct the `forecast` where it is raw for want of a sensor. Returns those rows' distribution."""
         is_raw = forecast["method"] == "raw"
@@ -104,9 +129,9 @@ class TargetForecast(Stage):
 
         def corrected(model: Network, about: dict[str, Any]) -> Distribution:
             notes["network_gain"] = about["gain"]
-            return model.forecast(leads, is_raw & within_reach(leads, about))
+            return model.forecast(leads, network.residuals(model, leads), is_raw & within_reach(leads, about))
 
-        if not (found := self._ask(view, self.network, corrected, notes)):
+        if not (found := self._ask(network.view, self.network, corrected, notes)):
             return []
         is_corrected = np.isfinite(found.speed)
         forecast["speed"] = np.where(is_corrected, found.speed, forecast["speed"])

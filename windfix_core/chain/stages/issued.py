@@ -27,7 +27,7 @@ SIZE = "size"
 
 class CorrectedForecasts(Stage):
     name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 4
-    asset = Asset("forecasts", "The fused forecast, as issued.")
+    asset, is_public = Asset("forecasts", "The fused forecast, as issued."), True
 
     def __init__(self, wind: Calendar, parts: Sequence[Stage]) -> None:
         """The first part is the mean wind's."""
@@ -52,7 +52,8 @@ class UncorrectedWind(Stage):
 
     def compute(self, view: View) -> Result:
         raw, primary = view.read(names.RAW), self.settings.primary
-        rows = raw[(raw.source == primary) & (raw.issue_time == view.issue_time)].reset_index(drop=True)
+        rows = raw[(raw.source == primary) & (raw.issue_time == view.issue_time)]
+        rows = rows.sort_values("station", kind="stable", ignore_index=True)
         is_doubted = in_doubted_issue(rows, view.doubts, primary)
         forecast = rows[CASE].assign(
             lead_hours=(rows.valid_time - rows.issue_time) / HOUR,
@@ -67,7 +68,7 @@ class UncorrectedWind(Stage):
 
 class Verification(Stage):
     name, refresh, hindsight, version = names.VERIFICATION, Refresh.ALWAYS, True, 2
-    asset = Asset("forecasts", "Corrected and raw against observed.")
+    asset, is_public = Asset("forecasts", "Corrected and raw against observed."), True
 
     def reads(self, key: datetime) -> dict[str, Span]:
         return {names.CORRECTED: only(key), names.LABELS: only(key)}

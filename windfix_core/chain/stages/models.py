@@ -1,7 +1,6 @@
 """Training a corrector at each anchor."""
 
 import logging
-import math
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Refresh, Result, Stage
+from windfix_core.chain.stages.by_group import by_group
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import columns_for
 from windfix_core.chain.view import View
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 # A model is not believed at leads this many times as long as any that it has learned from.
 _REACH = 1.5
 # With many stations, the cap on the rows gives way so that each keeps about this many issues.
-_ISSUES_FOR_EACH_STATION = 12
+ISSUES_FOR_EACH_STATION = 12
 
 
 def within_reach(inputs: pd.DataFrame, notes: dict[str, Any]) -> NDArray[np.bool_]:
@@ -56,7 +56,7 @@ class Model(Stage):
         super().__init__(calendar)
         self.name, self.corrector = names.models_of(corrector), corrector
         self.kind, self.parameters = kind, parameters
-        self._loaded: tuple[str, Any] = "", None
+        self._loaded: dict[int | None, tuple[str, Any]] = {}
 
     def keys(self) -> list[datetime]:
         return self.calendar.anchors()
@@ -74,7 +74,11 @@ class Model(Stage):
         )
 
     def compute(self, view: View) -> Result:
-        if not any(key < view.issue_time for key in view.keys(self.inputs)):
+        return by_group(view, self.train)
+
+    def train(self, view: View) -> Result:
+        """One group's model."""
+        if view.rows(self.inputs) == view.rows(self.inputs, issue=view.issue_time):
             return Result(model={}, notes={"no_model": "there are no earlier issues to learn from"})
         examples = self.examples(view)
         try:
@@ -89,21 +93,16 @@ class Model(Stage):
         return Result(model=saved.files, notes=notes | saved.notes)
 
     def load(self, view: View, anchor: datetime) -> Any:
-        """The anchor's corrector. The last one is kept, as issue after issue asks for the same."""
-        if (folder := view.model(self.name, anchor)[0]) != self._loaded[0]:
-            self._loaded = folder, self.kind.load(view.model_files(self.name, anchor))
-        return self._loaded[1]
+        """The anchor's corrector. Each group's last one is kept, as issue after issue asks for the same."""
+        folder, last = view.model(self.name, anchor)[0], self._loaded.get(view.group)
+        if not last or last[0] != folder:
+            last = self._loaded[view.group] = folder, self.kind.load(view.model_files(self.name, anchor))
+        return last[1]
 
     def sample(self, view: View) -> dict[str, Any]:
         training = self.settings.training
-        least = _ISSUES_FOR_EACH_STATION / len(view.keys(self.inputs))
+        least = ISSUES_FOR_EACH_STATION / len(view.keys(self.inputs))
         return {"share": max(training.max_rows / view.rows(self.inputs), least), "seed": training.seed}
-
-    def rows(self, view: View) -> int:
-        """About how many it trains on, and at least 1."""
-        if self.inputs not in self.reads(view.issue_time) or not view.rows(self.inputs):
-            return 1
-        return math.ceil(view.rows(self.inputs) * min(self.sample(view)["share"], 1))
 
     def examples(self, view: View) -> pd.DataFrame:
         return self.labelled(view, **self.sample(view))
@@ -129,12 +128,12 @@ class DirectionModel(Model):
     def __init__(self, calendar: Calendar) -> None:
         super().__init__(calendar, "direction", DirectionCorrector, Section())
 
-    def compute(self, view: View) -> Result:
+    def train(self, view: View) -> Result:
         # Many sites have no vane, and the labels are far quicker to read than the inputs.
         labels = view.read(names.LABELS, columns=[*CASE, "observed_direction"])
         if labels.empty or labels.observed_direction.isna().all():
             return Result(model={}, notes={"no_model": "no direction has been observed"})
-        return super().compute(view)
+        return super().train(view)
 
 
 class SecondStageModel(Model):
@@ -159,8 +158,8 @@ class AnomalyModel(SecondStageModel):
     def reads(self, key: datetime) -> dict[str, Span]:
         return {} if self.is_off else super().reads(key)
 
-    def compute(self, view: View) -> Result:
-        return Result(model={}, notes={"no_model": "it is off"}) if self.is_off else super().compute(view)
+    def train(self, view: View) -> Result:
+        return Result(model={}, notes={"no_model": "it is off"}) if self.is_off else super().train(view)
 
 
 class SpreadModel(SecondStageModel):
@@ -169,6 +168,8 @@ class SpreadModel(SecondStageModel):
 
 
 class NetworkModel(Model):
+    """One for all groups, as a group may have few sensors or none."""
+
     def __init__(self, calendar: Calendar) -> None:
         stations = calendar.settings.stations
         places = {name: [getattr(about, each) for each in PLACE] for name, about in stations.items()}
@@ -186,7 +187,19 @@ class NetworkModel(Model):
         newest = view.keys(self.inputs)[-1:]
         if not any(view.notes(self.inputs, key)["stations_without_history"] for key in newest):
             return Result(model={}, notes={"no_model": "every station has a sensor"})
-        return super().compute(view)
+        return self.train(view)
+
+    def examples(self, view: View) -> pd.DataFrame:
+        if not self.settings.groups:
+            return super().examples(view)
+        # It learns nothing of any one station, so a large network needs no more rows than a small one.
+        training = self.settings.training
+        sample: dict[str, Any] = {
+            "share": training.max_rows / (view.rows(names.LABELS) or 1),
+            "seed": training.seed,
+        }
+        observed = view.read(names.LABELS, columns=[*CASE, "observed_direction"], **sample).station.unique()
+        return self.labelled(view.only(observed), **sample)
 
 
 def spread_settings(calendar: Calendar) -> SpreadSettings:

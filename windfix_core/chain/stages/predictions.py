@@ -12,6 +12,7 @@ import pandas as pd
 from windfix_core.arrays import Floats, shortened
 from windfix_core.chain.calendar import TICK
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
+from windfix_core.chain.stages.by_group import by_group
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import leads_of
 from windfix_core.chain.stages.models import Model, failure_note, within_reach
@@ -40,6 +41,9 @@ class _Predictions(Stage):
         return self.model.kind.version
 
     def compute(self, view: View) -> Result:
+        return by_group(view, self.of_group, having=self.model.inputs)
+
+    def of_group(self, view: View) -> Result:
         anchor, folder, notes = self.in_force(view)
         if not folder:
             return self.predict(view, None, notes)
@@ -114,8 +118,8 @@ class RefittedPredictions(MemberPredictions):
     def settings_used(self, key: datetime) -> Any:
         return self.model.settings_used(key)
 
-    def compute(self, view: View) -> Result:
-        fitted = self.model.compute(view)
+    def of_group(self, view: View) -> Result:
+        fitted = self.model.train(view)
         if not fitted.model:
             return self.predict(view, None, fitted.notes)
         about = _about("fitted for this issue", view.issue_time, view.issue_time)

@@ -1,19 +1,19 @@
 """Which observations and issues are doubted at each issue."""
 
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
-
-import pandas as pd
 
 from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
+from windfix_core.chain.stages.by_group import by_group
 from windfix_core.chain.view import View
 from windfix_core.quality.describing import in_words
 from windfix_core.quality.doubts import ISSUES, Doubt, as_table
+from windfix_core.quality.issues import issues_in
 from windfix_core.quality.pairs import make_pairs
 from windfix_core.quality.readings import GOOD
-from windfix_core.quality.screening import operators_word, screen
+from windfix_core.quality.screening import Screening, operators_word
 from windfix_core.quality.sensors import LOOK_BACK
 from windfix_core.store import names
 from windfix_core.store.digests import digest_values
@@ -41,6 +41,9 @@ class SensorPairs(Stage):
         return self.settings.primary
 
     def compute(self, view: View) -> Result:
+        return by_group(view, self._of_group)
+
+    def _of_group(self, view: View) -> Result:
         readings, forecasts = view.read(names.OBSERVATIONS), view.read(names.RAW)
         if len(forecasts):
             forecasts = forecasts[forecasts.source == self.settings.primary]
@@ -86,8 +89,7 @@ class QualityControl(Stage):
         for wind in self.parts:
             of_issues = [doubt for doubt in view.of(wind.target).doubts if doubt.subject == ISSUES]
             before = [doubt for doubt in before if doubt.subject != ISSUES] + of_issues
-        forecasts = pd.DataFrame() if self.parts else view.read(names.RAW)
-        doubts = screen(before, forecasts, view.read(names.PAIRS), unjudged, self.target)
+        doubts = self._screened(view, Screening(before, unjudged, self.target))
         sensors = [
             doubt for doubt in doubts if doubt.subject != ISSUES and doubt.covers(self.settings.cutoff(key))
         ]
@@ -98,6 +100,16 @@ class QualityControl(Stage):
         if sensors or issues:
             notes["doubts"] = ". ".join(map(in_words, (issues + sensors)[:_MOST_SHOWN])) + "."
         return Result(as_table(doubts), notes, facts=_newly_doubted(doubts, before))
+
+    def _screened(self, view: View, screening: Screening) -> list[Doubt]:
+        groups, doubts = view.each_group().values(), list[Doubt]()
+        if not self.parts:
+            issues = issues_in(own.read(names.RAW) for own in groups)
+            screening.judge_issues(issues, partial(view.read, names.PAIRS))
+        for own in groups:
+            found = screening.judge_sensors(own.with_neighbours().read(names.PAIRS))
+            doubts += [doubt for doubt in found if own.owns(doubt.station)]
+        return doubts + screening.others()
 
     def _before(self, key: datetime) -> datetime:
         return self.calendar.newest_issue(key - TICK) or self.calendar.cycle.before(key)

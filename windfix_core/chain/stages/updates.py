@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from windfix_core.arrays import seconds
 from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import EXTENDED, Asset, GrowingStage, Refresh, Result, Stage, only
+from windfix_core.chain.stages.by_group import by_group, in_station_order
 from windfix_core.chain.stages.joins import with_targets
 from windfix_core.chain.stages.models import Model, failure_note, spread_settings
 from windfix_core.chain.view import View
@@ -161,9 +162,15 @@ class _TargetUpdates(_DueUpdates):
         return super().settings_used(key), self.settings.of_distribution()
 
     def compute(self, view: View, *, after: datetime = EARLIEST) -> Result:
-        key, anchor = view.issue_time, self.calendar.anchor(view.issue_time)
+        key = view.issue_time
         times = self.times(Span(max(self.calendar.update_span(key).first, after + TICK), self.cutoff(key)))
         issued, inputs = self.inputs(view, self.observations(view), times)
+        result = by_group(view, partial(self._of_group, issued=issued, inputs=inputs))
+        return in_station_order(result) if self.settings.groups else result
+
+    def _of_group(self, view: View, issued: pd.DataFrame, inputs: pd.DataFrame) -> Result:
+        anchor, station = self.calendar.anchor(view.issue_time), inputs["station"]
+        inputs = inputs[station.isin(list(filter(view.owns, station.unique())))].reset_index(drop=True)
         folder, about = view.model(self.model.name, anchor) if self.model else ("", {})
         notes: dict[str, Any] = {name: about[name] for name in ("no_model", "failure") if name in about}
         try:
@@ -175,7 +182,7 @@ class _TargetUpdates(_DueUpdates):
 
 
 class UpdatedForecasts(_DueUpdates, GrowingStage):
-    name = names.UPDATES
+    name, is_public = names.UPDATES, True
     asset = Asset("forecasts", "Updates of the next hours, from the newest observations.")
     parts: Sequence[_TargetUpdates]
 

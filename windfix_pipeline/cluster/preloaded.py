@@ -1,0 +1,20 @@
+"""Importing this prepares a process that steps are forked from, so that none of them need load anything."""
+
+import gc
+from importlib import import_module
+
+from windfix_core.learning import import_libraries
+from windfix_pipeline.instance.private_api import LOADED_BY_STEPS
+
+_MODULES = [
+    "windfix_core.learning.neural.training",
+    "windfix_pipeline.cluster.pieces_job",
+    "windfix_pipeline.dagster_internals",
+]
+
+# The libraries make a million lasting objects. Collecting among them is slow, and copies shared memory.
+gc.set_threshold(100_000, 20, 100)
+import_libraries()
+for name in [*_MODULES, *LOADED_BY_STEPS]:
+    import_module(name)
+gc.freeze()
