@@ -68,6 +68,11 @@ def at_stations(table: pa.Table, stations: Sequence[str]) -> pa.Table:
     return table.filter(pc.is_in(table["station"], pa.array(stations, TEXT)))
 
 
+def with_columns(table: pa.Table, starts: tuple[str, ...]) -> pa.Table:
+    """Only the columns whose names start with one of these, if any are given."""
+    return table.select([name for name in table.column_names if name.startswith(starts)]) if starts else table
+
+
 def concatenated(parts: Sequence[pa.Table]) -> pa.Table:
     """Predictors come and go, but making the columns agree is slow, so it is done only where they differ."""
     try:

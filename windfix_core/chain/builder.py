@@ -61,6 +61,12 @@ class Builder(Planner):
         for name, own in keys.items():
             self.store[name].add_to_index(own)
 
+    def has_damaged_model(self, targets: Keys, *, redo: bool) -> bool:
+        """Among those that the targets need. A plan does not show it, but `build` trains it again."""
+        needed = self._to_look_at(targets, redo)
+        stored = ((stage, key) for stage, key in needed if key in self.store[stage.table].records)
+        return not all(self._is_whole(stage, key) for stage, key in stored)
+
     def issue_rows(self, key: datetime) -> int:
         received = self.store[names.RECEIVED["forecasts"]].records.get(key)
         return received.rows // len(received.facts["sources"]) if received else 0

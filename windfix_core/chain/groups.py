@@ -21,6 +21,7 @@ from windfix_core.quality.neighbours import choose_neighbours, places_of
 from windfix_core.settings.model import Settings, Station
 from windfix_core.store.digests import digest_values
 from windfix_core.store.partitions import PART_ROWS, Partitions
+from windfix_core.tables import with_columns
 
 USUAL_SIZE = 200
 """With more stations, `training.max_rows` would leave each of them too few issues to learn from."""
@@ -92,11 +93,11 @@ class Groups:
             PART_ROWS: np.bincount(group, minlength=len(self.names)).tolist(),
         }
 
-    def read(self, stored: Partitions, key: datetime, group: int) -> pa.Table:
+    def read(self, stored: Partitions, key: datetime, group: int, columns: tuple[str, ...] = ()) -> pa.Table:
         """A group's rows of a partition, also of one from before the groups were as they are."""
         if stored.records[key].facts.get(_LAYOUT) == self.digest:
-            return stored.read_part(key, group)
-        table = stored.read(key)
+            return stored.read_part(key, group, columns)
+        table = with_columns(stored.read(key), columns)
         return table.filter(self.of_rows(table["station"]) == group) if table.num_rows else table
 
     def rows(self, stored: Partitions, key: datetime, group: int) -> int:

@@ -28,7 +28,8 @@ class Piece(NamedTuple):
 def is_worth_spreading(builder: Builder, targets: Keys, *, redo: bool) -> bool:
     if max(map(builder.issue_rows, builder.calendar.issues), default=0) < LEAST_IN_ISSUE:
         return False
-    return _work_in(builder, builder.plan(targets, redo=redo)) >= LEAST_WORK
+    work = _work_in(builder, builder.plan(targets, redo=redo))
+    return work >= LEAST_WORK and not builder.has_damaged_model(targets, redo=redo)
 
 
 def rounds_of_pieces(builder: Builder, targets: Keys, *, redo: bool, cores: int) -> Iterator[list[Piece]]:
@@ -60,8 +61,8 @@ def _work_in(builder: Builder, due: Keys) -> int:
 
 def _work(builder: Builder, stage: Stage, key: datetime) -> int:
     if isinstance(stage, ModelChoice):
-        return builder.training_rows(key) // 3
-    return builder.training_rows(key) if stage.is_model else builder.issue_rows(key)
+        return builder.training_rows(key) // 2
+    return 2 * builder.training_rows(key) if stage.is_model else builder.issue_rows(key)
 
 
 def _cut(builder: Builder, due: Keys, *, size: float, cores: int) -> list[Piece]:

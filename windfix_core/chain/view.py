@@ -124,12 +124,13 @@ class View:
         name: str,
         *,
         issue: datetime | None = None,
-        columns: list[str] | None = None,
+        columns: tuple[str, ...] = (),
         share: float = 1.0,
         seed: int = 0,
     ) -> pd.DataFrame:
         """A table's rows, oldest partition first; or those of one `issue`.
 
+        With `columns`, only those whose names start with one of them.
         With a `share` below 1, only that share of the (issue, station) pairs: the same in every table.
         """
         rows = self._read(name, issue, columns, share, seed)
@@ -149,7 +150,7 @@ class View:
         return from_table(self._table(names.DOUBTS).read(keys[-1])) if keys else []
 
     def _read(
-        self, name: str, issue: datetime | None, columns: list[str] | None, share: float, seed: int
+        self, name: str, issue: datetime | None, columns: tuple[str, ...], share: float, seed: int
     ) -> pd.DataFrame:
         # Issues are drawn first and then stations, so that a large window is not even read whole.
         chance = share**0.5
@@ -158,10 +159,7 @@ class View:
         is_whole = share >= 1 and not columns and self.group is None and not self._stations
         if len(keys) == 1 and is_whole and (self._cutoff is None or name not in _OBSERVED_AT):
             return self._table(name).frame(keys[0])
-        parts = []
-        for key in keys:
-            part = self._partition(name, key)
-            parts.append(_sample(part.select(columns) if columns else part, key, chance, seed))
+        parts = [_sample(self._partition(name, key, columns), key, chance, seed) for key in keys]
         if not parts:
             return _EMPTY.get(name, pa.schema([])).empty_table().to_pandas()
         table = tables.concatenated(parts)
@@ -178,13 +176,13 @@ class View:
             pa.default_memory_pool().release_unused()  # Arrow would keep it from the training that follows.
         return rows
 
-    def _partition(self, name: str, key: datetime) -> pa.Table:
+    def _partition(self, name: str, key: datetime, columns: tuple[str, ...]) -> pa.Table:
         stored = self._table(name)
         if not self._groups or (self.group is None and not self._stations):
-            return stored.read(key)
-        parts = [] if self.group is None else [self._groups.read(stored, key, self.group)]
+            return tables.with_columns(stored.read(key), columns)
+        parts = [] if self.group is None else [self._groups.read(stored, key, self.group, columns)]
         for group, stations in self._stations.items():
-            parts.append(tables.at_stations(self._groups.read(stored, key, group), stations))
+            parts.append(tables.at_stations(self._groups.read(stored, key, group, columns), stations))
         return tables.concatenated(parts)
 
     def values(self, name: str, column: str) -> list[Any]:

@@ -31,13 +31,12 @@ class Guard(BaseModel):
     def learn(cls, examples: pd.DataFrame) -> Self:
         """From rows with the members' out-of-sample `first_stage`."""
         rows = examples[["station", "issue_time", "raw_speed", "first_stage", "observed"]].dropna()
-        return cls(
-            limits={
-                station: _limits(own)
-                for station, own in rows.groupby("station")
-                if len(np.unique(seconds(own.issue_time) // 86400)) >= _LEAST_DAYS
-            }
+        days = (
+            pd.Series(seconds(rows.issue_time) // 86400, rows.index)
+            .groupby(rows.station)
+            .transform("nunique")
         )
+        return cls(limits=_limits(rows[days >= _LEAST_DAYS]))
 
     def refuses(self, leads: pd.DataFrame, speed: Floats) -> NDArray[np.bool_]:
         """For each row of one issue, whether its speed is too far from raw. Never after a short past."""
@@ -50,12 +49,16 @@ class Guard(BaseModel):
         return (correction < low * np.maximum(raw, strong)) | (correction > high * np.maximum(peak, strong))
 
 
-def _limits(rows: pd.DataFrame) -> tuple[float, float, float]:
-    strong = max(rows.raw_speed.quantile(0.9), _LEAST_STRONG_WIND)
-    scale = rows.raw_speed.clip(lower=strong)
-    fall, rise = ((rows.first_stage - rows.raw_speed) / scale).quantile([_STRAY_SHARE, 1 - _STRAY_SHARE])
+def _limits(rows: pd.DataFrame) -> dict[str, tuple[float, float, float]]:
+    station, names = pd.factorize(rows.station, sort=True)
+    strong = rows.raw_speed.groupby(station).quantile(0.9).clip(lower=_LEAST_STRONG_WIND).to_numpy()
+    scale = np.maximum(rows.raw_speed, strong[station])
+    shares = ((rows.first_stage - rows.raw_speed) / scale).groupby(station)
+    fall, rise = shares.quantile(_STRAY_SHARE), shares.quantile(1 - _STRAY_SHARE)
     # The newest readings may be those of a fault that has not been found yet.
-    is_settled = rows.issue_time <= rows.issue_time.max() - (_LEAST_DAYS - 1) * DAY
-    observed_rise = ((rows.observed - rows.raw_speed) / scale)[is_settled].max()
-    low, high = _FACTOR * min(fall, 0), np.nanmax([_FACTOR * rise, observed_rise, 0])
-    return float(strong), float(low - _MARGIN), float(high + _MARGIN)
+    newest = rows.issue_time.groupby(station).transform("max")
+    is_settled = rows.issue_time <= newest - (_LEAST_DAYS - 1) * DAY
+    observed_rise = ((rows.observed - rows.raw_speed) / scale).where(is_settled).groupby(station).max()
+    low = _FACTOR * fall.clip(upper=0) - _MARGIN
+    high = np.fmax(_FACTOR * rise, observed_rise).clip(lower=0) + _MARGIN
+    return dict(zip(names, zip(strong.tolist(), low.tolist(), high.tolist(), strict=True), strict=True))

@@ -23,6 +23,11 @@ from windfix_core.tables import CASE, SPREAD
 
 LATELY = timedelta(days=6)
 """The errors of this period set the width for each issue."""
+SPREAD_INPUTS = (
+    *(*CASE, "raw_speed", "lead_days", "recent_error", "running_climate", "variation", "unsteadiness"),
+    *("hour_", "month_", "heading_", "along_east", "along_north", "previous_issue", "source:", SPREAD),
+)
+"""What the names of the inputs that it reads start with."""
 _CHANCE = 0.2
 _PENALTY, _STEPS = 20.0, 2
 # The situation may change the usual scale by a factor of up to e to this power.

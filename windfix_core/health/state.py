@@ -1,10 +1,11 @@
 """What the checks look at, each part read once, and what they answer with."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -23,6 +24,8 @@ from windfix_core.times import DAY, HOUR, Span, midnight
 from windfix_core.updates.stored import newest_rows, newest_update
 from windfix_core.verification.scores import rmse
 
+# A large network's recent skill is measured on evenly spaced issues.
+_MOST_CASES, _LEAST_ISSUES = 2_000_000, 8
 RECENT = 3 * DAY
 WARNINGS_HOLD = 2 * HOUR
 """A warning that an update gave stands until none has given it for this long."""
@@ -120,8 +123,13 @@ class Health:
         """The verified cases of `alerts.skill_window`, without those that are doubted."""
         stored, columns = self.table(names.VERIFICATION), [*CASE, "speed", "raw_speed", "observed"]
         since = self.newest - self.settings.lag - self.settings.alerts.skill_window
-        keys = keys_in(sorted(stored.records), Span(since + TICK))
-        if not (parts := [stored.read(key).select(columns) for key in keys if stored.records[key].rows]):
+        keys = [
+            key for key in keys_in(sorted(stored.records), Span(since + TICK)) if stored.records[key].rows
+        ]
+        rows = sum(stored.records[key].rows for key in keys)
+        if rows > _MOST_CASES and len(keys) > (count := max(len(keys) * _MOST_CASES // rows, _LEAST_ISSUES)):
+            keys = [keys[place] for place in np.linspace(0, len(keys) - 1, count).round().astype(int)]
+        if not (parts := [stored.read(key).select(columns) for key in keys]):
             return pd.DataFrame(columns=columns)
         return scorable(pa.concat_tables(parts).to_pandas(), self.doubts, self.settings.primary)
 
@@ -170,12 +178,12 @@ class Health:
             last = max(last, self.update.update_time.max())
         keys = keys_in(sorted(stored.records), Span(span.first, min(span.last, last)))
         wanted = {*SCHEMAS[kind].names, *MEASURED}
-        parts = [
+        parts: Iterable[pa.Table] = (
             rows.select([n for n in rows.column_names if n in wanted]) for rows in map(stored.read, keys)
-        ]
+        )
         if stations is not None:
             ids = stations + [alias for alias, name in self._aliases.items() if name in stations]
-            parts = [at_stations(rows, ids) for rows in parts]
+            parts = (at_stations(rows, ids) for rows in parts)
         table = concatenated([SCHEMAS[kind].empty_table(), *parts]).to_pandas()
         return without_aliases(table, kind, self._aliases)
 

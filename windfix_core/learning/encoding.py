@@ -71,8 +71,7 @@ class Encoding(BaseModel):
 
     def scaled(self, inputs: pd.DataFrame) -> Floats:
         """Standardised features. A missing value becomes what is usual at its station and speed."""
-        values = inputs.reindex(columns=self.features).to_numpy(np.float32, copy=True)
-        values -= np.array(self.mean, np.float32)
+        values = inputs.reindex(columns=self.features).to_numpy(np.float32) - np.array(self.mean, np.float32)
         values /= np.array(self.scale, np.float32)
         station, speed = self.station_numbers(inputs), _speed(inputs)
         for number in np.flatnonzero(np.isnan(values).any(axis=0)):

@@ -5,6 +5,7 @@ import json
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 _LENGTH = 20
 _JSON = json.JSONEncoder(sort_keys=True, default=str)
@@ -18,12 +19,21 @@ def digest_values(*values: Any) -> str:
     return digest_bytes(_JSON.encode(values).encode())
 
 
+def _joined(texts: pa.ChunkedArray) -> bytes:
+    """Without a Python string for each row."""
+    as_one_list = pa.LargeListArray.from_arrays([0, len(texts)], texts.combine_chunks())
+    return pc.binary_join(as_one_list, pa.scalar("\0", texts.type))[0].as_buffer().to_pybytes()
+
+
 def digest_table(table: pa.Table) -> str:
     """An empty table has the empty digest, so that it counts the same as an absent one."""
     if not table.num_rows:
         return ""
     parts = []
     for name, column in zip(table.column_names, table.columns, strict=True):
+        if column.type == pa.large_string() and not column.null_count:
+            parts += [name.encode(), _joined(column)]
+            continue
         values = column.to_numpy()
         if values.dtype == object and column.null_count:  # Rows from before a target or a limit was added.
             values = values.astype(str).astype(object)

@@ -128,7 +128,7 @@ class Files:
         try:
             yield
         except Exception as error:
-            if self.local or isinstance(error, FileNotFoundError | WindfixError):
+            if self.local or isinstance(error, FileNotFoundError):
                 raise
             # The library's message may quote a signed address.
             cause = (

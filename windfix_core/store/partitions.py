@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from windfix_core.errors import WindfixError
 from windfix_core.store.digests import digest_bytes, digest_table
 from windfix_core.store.files import Files
-from windfix_core.tables import concatenated
+from windfix_core.tables import concatenated, with_columns
 from windfix_core.times import parse_time, to_key
 
 _RECORD, _NOTES = b"windfix.record", b"windfix.notes"
@@ -76,14 +76,14 @@ class Partitions:
     def read(self, key: datetime) -> pa.Table:
         return self._contents(key).table
 
-    def read_part(self, key: datetime, number: int) -> pa.Table:
-        """One row group of the file."""
+    def read_part(self, key: datetime, number: int, columns: tuple[str, ...] = ()) -> pa.Table:
+        """One row group of the file. `columns` is as for `with_columns`."""
         sizes = self.records[key].facts[PART_ROWS]
         if whole := self._cache.get((self.name, key)):
-            return whole.table.slice(sum(sizes[:number]), sizes[number])
-        place = self.name, key, number, self.records[key].digest
+            return with_columns(whole.table, columns).slice(sum(sizes[:number]), sizes[number])
+        place = self.name, key, self.records[key].digest, number, columns
         if not (part := self._cache.get(place)):
-            part = self._cache[place] = Contents(self._load(key, number).replace_schema_metadata(None), "")
+            part = self._cache[place] = Contents(self._load_part(key, number, columns), "")
         return part.table
 
     def frame(self, key: datetime) -> pd.DataFrame:
@@ -178,21 +178,22 @@ class Partitions:
         self._index[f"{to_key(key)}.parquet"] = [stamp, record]
         self._index_changed = True
 
-    def _load(self, key: datetime, part: int | None = None) -> pa.Table:
-        name = self.file(key)
-        with pa.BufferReader(self.files.read(name)) if part is None else self.files.open(name) as content:
-            try:
+    def _load_part(self, key: datetime, number: int, columns: tuple[str, ...]) -> pa.Table:
+        try:
+            with self.files.open(self.file(key)) as content:
                 file = pq.ParquetFile(content, page_checksum_verification=True)
-                table = (
-                    file.read(use_threads=False)
-                    if part is None
-                    else file.read_row_group(part, use_threads=False)
-                )
-            except (OSError, ValueError, pa.ArrowException):
-                if part is not None:  # It may be the connection that failed. Reading it whole tells which.
-                    self._load(key)
-                    raise
-                table = None
+                names = [name for name in file.schema.names if name.startswith(columns or "")]
+                return file.read_row_group(number, names, use_threads=False).replace_schema_metadata(None)
+        except (OSError, ValueError, pa.ArrowException):
+            self._load(key)  # This tells a damaged file from a failed connection.
+            raise
+
+    def _load(self, key: datetime) -> pa.Table:
+        content = pa.BufferReader(self.files.read(self.file(key)))
+        try:
+            table = pq.ParquetFile(content, page_checksum_verification=True).read(use_threads=False)
+        except (OSError, ValueError, pa.ArrowException):
+            table = None
         if table is None or _RECORD not in (table.schema.metadata or {}):
             path = self.files.path(self.file(key))
             raise WindfixError(f"{path} is damaged. Remove it, and `windfix run` will make it again.")

@@ -54,6 +54,9 @@ class Store:
     def forget(self) -> None:
         """Look at the files anew, as another process has written."""
         self._tables.clear()
+        self.free_memory()
+
+    def free_memory(self) -> None:
         self._cache.clear()
         pa.default_memory_pool().release_unused()
 

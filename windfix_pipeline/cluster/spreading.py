@@ -33,7 +33,7 @@ def spread(project: Project, builder: Builder, run: dg.DagsterRun, instance: dg.
         pieces_job.prepare_processes()
     with current_run.announced(builder, run.run_id):
         for pieces in rounds_of_pieces(builder, targets, redo=redo, cores=cores):
-            builder.store.forget()  # Its memory is the steps' now.
+            builder.store.free_memory()
             steps = [_as_step(piece) for piece in pieces]
             job = pieces_job.reconstructable(project, run.run_id, cores, steps)
             tags = {PIECES_TAG: run.run_id} | {tag: run.tags[tag] for tag in run.tags.keys() & {COMMAND_TAG}}

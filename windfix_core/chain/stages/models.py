@@ -19,7 +19,7 @@ from windfix_core.correctors import corrector_named
 from windfix_core.fusion.anomaly import AnomalyCorrector
 from windfix_core.fusion.direction import DirectionCorrector
 from windfix_core.fusion.network import PLACE, Network
-from windfix_core.fusion.spread import Spread
+from windfix_core.fusion.spread import SPREAD_INPUTS, Spread
 from windfix_core.learning.corrector import Corrector, TooFewLabels
 from windfix_core.learning.flat import lead_seconds
 from windfix_core.settings.correctors import MemberSettings
@@ -49,6 +49,8 @@ def failure_note(error: Exception) -> dict[str, str]:
 class Model(Stage):
     refresh, is_model = Refresh.WHEN_NEEDED, True
     inputs = names.INPUTS
+    columns: tuple[str, ...] = ()
+    """What the names of the inputs that it learns from start with, if it needs only some."""
 
     def __init__(
         self, calendar: Calendar, corrector: str, kind: type[Corrector], parameters: Section
@@ -108,7 +110,10 @@ class Model(Stage):
         return self.labelled(view, **self.sample(view))
 
     def labelled(self, view: View, **sample: Any) -> pd.DataFrame:
-        inputs, labels = (view.read(name, **sample) for name in (self.inputs, names.LABELS))
+        inputs, labels = (
+            view.read(self.inputs, columns=self.columns, **sample),
+            view.read(names.LABELS, **sample),
+        )
         observed, direction = columns_for(inputs, labels, ["observed", "observed_direction"]).T
         return inputs.assign(
             observed=observed, observed_direction=direction, residual=observed - inputs.raw_speed
@@ -130,7 +135,7 @@ class DirectionModel(Model):
 
     def train(self, view: View) -> Result:
         # Many sites have no vane, and the labels are far quicker to read than the inputs.
-        labels = view.read(names.LABELS, columns=[*CASE, "observed_direction"])
+        labels = view.read(names.LABELS, columns=(*CASE, "observed_direction"))
         if labels.empty or labels.observed_direction.isna().all():
             return Result(model={}, notes={"no_model": "no direction has been observed"})
         return super().train(view)
@@ -163,6 +168,8 @@ class AnomalyModel(SecondStageModel):
 
 
 class SpreadModel(SecondStageModel):
+    columns = SPREAD_INPUTS
+
     def __init__(self, calendar: Calendar) -> None:
         super().__init__(calendar, "spread", Spread, spread_settings(calendar))
 
@@ -198,7 +205,7 @@ class NetworkModel(Model):
             "share": training.max_rows / (view.rows(names.LABELS) or 1),
             "seed": training.seed,
         }
-        observed = view.read(names.LABELS, columns=[*CASE, "observed_direction"], **sample).station.unique()
+        observed = view.read(names.LABELS, columns=(*CASE, "observed_direction"), **sample).station.unique()
         return self.labelled(view.only(observed), **sample)
 
 

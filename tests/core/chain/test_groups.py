@@ -1,0 +1,210 @@
+"""A network in groups: each has its own models, and the whole still acts as one project."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from farms import ALL, LINEAR, built, farm, farm_tables
+from helpers import Site, assert_same, day, scrambled, tables, windfix
+from hypothesis import given
+from hypothesis import strategies as st
+from networks import GROUPS, as_if_large, grouped, network_tables
+
+from windfix_core.chain.builder import Builder
+from windfix_core.chain.groups import Groups, cut_network
+from windfix_core.chain.pieces import is_worth_spreading, rounds_of_pieces
+from windfix_core.project import Project
+from windfix_core.quality.doubts import newest_doubts
+from windfix_core.settings.model import Station
+from windfix_core.times import HOUR, Span
+
+PLACES = st.none() | st.tuples(st.floats(-90, 90), st.floats(-180, 360))
+NEWEST = slice(-1, None)
+
+
+def at(latitude, longitude):
+    return Station(latitude=latitude, longitude=longitude)
+
+
+@given(st.dictionaries(st.text(min_size=1), PLACES, min_size=2, max_size=40), st.integers(1, 12))
+def test_every_station_is_in_one_group_and_the_groups_are_equal(places, size):
+    known = {name: at(*place) for name, place in places.items() if place}
+    groups = list(cut_network(places, known, size).values()) or [list(places)]
+    assert sorted(name for group in groups for name in group) == sorted(places)
+    assert max(map(len, groups)) <= min(size, min(map(len, groups)) + 1)
+
+
+def test_a_group_is_of_nearby_stations_even_across_the_date_line():
+    known = {"a": at(0, 179), "b": at(0, 100), "c": at(1, -179), "d": at(1, 101)}
+    assert sorted(cut_network(known, known, size=2).values()) == [["a", "c"], ["b", "d"]]
+
+
+def test_a_new_station_joins_the_nearest_and_moves_no_other(week):
+    places = {"b": at(20, 110), "m": at(40, 120), "a": at(39, 119)}
+    values = {"groups": {"south": ["b"], "north": ["m"]}, "stations": places}
+    groups = Groups(Project(week.folder).settings.model_copy(update=values))
+    assert [groups.names[groups.of(name)] for name in "bmacz"] == [
+        "south",
+        "north",
+        "north",
+        "south",
+        "north",
+    ]
+
+
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    site = grouped(tmp_path_factory.mktemp("groups"))
+    built(site)
+    return site
+
+
+def test_a_group_is_corrected_as_a_project_of_its_stations_would_be(tmp_path):
+    own, alone = GROUPS["south"], {"history.neighbours": 0}
+    rows = built(grouped(tmp_path / "all", settings=alone))
+    own_tables = (table[table.station.isin(own)] for table in network_tables())
+    expected = built(Site.create(tmp_path / "own", *own_tables, settings=alone))
+    assert set(expected.method[expected.issue_time == day(7)]) == {"fused"}
+    assert_same(rows[rows.station.isin(own)], expected)
+    assert rows.equals(rows.sort_values(["issue_time", "station", "valid_time"]))
+
+
+def test_neighbours_lie_across_the_border_as_if_there_were_none(network, tmp_path):
+    whole = Site.create(tmp_path, *network_tables())
+    Project(tmp_path).take_in(print).builder.build({"warmup_inputs": [day(7)]})
+    ours, theirs = (site.store()["warmup_inputs"].frame(day(7)) for site in (network, whole))
+    assert ours.neighbours_recent_bias.notna().all()
+    # That one borrows from all the stations of its group.
+    assert_same(ours.drop(columns="recent_error"), theirs.drop(columns="recent_error"))
+
+
+def test_a_group_is_read_without_the_others(network):
+    stored = network.store()["warmup_inputs"]
+    assert stored.read_part(day(7), 1)["station"].unique().to_pylist() == GROUPS["south"]
+
+
+def test_nothing_after_the_cutoff_reaches_a_group(network, tmp_path):
+    forecasts, observations = network_tables()
+    site = grouped(tmp_path, forecasts, scrambled(observations, observations.time > day(7) - 12 * HOUR))
+    assert_same(built(site), network.forecasts())
+
+
+def test_a_group_that_is_late_or_dead_holds_up_no_other(tmp_path):
+    forecasts, observations = network_tables()
+    is_lost = forecasts.station.isin(GROUPS["north"]) & forecasts.issue_time.isin([day(0), day(6)])
+    groups = GROUPS | {"gone": ["closed"]}
+    rows = built(grouped(tmp_path, forecasts[~is_lost], observations, settings=LINEAR | {"groups": groups}))
+    assert len(rows) == (~is_lost).sum()
+    assert set(rows.method[rows.issue_time >= day(6)]) == {"fused"}
+
+
+def test_a_group_with_no_sensor_is_corrected_from_the_others(tmp_path):
+    forecasts, _ = tables(days=9, stations=10, leads=range(0, 24, 3))
+    observations = forecasts[["station", "valid_time", "speed"]].rename(columns={"valid_time": "time"})
+    observations["speed"] += 2 + np.random.default_rng(0).normal(0, 0.3, len(observations))
+    names = forecasts.station.unique().tolist()
+    groups = {"blind": names[:2], "one": names[2:5], "two": names[5:]}
+    observations = observations[~observations.station.isin(groups["blind"])]
+    rows = built(grouped(tmp_path, forecasts, observations, settings=LINEAR | {"groups": groups}), NEWEST)
+    blind = rows[rows.station.isin(groups["blind"])]
+    assert set(blind.method) == {"network"}
+    assert (blind.speed - blind.raw_speed).mean() == pytest.approx(2, abs=0.2)
+
+
+def test_a_faulty_sensor_at_the_border_is_doubted_once_and_a_faulty_issue_too(tmp_path):
+    forecasts, observations = network_tables(days=14)
+    observations.loc[(observations.station == "SIM-cape") & (observations.time > day(9)), "speed"] *= 0.3
+    forecasts.loc[forecasts.issue_time == day(5), "speed"] *= 3.6
+    site = grouped(tmp_path, forecasts, observations, settings={"stations.SIM-buoy.neighbours": ["SIM-cape"]})
+    builder = Project(site.folder).take_in(print).builder
+    builder.build({"quality_control": builder.calendar.issues})
+    assert builder.groups.across_border[0] == {"SIM-cape"}
+    doubts = sorted((each.station, each.cause) for each in newest_doubts(site.store()))
+    assert doubts == [("", "unit"), ("SIM-cape", "low")]
+
+
+def test_grouping_a_project_keeps_its_forecasts_and_acts_from_the_next_issue(tmp_path):
+    site = Site.create(tmp_path, *network_tables(), settings=LINEAR)
+    before = built(site, slice(7))
+    assert "2 groups of up to 3" in windfix("group", tmp_path, "--size", 4).out
+    assert "Nothing has changed" in windfix("group", tmp_path, "--size", 3).out
+    after = built(site)
+    assert_same(after[after.issue_time < day(7)], before)
+    assert set(after.method[after.issue_time == day(7)]) == {"fused"}
+    assert "All stations share" in windfix("group", tmp_path).out
+    assert not Project(tmp_path).settings.groups
+
+
+def test_init_cuts_only_a_large_network(week, tmp_path):
+    Site.create(tmp_path, *tables(days=2, stations=201, leads=range(0, 24, 6)))
+    assert list(map(len, Project(tmp_path).settings.groups.values())) == [100, 101]
+    assert not Project(week.folder).settings.groups
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        ({"groups": {"a": ["1"], "b": ["1"]}}, 'the station "1" is listed more than once'),
+        ({"groups": {"a": []}}, 'the setting "groups.a" is wrong'),
+        ({"groups": {"a": ["01"]}, "stations.1.aliases": ["01"]}, "is an alias"),
+    ],
+)
+def test_groups_that_make_no_sense_are_refused(site, values, cause):
+    site.set(values)
+    assert cause in windfix("run", site.folder).err
+
+
+def in_pieces(site):
+    """Each by a builder of its own, and as late as those that read it allow. Returns what they left."""
+    project = Project(site.folder)
+    head = project.take_in(print).builder
+    targets, done = head.targets(Span()), []
+
+    def compute(pieces, place):
+        if pieces[place] not in done:
+            for earlier in reversed(pieces[place].after):
+                compute(pieces, earlier)
+            Builder(project.settings, project.open_store()).build_piece(pieces[place].keys)
+            done.append(pieces[place])
+
+    with as_if_large():
+        for pieces in rounds_of_pieces(head, targets, redo=False, cores=3):
+            for place in reversed(range(len(pieces))):
+                compute(pieces, place)
+            head.catch_up()
+    assert len(done) > 10
+    return head.build(targets)
+
+
+def test_pieces_in_any_order_give_the_same_forecasts(network, tmp_path):
+    site = grouped(tmp_path)
+    assert not in_pieces(site)
+    assert_same(site.forecasts(), network.forecasts())
+
+
+def test_all_targets_and_their_updates_go_through_groups_and_pieces(tmp_path):
+    data, options = farm_tables(10, stations=4, leads=range(25)), (*ALL, "--power-unit", "MW")
+    settings = LINEAR | {"groups": {"a": ["SIM-buoy", "SIM-farm"], "b": ["SIM-cape", "SIM-harbour"]}}
+    settings |= {"updates.every": "3h", "observation_delay": "0h"}
+    whole, cut = (farm(tmp_path / name, *data, *options, settings=settings) for name in ("whole", "cut"))
+    rows = built(whole, assets=["corrected_forecasts", "updated_forecasts"]).query("issue_time == @day(9)")
+    assert "corrected_forecasts" not in in_pieces(cut)
+    assert_same(cut.forecasts(), whole.forecasts())
+    updates = [Project(site.folder).read("updated_forecasts") for site in (whole, cut)]
+    pd.testing.assert_frame_equal(*updates)
+    assert set(rows[["method", "gust_method", "power_method"]].stack()) == {"fused"}
+    assert updates[0].query("issue_time == @day(9) and method == 'updated'").station.nunique() == 4
+
+
+def test_small_projects_and_those_with_a_damaged_model_stay_in_one_process(tmp_path):
+    site = grouped(tmp_path, *network_tables(days=16), settings=LINEAR)
+    built(site, slice(5))
+
+    def would_spread():
+        builder = Project(tmp_path).take_in(print).builder
+        return is_worth_spreading(builder, builder.targets(Span()), redo=False)
+
+    assert not would_spread()
+    with as_if_large():
+        assert would_spread()
+        max(tmp_path.glob("store/models/linear/*/group1-*")).write_text("damaged")
+        assert not would_spread()
