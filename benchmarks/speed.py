@@ -6,20 +6,21 @@
     python speed.py WORK stations                  20 and 200 simulated stations
     python speed.py WORK arrival                   from a file's arrival to its forecast, under `windfix ui`
     python speed.py WORK years                     the store after 1.5 and 3 simulated years
-    python speed.py WORK memory [DAYS]             1,000 simulated stations
+    python speed.py WORK network STATIONS DAYS     a simulated network's first run, and then one new issue
+    python speed.py WORK workers                   four workers, of which one is then killed. It needs the
+                                                   environment of a cluster, with an empty database
 
 `windfix` must be on PATH, and WORK must be new. CPU time is that of a process and its children.
 """
 
 import os
 import random
-import resource
 import shutil
 import statistics
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -203,21 +204,76 @@ def years(work):
     print(f"store and history, 3 years / 1.5: {sizes[1] / sizes[0]:.2f}; bytes: {sizes}")
 
 
-def memory(work, days=90):
-    project, began = simulated(work / "thousand", 1000, int(days)), time.monotonic()
-    issued, peaks = project / "store/corrected_forecasts", {}
-    with psutil.Popen(["windfix", "run", project], stdout=subprocess.DEVNULL) as run:
+def watched(project):
+    """Run a project, and print what that took. The memory is that of all its processes together."""
+    before, began, peak = os.times(), time.monotonic(), 0
+    with psutil.Popen(
+        ["windfix", "run", project], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as run:
         while run.poll() is None:
-            done = len(list(issued.glob("*.parquet"))) // 30 * 30
-            with suppress(psutil.NoSuchProcess):
-                peaks[done] = max(peaks.get(done, 0), round(run.memory_info().rss / 1e9, 2))
-            time.sleep(0.2)
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
-    print(f"status {run.returncode} after {time.monotonic() - began:.0f} s; peak {peak:.2f} GB")
-    print(f"peak GB by the number of issues finished: {peaks}")
+            with suppress(psutil.Error):
+                peak = max(peak, sum(each.memory_full_info().pss for each in [run, *run.children(True)]))
+            time.sleep(0.5)
+    seconds, wall = sum(os.times()[2:4]) - sum(before[2:4]), time.monotonic() - began
+    print(f"status {run.returncode}: {seconds:.0f} s CPU, {wall:.0f} s wall, {peak / 1e9:.2f} GB", flush=True)
+
+
+def network(work, stations, days):
+    start = datetime(2024, 3, 1, tzinfo=UTC)
+    forecasts, observations = simulate(start, days=int(days), stations=int(stations), leads=range(73))
+    is_new = forecasts.issue_time == forecasts.issue_time.max()
+    project = create(work / "network", forecasts[~is_new], observations, "--warn-at", 12)
+    new = forecasts[is_new]
+    del forecasts, observations
+    watched(project)
+    new.to_parquet(project / "forecasts" / "new.parquet")
+    watched(project)
+
+
+def workers(work):
+    """600 stations for 10 days. All is on this machine, so the shares count, and not the time."""
+    alone = simulated(work / "alone", 600, 10)
+    cpu("windfix", "run", alone)
+    for name in ("whole", "killed"):
+        settings = simulated(work / name, 600, 10) / "windfix.toml"
+        settings.write_text(settings.read_text().replace("[cluster]\n", "[cluster]\nenabled = true\n"))
+        with ExitStack() as stack:
+            words = ["windfix", "worker", settings.parent]
+            team = [psutil.Popen(words, stdout=subprocess.PIPE) for _ in range(4)]
+            for worker in team:
+                stack.callback(end, worker)
+                worker.stdout.readline()
+            time.sleep(10)
+            before = list(map(cpu_of, team))
+            with psutil.Popen(["windfix", "run", settings.parent], stdout=subprocess.DEVNULL) as run:
+                while (
+                    name == "killed"
+                    and run.poll() is None
+                    and not any(settings.parent.glob("store/models/*"))
+                ):
+                    time.sleep(1)
+                if name == "killed":
+                    end(team[0])
+            if name == "whole":
+                seconds = [cpu_of(worker) - then for worker, then in zip(team, before, strict=True)]
+                print(f"the workers' shares of their {sum(seconds):.0f} CPU s:", end=" ")
+                print(*(f"{each / sum(seconds):.0%}" for each in seconds))
+        is_equal = Project(settings.parent).forecasts().equals(Project(alone).forecasts())
+        print(f"{name}: status {run.returncode}; the forecasts equal one machine's: {is_equal}", flush=True)
+
+
+def cpu_of(process):
+    return sum(sum(each.cpu_times()[:4]) for each in [process, *process.children(recursive=True)])
+
+
+def end(process):
+    with suppress(psutil.NoSuchProcess):
+        for each in [process, *process.children(recursive=True)]:
+            each.kill()
+    process.wait()
 
 
 if __name__ == "__main__":
-    {each.__name__: each for each in (first, live, updates, stations, arrival, years, memory)}[sys.argv[2]](
-        Path(sys.argv[1]).resolve(), *sys.argv[3:]
-    )
+    {each.__name__: each for each in (first, live, updates, stations, arrival, years, network, workers)}[
+        sys.argv[2]
+    ](Path(sys.argv[1]).resolve(), *sys.argv[3:])

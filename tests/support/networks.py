@@ -1,10 +1,14 @@
 """A small network in groups, and limits so low that its work is spread."""
 
+import subprocess
+import sys
 from unittest import mock
 
+import psutil
 from helpers import Site, tables
 
 from windfix_core.chain import pieces
+from windfix_pipeline.cli.main import main
 
 # By their ids, the two groups' stations take turns.
 GROUPS = {"north": ["SIM-5", "SIM-buoy", "SIM-farm"], "south": ["SIM-6", "SIM-cape", "SIM-harbour"]}
@@ -19,4 +23,14 @@ def grouped(folder, *data, settings=None):
 
 
 def as_if_large():
-    return mock.patch.multiple(pieces, LEAST_IN_ISSUE=0, LEAST_WORK=5000, LEAST_IN_PIECE=1000)
+    return mock.patch.multiple(pieces, LEAST_IN_ISSUE=0, LEAST_WORK=5000, LEAST_IN_PIECE=2500)
+
+
+def start_as_if_large(site):
+    """`windfix run`, in a process of its own."""
+    return psutil.Popen([sys.executable, __file__, "run", site.folder], stdout=subprocess.DEVNULL)
+
+
+if __name__ == "__main__":
+    with as_if_large():
+        main()

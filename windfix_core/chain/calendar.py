@@ -2,8 +2,11 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import UTC, datetime, time, timedelta
 from functools import cached_property
+from itertools import chain
+from typing import Any
 
 from windfix_core.intake.completeness import GUSTS, PRECEDENTS, Shape, shortfall
 from windfix_core.intake.manifest import Manifest
@@ -66,28 +69,48 @@ class Calendar:
         self.observation_slots = sorted({slot for span in days for slot in self.cycle.within(span)})
         """Partitions that may have observations that became known since the partition before."""
         self.relearning = self.find_relearning()
-        """The issues at which all models are trained anew, as those before learned from a faulty sensor."""
+        """By group, the issues at which its models are trained anew, having learned from a faulty sensor.
+
+        None stands for any group.
+        """
 
     def of_target(self, target: str) -> "Calendar":
         is_own = target == self.target.name
         return self if is_own else Calendar(self.target.project, self._store, target, now=self.now)
 
-    def find_relearning(self) -> list[datetime]:
-        screenings, found = self._records(self.target.table(DOUBTS)), list[datetime]()
-        for issue in self.issues:
-            if issue in screenings and (since := screenings[issue].facts.get("doubted_from")):
-                trained = max([self.settings.anchor(issue - TICK), *found[-1:]])
-                if parse_time(since) <= self.settings.cutoff(trained):
-                    found.append(issue)
+    def find_relearning(self) -> dict[int | None, list[datetime]]:
+        screenings = self._records(self.target.table(DOUBTS))
+        facts = {key: screenings[key].facts for key in self.issues if key in screenings}
+        news = {key: each for key, each in facts.items() if "doubted_from" in each}
+        if not self.settings.groups:
+            return {None: self._relearning_of(None, news)}
+        found = [self._relearning_of(group, news) for group in range(len(self.settings.groups))]
+        return dict([(None, sorted(set(chain(*found)))), *enumerate(found)])
+
+    def _relearning_of(self, group: int | None, news: Mapping[datetime, dict[str, Any]]) -> list[datetime]:
+        found: list[datetime] = []
+        for issue, facts in news.items():
+            by_group = None if group is None else facts.get("doubted_groups")
+            since = by_group.get(str(group)) if by_group else facts["doubted_from"]
+            trained = max([self.settings.anchor(issue - TICK), *found[-1:]])
+            if since and parse_time(since) <= self.settings.cutoff(trained):
+                found.append(issue)
         return found
 
-    def anchor(self, issue: datetime) -> datetime:
-        """When the models for an issue are trained."""
-        return max([self.settings.anchor(issue), *keys_in(self.relearning, Span(last=issue))[-1:]])
+    def anchor(self, issue: datetime, group: int | None = None) -> datetime:
+        """When the models for an issue are trained: a group's, or the newest of any."""
+        return max([self.settings.anchor(issue), *keys_in(self.relearning[group], Span(last=issue))[-1:]])
 
-    def candidates(self, anchor: datetime) -> Span:
-        """The anchors whose models may be in force from this one on."""
-        return Span(anchor if anchor in self.relearning else self.anchor(anchor - TICK), anchor)
+    def anchors_in_force(self, issue: datetime) -> Span:
+        """Those of all groups."""
+        newest = self.anchor(issue)
+        return Span(self.settings.anchor(issue) if self.settings.groups else newest, newest)
+
+    def candidates(self, anchor: datetime, group: int | None = None) -> Span:
+        """The anchors whose models may be in force from this one on: for a group, or for any."""
+        if self.settings.groups and group is None:
+            return Span(self.settings.anchor(self.settings.anchor(anchor) - TICK), anchor)
+        return Span(anchor if anchor in self.relearning[group] else self.anchor(anchor - TICK, group), anchor)
 
     def newest_issue(self, time: datetime) -> datetime | None:
         """Of those to correct, up to this time."""
@@ -123,7 +146,8 @@ class Calendar:
         return self.cycle.at_or_after(observation_time + self.settings.observation_delay)
 
     def anchors(self) -> list[datetime]:
-        return sorted({self.anchor(issue) for issue in self.issues})
+        spans = map(self.anchors_in_force, self.issues)
+        return sorted({anchor for span in spans for anchor in (span.first, span.last)})
 
     def training_window(self, anchor: datetime) -> Span:
         # Without the anchor's own issue: under a negative delay, its first labels are already known.

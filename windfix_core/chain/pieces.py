@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
+from statistics import fmean
 from typing import NamedTuple
 
 from windfix_core.chain.builder import Builder
@@ -60,9 +61,11 @@ def _work_in(builder: Builder, due: Keys) -> int:
 
 
 def _work(builder: Builder, stage: Stage, key: datetime) -> int:
-    if isinstance(stage, ModelChoice):
-        return builder.training_rows(key) // 2
-    return 2 * builder.training_rows(key) if stage.is_model else builder.issue_rows(key)
+    if not (stage.is_model or isinstance(stage, ModelChoice)):
+        return builder.issue_rows(key)
+    groups = range(len(builder.settings.groups))
+    share_due = fmean(stage.calendar.anchor(key, group) == key for group in groups) if groups else 1
+    return int(builder.training_rows(key) * share_due * (2 if stage.is_model else 0.5))
 
 
 def _cut(builder: Builder, due: Keys, *, size: float, cores: int) -> list[Piece]:

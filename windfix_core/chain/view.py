@@ -185,9 +185,9 @@ class View:
             parts.append(tables.at_stations(self._groups.read(stored, key, group, columns), stations))
         return tables.concatenated(parts)
 
-    def values(self, name: str, column: str) -> list[Any]:
+    def values(self, name: str, key: datetime, column: str) -> list[Any]:
         """A column of a small table that tells of no observation. It may have rows for each `GROUP`."""
-        rows = [row for key in self.keys(name) for row in self._table(name).read(key).to_pylist()]
+        rows = self._holding(name, key).read(key).to_pylist()
         return [row[column] for row in rows if row.get(GROUP) in (None, self.group)]
 
     def notes(self, name: str, key: datetime) -> dict[str, Any]:

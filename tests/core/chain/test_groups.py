@@ -58,14 +58,28 @@ def network(tmp_path_factory):
     return site
 
 
-def test_a_group_is_corrected_as_a_project_of_its_stations_would_be(tmp_path):
-    own, alone = GROUPS["south"], {"history.neighbours": 0}
-    rows = built(grouped(tmp_path / "all", settings=alone))
-    own_tables = (table[table.station.isin(own)] for table in network_tables())
-    expected = built(Site.create(tmp_path / "own", *own_tables, settings=alone))
-    assert set(expected.method[expected.issue_time == day(7)]) == {"fused"}
-    assert_same(rows[rows.station.isin(own)], expected)
+def test_a_group_is_corrected_and_relearns_as_a_project_of_its_stations_would(tmp_path):
+    forecasts, observations = network_tables(days=24)
+    # Each is found between two regular anchors, after the models have learned from it.
+    for station, since in (("SIM-cape", 14.6), ("SIM-buoy", 18.6)):
+        observations.loc[(observations.station == station) & (observations.time > day(since)), "speed"] *= 0.3
+    settings = {"history.neighbours": 0, "correctors.enabled": ["linear", "lightgbm"]}
+    site = grouped(tmp_path / "all", forecasts, observations, settings=settings)
+    rows = built(site)
     assert rows.equals(rows.sort_values(["issue_time", "station", "valid_time"]))
+
+    own = GROUPS["south"]
+    own_tables = (table[table.station.isin(own)] for table in (forecasts, observations))
+    expected = built(Site.create(tmp_path / "own", *own_tables, settings=settings))
+    assert set(expected.method[expected.issue_time == day(12)]) == {"fused"}
+    assert_same(rows[rows.station.isin(own)], expected)
+
+    relearning, models = (
+        Project(site.folder).take_in(print).builder.calendar.relearning,
+        site.store()["models/linear"],
+    )
+    assert day(16) < relearning[1][0] < day(20) < relearning[0][0] < day(24)
+    assert models.read(relearning[1][0])["file"].to_pylist() == ["group1-linear.json"]
 
 
 def test_neighbours_lie_across_the_border_as_if_there_were_none(network, tmp_path):

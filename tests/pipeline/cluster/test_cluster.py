@@ -11,11 +11,14 @@ from unittest import mock
 import dagster as dg
 import pytest
 import sqlalchemy
+from farms import built
 from helpers import WINDFIX, Site, assert_same, day, tables
+from networks import grouped, start_as_if_large
 from servers import eventually, ui
 from services import SECRET, free_port, kill, services, started
 
-STEP = "lstm_corrector"
+ISSUED = dg.AssetKey("corrected_forecasts")
+PIECES = dg.RunsFilter(job_name="compute_pieces")
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -24,10 +27,13 @@ def environment(tmp_path_factory):
         yield
 
 
+def cluster_settings(folder):
+    return {"store": f"s3://wind/{folder.name}", "cluster.enabled": True, "cluster.patience": "8s"}
+
+
 @pytest.fixture
 def site(tmp_path):
-    settings = {"store": f"s3://wind/{tmp_path.name}", "cluster.enabled": True, "cluster.patience": "8s"}
-    return Site.create(tmp_path / "project", *tables(), settings=settings)
+    return Site.create(tmp_path / "project", *tables(), settings=cluster_settings(tmp_path))
 
 
 @contextmanager
@@ -50,9 +56,9 @@ def run(site, *options, **variables):
     return subprocess.run(words, capture_output=True, text=True, timeout=600, env=os.environ | variables)
 
 
-def takers(instance):
-    """The steps of the newest run that issues forecasts, each with a worker that took it."""
-    runs = [run for run in instance.get_runs() if dg.AssetKey("corrected_forecasts") in run.asset_selection]
+def takers(instance, chosen=None):
+    """The steps of the newest run that is chosen, or issues forecasts, each with a worker that took it."""
+    runs = [run for run in instance.get_runs(chosen) if chosen or ISSUED in run.asset_selection]
     events = (entry.dagster_event for run in runs[:1] for entry in instance.all_logs(run.run_id))
     notes = (event.event_specific_data.metadata for event in events if event and event.is_engine_event)
     return [
@@ -89,17 +95,25 @@ def test_a_backfill_uses_both_workers_and_gives_the_embedded_forecasts(site, wee
     assert_no_secret(site.folder.parent, done.stdout, done.stderr)
 
 
-def test_after_a_worker_is_killed_its_step_is_sent_again_and_nothing_is_lost(site, week):
-    log = site.folder.with_name("run.txt")
-    with workers(site, "one", "two") as processes, started([WINDFIX, "run", site.folder], log) as command:
+def test_a_large_backfill_is_spread_in_pieces_and_survives_a_killed_worker(tmp_path):
+    site = grouped(tmp_path / "project", settings=cluster_settings(tmp_path))
+    with workers(site, "one", "two") as processes, start_as_if_large(site) as command:
         eventually(lambda: site.store()["warmup_inputs"].records)
         with site.instance() as instance:
-            victim = eventually(lambda: dict(takers(instance)).get(STEP))
+            step, victim = eventually(
+                lambda: [each for each in takers(instance, PIECES) if "models" in each[0]]
+            )[0]
             kill(processes[victim])
-            assert command.wait(600) == 0, log.read_text()
-            assert [worker == victim for step, worker in takers(instance) if step == STEP] == [True, False]
-    assert_same(site.forecasts(), week.forecasts())
-    assert site.delivered() == week.delivered()
+            assert command.wait(600) == 0
+            (run,) = instance.get_runs(PIECES, limit=1)
+            assert run.is_success
+            assert [worker == victim for each, worker in takers(instance, PIECES) if each == step] == [
+                True,
+                False,
+            ]
+    assert_same(site.forecasts(), built(grouped(tmp_path / "alone")))
+    assert len(site.delivered()) == 8
+    assert site.metadata("lstm_corrector", day(7))["status"] == "computed"
 
 
 def test_the_sensor_sends_its_runs_to_the_workers_too(site):

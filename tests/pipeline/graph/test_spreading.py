@@ -1,42 +1,23 @@
 """A large run's pieces, on this machine's cores."""
 
-import subprocess
-import sys
-from pathlib import Path
-
 import dagster as dg
-import networks
-import psutil
 from farms import built
 from helpers import assert_same, day
-from networks import grouped, network_tables
+from networks import grouped, network_tables, start_as_if_large
 from servers import eventually, running
-
-# The command, with the limits lowered.
-SCRIPT = """
-from networks import as_if_large
-from windfix_pipeline.cli.main import main
-with as_if_large():
-    main()
-"""
-
-
-def start(site):
-    words = [sys.executable, "-c", SCRIPT, "run", site.folder]
-    return psutil.Popen(words, cwd=Path(networks.__file__).parent, stdout=subprocess.DEVNULL)
 
 
 def test_a_killed_run_takes_its_processes_along_and_the_next_gives_the_forecasts_of_one_process(tmp_path):
     forecasts, observations = network_tables(days=9)
     data = forecasts[forecasts.issue_time != day(5)], observations
     site = grouped(tmp_path / "spread", *data, settings={"training.threads": 2})
-    with start(site) as command:
+    with start_as_if_large(site) as command:
         eventually(lambda: (site.folder / "store/warmup_inputs").exists())
         family = command.children(recursive=True)
         command.kill()
     eventually(lambda: not running(family))
 
-    with start(site) as command:
+    with start_as_if_large(site) as command:
         assert command.wait(600) == 0
     assert_same(site.forecasts(), built(grouped(tmp_path / "alone", *data)))
     assert len(site.delivered()) == 8

@@ -75,7 +75,7 @@ class BaselineModel(Model):
 
     def applied(self, view: View) -> pd.DataFrame:
         """The forecasts in view, all with the baseline in force, so that their past errors are its own."""
-        rows, anchor = view.read(names.RAW), self.calendar.anchor(view.issue_time)
+        rows, anchor = view.read(names.RAW), self.calendar.anchor(view.issue_time, view.group)
         if not view.model(self.name, anchor)[0]:
             return rows
         return rows.assign(

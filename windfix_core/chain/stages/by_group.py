@@ -12,15 +12,17 @@ from windfix_core.chain.stage import Result
 from windfix_core.chain.view import GROUP, GROUP_NOTES, View, file_prefix
 from windfix_core.messages import listed
 
+_OF_OLDEST_MODEL: dict[str, Any] = {"trained_for": min, "model_age_days": max}
 
-def by_group(view: View, compute: Callable[[View], Result], *, having: str | None = None) -> Result:
-    """All groups' results as one. With `having`, groups without rows of that table's issue are left out."""
+
+def by_group(
+    view: View, compute: Callable[[View], Result], *, where: Callable[[View], object] = bool
+) -> Result:
+    """The results of all groups, or of those `where` something holds, as one."""
     groups = view.each_group()
     if groups == {"": view}:
         return compute(view)
-    views = {
-        name: own for name, own in groups.items() if not having or own.rows(having, issue=view.issue_time)
-    }
+    views = {name: own for name, own in groups.items() if where(own)}
     results = {name: compute(own) for name, own in views.items()}
     notes = _joined_notes({name: result.notes for name, result in results.items()})
     facts = {name: fact for result in results.values() for name, fact in result.facts.items()}
@@ -40,6 +42,11 @@ def by_group(view: View, compute: Callable[[View], Result], *, having: str | Non
         for name, content in (result.model or {}).items()
     }
     return Result(model=files, notes=notes)
+
+
+def is_in_issue(table: str) -> Callable[[View], bool]:
+    """For `where`: whether a group has rows in the issue's partition of a table."""
+    return lambda view: view.rows(table, issue=view.issue_time) > 0
 
 
 def in_station_order(result: Result) -> Result:
@@ -63,7 +70,9 @@ def _joined_notes(groups: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
     joined: dict[str, Any] = {}
     for label, by_name in by_label.items():
         values = list(by_name.values())
-        if all(isinstance(value, int) for value in values):
+        if label in _OF_OLDEST_MODEL:
+            joined[label] = _OF_OLDEST_MODEL[label](values)
+        elif all(isinstance(value, int) for value in values):
             joined[label] = sum(values)
         elif all(isinstance(value, int | float) for value in values):
             joined[label] = fmean(values)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windfix_core.chain.calendar import TICK
+from windfix_core.chain.calendar import TICK, keys_in
 from windfix_core.chain.stage import Refresh, Result, Stage
 from windfix_core.chain.stages.by_group import by_group
 from windfix_core.chain.stages.models import MemberModel
@@ -43,11 +43,12 @@ class ModelChoice(Stage):
         return self.model.settings_used(key)
 
     def compute(self, view: View) -> Result:
-        return by_group(view, self._choose)
+        return by_group(view, self._choose, where=self.model.is_due)
 
     def _choose(self, view: View) -> Result:
         new = view.issue_time
-        trained = [anchor for anchor in view.keys(self.model.name) if view.model(self.model.name, anchor)[0]]
+        anchors = keys_in(view.keys(self.model.name), self.calendar.candidates(new, view.group))
+        trained = [anchor for anchor in anchors if view.model(self.model.name, anchor)[0]]
         errors, raw = self._errors(view, trained)
         best = min([raw, *errors.values()])
         usable = [anchor for anchor in trained if not errors.get(anchor, 0) > _PLAINLY_WORSE * best]

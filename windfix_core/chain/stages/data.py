@@ -102,7 +102,7 @@ class WarmupInputs(Stage):
         warmup = self.settings.warmup.length * self.settings.issues.step
         warmup += abs(self.settings.observation_delay) * self.settings.warmup.is_observed
         recent = Span(key - max(LOOK_BACK, self.settings.history.length, warmup), key)
-        model = {self.baseline.name: only(self.calendar.anchor(key))} if self.baseline else {}
+        model = {self.baseline.name: self.calendar.anchors_in_force(key)} if self.baseline else {}
         return {names.RAW: Span(recent.first - self.settings.lag, key), names.OBSERVATIONS: recent, **model}
 
     def settings_used(self, key: datetime) -> Any:

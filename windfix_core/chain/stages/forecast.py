@@ -12,7 +12,7 @@ import pandas as pd
 from windfix_core.arrays import Floats
 from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import Result, Stage, only
-from windfix_core.chain.stages.by_group import by_group, in_station_order
+from windfix_core.chain.stages.by_group import by_group, in_station_order, is_in_issue
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import column_for, leads_of
 from windfix_core.chain.stages.models import (
@@ -70,7 +70,7 @@ class TargetForecast(Stage):
         for _ in range(MOST_ISSUES - 1 if self.settings.fusion.issues == "weighted" else 0):
             first = self.calendar.cycle.before(first)
         issues = Span(first, key)
-        models = dict.fromkeys([model.name for model in self.models], only(self.calendar.anchor(key)))
+        models = dict.fromkeys([model.name for model in self.models], self.calendar.anchors_in_force(key))
         lately = min(self.settings.cutoff(key) - LATELY, first)
         past = {names.INPUTS: Span(lately, key), names.LABELS: Span(lately, key - TICK)}
         members = member_reads(self.calendar, Span(lately, key), key)
@@ -81,7 +81,7 @@ class TargetForecast(Stage):
 
     def compute(self, view: View) -> Result:
         network = _FromNetwork(view)
-        result = by_group(view, partial(self._of_group, network=network), having=names.INPUTS)
+        result = by_group(view, partial(self._of_group, network=network), where=is_in_issue(names.INPUTS))
         return in_station_order(result) if self.settings.groups else result
 
     def _of_group(self, view: View, network: _FromNetwork) -> Result:
@@ -177,7 +177,7 @@ class TargetForecast(Stage):
         notes: dict[str, Any],
     ) -> Answer | None:
         """None if there is no such model, or it fails: the forecast goes out all the same."""
-        anchor = self.calendar.anchor(view.issue_time)
+        anchor = self.calendar.anchor(view.issue_time, view.group)
         folder, about = view.model(model.name, anchor)
         try:
             if folder:

@@ -58,7 +58,7 @@ def member_reads(calendar: Calendar, issues: Span, key: datetime) -> dict[str, S
 def read_members(view: View, rows: pd.DataFrame, settings: Settings, **sample: Any) -> Members:
     members, weights = settings.correctors.enabled, np.ones(len(settings.correctors.enabled))
     if settings.fusion.members == "learned":
-        weights = np.array(view.values(names.WEIGHTS, "weight"))
+        weights = np.array(view.values(names.WEIGHTS, view.keys(names.WEIGHTS)[-1], "weight"))
     # Members have no warm-up rows. Without those, the tables line up as they are.
     is_lead = leads_of(rows).to_numpy()
     leads = pd.DataFrame({name: rows[name].array[is_lead] for name in CASE})

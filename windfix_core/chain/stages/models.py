@@ -76,7 +76,11 @@ class Model(Stage):
         )
 
     def compute(self, view: View) -> Result:
-        return by_group(view, self.train)
+        return by_group(view, self.train, where=self.is_due)
+
+    def is_due(self, view: View) -> bool:
+        """Between the regular anchors, only the groups that had a faulty sensor train."""
+        return self.calendar.anchor(view.issue_time, view.group) == view.issue_time
 
     def train(self, view: View) -> Result:
         """One group's model."""

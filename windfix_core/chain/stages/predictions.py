@@ -12,7 +12,7 @@ import pandas as pd
 from windfix_core.arrays import Floats, shortened
 from windfix_core.chain.calendar import TICK
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
-from windfix_core.chain.stages.by_group import by_group
+from windfix_core.chain.stages.by_group import by_group, is_in_issue
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import leads_of
 from windfix_core.chain.stages.models import Model, failure_note, within_reach
@@ -35,13 +35,13 @@ class _Predictions(Stage):
         self.name, self.model = names.asset_of(model.corrector), model
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        return {self.model.inputs: only(key), self.model.name: only(self.calendar.anchor(key))}
+        return {self.model.inputs: only(key), self.model.name: self.calendar.anchors_in_force(key)}
 
     def settings_used(self, key: datetime) -> Any:
         return self.model.kind.version
 
     def compute(self, view: View) -> Result:
-        return by_group(view, self.of_group, having=self.model.inputs)
+        return by_group(view, self.of_group, where=is_in_issue(self.model.inputs))
 
     def of_group(self, view: View) -> Result:
         anchor, folder, notes = self.in_force(view)
@@ -67,7 +67,7 @@ class _Predictions(Stage):
 
     def in_force(self, view: View) -> tuple[datetime, str, dict[str, Any]]:
         """The model's anchor, its folder or "" if there is no model, and notes on it."""
-        anchor = self.calendar.anchor(view.issue_time)
+        anchor = self.calendar.anchor(view.issue_time, view.group)
         return anchor, *view.model(self.model.name, anchor)
 
     def inputs(self, view: View) -> pd.DataFrame:
@@ -83,16 +83,18 @@ class MemberPredictions(_Predictions):
         self.asset = Asset("correctors", model.parameters.__doc__ or model.corrector)
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        anchor = self.calendar.anchor(key)
         return {
             self.model.inputs: only(key),
-            self.model.name: self.calendar.candidates(anchor),
-            names.choices_of(self.model.corrector): only(anchor),
+            self.model.name: self.calendar.candidates(self.calendar.anchor(key)),
+            names.choices_of(self.model.corrector): self.calendar.anchors_in_force(key),
         }
 
     def in_force(self, view: View) -> tuple[datetime, str, dict[str, Any]]:
-        choices, newest = names.choices_of(self.model.corrector), self.calendar.anchor(view.issue_time)
-        chosen, why = view.values(choices, "anchor"), view.notes(choices, newest)
+        choices, newest = (
+            names.choices_of(self.model.corrector),
+            self.calendar.anchor(view.issue_time, view.group),
+        )
+        chosen, why = view.values(choices, newest, "anchor"), view.notes(choices, newest)
         anchor = as_utc(chosen[0]) if chosen else newest
         folder, notes = view.model(self.model.name, anchor)
         return anchor, folder if chosen else "", why | notes

@@ -99,7 +99,7 @@ class QualityControl(Stage):
         notes: dict[str, Any] = {"doubted_sensors": len(sensors), "doubted_issues": len(issues)}
         if sensors or issues:
             notes["doubts"] = ". ".join(map(in_words, (issues + sensors)[:_MOST_SHOWN])) + "."
-        return Result(as_table(doubts), notes, facts=_newly_doubted(doubts, before))
+        return Result(as_table(doubts), notes, facts=_newly_doubted(doubts, before, view))
 
     def _screened(self, view: View, screening: Screening) -> list[Doubt]:
         groups, doubts = view.each_group().values(), list[Doubt]()
@@ -115,8 +115,16 @@ class QualityControl(Stage):
         return self.calendar.newest_issue(key - TICK) or self.calendar.cycle.before(key)
 
 
-def _newly_doubted(doubts: list[Doubt], before: list[Doubt]) -> dict[str, str]:
+def _newly_doubted(doubts: list[Doubt], before: list[Doubt], view: View) -> dict[str, Any]:
     """From when on readings are doubted that were believed before. Models that saw them must go."""
     known = {(doubt.subject, doubt.station, doubt.first) for doubt in before}
     new = [d for d in doubts if d.subject != ISSUES and (d.subject, d.station, d.first) not in known]
-    return {"doubted_from": min(doubt.first or EARLIEST for doubt in new).isoformat()} if new else {}
+    by_number = {
+        own.group: min(doubt.first or EARLIEST for doubt in theirs).isoformat()
+        for own in view.each_group().values()
+        if (theirs := [doubt for doubt in new if not doubt.station or own.owns(doubt.station)])
+    }
+    facts: dict[str, Any] = {"doubted_from": min(by_number.values())} if new else {}
+    if new and None not in by_number:
+        facts["doubted_groups"] = {str(group): since for group, since in by_number.items()}
+    return facts

@@ -156,7 +156,9 @@ class _TargetUpdates(_DueUpdates):
         self.model = model
 
     def reads(self, key: datetime) -> dict[str, Span]:
-        return super().reads(key) | ({self.model.name: only(self.calendar.anchor(key))} if self.model else {})
+        return super().reads(key) | (
+            {self.model.name: self.calendar.anchors_in_force(key)} if self.model else {}
+        )
 
     def settings_used(self, key: datetime) -> Any:
         return super().settings_used(key), self.settings.of_distribution()
@@ -169,7 +171,7 @@ class _TargetUpdates(_DueUpdates):
         return in_station_order(result) if self.settings.groups else result
 
     def _of_group(self, view: View, issued: pd.DataFrame, inputs: pd.DataFrame) -> Result:
-        anchor, station = self.calendar.anchor(view.issue_time), inputs["station"]
+        anchor, station = self.calendar.anchor(view.issue_time, view.group), inputs["station"]
         inputs = inputs[station.isin(list(filter(view.owns, station.unique())))].reset_index(drop=True)
         folder, about = view.model(self.model.name, anchor) if self.model else ("", {})
         notes: dict[str, Any] = {name: about[name] for name in ("no_model", "failure") if name in about}
