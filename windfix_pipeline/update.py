@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from windfix_core.chain.builder import Builder
+from windfix_core.chain.groups import growth_advice
 from windfix_core.chain.outline import Outline
 from windfix_core.chain.planner import Keys
 from windfix_core.errors import WindfixError
@@ -59,6 +60,8 @@ def update(
             turn.follow_readings(plan)
         for remark in [*builder.calendar.remarks(span), *_failures(builder), *_redo_advice(builder, span)]:
             say(remark)
+        if plan.runs and (advice := growth_advice(builder.calendar)):
+            say(advice)
         for problem in Manifest(builder.store).problems():
             say(f"Set aside: {problem}")
         if span == Span() and not assets:

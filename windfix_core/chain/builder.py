@@ -16,8 +16,8 @@ from windfix_core.chain.calendar import keys_in
 from windfix_core.chain.planner import Keys, Planner
 from windfix_core.chain.revisions import next_revision
 from windfix_core.chain.stage import GrowingStage, Result, Stage
-from windfix_core.chain.stages.models import ISSUES_FOR_EACH_STATION
 from windfix_core.chain.view import View
+from windfix_core.chain.workload import usable_cores
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
 from windfix_core.store.digests import digest_table
@@ -25,10 +25,6 @@ from windfix_core.store.models import read_model, write_model
 from windfix_core.store.pruned import Pruned
 from windfix_core.store.root import Store
 from windfix_core.tables import to_arrow
-
-_MOST_CORES = 4
-# Training rows in memory, over all cores. A large project trains one model at a time.
-_ROWS_AT_ONCE = 900_000
 
 
 class Builder(Planner):
@@ -66,28 +62,6 @@ class Builder(Planner):
         needed = self._to_look_at(targets, redo)
         stored = ((stage, key) for stage, key in needed if key in self.store[stage.table].records)
         return not all(self._is_whole(stage, key) for stage, key in stored)
-
-    def issue_rows(self, key: datetime) -> int:
-        received = self.store[names.RECEIVED["forecasts"]].records.get(key)
-        return received.rows // len(received.facts["sources"]) if received else 0
-
-    def training_rows(self, anchor: datetime) -> int:
-        """About how many the models of an anchor learn from, over all groups."""
-        issues = keys_in(self.calendar.issues, self.calendar.training_window(anchor))
-        rows = sum(map(self.issue_rows, issues))
-        most = self.settings.training.max_rows * self._group_count
-        return min(rows, max(most, ISSUES_FOR_EACH_STATION * rows // max(len(issues), 1)))
-
-    def cores(self, anchor: datetime) -> int:
-        """How many of this machine's to use, for models as large as this anchor's."""
-        from joblib import cpu_count  # It knows of containers' limits.
-
-        fitting = _ROWS_AT_ONCE * self._group_count // max(self.training_rows(anchor), 1)
-        return self.settings.training.threads or min(cpu_count(), _MOST_CORES, fitting)
-
-    @property
-    def _group_count(self) -> int:
-        return len(self.settings.groups) or 1
 
     def catch_up(self) -> None:
         """Take note of what workers have built, or what has been pruned."""
@@ -150,7 +124,7 @@ class Builder(Planner):
             pool.shutdown(cancel_futures=True)
 
     def _threads(self, stage: Stage, key: datetime) -> int:
-        return self.cores(key) if stage.is_model else 1
+        return usable_cores(stage.calendar, key) if stage.is_model else 1
 
     def _view(self, stage: Stage, key: datetime) -> View:
         table, needs = stage.target.table, stage.own_needs(key)

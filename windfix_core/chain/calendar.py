@@ -160,6 +160,11 @@ class Calendar:
         record = self._received.get(issue)
         return parse_time(record.facts["last_valid_time"]) if record else issue
 
+    def shape(self, issue: datetime) -> Shape:
+        """That of the primary source's issue; empty if there is none."""
+        record = self._received.get(issue)
+        return record.facts["shapes"].get(self.settings.primary, {}) if record else {}
+
     def source_digest(self, issue: datetime, source: str) -> str:
         return self._received[issue].facts["sources"].get(source, "")
 
@@ -205,8 +210,7 @@ class Calendar:
         shapes: list[Shape] = []
         found, has_gusts = {}, "gust" in self.target.project.targets
         for key in self.arrived:
-            shape = self._received[key].facts["shapes"][self.settings.primary]
-            shape = {name: count for name, count in shape.items() if name != GUSTS or has_gusts}
+            shape = {name: count for name, count in self.shape(key).items() if name != GUSTS or has_gusts}
             if lacks := shortfall(shape, (by_clock[key.time()] or shapes)[-PRECEDENTS:]):
                 found[key] = lacks
             by_clock[key.time()].append(shape)

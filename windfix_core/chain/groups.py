@@ -17,6 +17,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from windfix_core.arrays import Floats
+from windfix_core.chain.calendar import Calendar
 from windfix_core.quality.neighbours import choose_neighbours, places_of
 from windfix_core.settings.model import Settings, Station
 from windfix_core.store.digests import digest_values
@@ -50,6 +51,14 @@ def about_groups(groups: Mapping[str, list[str]]) -> str:
     return (
         f"The network is cut into {len(groups)} groups of up to {largest} stations, each with its own models."
     )
+
+
+def growth_advice(calendar: Calendar) -> str:
+    """For a network that has outgrown its groups, or has none."""
+    stations = calendar.shape(calendar.issues[-1])["stations"] if calendar.issues else 0
+    if stations <= 2 * USUAL_SIZE * max(len(calendar.settings.groups), 1):
+        return ""
+    return f"There are {stations:,} stations. `windfix group` cuts them into groups, which need less memory."
 
 
 def _cut(rows: NDArray[np.intp], places: Floats, count: int) -> list[NDArray[np.intp]]:

@@ -12,6 +12,7 @@ from windfix_core.chain.outline import Outline
 from windfix_core.chain.planner import Keys
 from windfix_core.chain.stage import GrowingStage, Stage
 from windfix_core.chain.stages.choice import ModelChoice
+from windfix_core.chain.workload import issue_rows, training_rows
 from windfix_core.store import names
 
 # Work is counted in rows, of which a core gets through about 150,000 a second.
@@ -27,7 +28,7 @@ class Piece(NamedTuple):
 
 
 def is_worth_spreading(builder: Builder, targets: Keys, *, redo: bool) -> bool:
-    if max(map(builder.issue_rows, builder.calendar.issues), default=0) < LEAST_IN_ISSUE:
+    if all(issue_rows(builder.calendar, issue) < LEAST_IN_ISSUE for issue in builder.calendar.issues):
         return False
     work = _work_in(builder, builder.plan(targets, redo=redo))
     return work >= LEAST_WORK and not builder.has_damaged_model(targets, redo=redo)
@@ -57,15 +58,15 @@ def rounds_of_pieces(builder: Builder, targets: Keys, *, redo: bool, cores: int)
 
 def _work_in(builder: Builder, due: Keys) -> int:
     stages = builder.stages
-    return sum(_work(builder, stages[name], key) for name in stages for key in due.get(name, ()))
+    return sum(_work(stages[name], key) for name in stages for key in due.get(name, ()))
 
 
-def _work(builder: Builder, stage: Stage, key: datetime) -> int:
+def _work(stage: Stage, key: datetime) -> int:
     if not (stage.is_model or isinstance(stage, ModelChoice)):
-        return builder.issue_rows(key)
-    groups = range(len(builder.settings.groups))
+        return issue_rows(stage.calendar, key)
+    groups = range(len(stage.settings.groups))
     share_due = fmean(stage.calendar.anchor(key, group) == key for group in groups) if groups else 1
-    return int(builder.training_rows(key) * share_due * (2 if stage.is_model else 0.5))
+    return int(training_rows(stage.calendar, key) * share_due * (2 if stage.is_model else 0.5))
 
 
 def _cut(builder: Builder, due: Keys, *, size: float, cores: int) -> list[Piece]:
@@ -78,7 +79,7 @@ def _cut(builder: Builder, due: Keys, *, size: float, cores: int) -> list[Piece]
         else:
             keys = sorted({key for name in tables for key in due[name]})
             units = [(key, [name for name in tables if key in due[name]]) for key in keys]
-        work = [sum(_work(builder, builder.stages[name], key) for name in own) for key, own in units]
+        work = [sum(_work(builder.stages[name], key) for name in own) for key, own in units]
         total, done = sum(work) + 1, 0
         count = cores * max(round(total / (size * cores)), 1) if total > LEAST_IN_PIECE else 1
         shares: dict[int, dict[str, list[datetime]]] = defaultdict(lambda: defaultdict(list))

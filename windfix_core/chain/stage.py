@@ -86,9 +86,9 @@ class Stage(ABC):
         """Its partitions, in order."""
         return self.calendar.issues
 
-    @abstractmethod
     def reads(self, key: datetime) -> dict[str, Span]:
-        """The partitions that it needs. Build order, view and fingerprint follow from it."""
+        """The partitions that it needs itself. Build order, view and fingerprint follow from it."""
+        return {}
 
     def own_needs(self, key: datetime) -> dict[str, Span]:
         """What it reads, and the doubts with which its view sifts that."""

@@ -42,8 +42,7 @@ class LightgbmCorrector:
         data = lightgbm.Dataset(
             x, rows.residual - linear, weight=weights / weights.mean(), categorical_feature=[x.shape[1] - 1]
         )
-        gains = [*(min(1, doubt(name) ** -0.5) for name in encoding.features), 1, 1]
-        parameters = tree_parameters(settings, seed) | {"feature_contri": gains}
+        parameters = tree_parameters(settings, seed) | {"feature_contri": [*gain_shares(encoding), 1, 1]}
         share = min(_ROWS_FOR_A_TREE / len(rows), 1)
         parameters |= {"bagging_fraction": share, "bagging_freq": 4}
         parameters["lambda_l2"] = _LEAF_PRIOR * rows_in_spell(rows) * share
@@ -87,6 +86,11 @@ def tree_parameters(settings: LightgbmSettings, seed: int) -> dict[str, Any]:
         "num_threads": 1,
         "verbosity": -1,
     }
+
+
+def gain_shares(encoding: Encoding) -> list[float]:
+    """For each feature, the share of a split's gain that counts. It is less for those that mislead easily."""
+    return [min(1, doubt(name) ** -0.5) for name in encoding.features]
 
 
 def _design(start: Ridge, rows: pd.DataFrame) -> tuple[Floats, Floats]:

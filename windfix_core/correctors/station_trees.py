@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
-from windfix_core.correctors.lightgbm import tree_parameters
+from windfix_core.correctors.lightgbm import gain_shares, tree_parameters
 from windfix_core.learning.corrector import Saved
 from windfix_core.learning.encoding import Encoding, recency
-from windfix_core.learning.ridge import doubt
 from windfix_core.settings.correctors import StationTreesSettings
 
 if TYPE_CHECKING:
@@ -44,7 +43,7 @@ class StationTreesCorrector:
         rows, model = encoding.labelled(examples), cls(encoding, [], [])
         x, station, raw = encoding.scaled(rows), encoding.station_numbers(rows), rows.raw_speed.to_numpy()
         observed, weights = raw + rows.residual.to_numpy(), recency(rows) ** (1 / _PATIENCE)
-        gains = [min(1, doubt(name) ** -0.5) for name in encoding.features]
+        gains = gain_shares(encoding)
         parameters = tree_parameters(settings, seed) | {"feature_contri": gains, "feature_fraction": 0.3}
         for number in range(len(encoding.stations)):
             own = station == number

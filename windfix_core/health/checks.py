@@ -20,6 +20,12 @@ class Check:
     description: str
     find: Callable[[Health], Finding]
     critical: bool = False
+    target: str = "speed"
+
+    @property
+    def kind(self) -> str:
+        """Its name without its target's."""
+        return self.name.removeprefix(f"{self.target}_")
 
     def level(self, finding: Finding) -> str:
         if finding.passed:
@@ -85,7 +91,8 @@ def _for_target(check: Check, target: Target) -> Check:
         finding = health.of(target.name).finding(check.find)
         return replace(finding, text=target.about(finding.text))
 
-    return replace(check, asset=target.table(check.asset), name=f"{target.name}_{check.name}", find=find)
+    asset, name = target.table(check.asset), f"{target.name}_{check.name}"
+    return replace(check, asset=asset, name=name, find=find, target=target.name)
 
 
 def checks_to_alert(settings: Settings) -> list[Check]:

@@ -65,8 +65,8 @@ def about_targets(
             lines.append(
                 f"Warning: most readings are flagged as {flag}. If that is no flag, set --column {flag}=none."
             )
-    farms = sorted(stations) if "power" in settings.targets else []
-    if lacking := [name for name in farms if np.isnan(Power(settings).capacity(name))]:
+    power = Power(settings) if "power" in settings.targets else None
+    if power and (lacking := [name for name in sorted(stations) if np.isnan(power.capacity(name))]):
         lines.append(f"There will be no power at {listed(lacking)} until [stations] gives a capacity.")
     if "gust" in sample and sample.gust.count() < sample.speed.count() / 2:
         lines.append(

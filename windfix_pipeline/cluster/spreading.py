@@ -10,6 +10,7 @@ import dagster as dg
 from windfix_core.chain.builder import Builder
 from windfix_core.chain.calendar import keys_in
 from windfix_core.chain.pieces import Piece, is_worth_spreading, rounds_of_pieces
+from windfix_core.chain.workload import usable_cores
 from windfix_core.project import Project
 from windfix_core.times import Span, parse_time, to_key
 from windfix_pipeline.cluster import current_run, pieces_job
@@ -46,7 +47,7 @@ def spread(project: Project, builder: Builder, run: dg.DagsterRun, instance: dg.
 
 def _cores(builder: Builder) -> int:
     if not builder.settings.cluster.enabled:
-        return builder.cores(builder.calendar.issues[-1])
+        return usable_cores(builder.calendar, builder.calendar.issues[-1])
     from windfix_pipeline.cluster.tasks import count_workers
 
     return count_workers()

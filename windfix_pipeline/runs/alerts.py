@@ -49,12 +49,13 @@ class Alerts:
             return
         own_events = {OVERDUE: issue_on_time, SKILL_LOST: better_than_raw}
         findings = {event: (health.finding(find), "") for event, find in own_events.items()}
-        of_skill = [each for each in checks_for(health.settings) if each.name.endswith("_better_than_raw")]
+        of_others = [each for each in checks_for(health.settings) if each.target != "speed"]
+        of_skill = [each for each in of_others if each.kind == "better_than_raw"]
         findings |= {f"{SKILL_LOST} {each.name}": (health.finding(each.find), each.name) for each in of_skill}
         # Settings that do not load are a failed run.
         told = ("issue_on_time", "better_than_raw", "settings_load")
         for check in checks_to_alert(health.settings):
-            if not check.name.endswith(told):
+            if check.kind not in told:
                 findings[f"{CHECK_FAILED} {check.asset} {check.name}"] = (
                     health.finding(check.find),
                     check.name,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from networks import GROUPS, as_if_large, grouped, network_tables
 
 from windfix_core.chain.builder import Builder
-from windfix_core.chain.groups import Groups, cut_network
+from windfix_core.chain.groups import USUAL_SIZE, Groups, cut_network, growth_advice
 from windfix_core.chain.pieces import is_worth_spreading, rounds_of_pieces
 from windfix_core.project import Project
 from windfix_core.quality.doubts import newest_doubts
@@ -38,10 +38,10 @@ def test_a_group_is_of_nearby_stations_even_across_the_date_line():
     assert sorted(cut_network(known, known, size=2).values()) == [["a", "c"], ["b", "d"]]
 
 
-def test_a_new_station_joins_the_nearest_and_moves_no_other(week):
+def test_a_new_station_joins_the_nearest_and_moves_no_other(network):
     places = {"b": at(20, 110), "m": at(40, 120), "a": at(39, 119)}
     values = {"groups": {"south": ["b"], "north": ["m"]}, "stations": places}
-    groups = Groups(Project(week.folder).settings.model_copy(update=values))
+    groups = Groups(Project(network.folder).settings.model_copy(update=values))
     assert [groups.names[groups.of(name)] for name in "bmacz"] == [
         "south",
         "north",
@@ -148,10 +148,13 @@ def test_grouping_a_project_keeps_its_forecasts_and_acts_from_the_next_issue(tmp
     assert not Project(tmp_path).settings.groups
 
 
-def test_init_cuts_only_a_large_network(week, tmp_path):
-    Site.create(tmp_path, *tables(days=2, stations=201, leads=range(0, 24, 6)))
-    assert list(map(len, Project(tmp_path).settings.groups.values())) == [100, 101]
-    assert not Project(week.folder).settings.groups
+def test_init_cuts_only_a_large_network_and_one_that_has_outgrown_its_groups_is_told(tmp_path):
+    site = Site.create(tmp_path, *tables(days=2, stations=401, leads=range(0, 24, 6)))
+    assert list(map(len, Project(tmp_path).settings.groups.values())) == [133, 134, 134]
+    assert not growth_advice(Project(tmp_path).take_in(print).builder.calendar)
+    site.set({"groups": {}})
+    assert "There are 401 stations" in growth_advice(Project(tmp_path).take_in(print).builder.calendar)
+    assert not cut_network(range(200), {}, USUAL_SIZE)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +165,8 @@ def test_init_cuts_only_a_large_network(week, tmp_path):
         ({"groups": {"a": ["01"]}, "stations.1.aliases": ["01"]}, "is an alias"),
     ],
 )
-def test_groups_that_make_no_sense_are_refused(site, values, cause):
+def test_groups_that_make_no_sense_are_refused(network, tmp_path, values, cause):
+    site = network.copy(tmp_path / "site")
     site.set(values)
     assert cause in windfix("run", site.folder).err
 

@@ -50,9 +50,6 @@ class FirstBaseline(Stage):
     def keys(self) -> list[datetime]:
         return self.calendar.forecast_slots
 
-    def reads(self, key: datetime) -> dict[str, Span]:
-        return {}
-
     def settings_used(self, key: datetime) -> Any:
         return self.settings.primary, self.target.settings_used()
 

@@ -34,9 +34,6 @@ class CorrectedForecasts(Stage):
         super().__init__(wind)
         self.parts = parts
 
-    def reads(self, key: datetime) -> dict[str, Span]:
-        return {}
-
     def settings_used(self, key: datetime) -> Any:
         return self.settings_of_parts(key)
 

@@ -53,6 +53,8 @@ class SensorPairs(Stage):
 
 
 class _DoubtsOfWind(Stage):
+    """Another target takes over the doubts about issues. It needs only this part's view."""
+
     def reads(self, key: datetime) -> dict[str, Span]:
         return {names.DOUBTS: only(key)}
 

@@ -193,9 +193,6 @@ class UpdatedForecasts(_DueUpdates, GrowingStage):
         by_calendar = {wind: None} | {model.calendar: model for model in models}
         self.parts = [_TargetUpdates(calendar, model) for calendar, model in by_calendar.items()]
 
-    def reads(self, key: datetime) -> dict[str, Span]:
-        return {}
-
     def settings_used(self, key: datetime) -> Any:
         return self.settings_of_parts(key)
 
