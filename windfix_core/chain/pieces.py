@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import groupby
+from operator import itemgetter
 from statistics import fmean
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ from windfix_core.chain.stage import GrowingStage, Stage
 from windfix_core.chain.stages.choice import ModelChoice
 from windfix_core.chain.workload import issue_rows, training_rows
 from windfix_core.store import names
+from windfix_core.times import Span
 
 # Work is counted in rows, of which a core gets through about 150,000 a second.
 LEAST_IN_ISSUE, LEAST_WORK, LEAST_IN_PIECE = 5_000, 3_000_000, 400_000
@@ -41,19 +44,23 @@ def rounds_of_pieces(builder: Builder, targets: Keys, *, redo: bool, cores: int)
     which models there are. Whatever the pieces leave, `Builder.build` does as usual.
     """
     for _ in range(len(builder.calendars) + 1):
-        due, ready = builder.plan(targets, redo=redo), {}
-        screening = None
-        for name, stage in builder.stages.items():
-            if stage.name == names.DOUBTS and due[name]:
-                screening = name
-                break
-            if due[name] and not isinstance(stage, GrowingStage):
-                ready[name] = due[name]
-        if (work := _work_in(builder, ready)) >= LEAST_WORK:
-            yield _cut(builder, ready, size=max(work / (_FOR_EACH_CORE * cores), LEAST_IN_PIECE), cores=cores)
-        if screening is None:
+        ready, screening = _up_to_screening(builder, builder.plan(targets, redo=redo))
+        if _work_in(builder, ready) >= LEAST_WORK:
+            yield _Cutter(builder, ready, cores).pieces()
+        if not screening:
             return
-        builder.build({screening: due[screening]})
+        builder.build(screening)
+
+
+def _up_to_screening(builder: Builder, due: Keys) -> tuple[Keys, Keys]:
+    """The tables before the first quality control that is due, and that one. Updates go in turn too."""
+    ready: dict[str, list[datetime]] = {}
+    for name, stage in builder.stages.items():
+        if due[name] and stage.name == names.DOUBTS:
+            return ready, {name: due[name]}
+        if due[name] and not isinstance(stage, GrowingStage):
+            ready[name] = due[name]
+    return ready, {}
 
 
 def _work_in(builder: Builder, due: Keys) -> int:
@@ -69,57 +76,68 @@ def _work(stage: Stage, key: datetime) -> int:
     return int(training_rows(stage.calendar, key) * share_due * (2 if stage.is_model else 0.5))
 
 
-def _cut(builder: Builder, due: Keys, *, size: float, cores: int) -> list[Piece]:
-    pieces: list[Piece] = []
-    for tables in _phases(builder, due):
-        if builder.stages[tables[0]].is_model:
-            units = [
-                (key, [name]) for key, name in sorted((key, name) for name in tables for key in due[name])
-            ]
-        else:
-            keys = sorted({key for name in tables for key in due[name]})
-            units = [(key, [name for name in tables if key in due[name]]) for key in keys]
-        work = [sum(_work(builder.stages[name], key) for name in own) for key, own in units]
+class _Cutter:
+    def __init__(self, builder: Builder, due: Keys, cores: int) -> None:
+        self._stages, self._due, self._cores = builder.stages, due, cores
+        self._depths = Outline(builder.settings).depths()
+        self._size = max(_work_in(builder, due) / (_FOR_EACH_CORE * cores), LEAST_IN_PIECE)
+
+    def pieces(self) -> list[Piece]:
+        pieces: list[Piece] = []
+        for tables in self._phases():
+            pieces += [Piece(keys, self._read_from(keys, pieces)) for keys in self._shares(tables)]
+        return pieces
+
+    def _phases(self) -> list[list[str]]:
+        """The tables in order, joined where they can share processes, and so their reading."""
+        phases: list[list[str]] = []
+        for name in sorted(self._due, key=self._depths.__getitem__):
+            if phases and all(self._can_join(name, other) for other in phases[-1]):
+                phases[-1].append(name)
+            else:
+                phases.append([name])
+        return phases
+
+    def _is_cut_by_key(self, name: str) -> bool:
+        """If not, the tables of one key may go to different cores."""
+        return not self._stages[name].is_model and len(self._due[name]) >= self._cores
+
+    def _can_join(self, name: str, earlier: str) -> bool:
+        """Whether no share of the two would have to wait for another."""
+        if (by_key := self._is_cut_by_key(name)) != self._is_cut_by_key(earlier):
+            return False
+        for key in self._due[name]:
+            span = self._stages[name].needs(key).get(earlier)
+            read = keys_in(self._due[earlier], span) if span else []
+            if read and not (by_key and read == [key]):
+                return False
+        return True
+
+    def _shares(self, tables: list[str]) -> list[Keys]:
+        """Ranges of about equal work, the same number for each core."""
+        partitions = sorted((key, name) for name in tables for key in self._due[name])
+        units = [[each] for each in partitions]
+        if self._is_cut_by_key(tables[0]):
+            units = [list(same_key) for _, same_key in groupby(partitions, itemgetter(0))]
+        work = [sum(_work(self._stages[name], key) for key, name in unit) for unit in units]
         total, done = sum(work) + 1, 0
-        count = cores * max(round(total / (size * cores)), 1) if total > LEAST_IN_PIECE else 1
-        shares: dict[int, dict[str, list[datetime]]] = defaultdict(lambda: defaultdict(list))
-        for (key, own), rows in zip(units, work, strict=True):
-            for name in own:
-                shares[int(count * (done + rows / 2) / total)][name].append(key)
+        for_each_core = max(round(total / (self._size * self._cores)), 1)
+        count = self._cores * for_each_core if total > LEAST_IN_PIECE else 1
+        shares: dict[int, dict[str, list[datetime]]] = defaultdict(dict)
+        for unit, rows in zip(units, work, strict=True):
+            share = shares[int(count * (done + rows / 2) / total)]
+            for key, name in unit:
+                share.setdefault(name, []).append(key)
             done += rows
-        pieces += [Piece(dict(keys), _read_from(builder, keys, pieces)) for keys in shares.values()]
-    return pieces
+        return list(shares.values())
 
-
-def _phases(builder: Builder, due: Keys) -> list[list[str]]:
-    """The tables in order, joined where one key needs no other's. They then share processes and reading."""
-    depths, phases = Outline(builder.settings).depths(), list[list[str]]()
-    for name in sorted(due, key=depths.__getitem__):
-        if phases and all(_can_follow(builder, name, other, due) for other in phases[-1]):
-            phases[-1].append(name)
-        else:
-            phases.append([name])
-    return phases
-
-
-def _can_follow(builder: Builder, name: str, other: str, due: Keys) -> bool:
-    stage = builder.stages[name]
-    if stage.is_model or builder.stages[other].is_model:
-        return stage.is_model and builder.stages[other].is_model and other not in stage.needs(due[name][0])
-    spans = ((key, stage.needs(key).get(other)) for key in due[name])
-    return all(span is None or set(keys_in(due[other], span)) <= {key} for key, span in spans)
-
-
-def _read_from(builder: Builder, keys: Keys, earlier: list[Piece]) -> list[int]:
-    spans = {
-        each
-        for name, own in keys.items()
-        for key in own
-        for needs in (builder.stages[name].needs(key), builder.stages[name].made_from(key))
-        for each in needs.items()
-    }
-    return [
-        place
-        for place, piece in enumerate(earlier)
-        if any(keys_in(piece.keys[name], span) for name, span in spans if name in piece.keys)
-    ]
+    def _read_from(self, keys: Keys, earlier: list[Piece]) -> list[int]:
+        spans: set[tuple[str, Span]] = set()
+        for name, own in keys.items():
+            for key in own:
+                spans.update(self._stages[name].needs(key).items(), self._stages[name].made_from(key).items())
+        return [
+            place
+            for place, piece in enumerate(earlier)
+            if any(keys_in(piece.keys[name], span) for name, span in spans if name in piece.keys)
+        ]

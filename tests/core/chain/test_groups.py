@@ -1,5 +1,7 @@
 """A network in groups: each has its own models, and the whole still acts as one project."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import GROUPS, as_if_large, grouped, network_tables
 
+from windfix_core.chain import pieces as cutting
 from windfix_core.chain.builder import Builder
 from windfix_core.chain.groups import USUAL_SIZE, Groups, cut_network, growth_advice
 from windfix_core.chain.pieces import is_worth_spreading, rounds_of_pieces
@@ -197,6 +200,18 @@ def test_pieces_in_any_order_give_the_same_forecasts(network, tmp_path):
     site = grouped(tmp_path)
     assert not in_pieces(site)
     assert_same(site.forecasts(), network.forecasts())
+
+
+def test_the_members_of_one_new_issue_go_side_by_side(tmp_path):
+    site = grouped(tmp_path, *network_tables(days=4))
+    built(site, slice(3))  # The fourth issue is no anchor, so no training shares the cores.
+    builder = Project(site.folder).take_in(print).builder
+    with mock.patch.multiple(cutting, LEAST_WORK=0, LEAST_IN_PIECE=1):
+        *_, pieces = rounds_of_pieces(builder, builder.targets(Span()), redo=False, cores=3)
+    places = {name: place for place, piece in enumerate(pieces) for name in piece.keys}
+    members = {places[f"{name}_corrector"] for name in ("linear", "lightgbm", "lstm")}
+    assert len(members) == 3
+    assert not any(members.intersection(pieces[place].after) for place in members)
 
 
 def test_all_targets_and_their_updates_go_through_groups_and_pieces(tmp_path):
