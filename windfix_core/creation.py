@@ -130,14 +130,18 @@ def regroup(project: Project, say: MessageSink, size: int | None = None) -> str:
     settings, file = project.settings, project.folder / FILE_NAME
     with project.locked(say):
         builder = project.take_in(say).builder
-        health = Health(builder)
-        stations = set[str]().union(*map(health.stations_of, builder.calendar.arrived[-_ISSUES_LOOKED_AT:]))
+        if not (issues := builder.calendar.arrived[-_ISSUES_LOOKED_AT:]):
+            raise WindfixError("There is no issue yet, and so no station to put in a group.")
+        stations = set[str]().union(*map(Health(builder).stations_of, issues))
         groups = cut_network(stations, settings.stations, size or USUAL_SIZE)
         if groups == settings.groups:
             return f"{about_groups(groups)} Nothing has changed."
+        # The old groups may have been written by hand.
+        write_atomically(backup := file.with_suffix(".toml.old"), file.read_bytes())
         write_atomically(file, with_groups(file.read_text(encoding="utf-8-sig"), groups).encode())
     return (
-        f"{about_groups(groups)}\nWrote {file}. It acts from the next issue on, which trains all models anew."
+        f"{about_groups(groups)}\nWrote {file}, and kept what it was as {backup.name}. "
+        "The next issue trains all models anew."
     )
 
 

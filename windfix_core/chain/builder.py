@@ -13,6 +13,7 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from windfix_core.chain.calendar import keys_in
+from windfix_core.chain.groups import GROUPS_FACT
 from windfix_core.chain.planner import Keys, Planner
 from windfix_core.chain.revisions import next_revision
 from windfix_core.chain.stage import GrowingStage, Result, Stage
@@ -144,6 +145,8 @@ class Builder(Planner):
             write_model(stored, key, result.model or {}) if result.table is None else to_arrow(result.table)
         )
         facts = self._facts(stage, key, table) | result.facts
+        if self.groups and stage.is_model:
+            facts[GROUPS_FACT] = self.groups.digest
         if self.groups and not stage.is_public and "station" in table.column_names and table.num_rows:
             table, layout = self.groups.laid_out(table)
             facts |= layout

@@ -106,6 +106,10 @@ class Calendar:
         newest = self.anchor(issue)
         return Span(self.settings.anchor(issue) if self.settings.groups else newest, newest)
 
+    def groups_due(self, anchor: datetime) -> list[int]:
+        """Between the regular anchors, only the groups that had a faulty sensor train."""
+        return [group for group in range(len(self.settings.groups)) if self.anchor(anchor, group) == anchor]
+
     def candidates(self, anchor: datetime, group: int | None = None) -> Span:
         """The anchors whose models may be in force from this one on: for a group, or for any."""
         if self.settings.groups and group is None:

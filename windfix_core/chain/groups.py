@@ -21,14 +21,15 @@ from windfix_core.chain.calendar import Calendar
 from windfix_core.quality.neighbours import choose_neighbours, places_of
 from windfix_core.settings.model import Settings, Station
 from windfix_core.store.digests import digest_values
-from windfix_core.store.partitions import PART_ROWS, Partitions
+from windfix_core.store.partitions import PART_ROWS, Partitions, Record
 from windfix_core.tables import with_columns
 
 USUAL_SIZE = 200
 """With more stations, `training.max_rows` would leave each of them too few issues to learn from."""
 # More than are used, as some of them may have no sensor.
 _NEIGHBOURS_LOOKED_AT = 10
-_LAYOUT = "groups"
+GROUPS_FACT = "groups"
+"""The digest of the groups that a model was trained for, or that a table is laid out by."""
 
 
 def cut_network(stations: Collection[str], known: Mapping[str, Station], size: int) -> dict[str, list[str]]:
@@ -98,13 +99,13 @@ class Groups:
         if (np.diff(group) < 0).any():
             table = table.take(np.argsort(group, kind="stable"))
         return table, {
-            _LAYOUT: self.digest,
+            GROUPS_FACT: self.digest,
             PART_ROWS: np.bincount(group, minlength=len(self.names)).tolist(),
         }
 
     def read(self, stored: Partitions, key: datetime, group: int, columns: tuple[str, ...] = ()) -> pa.Table:
         """A group's rows of a partition, also of one from before the groups were as they are."""
-        if stored.records[key].facts.get(_LAYOUT) == self.digest:
+        if stored.records[key].facts.get(GROUPS_FACT) == self.digest:
             return stored.read_part(key, group, columns)
         table = with_columns(stored.read(key), columns)
         return table.filter(self.of_rows(table["station"]) == group) if table.num_rows else table
@@ -113,7 +114,7 @@ class Groups:
         facts = stored.records[key].facts
         return (
             facts[PART_ROWS][group]
-            if facts.get(_LAYOUT) == self.digest
+            if facts.get(GROUPS_FACT) == self.digest
             else len(self.read(stored, key, group))
         )
 
@@ -150,3 +151,8 @@ class Groups:
             if np.isfinite(nearness).any():
                 placed[name] = self._listed[self._ids[np.nanargmax(nearness)]]
         return placed
+
+
+def is_for(groups: Groups | None, model: Record) -> bool:
+    """Whether a model was trained for these groups. Any other must not be used: its numbers mean others."""
+    return model.facts.get(GROUPS_FACT) == (groups.digest if groups else None)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from datetime import datetime
 from itertools import groupby
 from operator import itemgetter
-from statistics import fmean
 from typing import NamedTuple
 
 from windfix_core.chain.builder import Builder
@@ -71,8 +70,8 @@ def _work_in(builder: Builder, due: Keys) -> int:
 def _work(stage: Stage, key: datetime) -> int:
     if not (stage.is_model or isinstance(stage, ModelChoice)):
         return issue_rows(stage.calendar, key)
-    groups = range(len(stage.settings.groups))
-    share_due = fmean(stage.calendar.anchor(key, group) == key for group in groups) if groups else 1
+    groups = stage.settings.groups
+    share_due = len(stage.calendar.groups_due(key)) / len(groups) if groups else 1
     return int(training_rows(stage.calendar, key) * share_due * (2 if stage.is_model else 0.5))
 
 

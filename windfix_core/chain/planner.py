@@ -1,12 +1,12 @@
 """Deciding what must be computed."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from datetime import datetime
 from typing import Any
 
 from windfix_core.chain.calendar import TICK, Calendar, keys_in
-from windfix_core.chain.groups import Groups
+from windfix_core.chain.groups import Groups, is_for
 from windfix_core.chain.stage import EXTENDED, GrowingStage, Refresh, Stage
 from windfix_core.chain.stages import make_stages
 from windfix_core.chain.stages.data import ResidualLabels
@@ -151,8 +151,15 @@ class Planner:
                 only_grows = stage.refresh is Refresh.GROWING and key in stored and not redo
                 for name, span in (stage.needs(key) | stage.made_from(key)).items():
                     read = keys_in(self.keys[name], span)
-                    wanted[name].update(read - self.store[name].records.keys() if only_grows else read)
+                    wanted[name].update(set(read) - self._usable(name) if only_grows else read)
         return ((stage, key) for stage, keys in reversed(needed) for key in keys)
+
+    def _usable(self, name: str) -> Set[datetime]:
+        """The stored partitions, but for models of other groups."""
+        records = self.store[name].records
+        if name in self.stages and self.stages[name].is_model:
+            return {key for key, record in records.items() if is_for(self.groups, record)}
+        return records.keys()
 
     def _is_standing_record(self, stage: Stage, key: datetime) -> bool:
         record = self.store[stage.table].records.get(key)
@@ -172,7 +179,9 @@ class Planner:
         has_labels = any(table.endswith(names.LABELS) for table in stage.needs(key))
         labels = ResidualLabels.version if has_labels else None
         used = [stage.settings_used(key), content, self._primary_forecast(stage, key)]
-        return digest_values(stage.version, labels, *used, *([self.groups.digest] if self.groups else []))
+        if self.groups:
+            used += [self.groups.digest, stage.groups_used(key)]
+        return digest_values(stage.version, labels, *used)
 
     def _digests(self, name: str, keys: Iterable[datetime]) -> list[str]:
         records = self.store[name].records

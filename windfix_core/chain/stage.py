@@ -124,6 +124,10 @@ class Stage(ABC):
         """Whatever else decides the result."""
         return None
 
+    def groups_used(self, key: datetime) -> Any:
+        """In a network that is cut, whatever else decides which groups it is for."""
+        return None
+
     def settings_of_parts(self, key: datetime) -> Any:
         used = [part.settings_used(key) for part in self.parts]
         return used if len(used) > 1 else used[0]

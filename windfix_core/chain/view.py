@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windfix_core import tables
-from windfix_core.chain.groups import Groups
+from windfix_core.chain.groups import Groups, is_for
 from windfix_core.quality.doubts import (
     Doubt,
     believed_cases,
@@ -197,6 +197,8 @@ class View:
     def model(self, name: str, anchor: datetime) -> tuple[str, dict[str, Any]]:
         """The folder of a model, or "" if it was not trained; and its notes."""
         models = self._holding(name, anchor)
+        if not is_for(self._groups, models.records[anchor]):  # It is so old that it is not trained again.
+            return "", {"no_model": "the groups have changed since"}
         digest, notes = models.records[anchor].digest, self.notes(name, anchor)
         is_trained = digest and (self.group is None or "labels" in notes)
         return model_folder(models, anchor, digest) if is_trained else "", notes

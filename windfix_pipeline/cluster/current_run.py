@@ -44,4 +44,5 @@ def builder_for(project: Project, run_id: str) -> Builder:
 
 
 def _setup_digest(builder: Builder) -> str:
-    return digest_values(version("windfix"), builder.versions(), builder.settings.model_dump(exclude=_LOCAL))
+    settings, order_of_groups = builder.settings.model_dump(exclude=_LOCAL), list(builder.settings.groups)
+    return digest_values(version("windfix"), builder.versions(), settings, order_of_groups)

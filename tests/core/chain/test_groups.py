@@ -18,6 +18,7 @@ from windfix_core.chain.pieces import is_worth_spreading, rounds_of_pieces
 from windfix_core.project import Project
 from windfix_core.quality.doubts import newest_doubts
 from windfix_core.settings.model import Station
+from windfix_core.store.pruned import Pruned
 from windfix_core.times import HOUR, Span
 
 PLACES = st.none() | st.tuples(st.floats(-90, 90), st.floats(-180, 360))
@@ -149,6 +150,45 @@ def test_grouping_a_project_keeps_its_forecasts_and_acts_from_the_next_issue(tmp
     assert set(after.method[after.issue_time == day(7)]) == {"fused"}
     assert "All stations share" in windfix("group", tmp_path).out
     assert not Project(tmp_path).settings.groups
+    assert "[groups]" in (tmp_path / "windfix.toml.old").read_text()
+
+
+def test_an_update_never_uses_a_model_of_other_groups(tmp_path):
+    forecasts, observations = network_tables()
+    settings = LINEAR | {"updates.every": "3h", "observation_delay": "0h"}
+    site = grouped(tmp_path / "site", forecasts, observations[observations.time <= day(7)], settings=settings)
+    built(site, assets=["updated_forecasts"])
+    site.put("later", observations=observations[observations.time <= day(7.25)])
+    sites = {"same": GROUPS, "swapped": dict(reversed(GROUPS.items())), "none": {}}
+    for name, groups in sites.items():
+        sites[name] = site.copy(tmp_path / name)
+        sites[name].set({"groups": groups})
+        built(sites[name], NEWEST, assets=["updated_forecasts"])
+    same, swapped, none = (each.store()["updated_forecasts"].frame(day(7)) for each in sites.values())
+    assert set(same.method) == set(none.method) == {"updated"}
+    assert same.update_time.nunique() == 3
+    pd.testing.assert_frame_equal(swapped, same)
+
+
+def test_a_settled_baseline_of_other_groups_is_passed_over(tmp_path):
+    groups = {"a": ["SIM-buoy"], "b": ["SIM-cape"]}
+    settings = LINEAR | {"groups": groups, "training.window": "3d"}
+    site = farm(tmp_path, *farm_tables(9, leads=range(0, 24, 2)), "--target", "gust", settings=settings)
+    built(site, slice(8))
+    Pruned(settled=day(5)).write(site.store().files)
+    site.set({"groups": {}})
+    assert built(site, NEWEST).query("issue_time == @day(8)").gust.notna().sum() == 24
+
+
+def test_an_anchor_of_one_group_that_becomes_a_regular_one_trains_all(tmp_path):
+    settings = LINEAR | {"stations.SIM-cape.changed": day(6)}
+    site = grouped(tmp_path, *network_tables(days=9), settings=settings)
+    built(site, slice(8))
+    assert site.store()["models/linear"].records[day(7)].rows == 1
+    site.set({"training.every": "3d"})
+    rows = built(site).query("issue_time == @day(8) and station in @GROUPS['north']")
+    assert set(rows.method) == {"fused"}
+    assert site.store()["models/spread"].records[day(7)].rows == 2
 
 
 def test_init_cuts_only_a_large_network_and_one_that_has_outgrown_its_groups_is_told(tmp_path):

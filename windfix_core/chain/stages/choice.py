@@ -42,6 +42,11 @@ class ModelChoice(Stage):
     def settings_used(self, key: datetime) -> Any:
         return self.model.settings_used(key)
 
+    def groups_used(self, key: datetime) -> Any:
+        return [
+            (group, self.calendar.candidates(key, group).first) for group in self.calendar.groups_due(key)
+        ]
+
     def compute(self, view: View) -> Result:
         return by_group(view, self._choose, where=self.model.is_due)
 

@@ -79,8 +79,10 @@ class Model(Stage):
         return by_group(view, self.train, where=self.is_due)
 
     def is_due(self, view: View) -> bool:
-        """Between the regular anchors, only the groups that had a faulty sensor train."""
         return self.calendar.anchor(view.issue_time, view.group) == view.issue_time
+
+    def groups_used(self, key: datetime) -> Any:
+        return self.calendar.groups_due(key)
 
     def train(self, view: View) -> Result:
         """One group's model."""
