@@ -50,7 +50,8 @@ class Evidence:
         """`past` are the readings that show what is usual."""
         self._pairs, self._expectation, self._past, self._calm = pairs, expectation, past, calm
         self.expected = expectation.speeds(pairs)
-        self.departures = expectation.departures(pairs)
+        self.departures = expectation.departures(pairs.observed, self.expected)
+        self._expected_level = expectation.level(self.expected)
         self._step = np.median(np.diff(pairs.times)) if len(pairs.times) > 1 else HOUR
 
     def of(self, fault: Fault) -> Floats:
@@ -64,7 +65,7 @@ class Evidence:
     def of_scale(self, fault: Fault, explained: float = 0.0) -> Floats:
         """`explained` is the part of the departures that is not the sensor's doing."""
         usual = self._expectation
-        shift = usual.level(fault.size * self.expected) - usual.level(self.expected)
+        shift = usual.level(fault.size * self.expected) - self._expected_level
         by_day = (self.departures - explained - shift / 2) * shift / usual.daily_spread**2
         if fault.size < 1:
             by_day *= self._pairs.forecast >= LIGHT_AIR
@@ -74,7 +75,7 @@ class Evidence:
     def _of_clock(self, hours: float) -> Floats:
         times, level = self._pairs.times, self._expectation.level
         earlier = Grid(times, self.expected).around(times - int(hours * HOUR))
-        shift = level(earlier) - level(self.expected)
+        shift = level(earlier) - self._expected_level
         by_block = (self.departures - shift / 2) * shift / self._expectation.hourly_spread**2
         return self._blocks(by_block).clip(-1, 1) * _CLOCK_WEIGHT
 

@@ -48,7 +48,7 @@ class Expectation:
 
         zero = np.zeros_like(observed_mean)
         plain = cls(weights, observed_mean, forecast_mean, zero, zero, zero)
-        departures = np.where(chosen, plain.departures(pairs), np.nan)
+        departures = np.where(chosen, plain.departures(pairs.observed, plain.speeds(pairs)), np.nan)
         centre = mean_of(departures)
         daily = np.sqrt(mean_of(period_means(departures - centre, pairs.times, DAY) ** 2))
         # A fit to few days knows those days too well.
@@ -70,8 +70,8 @@ class Expectation:
         """A logarithm that flattens out in light winds, where a ratio means little."""
         return np.log(speeds + 0.4 + 0.15 * self.observed_mean)
 
-    def departures(self, pairs: Pairs) -> Floats:
-        return self.level(pairs.observed) - self.level(self.speeds(pairs)) - self.centre
+    def departures(self, observed: Floats, expected: Floats) -> Floats:
+        return self.level(observed) - self.level(expected) - self.centre
 
     def of_station(self, row: int) -> dict[str, list[float]]:
         """Its values, to be kept. Nothing if it has none."""
@@ -86,8 +86,8 @@ class Expectation:
 def _terms(pairs: Pairs, forecast_mean: Floats) -> Floats:
     """By station, time and term: the forecast, its shelter by direction, and the daily cycle."""
     speed = pairs.forecast / forecast_mean.clip(min=0.1)
-    heading, hour = np.radians(pairs.forecast_direction), 2 * np.pi * (pairs.times % DAY) / DAY
-    shelter = [speed * np.nan_to_num(wave(heading)) for wave in (np.sin, np.cos)]
+    hour = 2 * np.pi * (pairs.times % DAY) / DAY
+    shelter = [speed * part for part in pairs.forecast_heading]
     cycle = [wave(turns * hour) for turns in (1, 2) for wave in (np.sin, np.cos)]
     return np.stack(np.broadcast_arrays(speed, 1.0, *shelter, *cycle), axis=2)
 

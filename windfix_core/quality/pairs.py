@@ -1,6 +1,7 @@
 """Each hour's reading beside the newest forecast for it: what a sensor is judged on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -61,6 +62,11 @@ class Pairs:
     observed_direction: Floats
     top: float | None = None
     """The target's upper bound, near which readings may stay for long."""
+
+    @cached_property
+    def forecast_heading(self) -> list[Floats]:
+        """The sine and cosine of the forecast's direction; 0 where there is none."""
+        return [np.nan_to_num(wave(np.radians(self.forecast_direction))) for wave in (np.sin, np.cos)]
 
     @classmethod
     def of(cls, table: pd.DataFrame, top: float | None = None) -> Self:

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import re
 import threading
+from contextlib import suppress
 from functools import cache
 from multiprocessing import forkserver
 from typing import Any, TypedDict
@@ -94,8 +95,13 @@ def prepare_processes() -> None:
     if _CAN_FORK:
         forkserver.set_forkserver_preload(_PRELOADED)
         forkserver.ensure_running()
-        # Or it would outlast the command for a moment. It has no public way to end.
-        atexit.register(forkserver._forkserver._stop)  # type: ignore[attr-defined]
+        atexit.register(_end_fork_server)
+
+
+def _end_fork_server() -> None:
+    """Or it would outlast the command for a moment. It has no public way to end."""
+    with suppress(FileNotFoundError):  # Its socket may be gone already.
+        forkserver._forkserver._stop()  # type: ignore[attr-defined]
 
 
 def _end_with_parent() -> None:

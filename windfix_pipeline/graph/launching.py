@@ -18,9 +18,14 @@ from windfix_pipeline.runs.planning import PlannedRun
 
 
 def launch(project: Project, builder: Builder, runs: Sequence[PlannedRun]) -> None:
-    if project.settings.cluster.enabled:
-        _launch_on_workers(project, builder, runs)
-        return
+    launch_runs = _launch_on_workers if project.settings.cluster.enabled else _launch_here
+    try:
+        launch_runs(project, builder, runs)
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None  # That ends a command without a traceback.
+
+
+def _launch_here(project: Project, builder: Builder, runs: Sequence[PlannedRun]) -> None:
     job = make_definitions(project, builder).resolve_job_def(JOB)
     try:
         with dg.DagsterInstance.from_config(str(prepare_home(project))) as instance:

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import random
+import signal
 import subprocess
 import sys
 import time
@@ -54,6 +55,16 @@ def test_kill_9_of_the_whole_ui_in_the_middle_of_a_run(week, tmp_path):
         server.wait()
     eventually(lambda: not running(family))
     assert_whole(site, week)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs a signal")
+def test_ctrl_c_ends_a_run_without_a_traceback(tmp_path):
+    Site.create(tmp_path, *tables())
+    with subprocess.Popen([WINDFIX, "run", tmp_path], stderr=subprocess.PIPE, text=True) as process:
+        eventually(lambda: (tmp_path / "store/warmup_inputs").exists())
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == 130
 
 
 def test_a_disk_that_fills_at_random_moments(week, tmp_path, monkeypatch):
