@@ -182,7 +182,8 @@ class Partitions:
         try:
             with self.files.open(self.file(key)) as content:
                 file = pq.ParquetFile(content, page_checksum_verification=True)
-                names = [name for name in file.schema.names if name.startswith(columns or "")]
+                # `file.schema` would make a cycle, which keeps the file's whole footer in memory.
+                names = [name for name in file.schema_arrow.names if name.startswith(columns or "")]
                 return file.read_row_group(number, names, use_threads=False).replace_schema_metadata(None)
         except (OSError, ValueError, pa.ArrowException):
             self._load(key)  # This tells a damaged file from a failed connection.

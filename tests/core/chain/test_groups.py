@@ -1,9 +1,11 @@
 """A network in groups: each has its own models, and the whole still acts as one project."""
 
+import gc
 from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from farms import ALL, LINEAR, built, farm, farm_tables
 from helpers import Site, assert_same, day, scrambled, tables, windfix
@@ -97,7 +99,9 @@ def test_neighbours_lie_across_the_border_as_if_there_were_none(network, tmp_pat
 
 def test_a_group_is_read_without_the_others(network):
     stored = network.store()["warmup_inputs"]
+    gc.collect()
     assert stored.read_part(day(7), 1)["station"].unique().to_pylist() == GROUPS["south"]
+    assert not [each for each in gc.get_objects() if type(each) is pq.FileMetaData]  # They would pile up.
 
 
 def test_nothing_after_the_cutoff_reaches_a_group(network, tmp_path):
