@@ -3,7 +3,6 @@
     python speed.py WORK first ARCHIVE [PYTHON]    PYTHON has neuralforecast; the default is this one
     python speed.py WORK live ARCHIVE              nothing new, one new issue, and Dagster's bookkeeping
     python speed.py WORK updates ARCHIVE           a backfill with hourly updates, and one live update
-    python speed.py WORK stations                  20 and 200 simulated stations
     python speed.py WORK arrival                   from a file's arrival to its forecast, under `windfix ui`
     python speed.py WORK years                     the store after 1.5 and 3 simulated years
     python speed.py WORK network STATIONS DAYS     a simulated network's first run, and then one new issue
@@ -161,11 +160,6 @@ def simulated(project, stations, days):
     return create(project, *tables, "--warn-at", 10.8)
 
 
-def stations(work):
-    few, many = (cpu("windfix", "run", simulated(work / str(count), count, 20)) for count in (20, 200))
-    print(f"first run, 10 times the stations: {many / few:.1f}")
-
-
 def arrival(work):
     """Wall time. Each issue comes with its observations, at a random moment."""
     start = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=23)
@@ -274,6 +268,6 @@ def end(process):
 
 
 if __name__ == "__main__":
-    {each.__name__: each for each in (first, live, updates, stations, arrival, years, network, workers)}[
-        sys.argv[2]
-    ](Path(sys.argv[1]).resolve(), *sys.argv[3:])
+    {each.__name__: each for each in (first, live, updates, arrival, years, network, workers)}[sys.argv[2]](
+        Path(sys.argv[1]).resolve(), *sys.argv[3:]
+    )
