@@ -40,7 +40,7 @@ def cut_network(stations: Collection[str], known: Mapping[str, Station], size: i
     """
     if len(stations) <= size:
         return {}
-    names = np.array(sorted(stations))
+    names = np.array(sorted(stations), object)
     parts = _cut(np.arange(len(names)), places_of(names, known), math.ceil(len(names) / size))
     return {str(number): names[np.sort(part)].tolist() for number, part in enumerate(parts, 1)}
 

@@ -99,9 +99,13 @@ def test_neighbours_lie_across_the_border_as_if_there_were_none(network, tmp_pat
 
 def test_a_group_is_read_without_the_others(network):
     stored = network.store()["warmup_inputs"]
-    gc.collect()
+
+    def footers():
+        return sum(type(each) is pq.FileMetaData for each in gc.get_objects())
+
+    before = footers()
     assert stored.read_part(day(7), 1)["station"].unique().to_pylist() == GROUPS["south"]
-    assert not [each for each in gc.get_objects() if type(each) is pq.FileMetaData]  # They would pile up.
+    assert footers() <= before  # They would pile up.
 
 
 def test_nothing_after_the_cutoff_reaches_a_group(network, tmp_path):
