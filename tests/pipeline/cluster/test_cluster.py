@@ -13,7 +13,7 @@ import pytest
 import sqlalchemy
 from farms import built
 from helpers import WINDFIX, Site, assert_same, day, tables
-from networks import grouped, start_as_if_large
+from networks import grouped, network_tables, start_as_if_large
 from servers import eventually, ui
 from services import SECRET, free_port, kill, services, started
 
@@ -58,7 +58,7 @@ def run(site, *options, **variables):
 
 def takers(instance, chosen=None):
     """The steps of the newest run that is chosen, or issues forecasts, each with a worker that took it."""
-    runs = [run for run in instance.get_runs(chosen) if chosen or ISSUED in run.asset_selection]
+    runs = [run for run in instance.get_runs(chosen) if chosen or ISSUED in (run.asset_selection or ())]
     events = (entry.dagster_event for run in runs[:1] for entry in instance.all_logs(run.run_id))
     notes = (event.event_specific_data.metadata for event in events if event and event.is_engine_event)
     return [
@@ -96,7 +96,8 @@ def test_a_backfill_uses_both_workers_and_gives_the_embedded_forecasts(site, wee
 
 
 def test_a_large_backfill_is_spread_in_pieces_and_survives_a_killed_worker(tmp_path):
-    site = grouped(tmp_path / "project", settings=cluster_settings(tmp_path))
+    data = network_tables(days=6)
+    site = grouped(tmp_path / "project", *data, settings=cluster_settings(tmp_path))
     with workers(site, "one", "two") as processes, start_as_if_large(site) as command:
         eventually(lambda: site.store()["warmup_inputs"].records)
         with site.instance() as instance:
@@ -111,9 +112,9 @@ def test_a_large_backfill_is_spread_in_pieces_and_survives_a_killed_worker(tmp_p
                 True,
                 False,
             ]
-    assert_same(site.forecasts(), built(grouped(tmp_path / "alone")))
-    assert len(site.delivered()) == 8
-    assert site.metadata("lstm_corrector", day(7))["status"] == "computed"
+    assert_same(site.forecasts(), built(grouped(tmp_path / "alone", *data)))
+    assert len(site.delivered()) == 6
+    assert site.metadata("lstm_corrector", day(5))["status"] == "computed"
 
 
 def test_the_sensor_sends_its_runs_to_the_workers_too(site):
