@@ -18,7 +18,7 @@ test: install
 test-cluster: install
 	.ci/install redis-server /usr/bin/redis-server
 	.ci/install postgresql "/usr/lib/postgresql/*/bin/initdb"
-	$(BIN)/pytest -q tests/pipeline/cluster/test_cluster.py
+	$(BIN)/pytest -q -n 2 tests/pipeline/cluster/test_cluster.py
 
 lint: install
 	$(BIN)/ruff check .
