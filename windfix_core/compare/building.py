@@ -41,26 +41,28 @@ class _VariantStore(Store):
         super().__init__(".", folder)
         self._folders: dict[str, str] = {}
         calendar = Calendar(settings, self)
-        # These decide which partitions there are.
-        shared = settings.primary, settings.issues.start, settings.issues.cron, settings.training.every
-        periods = [
-            target.settings.training.every for target in targets_of(settings) if target.name != "speed"
-        ]
-        # And these may reach only later partitions than the one that the names are taken from.
-        later = operators_word(calendar.last, settings), settings.issues.changes
+        shared = _for_every_table(calendar)
         if not calendar.arrived:
             raise WindfixError("A variant has none of the issues on file: check its primary and [issues].")
         key, folders = calendar.arrived[0], dict[str, str]()
         for name, stage in make_stages(calendar).items():
             reads = {folders.get(other, other): span for other, span in stage.needs(key).items()}
-            tag = digest_values(
-                shared, later, stage.settings.observation_delay, stage.settings_used(key), reads, *periods
-            )
+            tag = digest_values(shared, stage.settings.observation_delay, stage.settings_used(key), reads)
             folders[name] = f"{name}/{tag[:12]}"
         self._folders = folders
 
     def __getitem__(self, name: str) -> Partitions:
         return super().__getitem__(self._folders.get(name, name))
+
+
+def _for_every_table(calendar: Calendar) -> Any:
+    """The settings that a first partition does not show: they decide which there are, or act later."""
+    settings, targets = calendar.settings, targets_of(calendar.settings)
+    cycle = settings.issues.start, settings.issues.cron, settings.issues.changes
+    periods = [target.settings.training.every for target in targets]
+    stretches = [operators_word(calendar.last, target.settings, target.name) for target in targets]
+    of_wind = operators_word(calendar.last, settings)
+    return settings.primary, cycle, periods, stretches, of_wind, list(settings.groups.items())
 
 
 class VariantBuilder(Builder):
@@ -74,6 +76,15 @@ class VariantBuilder(Builder):
         """What the targets cost from nothing, however much of that was reused."""
         needed = self._needed(targets, redo=True)
         return sum(self.store[stage.table].records[key].facts["cpu_seconds"] for stage, key in needed)
+
+    def foreign_tables(self, targets: Keys) -> list[str]:
+        """Those behind the targets that hold what other settings gave."""
+        foreign = {
+            stage.table
+            for stage, key in self._needed(targets, redo=True)
+            if self.store[stage.table].records[key].fingerprint != self._fingerprint(stage, key)
+        }
+        return sorted(foreign)
 
     def _threads(self, stage: Stage, key: datetime) -> int:
         return 1  # The variants have a process for each core.

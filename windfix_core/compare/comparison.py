@@ -14,7 +14,7 @@ from windfix_core.compare.building import VariantBuilder, build, copy_received
 from windfix_core.compare.ranking import Ranking, rank
 from windfix_core.compare.variants import Variant
 from windfix_core.errors import WindfixError
-from windfix_core.messages import MessageSink
+from windfix_core.messages import MessageSink, listed
 from windfix_core.project import Project, holding
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
@@ -57,6 +57,7 @@ def compare(
                     done += 1
                     progress(done, total)
         builders = {variant.name: VariantBuilder(variant.settings, folder) for variant in variants}
+        _require_own_tables(builders, issues)
         for remark in _failures(builders):
             say(remark)
         return rank(variants, builders, issues, target)
@@ -95,6 +96,17 @@ def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -
                 keys = rounds[depth][table][1][name] if table in rounds[depth] else []
                 rounds[depth][table] = variant.settings, {name: sorted({*keys, *due[name]})}
     return [list(rounds[depth].values()) for depth in sorted(rounds)]
+
+
+def _require_own_tables(builders: Mapping[str, VariantBuilder], issues: list[datetime]) -> None:
+    """Variants share the tables that their settings do not reach. A mistake there must not give a score."""
+    for variant, builder in builders.items():
+        own = sorted(set(issues) & set(builder.calendar.issues))
+        if tables := builder.foreign_tables({names.CORRECTED: own}):
+            raise WindfixError(
+                f'The variant "{variant}" cannot be kept apart from the others ({listed(tables, 3)}).\n'
+                "Try its settings in a copy of the project."
+            )
 
 
 def _failures(builders: Mapping[str, VariantBuilder]) -> Iterator[str]:

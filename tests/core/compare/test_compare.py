@@ -4,8 +4,11 @@ import tomllib
 
 import pandas as pd
 import pytest
+from farms import LINEAR, built, farm, farm_tables
 from helpers import Site, day, tables, windfix
+from networks import grouped, network_tables
 
+from windfix_core.compare import building
 from windfix_core.compare.variants import make_variants
 from windfix_core.project import Project
 from windfix_core.settings.correctors import Correctors
@@ -60,6 +63,33 @@ def test_a_grid_scores_what_a_live_run_would_and_its_winner_can_be_selected(tmp_
     assert best.rmse == pytest.approx(live_rmse(site, day(4)), abs=1e-4)
     first_3_hours = Project(site.folder).cases().query("issue_time >= @day(4) and lead_hours < 3")
     assert best.rmse_first_3h == pytest.approx(rmse(first_3_hours.speed, first_3_hours.observed), abs=1e-4)
+
+
+def test_variants_of_the_groups_score_what_live_runs_would(tmp_path):
+    site = grouped(tmp_path / "site", settings=LINEAR)
+    table, _ = compare(site, "--grid", "groups={}")
+    whole = Site.create(tmp_path / "whole", *network_tables(), settings=LINEAR)
+    for each, variant in ((site, "current settings"), (whole, "groups = {}")):
+        built(each, assets=["verification"])
+        assert table.rmse[variant] == pytest.approx(live_rmse(each, day(0)), abs=1e-4)
+    assert table.difference["groups = {}"] != 0
+
+
+def test_a_variant_that_leaves_out_another_targets_readings_has_tables_of_its_own(tmp_path):
+    site = farm(
+        tmp_path / "site", *farm_tables(9, leads=range(0, 24, 2)), "--target", "gust", settings=LINEAR
+    )
+    stretch = f'{{kind="observations", targets=["gust"], first={day(2).date()}}}'
+    table, _ = compare(site, "--grid", f"leave_out=[{stretch}]")
+    assert table.difference.filter(like="leave_out").item() != 0
+
+
+def test_variants_that_would_share_a_table_by_mistake_get_no_score(tmp_path, monkeypatch):
+    monkeypatch.setattr(building, "_for_every_table", lambda calendar: None)
+    site = grouped(tmp_path, *network_tables(days=3), settings=LINEAR)
+    assert (
+        "cannot be kept apart" in windfix("compare", site.folder, "--workers", 1, "--grid", "groups={}").err
+    )
 
 
 def test_what_was_computed_is_reused_until_its_data_changes(site):
