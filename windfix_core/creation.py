@@ -8,21 +8,20 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from windfix_core.chain.groups import USUAL_SIZE, about_groups, cut_network
 from windfix_core.errors import WindfixError
-from windfix_core.health.state import Health
+from windfix_core.grouping import USUAL_SIZE, about_groups, cut_network
 from windfix_core.intake import ensembles
 from windfix_core.intake.aliases import without_aliases
 from windfix_core.intake.file_pass import read_all
 from windfix_core.intake.pending_rows import PendingRows
 from windfix_core.intake.survey import choose_primary, describe, infer_cycle, match_stations, require_match
 from windfix_core.intake.target_survey import about_targets, require_targets, with_capacities
-from windfix_core.messages import MessageSink, listed
-from windfix_core.project import LOCK_FILE, Project
+from windfix_core.messages import listed
+from windfix_core.project import LOCK_FILE
 from windfix_core.quality import agreement, readings
 from windfix_core.quality.alignment import align
 from windfix_core.settings.feed import Feed
-from windfix_core.settings.file import FILE_NAME, render_settings, validate_settings, with_groups
+from windfix_core.settings.file import FILE_NAME, render_settings, validate_settings
 from windfix_core.settings.model import Settings
 from windfix_core.store.files import write_atomically
 from windfix_core.tables import SCHEMAS, at_stations
@@ -30,8 +29,6 @@ from windfix_core.targets import targets_of
 from windfix_core.times import show_duration
 
 UNNAMED_SOURCE = "forecast"
-# The newest issue alone may lack some stations.
-_ISSUES_LOOKED_AT = 10
 
 
 def create_project(
@@ -123,26 +120,6 @@ def create_project(
         *_about_updates(settings),
         *([about_groups(groups)] if groups else []),
     ]
-
-
-def regroup(project: Project, say: MessageSink, size: int | None = None) -> str:
-    """Write groups of the stations on file into windfix.toml. Returns what to tell the user."""
-    settings, file = project.settings, project.folder / FILE_NAME
-    with project.locked(say):
-        builder = project.take_in(say).builder
-        if not (issues := builder.calendar.arrived[-_ISSUES_LOOKED_AT:]):
-            raise WindfixError("There is no issue yet, and so no station to put in a group.")
-        stations = set[str]().union(*map(Health(builder).stations_of, issues))
-        groups = cut_network(stations, settings.stations, size or USUAL_SIZE)
-        if groups == settings.groups:
-            return f"{about_groups(groups)} Nothing has changed."
-        # The old groups may have been written by hand.
-        write_atomically(backup := file.with_suffix(".toml.old"), file.read_bytes())
-        write_atomically(file, with_groups(file.read_text(encoding="utf-8-sig"), groups).encode())
-    return (
-        f"{about_groups(groups)}\nWrote {file}, and kept what it was as {backup.name}. "
-        "The next issue trains all models anew."
-    )
 
 
 def _about_updates(settings: Settings) -> list[str]:

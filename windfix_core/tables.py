@@ -69,8 +69,12 @@ def at_stations(table: pa.Table, stations: Sequence[str]) -> pa.Table:
 
 
 def with_columns(table: pa.Table, starts: tuple[str, ...]) -> pa.Table:
-    """Only the columns whose names start with one of these, if any are given."""
-    return table.select([name for name in table.column_names if name.startswith(starts)]) if starts else table
+    return table.select(starting_with(table.column_names, starts)) if starts else table
+
+
+def starting_with(columns: Sequence[str], starts: tuple[str, ...]) -> list[str]:
+    """The columns whose names start with one of these; all, if none is given."""
+    return [name for name in columns if name.startswith(starts or "")]
 
 
 def concatenated(parts: Sequence[pa.Table]) -> pa.Table:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from windfix_core.chain.builder import Builder
-from windfix_core.chain.groups import growth_advice
 from windfix_core.chain.outline import Outline
 from windfix_core.chain.planner import Keys
 from windfix_core.errors import WindfixError
+from windfix_core.grouping import growth_advice
 from windfix_core.health.checks import checks_to_alert
 from windfix_core.health.state import Health
 from windfix_core.intake.manifest import Manifest

@@ -8,6 +8,8 @@ from functools import cached_property
 from itertools import chain
 from typing import Any
 
+import pyarrow.compute as pc
+
 from windfix_core.intake.completeness import GUSTS, PRECEDENTS, Shape, shortfall
 from windfix_core.intake.manifest import Manifest
 from windfix_core.messages import counted, listed
@@ -71,7 +73,7 @@ class Calendar:
         self.relearning = self.find_relearning()
         """By group, the issues at which its models are trained anew, having learned from a faulty sensor.
 
-        None stands for any group.
+        Here and below, the group None is the whole network: it relearns whenever one of its groups does.
         """
 
     def of_target(self, target: str) -> "Calendar":
@@ -98,11 +100,11 @@ class Calendar:
         return found
 
     def anchor(self, issue: datetime, group: int | None = None) -> datetime:
-        """When the models for an issue are trained: a group's, or the newest of any."""
+        """When the models for an issue are trained: a group's, or the newest in the network."""
         return max([self.settings.anchor(issue), *keys_in(self.relearning[group], Span(last=issue))[-1:]])
 
     def anchors_in_force(self, issue: datetime) -> Span:
-        """Those of all groups."""
+        """Where one group has relearned, the others still have the regular anchor's models."""
         newest = self.anchor(issue)
         return Span(self.settings.anchor(issue) if self.settings.groups else newest, newest)
 
@@ -168,6 +170,13 @@ class Calendar:
         """That of the primary source's issue; empty if there is none."""
         record = self._received.get(issue)
         return record.facts["shapes"].get(self.settings.primary, {}) if record else {}
+
+    def stations_of(self, issue: datetime) -> set[str]:
+        """Those of the primary source's issue, by their own ids."""
+        assert self._store
+        rows, aliases = self._store[RECEIVED["forecasts"]].read(issue), self.settings.aliases()
+        ids = rows["station"].filter(pc.equal(rows["source"], self.settings.primary)).unique().to_pylist()
+        return {aliases.get(name, name) for name in ids}
 
     def source_digest(self, issue: datetime, source: str) -> str:
         return self._received[issue].facts["sources"].get(source, "")

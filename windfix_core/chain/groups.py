@@ -3,10 +3,9 @@
 The settings list the groups, so they are the same on every machine and at every issue.
 """
 
-import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -16,66 +15,20 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from windfix_core.arrays import Floats
-from windfix_core.chain.calendar import Calendar
 from windfix_core.quality.neighbours import choose_neighbours, places_of
-from windfix_core.settings.model import Settings, Station
+from windfix_core.settings.model import Settings
 from windfix_core.store.digests import digest_values
 from windfix_core.store.partitions import PART_ROWS, Partitions, Record
 from windfix_core.tables import with_columns
 
-USUAL_SIZE = 200
-"""With more stations, `training.max_rows` would leave each of them too few issues to learn from."""
 # More than are used, as some of them may have no sensor.
 _NEIGHBOURS_LOOKED_AT = 10
 GROUPS_FACT = "groups"
 """The digest of the groups that a model was trained for, or that a table is laid out by."""
 
 
-def cut_network(stations: Collection[str], known: Mapping[str, Station], size: int) -> dict[str, list[str]]:
-    """Equal groups of at most `size`; none if one would do. Stations without coordinates go by their ids.
-
-    >>> cut_network("edcba", {}, size=2)
-    {'1': ['a'], '2': ['b', 'c'], '3': ['d', 'e']}
-    """
-    if len(stations) <= size:
-        return {}
-    names = np.array(sorted(stations), object)
-    parts = _cut(np.arange(len(names)), places_of(names, known), math.ceil(len(names) / size))
-    return {str(number): names[np.sort(part)].tolist() for number, part in enumerate(parts, 1)}
-
-
-def about_groups(groups: Mapping[str, list[str]]) -> str:
-    if not groups:
-        return "All stations share their models."
-    largest = max(map(len, groups.values()))
-    return (
-        f"The network is cut into {len(groups)} groups of up to {largest} stations, each with its own models."
-    )
-
-
-def growth_advice(calendar: Calendar) -> str:
-    """For a network that has outgrown its groups, or has none."""
-    stations = calendar.shape(calendar.issues[-1])["stations"] if calendar.issues else 0
-    if stations <= 2 * USUAL_SIZE * max(len(calendar.settings.groups), 1):
-        return ""
-    return f"There are {stations:,} stations. `windfix group` cuts them into groups, which need less memory."
-
-
-def _cut(rows: NDArray[np.intp], places: Floats, count: int) -> list[NDArray[np.intp]]:
-    """In two across its longest side, and each part again."""
-    if count == 1:
-        return [rows]
-    own = places[rows]
-    sides = np.fmax.reduce(own) - np.fmin.reduce(own)
-    along = own[:, np.nan_to_num(sides).argmax()]
-    rows, first_count = rows[np.argsort(along, kind="stable")], count // 2
-    first, second = np.split(rows, [len(rows) * first_count // count])
-    return _cut(first, places, first_count) + _cut(second, places, count - first_count)
-
-
 class Groups:
-    """Each is known by its place in `names`, which is empty where the network is not cut."""
+    """Each is known by its place in `names`. A network that is not cut has no `Groups`."""
 
     def __init__(self, settings: Settings) -> None:
         self.names, self._known = list(settings.groups), settings.stations

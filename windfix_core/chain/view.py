@@ -82,6 +82,10 @@ class View:
         """That of the stage's part for a target."""
         return self._parts[target.name]
 
+    @property
+    def has_groups(self) -> bool:
+        return self._groups is not None
+
     def each_group(self) -> dict[str, "View"]:
         """By name. A network that is not cut is one group, with no name."""
         if not self._groups:

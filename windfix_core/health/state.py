@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from windfix_core.chain.builder import Builder
 from windfix_core.chain.calendar import TICK, keys_in
@@ -156,7 +155,7 @@ class Health:
     @cached_property
     def forecast_stations(self) -> set[str]:
         """Those of the newest issue."""
-        return self.stations_of(self.newest) if self.calendar.issues else set()
+        return self.calendar.stations_of(self.newest) if self.calendar.issues else set()
 
     @cached_property
     def ever_observed(self) -> set[str]:
@@ -165,11 +164,6 @@ class Health:
     @property
     def observed_stations(self) -> set[str]:
         return self.forecast_stations & self.ever_observed
-
-    def stations_of(self, issue: datetime) -> set[str]:
-        rows = self.store[names.RECEIVED["forecasts"]].read(issue)
-        ids = rows["station"].filter(pc.equal(rows["source"], self.settings.primary)).unique().to_pylist()
-        return {self._aliases.get(name, name) for name in ids}
 
     def received(self, kind: str, span: Span, stations: list[str] | None = None) -> pd.DataFrame:
         """Rows up to a day after the newest issue, or up to the newest update while an issue is late."""

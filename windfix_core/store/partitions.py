@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from windfix_core.errors import WindfixError
 from windfix_core.store.digests import digest_bytes, digest_table
 from windfix_core.store.files import Files
-from windfix_core.tables import concatenated, with_columns
+from windfix_core.tables import concatenated, starting_with, with_columns
 from windfix_core.times import parse_time, to_key
 
 _RECORD, _NOTES = b"windfix.record", b"windfix.notes"
@@ -77,7 +77,7 @@ class Partitions:
         return self._contents(key).table
 
     def read_part(self, key: datetime, number: int, columns: tuple[str, ...] = ()) -> pa.Table:
-        """One row group of the file. `columns` is as for `with_columns`."""
+        """One row group of the file. `columns` is as for `starting_with`."""
         sizes = self.records[key].facts[PART_ROWS]
         if whole := self._cache.get((self.name, key)):
             return with_columns(whole.table, columns).slice(sum(sizes[:number]), sizes[number])
@@ -183,7 +183,7 @@ class Partitions:
             with self.files.open(self.file(key)) as content:
                 file = pq.ParquetFile(content, page_checksum_verification=True)
                 # `file.schema` would make a cycle, which keeps the file's whole footer in memory.
-                names = [name for name in file.schema_arrow.names if name.startswith(columns or "")]
+                names = starting_with(file.schema_arrow.names, columns)
                 return file.read_row_group(number, names, use_threads=False).replace_schema_metadata(None)
         except (OSError, ValueError, pa.ArrowException):
             self._load(key)  # This tells a damaged file from a failed connection.

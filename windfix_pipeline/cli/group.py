@@ -15,6 +15,6 @@ def group(
     ] = None,
 ) -> None:
     """Cut a large network anew into groups of nearby stations, each with its own models."""
-    from windfix_core.creation import regroup
+    from windfix_core.grouping import regroup
 
     print(regroup(open_project(folder), say, size))

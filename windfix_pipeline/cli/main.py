@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from windfix_core.errors import WindfixError
+from windfix_pipeline.instance.garbage import collect_seldom
 
 # Each is the function of that name, in the file of that name.
 _COMMANDS = [
@@ -50,8 +51,7 @@ def main() -> None:
     # A console with a legacy code page must not turn a station's name into a crash.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    # The libraries make a million lasting objects, which the collector would go through again and again.
-    gc.set_threshold(100_000, 20, 100)
+    collect_seldom()
     atexit.register(gc.freeze)
     try:
         app()

@@ -16,7 +16,7 @@ from windfix_core.errors import WindfixError
 from windfix_core.project import Project
 from windfix_core.times import parse_time
 from windfix_pipeline.cluster import current_run
-from windfix_pipeline.instance.names import PIECES_JOB, PROJECT_VARIABLE
+from windfix_pipeline.instance.names import PIECES_JOB, named_project
 
 _CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
 _PRELOADED = ["windfix_pipeline.cluster.preloaded"]
@@ -40,7 +40,7 @@ def make_job(folder: str | None, run_id: str, cores: int, steps: list[Step]) -> 
     """Without a `folder`, the steps go to workers, which have their own."""
 
     def open_project() -> Project:
-        return Project(folder or os.environ.get(PROJECT_VARIABLE) or ".")
+        return Project(folder or named_project())
 
     def op_for(place: int, step: Step) -> dg.OpDefinition:
         @dg.op(name=name_of(place, step), ins={"after": dg.In(dg.Nothing)}, out=dg.Out(dg.Nothing))

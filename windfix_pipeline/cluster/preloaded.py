@@ -4,6 +4,7 @@ import gc
 from importlib import import_module
 
 from windfix_core.learning import import_libraries
+from windfix_pipeline.instance.garbage import collect_seldom
 from windfix_pipeline.instance.private_api import LOADED_BY_STEPS
 
 _MODULES = [
@@ -12,9 +13,8 @@ _MODULES = [
     "windfix_pipeline.dagster_internals",
 ]
 
-# The libraries make a million lasting objects. Collecting among them is slow, and copies shared memory.
-gc.set_threshold(100_000, 20, 100)
+collect_seldom()
 import_libraries()
 for name in [*_MODULES, *LOADED_BY_STEPS]:
     import_module(name)
-gc.freeze()
+gc.freeze()  # Collecting in a fork would copy the memory that it shares.

@@ -1,5 +1,7 @@
 """The names that a project's code, jobs and runs go by in Dagster."""
 
+import os
+
 PROJECT_VARIABLE = "WINDFIX_PROJECT"
 LOCATION, MODULE, ATTRIBUTE = "windfix", "windfix_pipeline.definitions", "defs"
 JOB, COMPARE_JOB, PIECES_JOB = "correct_forecasts", "compare_methods", "compute_pieces"
@@ -11,3 +13,8 @@ AHEAD_TAG = "windfix/spread_until"
 # The most partitions in one run. A run costs seconds to start, and a failure fails all of it.
 CHUNK = 120
 BOARD_VARIABLE = "WINDFIX_BOARD_URL"
+
+
+def named_project() -> str:
+    """The folder that the environment names, or else the current one."""
+    return os.environ.get(PROJECT_VARIABLE) or "."

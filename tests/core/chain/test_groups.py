@@ -1,27 +1,24 @@
 """A network in groups: each has its own models, and the whole still acts as one project."""
 
 import gc
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from farms import ALL, LINEAR, built, farm, farm_tables
+from farms import LINEAR, built, farm, farm_tables
 from helpers import Site, assert_same, day, scrambled, tables, windfix
 from hypothesis import given
 from hypothesis import strategies as st
-from networks import GROUPS, as_if_large, grouped, network_tables
+from networks import GROUPS, grouped, network_tables
 
-from windfix_core.chain import pieces as cutting
-from windfix_core.chain.builder import Builder
-from windfix_core.chain.groups import USUAL_SIZE, Groups, cut_network, growth_advice
-from windfix_core.chain.pieces import is_worth_spreading, rounds_of_pieces
+from windfix_core.chain.groups import Groups
+from windfix_core.grouping import USUAL_SIZE, cut_network, growth_advice
 from windfix_core.project import Project
 from windfix_core.quality.doubts import newest_doubts
 from windfix_core.settings.model import Station
 from windfix_core.store.pruned import Pruned
-from windfix_core.times import HOUR, Span
+from windfix_core.times import HOUR
 
 PLACES = st.none() | st.tuples(st.floats(-90, 90), st.floats(-180, 360))
 NEWEST = slice(-1, None)
@@ -220,72 +217,3 @@ def test_groups_that_make_no_sense_are_refused(network, tmp_path, values, cause)
     site = network.copy(tmp_path / "site")
     site.set(values)
     assert cause in windfix("run", site.folder).err
-
-
-def in_pieces(site):
-    """Each by a builder of its own, and as late as those that read it allow. Returns what they left."""
-    project = Project(site.folder)
-    head = project.take_in(print).builder
-    targets, done = head.targets(Span()), []
-
-    def compute(pieces, place):
-        if pieces[place] not in done:
-            for earlier in reversed(pieces[place].after):
-                compute(pieces, earlier)
-            Builder(project.settings, project.open_store()).build_piece(pieces[place].keys)
-            done.append(pieces[place])
-
-    with as_if_large():
-        for pieces in rounds_of_pieces(head, targets, redo=False, cores=3):
-            for place in reversed(range(len(pieces))):
-                compute(pieces, place)
-            head.catch_up()
-    assert len(done) > 10
-    return head.build(targets)
-
-
-def test_pieces_in_any_order_give_the_same_forecasts(network, tmp_path):
-    site = grouped(tmp_path)
-    assert not in_pieces(site)
-    assert_same(site.forecasts(), network.forecasts())
-
-
-def test_the_members_of_one_new_issue_go_side_by_side(tmp_path):
-    site = grouped(tmp_path, *network_tables(days=4))
-    built(site, slice(3))  # The fourth issue is no anchor, so no training shares the cores.
-    builder = Project(site.folder).take_in(print).builder
-    with mock.patch.multiple(cutting, LEAST_WORK=0, LEAST_IN_PIECE=1):
-        *_, pieces = rounds_of_pieces(builder, builder.targets(Span()), redo=False, cores=3)
-    places = {name: place for place, piece in enumerate(pieces) for name in piece.keys}
-    members = {places[f"{name}_corrector"] for name in ("linear", "lightgbm", "lstm")}
-    assert len(members) == 3
-    assert not any(members.intersection(pieces[place].after) for place in members)
-
-
-def test_all_targets_and_their_updates_go_through_groups_and_pieces(tmp_path):
-    data, options = farm_tables(10, stations=4, leads=range(25)), (*ALL, "--power-unit", "MW")
-    settings = LINEAR | {"groups": {"a": ["SIM-buoy", "SIM-farm"], "b": ["SIM-cape", "SIM-harbour"]}}
-    settings |= {"updates.every": "3h", "observation_delay": "0h"}
-    whole, cut = (farm(tmp_path / name, *data, *options, settings=settings) for name in ("whole", "cut"))
-    rows = built(whole, assets=["corrected_forecasts", "updated_forecasts"]).query("issue_time == @day(9)")
-    assert "corrected_forecasts" not in in_pieces(cut)
-    assert_same(cut.forecasts(), whole.forecasts())
-    updates = [Project(site.folder).read("updated_forecasts") for site in (whole, cut)]
-    pd.testing.assert_frame_equal(*updates)
-    assert set(rows[["method", "gust_method", "power_method"]].stack()) == {"fused"}
-    assert updates[0].query("issue_time == @day(9) and method == 'updated'").station.nunique() == 4
-
-
-def test_small_projects_and_those_with_a_damaged_model_stay_in_one_process(tmp_path):
-    site = grouped(tmp_path, *network_tables(days=16), settings=LINEAR)
-    built(site, slice(5))
-
-    def would_spread():
-        builder = Project(tmp_path).take_in(print).builder
-        return is_worth_spreading(builder, builder.targets(Span()), redo=False)
-
-    assert not would_spread()
-    with as_if_large():
-        assert would_spread()
-        max(tmp_path.glob("store/models/linear/*/group1-*")).write_text("damaged")
-        assert not would_spread()

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
@@ -12,45 +11,46 @@ from windfix_core.chain.stage import Result
 from windfix_core.chain.view import GROUP, GROUP_NOTES, View, file_prefix
 from windfix_core.messages import listed
 
+Compute = Callable[[View], Result]
+Choice = Callable[[View], bool]
 _OF_OLDEST_MODEL: dict[str, Any] = {"trained_for": min, "model_age_days": max}
 
 
-def by_group(
-    view: View, compute: Callable[[View], Result], *, where: Callable[[View], object] = bool
-) -> Result:
-    """The results of all groups, or of those `where` something holds, as one."""
-    groups = view.each_group()
-    if groups == {"": view}:
+def by_group(view: View, compute: Compute, *, where: Choice = bool, in_station_order: bool = False) -> Result:
+    """The rows of all groups, or of those `where` something holds, in one table."""
+    if not view.has_groups:
         return compute(view)
-    views = {name: own for name, own in groups.items() if where(own)}
-    results = {name: compute(own) for name, own in views.items()}
-    notes = _joined_notes({name: result.notes for name, result in results.items()})
+    results = {name: compute(own) for name, own in view.each_group().items() if where(own)}
+    rows = _stacked([result.rows for result in results.values()])
+    if in_station_order:
+        rows = rows.sort_values("station", kind="stable", ignore_index=True)
     facts = {name: fact for result in results.values() for name, fact in result.facts.items()}
-    by_number = {views[name].group: result for name, result in results.items()}
-    tables = {number: result.table for number, result in by_number.items() if result.table is not None}
-    if tables and all("station" in table for table in tables.values()):
-        return Result(_stacked(list(tables.values())), notes, facts=facts)
+    return Result(rows, _joined_notes({name: result.notes for name, result in results.items()}), facts=facts)
 
-    # Models and their choices, which each group must be able to read back.
-    if own_notes := {str(number): result.notes for number, result in by_number.items() if result.notes}:
+
+def learned_by_group(view: View, learn: Compute, *, where: Choice) -> Result:
+    """The groups' models, or their small tables without stations. Each can read its own back."""
+    if not view.has_groups:
+        return learn(view)
+    views = {name: own for name, own in view.each_group().items() if where(own)}
+    results = {own.group: learn(own) for own in views.values()}
+    notes = _joined_notes({name: results[own.group].notes for name, own in views.items()})
+    if own_notes := {str(group): result.notes for group, result in results.items() if result.notes}:
         notes[GROUP_NOTES] = own_notes
-    if tables:
-        return Result(_stacked([table.assign(**{GROUP: number}) for number, table in tables.items()]), notes)
+    if all(result.model is None for result in results.values()):
+        tables = [result.rows.assign(**{GROUP: group}) for group, result in results.items()]
+        return Result(_stacked(tables), notes)
     files = {
-        file_prefix(number) + name: content
-        for number, result in by_number.items()
+        file_prefix(group) + name: content
+        for group, result in results.items()
         for name, content in (result.model or {}).items()
     }
     return Result(model=files, notes=notes)
 
 
-def is_in_issue(table: str) -> Callable[[View], bool]:
+def is_in_issue(table: str) -> Choice:
     """For `where`: whether a group has rows in the issue's partition of a table."""
     return lambda view: view.rows(table, issue=view.issue_time) > 0
-
-
-def in_station_order(result: Result) -> Result:
-    return replace(result, table=result.rows.sort_values("station", kind="stable", ignore_index=True))
 
 
 def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:

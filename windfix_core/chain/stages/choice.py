@@ -8,7 +8,7 @@ import pandas as pd
 
 from windfix_core.chain.calendar import TICK, keys_in
 from windfix_core.chain.stage import Refresh, Result, Stage
-from windfix_core.chain.stages.by_group import by_group
+from windfix_core.chain.stages.by_group import learned_by_group
 from windfix_core.chain.stages.models import MemberModel
 from windfix_core.chain.view import View
 from windfix_core.features.sequences import split_in_time
@@ -48,7 +48,7 @@ class ModelChoice(Stage):
         ]
 
     def compute(self, view: View) -> Result:
-        return by_group(view, self._choose, where=self.model.is_due)
+        return learned_by_group(view, self._choose, where=self.model.is_due)
 
     def _choose(self, view: View) -> Result:
         new = view.issue_time

@@ -12,7 +12,7 @@ import pandas as pd
 from windfix_core.arrays import Floats
 from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import Result, Stage, only
-from windfix_core.chain.stages.by_group import by_group, in_station_order, is_in_issue
+from windfix_core.chain.stages.by_group import by_group, is_in_issue
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import column_for, leads_of
 from windfix_core.chain.stages.models import (
@@ -80,9 +80,8 @@ class TargetForecast(Stage):
         return self.settings.of_distribution()
 
     def compute(self, view: View) -> Result:
-        network = _FromNetwork(view)
-        result = by_group(view, partial(self._of_group, network=network), where=is_in_issue(names.INPUTS))
-        return in_station_order(result) if self.settings.groups else result
+        of_group = partial(self._of_group, network=_FromNetwork(view))
+        return by_group(view, of_group, where=is_in_issue(names.INPUTS), in_station_order=True)
 
     def _of_group(self, view: View, network: _FromNetwork) -> Result:
         leads = _leads(view)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Refresh, Result, Stage
-from windfix_core.chain.stages.by_group import by_group
+from windfix_core.chain.stages.by_group import learned_by_group
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import columns_for
 from windfix_core.chain.view import View
@@ -76,10 +76,10 @@ class Model(Stage):
         )
 
     def compute(self, view: View) -> Result:
-        return by_group(view, self.train, where=self.is_due)
+        return learned_by_group(view, self.train, where=self.is_due)
 
     def is_due(self, view: View) -> bool:
-        return self.calendar.anchor(view.issue_time, view.group) == view.issue_time
+        return view.group in self.calendar.groups_due(view.issue_time)
 
     def groups_used(self, key: datetime) -> Any:
         return self.calendar.groups_due(key)

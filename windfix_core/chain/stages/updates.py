@@ -10,7 +10,7 @@ import pandas as pd
 from windfix_core.arrays import seconds
 from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import EXTENDED, Asset, GrowingStage, Refresh, Result, Stage, only
-from windfix_core.chain.stages.by_group import by_group, in_station_order
+from windfix_core.chain.stages.by_group import by_group
 from windfix_core.chain.stages.joins import with_targets
 from windfix_core.chain.stages.models import Model, failure_note, spread_settings
 from windfix_core.chain.view import View
@@ -167,8 +167,7 @@ class _TargetUpdates(_DueUpdates):
         key = view.issue_time
         times = self.times(Span(max(self.calendar.update_span(key).first, after + TICK), self.cutoff(key)))
         issued, inputs = self.inputs(view, self.observations(view), times)
-        result = by_group(view, partial(self._of_group, issued=issued, inputs=inputs))
-        return in_station_order(result) if self.settings.groups else result
+        return by_group(view, partial(self._of_group, issued=issued, inputs=inputs), in_station_order=True)
 
     def _of_group(self, view: View, issued: pd.DataFrame, inputs: pd.DataFrame) -> Result:
         anchor, station = self.calendar.anchor(view.issue_time, view.group), inputs["station"]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]
+from windfix_core.arrays import Floats
+
 # A station on the edge may be this share of a cell outside, through rounding.
 _SLACK = 0.01
 
