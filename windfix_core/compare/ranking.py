@@ -148,4 +148,6 @@ def _verdict(table: pd.DataFrame, variants: Sequence[Variant]) -> str:
     lines = f"set these in windfix.toml:\n\n{winner.toml()}"
     if "stations" in winner.changes:
         lines = f"remove the neighbours that [stations] names, and {lines}"
+    if "groups" in winner.changes:
+        lines = f"remove the groups that are listed, and {lines}"
     return f'{warning}The best is "{winner.name}"{doubt}.\nTo select it, {lines}'
