@@ -101,6 +101,9 @@ def live(work, folder):
     print(f"one new issue / imports: {ratio('whole', 'new'):.2f}")
     print(f"one new issue, 10 times the history: {ratio('whole', 'new') / ratio('tenth', 'new'):.2f}")
     print(f"first run, 10 times the issues: {found['whole']['first'] / found['tenth']['first']:.1f}")
+    # In turns, as the machine's pace drifts by more than these two differ.
+    idle = [cpu("windfix", "run", work / "whole") / cpu("windfix", "run", work / "tenth") for _ in range(9)]
+    print(f"nothing new, 10 times the history: {statistics.median(idle):.2f}")
     bookkeeping(work, work / "whole")
 
 
