@@ -42,7 +42,7 @@ def regroup(project: Project, say: MessageSink, size: int | None = None) -> str:
         builder = project.take_in(say).builder
         if not (issues := builder.calendar.arrived[-_ISSUES_LOOKED_AT:]):
             raise WindfixError("There is no issue yet, and so no station to put in a group.")
-        stations = set[str]().union(*map(builder.calendar.stations_of, issues))
+        stations = builder.calendar.stations_of(issues)
         groups = cut_network(stations, settings.stations, size or USUAL_SIZE)
         if groups == settings.groups:
             return f"{about_groups(groups)} Nothing has changed."

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, time, timedelta
 from functools import cached_property
 from itertools import chain
@@ -171,11 +171,13 @@ class Calendar:
         record = self._received.get(issue)
         return record.facts["shapes"].get(self.settings.primary, {}) if record else {}
 
-    def stations_of(self, issue: datetime) -> set[str]:
-        """Those of the primary source's issue, by their own ids."""
+    def stations_of(self, issues: Iterable[datetime]) -> set[str]:
+        """Those that any of these issues of the primary source has, by their own ids."""
         assert self._store
-        rows, aliases = self._store[RECEIVED["forecasts"]].read(issue), self.settings.aliases()
-        ids = rows["station"].filter(pc.equal(rows["source"], self.settings.primary)).unique().to_pylist()
+        ids, aliases = set[str](), self.settings.aliases()
+        for rows in map(self._store[RECEIVED["forecasts"]].read, issues):
+            is_primary = pc.equal(rows["source"], self.settings.primary)
+            ids.update(rows["station"].filter(is_primary).unique().to_pylist())
         return {aliases.get(name, name) for name in ids}
 
     def source_digest(self, issue: datetime, source: str) -> str:

@@ -72,6 +72,10 @@ class VariantBuilder(Builder):
         super().__init__(settings, _VariantStore(settings, folder))
         self._seconds = 0.0
 
+    def keys_among(self, name: str, issues: list[datetime]) -> list[datetime]:
+        """Those of the issues that its table has a partition for."""
+        return sorted(set(issues) & set(self.keys[name]))
+
     def cpu_seconds(self, targets: Keys) -> float:
         """What the targets cost from nothing, however much of that was reused."""
         needed = self._needed(targets, redo=True)

@@ -78,7 +78,7 @@ def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -
     rounds: dict[int, dict[str, Task]] = defaultdict(dict)
     for variant in variants:
         builder = VariantBuilder(variant.settings, folder)
-        own = sorted(set(issues) & set(builder.calendar.issues))
+        own = builder.keys_among(names.CORRECTED, issues)
         if not own:
             raise WindfixError(
                 f'The variant "{variant.name}" has none of the issues of the current settings.'
@@ -101,7 +101,7 @@ def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -
 def _require_own_tables(builders: Mapping[str, VariantBuilder], issues: list[datetime]) -> None:
     """Variants share the tables that their settings do not reach. A mistake there must not give a score."""
     for variant, builder in builders.items():
-        own = sorted(set(issues) & set(builder.calendar.issues))
+        own = builder.keys_among(names.CORRECTED, issues)
         if tables := builder.foreign_tables({names.CORRECTED: own}):
             raise WindfixError(
                 f'The variant "{variant}" cannot be kept apart from the others ({listed(tables, 3)}).\n'

@@ -91,7 +91,9 @@ def rank(
             **_scores(own),
             "fallback_share": forecasts[variant.name]["fallback"][shared].mean(),
         }
-        row["cpu_seconds"] = builder.cpu_seconds({names.CORRECTED: _built(builder, names.CORRECTED, issues)})
+        row["cpu_seconds"] = builder.cpu_seconds(
+            {names.CORRECTED: builder.keys_among(names.CORRECTED, issues)}
+        )
         rows.append(row | _anomaly_scores(builder, target, own, issues))
     table = pd.DataFrame(rows).sort_values("rmse", kind="stable", ignore_index=True)
     errors = ["rmse", "rmse_first_3h", "difference", "low", "high", "mae"]
@@ -104,13 +106,9 @@ def rank(
     return Ranking(table, scope, _verdict(table, variants))
 
 
-def _built(builder: VariantBuilder, name: str, issues: list[datetime]) -> list[datetime]:
-    return sorted(set(issues) & set(builder.keys[name]))
-
-
 def _read(builder: VariantBuilder, target: str, name: str, issues: list[datetime]) -> pd.DataFrame:
     table = names.of_target(target, name)
-    rows = builder.store[table].read_all(_built(builder, table, issues)).to_pandas()
+    rows = builder.store[table].read_all(builder.keys_among(table, issues)).to_pandas()
     return builder.calendars[target].target.from_export(rows) if name == names.CORRECTED else rows
 
 
@@ -131,7 +129,7 @@ def _anomaly_scores(
 ) -> dict[str, Any]:
     correction = column_for(cases, _read(builder, target, names.ANOMALY, issues), "correction")
     table = names.of_target(target, names.ANOMALY)
-    newest = builder.store[table].notes(_built(builder, table, issues)[-1])
+    newest = builder.store[table].notes(builder.keys_among(table, issues)[-1])
     after, observed = cases.speed.to_numpy(), cases.observed.to_numpy()
     found = effect(after - correction, after, observed, builder.settings.anomaly)
     return {"anomalies": newest.get("anomalies_found", 0), **found}

@@ -55,7 +55,7 @@ def stations_matched(health: Health) -> Finding:
     without = sorted(set(health.observations.station) - health.forecast_stations)
     matches = likely_matches(without, sorted(health.forecast_stations - set(health.observations.station)))
     lately = keys_in(health.calendar.issues, Span(health.newest - _MISSED_FOR)) if without else []
-    had_forecasts = set[str]().union(*map(health.calendar.stations_of, lately))
+    had_forecasts = health.calendar.stations_of(lately)
     if lost := [name for name in without if name in had_forecasts or name in matches]:
         text = f"{issue} has no forecast for {listed(lost)}, where there are observations."
         return Finding(False, text, alias_advice(matches) or "Look at the forecast feed.", lost)

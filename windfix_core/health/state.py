@@ -155,7 +155,7 @@ class Health:
     @cached_property
     def forecast_stations(self) -> set[str]:
         """Those of the newest issue."""
-        return self.calendar.stations_of(self.newest) if self.calendar.issues else set()
+        return self.calendar.stations_of(self.calendar.issues[-1:])
 
     @cached_property
     def ever_observed(self) -> set[str]:

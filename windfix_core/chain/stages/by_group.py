@@ -37,7 +37,7 @@ def learned_by_group(view: View, learn: Compute, *, where: Choice) -> Result:
     notes = _joined_notes({name: results[own.group].notes for name, own in views.items()})
     if own_notes := {str(group): result.notes for group, result in results.items() if result.notes}:
         notes[GROUP_NOTES] = own_notes
-    if all(result.model is None for result in results.values()):
+    if any(result.table is not None for result in results.values()):
         tables = [result.rows.assign(**{GROUP: group}) for group, result in results.items()]
         return Result(_stacked(tables), notes)
     files = {
