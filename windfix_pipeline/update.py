@@ -19,11 +19,12 @@ from windfix_core.store import names
 from windfix_core.targets import targets_of
 from windfix_core.times import Span, show_time
 from windfix_pipeline.runs.alerts import Alerts
+from windfix_pipeline.runs.pacing import PacedWebhook
 from windfix_pipeline.runs.progress import progress_bar
 from windfix_pipeline.runs.pruning import prune_project
-from windfix_pipeline.runs.publishing import publish, refresh_board
+from windfix_pipeline.runs.publishing import publish, refresh_board, send_warnings
 from windfix_pipeline.runs.recovery import marked
-from windfix_pipeline.runs.turn import Plan, take_turn
+from windfix_pipeline.runs.turn import Plan, Turn, take_turn
 
 
 @dataclass(frozen=True)
@@ -36,42 +37,70 @@ class Summary:
 def update(
     project: Project, say: MessageSink, span: Span, *, assets: Sequence[str] = (), redo: bool = False
 ) -> tuple[Summary, bool]:
-    """Also tells whether an input file has newly been set aside."""
+    """Return what was computed, and whether an input file has newly been set aside."""
     known_assets = Outline(project.settings).assets
     if unknown := sorted(set(assets) - set(known_assets)):
         raise WindfixError(f"There is no asset {listed(unknown)}. The assets are: {', '.join(known_assets)}.")
     checks_to_alert(project.settings)  # A misspelt name is refused before any work.
+    PacedWebhook(project).end_backoff()
     with ExitStack() as stack:
         # Any other error here is a mistake that has changed nothing.
         with _reporting(project, say, OSError):
             turn = stack.enter_context(take_turn(project, say, span))
-            builder = turn.builder
-        if lost := [
-            builder.store[name].file(key) for name in builder.assets for key in builder.store[name].lost
-        ]:
-            say(f"Damaged or missing in the store, and to be made again: {listed(sorted(lost), 3)}")
-        if redo and span.first < (first := builder.calendar.pruned.redoable):
-            say(f"Issues before {show_time(first)} are not redone: [retention] has removed what they need.")
-        plan = turn.plan(assets, redo=redo)
-        if plan.runs:
-            with _reporting(project, say, Exception), marked(project):
-                _launch_with_progress(project, builder, plan)
+            has_new_problems = bool(turn.taken_in.new_problems)
         with _reporting(project, say, Exception):
-            turn.follow_readings(plan)
-        for remark in [*builder.calendar.remarks(span), *_failures(builder), *_redo_advice(builder, span)]:
-            say(remark)
-        if plan.runs and (advice := growth_advice(builder.calendar)):
-            say(advice)
-        for problem in Manifest(builder.store).problems():
-            say(f"Set aside: {problem}")
-        if span == Span() and not assets:
-            Alerts(project, say).up_to_date()
-        builder.store.save_indexes()
-        summary = _summary(builder, plan.targets)
-        with _reporting(project, say, Exception):
-            prune_project(project, builder, say)
-        publish(project, Health(builder), say)
-        return summary, bool(turn.taken_in.new_problems)
+            try:
+                return _work_despite_damage(turn, assets, redo), has_new_problems
+            except Exception:
+                if not assets:
+                    turn.anew().rescue_warnings()
+                raise
+
+
+def _work_despite_damage(turn: Turn, assets: Sequence[str], redo: bool) -> Summary:
+    """Work, and start again whenever a stored file turns out to be damaged. It is then made again."""
+    known_damage: set[str] = set()
+    while True:
+        try:
+            summary = _work(turn, assets, redo)
+            if turn.builder.store.found_damaged() <= known_damage:
+                return summary
+        except Exception:
+            if turn.builder.store.found_damaged() <= known_damage:
+                raise
+        known_damage |= turn.builder.store.found_damaged()
+        turn = turn.anew()
+
+
+def _work(turn: Turn, assets: Sequence[str], redo: bool) -> Summary:
+    project = turn.project
+    say = turn.say
+    builder = turn.builder
+    span = turn.span or Span()
+    if lost := [builder.store[name].file(key) for name in builder.assets for key in builder.store[name].lost]:
+        say(f"Damaged or missing in the store, and to be made again: {listed(sorted(lost), 3)}")
+    if redo and span.first < (first := builder.calendar.pruned.redoable):
+        say(f"Issues before {show_time(first)} are not redone: [retention] has removed what they need.")
+    plan = turn.plan(assets, redo=redo)
+    if plan.runs:
+        with marked(project):
+            _launch_with_progress(project, builder, plan)
+    turn.follow_readings(plan)
+    send_warnings(project, say, Health(builder))
+    turn.deliver(plan.due[names.CORRECTED])
+    for remark in [*builder.calendar.remarks(span), *_failures(builder), *_redo_advice(builder, span)]:
+        say(remark)
+    if plan.runs and (advice := growth_advice(builder.calendar)):
+        say(advice)
+    for problem in Manifest(builder.store).problems():
+        say(f"Set aside: {problem}")
+    if span == Span() and not assets:
+        Alerts(project, say).up_to_date()
+    builder.store.save_indexes()
+    summary = _summary(builder, plan.targets)
+    prune_project(project, builder, say)
+    publish(project, Health(builder), say)
+    return summary
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from windfix_core.arrays import Floats
@@ -47,6 +48,12 @@ def probability_column(limit: float) -> str:
 
 def warning_column(limit: float) -> str:
     return f"warn_{limit:g}"
+
+
+def is_warned(forecast: pd.DataFrame, limit: float) -> pd.Series:
+    """Return which rows warn of a limit. A row that was issued before the limit was set goes by its speed."""
+    issued = forecast.get(warning_column(limit), pd.Series(np.nan, forecast.index))
+    return issued.astype(float).fillna(1.0 * (forecast["speed"] >= limit)) > 0
 
 
 @dataclass(frozen=True)

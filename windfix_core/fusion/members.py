@@ -11,11 +11,13 @@ from windfix_core.arrays import Floats, weighted_mean
 from windfix_core.tables import CASE
 from windfix_core.times import HOUR
 
-GUARDED, DOUBTED_ISSUE, NETWORK = "guarded", "doubted_issue", "network"
-METHODS = ["fused", "fewer_members", "running_bias", "raw", GUARDED, DOUBTED_ISSUE, NETWORK]
+RAW, GUARDED, DOUBTED_ISSUE, NETWORK = "raw", "guarded", "doubted_issue", "network"
+METHODS = ["fused", "fewer_members", "running_bias", RAW, GUARDED, DOUBTED_ISSUE, NETWORK]
 """The ladder's rungs come first. NetCDF exports number them in this order."""
 UPDATED, ISSUED = "updated", "issued"
 UPDATE_METHODS = [UPDATED, ISSUED, DOUBTED_ISSUE]
+BEYOND_EXPERIENCE = "beyond_experience"
+"""The column that marks rows whose raw wind is stronger than any that the models have learned from."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from windfix_core.chain.builder import Builder
 from windfix_core.chain.calendar import TICK, keys_in
+from windfix_core.errors import DamagedFile
 from windfix_core.intake.aliases import without_aliases
 from windfix_core.intake.manifest import Manifest
 from windfix_core.quality import readings
@@ -19,15 +20,14 @@ from windfix_core.quality.doubts import Doubt, newest_doubts, scorable
 from windfix_core.store import names
 from windfix_core.store.partitions import Partitions
 from windfix_core.tables import CASE, MEASURED, SCHEMAS, at_stations, concatenated
-from windfix_core.times import DAY, HOUR, Span, midnight
-from windfix_core.updates.stored import newest_rows, newest_update
+from windfix_core.times import DAY, Span, midnight
+from windfix_core.updates.stored import newest_rows
 from windfix_core.verification.scores import rmse
+from windfix_core.warnings.in_force import WarningsInForce
 
 # A large network's recent skill is measured on evenly spaced issues.
 _MOST_CASES, _LEAST_ISSUES = 2_000_000, 8
 RECENT = 3 * DAY
-WARNINGS_HOLD = 2 * HOUR
-"""A warning that an update gave stands until none has given it for this long."""
 
 
 @dataclass(frozen=True)
@@ -64,17 +64,22 @@ class Health:
         self.newest = max(self.calendar.issues, default=self.calendar.cycle.start)
         self.recent = Span(self.newest - RECENT)
         self._aliases = self.settings.aliases()
+        self.warnings = WarningsInForce(builder.store, builder.calendar)
 
     def finding(self, find: Callable[["Health"], Finding]) -> Finding:
         """Each is made once, though the alerts, the board and the UI all ask."""
         if find not in self._findings:
-            self._findings[find] = find(self)
+            try:
+                self._findings[find] = find(self)
+            except DamagedFile as error:
+                self._findings[find] = Finding(False, f"It could not be checked: {error}", is_mild=True)
         return self._findings[find]
 
     def of(self, target: str) -> "Health":
         """The same, with another target's readings and forecasts under the chain's names."""
         if target not in self._of_targets:
             self._of_targets[target] = Health(self._builder, target=target)
+            self._of_targets[target].warnings = self.warnings
         return self._of_targets[target]
 
     def of_each_target(self) -> list["Health"]:
@@ -99,23 +104,12 @@ class Health:
         return rows if len(rows) else None
 
     @cached_property
-    def updates(self) -> pd.DataFrame | None:
-        """Those whose warnings still hold, oldest first."""
-        is_any = self.settings.updates.every and newest_update(self.store[names.UPDATES])
-        if not is_any:
-            return None
-        rows = self.target.from_export(newest_rows(self.store[names.UPDATES], within=WARNINGS_HOLD))
-        return rows if len(rows) else None
-
-    @cached_property
     def update(self) -> pd.DataFrame | None:
-        """The newest, unless an issue has come since."""
-        if self.updates is None:
+        """The newest update, unless an issue has come since."""
+        if not self.warnings.update_time:
             return None
-        rows = self.updates[self.updates.update_time == self.updates.update_time.max()]
-        return (
-            rows if rows.issue_time.max() == max(self.store[names.CORRECTED].records, default=None) else None
-        )
+        rows = self.target.from_export(newest_rows(self.store[names.UPDATES]))
+        return rows if len(rows) and rows.issue_time.max() == self.warnings.issue_time else None
 
     @cached_property
     def recent_cases(self) -> pd.DataFrame:

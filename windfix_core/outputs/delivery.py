@@ -11,10 +11,11 @@ from windfix_core.outputs.export import render
 from windfix_core.outputs.style import Style
 from windfix_core.project import Project
 from windfix_core.store import names
-from windfix_core.store.digests import digest_bytes
+from windfix_core.store.digests import digest_bytes, digest_values
 from windfix_core.store.files import write_atomically
 from windfix_core.times import EARLIEST, Span, parse_zone, to_key
 from windfix_core.updates.stored import newest_rows, newest_update
+from windfix_core.warnings.in_force import WarningsInForce
 
 _LEDGER, _UPDATE = "deliveries.json", "update"
 
@@ -26,6 +27,8 @@ class Outbox:
         self._project, self._builder, self._settings = project, builder, project.settings.delivery
         self._issued = builder.store[names.CORRECTED]
         self._ledger = builder.store.files.read_kept(_LEDGER)
+        self.failures: list[OSError] = []
+        """Why files could not be written. The caller reports them once the warnings are out."""
 
     def pending(self) -> list[datetime]:
         if not self._settings.enabled:
@@ -38,29 +41,56 @@ class Outbox:
         return self._entry(key).get("file")
 
     def deliver(self, keys: list[datetime]) -> list[str]:
-        """Deliver those of these issues that are pending. Returns their files."""
-        due = sorted(set(keys).intersection(self.pending()))
-        for key in due:
-            self._ledger[to_key(key)] = {"edition": self._edition(key), "file": str(self._write(key))}
-        if due:
+        """Deliver those of these issues that are pending, and return their files.
+
+        An issue whose file cannot be written stays pending, and does not hold back the others.
+        """
+        files = []
+        for key in sorted(set(keys).intersection(self.pending())):
+            try:
+                files.append(str(self._write(key)))
+            except OSError as error:
+                self.failures.append(error)
+            else:
+                self._ledger[to_key(key)] = {"edition": self._edition(key), "file": files[-1]}
+        if files:
             self._builder.store.files.write_kept(_LEDGER, self._ledger)
-        return [self._entry(key)["file"] for key in due]
+        return files
 
     def deliver_update(self) -> str | None:
-        """Deliver the newest update, if it is pending. Returns its file. Older ones are of no use by now."""
+        """Deliver the newest update with the warnings in force, and return its file if that is news.
+
+        Older updates are of no use by now.
+        """
         updates = self._builder.store[names.UPDATES]
         if not (self._settings.enabled and (newest := newest_update(updates))):
             return None
         time, issue = newest
-        edition = f"{to_key(time)}-{updates.records[issue].digest}"
-        if self._ledger.get(_UPDATE, {}).get("edition") == edition or issue < (self._settings.start or issue):
+        if issue < (self._settings.start or issue):
             return None
-        content, folder = self._render(newest_rows(updates)), self._project.delivery_folder / "updates"
+        # A new or revised issue changes the warnings at once, before the next reading makes an update.
+        issued = digest_values(sorted(record.digest for record in self._issued.records.values()))
+        sources = f"{to_key(time)}-{updates.records[issue].digest}-{issued}"
+        delivered = self._ledger.get(_UPDATE, {})
+        if delivered.get("edition") == sources:
+            return None
+        warnings = WarningsInForce(self._builder.store, self._builder.calendar)
+        content = self._render(warnings.marked(newest_rows(updates)))
+        is_news = delivered.get("content") != digest_bytes(content)
+        try:
+            file = self._write_update(time, content) if is_news else delivered["file"]
+        except OSError as error:
+            self.failures.append(error)
+            return None
+        self._ledger[_UPDATE] = {"edition": sources, "content": digest_bytes(content), "file": str(file)}
+        self._builder.store.files.write_kept(_LEDGER, self._ledger)
+        return str(file) if is_news else None
+
+    def _write_update(self, time: datetime, content: bytes) -> Path:
+        folder = self._project.delivery_folder / "updates"
         file = _put(folder / f"windfix_update_{to_key(time)}.{self._settings.format}", content)
         write_atomically(file.with_stem("latest"), content)
-        self._ledger[_UPDATE] = {"edition": edition, "file": str(file)}
-        self._builder.store.files.write_kept(_LEDGER, self._ledger)
-        return str(file)
+        return file
 
     def _write(self, key: datetime) -> Path:
         stem = f"windfix_{to_key(key)}_r{self._issued.records[key].facts['revision']}"

@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +16,7 @@ from windfix_core.errors import WindfixError
 from windfix_core.messages import install_advice
 
 _DRAFT = ".windfix-"
+_PAUSES_WHILE_OPEN = (0.05, 0.2, 0.5, 1.0)
 # With the library's own limits, a server that is down holds a run up for minutes.
 _S3 = {"config_kwargs": {"connect_timeout": 5, "retries": {"max_attempts": 1}}, "use_listings_cache": False}
 
@@ -28,11 +30,22 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Put a draft in a file's place. Windows refuses that while another program has the file open."""
+    for pause in _PAUSES_WHILE_OPEN:
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    draft.replace(path)
 
 
 def remove_drafts(folder: Path) -> None:

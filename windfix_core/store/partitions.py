@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from windfix_core.errors import WindfixError
+from windfix_core.errors import DamagedFile
 from windfix_core.store.digests import digest_bytes, digest_table
 from windfix_core.store.files import Files
 from windfix_core.tables import concatenated, starting_with, with_columns
@@ -23,6 +23,7 @@ from windfix_core.times import parse_time, to_key
 _RECORD, _NOTES = b"windfix.record", b"windfix.notes"
 _SMALL, _LOOKED_AT = 5000, 200
 _MOST_IN_ROW_GROUP = 2**26
+_NO_STAMP = "damaged"
 PART_ROWS = "part_rows"
 """The fact that gives the number of rows in each part of a partition, in order."""
 
@@ -49,12 +50,19 @@ class Partitions:
         self.records: dict[datetime, Record] = {}
         self.lost: set[datetime] = set()
         """Partitions whose file is damaged or has vanished. They count as absent."""
+        self.found_damaged: set[datetime] = set()
+        """Partitions that looked whole until they were read. They are lost when the table is next opened."""
         self._index = files.read_cache(f"index/{name}.json")
         self._index_changed = False
+        self._stamps = files.stamps(name)
         self._scan()
 
+    def has_changed(self) -> bool:
+        """Return whether another process has written or removed a partition since this one looked."""
+        return _of_partitions(self.files.stamps(self.name)) != _of_partitions(self._stamps)
+
     def _scan(self) -> None:
-        stamps = self.files.stamps(self.name)
+        stamps = self._stamps
         for file in sorted(stamps.keys() | self._index.keys()):
             try:
                 key = parse_time(file.removesuffix(".parquet"))
@@ -64,10 +72,9 @@ class Partitions:
                 self.records[key] = Record(*self._index[file][1])
                 continue
             try:
-                self._remember(
-                    key, Record(**json.loads(self._load(key).schema.metadata[_RECORD])), stamps[file]
-                )
-            except (WindfixError, FileNotFoundError):
+                record = Record(**json.loads(self._load(key).schema.metadata[_RECORD]))
+                self._remember(key, record, stamps[file])
+            except (DamagedFile, FileNotFoundError):
                 self.lost.add(key)
 
     def file(self, key: datetime) -> str:
@@ -169,6 +176,7 @@ class Partitions:
     def _forget(self, key: datetime) -> None:
         self._index.pop(f"{to_key(key)}.parquet", None)
         self._index_changed = True
+        self._stamps.pop(f"{to_key(key)}.parquet", None)
         self.records.pop(key, None)
         self.lost.discard(key)
 
@@ -176,6 +184,7 @@ class Partitions:
         self.records[key] = record
         self.lost.discard(key)
         self._index[f"{to_key(key)}.parquet"] = [stamp, record]
+        self._stamps[f"{to_key(key)}.parquet"] = stamp
         self._index_changed = True
 
     def _load_part(self, key: datetime, number: int, columns: tuple[str, ...]) -> pa.Table:
@@ -190,15 +199,20 @@ class Partitions:
             raise
 
     def _load(self, key: datetime) -> pa.Table:
-        content = pa.BufferReader(self.files.read(self.file(key)))
-        try:
-            table = pq.ParquetFile(content, page_checksum_verification=True).read(use_threads=False)
-        except (OSError, ValueError, pa.ArrowException):
-            table = None
-        if table is None or _RECORD not in (table.schema.metadata or {}):
-            path = self.files.path(self.file(key))
-            raise WindfixError(f"{path} is damaged. Remove it, and `windfix run` will make it again.")
+        table = table_in(self.files.read(self.file(key)))
+        if table is None:
+            self._note_damage(key)
+            raise DamagedFile(f"{self.files.path(self.file(key))} is damaged. `windfix run` makes it again.")
         return table
+
+    def _note_damage(self, key: datetime) -> None:
+        """Stop trusting a file's entry in the index, since bytes can go bad while its size and time stay."""
+        if key in self.records:
+            self.found_damaged.add(key)
+            self._index[f"{to_key(key)}.parquet"][0] = _NO_STAMP
+            self._index_changed = True
+            with suppress(OSError):
+                self.add_to_index([key])
 
     def _contents(self, key: datetime) -> Contents:
         contents = self._cache.get((self.name, key))
@@ -207,6 +221,23 @@ class Partitions:
             contents = Contents(table.replace_schema_metadata(None), table.schema.metadata[_NOTES])
             self._cache[self.name, key] = contents
         return contents
+
+
+def table_in(content: bytes) -> pa.Table | None:
+    """Return the table in a partition's file, or None if the file is damaged."""
+    try:
+        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        table = file.read(use_threads=False)
+        # The file's end has no checksum.
+        record = Record(**json.loads(table.schema.metadata[_RECORD]))
+        json.loads(table.schema.metadata[_NOTES])
+    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
+        return None
+    return table if table.num_rows == record.rows else None
+
+
+def _of_partitions(stamps: dict[str, str]) -> dict[str, str]:
+    return {file: stamp for file, stamp in stamps.items() if file.endswith(".parquet")}
 
 
 def _options(table: pa.Table) -> dict[str, Any]:

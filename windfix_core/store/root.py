@@ -51,6 +51,10 @@ class Store:
             self._tables[name] = Partitions(self.files, name, self._cache)
         return self._tables[name]
 
+    def found_damaged(self) -> set[str]:
+        """Return the files that looked whole until this process read them."""
+        return {table.file(key) for table in self._tables.values() for key in table.found_damaged}
+
     def forget(self) -> None:
         """Look at the files anew, as another process has written."""
         self._tables.clear()

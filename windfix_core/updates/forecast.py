@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
-from windfix_core.fusion.distribution import DECILES
+from windfix_core.fusion.distribution import DECILES, is_warned, warning_column
 from windfix_core.fusion.members import DOUBTED_ISSUE, ISSUED, UPDATED
 from windfix_core.settings.model import Settings
 from windfix_core.times import HOUR
@@ -18,14 +18,24 @@ from windfix_core.updates.terms import issued_flow, situation
 _LAST_SHARE, _LAST_STEP = 0.8, 0.2
 # An error of this many times that range is no noise, and is taken to die away over so many hours.
 _FAR_OUT, _STORM_HOURS = 1.5, 8
+_PLACE = ["station", "valid_time"]
 
 
-def in_force(forecasts: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """For each station and valid time, the newest of these issues' rows; a doubted one only if alone."""
+def in_force(forecasts: Sequence[pd.DataFrame], limits: Sequence[float]) -> pd.DataFrame:
+    """Return the newest believed row of these issues for each station and valid time.
+
+    A doubted row is taken where there is no other, or where it is newer and gives a higher warning: it may
+    be a storm that only the newest issue has found.
+    """
     rows = pd.concat(forecasts, ignore_index=True)
-    rows = rows.iloc[np.argsort(rows["method"].to_numpy() != DOUBTED_ISSUE, kind="stable")]
-    rows = rows.drop_duplicates(["station", "valid_time"], keep="last").reset_index(drop=True)
-    return rows.assign(**{name: np.nan for name in ("direction", *DECILES) if name not in rows})
+    rows = rows.assign(**{name: np.nan for name in ("direction", *DECILES) if name not in rows})
+    is_doubted = rows["method"] == DOUBTED_ISSUE
+    if is_doubted.any():
+        level = sum((is_warned(rows, limit) for limit in limits), pd.Series(0, rows.index))
+        places = [rows[name] for name in _PLACE]
+        believed_level = level.mask(is_doubted).groupby(places).ffill()
+        rows = rows[~(is_doubted & (level <= believed_level))]
+    return rows.drop_duplicates(_PLACE, keep="last").reset_index(drop=True)
 
 
 def updated(
@@ -98,8 +108,8 @@ def _moved(
     scale = spread.scale_in(situation(inputs, speed))
     scale = np.where(np.isnan(scale), width / spread.unit_width(), scale)
     errors = spread.around(speed, np.hypot(scale, storm_scale))
-    return {
-        "speed": speed,
-        "direction": direction,
-        **spread.columns([errors], settings.triggers(), quantiles=settings.quantiles),
-    }
+    columns = spread.columns([errors], settings.triggers(), quantiles=settings.quantiles)
+    # A sensor that has just broken looks like a gale that has ended, so readings withdraw no warning.
+    for limit in settings.warn_at:
+        columns[warning_column(limit)] = columns[warning_column(limit)] | is_warned(rows, limit).to_numpy()
+    return {"speed": speed, "direction": direction, **columns}

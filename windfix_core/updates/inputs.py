@@ -23,6 +23,9 @@ _SILENT_AFTER = 3 * HOUR
 _CARRIED = ("station", "valid_time", "speed", "direction", "q10", "q90")
 # A calm where nine cases in ten have more wind than this may be a sensor that has just seized.
 _NEVER_CALM = 3.0
+# Storms break anemometers. Where nine cases in ten have a strong wind, a reading this far below is not used.
+_STRONG_WIND = 10.0
+_BROKEN_SHARE = 0.25
 
 
 class _AsOf:
@@ -69,12 +72,12 @@ def update_inputs(
         return as_of.newest(np.where(np.isfinite(errors), values, np.nan))
 
     last_reading, lowest = newest(reading.values), forecast.grid(issued["q10"].to_numpy()[forecast.row])
-    is_seized = (last_reading <= settings.quality.calm) & (
-        newest(lowest.around(reading.times)) >= _NEVER_CALM
-    )
+    lowest_expected = newest(lowest.around(reading.times))
+    is_seized = (last_reading <= settings.quality.calm) & (lowest_expected >= _NEVER_CALM)
+    is_broken = (last_reading <= _BROKEN_SHARE * lowest_expected) & (lowest_expected >= _STRONG_WIND)
     mean_error, error_squares = as_of.mean(errors, hours=6), as_of.mean(errors**2, hours=6)
     known = {
-        "error": np.where(is_seized, np.nan, newest(errors)),
+        "error": np.where(is_seized | is_broken, np.nan, newest(errors)),
         "last_reading": last_reading,
         "age_hours": (times - newest(reading.times)) / HOUR,
         **{f"error_{hours}h": as_of.mean(errors, hours=hours) for hours in (1, 3, 24)},

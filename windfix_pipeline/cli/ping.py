@@ -15,7 +15,7 @@ def ping(folder: Folder = Path()) -> None:
     if not project.settings.alerts.webhook:
         raise WindfixError("There is no webhook. Set webhook under [alerts] in windfix.toml.")
     text = Locale.of(project.settings).say("This is a test message. The webhook works.")
-    if cause := send(project, "test", text):
+    if cause := send(project, "test", text).refusal:
         raise WindfixError(f"The webhook did not take the message ({cause}). Check [alerts] in windfix.toml.")
     print("The webhook took the message.")
     if not project.settings.alerts.warnings:

@@ -24,7 +24,7 @@ from windfix_pipeline.instance.names import COMPARE_JOB, JOB, REDO_TAG, TRIGGER_
 from windfix_pipeline.instance.private_api import cause_of
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.journal import log_info, log_warning
-from windfix_pipeline.runs.publishing import publish
+from windfix_pipeline.runs.publishing import publish, send_warnings
 from windfix_pipeline.runs.retries import claim
 from windfix_pipeline.runs.turn import take_turn
 
@@ -123,6 +123,9 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
                 log_warning(f"Set aside: {problem}")
             if not plan.runs:
                 is_news = turn.follow_readings(plan)
+                if is_news:
+                    send_warnings(project, log_warning, Health(builder))
+                is_news |= turn.deliver()
                 alerts.up_to_date()
                 if is_news:
                     publish(project, Health(builder), log_warning)

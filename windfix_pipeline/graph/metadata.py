@@ -9,11 +9,11 @@ import dagster as dg
 from windfix_core.chain.builder import Builder
 from windfix_core.locale import Locale
 from windfix_core.outputs.delivery import Outbox
-from windfix_core.outputs.spells import spells_in
 from windfix_core.store import names
 from windfix_core.targets.target import Target
 from windfix_core.times import show_time
 from windfix_core.verification.pictures import issue_picture
+from windfix_core.warnings.spells import spells_in
 
 _MOST_WARNINGS = 30
 

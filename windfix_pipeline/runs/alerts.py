@@ -1,11 +1,9 @@
 """Open incidents, and the webhook that is called once for each."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
-
-from filelock import FileLock
 
 from windfix_core.health.checks import checks_for, checks_to_alert
 from windfix_core.health.forecasts import better_than_raw, issue_on_time
@@ -13,8 +11,8 @@ from windfix_core.health.state import Finding, Health
 from windfix_core.locale import brief_of
 from windfix_core.messages import MessageSink
 from windfix_core.project import Project
-from windfix_pipeline.instance.state_files import read_state, write_state
-from windfix_pipeline.runs.webhook import send
+from windfix_pipeline.instance.state_files import DurableState
+from windfix_pipeline.runs.pacing import WAITING, PacedWebhook
 
 RUN_FAILED, OVERDUE, SKILL_LOST = "run_failed", "issue_overdue", "skill_lost"
 CHECK_FAILED = "check_failed"
@@ -23,11 +21,13 @@ _CHECKS_OF_EVENTS = {RUN_FAILED: "runs_succeed", OVERDUE: "issue_on_time", SKILL
 
 class Alerts:
     def __init__(self, project: Project, say: MessageSink) -> None:
-        self._project, self._say, self._file = project, say, project.dagster_home / "incidents.json"
+        self._project = project
+        self._say = say
+        self._state = DurableState(project.dagster_home / "incidents.json")
 
     def last_failure(self) -> str | None:
         """Why a run failed, unless the project has been brought up to date since."""
-        return read_state(self._file).get(RUN_FAILED, {}).get("text")
+        return self._state.read().get(RUN_FAILED, {}).get("text")
 
     def run_failed(self, cause: str) -> bool:
         """Returns whether that is news."""
@@ -68,32 +68,26 @@ class Alerts:
 
     @contextmanager
     def _incidents(self) -> Iterator[dict[str, Any]]:
-        # A full disk is just when the webhook is needed, so its bookkeeping must not stand in the way.
-        with ExitStack() as stack:
-            with suppress(OSError):
-                stack.enter_context(FileLock(self._file.with_suffix(".lock")))
-            incidents = read_state(self._file)
+        with self._state.edited() as incidents:
             yield incidents
             self._send(incidents)
-            if incidents != read_state(self._file):
-                with suppress(OSError):
-                    write_state(self._file, incidents)
 
     def _send(self, incidents: dict[str, Any]) -> None:
         for key, incident in incidents.items():
             if self._project.settings.alerts.webhook and not incident["sent"]:
                 incident["sent"] = self._post(key.partition(" ")[0], incident)
-                if not incident["sent"]:  # The others would wait as long.
-                    return
 
     def _post(self, event: str, incident: dict[str, Any]) -> bool:
         details = {name: incident[name] for name in ("time", "check") if incident.get(name)}
         check = incident.get("check") or _CHECKS_OF_EVENTS[event]
         brief = brief_of(check, self._project.settings.display.language)
         text = "\n".join(filter(None, ["".join(brief), incident["text"]]))
-        if cause := send(self._project, event, text, **details):
-            self._say(f"The webhook did not take the alert {event} ({cause}). It will be tried again.")
-        return not cause
+        answer = PacedWebhook(self._project).send_alert(event, text, **details)
+        if answer.refusal and answer is not WAITING:
+            self._say(
+                f"The webhook did not take the alert {event} ({answer.refusal}). It will be tried again."
+            )
+        return not answer.refusal
 
 
 def _follow(incidents: dict[str, Any], key: str, finding: Finding, check_name: str) -> None:

@@ -1,58 +1,68 @@
-"""Telling the webhook when wind warnings begin, rise or are withdrawn."""
+"""Telling the webhook when the wind warnings in force have changed."""
 
-from datetime import datetime
+from typing import Any
 
-from filelock import FileLock
-
-from windfix_core.health.state import WARNINGS_HOLD, Health
+from windfix_core.health.state import Health
 from windfix_core.locale import Locale
 from windfix_core.messages import MessageSink
-from windfix_core.outputs.news import Change, changes, coming
-from windfix_core.outputs.spells import Spell, standing_spells
 from windfix_core.project import Project
-from windfix_core.store import names
 from windfix_core.times import to_iso
-from windfix_pipeline.instance.state_files import read_state, write_state
-from windfix_pipeline.runs.webhook import send
+from windfix_core.warnings.in_force import WarningsInForce
+from windfix_core.warnings.news import Change, Told, compare
+from windfix_pipeline.instance.state_files import DurableState
+from windfix_pipeline.runs.pacing import WAITING, PacedWebhook
+from windfix_pipeline.runs.webhook import Answer
 
 WARNINGS = "warnings_changed"
 
 
-def announce_warnings(project: Project, health: Health, say: MessageSink) -> None:
-    """What was told is kept only once it has been taken, so a failed call is made again, up to date."""
-    settings, issued, now = project.settings, health.store[names.CORRECTED], health.calendar.now
-    # Until the newest issue is corrected, a backfill is under way.
-    if not (settings.alerts.webhook and settings.alerts.warnings and health.newest in issued.records):
+def announce_warnings(
+    project: Project, health: Health, say: MessageSink, *, has_failed: bool = False
+) -> None:
+    """Send what is news. It counts as told only once it is taken, so a failed call is made again, up to date.
+
+    A backfill sends nothing until it has corrected the newest issue, unless it `has_failed`.
+    """
+    alerts = project.settings.alerts
+    warnings = health.warnings
+    if not (alerts.webhook and alerts.warnings and warnings.issue_time):
         return
-    record, file = issued.records[health.newest], project.dagster_home / "warnings.json"
-    edition = [to_iso(health.newest), record.facts["revision"]]
-    update = None if health.update is None else health.update.update_time.max()
-    edition += [to_iso(update)] if update else []
-    with FileLock(file.with_suffix(".lock")):
-        state = read_state(file)
-        if edition < state.get("edition", edition):  # Another process has seen a newer forecast meanwhile.
+    if warnings.issue_time < health.newest and not has_failed:
+        return
+    with DurableState(project.dagster_home / "warnings.json").edited() as state:
+        if warnings.is_outdated():  # The process that has stored something newer will tell of that.
             return
-        spells = standing_spells(health)
-        told = [Spell.from_json(each) for each in state.get("told", [])]
-        if (news := changes(told, spells, now)) and (cause := _send(project, news, health.newest, update)):
-            say(f"The webhook did not take the wind warnings ({cause}). They will be tried again.")
-            return
-        # An update sees only hours ahead, so a warning may run out just before the next one carries it on.
-        just_over = [
-            old for old in coming(told, now - WARNINGS_HOLD) if settings.updates.every and old.last < now
-        ]
-        kept = {"edition": edition, "told": [spell.as_json() for spell in coming(spells, now) + just_over]}
-        if kept != state:
-            write_state(file, kept)
+        told = Told.from_json(state)
+        told = Told(list(filter(warnings.is_watched, told.spells)), told.as_sent)
+        # A store that is restored from a backup knows less than people were told. That withdraws nothing.
+        edition = [to_iso(time) for time in (warnings.issue_time, warnings.update_time) if time]
+        newest_edition = max(edition, _edition_in(state))
+        may_withdraw = edition == newest_edition
+        news, told = compare(told, warnings.spells, health.calendar.now, may_withdraw=may_withdraw)
+        answer = _send(project, news, warnings) if news else Answer()
+        if not answer.refusal:
+            state.update(told.as_json(), edition=newest_edition)
+        elif answer is not WAITING:
+            say(f"The webhook did not take the wind warnings ({answer.refusal}). They will be tried again.")
 
 
-def _send(project: Project, news: list[Change], issue: datetime, update: datetime | None) -> str:
-    locale, times = Locale.of(project.settings), {"issue_time": to_iso(issue)}
+def _edition_in(state: dict[str, Any]) -> list[str]:
+    """Return the times of the newest issue and update that people were told of, without any revision."""
+    return [each for each in state.get("edition", []) if isinstance(each, str)]
+
+
+def _send(project: Project, news: list[Change], warnings: WarningsInForce) -> Answer:
+    issue = warnings.issue_time
+    update = warnings.update_time
+    assert issue
+    locale = Locale.of(project.settings)
+    times = {"issue_time": to_iso(issue)}
     title = locale.say("Wind warnings, issue of {time}", time=locale.time(issue))
-    if update:
+    if update and update >= issue:
         title += locale.say(", updated {time}", time=locale.clock(update))
         times["update_time"] = to_iso(update)
-    title += locale.say(" (simulated)") if project.settings.simulated else ""
+    if project.settings.simulated:
+        title += locale.say(" (simulated)")
     text = "\n".join([title, *(change.in_words(locale) for change in news)])
     details = [{"change": change.kind, **change.spell.as_json()} for change in news]
-    return send(project, WARNINGS, text, **times, warnings=details)
+    return PacedWebhook(project).send_warnings(WARNINGS, text, **times, warnings=details)

@@ -22,6 +22,8 @@ class Chat:
     """From the text, the signing secret if there is one, and the time in seconds."""
     code_keys: tuple[str, ...] = ()
     """An answer with status 200 is still a refusal unless it has 0 under one of these."""
+    per_minute: int = 20
+    """How many messages it takes in a minute."""
 
 
 def _signature(key: str, message: str) -> str:
@@ -49,12 +51,14 @@ def _slack(text: str, secret: str, now: float) -> Request:
 
 
 CHATS = {
-    "dingtalk": Chat(("oapi.dingtalk.com",), 4000, _dingtalk, ("errcode",)),
+    "dingtalk": Chat(("oapi.dingtalk.com", "oapi.dingtalk.io"), 4000, _dingtalk, ("errcode",)),
     "wecom": Chat(("qyapi.weixin.qq.com",), 2048, _wecom, ("errcode",)),
     # Its limit is 20 kB for the whole body, where JSON's escapes may triple the text.
     "feishu": Chat(("open.feishu.cn", "open.larksuite.com"), 6000, _feishu, ("code", "StatusCode")),
     "slack": Chat(("hooks.slack.com", "hooks.slack-gov.com"), 3500, _slack),
 }
+BLOCKED_SECONDS = {"130101": 600, "410100": 600, "45009": 60, "11232": 60}
+"""How long to wait after each code that means "too fast": DingTalk's two, WeCom's and Feishu's."""
 
 
 def harmless(text: str) -> str:

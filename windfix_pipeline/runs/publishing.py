@@ -15,10 +15,16 @@ from windfix_pipeline.runs.announcing import announce_warnings
 
 
 def publish(project: Project, health: Health, say: MessageSink) -> None:
-    with _going_on("The wind warnings could not be sent", say):
-        announce_warnings(project, health, say)
-    Alerts(project, say).review(health)
+    """Send the wind warnings first, then the alerts, and renew the board."""
+    send_warnings(project, say, health)
+    with _going_on("The alerts could not be sent", say):
+        Alerts(project, say).review(health)
     refresh_board(project, say, health)
+
+
+def send_warnings(project: Project, say: MessageSink, health: Health, *, has_failed: bool = False) -> None:
+    with _going_on("The wind warnings could not be sent", say):
+        announce_warnings(project, health, say, has_failed=has_failed)
 
 
 def refresh_board(project: Project, say: MessageSink, health: Health | None = None) -> None:

@@ -10,14 +10,13 @@ from windfix_core.health.outcomes import LEVELS, outcomes_of
 from windfix_core.health.state import Health
 from windfix_core.locale import Locale
 from windfix_core.messages import counted, listed
-from windfix_core.outputs.news import coming
-from windfix_core.outputs.spells import standing_spells
 from windfix_core.project import Project
 from windfix_core.quality.describing import in_words
 from windfix_core.quality.doubts import ISSUES, Doubt
 from windfix_core.store import names
 from windfix_core.targets.target import Target
 from windfix_core.times import DAY, Span, parse_time, show_time, to_iso
+from windfix_core.warnings.spells import coming
 from windfix_pipeline.runs.alerts import Alerts
 
 _MOST_WARNINGS = 20
@@ -36,7 +35,7 @@ def status_of(project: Project) -> dict[str, Any]:
         "simulated": project.settings.simulated,
         "newest_issue": _text(max(calendar.arrived, default=None)),
         "newest_forecast": _text(max(issued, default=None)),
-        "newest_update": None if health.updates is None else to_iso(health.updates.update_time.max()),
+        "newest_update": _text(health.warnings.update_time),
         "missing": [*map(_text, calendar.missing(Span()))],
         "unusable": [*map(_text, sorted(calendar.unusable))],
         "incomplete": [*map(_text, sorted(calendar.incomplete.keys() - calendar.waiting))],
@@ -100,7 +99,7 @@ def describe(status: dict[str, Any]) -> str:
 
 def _warnings(health: Health) -> list[dict[str, Any]]:
     """Those that are coming. If the whole forecast lies in the past, as in an archive, all that it had."""
-    spells = standing_spells(health)
+    spells = health.warnings.spells
     now, locale = health.calendar.now, replace(Locale.of(health.settings), language="en")
     if health.forecast is not None and health.forecast.valid_time.max() >= now:
         spells = coming(spells, now)

@@ -4,26 +4,46 @@ import os
 import threading
 import time
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from email.utils import parsedate_to_datetime
+from http import HTTPStatus
+from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import urlsplit
 
 from windfix_core.locale import Locale
 from windfix_core.project import Project
-from windfix_pipeline.runs.chats import CHATS, Chat, Request, fitted, harmless
+from windfix_pipeline.runs.chats import BLOCKED_SECONDS, CHATS, Chat, Request, fitted, harmless
 
 if TYPE_CHECKING:
     from requests import Response
 
 TIMEOUT_SECONDS = 10
+_USUAL_RETRY_SECONDS = 60
+# A wrong header must not silence the warnings for days.
+_LONGEST_RETRY_SECONDS = 3600
 
 
-def send(project: Project, event: str, text: str, **details: Any) -> str:
-    """Returns why it was not taken, or nothing. A chat gets only the text."""
+class Answer(NamedTuple):
+    refusal: str = ""
+    """Why the message was not taken. It is empty if it was."""
+    retry_after: float = 0
+    """For how many seconds the service wants no further call."""
+    is_answered: bool = True
+
+
+def calls_per_minute(project: Project) -> int | None:
+    """Return how many calls the webhook takes in a minute, if it is a chat."""
+    alerts = project.settings.alerts
+    chat = _chat_of(alerts.service, _resolved(alerts.webhook))
+    return chat.per_minute if chat else None
+
+
+def send(project: Project, event: str, text: str, **details: Any) -> Answer:
+    """Call the webhook once, at once. A chat gets only the text."""
     alerts, name = project.settings.alerts, project.folder.name
     url, secret = _resolved(alerts.webhook), _resolved(alerts.secret)
     for setting, value in ((alerts.webhook, url), (alerts.secret, secret)):
         if setting and not value:
-            return f"the environment has no {setting.removeprefix('env:')}"
+            return Answer(f"the environment has no {setting.removeprefix('env:')}", is_answered=False)
     text = f"windfix, {name}: {text}"
     if chat := _chat_of(alerts.service, url):
         say = Locale.of(project.settings).say
@@ -33,13 +53,13 @@ def send(project: Project, event: str, text: str, **details: Any) -> str:
     return post(url, Request({"event": event, "project": name, "time": now, **details, "text": text}))
 
 
-def post(url: str, request: Request, code_keys: tuple[str, ...] = ()) -> str:
-    causes: list[str] = []
+def post(url: str, request: Request, code_keys: tuple[str, ...] = ()) -> Answer:
+    answers: list[Answer] = []
     # The library's limit is for each read, so a server that drips its answer would hold a run for ever.
-    call = threading.Thread(target=lambda: causes.append(_call(url, request, code_keys)), daemon=True)
+    call = threading.Thread(target=lambda: answers.append(_call(url, request, code_keys)), daemon=True)
     call.start()
     call.join(TIMEOUT_SECONDS)
-    return causes[0] if causes else f"no answer in {TIMEOUT_SECONDS} s"
+    return answers[0] if answers else Answer(f"no answer in {TIMEOUT_SECONDS} s", is_answered=False)
 
 
 def _resolved(setting: str) -> str:
@@ -56,26 +76,42 @@ def _chat_of(service: str, url: str) -> Chat | None:
     return next((chat for chat in CHATS.values() if host in chat.hosts), None)
 
 
-def _call(url: str, request: Request, code_keys: tuple[str, ...]) -> str:
+def _call(url: str, request: Request, code_keys: tuple[str, ...]) -> Answer:
     import requests
 
     try:
-        answer = requests.post(
+        reply = requests.post(
             url, params=request.query, json=request.body, timeout=TIMEOUT_SECONDS, allow_redirects=False
         )
     except (requests.RequestException, ValueError) as error:
-        return type(error).__name__
-    if not 200 <= answer.status_code < 300:
-        # Slack names its cause in one word.
-        return f"status {answer.status_code}" + f", {answer.text[:60]}" * answer.text.isidentifier()
-    return _refusal(answer, code_keys) if code_keys else ""
+        return Answer(type(error).__name__, is_answered=False)
+    if 200 <= reply.status_code < 300:
+        return _answer_in_body(reply, code_keys)
+    # Slack names its cause in one word.
+    cause = f", {reply.text[:60]}" if reply.text.isidentifier() else ""
+    return Answer(f"status {reply.status_code}{cause}", _retry_after(reply))
 
 
-def _refusal(answer: "Response", code_keys: tuple[str, ...]) -> str:
+def _answer_in_body(reply: "Response", code_keys: tuple[str, ...]) -> Answer:
+    """Read the error code that may come with status 200. Any host may relay a chat's `errcode`."""
     try:
-        said = answer.json()
-        code = next(said[key] for key in code_keys if key in said)
+        body = reply.json()
+        code = next(str(body[key]) for key in (*code_keys, "errcode") if key in body)
     except (ValueError, TypeError, StopIteration):
-        return "the answer is not this service's"
-    reason = str(said.get("errmsg") or said.get("msg") or "")
-    return "" if code in (0, "0") else f"error {code}: {reason[:200]}"
+        return Answer("the answer is not this service's" if code_keys else "")
+    if code in ("0", "None"):
+        return Answer()
+    reason = str(body.get("errmsg") or body.get("msg") or "")
+    return Answer(f"error {code[:20]}: {reason[:200]}", _retry_after(reply) or BLOCKED_SECONDS.get(code, 0))
+
+
+def _retry_after(reply: "Response") -> float:
+    """Return the seconds that a refusal asks to wait. Its header gives either those or a date."""
+    header = reply.headers.get("Retry-After", "").strip()
+    try:
+        seconds = (
+            int(header) if header.isdecimal() else parsedate_to_datetime(header).timestamp() - time.time()
+        )
+    except (ValueError, OverflowError):
+        return _USUAL_RETRY_SECONDS if reply.status_code == HTTPStatus.TOO_MANY_REQUESTS else 0
+    return min(max(seconds, 1), _LONGEST_RETRY_SECONDS)

@@ -51,6 +51,6 @@ def test_a_server_that_drips_its_answer_cannot_hold_the_call(monkeypatch):
 
     with socket.create_server(("127.0.0.1", 0)) as server:
         threading.Thread(target=drip, daemon=True).start()
-        cause = calling.post(f"http://127.0.0.1:{server.getsockname()[1]}", Request({}))
+        cause = calling.post(f"http://127.0.0.1:{server.getsockname()[1]}", Request({})).refusal
         done.set()
     assert cause == "no answer in 1 s"

@@ -14,7 +14,7 @@ from servers import webhook
 from windfix_core.project import Project
 from windfix_core.times import HOUR, to_iso
 from windfix_pipeline.runs.chats import CHATS
-from windfix_pipeline.runs.webhook import _chat_of, send
+from windfix_pipeline.runs.webhook import Answer, _chat_of, send
 
 STATIONS = ["buoy", "cape"]
 
@@ -122,7 +122,7 @@ def test_each_chat_gets_its_layout_and_length_and_nobody_is_mentioned(
 ):
     unrun.set({"alerts.service": service})
     project, line = Project(unrun.folder), '舟山 <!channel> <at user_id="all"> @all'
-    assert send(project, "test", "gale") == send(project, "test", "\n".join([line] * 999)) == ""
+    assert send(project, "test", "gale") == send(project, "test", "\n".join([line] * 999)) == Answer()
     assert hook.alerts[0] == layout(f"windfix, {unrun.folder.name}: gale")
     body = hook.alerts[1]
     text = (

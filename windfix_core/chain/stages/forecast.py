@@ -24,6 +24,7 @@ from windfix_core.chain.stages.models import (
     within_reach,
 )
 from windfix_core.chain.view import View
+from windfix_core.errors import DamagedFile
 from windfix_core.fusion.distribution import Distribution, warning_column
 from windfix_core.fusion.issues import MOST_ISSUES, fuse_issues
 from windfix_core.fusion.members import DOUBTED_ISSUE, GUARDED, METHODS, NETWORK, Members, fuse
@@ -182,6 +183,8 @@ class TargetForecast(Stage):
             if folder:
                 notes[f"{model.corrector}_model"] = folder
                 return question(model.load(view, anchor), about)
+        except DamagedFile:  # That is no fault of the model, and the run makes the file again.
+            raise
         except Exception as error:
             about = failure_note(error)
         if "failure" in about:

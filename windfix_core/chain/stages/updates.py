@@ -86,7 +86,7 @@ class _FromReadings(Stage):
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The issued rows in force, and the inputs of these updates."""
         issues = (view.read(names.CORRECTED, issue=key) for key in view.keys(names.CORRECTED))
-        issued = in_force(list(map(self.target.from_export, issues)))
+        issued = in_force(list(map(self.target.from_export, issues)), self.settings.warn_at)
         good = observations[observations["quality"] == readings.GOOD]
         inputs = update_inputs(issued, good, seconds(times.to_series()), self.settings)
         return issued, inputs.assign(issue_time=pd.Timestamp(view.issue_time).as_unit("us"))
@@ -183,7 +183,7 @@ class _TargetUpdates(_DueUpdates):
 
 
 class UpdatedForecasts(_DueUpdates, GrowingStage):
-    name, is_public = names.UPDATES, True
+    name, is_public, version = names.UPDATES, True, 2
     asset = Asset("forecasts", "Updates of the next hours, from the newest observations.")
     parts: Sequence[_TargetUpdates]
 

@@ -14,7 +14,6 @@ from windfix_core.health.state import Health
 from windfix_core.locale import Locale, brief_of, catalogue
 from windfix_core.messages import listed
 from windfix_core.outputs.board.stations import recent_observations, stations_of
-from windfix_core.outputs.spells import standing_spells
 from windfix_core.store import names
 from windfix_core.times import DAY
 from windfix_core.verification.grades import GRADE_BOUNDS
@@ -53,7 +52,7 @@ def _forecast(health: Health, forecast: pd.DataFrame, locale: Locale) -> dict[st
         "skillDays": round(settings.alerts.skill_window / DAY, 1),
         "warnings": [
             asdict(spell) | {"first": spell.first.timestamp(), "last": spell.last.timestamp()}
-            for spell in standing_spells(health)
+            for spell in health.warnings.spells
         ],
         "views": [_view(each, each.forecast) for each in targets],
     }

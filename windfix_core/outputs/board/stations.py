@@ -11,7 +11,6 @@ from windfix_core.fusion.members import GUARDED, ISSUED, NETWORK, UPDATED
 from windfix_core.health.sensors import observations_fresh
 from windfix_core.health.state import Health
 from windfix_core.locale import Locale
-from windfix_core.outputs.spells import is_warned
 from windfix_core.quality.describing import SYMPTOMS
 from windfix_core.quality.doubts import CHANGED, ISSUES, believed_observations
 from windfix_core.settings.model import Station
@@ -44,7 +43,7 @@ def stations_of(
     stations, limits = sorted(forecast.station.unique()), health.settings.warn_at
     warned = pd.Series(0.0, forecast.index)
     for limit in sorted(limits):
-        warned[is_warned(forecast, limit) | _is_warned_by(health.updates, forecast, limit)] = limit
+        warned[health.warnings.is_warned(forecast, health.target.name, limit)] = limit
     notes, forecast = _notes(health, forecast, locale), _with_update(forecast, health.update)
 
     # A 100 MW farm's power is shown to the kW.
@@ -87,10 +86,6 @@ def _with_update(forecast: pd.DataFrame, update: pd.DataFrame | None) -> pd.Data
         return forecast
     moved = update[update.method == UPDATED].set_index(_PLACE)
     return moved.combine_first(forecast.set_index(_PLACE)).loc[_places(forecast)].reset_index()
-
-
-def _is_warned_by(updates: pd.DataFrame | None, forecast: pd.DataFrame, limit: float) -> Any:
-    return updates is not None and _places(forecast).isin(_places(updates[is_warned(updates, limit)]))
 
 
 def _places(rows: pd.DataFrame) -> pd.MultiIndex:

@@ -1,12 +1,16 @@
 """Warnings as spells, and what is news about them."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 from helpers import START
 
-from windfix_core.outputs.news import changes
-from windfix_core.outputs.spells import Spell, spells_in
 from windfix_core.times import HOUR
+from windfix_core.warnings.news import Told, compare
+from windfix_core.warnings.spells import Spell, spells_in
+
+NEWER_KEYS = ("upper", "is_beyond_experience")
 
 
 def at(hour):
@@ -57,7 +61,13 @@ def gale(first=10, last=20, limit=12, station="A", doubted=False):
     ("told", "spells", "news"),
     [
         ([], [gale()], [("begins", 12)]),
-        ([gale()], [gale(13, 30)], []),
+        ([gale()], [gale(13, 25)], []),
+        ([gale()], [gale(7, 16)], []),
+        ([gale()], [gale(13, 30)], [("longer", 12)]),
+        ([gale(30, 34)], [gale(16, 34)], [("earlier", 12)]),
+        ([gale(), gale(30, 34)], [gale(10, 34)], [("longer", 12)]),
+        ([gale(6, 20)], [gale(0, 20)], []),
+        ([gale()], [replace(gale(), is_beyond_experience=True)], [("rises", 12)]),
         ([gale()], [gale(limit=17), gale()], [("rises", 17)]),
         ([gale(limit=17), gale()], [gale()], [("withdrawn", 17)]),
         ([gale()], [], [("withdrawn", 12)]),
@@ -69,4 +79,20 @@ def gale(first=10, last=20, limit=12, station="A", doubted=False):
     ],
 )
 def test_what_is_news(told, spells, news):
-    assert [(change.kind, change.spell.limit) for change in changes(told, spells, at(5))] == news
+    changes, _ = compare(Told(told, told), spells, at(5))
+    assert [(change.kind, change.spell.limit) for change in changes] == news
+
+
+def test_small_changes_add_up_to_news():
+    told = Told()
+    kinds = []
+    for first in (30, 28, 26, 24):
+        changes, told = compare(told, [gale(first, 40)], at(0))
+        kinds.append([change.kind for change in changes])
+    assert kinds == [["begins"], [], ["earlier"], []]
+
+
+def test_what_a_release_noted_as_told_is_no_news():
+    noted = {name: value for name, value in gale().as_json().items() if name not in NEWER_KEYS}
+    told = Told.from_json({"edition": ["2024-03-01T00:00:00Z", 2], "told": [noted]})
+    assert compare(told, [gale()], at(5))[0] == []
