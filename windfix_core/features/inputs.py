@@ -1,7 +1,7 @@
 """One issue's model inputs: a row for each station and step, warm-up first."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import islice
@@ -66,13 +66,15 @@ def build_inputs(
     settings: Settings,
     *,
     is_farm: bool = False,
+    doubted: Collection[str] = (),
 ) -> Inputs:
     """The inputs of one issue, from the forecasts and observations that it may know.
 
     Those come one group of stations at a time, so that the whole network's past is never in memory.
+    `doubted` are the stations at which this issue is not believed.
     """
     parts = [_GroupInputs(*tables, issue_time, settings, is_farm=is_farm) for tables in groups]
-    lent = from_neighbours([part.to_lend for part in parts], settings)
+    lent = from_neighbours([part.to_lend for part in parts], settings, doubted)
     tables = [part.table(features) for part, features in zip(parts, lent, strict=True)]
     table = pd.concat(tables, ignore_index=True) if len(tables) > 1 else tables[0]
     return Inputs(table, np.concatenate([part.jump for part in parts]))

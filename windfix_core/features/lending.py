@@ -1,6 +1,6 @@
 """Features from a station's neighbours, whichever group those are in."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,15 +27,19 @@ class ToLend(NamedTuple):
     last_residual: Floats
 
 
-def from_neighbours(groups: Sequence[ToLend], settings: Settings) -> Iterator[Features]:
-    """Each group's features."""
+def from_neighbours(
+    groups: Sequence[ToLend], settings: Settings, doubted: Collection[str]
+) -> Iterator[Features]:
+    """Yield each group's features. The stations whose forecast is `doubted` do not lend it."""
     stations = groups[0].stations.append([group.stations for group in groups[1:]])
     past = Grid.stacked([group.past_forecast for group in groups]).values
     neighbours = choose_neighbours(stations, past, settings.stations, count=settings.history.neighbours)
+    is_doubted = stations.isin(doubted)[:, None]
 
     def around(name: str) -> Grid:
         grid = Grid.stacked([Grid(group.speed.times, _series(group)[name]) for group in groups])
-        return Grid(grid.times, among(neighbours, grid.values))
+        believed = np.where(is_doubted, np.nan, grid.values)
+        return Grid(grid.times, among(neighbours, believed))
 
     series = {name: around(name) for name in _series(groups[0])}
     recent = {

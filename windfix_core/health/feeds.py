@@ -57,7 +57,8 @@ def issues_plausible(health: Health) -> Finding:
     if not doubts:
         return Finding(True, "No recent issue is implausible.")
     texts = [in_words(doubt) for doubt in reversed(doubts)]
-    is_newest = any(doubt.is_about(health.settings.primary, health.newest) for doubt in doubts)
-    advice = "Do not use the newest forecast. " if is_newest else ""
+    stations = [doubt.station for doubt in doubts if doubt.is_about(health.settings.primary, health.newest)]
+    where = f" at {listed(stations)}" if all(stations) else ""
+    advice = f"Do not use the newest forecast{where} unchecked, but heed its warnings. " if stations else ""
     advice += "Look at the feed, and supply the right file. If it is right, add a [[believe]]."
-    return Finding(False, f"Not learned from: {listed(texts, 3)}.", advice, texts, is_mild=not is_newest)
+    return Finding(False, f"Not learned from: {listed(texts, 3)}.", advice, texts, is_mild=not stations)

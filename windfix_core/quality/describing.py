@@ -2,7 +2,7 @@
 
 from windfix_core.quality.doubts import CHANGED, ISSUES, LEFT_OUT, Doubt
 from windfix_core.quality.evidence import CLOCK, DROPOUTS, HIGH, LOW, STILL, VANE
-from windfix_core.quality.issues import COPY, FLAT, UNIT
+from windfix_core.quality.issues import COPY, FLAT, UNIT, ZEROS
 from windfix_core.times import show_time
 
 SYMPTOMS = {
@@ -15,6 +15,7 @@ SYMPTOMS = {
     FLAT: "has no wind, or one speed throughout",
     COPY: "is a copy of the issue before",
     UNIT: "has {size:g} times the speeds of the issue before",
+    ZEROS: "has speeds of 0 where the issue before had a strong wind",
     LEFT_OUT: "is left out by the settings",
     CHANGED: "has changed, and is learned afresh",
 }
@@ -24,7 +25,8 @@ def in_words(doubt: Doubt) -> str:
     symptom = SYMPTOMS[doubt.cause].format(size=doubt.size)
     if doubt.subject == ISSUES and doubt.first and doubt.is_fault:
         later = "" if doubt.first == doubt.last else ", and later ones are like it"
-        return f"{doubt.source} of {show_time(doubt.first)} {symptom}{later}"
+        where = f" at {doubt.station}" if doubt.station else ""
+        return f"{doubt.source} of {show_time(doubt.first)}{where} {symptom}{later}"
     if doubt.cause == CHANGED:
         return f"{doubt.station} {symptom} from {show_time(doubt.found)}"
     name = doubt.station or doubt.source or ("Each issue" if doubt.subject == ISSUES else "Each station")

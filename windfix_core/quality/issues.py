@@ -1,4 +1,4 @@
-"""Issues that are implausible as a whole: without wind, in another unit, or a copy of the one before."""
+"""Issues that are implausible, as a whole or at some stations: without wind, rescaled, or a copy."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -6,36 +6,46 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from windfix_core.arrays import HOUR, Grid, Winds
+from windfix_core.arrays import Floats, Grid, Winds, weighted_mean
 from windfix_core.quality.doubts import ISSUES, Doubt
+from windfix_core.quality.rescaling import NO_WIND, common_factor, unit_factor
 from windfix_core.times import DAY, SECOND
 
-FLAT, COPY, UNIT = "flat", "copy", "unit"
+FLAT, COPY, UNIT, ZEROS = "flat", "copy", "unit", "zeros"
 # Fewer values than this may be equal by chance.
-_LEAST_VALUES, _LEAST_EQUAL_VALUES = 4, 24
-_NO_WIND = 0.05
-# The nearest units, m/s and knots, are 1.94 apart.
-_LEAST_FACTOR = 1.6
-# Two issues agree best on the first hours that they share. A storm that is new in one of them comes later.
-_COMPARED = 24 * HOUR
-_WIDEST_GAP = 3 * HOUR
-_LEAST_CHANGE = 1.0
-_LEAST_OBSERVED, _NEWEST_OBSERVED = DAY / 2, 3 * DAY
+_LEAST_VALUES = 4
+_LEAST_EQUAL_VALUES = 24
+_LEAST_OBSERVED = DAY / 2
+_NEWEST_OBSERVED = 3 * DAY
+
+# One station may be calm or steady for a whole issue, but not after an issue with this mean wind.
+_SOME_WIND = 2.0
+_LEAST_EQUAL_VALUES_AT_STATION = 8
+# So many speeds of 0, where the issue before had a strong wind, are values that fill a gap.
+_LEAST_ZEROS = 2
+_STRONG_WIND = 8.0
+# One station's weather changes more than a network's, so its factor must be larger.
+_LEAST_STATION_FACTOR = 3.2
 
 
 @dataclass(frozen=True)
 class Issue:
     source: str
     time: datetime
+    stations: pd.Index
     speeds: Grid
 
 
 def issues_in(groups: Iterable[pd.DataFrame]) -> list[Issue]:
-    """Each source's issues, oldest first, from the forecasts of each group of stations."""
+    """Return each source's issues, oldest first, from the forecasts of each group of stations."""
     found: list[tuple[dict[tuple[str, int], Grid], Grid]] = []
+    all_stations = pd.Index([], dtype="str")
     for forecasts in filter(len, groups):
-        stations, grids = pd.Index(forecasts.station.unique()), {}
+        stations = pd.Index(forecasts.station.unique())
+        all_stations = all_stations.append(stations)
+        grids = {}
         source, names = pd.factorize(forecasts.source, sort=True)
         for number, name in enumerate(names):
             for winds in Winds.of(forecasts, stations, source == number).newest_first():
@@ -44,7 +54,7 @@ def issues_in(groups: Iterable[pd.DataFrame]) -> list[Issue]:
     issues = []
     for name, second in sorted({key for grids, _ in found for key in grids}):
         speeds = Grid.stacked([grids.get((name, second), blank) for grids, blank in found])
-        issues.append(Issue(name, datetime.fromtimestamp(second, UTC), speeds))
+        issues.append(Issue(name, datetime.fromtimestamp(second, UTC), all_stations, speeds))
     return issues
 
 
@@ -55,28 +65,46 @@ def judge_issue(
     read_pairs: Callable[[], pd.DataFrame],
     found: datetime,
 ) -> list[Doubt]:
-    """The known doubts, and any about this issue.
+    """Return the known doubts, and any about this issue.
 
     `earlier` are the source's last issues, and the pairs its forecasts beside the believed observations.
     """
-    own = [doubt for doubt in known if doubt.subject == ISSUES and doubt.source == issue.source]
     alone = Doubt(ISSUES, FLAT, found, issue.time, issue.time, source=issue.source)
+    doubts = _judge_whole(issue, earlier, known, read_pairs, alone)
+    if not earlier or any(doubt.is_about(issue.source, issue.time) for doubt in doubts):
+        return doubts
+    return _judge_stations(issue, earlier, doubts, alone)
+
+
+def _judge_whole(
+    issue: Issue,
+    earlier: Sequence[Issue],
+    known: Sequence[Doubt],
+    read_pairs: Callable[[], pd.DataFrame],
+    alone: Doubt,
+) -> list[Doubt]:
+    """Return the known doubts, and any about all of this issue. `alone` is a doubt of just this issue."""
+    own = [d for d in known if d.subject == ISSUES and d.source == issue.source and not d.station]
     sound = [each for each in earlier if not any(d.cause == FLAT and d.covers(each.time) for d in own)]
+    values = issue.speeds.values.reshape(1, -1)
     # One speed throughout is a fill value only where the feed used to vary.
-    is_filled = _is_constant(issue.speeds) and len(earlier) > sum(_is_constant(each.speeds) for each in sound)
-    if _is_calm(issue.speeds) or is_filled:
+    used_to_vary = len(earlier) > sum(_is_constant(each.speeds.values.reshape(1, -1))[0] for each in sound)
+    if _is_calm(values)[0] or (_is_constant(values)[0] and used_to_vary):
         return [*known, alone]
     if earlier and _is_copy(issue, earlier[-1]):
         return [*known, replace(alone, cause=COPY)]
 
     if lasting := next((doubt for doubt in own if doubt.cause == UNIT and not doubt.last), None):
-        if not _has_come_back(lasting, _factor(issue, sound[-1]) if sound else 1, read_pairs()):
+        jump = common_factor(issue.speeds, sound[-1].speeds) if sound else 1
+        if not _has_come_back(lasting, jump, read_pairs()):
             return list(known)
         ended = replace(lasting, last=issue.time - SECOND)
         return [ended if doubt is lasting else doubt for doubt in known]
 
-    believed = [each for each in earlier if not any(doubt.covers(each.time) for doubt in own)]
-    if not believed or (factor := _factor(issue, believed[-1])) == 1:
+    believed = _believed_speeds(earlier, known)
+    # A station that is flat has a fault of its own, and must not tip the others' mean.
+    varying = np.where(_is_flat(issue.speeds.values)[:, None], np.nan, issue.speeds.values)
+    if not believed or (factor := unit_factor(Grid(issue.speeds.times, varying), believed[-1])) == 1:
         return list(known)
     doubt = replace(alone, cause=UNIT, size=round(factor, 2))
     # Only the observations can end the doubt once no believed issue is left to compare with.
@@ -86,45 +114,98 @@ def judge_issue(
     return [*known, doubt]
 
 
-def _is_calm(speeds: Grid) -> bool:
-    values = speeds.values[np.isfinite(speeds.values)]
-    return bool(len(values) >= _LEAST_VALUES and np.mean(values < _NO_WIND) >= 0.9)
+def _judge_stations(issue: Issue, earlier: Sequence[Issue], known: list[Doubt], alone: Doubt) -> list[Doubt]:
+    """Return the known doubts, and those about single stations of this issue."""
+    doubts = list(known)
+    places_of_last = {
+        doubt.station: place
+        for place, doubt in enumerate(doubts)
+        if doubt.station and doubt.is_about(issue.source, earlier[-1].time)
+    }
+    was_flat = issue.stations.isin([name for name, at in places_of_last.items() if doubts[at].cause == FLAT])
+    faults = _station_faults(issue.speeds, _believed_speeds(earlier, known), was_flat)
+    for row, (cause, size) in sorted(faults.items()):
+        station = issue.stations[row]
+        place = places_of_last.get(station)
+        if place is not None and doubts[place].cause == cause:
+            doubts[place] = replace(doubts[place], last=issue.time)
+        else:
+            doubts.append(replace(alone, cause=cause, size=size, station=station))
+    return doubts
 
 
-def _is_constant(speeds: Grid) -> bool:
-    values = speeds.values[np.isfinite(speeds.values)]
-    return bool(len(values) >= _LEAST_EQUAL_VALUES and np.ptp(values) == 0)
+def _station_faults(
+    new: Grid, believed: Sequence[Grid], was_flat: NDArray[np.bool_]
+) -> dict[int, tuple[str, float]]:
+    """Return the cause and size of each faulty station's fault, by its row."""
+    old = _newest_of_each_station(believed, len(new.values))
+    old_mean = _means(old.values)
+    had_wind = (old_mean >= _SOME_WIND) & ~_is_flat(old.values)
+    is_flat = _is_flat(new.values)
+    zeros = np.sum((new.values < NO_WIND) & (old.around(new.times) >= _STRONG_WIND), axis=1)
+    change = np.abs(np.log((_means(new.values) + NO_WIND) / (old_mean + NO_WIND)))
+
+    faults: dict[int, tuple[str, float]] = {}
+    # The full test is too slow for every station of a large network, so their means choose a few.
+    for row in np.flatnonzero(change > np.log(_LEAST_STATION_FACTOR) / 2).tolist():
+        factor = unit_factor(Grid(new.times, new.values[[row]]), Grid(old.times, old.values[[row]]))
+        if max(factor, 1 / factor) >= _LEAST_STATION_FACTOR:
+            faults[row] = UNIT, round(factor, 2)
+    faults |= dict.fromkeys(np.flatnonzero(zeros >= _LEAST_ZEROS).tolist(), (ZEROS, 0.0))
+    faults |= dict.fromkeys(np.flatnonzero(is_flat & (had_wind | was_flat)).tolist(), (FLAT, 0.0))
+    return faults
+
+
+def _believed_speeds(issues: Sequence[Issue], doubts: Sequence[Doubt]) -> list[Grid]:
+    """Return these issues' speeds, with NaN at doubted stations. An issue with none left is skipped."""
+    grids = []
+    for issue in issues:
+        doubted = [doubt.station for doubt in doubts if doubt.is_about(issue.source, issue.time)]
+        values = np.where(issue.stations.isin(doubted)[:, None], np.nan, issue.speeds.values)
+        if "" not in doubted and np.isfinite(values).any():
+            grids.append(Grid(issue.speeds.times, values))
+    return grids
+
+
+def _newest_of_each_station(issues: Sequence[Grid], stations: int) -> Grid:
+    """Return each station's speeds from the last of these issues that has any."""
+    times = np.unique(np.concatenate([np.zeros(0, np.int64), *(issue.times for issue in issues)]))
+    values = np.full((stations, len(times)), np.nan)
+    for issue in issues:
+        has_any = np.isfinite(issue.values).any(axis=1)
+        values[has_any] = issue.around(times)[has_any]
+    return Grid(times, values)
+
+
+def _means(speeds: Floats) -> Floats:
+    return weighted_mean(speeds, np.ones(speeds.shape[1]))
+
+
+def _is_flat(speeds: Floats) -> NDArray[np.bool_]:
+    """Return which stations of an issue have no wind, or one speed throughout."""
+    return _is_calm(speeds) | _is_constant(speeds, _LEAST_EQUAL_VALUES_AT_STATION)
+
+
+def _is_calm(speeds: Floats) -> NDArray[np.bool_]:
+    """Return which rows have almost only speeds of 0."""
+    known = np.isfinite(speeds).sum(axis=1)
+    return (known >= _LEAST_VALUES) & (np.sum(speeds < NO_WIND, axis=1) >= 0.9 * known)
+
+
+def _is_constant(speeds: Floats, least: int = _LEAST_EQUAL_VALUES) -> NDArray[np.bool_]:
+    """Return which rows have one speed throughout, and at least `least` values."""
+    highest = np.fmax.reduce(speeds, axis=1, initial=np.nan)
+    lowest = np.fmin.reduce(speeds, axis=1, initial=np.nan)
+    return (np.isfinite(speeds).sum(axis=1) >= least) & (highest == lowest)
 
 
 def _is_copy(new: Issue, old: Issue) -> bool:
-    """Whether it has the same speeds, at the same leads or at the same times."""
+    """Return whether an issue has another's speeds, at the same leads or at the same times."""
     known = np.isfinite(new.speeds.values)
     apart = int((new.time - old.time).total_seconds())
     candidates = (old.speeds.at(new.speeds.times - shift) for shift in (apart, 0))
     is_same = any(np.array_equal(each[known], new.speeds.values[known]) for each in candidates)
     return is_same and len(np.unique(new.speeds.values[known])) >= _LEAST_VALUES
-
-
-def _factor(new: Issue, old: Issue) -> float:
-    """By how much all of an issue's speeds differ from another's; 1 if weather can explain it."""
-    times = new.speeds.times[new.speeds.times <= new.speeds.times[0] + _COMPARED]
-    ours, theirs = new.speeds.at(times), old.speeds.around(times)
-    if np.isnan(theirs).all() and 0 < times[0] - old.speeds.times[-1] <= _WIDEST_GAP:
-        ours, theirs = ours[:, :1], old.speeds.values[:, -1:]
-    both = np.isfinite(ours + theirs)
-    ours, theirs = ours[both] + _NO_WIND, theirs[both] + _NO_WIND
-    if not len(ours) or abs(ours.mean() - theirs.mean()) < _LEAST_CHANGE + 6 / len(ours):
-        return 1
-    factor = ours.mean() / theirs.mean()
-    way = np.sign(np.log(factor))
-    whole = (np.nanmean(new.speeds.values) + _NO_WIND) / (np.nanmean(old.speeds.values) + _NO_WIND)
-    least = np.log(_LEAST_FACTOR)
-    # A unit scales every value, where weather moves some.
-    ratios = way * np.log(ours / theirs)
-    is_everywhere = np.quantile(ratios, 0.25) > 0.5 * least
-    chance = max(0.5 / len(ours), ratios.std() / np.sqrt(len(ours)))
-    is_far = abs(np.log(factor)) > least + chance and way * np.log(whole) > 0.5 * least
-    return float(factor) if is_everywhere and is_far else 1
 
 
 def _has_come_back(doubt: Doubt, factor: float, pairs: pd.DataFrame) -> bool:
@@ -145,4 +226,4 @@ def _doubted(pairs: pd.DataFrame, doubts: Sequence[Doubt]) -> pd.Series:
 def _ratio_to_observed(pairs: pd.DataFrame) -> float | None:
     if pairs.empty or pairs.valid_time.max() - pairs.valid_time.min() < _LEAST_OBSERVED:
         return None
-    return float((pairs.speed.mean() + _NO_WIND) / (pairs.observed.mean() + _NO_WIND))
+    return float((pairs.speed.mean() + NO_WIND) / (pairs.observed.mean() + NO_WIND))

@@ -45,6 +45,12 @@ _SOUND_FACTORS = 0.65, 1.5
 # Some days of odd weather can move them by this much.
 _WEATHERS_FACTORS = 0.55, 1.75
 _WITNESSES = 3
+# A rise is shared if the neighbours have this part of it.
+_SHARED_PART = 1 / 3
+# The weather model sees a windy season if it expects this many times the usual wind.
+_WINDY_SEASON = 1.4
+# A unit scales the changes from one reading to the next as it scales the mean. Weather raises them far less.
+_UNIT_EXPONENT = 0.7
 
 
 class _Search(NamedTuple):
@@ -106,6 +112,7 @@ class _Trial:
         }
 
         past = (pairs.times <= self.since) & ~self._doubted
+        self._past = past
         self._usual = Expectation.learn(pairs, past)
         for doubt in reversed(known):
             row = self._rows.get(doubt.station)
@@ -191,10 +198,14 @@ class _Trial:
             return False
         theirs = self._neighbours_departures[row : row + 1, self._columns[first] :]
         has_witnesses = np.isfinite(theirs).mean() > 0.5
-        if has_witnesses:
-            shared = np.clip(mean_of(theirs)[0, 0], *((0, None) if fault.size > 1 else (None, 0)))
-            if self._evidence.of_scale(fault, explained=shared)[row, first:].sum() >= enough:
-                return True
+        shared = np.clip(mean_of(theirs)[0, 0], *((0, None) if fault.size > 1 else (None, 0)))
+        own = mean_of(self._evidence.departures[row : row + 1, self._columns[first] :])[0, 0]
+        is_contradicted = has_witnesses and shared < _SHARED_PART * own
+        # Sensors do not break together, and a doubt in a gale loses its warnings.
+        if fault.cause == HIGH and not is_contradicted and not self._rises_like_a_unit(row, first):
+            return False
+        if has_witnesses and self._evidence.of_scale(fault, explained=shared)[row, first:].sum() >= enough:
+            return True
         # It may be weather that the model missed. That ends; a unit that changed for all stations does not.
         may_be_weather = has_witnesses or _WEATHERS_FACTORS[0] < observed / expected < _WEATHERS_FACTORS[1]
         if may_be_weather and self._evidence.of(fault)[row, first:].sum() < 2 * enough:
@@ -202,6 +213,18 @@ class _Trial:
         # With nobody to contradict them, the readings must have left their own past, not only the forecasts.
         own_move, whole_move = np.log((observed + 0.01) / np.array([usual, expected]))
         return own_move / whole_move > 1 / 3
+
+    def _rises_like_a_unit(self, row: int, first: int) -> bool:
+        """Return whether a station's readings have all been scaled up, while the forecasts stay as usual."""
+        observed, expected = self._means(row, first)
+        usual = self._usual.observed_mean[row, 0]
+        if expected > _WINDY_SEASON * usual:
+            return False
+        changes = np.abs(np.diff(self._pairs.observed[row : row + 1], prepend=np.nan))
+        usual_change = mean_of(np.where(self._past[row], changes, np.nan))[0, 0]
+        new_change = mean_of(changes[:, self._columns[first] :])[0, 0]
+        # Where the changes cannot be compared, the level alone must decide.
+        return not new_change < usual_change * (observed / expected) ** _UNIT_EXPONENT
 
     @cached_property
     def _neighbours_departures(self) -> Floats:

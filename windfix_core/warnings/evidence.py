@@ -5,6 +5,7 @@ A table of *warned times* has a row for each station, valid time and limit that 
 """
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,21 @@ WARNINGS_HOLD = 2 * HOUR
 """A warning that an update gave stands until good readings have spoken against it for this long."""
 # A reading under this share of the lowest limit, just after a warning, may come from a broken sensor.
 _SUSPECT_READING_SHARE = 0.25
+# When this share of an issue's rows is doubted, the file may be broken at the other stations too.
+_SUSPECT_ROWS_SHARE = 0.1
+
+
+class Issued(NamedTuple):
+    """One revision of an issue. Its rows have the chain's column names."""
+
+    rows: pd.DataFrame
+    is_incomplete: bool = False
+
+    @property
+    def may_withdraw(self) -> bool:
+        """Whether it is sound enough to speak against a warning."""
+        doubted_share = (self.rows["method"] == DOUBTED_ISSUE).mean()
+        return not self.is_incomplete and doubted_share < _SUSPECT_ROWS_SHARE
 
 
 def warned_times(forecast: pd.DataFrame, limits: Sequence[float]) -> pd.DataFrame:
@@ -38,13 +54,13 @@ def warned_times(forecast: pd.DataFrame, limits: Sequence[float]) -> pd.DataFram
     return pd.concat(tables, ignore_index=True)
 
 
-def warned_by_issues(issues: Iterable[pd.DataFrame], limits: Sequence[float]) -> pd.DataFrame:
+def warned_by_issues(issues: Iterable[Issued], limits: Sequence[float]) -> pd.DataFrame:
     """Return the times that are warned after these issues, which come oldest first."""
     standing = pd.DataFrame()
     for issue in issues:
-        if len(standing):
-            standing = standing[~_is_replaced(standing, issue)]
-        standing = joined([standing, warned_times(issue, limits)])
+        if len(standing) and issue.may_withdraw:
+            standing = standing[~_is_replaced(standing, issue.rows)]
+        standing = joined([standing, warned_times(issue.rows, limits)])
     return standing
 
 

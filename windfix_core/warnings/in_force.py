@@ -14,7 +14,7 @@ from windfix_core.store.root import Store
 from windfix_core.targets import targets_of
 from windfix_core.targets.target import Target
 from windfix_core.updates.stored import newest_rows, newest_update
-from windfix_core.warnings.evidence import PLACE, joined, warned_by_issues, warned_by_updates
+from windfix_core.warnings.evidence import PLACE, Issued, joined, warned_by_issues, warned_by_updates
 from windfix_core.warnings.spells import Spell, spells_of
 
 
@@ -83,8 +83,7 @@ class WarningsInForce:
         if self.issue_time is None:
             return pd.DataFrame()
         limits = target.settings.warn_at
-        issues = map(target.from_export, self._issues(self.issue_time))
-        tables = [warned_by_issues(issues, limits)]
+        tables = [warned_by_issues(self._issues(self.issue_time, target), limits)]
         if self.update_time:
             updates = target.from_export(
                 newest_rows(self._store[names.UPDATES], self._settings.updates.reach)
@@ -93,10 +92,10 @@ class WarningsInForce:
         times = joined(tables)
         return times[times["valid_time"] >= self.issue_time] if len(times) else times
 
-    def _issues(self, newest: datetime) -> Iterator[pd.DataFrame]:
+    def _issues(self, newest: datetime, target: Target) -> Iterator[Issued]:
         """Yield every revision of the issues that reach the newest one's time, oldest first."""
         issued = self._store[names.CORRECTED]
         for key in sorted(issued.records):
             if key == newest or self._calendar.last_valid_time(key) >= newest:
-                yield from earlier_revisions(self._store, key)
-                yield issued.frame(key)
+                for rows in [*earlier_revisions(self._store, key), issued.frame(key)]:
+                    yield Issued(target.from_export(rows), is_incomplete=key in self._calendar.incomplete)

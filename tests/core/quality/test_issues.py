@@ -57,12 +57,48 @@ def test_a_secondary_source_is_judged_too():
 
 
 @pytest.mark.parametrize("known_before", [True, False])
-def test_a_typhoon_is_plausible(known_before):
+@pytest.mark.parametrize(("lead", "hours", "peak"), [(24, 10, 40), (12, 10, 36), (6, 14, 20), (12, 10, 8)])
+def test_a_typhoon_is_plausible(known_before, lead, hours, peak):
     forecasts, observations = tables(days=11)
 
     def typhoon(times):
-        return 40 * np.exp(-(((times - day(9)) / (10 * HOUR)) ** 2))
+        return peak * np.exp(-(((times - day(8) - lead * HOUR) / (hours * HOUR)) ** 2))
 
     forecasts["speed"] += typhoon(forecasts.valid_time) * (known_before | (forecasts.issue_time >= day(8)))
     observations["speed"] += typhoon(observations.time)
     assert doubted_days(forecasts, observations) == {}
+
+
+def test_a_tenth_of_the_speeds_is_found_at_a_lone_station_in_light_winds():
+    forecasts, observations = changed(0.1, stations=1, leads=range(3, 49, 3))
+    forecasts["speed"] /= forecasts.speed[forecasts.issue_time == day(7)].mean() / 1.5
+    assert doubted_days(forecasts, observations[:0]) == {8: "unit"}
+
+
+STATION_FAULTS = {
+    "zeros": (lambda rows: 0.0, "flat"),
+    "a fill value": (lambda rows: 1.0, "flat"),
+    "a tenth": (lambda rows: rows.speed / 10, "unit"),
+    "a gap of zeros": (
+        lambda rows: rows.speed.mask(rows.valid_time.between(day(8.25), day(8.5)), 0),
+        "zeros",
+    ),
+}
+
+
+@pytest.mark.parametrize(("change", "cause"), STATION_FAULTS.values(), ids=STATION_FAULTS)
+def test_a_fault_at_one_station_is_doubted_at_that_station_alone(change, cause):
+    forecasts, observations = tables(days=11, stations=3)
+    forecasts["speed"] += 8
+    hit = (forecasts.station == "SIM-buoy") & (forecasts.issue_time == day(8))
+    forecasts.loc[hit, "speed"] = change(forecasts[hit])
+    (doubt,) = walk(forecasts, observations, since=day(7))
+    assert (doubt.station, doubt.cause, doubt.first, doubt.last) == ("SIM-buoy", cause, day(8), day(8))
+
+
+def test_zeros_at_one_station_are_one_doubt_for_as_long_as_they_last():
+    forecasts, observations = tables(days=10, stations=3)
+    hit = (forecasts.station == "SIM-buoy") & forecasts.issue_time.between(day(3), day(8))
+    forecasts.loc[hit, "speed"] = 0
+    (doubt,) = walk(forecasts, observations)
+    assert (doubt.station, doubt.first, doubt.last) == ("SIM-buoy", day(3), day(8))

@@ -92,6 +92,14 @@ def test_a_storm_that_the_model_missed_is_no_fault(stations, days):
     assert walk(*storm, since=day(29)) == []
 
 
+@pytest.mark.parametrize(("count", "rise", "seen"), [(3, 9, 4), (3, 12, 0), (1, 9, 0), (2, 14, 6)])
+def test_a_monsoon_that_the_model_sees_only_in_part_is_no_fault(count, rise, seen):
+    forecasts, observations = tables(days=44, stations=count)
+    forecasts["speed"] += seen * ((forecasts.valid_time - ONSET) / DAY).clip(0, 1)
+    observations["speed"] += rise * ((observations.time - ONSET) / DAY).clip(0, 1)
+    assert walk(forecasts, observations, since=day(29)) == []
+
+
 def test_a_lone_station_is_doubted_for_a_mild_change_only_when_it_lasts():
     assert walk(*with_fault(scaled(0.57), until=ONSET + 5 * DAY, count=1), since=day(29)) == []
     assert [doubt.cause for doubt in walk(*with_fault(scaled(0.57), days=46, count=1), since=day(29))] == [

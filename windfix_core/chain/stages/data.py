@@ -116,7 +116,11 @@ class WarmupInputs(Stage):
         return digest_values(used | {"stations": self.settings.places()}, self.settings.issues.step)
 
     def compute(self, view: View) -> Result:
-        inputs = build_inputs(self._known(view), view.issue_time, self.settings, is_farm=self.target.is_farm)
+        issue = view.issue_time
+        doubted = [doubt.station for doubt in view.doubts if doubt.is_about(self.settings.primary, issue)]
+        inputs = build_inputs(
+            self._known(view), issue, self.settings, is_farm=self.target.is_farm, doubted=doubted
+        )
         table, jumps = inputs.table, inputs.jump[np.isfinite(inputs.jump)]
         notes: dict[str, Any] = {
             "features": len(feature_names(table)),

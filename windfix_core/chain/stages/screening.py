@@ -65,7 +65,7 @@ class _DoubtsOfWind(Stage):
 class QualityControl(Stage):
     """Each partition goes on from the one before, so that no fault becomes normal by lasting."""
 
-    name, refresh, judges, version = names.DOUBTS, Refresh.ALWAYS, True, 2
+    name, refresh, judges, version = names.DOUBTS, Refresh.ALWAYS, True, 3
     asset = Asset("inputs", "The sensors and issues that are doubted, and left out of all that follows.")
 
     def __init__(self, calendar: Calendar, wind: Calendar) -> None:
