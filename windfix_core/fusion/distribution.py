@@ -1,8 +1,9 @@
 """The distribution round a forecast speed: its quantiles, and the chance of reaching a limit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,9 @@ DECILES, LEVELS = list(quantile_levels(9)), np.arange(1, 10) / 10
 _TAIL = np.array([0.001, 0.005, 0.01, 0.025])
 SHAPE_LEVELS = np.concatenate([_TAIL, np.arange(1, 20) / 20, 1 - _TAIL[::-1]])
 NORMAL = np.array([NormalDist().inv_cdf(level) for level in SHAPE_LEVELS])
+# From q10 to q90, at a scale of 1.
+_NORMAL_WIDTH = 2 * NormalDist().inv_cdf(0.9)
+_LEAST_UNIT_WIDTH = 0.5
 _FAR = np.linspace(-6, 6, 601)
 _CHANCE_ABOVE = np.array([1 - NormalDist().cdf(score) for score in _FAR])
 # The trigger is learned within this range, and is the middle one until then.
@@ -69,6 +73,12 @@ class Distribution:
     shape: Floats
     """Rising, at `SHAPE_LEVELS`. Under a `top`, each row has its own."""
     top: float | None = None
+
+    def widened(self, further_error: Floats) -> Self:
+        """Return the distribution with an independent error of this standard deviation added."""
+        unit_width = np.ptp(self.shape @ shares_of(np.array([0.1, 0.9]), SHAPE_LEVELS).T, axis=-1)
+        further_scale = further_error * _NORMAL_WIDTH / np.maximum(unit_width, _LEAST_UNIT_WIDTH)
+        return replace(self, scale=np.hypot(self.scale, further_scale))
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
         """A column for each level."""

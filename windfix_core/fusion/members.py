@@ -16,8 +16,6 @@ METHODS = ["fused", "fewer_members", "running_bias", RAW, GUARDED, DOUBTED_ISSUE
 """The ladder's rungs come first. NetCDF exports number them in this order."""
 UPDATED, ISSUED = "updated", "issued"
 UPDATE_METHODS = [UPDATED, ISSUED, DOUBTED_ISSUE]
-BEYOND_EXPERIENCE = "beyond_experience"
-"""The column that marks rows whose raw wind is stronger than any that the models have learned from."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 from windfix_core.arrays import Floats, Seconds, seconds, shortened
 from windfix_core.fusion import distribution
 from windfix_core.fusion.distribution import NORMAL, USUAL_TRIGGER, Distribution
+from windfix_core.fusion.experience import Experience
 from windfix_core.fusion.guard import Guard
 from windfix_core.learning.corrector import Saved, TooFewLabels
 from windfix_core.learning.encoding import MIN_LABELS, Encoding, recency
@@ -47,7 +48,7 @@ _SHAPE_KNOTS = np.array([0, 0.04, 0.12, 0.25, 0.42, 0.6, 0.75, 0.88, 1])
 
 
 class Spread(BaseModel):
-    version: ClassVar[int] = 3
+    version: ClassVar[int] = 4
     raw_error: float | None = None
     """The raw forecast's RMSE, for a fallback row with no recent residual to go by."""
     scales: Ridge | None = None
@@ -62,6 +63,7 @@ class Spread(BaseModel):
     """For each limit, the true speed from which an observation reaches it: 11.5 for 12 in whole numbers."""
     triggers: dict[float, float] = {}
     guard: Guard = Guard()
+    experience: Experience = Experience()
 
     @classmethod
     def fit(cls, examples: pd.DataFrame, settings: SpreadSettings, *, seed: int) -> Self:
@@ -69,7 +71,11 @@ class Spread(BaseModel):
         if examples.empty:
             raise TooFewLabels("no error is known yet")
         plain = cls.untrained(settings, examples.observed.to_numpy())
-        plain.raw_error, plain.guard = float(np.sqrt(np.mean(examples.residual**2))), Guard.learn(examples)
+        plain.raw_error = float(np.sqrt(np.mean(examples.residual**2)))
+        plain.guard = Guard.learn(examples)
+        # A target with an upper bound has no values beyond those that were learned.
+        if settings.top is None:
+            plain.experience = Experience.learn(examples)
         return plain.with_scales(
             _situation(examples).assign(residual=examples.observed - examples.first_stage)
         )

@@ -60,6 +60,8 @@ def _of_a_target(target: Target) -> list[Check]:
     accepted = "The newest training neither failed nor gave a plainly worse model."
     matched = "Observed stations have forecasts, and few are raw."
     capacity = _check(names.OBSERVATIONS, sensors.capacity_fits, "They fit the capacities.", critical=True)
+    learned = "The newest forecast has no storm that is stronger than those learned from."
+    experience = _check(names.CORRECTED, forecasts.within_experience, learned)
     return [
         _check(
             names.OBSERVATIONS, sensors.observations_fresh, "Each observed station has recent good values."
@@ -74,6 +76,7 @@ def _of_a_target(target: Target) -> list[Check]:
         ),
         _check(names.CORRECTED, forecasts.stations_matched, matched, critical=True),
         _check(names.CORRECTED, forecasts.no_fallback, "The newest forecast uses no fallback."),
+        *([experience] if target.is_wind else []),
         _check(
             names.VERIFICATION,
             forecasts.better_than_raw,

@@ -1,6 +1,7 @@
 """Checks of the models and of the forecasts that went out."""
 
 from windfix_core.chain.calendar import TICK, keys_in
+from windfix_core.fusion.experience import is_beyond_experience
 from windfix_core.fusion.members import DOUBTED_ISSUE, GUARDED
 from windfix_core.health.sensors import alias_advice
 from windfix_core.health.state import Finding, Health, skill_of
@@ -16,6 +17,8 @@ _MIN_SCORED_ISSUES = 5
 _BESIDE_LEARNED = 1.1
 # After this long, a station that has lost its forecasts is taken to be dropped on purpose.
 _MISSED_FOR = 7 * DAY
+# It stands in for the lowest warning limit where none is set.
+_NEAR_GALE = 13.9
 
 
 def model_accepted(health: Health, asset: str) -> Finding:
@@ -91,6 +94,25 @@ def no_fallback(health: Health) -> Finding:
         advice = "A guarded row is raw, as its correction was far beyond any before. Look at the sensor."
     text = f"The issue of {show_time(rows.issue_time.iloc[0])} uses {'; '.join(uses)}."
     return Finding(False, text, advice, rows.station.unique().tolist())
+
+
+def within_experience(health: Health) -> Finding:
+    """A light wind that sets a record harms nobody, so only rows that may reach a limit count."""
+    if (rows := health.forecast) is None:
+        return Finding(True, "There is no forecast yet.")
+    lowest_limit = min(health.settings.warn_at, default=_NEAR_GALE)
+    rows = rows[is_beyond_experience(rows) & (rows.get("q90", rows.speed) >= lowest_limit)]
+    if rows.empty:
+        return Finding(True, "The newest forecast has no strong wind beyond those learned from.")
+    in_words = health.target.in_words
+    stations = rows.station.unique().tolist()
+    text = (
+        f"The wind at {listed(stations)} is stronger than windfix has learned from, "
+        f"from {show_time(rows.valid_time.min())} to {show_time(rows.valid_time.max())}. "
+        f"It peaks at {in_words(rows.raw_speed.max())} raw and {in_words(rows.speed.max())} corrected, "
+        f"and may reach {in_words(rows.q90.max())}."
+    )
+    return Finding(False, text, "Plan by the upper value, and follow the official warnings.", stations)
 
 
 def better_than_raw(health: Health) -> Finding:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from windfix_core.fusion.experience import BEYOND_EXPERIENCE
 from windfix_core.fusion.members import METHODS, UPDATE_METHODS
 from windfix_core.outputs.style import Style, is_speed, times_in
 from windfix_core.tables import target_of
@@ -82,7 +83,8 @@ def _attributes(name: str, style: Style, methods: list[str]) -> dict[str, Any]:
         what = "gusts of " if target_of(name) == "gust" else ""
         found = {"long_name": f"probability of {what}{limit} m/s or more", "units": "1"}
     else:
-        meanings = methods if kind == "method" else ["no_warning", "warning"]
+        flags = {"method": methods, BEYOND_EXPERIENCE: ["within_experience", BEYOND_EXPERIENCE]}
+        meanings = flags.get(in_chain(name), ["no_warning", "warning"])
         found |= {"flag_values": np.arange(len(meanings), dtype="int8"), "flag_meanings": " ".join(meanings)}
     standard = {"speed": "wind_speed", "direction": "wind_from_direction", "gust": "wind_speed_of_gust"}
     return found | ({"standard_name": standard[name]} if name in standard else {})

@@ -13,6 +13,8 @@ NO_WIND = 0.05
 _LEAST_FACTOR = 1.6
 # Weather alone does not change the mean of a whole issue by this factor, however calm it is.
 _EXTREME_FACTOR = 4.5
+# A fall that is believed withdraws warnings, so a larger one than this is never put down to the weather.
+_LARGEST_FALL = 7.0
 _LEAST_CHANGE = 1.0
 # Two issues agree best on the first hours that they share.
 _COMPARED = 24 * HOUR
@@ -38,8 +40,7 @@ def unit_factor(new: Grid, old: Grid) -> float:
     1
     """
     factor = common_factor(new, old)
-    # A fall that is believed withdraws warnings, so an extreme one is not put down to the weather.
-    if factor == 1 or factor < 1 / _EXTREME_FACTOR:
+    if factor == 1 or factor < 1 / _LARGEST_FALL:
         return factor
     if factor > 1:
         is_weather = common_factor(_without_storm(new, calm=old), old) <= 1

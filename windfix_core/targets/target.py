@@ -23,7 +23,7 @@ BEST_WIND = "best_wind"
 KNOTS = np.linspace(0, 40, 81)
 """The winds at which a baseline is learned."""
 Mask = NDArray[np.bool_]
-_KEEPS_ITS_NAME = re.compile(r"method|q[\d.]+|(?:p|warn)_[\d.]+")
+_KEEPS_ITS_NAME = re.compile(r"method|beyond_experience|q[\d.]+|(?:p|warn)_[\d.]+")
 _OF_ALL_TARGETS = ["station", "issue_time", "update_time", "valid_time", "lead_hours", "hours_ahead"]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from windfix_core.arrays import Floats
 from windfix_core.fusion.distribution import DECILES, is_warned, warning_column
+from windfix_core.fusion.experience import is_beyond_experience
 from windfix_core.fusion.members import DOUBTED_ISSUE, ISSUED, UPDATED
 from windfix_core.settings.model import Settings
 from windfix_core.times import HOUR
@@ -106,7 +107,11 @@ def _moved(
     # A station that is too new for a spread of its own keeps the issued width.
     spread = model.spread
     scale = spread.scale_in(situation(inputs, speed))
-    scale = np.where(np.isnan(scale), width / spread.unit_width(), scale)
+    issued_scale = width / spread.unit_width()
+    scale = np.where(np.isnan(scale), issued_scale, scale)
+    # The updates' own spread has not learned from such winds either, so it grows towards the issued one.
+    is_beyond = is_beyond_experience(rows).to_numpy()
+    scale = np.where(is_beyond, np.fmax(scale, issued_scale * np.sqrt(1 - left)), scale)
     errors = spread.around(speed, np.hypot(scale, storm_scale))
     columns = spread.columns([errors], settings.triggers(), quantiles=settings.quantiles)
     # A sensor that has just broken looks like a gale that has ended, so readings withdraw no warning.

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.fusion.distribution import is_warned, probability_column
-from windfix_core.fusion.members import BEYOND_EXPERIENCE, DOUBTED_ISSUE, GUARDED, RAW, UPDATED
+from windfix_core.fusion.experience import is_beyond_experience
+from windfix_core.fusion.members import DOUBTED_ISSUE, GUARDED, RAW, UPDATED
 from windfix_core.times import HOUR
 
 PLACE = ["station", "valid_time"]
@@ -44,9 +45,8 @@ def warned_times(forecast: pd.DataFrame, limits: Sequence[float]) -> pd.DataFram
     described = forecast[[*PLACE, "speed", "method"]].assign(
         step=_steps(forecast),
         upper=forecast.get("q90", np.nan),
-        is_beyond_experience=forecast.get(BEYOND_EXPERIENCE, False),
+        is_beyond_experience=is_beyond_experience(forecast),
     )
-    described["is_beyond_experience"] = described["is_beyond_experience"].astype(float) > 0
     tables = [
         described.assign(limit=limit, probability=forecast.get(probability_column(limit), np.nan))[rows]
         for limit, rows in warned.items()

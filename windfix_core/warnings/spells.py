@@ -34,7 +34,7 @@ class Spell:
     upper: float | None = None
     """The highest `q90`. It is None while a young project has no quantiles."""
     is_beyond_experience: bool = False
-    """Whether the raw wind is stronger than any that the models have learned from."""
+    """Whether the raw wind is stronger than the models have learned from."""
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self) | {"first": to_iso(self.first), "last": to_iso(self.last)}
@@ -63,7 +63,7 @@ class Spell:
         if self.probability is not None:
             text += locale.say(", probability {percent}%", percent=round(100 * self.probability))
         if self.is_beyond_experience:
-            text += locale.say(" (unsure: stronger than any wind learned from)")
+            text += locale.say(" (unsure: stronger than the winds learned from)")
         if self.is_doubted:
             text += locale.say(" (from a doubted issue)")
         return text

@@ -64,7 +64,9 @@ def _warnings(builder: Builder, targets: list[Target], key: datetime) -> dict[st
             "from": locale.time(spell.first),
             "to": locale.clock(spell.last),
             "peak": locale.speed(spell.peak),
+            "upper": "" if spell.upper is None else locale.speed(spell.upper),
             "probability": f"{spell.probability or 0:.0%}",
+            "unsure": "stronger than the winds learned from" if spell.is_beyond_experience else "",
         }
         for spell in spells[:_MOST_WARNINGS]
     ]

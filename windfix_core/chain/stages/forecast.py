@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from windfix_core.arrays import Floats
 from windfix_core.chain.calendar import TICK, Calendar
@@ -26,6 +27,7 @@ from windfix_core.chain.stages.models import (
 from windfix_core.chain.view import View
 from windfix_core.errors import DamagedFile
 from windfix_core.fusion.distribution import Distribution, warning_column
+from windfix_core.fusion.experience import BEYOND_EXPERIENCE
 from windfix_core.fusion.issues import MOST_ISSUES, fuse_issues
 from windfix_core.fusion.members import DOUBTED_ISSUE, GUARDED, METHODS, NETWORK, Members, fuse
 from windfix_core.fusion.network import Network
@@ -37,11 +39,19 @@ from windfix_core.times import Span
 
 Answer = TypeVar("Answer")
 _ENOUGH_ROWS = 60_000
+# A doubted issue may be right, or the one before may be. This share of their difference is a further error.
+_DOUBTED_DIFFERENCE_SHARE = 0.5
 
 
 def _leads(view: View) -> pd.DataFrame:
     inputs = view.read(names.INPUTS, issue=view.issue_time)
     return inputs[leads_of(inputs)].reset_index(drop=True)
+
+
+def _further_error_of_doubt(leads: pd.DataFrame, is_doubted: NDArray[np.bool_]) -> Floats:
+    """Return a standard deviation for each row. Beyond the issue before, the station's climate stands in."""
+    difference = leads["previous_issue"].fillna(leads["running_climate"]).fillna(0).to_numpy(float)
+    return np.where(is_doubted, _DOUBTED_DIFFERENCE_SHARE * np.abs(difference), 0)
 
 
 @dataclass
@@ -106,7 +116,14 @@ class TargetForecast(Stage):
             notes.update({f"trigger_{limit:g}": model.trigger(limit, triggers) for limit in triggers})
             widening = notes["widening"] = self._widening(view, model)
             choices = [*from_network, *model.choices(leads, speed, widening=widening)]
-            return model.columns(choices, triggers, quantiles=self.settings.quantiles)
+            unlearned_error = model.experience.further_error(leads)
+            further_error = np.hypot(unlearned_error, _further_error_of_doubt(leads, is_doubted))
+            choices = [choice.widened(further_error) for choice in choices]
+            columns = model.columns(choices, triggers, quantiles=self.settings.quantiles)
+            if self.target.is_wind:
+                columns[BEYOND_EXPERIENCE] = unlearned_error > 0
+                notes[f"rows_{BEYOND_EXPERIENCE}"] = int(np.count_nonzero(unlearned_error))
+            return columns
 
         forecast |= self._directions(view, leads, notes)
         forecast |= self._ask(view, self.spread, uncertain, notes) or uncertain(Spread(), {})

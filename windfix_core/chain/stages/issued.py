@@ -26,7 +26,7 @@ SIZE = "size"
 
 
 class CorrectedForecasts(Stage):
-    name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 4
+    name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 5
     asset, is_public = Asset("forecasts", "The fused forecast, as issued."), True
 
     def __init__(self, wind: Calendar, parts: Sequence[Stage]) -> None:

@@ -76,14 +76,22 @@ function whenText(warning) {
 
 const limitText = ({ target, limit }) => ` ${target === "speed" ? "" : `${say(target)} `}≥ ${speedText(limit)}`;
 
+/** Beyond what was learned, the peak alone would mislead. */
+const upperText = ({ is_beyond_experience, upper }) =>
+  is_beyond_experience && isKnown(upper) && say(", may reach {upper}", { upper: speedText(upper) });
+
+const doubtText = ({ is_beyond_experience, is_doubted }) =>
+  (is_beyond_experience ? say(" (unsure: stronger than the winds learned from)") : "") + (is_doubted ? say(" (from a doubted issue)") : "");
+
 function warningRow(warning) {
   const percent = Math.round(100 * warning.probability);
   return html("tr", {},
     html("th", { scope: "row" }, html("a", { href: addressOf(warning.station, warning.target) }, warning.station),
-      warning.isDoubted && html("small", {}, say(" (from a doubted issue)"))),
+      doubtText(warning) && html("small", {}, doubtText(warning))),
     html("td", { class: "limit" }, gradeChip(warning.limit), limitText(warning)),
     html("td", { class: "when" }, stretchText(warning.first, warning.last), " ", html("small", {}, whenText(warning))),
-    html("td", { class: "number", "data-label": say("Peak") }, speedText(warning.peak)),
+    html("td", { class: "number", "data-label": say("Peak") }, speedText(warning.peak),
+      upperText(warning) && html("small", {}, upperText(warning))),
     html("td", { class: "number", "data-label": say("Probability") }, isKnown(warning.probability) ? `${percent}%` : "–"));
 }
 

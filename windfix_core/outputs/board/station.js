@@ -43,9 +43,9 @@ function warningsCard(station) {
   const items = shownWarnings().filter((warning) => warning.station === station.name).map((warning) =>
     html("li", {}, gradeChip(warning.limit), limitText(warning), " ", html("small", {}, whenText(warning)),
       html("div", {}, stretchText(warning.first, warning.last)),
-      html("small", {}, `${say("Peak")} ${speedText(warning.peak)}`,
+      html("small", {}, `${say("Peak")} ${speedText(warning.peak)}`, upperText(warning),
         isKnown(warning.probability) && say(", probability {percent}%", { percent: Math.round(100 * warning.probability) }),
-        warning.isDoubted && say(" (from a doubted issue)"))));
+        doubtText(warning))));
   return html("section", { class: items.length ? "card warned" : "card" }, html("h2", {}, say("Wind warnings")),
     items.length ? html("ul", {}, items) : html("p", { class: "quiet" }, noWarningsText()));
 }
