@@ -19,6 +19,8 @@ _LEAST_VALUES = 4
 _LEAST_EQUAL_VALUES = 24
 _LEAST_OBSERVED = DAY / 2
 _NEWEST_OBSERVED = 3 * DAY
+# A fall undoes a rise if it leaves less than this share of it, as a logarithm.
+_UNDONE_SHARE = 0.4
 
 # One station may be calm or steady for a whole issue, but not after an issue with this mean wind.
 _SOME_WIND = 2.0
@@ -101,12 +103,17 @@ def _judge_whole(
         ended = replace(lasting, last=issue.time - SECOND)
         return [ended if doubt is lasting else doubt for doubt in known]
 
-    believed = _believed_speeds(earlier, known)
+    believed = _believed(earlier, known)
     # A station that is flat has a fault of its own, and must not tip the others' mean.
     varying = np.where(_is_flat(issue.speeds.values)[:, None], np.nan, issue.speeds.values)
-    if not believed or (factor := unit_factor(Grid(issue.speeds.times, varying), believed[-1])) == 1:
+    if not believed or (factor := unit_factor(Grid(issue.speeds.times, varying), believed[-1].speeds)) == 1:
         return list(known)
     doubt = replace(alone, cause=UNIT, size=round(factor, 2))
+    # A rescaled gale may have passed for a stronger one. Either issue may then be wrong, but no later one is.
+    rise = common_factor(believed[-1].speeds, believed[-2].speeds) if len(believed) > 1 else 1
+    if rise > 1 and abs(np.log(rise * factor)) < _UNDONE_SHARE * np.log(rise):
+        before = believed[-1].time
+        return [*known, replace(doubt, size=round(rise, 2), first=before, last=before), doubt]
     # Only the observations can end the doubt once no believed issue is left to compare with.
     pairs = read_pairs()
     if usual := _ratio_to_observed(pairs[~_doubted(pairs, own)]):
@@ -123,7 +130,8 @@ def _judge_stations(issue: Issue, earlier: Sequence[Issue], known: list[Doubt], 
         if doubt.station and doubt.is_about(issue.source, earlier[-1].time)
     }
     was_flat = issue.stations.isin([name for name, at in places_of_last.items() if doubts[at].cause == FLAT])
-    faults = _station_faults(issue.speeds, _believed_speeds(earlier, known), was_flat)
+    believed = [each.speeds for each in _believed(earlier, known)]
+    faults = _station_faults(issue.speeds, believed, was_flat)
     for row, (cause, size) in sorted(faults.items()):
         station = issue.stations[row]
         place = places_of_last.get(station)
@@ -156,15 +164,15 @@ def _station_faults(
     return faults
 
 
-def _believed_speeds(issues: Sequence[Issue], doubts: Sequence[Doubt]) -> list[Grid]:
-    """Return these issues' speeds, with NaN at doubted stations. An issue with none left is skipped."""
-    grids = []
+def _believed(issues: Sequence[Issue], doubts: Sequence[Doubt]) -> list[Issue]:
+    """Return these issues, with NaN at doubted stations. An issue with no speed left is skipped."""
+    believed = []
     for issue in issues:
         doubted = [doubt.station for doubt in doubts if doubt.is_about(issue.source, issue.time)]
         values = np.where(issue.stations.isin(doubted)[:, None], np.nan, issue.speeds.values)
         if "" not in doubted and np.isfinite(values).any():
-            grids.append(Grid(issue.speeds.times, values))
-    return grids
+            believed.append(replace(issue, speeds=Grid(issue.speeds.times, values)))
+    return believed
 
 
 def _newest_of_each_station(issues: Sequence[Grid], stations: int) -> Grid:

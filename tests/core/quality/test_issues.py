@@ -69,6 +69,13 @@ def test_a_typhoon_is_plausible(known_before, lead, hours, peak):
     assert doubted_days(forecasts, observations) == {}
 
 
+def test_a_rescaled_gale_that_passes_for_a_storm_is_doubted_with_the_next_issue_and_no_later_one():
+    forecasts, observations = changed(3.6, first=18, last=18, days=35, stations=3, gaps=True)
+    forecasts = forecasts[forecasts.issue_time <= day(21)]
+    assert doubted_days(forecasts[forecasts.issue_time <= day(18)], observations) == {}
+    assert doubted_days(forecasts, observations) == {18: "unit", 19: "unit"}
+
+
 def test_a_tenth_of_the_speeds_is_found_at_a_lone_station_in_light_winds():
     forecasts, observations = changed(0.1, stations=1, leads=range(3, 49, 3))
     forecasts["speed"] /= forecasts.speed[forecasts.issue_time == day(7)].mean() / 1.5
