@@ -26,7 +26,7 @@ _ROWS_FOR_A_TREE = 12_000
 
 @dataclass
 class LightgbmCorrector:
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
     start: Ridge
     booster: "Booster"
     notes: dict[str, Any] = field(default_factory=dict)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class LightgbmFlatCorrector:
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     encoding: Encoding
     leads: list[int]
     boosters: list["Booster"]

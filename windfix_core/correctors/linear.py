@@ -19,7 +19,7 @@ _MIN_LENDERS = 2
 
 @dataclass
 class LinearCorrector:
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
     ridge: Ridge
     notes: dict[str, Any] = field(default_factory=dict)
 

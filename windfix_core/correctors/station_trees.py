@@ -28,7 +28,7 @@ _LEAF_PRIOR, _LEAF_PRIOR_SHARE = 50, 0.05
 
 @dataclass
 class StationTreesCorrector:
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     encoding: Encoding
     boosters: list["Booster"]
     highest: list[float]

@@ -17,7 +17,7 @@ from windfix_core.settings.correctors import SvrSettings
 
 @dataclass
 class SvrCorrector:
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     encoding: Encoding
     svr: dict[str, Floats]
     levels: Floats

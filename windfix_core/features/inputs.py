@@ -14,6 +14,7 @@ from windfix_core.arrays import HOUR, Floats, Grid, Seconds, Winds, seconds, sho
 from windfix_core.features import ensemble, farms, future, history, joining
 from windfix_core.features.future import Features
 from windfix_core.features.lending import ToLend, from_neighbours
+from windfix_core.features.other_sources import second_opinion
 from windfix_core.features.stitching import stitch
 from windfix_core.settings.model import Settings
 from windfix_core.tables import CASE, SPREAD
@@ -22,6 +23,7 @@ from windfix_core.targets.target import BEST_WIND
 LOOK_BACK = timedelta(days=21)
 KNOWN_RESIDUAL = "known_residual"
 PREDICTOR = "predictor:"
+SOURCE = "source:"
 # Every other column of the inputs is a feature. `raw_speed` is NaN in the warm-up.
 _LABELS = ["observed", "observed_direction", "residual"]
 NOT_FEATURES = {*CASE, "raw_speed", "direction", KNOWN_RESIDUAL, *_LABELS}
@@ -105,6 +107,7 @@ class _GroupInputs:
         steps = joining.steps_before(junction, settings.warmup, cutoff=cutoff, step=step)
         stitched, self.jump = stitch(new.grid(), earlier, steps=steps, step=step)
         times, observed = stitched.times, Winds.of(observations, stations).grid()
+        own_speeds = Grid(times, new.grid().at(times))
         features = future.clock(times, issue=issue)
         if settings.warmup.is_observed:
             joined = joining.join(stitched, observed, settings.warmup, cutoff=cutoff, junction=junction)
@@ -114,9 +117,12 @@ class _GroupInputs:
         speed, heading = stitched.values, _newest(primary, Winds.headings, times)
         flow = speed * heading
         features |= future.speeds(stitched, features) | future.directions(stitched, heading, features)
-        others = {f"source:{name}": winds for name, winds in sources.items() if winds is not primary}
-        for name, winds in {"previous_issue": older, **others}.items():
-            other = _newest(winds, lambda rows: rows.speed, times)
+        opinions = {"previous_issue": (older, _newest(older, lambda rows: rows.speed, times))}
+        for name, winds in sources.items():
+            if winds is not primary:
+                opinion = second_opinion(winds, primary, own_speeds, issue=issue, stand_ins=_STAND_INS)
+                opinions[SOURCE + name] = winds, opinion
+        for name, (winds, other) in opinions.items():
             features |= future.other_forecast(name, other, stitched)
             features |= future.components(_FLOW + name, other * _newest(winds, Winds.headings, times) - flow)
         features["previous_issue_by_lead_days"] = features["previous_issue"] * features["lead_days"]
@@ -135,7 +141,8 @@ class _GroupInputs:
         self._first, self._last = features, memory
         self._spreads = _spreads(forecasts, sources, times, settings.primary) if SPREAD in forecasts else {}
         self._issue_time, self._is_warmup = issue_time, times < junction
-        self._raw, self._direction = new.grid().at(times), new.grid(new.direction).at(times)
+        self._raw = own_speeds.values
+        self._direction = new.grid(new.direction).at(times)
 
     def table(self, of_neighbours: Features) -> pd.DataFrame:
         stations, stitched = self.to_lend.stations, self.to_lend.speed

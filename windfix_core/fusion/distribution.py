@@ -6,58 +6,22 @@ from statistics import NormalDist
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from windfix_core.arrays import Floats
 
-
-def quantile_levels(count: int) -> dict[str, float]:
-    """Evenly spaced, by their columns' names.
-
-    >>> quantile_levels(3), list(quantile_levels(2))
-    ({'q25': 0.25, 'q50': 0.5, 'q75': 0.75}, ['q33.3', 'q66.7'])
-    """
-    levels = [number / (count + 1) for number in range(1, count + 1)]
-    return {f"q{round(100 * level, 1):g}": level for level in levels}
-
-
-def with_deciles(count: int) -> dict[str, float]:
-    """The quantiles that are stored. The board, the scores and the updates go by the deciles."""
-    levels = quantile_levels(count) | quantile_levels(9)
-    return dict(sorted(levels.items(), key=lambda item: item[1]))
-
-
-DECILES, LEVELS = list(quantile_levels(9)), np.arange(1, 10) / 10
 # A shape is the error, in units of the row's scale, at each of these levels.
 _TAIL = np.array([0.001, 0.005, 0.01, 0.025])
 SHAPE_LEVELS = np.concatenate([_TAIL, np.arange(1, 20) / 20, 1 - _TAIL[::-1]])
 NORMAL = np.array([NormalDist().inv_cdf(level) for level in SHAPE_LEVELS])
 # From q10 to q90, at a scale of 1.
-_NORMAL_WIDTH = 2 * NormalDist().inv_cdf(0.9)
+NORMAL_WIDTH = 2 * NormalDist().inv_cdf(0.9)
 _LEAST_UNIT_WIDTH = 0.5
 _FAR = np.linspace(-6, 6, 601)
 _CHANCE_ABOVE = np.array([1 - NormalDist().cdf(score) for score in _FAR])
-# The trigger is learned within this range, and is the middle one until then.
-LOWEST_TRIGGER, USUAL_TRIGGER, HIGHEST_TRIGGER = 0.15, 0.3, 0.5
-
-
-def probability_column(limit: float) -> str:
-    """
-    >>> probability_column(12.0), warning_column(10.8)
-    ('p_12', 'warn_10.8')
-    """
-    return f"p_{limit:g}"
-
-
-def warning_column(limit: float) -> str:
-    return f"warn_{limit:g}"
-
-
-def is_warned(forecast: pd.DataFrame, limit: float) -> pd.Series:
-    """Return which rows warn of a limit. A row that was issued before the limit was set goes by its speed."""
-    issued = forecast.get(warning_column(limit), pd.Series(np.nan, forecast.index))
-    return issued.astype(float).fillna(1.0 * (forecast["speed"] >= limit)) > 0
+# The trigger is learned within this range.
+LOWEST_TRIGGER = 0.15
+HIGHEST_TRIGGER = 0.5
 
 
 @dataclass(frozen=True)
@@ -77,7 +41,7 @@ class Distribution:
     def widened(self, further_error: Floats) -> Self:
         """Return the distribution with an independent error of this standard deviation added."""
         unit_width = np.ptp(self.shape @ shares_of(np.array([0.1, 0.9]), SHAPE_LEVELS).T, axis=-1)
-        further_scale = further_error * _NORMAL_WIDTH / np.maximum(unit_width, _LEAST_UNIT_WIDTH)
+        further_scale = further_error * NORMAL_WIDTH / np.maximum(unit_width, _LEAST_UNIT_WIDTH)
         return replace(self, scale=np.hypot(self.scale, further_scale))
 
     def quantiles(self, levels: Sequence[float]) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from windfix_core.arrays import HOUR, Floats, Winds, seconds
+from windfix_core.arrays import HOUR, Floats, seconds
 
 BEYOND_EXPERIENCE = "beyond_experience"
 """The column that marks rows at or near whose time the raw wind is stronger than was learned from."""
@@ -17,12 +17,12 @@ BEYOND_EXPERIENCE = "beyond_experience"
 _RECORD_DAYS = 2
 # Errors are as usual until the raw wind passes the record by this many m/s.
 _MARGIN = 1.5
-# The further error's standard deviation is this share of the excess, and at most this share of the peak.
+# The further error's standard deviation is this share of the excess, and at most this share of raw.
 _EXCESS_SHARE = 0.9
-_PEAK_SHARE = 0.3
-# A storm may come this many hours early or late, and so many more for each day of lead.
-_TIMING_HOURS = 4
-_TIMING_HOURS_FOR_EACH_DAY = 2
+_RAW_SHARE = 0.3
+# A storm may well come this many hours early or late, and so many more for each day of lead.
+_TIMING_HOURS = 3
+_TIMING_HOURS_FOR_EACH_DAY = 1
 
 
 class Experience(BaseModel):
@@ -45,11 +45,9 @@ class Experience(BaseModel):
         overall = max(self.records.values(), default=np.inf)
         codes, stations = pd.factorize(leads["station"])
         bars = np.array([self.records.get(name, overall) for name in stations]) + _MARGIN
-        if not (leads["raw_speed"].to_numpy() > bars[codes]).any():
-            return np.zeros(len(leads))
-        peak = _peak_nearby(leads, pd.Index(stations))
-        excess = (peak - bars[codes]).clip(min=0)
-        return np.minimum(_EXCESS_SHARE * excess, _PEAK_SHARE * peak)
+        raw = leads["raw_speed"].to_numpy()
+        errors = np.minimum(_EXCESS_SHARE * (raw - bars[codes]), _RAW_SHARE * raw).clip(min=0)
+        return _with_timing_doubt(leads, errors) if errors.any() else errors
 
 
 def is_beyond_experience(forecast: pd.DataFrame) -> pd.Series:
@@ -57,15 +55,17 @@ def is_beyond_experience(forecast: pd.DataFrame) -> pd.Series:
     return forecast.get(BEYOND_EXPERIENCE, pd.Series(False, forecast.index)).astype(float) > 0
 
 
-def _peak_nearby(leads: pd.DataFrame, stations: pd.Index) -> Floats:
-    """Return the highest raw speed that a wrong timing could move onto each row."""
-    raw = Winds.of(leads[["station", "valid_time", "direction"]].assign(speed=leads["raw_speed"]), stations)
-    grid = raw.grid()
-    lead_days = (grid.times - seconds(leads["issue_time"])[0]).clip(min=0) / (24 * HOUR)
-    reaches = (_TIMING_HOURS + _TIMING_HOURS_FOR_EACH_DAY * lead_days) * HOUR
-    peaks = [
-        np.fmax.reduce(grid.values[:, np.abs(grid.times - time) <= reach], axis=1)
-        for time, reach in zip(grid.times, reaches, strict=True)
-    ]
-    column = grid.times.searchsorted(seconds(leads["valid_time"]))
-    return np.array(peaks)[column, stations.get_indexer(leads["station"])]
+def _with_timing_doubt(leads: pd.DataFrame, errors: Floats) -> Floats:
+    """Return each row's error, or that of a storm which may come at its time instead, if that is larger."""
+    station, stations = pd.factorize(leads["station"])
+    times, column = np.unique(seconds(leads["valid_time"]), return_inverse=True)
+    grid = np.zeros((len(stations), len(times)))
+    grid[station, column] = errors
+    lead_days = (times - seconds(leads["issue_time"])[0]).clip(min=0) / (24 * HOUR)
+    likely_shifts = (_TIMING_HOURS + _TIMING_HOURS_FOR_EACH_DAY * lead_days) * HOUR
+    spread = np.zeros_like(grid)
+    for place in np.flatnonzero(grid.any(axis=0)):
+        # The error counts in full within the likely shift, and fades out over as long again.
+        shares = (2 - np.abs(times - times[place]) / likely_shifts[place]).clip(0, 1)
+        spread = np.maximum(spread, grid[:, [place]] * shares)
+    return spread[station, column]

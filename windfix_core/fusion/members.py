@@ -8,14 +8,9 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats, weighted_mean
+from windfix_core.columns import METHODS
 from windfix_core.tables import CASE
 from windfix_core.times import HOUR
-
-RAW, GUARDED, DOUBTED_ISSUE, NETWORK = "raw", "guarded", "doubted_issue", "network"
-METHODS = ["fused", "fewer_members", "running_bias", RAW, GUARDED, DOUBTED_ISSUE, NETWORK]
-"""The ladder's rungs come first. NetCDF exports number them in this order."""
-UPDATED, ISSUED = "updated", "issued"
-UPDATE_METHODS = [UPDATED, ISSUED, DOUBTED_ISSUE]
 
 
 @dataclass(frozen=True)

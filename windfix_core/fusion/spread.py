@@ -12,8 +12,10 @@ import pandas as pd
 from pydantic import BaseModel
 
 from windfix_core.arrays import Floats, Seconds, seconds, shortened
+from windfix_core.columns import USUAL_TRIGGER, probability_column, warning_column, with_deciles
+from windfix_core.features.inputs import SOURCE
 from windfix_core.fusion import distribution
-from windfix_core.fusion.distribution import NORMAL, USUAL_TRIGGER, Distribution
+from windfix_core.fusion.distribution import NORMAL, Distribution
 from windfix_core.fusion.experience import Experience
 from windfix_core.fusion.guard import Guard
 from windfix_core.learning.corrector import Saved, TooFewLabels
@@ -26,7 +28,7 @@ LATELY = timedelta(days=6)
 """The errors of this period set the width for each issue."""
 SPREAD_INPUTS = (
     *(*CASE, "raw_speed", "lead_days", "recent_error", "running_climate", "variation", "unsteadiness"),
-    *("hour_", "month_", "heading_", "along_east", "along_north", "previous_issue", "source:", SPREAD),
+    *("hour_", "month_", "heading_", "along_east", "along_north", "previous_issue", SOURCE, SPREAD),
 )
 """What the names of the inputs that it reads start with."""
 _CHANCE = 0.2
@@ -43,6 +45,7 @@ _RISEN_SINCE = 8, 16, 24
 # Recent errors are of short leads. Longer ones are wider by this share for each day.
 _GROWTH = 0.1
 _WIDEST_ROUNDING = 1.0
+_USUAL_SHARE = 0.7
 # Under an upper bound, errors lean away from the nearer end. They get a shape at each of these shares of it.
 _SHAPE_KNOTS = np.array([0, 0.04, 0.12, 0.25, 0.42, 0.6, 0.75, 0.88, 1])
 
@@ -64,6 +67,8 @@ class Spread(BaseModel):
     triggers: dict[float, float] = {}
     guard: Guard = Guard()
     experience: Experience = Experience()
+    usual_sources: list[str] = []
+    """The features of the secondary sources that nearly all past rows had."""
 
     @classmethod
     def fit(cls, examples: pd.DataFrame, settings: SpreadSettings, *, seed: int) -> Self:
@@ -73,6 +78,8 @@ class Spread(BaseModel):
         plain = cls.untrained(settings, examples.observed.to_numpy())
         plain.raw_error = float(np.sqrt(np.mean(examples.residual**2)))
         plain.guard = Guard.learn(examples)
+        shares = examples[_sources_in(examples)].notna().mean()
+        plain.usual_sources = shares.index[shares >= _USUAL_SHARE].tolist()
         # A target with an upper bound has no values beyond those that were learned.
         if settings.top is None:
             plain.experience = Experience.learn(examples)
@@ -135,13 +142,18 @@ class Spread(BaseModel):
         error = inputs["recent_error"].fillna(np.nan if self.raw_error is None else self.raw_error)
         scale = error.to_numpy(float).clip(min=_MIN_SCALE) * (1 + _GROWTH * inputs["lead_days"].to_numpy())
         learned = self.around(speed, widening * self.predict(inputs))
+        # The errors were learned with the secondary sources' help. Without it, they are nearer to raw's.
+        lost_share = inputs.reindex(columns=self.usual_sources).isna().mean(axis="columns").fillna(0)
+        learned_error = learned.scale * self.unit_width() / distribution.NORMAL_WIDTH
+        lost_variance = np.nan_to_num(error.to_numpy(float) ** 2 - learned_error**2).clip(min=0)
+        learned = learned.widened(lost_share.to_numpy(float) * np.sqrt(lost_variance))
         return [learned, Distribution(speed, scale, NORMAL, self.top)]
 
     def columns(
         self, choices: Sequence[Distribution], triggers: Mapping[float, float | None], *, quantiles: int
     ) -> dict[str, Any]:
         """The export's quantiles and warnings, from each row's first choice that has a scale."""
-        levels, has_scale = distribution.with_deciles(quantiles), [np.isfinite(c.scale) for c in choices]
+        levels, has_scale = with_deciles(quantiles), [np.isfinite(c.scale) for c in choices]
         values = np.select(has_scale, [each.quantiles(list(levels.values())).T for each in choices], np.nan)
         chances = {
             limit: np.select(has_scale, [c.reaches(self.edges.get(limit, limit)) for c in choices], np.nan)
@@ -161,8 +173,8 @@ class Spread(BaseModel):
             warned.append(np.where(np.isnan(chance), speed >= limit, chance >= self.trigger(limit, triggers)))
         is_set = any(triggers.values())
         for limit, warning in zip(chances, warned if is_set else distribution.nested(warned), strict=True):
-            columns[distribution.probability_column(limit)] = chances[limit]
-            columns[distribution.warning_column(limit)] = warning
+            columns[probability_column(limit)] = chances[limit]
+            columns[warning_column(limit)] = warning
         return columns
 
     def widening(self, examples: pd.DataFrame) -> float:
@@ -226,6 +238,13 @@ def beyond_chance(ratio: float) -> float:
     return float(np.exp(believed if ratio > 1 else -believed / 2))
 
 
+def _sources_in(rows: pd.DataFrame) -> list[str]:
+    """Return the names of the features that hold each secondary source's difference from the primary."""
+    return [
+        name for name in rows.columns.tolist() if name.startswith(SOURCE) and not name.endswith("_smoothed")
+    ]
+
+
 def _situation(rows: pd.DataFrame) -> pd.DataFrame:
     """What makes a forecast more or less sure, each with a spread of about 1."""
 
@@ -233,7 +252,7 @@ def _situation(rows: pd.DataFrame) -> pd.DataFrame:
         return rows[name].to_numpy(float)
 
     speed, raw = values("first_stage").clip(min=0), values("raw_speed")
-    others = ["previous_issue", *(name for name in rows.columns.tolist() if name.startswith("source:"))]
+    others = ["previous_issue", *_sources_in(rows)]
     ensembles = [name for name in rows.columns.tolist() if name.startswith(f"{SPREAD}:")]
     features = {
         "speed": speed,
@@ -249,7 +268,7 @@ def _situation(rows: pd.DataFrame) -> pd.DataFrame:
         **{name: values(name) for name in ("hour_sin", "hour_cos", "month_sin", "month_cos")},
         **{name: values(name) / 2 for name in ("heading_east", "heading_north")},
         **{name: values(name) / (raw + 0.5) for name in ("along_east", "along_north")},
-        **{name: np.sqrt(np.abs(values(name))) for name in others if not name.endswith("_smoothed")},
+        **{name: np.sqrt(np.abs(values(name))) for name in others},
         **{f"log_{name}": 2 * np.log(values(name).clip(min=0) + 0.2) for name in ensembles},
     }
     return pd.DataFrame({**{name: rows[name] for name in CASE}, **features})

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from windfix_core.errors import WindfixError
-from windfix_core.health import disk, feeds, forecasts, sensors
+from windfix_core.health import disk, feeds, forecasts, inputs, sensors
 from windfix_core.health.state import Finding, Health
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
@@ -47,6 +47,7 @@ def checks_for(settings: Settings) -> list[Check]:
         _check(names.RAW, feeds.files_readable, "No input file is set aside, and no row left out."),
         _check(names.RAW, feeds.issues_complete, "No recent issue is missing, unusable or incomplete."),
         _check(names.RAW, feeds.issues_on_cycle, "No recent issue is at a time that has no partition."),
+        _check(names.RAW, inputs.inputs_present, "No secondary source, gust or predictor has stopped."),
         _check(names.RAW, disk.disk_has_room, "The store's disk is not about to fill."),
         _check(names.DOUBTS, feeds.issues_plausible, plausible, critical=True),
         _check(names.CORRECTED, forecasts.issue_on_time, on_time, critical=True),

@@ -1,8 +1,8 @@
 """Checks of the models and of the forecasts that went out."""
 
 from windfix_core.chain.calendar import TICK, keys_in
+from windfix_core.columns import DOUBTED_ISSUE, GUARDED
 from windfix_core.fusion.experience import is_beyond_experience
-from windfix_core.fusion.members import DOUBTED_ISSUE, GUARDED
 from windfix_core.health.sensors import alias_advice
 from windfix_core.health.state import Finding, Health, skill_of
 from windfix_core.intake.aliases import likely_matches

@@ -1,5 +1,7 @@
 """Checks of the observations."""
 
+from datetime import datetime
+
 import numpy as np
 import pandas as pd
 
@@ -10,8 +12,11 @@ from windfix_core.quality import agreement
 from windfix_core.quality.describing import in_words
 from windfix_core.quality.doubts import ISSUES, believed_observations, in_doubted_issue
 from windfix_core.times import DAY, Span, show_time
+from windfix_core.updates.timing import SILENT_AFTER
 
 _COMPARED = 30 * DAY
+# A station is silent after this many of its usual gaps between readings.
+_USUAL_GAPS = 1.5
 
 
 def observations_fresh(health: Health) -> Finding:
@@ -26,10 +31,34 @@ def observations_fresh(health: Health) -> Finding:
         return Finding(
             False, f"No good observation since {show_time(since)} at {listed(stale)}.", advice, stale
         )
+    if silent := _silent_since(health):
+        texts = [f"{name} (last at {show_time(time)})" for name, time in silent.items()]
+        advice = "Updates cannot follow the wind there. Look at the sensor and its feed."
+        return Finding(False, f"Readings have stopped at {listed(texts)}.", advice, list(silent))
     if stations and (odd := sorted(stations - set(good.station[health.is_on_step(good.time)]))):
         text = f"Since {show_time(since)}, no observation is near a forecast's valid time at {listed(odd)}."
         return Finding(False, text, "Raise alignment.within.", odd)
     return Finding(True, "No station's observations are late.")
+
+
+def _silent_since(health: Health) -> dict[str, datetime]:
+    """Return the last reading's time at each station that has been silent for longer than is usual there.
+
+    Only updates need readings as they are taken, and only while a forecast is in force.
+    """
+    calendar, now = health.calendar, health.calendar.now
+    is_live = now <= min(calendar.last, calendar.last_valid_time(health.newest))
+    if not (health.settings.updates.every and health.target.is_read_in_time and is_live):
+        return {}
+    readings = health.observations[health.observations.station.isin(health.observed_stations)]
+    readings = readings[readings.time <= now].sort_values("time")
+    gaps = readings.groupby("station").time.diff()
+    # The longest gap may have been an outage. One that recurs, such as an airport's night, is the rhythm.
+    longest = gaps.sort_values(ascending=False).groupby(readings.station).head(2)
+    usual_gap = longest.groupby(readings.station).min()
+    last = readings.groupby("station").time.max()
+    is_silent = (now - last > SILENT_AFTER) & ~(now - last <= _USUAL_GAPS * usual_gap)
+    return last[is_silent].to_dict()
 
 
 def observations_not_stuck(health: Health) -> Finding:

@@ -17,15 +17,15 @@ from windfix_core.targets.target import BEST_WIND, KNOTS
 
 
 class Baseline(BaseModel):
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     target: str
     additions: dict[str, list[float]]
 
     @classmethod
     def fit(cls, examples: pd.DataFrame, settings: BaselineSettings, *, seed: int) -> Self:
-        rows = examples[examples.residual.notna() & _is_from_wind(examples, settings.target)]
+        rows = examples[examples.residual.notna()]
         if len(rows) < MIN_LABELS:
-            raise TooFewLabels("too few readings, or the weather model gives this target itself")
+            raise TooFewLabels("too few readings")
         wind, missed = rows[BEST_WIND].to_numpy(), rows.residual.to_numpy()
         days, learn = recency(rows) / rows_in_spell(rows) / 2, target_kind(settings.target).learn_baseline
         additions = {

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from windfix_core.arrays import HOUR, Floats, seconds
-from windfix_core.features.inputs import PREDICTOR, feature_names
+from windfix_core.features.inputs import PREDICTOR, SOURCE, feature_names
 from windfix_core.learning.corrector import TooFewLabels
 
 MIN_LABELS = 24
@@ -19,6 +19,7 @@ MIN_ISSUES = 3
 _MIN_SCALE = 1.0
 # A user's predictor has any unit. It counts for as much as a sine, and a wild value is cut off.
 _PREDICTOR_SIZE, _PREDICTOR_LIMIT = 0.7, 3.0
+_STRONG_WIND_LEVEL = 0.98
 _HALF_LIFE = 120 * 24 * HOUR
 
 
@@ -32,6 +33,8 @@ class Encoding(BaseModel):
     """For each station and then for a new one: each scaled feature's usual value in a calm."""
     slope: list[float]
     """How that value grows with each m/s of forecast speed."""
+    strong_wind: float | None = None
+    """The forecast speed that few examples exceed."""
 
     @classmethod
     def learn(cls, examples: pd.DataFrame, features: list[str] | None = None) -> Self:
@@ -62,6 +65,7 @@ class Encoding(BaseModel):
             scale=scale,
             usual=by_station.round(4).tolist(),
             slope=slope,
+            strong_wind=np.quantile(speed, _STRONG_WIND_LEVEL),
         )
 
     def station_numbers(self, inputs: pd.DataFrame) -> NDArray[np.intp]:
@@ -76,7 +80,10 @@ class Encoding(BaseModel):
         station, speed = self.station_numbers(inputs), _speed(inputs)
         for number in np.flatnonzero(np.isnan(values).any(axis=0)):
             rows = np.isnan(values[:, number])
-            values[rows, number] = self._usual[station[rows], number] + self.slope[number] * speed[rows]
+            # What a lost source would have said of a gale is not known. Its usual trend would damp the gale.
+            highest = self.strong_wind if self.features[number].startswith(SOURCE) else None
+            growth = self.slope[number] * speed[rows].clip(max=highest)
+            values[rows, number] = self._usual[station[rows], number] + growth
         users = [name.startswith(PREDICTOR) for name in self.features]
         if any(users):
             values[:, users] = values[:, users].clip(-_PREDICTOR_LIMIT, _PREDICTOR_LIMIT)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from windfix_core.columns import DECILES, quantile_levels
 from windfix_core.errors import WindfixError
-from windfix_core.fusion.distribution import DECILES, quantile_levels
 from windfix_core.messages import listed
 from windfix_core.outputs.style import Style, converted
 from windfix_core.outputs.writers import WRITERS

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from windfix_core.columns import METHODS, UPDATE_METHODS
 from windfix_core.fusion.experience import BEYOND_EXPERIENCE
-from windfix_core.fusion.members import METHODS, UPDATE_METHODS
 from windfix_core.outputs.style import Style, is_speed, times_in
 from windfix_core.tables import target_of
 from windfix_core.targets.target import in_chain, is_amount

@@ -5,12 +5,15 @@ from math import gcd
 import numpy as np
 import pandas as pd
 
-from windfix_core.arrays import seconds
+from windfix_core.arrays import HOUR, seconds
 from windfix_core.quality.readings import AVERAGED, GOOD
 from windfix_core.settings.cycle import Cycle
 from windfix_core.settings.model import Alignment
 from windfix_core.tables import ALIGNED
 from windfix_core.times import SECOND
+
+# No weather model gives a maximum over a longer time, though a feed may keep only one step of each day.
+_LONGEST_MAXIMUM = 6 * HOUR
 
 
 def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataFrame:
@@ -20,11 +23,12 @@ def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataF
     past = (time - int(cycle.start.timestamp())) % step
     if good.empty or (settings.rule == "nearest" and not past.any()):
         return readings
-    if settings.rule == "mean_before":
-        away = -(-past % step)
-    else:
-        away = np.where(2 * past <= step, past, past - step)
-    near = np.abs(away) <= (step if settings.rule == "mean_before" else settings.within / SECOND)
+    is_over_step = settings.rule in ("mean_before", "max_before")
+    is_for_step_before = past == 0 if is_over_step else 2 * past <= step
+    away = np.where(is_for_step_before, past, past - step)
+    near = np.abs(away) <= (step if is_over_step else settings.within / SECOND)
+    if settings.rule == "max_before":
+        near &= np.abs(away) < _LONGEST_MAXIMUM
     # Of two that are equally near, the earlier: it is known sooner.
     rows = good.assign(
         time=good["time"].dt.floor("s") - away * pd.Timedelta(SECOND), away=np.abs(away + 0.25)
@@ -33,7 +37,7 @@ def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataF
         rows = rows.sort_values("away", kind="stable").drop_duplicates(["station", "time"])
         rows = rows[rows.away > 0.5]
     else:
-        rows = _means(rows)
+        rows = _means(rows) if settings.rule != "max_before" else _highest(rows)
         readings = readings.assign(quality=readings["quality"].replace(GOOD, AVERAGED))
     rows = rows.sort_values(["station", "time"]).assign(quality=ALIGNED).reindex(columns=readings.columns)
     return pd.concat([readings, rows.astype(readings.dtypes)], ignore_index=True)
@@ -43,6 +47,11 @@ def _step(cycle: Cycle) -> int:
     """In seconds. It is shorter than the leads' where the issues do not fall on each other's leads."""
     offsets = [time - cycle.start for time in cycle.first_days()]
     return gcd(*(each // SECOND for each in (cycle.step, *offsets)))
+
+
+def _highest(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the reading with the highest speed of each step."""
+    return rows.sort_values("speed", kind="stable").drop_duplicates(["station", "time"], keep="last")
 
 
 def _means(rows: pd.DataFrame) -> pd.DataFrame:

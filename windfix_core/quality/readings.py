@@ -13,7 +13,7 @@ from windfix_core.targets.target import Mask, Target
 
 GOOD, FAULTS = "good", ("range", "spike", "flat")
 AVERAGED = "averaged"
-"""A good reading that counts only through the mean of a step."""
+"""A good reading that counts only through the mean or the maximum of a step."""
 # Readings further apart than this say nothing about each other.
 _REACH = 6 * HOUR
 

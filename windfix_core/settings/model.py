@@ -14,7 +14,7 @@ from windfix_core.settings.cycle import Cycle
 from windfix_core.settings.feed import ROLES, Feed
 from windfix_core.settings.operation import Alerts, Cluster, Delivery, Display, Live, Retention
 from windfix_core.settings.second_stage import AnomalySettings, Fusion
-from windfix_core.settings.section import Days, Duration, Period, Section, Time
+from windfix_core.settings.section import AlignmentRule, Days, Duration, Period, Section, Time
 from windfix_core.settings.stretch import Stretch
 from windfix_core.settings.targets import Capacity, GustSettings, Limits, NoSensor, PowerCurve, PowerSettings
 from windfix_core.settings.updates import Updates
@@ -63,8 +63,8 @@ class Quality(Section):
 class Alignment(Section):
     """How readings that are off the forecast's steps, or finer, give a value for each step."""
 
-    rule: Literal["nearest", "mean", "mean_before", "exact"] = "nearest"
-    """The "nearest" reading, the "mean" of those near, "mean_before" (over the step), or "exact" only."""
+    rule: AlignmentRule = "nearest"
+    """The "nearest" reading, the "mean" of those near, a step's "mean_before" or "max_before", "exact"."""
     within: Period = 30 * MINUTE
     """What counts as near. It is at most half a step."""
 

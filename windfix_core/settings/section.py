@@ -1,7 +1,7 @@
 """What all sections of the settings share."""
 
 from datetime import datetime, timedelta
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer
 
@@ -39,6 +39,9 @@ Period = Annotated[Duration, AfterValidator(_positive)]
 Wait = Annotated[Duration, AfterValidator(_not_negative)]
 Days = Annotated[Period, AfterValidator(_whole_days)]
 Time = Annotated[datetime, AfterValidator(as_utc)]
+
+
+AlignmentRule = Literal["nearest", "mean", "mean_before", "max_before", "exact"]
 
 
 class Section(BaseModel):

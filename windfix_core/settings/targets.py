@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from windfix_core.settings.section import Duration, Section
+from windfix_core.settings.section import AlignmentRule, Duration, Section
 from windfix_core.units import parse_capacity, parse_power_unit
 
 Limits = list[Annotated[float, Field(gt=0)]]
@@ -33,6 +33,8 @@ class GustSettings(Section):
 
     warn_at: Limits = []
     """Warning limits of the gusts, in m/s."""
+    alignment: AlignmentRule = "max_before"
+    """The highest reading of each step. Set "nearest" if the weather model's gust is that of one instant."""
     observation_delay: Duration | None = None
 
 

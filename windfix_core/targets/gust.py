@@ -1,12 +1,15 @@
 """The highest gust. Its baseline is the weather model's own, or else a multiple of the mean wind."""
 
 import re
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
+from windfix_core.columns import DECILES, USUAL_TRIGGER, probability_column, warning_column
+from windfix_core.settings.model import Settings
 from windfix_core.targets.target import BEST_WIND, KNOTS, Mask, Target
 
 _USUAL_FACTOR = 1.5
@@ -25,6 +28,12 @@ class Gust(Target):
     )
     quality: ClassVar = {"max_speed": 115.0, "spike": 25.0}
 
+    @cached_property
+    def settings(self) -> Settings:
+        """Gusts have their own alignment, as a model's gust is mostly the highest since its last step."""
+        alignment = self.project.alignment.model_copy(update={"rule": self.project.gust.alignment})
+        return super().settings.model_copy(update={"alignment": alignment})
+
     def first_baseline(self, forecasts: pd.DataFrame) -> Floats:
         from_wind = _USUAL_FACTOR * forecasts[BEST_WIND]
         return forecasts.get(self.name, from_wind).fillna(from_wind).to_numpy(float)
@@ -38,9 +47,20 @@ class Gust(Target):
         return {"under_mean": values < readings["speed"].to_numpy() - _ROUNDING}
 
     def bounded(self, forecast: pd.DataFrame, wind: pd.DataFrame) -> pd.DataFrame:
-        """Neither it nor any quantile is below the mean wind's."""
+        """Raise the gust and its quantiles to the mean wind's, and its warnings with them."""
         names = [name for name in forecast.filter(regex=r"^(speed|q[\d.]+)$") if name in wind]
-        return forecast.assign(**{name: np.maximum(forecast[name], wind[name].fillna(0)) for name in names})
+        raised = forecast.assign(**{name: np.maximum(forecast[name], wind[name].fillna(0)) for name in names})
+        deciles = raised.reindex(columns=DECILES)
+        for limit, trigger in self.settings.triggers().items():
+            chance_name = probability_column(limit)
+            warning_name = warning_column(limit)
+            if chance_name in raised:
+                least_chance = (deciles >= limit).sum(axis="columns") / 10
+                is_raised = least_chance > raised[chance_name]
+                raised[chance_name] = raised[chance_name].mask(is_raised, least_chance)
+                is_due = is_raised & (least_chance >= (trigger or USUAL_TRIGGER))
+                raised[warning_name] = raised[warning_name].mask(is_due, True)
+        return raised
 
 
 TARGET = Gust

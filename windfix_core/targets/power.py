@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
+from windfix_core.columns import ISSUED, UPDATED
 from windfix_core.settings.model import Station
 from windfix_core.tables import FLAGS
 from windfix_core.targets.target import BEST_WIND, KNOTS, Mask, Target
@@ -25,6 +26,8 @@ _TOO_LOW = 0.02
 # Any turbine turns in these measured winds.
 _WORKING_WINDS = 6.0, 18.0
 _STORM = 20.0
+# Where the curve gives this share, the power depends on how many turbines run, and hardly on the wind.
+_FULL_POWER_SHARE = 0.9
 
 
 class Power(Target):
@@ -112,14 +115,50 @@ class Power(Target):
 
         They may also run on, so the quantiles above the median stay.
         """
-        excess = (forecast["speed"] - forecast["raw_speed"]).clip(lower=0).where(wind["speed"] >= _STORM, 0)
-        lower = [name for name in forecast.filter(regex=r"^q[\d.]+$") if float(name[1:]) <= 50]
-        return forecast.assign(
-            **{name: (forecast[name] - excess).clip(lower=0) for name in ["speed", *lower]}
-        )
+        is_updated = wind["method"] == UPDATED
+        is_storm = (wind["speed"] >= _STORM) & ~is_updated
+        excess = (forecast["speed"] - forecast["raw_speed"]).clip(lower=0).where(is_storm, 0)
+        lower = [name for name in _quantiles_in(forecast) if float(name[1:]) <= 50]
+        capped = {name: (forecast[name] - excess).clip(lower=0) for name in ["speed", *lower]}
+        forecast = forecast.assign(**capped)
+        return self._with_updated_storms(forecast, wind) if is_updated.any() else forecast
+
+    def _with_updated_storms(self, update: pd.DataFrame, wind: pd.DataFrame) -> pd.DataFrame:
+        """Return an update whose power follows the curve where the issued or the updated wind is a storm."""
+        strongest = np.maximum(wind["speed"], wind["speed_issued"]).where(wind["method"] == UPDATED, 0)
+        share = np.interp(strongest, [_WORKING_WINDS[1], _STORM], [0, 1])
+        if not share.any():
+            return update
+        available = self._available_share(update, wind)
+        on_curve = available * self._curve_at(wind, "speed")
+        moved = share * (on_curve - update["speed"])
+        columns = {"speed": update["speed"] + moved}
+        if names := [name for name in _quantiles_in(update) if name in wind]:
+            # The curve falls at the cut-out, so the order of the wind's quantiles is not that of the power's.
+            of_wind = np.sort([available * self._curve_at(wind, name) for name in names], axis=0)
+            for name, from_wind in zip(names, of_wind, strict=True):
+                own = update[name] + moved
+                wider = np.fmin(own, from_wind) if float(name[1:]) <= 50 else np.fmax(own, from_wind)
+                columns[name] = (own + share * (wider - own)).clip(0, _FULL)
+        method = update["method"].mask((share > 0) & (update["method"] == ISSUED), UPDATED)
+        return update.assign(**columns, method=method)
+
+    def _available_share(self, update: pd.DataFrame, wind: pd.DataFrame) -> Floats:
+        """Return the last power over the curve's, where the last wind was one for full power; and else 1."""
+        expected = self._curve_at(wind, "speed_last_reading")
+        is_telling = (expected >= _FULL_POWER_SHARE * _FULL) & update["speed_last_reading"].notna()
+        return np.where(is_telling, update["speed_last_reading"] / expected.clip(min=1), 1).clip(max=1)
+
+    def _curve_at(self, wind: pd.DataFrame, column: str) -> Floats:
+        return self.first_baseline(wind[["station"]].assign(**{BEST_WIND: wind[column]}))
 
     def in_words(self, value: float) -> str:
         return f"{value / _FULL:.1%} of capacity"
+
+
+def _quantiles_in(forecast: pd.DataFrame) -> list[str]:
+    """Return the names of a forecast's quantiles, the lowest first."""
+    return sorted(forecast.filter(regex=r"^q[\d.]+$"), key=lambda name: float(name[1:]))
 
 
 TARGET = Power

@@ -60,6 +60,12 @@ class Target:
         # Its limits stand where the mean wind's did.
         return Settings.model_validate(values | {"targets": ["speed", *self.project.targets]})
 
+    @property
+    def is_read_in_time(self) -> bool:
+        """Whether its readings come soon enough for updates. A meter that is read monthly does not."""
+        in_time = max(self.project.observation_delay, self.project.updates.reach)
+        return self.settings.observation_delay <= in_time
+
     def table(self, name: str) -> str:
         return names.of_target(self.name, name)
 

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
-from windfix_core.fusion.distribution import DECILES, is_warned, warning_column
+from windfix_core.columns import DECILES, DOUBTED_ISSUE, ISSUED, UPDATED, is_warned, warning_column
 from windfix_core.fusion.experience import is_beyond_experience
-from windfix_core.fusion.members import DOUBTED_ISSUE, ISSUED, UPDATED
 from windfix_core.settings.model import Settings
 from windfix_core.times import HOUR
 from windfix_core.updates.model import Persistence

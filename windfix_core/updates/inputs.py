@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from windfix_core.arrays import HOUR, Floats, Grid, Seconds, Winds
 from windfix_core.quality.neighbours import among, choose_neighbours
 from windfix_core.settings.model import Settings, Station
+from windfix_core.updates.timing import SILENT_AFTER
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 LOOK_BACK = timedelta(hours=24)
-_SILENT_AFTER = 3 * HOUR
 _CARRIED = ("station", "valid_time", "speed", "direction", "q10", "q90")
 # A calm where nine cases in ten have more wind than this may be a sensor that has just seized.
 _NEVER_CALM = 3.0
@@ -39,7 +39,8 @@ class _AsOf:
         padded = np.pad(values, ((0, 0), (1, 0)), constant_values=np.nan)
         places = np.maximum.accumulate(np.isfinite(padded) * np.arange(padded.shape[1]), axis=1)
         place = places[:, self._count(0)]
-        return np.where(place > self._count(_SILENT_AFTER), np.take_along_axis(padded, place, 1), np.nan)
+        too_old = self._count(int(SILENT_AFTER.total_seconds()))
+        return np.where(place > too_old, np.take_along_axis(padded, place, 1), np.nan)
 
     def mean(self, values: NDArray, *, hours: int) -> NDArray:
         def total(terms: NDArray) -> NDArray:

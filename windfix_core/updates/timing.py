@@ -5,7 +5,10 @@ from datetime import datetime
 import pandas as pd
 
 from windfix_core.settings.updates import Updates
-from windfix_core.times import SECOND
+from windfix_core.times import HOUR, SECOND
+
+SILENT_AFTER = 3 * HOUR
+"""An older reading than this does not move an update."""
 
 
 def newest_due(readings: pd.DataFrame, now: datetime, settings: Updates) -> datetime | None:

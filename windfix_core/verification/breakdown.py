@@ -6,7 +6,7 @@ from typing import Self
 
 import pandas as pd
 
-from windfix_core.fusion.distribution import DECILES, probability_column, warning_column
+from windfix_core.columns import DECILES, probability_column, warning_column
 from windfix_core.locale import Locale
 from windfix_core.units import MIN_SPEED_FOR_DIRECTION
 from windfix_core.verification import scores

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from windfix_core.fusion.distribution import DECILES, LEVELS, probability_column
+from windfix_core.columns import DECILES, LEVELS, probability_column
 from windfix_core.locale import Locale
 from windfix_core.tables import CASE, to_arrow
 from windfix_core.targets.target import Target

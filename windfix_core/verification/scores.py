@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from windfix_core.fusion.distribution import LEVELS
+from windfix_core.columns import LEVELS
 
 
 def bias(forecast: ArrayLike, observed: ArrayLike) -> float:

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from windfix_core.fusion.distribution import is_warned, probability_column
+from windfix_core.columns import DOUBTED_ISSUE, GUARDED, RAW, UPDATED, is_warned, probability_column
 from windfix_core.fusion.experience import is_beyond_experience
-from windfix_core.fusion.members import DOUBTED_ISSUE, GUARDED, RAW, UPDATED
 from windfix_core.times import HOUR
 
 PLACE = ["station", "valid_time"]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.revisions import earlier_revisions
-from windfix_core.fusion.distribution import warning_column
+from windfix_core.columns import warning_column
 from windfix_core.store import names
 from windfix_core.store.root import Store
 from windfix_core.targets import targets_of

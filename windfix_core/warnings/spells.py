@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from windfix_core.fusion.members import DOUBTED_ISSUE
+from windfix_core.columns import DOUBTED_ISSUE
 from windfix_core.locale import Locale
 from windfix_core.times import HOUR, parse_time, to_iso
 from windfix_core.verification.grades import grade

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from helpers import Site, assert_same, day, tables
 
+from windfix_core.columns import DECILES
 from windfix_core.correctors.lstm import LstmCorrector
-from windfix_core.fusion.distribution import DECILES
 from windfix_core.times import HOUR
 
 MEMBERS = ["speed_linear", "speed_lightgbm", "speed_lstm"]

@@ -136,9 +136,9 @@ def test_an_option_for_both_kinds_must_not_overrule_a_files_own_word(tmp_path):
 
 def test_naming_a_predictor_reads_the_files_again_and_revises_nothing(tmp_path):
     forecasts, observations = tables(days=2)
-    site = Site.create(tmp_path, forecasts.assign(gust=7.0), observations, settings=LINEAR)
+    site = Site.create(tmp_path, forecasts.assign(gust=17.0), observations, settings=LINEAR)
     site.run()
     site.set({"predictors": ["gust", "snow"]})
     assert "corrected_forecasts" not in site.computed()
     assert "lack the predictors snow" in site.said
-    assert (Project(tmp_path).read("raw_forecasts").gust == 7).all()
+    assert (Project(tmp_path).read("raw_forecasts").gust == 17).all()

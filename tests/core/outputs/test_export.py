@@ -12,7 +12,13 @@ def test_parquet_and_csv_hold_a_row_for_each_raw_row(week, tmp_path):
     for name in ("out.parquet", "out.csv"):
         assert windfix("export", week.folder, tmp_path / name).status == 0
     parquet = pd.read_parquet(tmp_path / "out.parquet")
-    assert parquet.columns.tolist() == [*COLUMNS, "speed_linear", "speed_lightgbm", "speed_lstm"]
+    assert parquet.columns.tolist() == [
+        *COLUMNS,
+        "speed_linear",
+        "speed_lightgbm",
+        "speed_lstm",
+        "beyond_experience",
+    ]
     raw = (
         tables()[0]
         .drop(columns="source")

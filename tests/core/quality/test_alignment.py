@@ -24,6 +24,7 @@ LINEAR = {"correctors.enabled": ["linear"]}
         ("nearest", {0: 1, 1: 4, 2: 8}),
         ("mean", {0: 1.5, 1: 4.5, 2: 8}),
         ("mean_before", {0: 1, 1: 3, 2: 6.5}),
+        ("max_before", {0: 1, 1: 4, 2: 8}),
         ("exact", {0: 1}),
     ],
 )

@@ -8,7 +8,7 @@ from farms import ALL, CAPACITY, LINEAR, built, curve, farm, farm_tables, scored
 from helpers import Site, assert_same, day, scrambled, tables, windfix
 from playwright.sync_api import expect
 
-from windfix_core.fusion.distribution import DECILES
+from windfix_core.columns import DECILES
 from windfix_core.project import Project
 from windfix_core.times import HOUR
 from windfix_core.verification.scores import coverage, rmse

@@ -5,7 +5,7 @@ import pytest
 from farms import LINEAR, built, scored
 from helpers import Site, assert_same, day, scrambled, tables
 
-from windfix_core.fusion.distribution import DECILES
+from windfix_core.columns import DECILES
 from windfix_core.times import HOUR
 from windfix_core.verification.scores import coverage, rmse
 

@@ -7,7 +7,7 @@ import scores
 import xarray as xr
 from helpers import START, Site, tables, windfix
 
-from windfix_core.fusion.distribution import DECILES
+from windfix_core.columns import DECILES
 from windfix_core.times import DAY
 from windfix_core.verification.breakdown import Scores, breakdowns
 from windfix_core.verification.grades import GRADE_BOUNDS, grade

@@ -13,6 +13,7 @@ from windfix_core.chain.stages.joins import column_for
 from windfix_core.chain.stages.models import Model
 from windfix_core.chain.view import View
 from windfix_core.learning.baseline import Baseline
+from windfix_core.learning.encoding import MIN_LABELS
 from windfix_core.settings.second_stage import BaselineSettings
 from windfix_core.store import names
 from windfix_core.targets.target import BEST_WIND
@@ -68,7 +69,16 @@ class BaselineModel(Model):
     def examples(self, view: View) -> pd.DataFrame:
         rows, labels = (view.read(name, **self.sample(view)) for name in (names.RAW, names.LABELS))
         rows = rows[rows.source == self.settings.primary]
-        return rows.assign(residual=column_for(rows, labels, "residual"))
+        missed = column_for(rows, labels, "residual")
+        if self.target.name not in rows:
+            return rows.assign(residual=missed)
+        # The members learn to correct the weather model's own values. Where those fail, the baseline must
+        # stand in for them and not for the readings, or the correction would be made twice.
+        is_given = rows[self.target.name].notna()
+        from_wind = self.target.first_baseline(rows.drop(columns=self.target.name))
+        is_usually_given = is_given.groupby(rows["station"]).transform("sum") >= MIN_LABELS
+        missed = np.where(is_usually_given, rows["speed"] - from_wind, missed)
+        return rows.assign(residual=np.where(is_given == is_usually_given, missed, np.nan))
 
     def applied(self, view: View) -> pd.DataFrame:
         """The forecasts in view, all with the baseline in force, so that their past errors are its own."""

@@ -18,9 +18,10 @@ from windfix_core.features.labels import residual_labels
 from windfix_core.intake.aliases import without_aliases
 from windfix_core.quality import readings
 from windfix_core.quality.alignment import align
+from windfix_core.quality.model_gusts import without_impossible_gusts
 from windfix_core.store import names
 from windfix_core.store.digests import digest_values
-from windfix_core.tables import ALIGNED
+from windfix_core.tables import ALIGNED, CASE
 from windfix_core.times import Span, midnight, show_time
 
 
@@ -33,7 +34,7 @@ class _Received(Stage):
 class RawForecasts(_Received):
     """Another source may run on another cycle, so a partition takes all issues since the one before."""
 
-    name, refresh = names.RAW, Refresh.ALWAYS
+    name, refresh, version = names.RAW, Refresh.ALWAYS, 2
     asset = Asset("inputs", "Each issue's forecasts, from every source.")
 
     def keys(self) -> list[datetime]:
@@ -46,9 +47,14 @@ class RawForecasts(_Received):
         return self.aliases or None
 
     def compute(self, view: View) -> Result:
-        table = without_aliases(view.read(names.RECEIVED["forecasts"]), "forecasts", self.aliases)
-        sources = table.source.value_counts().to_dict()
-        return Result(table, {"stations": table.station.nunique(), "rows_by_source": sources})
+        received = without_aliases(view.read(names.RECEIVED["forecasts"]), "forecasts", self.aliases)
+        table = without_impossible_gusts(received)
+        notes = {"stations": table.station.nunique(), "rows_by_source": table.source.value_counts().to_dict()}
+        if "gust" in table:
+            notes["rejected_gusts"] = int(received["gust"].count() - table["gust"].count())
+        counts = table.drop(columns=CASE).groupby("source").count()
+        columns = {source: row.index[row > 0].tolist() for source, row in counts.iterrows()}
+        return Result(table, notes, facts={"columns": columns})
 
 
 class Observations(_Received):
@@ -91,7 +97,7 @@ class Observations(_Received):
 
 
 class WarmupInputs(Stage):
-    name, refresh, version = names.INPUTS, Refresh.WHEN_NEEDED, 3
+    name, refresh, version = names.INPUTS, Refresh.WHEN_NEEDED, 4
     asset: Asset | None = Asset("preparation", "Features, with a warm-up stitched from earlier issues.")
 
     def __init__(self, calendar: Calendar, baseline: BaselineModel | None) -> None:

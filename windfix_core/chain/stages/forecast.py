@@ -25,11 +25,12 @@ from windfix_core.chain.stages.models import (
     within_reach,
 )
 from windfix_core.chain.view import View
+from windfix_core.columns import DOUBTED_ISSUE, GUARDED, METHODS, NETWORK, warning_column
 from windfix_core.errors import DamagedFile
-from windfix_core.fusion.distribution import Distribution, warning_column
+from windfix_core.fusion.distribution import Distribution
 from windfix_core.fusion.experience import BEYOND_EXPERIENCE
 from windfix_core.fusion.issues import MOST_ISSUES, fuse_issues
-from windfix_core.fusion.members import DOUBTED_ISSUE, GUARDED, METHODS, NETWORK, Members, fuse
+from windfix_core.fusion.members import Members, fuse
 from windfix_core.fusion.network import Network
 from windfix_core.fusion.spread import LATELY, Spread
 from windfix_core.quality.doubts import in_doubted_issue
@@ -39,8 +40,9 @@ from windfix_core.times import Span
 
 Answer = TypeVar("Answer")
 _ENOUGH_ROWS = 60_000
-# A doubted issue may be right, or the one before may be. This share of their difference is a further error.
-_DOUBTED_DIFFERENCE_SHARE = 0.5
+# A doubted issue may be right, or the one before may be. With this share of their difference as a further
+# error, the range from q10 to q90 holds both.
+_DOUBTED_DIFFERENCE_SHARE = 0.8
 
 
 def _leads(view: View) -> pd.DataFrame:
@@ -128,6 +130,9 @@ class TargetForecast(Stage):
         forecast |= self._directions(view, leads, notes)
         forecast |= self._ask(view, self.spread, uncertain, notes) or uncertain(Spread(), {})
         forecast |= {f"speed_{name}": speeds for name, speeds in members.speeds.items()}
+        # It goes last, so that the columns before it keep their places in a delivered file.
+        if (marks := forecast.pop(BEYOND_EXPERIENCE, None)) is not None:
+            forecast[BEYOND_EXPERIENCE] = marks
 
         notes |= {f"rows_{method}": int(np.sum(forecast["method"] == method)) for method in METHODS}
         notes["fallback_share"] = float(np.mean(forecast["method"] != METHODS[0]))

@@ -11,8 +11,7 @@ from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.stages.joins import columns_for, with_targets
 from windfix_core.chain.view import View
-from windfix_core.fusion.distribution import DECILES
-from windfix_core.fusion.members import DOUBTED_ISSUE
+from windfix_core.columns import DECILES, DOUBTED_ISSUE
 from windfix_core.quality.doubts import in_doubted_issue
 from windfix_core.store import names
 from windfix_core.tables import CASE

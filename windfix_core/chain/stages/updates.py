@@ -14,8 +14,8 @@ from windfix_core.chain.stages.by_group import by_group
 from windfix_core.chain.stages.joins import with_targets
 from windfix_core.chain.stages.models import Model, failure_note, spread_settings
 from windfix_core.chain.view import View
+from windfix_core.columns import ISSUED, UPDATED
 from windfix_core.features.labels import observed_at
-from windfix_core.fusion.members import ISSUED, UPDATED
 from windfix_core.intake.aliases import without_aliases
 from windfix_core.quality import readings
 from windfix_core.quality.alignment import align
@@ -40,12 +40,6 @@ class _FromReadings(Stage):
     @cached_property
     def every(self) -> timedelta:
         return self.settings.updates.every or HOUR
-
-    @property
-    def _comes_in_time(self) -> bool:
-        """False for meters that are read late: a backfill must not pretend to have had them."""
-        in_time = max(self.target.project.observation_delay, self.settings.updates.reach)
-        return self.settings.observation_delay <= in_time
 
     def cutoff(self, key: datetime) -> datetime:
         return self.calendar.update_span(key).last
@@ -78,7 +72,8 @@ class _FromReadings(Stage):
         """Those that are not doubted, with their quality."""
         table = without_aliases(view.read(_RECEIVED), "observations", self.settings.aliases())
         table = readings.judged(table, self.target)
-        table = table[(table["time"] >= view.issue_time - LOOK_BACK) & self._comes_in_time]
+        # A backfill must not pretend to have had the readings of a meter that is read late.
+        table = table[(table["time"] >= view.issue_time - LOOK_BACK) & self.target.is_read_in_time]
         return believed_observations(table, view.doubts + self._left_out(view.issue_time))
 
     def inputs(

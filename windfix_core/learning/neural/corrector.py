@@ -36,7 +36,7 @@ class Layout(BaseModel):
 
 
 class NeuralCorrector(ABC):
-    version: ClassVar[int] = 3
+    version: ClassVar[int] = 4
     batch_size: ClassVar[int] = 16
     network: "nn.Module"
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from windfix_core.arrays import seconds
-from windfix_core.fusion.members import DOUBTED_ISSUE
+from windfix_core.columns import DOUBTED_ISSUE
 from windfix_core.health.outcomes import LEVELS, Outcome
 from windfix_core.health.state import Health
 from windfix_core.locale import Locale, brief_of, catalogue

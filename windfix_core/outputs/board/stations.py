@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windfix_core.fusion.distribution import probability_column
-from windfix_core.fusion.members import GUARDED, ISSUED, NETWORK, UPDATED
+from windfix_core.columns import GUARDED, ISSUED, NETWORK, UPDATED, probability_column
 from windfix_core.health.sensors import observations_fresh
 from windfix_core.health.state import Health
 from windfix_core.locale import Locale

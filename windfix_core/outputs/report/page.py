@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from windfix_core.chain.calendar import Calendar
+from windfix_core.columns import DECILES
 from windfix_core.errors import WindfixError
-from windfix_core.fusion.distribution import DECILES
 from windfix_core.locale import Locale
 from windfix_core.outputs.pages import require_html, templates
 from windfix_core.outputs.report.verdict import Gaps, findings, gaps_in, of_gaps, verdict

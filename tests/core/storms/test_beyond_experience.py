@@ -1,0 +1,89 @@
+"""A storm that is stronger than the winds that were learned from."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from farms import LINEAR, built, farm_tables
+from helpers import Site, day, tables, windfix
+from playwright.sync_api import expect
+
+from windfix_core.fusion.experience import Experience
+from windfix_core.times import HOUR
+
+BUOY = "SIM-buoy"
+PEAK = day(12) + 24 * HOUR
+
+
+def test_the_further_error_grows_with_the_excess_and_reaches_the_hours_around():
+    days = pd.DataFrame(
+        {"station": "A", "valid_time": [day(n) for n in range(3)], "raw_speed": [5.0, 30, 10]}
+    )
+    experience = Experience.learn(days)
+    assert experience.records == {"A": 10}
+
+    def further_error(peak, station="A"):
+        leads = pd.DataFrame({"station": station, "valid_time": pd.date_range(day(9), periods=24, freq="h")})
+        raw = np.where(leads.index == 12, peak, 5)
+        return experience.further_error(leads.assign(issue_time=day(9), raw_speed=raw, direction=0.0))
+
+    assert not further_error(11.4).any()
+    assert [further_error(peak)[12] for peak in (13.5, 30)] == pytest.approx([1.8, 9])
+    assert np.flatnonzero(further_error(30)).tolist() == list(range(6, 19))
+    assert further_error(30, "new").tolist() == further_error(30).tolist()
+
+
+@pytest.fixture(scope="module")
+def typhoon(tmp_path_factory):
+    forecasts, observations = farm_tables(13)
+    is_hit = (forecasts.station == BUOY) & (forecasts.issue_time == day(12))
+    forecasts["speed"] += is_hit * 25 * np.exp(-(((forecasts.valid_time - PEAK) / (4 * HOUR)) ** 2))
+    own = LINEAR | {"issues.end": day(12), "gust.warn_at": [25], "updates.every": "1h"}
+    options = ("--target", "speed", "--target", "gust")
+    folder = tmp_path_factory.mktemp("typhoon")
+    site = Site.create(folder, forecasts, observations.drop(columns="power"), *options, settings=own)
+    return site, built(site).query("issue_time == @day(12)")
+
+
+def test_such_rows_are_marked_and_wide_and_the_others_are_not(typhoon):
+    _, rows = typhoon
+    at_peak = rows.query("station == @BUOY and valid_time == @PEAK").iloc[0]
+    assert at_peak.beyond_experience
+    assert at_peak.gust_beyond_experience
+    assert at_peak.q90 - at_peak.q10 > 0.6 * at_peak.raw_speed
+    far = rows[(rows.station != BUOY) | (rows.lead_hours < 10)]
+    assert not far.beyond_experience.any()
+    assert (far.q90 - far.q10).max() < 6
+
+
+def test_the_warning_the_checks_and_the_board_say_so(typhoon, page):
+    site, rows = typhoon
+    warning = next(w for w in site.status()["warnings"] if (w["station"], w["target"]) == (BUOY, "speed"))
+    assert (warning["is_beyond_experience"], warning["upper"]) == (True, round(rows.q90.max(), 2))
+    assert f"may reach {rows.q90.max():.1f} m/s" in warning["text"]
+    assert f"The wind at {BUOY} is stronger" in site.complaints()["within_experience"]
+
+    assert windfix("board", site.folder, "--out", site.folder / "storm.html").status == 0
+    page.goto((site.folder / "storm.html").as_uri())
+    expect(page.locator("#warnings")).to_contain_text(f"may reach {rows.q90.max():.1f} m/s")
+    expect(page.locator("#warnings")).to_contain_text("unsure")
+    expect(page.locator("#health")).not_to_contain_text("Healthy")
+
+
+def test_the_mark_is_exported(typhoon, tmp_path):
+    site, rows = typhoon
+    for name in ("a.csv", "a.nc"):
+        assert windfix("export", site.folder, tmp_path / name, "--from", day(12).date()).status == 0
+    assert pd.read_csv(tmp_path / "a.csv").beyond_experience.sum() == rows.beyond_experience.sum()
+    with xr.open_dataset(tmp_path / "a.nc") as data:
+        assert data.gust_beyond_experience.flag_meanings == "within_experience beyond_experience"
+        assert data.beyond_experience.sum() == rows.beyond_experience.sum()
+
+
+def test_a_doubted_issue_has_a_range_that_reaches_towards_the_issue_before(tmp_path):
+    forecasts, observations = tables(days=9)
+    forecasts.loc[forecasts.issue_time == day(8), "speed"] = 0.0
+    rows = built(Site.create(tmp_path, forecasts, observations, settings=LINEAR), slice(-2, None))
+    widths = (rows.q90 - rows.speed).groupby(rows.issue_time).mean()
+    assert set(rows.method[rows.issue_time == day(8)]) == {"doubted_issue"}
+    assert widths[day(8)] > 2 * widths[day(7)]
