@@ -58,10 +58,13 @@ def webhook():
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            server.calls.append(body)
             if server.answer == 200:
                 server.alerts.append(body)
                 server.paths.append(self.path)
             self.send_response(server.answer)
+            for name, value in server.headers.items():
+                self.send_header(name, value)
             self.end_headers()
             self.wfile.write(server.reply)
 
@@ -70,6 +73,7 @@ def webhook():
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.alerts, server.paths, server.answer, server.reply = [], [], 200, b""
+        server.calls, server.headers = [], {}
         server.url = f"http://127.0.0.1:{server.server_port}/hook?key=secret"
         server.events = lambda: [alert["event"] for alert in server.alerts]
         threading.Thread(target=server.serve_forever, daemon=True).start()
