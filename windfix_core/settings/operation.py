@@ -77,7 +77,7 @@ class Alerts(Section):
     secret: str = Field("", repr=False)
     """The key that DingTalk or Feishu messages are signed with, or "env:NAME"."""
     warnings: bool = False
-    """True also calls it when a wind warning begins, rises or is withdrawn."""
+    """True also calls it when a wind warning begins, grows or is withdrawn."""
     on_checks: Literal["all"] | list[str] = []
     """Further checks that call it when they fail: "all", or a list of their names."""
     stale_after: Period = 12 * HOUR
