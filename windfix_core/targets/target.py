@@ -20,6 +20,8 @@ from windfix_core.tables import TargetName, target_of
 
 BEST_WIND = "best_wind"
 """A column of a target's forecasts: the corrected speed where there is one, and else the raw."""
+RAW_WIND = "raw_wind"
+"""Another such column: the weather model's own speed."""
 KNOTS = np.linspace(0, 40, 81)
 """The winds at which a baseline is learned."""
 Mask = NDArray[np.bool_]

@@ -63,5 +63,5 @@ def test_gusts_that_vanish_or_turn_to_a_code_are_named_and_not_corrected_twice(g
     site = site.copy(tmp_path / "site")
     site.put("last", forecasts=last.assign(gust=lost))
     rows = built(site).query("issue_time == @day(11)")
-    assert rows.gust.mean() == pytest.approx(expected.gust.mean(), abs=0.5)
+    assert rows.gust.mean() == pytest.approx(expected.gust.mean(), abs=0.1)
     assert "gust of simulated" in site.complaints()["inputs_present"]

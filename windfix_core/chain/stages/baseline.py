@@ -13,10 +13,9 @@ from windfix_core.chain.stages.joins import column_for
 from windfix_core.chain.stages.models import Model
 from windfix_core.chain.view import View
 from windfix_core.learning.baseline import Baseline
-from windfix_core.learning.encoding import MIN_LABELS
 from windfix_core.settings.second_stage import BaselineSettings
 from windfix_core.store import names
-from windfix_core.targets.target import BEST_WIND
+from windfix_core.targets.target import BEST_WIND, RAW_WIND
 from windfix_core.times import Span
 
 
@@ -35,13 +34,14 @@ class _BestWind(Stage):
         speeds = np.array([column_for(rows, view.read(name), "speed") for name in members])
         corrected = weighted_mean(speeds.reshape(-1, len(rows)).T, np.ones(len(members)))
         is_corrected = (rows.source == self.settings.primary) & np.isfinite(corrected)
-        return Result(rows.assign(**{BEST_WIND: rows.speed.mask(is_corrected, corrected)}))
+        best_wind = rows.speed.mask(is_corrected, corrected)
+        return Result(rows.assign(**{BEST_WIND: best_wind, RAW_WIND: rows.speed}))
 
 
 class FirstBaseline(Stage):
     """Nothing in it is learned from the target's readings, so they can be judged against it."""
 
-    name, refresh = names.RAW, Refresh.ALWAYS
+    name, refresh, version = names.RAW, Refresh.ALWAYS, 2
     asset = Asset("inputs", "Each issue's wind, and the first guess that follows from it.")
 
     def __init__(self, calendar: Calendar, wind: Calendar) -> None:
@@ -69,16 +69,7 @@ class BaselineModel(Model):
     def examples(self, view: View) -> pd.DataFrame:
         rows, labels = (view.read(name, **self.sample(view)) for name in (names.RAW, names.LABELS))
         rows = rows[rows.source == self.settings.primary]
-        missed = column_for(rows, labels, "residual")
-        if self.target.name not in rows:
-            return rows.assign(residual=missed)
-        # The members learn to correct the weather model's own values. Where those fail, the baseline must
-        # stand in for them and not for the readings, or the correction would be made twice.
-        is_given = rows[self.target.name].notna()
-        from_wind = self.target.first_baseline(rows.drop(columns=self.target.name))
-        is_usually_given = is_given.groupby(rows["station"]).transform("sum") >= MIN_LABELS
-        missed = np.where(is_usually_given, rows["speed"] - from_wind, missed)
-        return rows.assign(residual=np.where(is_given == is_usually_given, missed, np.nan))
+        return rows.assign(residual=column_for(rows, labels, "residual"))
 
     def applied(self, view: View) -> pd.DataFrame:
         """The forecasts in view, all with the baseline in force, so that their past errors are its own."""
