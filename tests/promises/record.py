@@ -1,6 +1,7 @@
 """Record a release, for the tests of the two promises: `python tests/promises/record.py COMMIT`.
 
-The commit's own code makes a small project from simulated data, and lists its public names.
+The commit's own code makes a small project from simulated data, and lists its public names. The project has
+gusts, power, updates and groups.
 """
 
 import os
@@ -22,10 +23,19 @@ HERE = Path(__file__).resolve().parent
 START = datetime(2024, 3, 1, tzinfo=UTC)
 # The release makes the forecasts up to here. The next two still use its models.
 LAST_ISSUE = START + 5 * DAY
+CAPACITY = 50
+GROUPS = {"sea": ["SIM-buoy"], "land": ["SIM-cape"]}
+FEATURES = [
+    *("--target", "speed", "--target", "gust", "--target", "power", "--power-unit", "MW"),
+    # The lower limit gives the newest issue a warning, so that the names of its fields are listed too.
+    *("--warn-at", "6", "--warn-at", "10.8", "--warn-gust-at", "17.2", "--update-every", "3h"),
+]
 
 
 def write_input(work):
     forecasts, observations = simulate(START, days=9, stations=2, cycle=DAY, leads=range(25), gaps=False)
+    observations["gust"] = (1.6 * observations.speed + 0.5).round(1)
+    observations["power"] = (CAPACITY * ((observations.speed - 3) / 8).clip(0, 1) ** 1.5).round(2)
     issued, observed = forecasts.issue_time <= LAST_ISSUE, observations.time <= LAST_ISSUE - DAY / 2
     for kind, table, is_early in (("forecasts", forecasts, issued), ("observations", observations, observed)):
         for folder, rows in (("project", table[is_early]), ("later", table[~is_early])):
@@ -40,6 +50,9 @@ def spell_out_settings(file):
     settings["simulated"] = True
     settings["correctors"]["lightgbm"]["trees"] = 5
     settings["correctors"]["lstm"].update(units=4, max_epochs=2)
+    settings["correctors"]["station_trees"]["trees"] = 5
+    settings["groups"] = GROUPS
+    settings["stations"] = {name: {"capacity": CAPACITY} for (name,) in GROUPS.values()}
     file.write_text(tomlkit.dumps(settings))
 
 
@@ -55,7 +68,7 @@ def pack(work, archive):
     for file in [*project.rglob("*.json"), *project.rglob("*.yaml")]:
         file.write_text(file.read_text().replace(str(project), "@PROJECT@"))
     with tarfile.open(archive, "w:xz") as packed:
-        for name in ("project", "later", "export.parquet"):
+        for name in ("project", "later", "export.parquet", "updates.parquet"):
             packed.add(work / name, name, filter=without_owner)
 
 
@@ -74,10 +87,11 @@ def record(commit, work):
 
     write_input(work)
     places = ["--forecasts", project / "forecasts", "--observations", project / "observations"]
-    windfix("init", project, *places, "--warn-at", "10.8")
+    windfix("init", project, *places, *FEATURES)
     spell_out_settings(project / "windfix.toml")
     windfix("run", project)
     windfix("export", project, work / "export.parquet")
+    windfix("export", project, work / "updates.parquet", "--updates")
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "surface.txt").write_text(python(HERE.parent / "support/surface.py", project))
     pack(work, folder / "project.tar.xz")

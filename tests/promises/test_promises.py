@@ -26,9 +26,9 @@ def old(release, tmp_path):
     return Site(project)
 
 
-def exported(site):
+def exported(site, *options):
     file = site.folder.parent / "today.parquet"
-    assert windfix("export", site.folder, file).status == 0
+    assert windfix("export", site.folder, file, *options).status == 0
     return pd.read_parquet(file)
 
 
@@ -45,6 +45,11 @@ def test_its_project_opens_whole_and_goes_on(old, tmp_path):
     pd.testing.assert_frame_equal(after[before.columns][: len(before)], before)
     assert set(after.method[len(before) :]) == {"fused"}
     assert old.delivered() == delivered + [f"windfix_{day(n):%Y%m%d}T0000Z_r1.csv" for n in (6, 7, 8)]
+    if (tmp_path / "updates.parquet").exists():
+        updates = pd.read_parquet(tmp_path / "updates.parquet")
+        today = exported(old, "--updates")
+        pd.testing.assert_frame_equal(today[updates.columns][: len(updates)], updates)
+        assert today.update_time.max() > updates.update_time.max()
     assert set(old.complaints()) == {"issue_on_time"}  # Its issues are from 2024.
 
 
