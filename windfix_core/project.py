@@ -11,7 +11,6 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from windfix_core.chain.builder import Builder
-from windfix_core.chain.stages.issued import SIZE
 from windfix_core.errors import WindfixError
 from windfix_core.intake.new_files import NewFiles
 from windfix_core.messages import MessageSink, listed
@@ -105,10 +104,8 @@ class Project:
 
     def cases(self, target: str = "speed", span: Span | None = None) -> pd.DataFrame:
         """A target's forecasts that have been observed, under the chain's names."""
-        observed = self.read(names.of_target(target, names.VERIFICATION), span)
         about = target_kind(target)(self.settings)
-        if SIZE in observed:
-            observed["observed"] *= observed[SIZE] / about.sizes(observed["station"])
+        observed = about.in_present_size(self.read(about.table(names.VERIFICATION), span), "observed")
         forecasts = about.from_export(self.forecasts(span))
         return forecasts.merge(observed[[*CASE, "observed", "observed_direction"]], on=CASE)
 

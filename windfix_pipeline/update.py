@@ -8,6 +8,7 @@ from datetime import datetime
 from windfix_core.chain.builder import Builder
 from windfix_core.chain.outline import Outline
 from windfix_core.chain.planner import Keys
+from windfix_core.chain.retention import set_aside_lost
 from windfix_core.errors import WindfixError
 from windfix_core.grouping import growth_advice
 from windfix_core.health.checks import checks_to_alert
@@ -77,6 +78,8 @@ def _work(turn: Turn, assets: Sequence[str], redo: bool) -> Summary:
     say = turn.say
     builder = turn.builder
     span = turn.span or Span()
+    if gone := set_aside_lost(builder):
+        say(f"Damaged, and cannot be made again under [retention]: {listed(gone, 3)}. Look in a backup.")
     if lost := [builder.store[name].file(key) for name in builder.assets for key in builder.store[name].lost]:
         say(f"Damaged or missing in the store, and to be made again: {listed(sorted(lost), 3)}")
     if redo and span.first < (first := builder.calendar.pruned.redoable):

@@ -10,6 +10,7 @@ from operator import itemgetter
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from threadpoolctl import threadpool_limits
 
 from windfix_core.chain.calendar import keys_in
@@ -17,7 +18,7 @@ from windfix_core.chain.groups import GROUPS_FACT
 from windfix_core.chain.planner import Keys, Planner
 from windfix_core.chain.revisions import next_revision
 from windfix_core.chain.stage import GrowingStage, Result, Stage
-from windfix_core.chain.view import View
+from windfix_core.chain.view import AT_ITS_KEY, KNOWN_UNTIL, View
 from windfix_core.chain.workload import usable_cores
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
@@ -79,12 +80,12 @@ class Builder(Planner):
         """False if it stopped early, since quality control has changed which models there are."""
         for stage, needed in groupby(self._to_look_at(targets, redo), itemgetter(0)):
             keys = [key for _, key in needed]
-            if stage.name != names.DOUBTS:
+            if not stage.is_sequential:
                 done[stage.table] += self._build_due(stage, keys, redo)
                 continue
             for key in keys:  # Each one's fingerprint holds the content of the one before.
                 done[stage.table] += self._build_due(stage, [key], redo)
-                self._screened_until[stage.table] = key
+                self._current_until[stage.table] = key
             if stage.calendar.find_relearning() != stage.calendar.relearning:
                 return False
         return True
@@ -132,8 +133,10 @@ class Builder(Planner):
         declared = {name: keys_in(self.keys[table(name)], span) for name, span in needs.items()}
         sifting = None if stage.hindsight or stage.judges else stage.settings
         parts: dict[str, View] = {part.target.name: self._view(part, key) for part in stage.parts}
+        known_at = {name: self.known_at[table(name)] for name in needs}
+        cutoff = stage.cutoff(key)
         return View(
-            self.store, declared, key, stage.cutoff(key), sifting, stage.target.name, parts, self.groups
+            self.store, declared, known_at, key, cutoff, sifting, stage.target.name, parts, self.groups
         )
 
     def _compute(self, stage: Stage, key: datetime) -> Result:
@@ -156,6 +159,8 @@ class Builder(Planner):
 
     def _facts(self, stage: Stage, key: datetime, table: pa.Table) -> dict[str, Any]:
         facts = self._primary_forecast(stage, key)
+        if stage.known_at != AT_ITS_KEY and table.num_rows:
+            facts[KNOWN_UNTIL] = pc.max(table[stage.known_at]).as_py().isoformat()
         if stage.name == names.CORRECTED:
             facts["revision"] = next_revision(self.store, key, digest_table(table))
         return facts

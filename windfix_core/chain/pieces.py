@@ -14,7 +14,6 @@ from windfix_core.chain.planner import Keys
 from windfix_core.chain.stage import GrowingStage, Stage
 from windfix_core.chain.stages.choice import ModelChoice
 from windfix_core.chain.workload import issue_rows, training_rows
-from windfix_core.store import names
 from windfix_core.times import Span
 
 # Work is counted in rows, of which a core gets through about 150,000 a second.
@@ -55,7 +54,7 @@ def _up_to_screening(builder: Builder, due: Keys) -> tuple[Keys, Keys]:
     """The tables before the first quality control that is due, and that one. Updates go in turn too."""
     ready: dict[str, list[datetime]] = {}
     for name, stage in builder.stages.items():
-        if due[name] and stage.name == names.DOUBTS:
+        if due[name] and stage.is_sequential:
             return ready, {name: due[name]}
         if due[name] and not isinstance(stage, GrowingStage):
             ready[name] = due[name]

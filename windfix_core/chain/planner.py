@@ -10,6 +10,7 @@ from windfix_core.chain.groups import Groups, is_for
 from windfix_core.chain.stage import EXTENDED, GrowingStage, Refresh, Stage
 from windfix_core.chain.stages import make_stages
 from windfix_core.chain.stages.data import ResidualLabels
+from windfix_core.chain.view import AT_ITS_KEY
 from windfix_core.settings.model import Settings
 from windfix_core.store import names
 from windfix_core.store.digests import digest_values
@@ -17,6 +18,7 @@ from windfix_core.store.root import Store
 from windfix_core.times import EARLIEST, Span
 
 Keys = Mapping[str, list[datetime]]
+_RECEIVED_KNOWN_AT = {names.RECEIVED["forecasts"]: AT_ITS_KEY, names.RECEIVED["observations"]: "time"}
 
 
 class Planner:
@@ -30,11 +32,12 @@ class Planner:
         self.calendars: dict[str, Calendar] = {
             stage.target.name: stage.calendar for stage in self.stages.values()
         }
+        self.known_at = {name: stage.known_at for name, stage in self.stages.items()} | _RECEIVED_KNOWN_AT
         self.assets = [name for name, stage in self.stages.items() if stage.asset]
         self.keys = {name: sorted(store[name].records) for name in names.RECEIVED.values()}
         self._list_partitions()
-        self._screened_until: dict[str, datetime] = defaultdict(lambda: EARLIEST)
-        """Quality control is known to be current up to here, so its long chain is not walked again."""
+        self._current_until: dict[str, datetime] = defaultdict(lambda: EARLIEST)
+        """Each sequential table is known to be current up to here, so its long chain is not walked again."""
         self.computed: dict[str, set[datetime]] = defaultdict(set)
 
     def received(self) -> str:
@@ -85,15 +88,16 @@ class Planner:
             upstream_due = (keys_in(due[name], span) for name, span in stage.made_from(key).items())
             if any(upstream_due) or not self._is_current(stage, key, self._fingerprint(stage, key)):
                 due[stage.table].append(key)
-            elif stage.name == names.DOUBTS and not due[stage.table]:
-                self._screened_until[stage.table] = max(self._screened_until[stage.table], key)
+            elif stage.is_sequential and not due[stage.table]:
+                self._current_until[stage.table] = max(self._current_until[stage.table], key)
         return due
 
     def versions(self) -> list[Any]:
         """The versions of all the code that decides the results."""
         stages = self.stages.values()
         return [
-            [stage.table, stage.version, stage.is_model and stage.settings_used(EARLIEST)] for stage in stages
+            [stage.table, stage.versions(), stage.is_model and stage.settings_used(EARLIEST)]
+            for stage in stages
         ]
 
     def outdated(self, span: Span) -> list[datetime]:
@@ -136,8 +140,8 @@ class Planner:
             keys = [
                 key for key in keys if (redo and key in asked) or not self._is_standing_record(stage, key)
             ]
-            if stage.name == names.DOUBTS and keys:  # Each reads the one before.
-                known = self._screened_until[stage.table]
+            if stage.is_sequential and keys:
+                known = self._current_until[stage.table]
                 is_pruned = keys[0] <= known and keys[0] not in stored
                 keys = keys_in(
                     self.keys[stage.table], Span(EARLIEST if is_pruned else known + TICK, keys[-1])
@@ -181,7 +185,7 @@ class Planner:
         used = [stage.settings_used(key), content, self._primary_forecast(stage, key)]
         if self.groups:
             used += [self.groups.digest, stage.groups_used(key)]
-        return digest_values(stage.version, labels, *used)
+        return digest_values(*stage.versions(), labels, *used)
 
     def _digests(self, name: str, keys: Iterable[datetime]) -> list[str]:
         records = self.store[name].records

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from windfix_core.chain.builder import Builder
 from windfix_core.chain.calendar import keys_in
+from windfix_core.chain.stage import Refresh
 from windfix_core.features.inputs import LOOK_BACK as INPUTS_LOOK_BACK
 from windfix_core.quality.sensors import LOOK_BACK
 from windfix_core.settings.model import Settings
@@ -41,6 +42,18 @@ def prune(builder: Builder) -> Pruned | None:
     return pruned
 
 
+def set_aside_lost(builder: Builder) -> list[str]:
+    """Move damaged partitions whose inputs have been pruned into `damaged/`, and return their files."""
+    files = []
+    for name in builder.stages:
+        stored = builder.store[name]
+        for key in sorted(stored.lost):
+            if key < builder.calendar.pruned.issues:
+                stored.set_aside(key, "damaged")
+                files.append(stored.file(key))
+    return files
+
+
 def _limits(builder: Builder) -> Pruned | None:
     """They count back from the oldest issue that is still to be corrected, so a backfill loses nothing."""
     calendar, issued = builder.calendar, builder.store[names.CORRECTED].records
@@ -49,7 +62,18 @@ def _limits(builder: Builder) -> Pruned | None:
         return None
     newest = next((key for key in issues if key not in issued), issues[-1])
     found = [_limits_for(each.settings, newest) for each in builder.calendars.values()]
-    return Pruned(*map(min, zip(*found, strict=True)))
+    limits = Pruned(*map(min, zip(*found, strict=True)))
+    return limits._replace(work=min(limits.work, _oldest_still_read(builder, limits.settled)))
+
+
+def _oldest_still_read(builder: Builder, settled: datetime) -> datetime:
+    """Return the oldest key that each run still reads. After a long gap, that lies before the gap."""
+    oldest = settled
+    for name, stage in builder.stages.items():
+        if stage.refresh is Refresh.ALWAYS:
+            for key in keys_in(builder.keys[name], Span(settled))[:1]:
+                oldest = min([oldest, *(span.first for span in stage.made_from(key).values())])
+    return oldest
 
 
 def _limits_for(settings: Settings, newest: datetime) -> Pruned:

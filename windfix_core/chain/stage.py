@@ -64,6 +64,13 @@ class Stage(ABC):
     version = 1
     """Raise it when the same data and settings would give other results."""
     refresh: Refresh
+    known_at: str
+    """The column that says when a row became known, or `AT_ITS_KEY`. Views cut the table off by it.
+
+    It has no default, so that a new table cannot be read past a cutoff by mistake.
+    """
+    is_sequential = False
+    """True if each partition goes on from the one before, so that they are built one by one."""
     hindsight = False
     """True for labels and scores, which need observations from after the issue."""
     judges = False
@@ -81,6 +88,10 @@ class Stage(ABC):
     def table(self) -> str:
         """Its name among all targets' tables. Within a target, `name` serves."""
         return self.target.table(self.name)
+
+    def versions(self) -> list[int]:
+        """Return its own version, and those of its parts."""
+        return [self.version, *chain.from_iterable(part.versions() for part in self.parts)]
 
     def keys(self) -> list[datetime]:
         """Its partitions, in order."""

@@ -28,17 +28,12 @@ from windfix_core.store.models import model_folder, read_model
 from windfix_core.store.partitions import Partitions
 from windfix_core.store.root import Store
 from windfix_core.targets.target import Target
-from windfix_core.times import to_key
+from windfix_core.times import parse_time, to_key
 
-# Tables whose rows tell of an observation, and the column that says when it was taken.
-_OBSERVED_AT = {
-    names.RECEIVED["observations"]: "time",
-    names.OBSERVATIONS: "time",
-    names.PAIRS: "valid_time",
-    names.LABELS: "valid_time",
-    names.VERIFICATION: "valid_time",
-    names.UPDATE_EXAMPLES: "valid_time",
-}
+AT_ITS_KEY = ""
+"""In place of a column, for a table whose rows are all known at the time of their partition's key."""
+KNOWN_UNTIL = "known_until"
+"""The fact that says when a partition's last row became known."""
 SIFTED = {names.RAW, names.OBSERVATIONS, names.LABELS, names.UPDATE_EXAMPLES}
 """The tables that a view shows without what is doubted."""
 _EMPTY = {
@@ -57,6 +52,7 @@ class View:
     That is: issues up to `issue_time`, and observations up to `cutoff`. Only labels and scores, which
     look back on an issue, get a view with no cutoff. With `sifting`, it hides what was doubted then.
 
+    `known_at` has, for each declared table, the column that says when a row became known.
     A view of one of the `groups` shows only that group's rows and models.
     """
 
@@ -64,6 +60,7 @@ class View:
         self,
         store: Store,
         declared: Mapping[str, list[datetime]],
+        known_at: Mapping[str, str],
         issue_time: datetime,
         cutoff: datetime | None,
         sifting: Settings | None = None,
@@ -73,6 +70,7 @@ class View:
     ) -> None:
         self._store, self._declared, self._target, self._parts = store, declared, target, parts or {}
         self.issue_time, self._cutoff, self._sifting = issue_time, cutoff, sifting
+        self._known_at = known_at
         self._groups = groups
         self.group: int | None = None
         self._stations: dict[int, list[str]] = {}
@@ -118,10 +116,17 @@ class View:
         return [key for key in self._declared[name] if key <= self.issue_time]
 
     def rows(self, name: str, *, issue: datetime | None = None) -> int:
-        stored, keys = self._table(name), [key for key in self.keys(name) if issue in (None, key)]
+        """Return how many rows of a table, or of one `issue`, were known at the cutoff."""
+        return sum(self._count(name, key) for key in self.keys(name) if issue in (None, key))
+
+    def _count(self, name: str, key: datetime) -> int:
+        stored = self._table(name)
+        if not self._is_all_known(name, key):
+            times = self._partition(name, key, ("station", self._known_at[name]))
+            return self._until_cutoff(name, times).num_rows
         if self._groups and self.group is not None:
-            return sum(self._groups.rows(stored, key, self.group) for key in keys)
-        return sum(stored.records[key].rows for key in keys)
+            return self._groups.rows(stored, key, self.group)
+        return stored.records[key].rows
 
     def read(
         self,
@@ -161,16 +166,12 @@ class View:
         keys = [key for key in self.keys(name) if issue in (None, key)]
         keys = [key for key in keys if share >= 1 or _draw(f"{seed} {to_key(key)}") < chance] or keys[-1:]
         is_whole = share >= 1 and not columns and self.group is None and not self._stations
-        if len(keys) == 1 and is_whole and (self._cutoff is None or name not in _OBSERVED_AT):
+        if len(keys) == 1 and is_whole and self._is_all_known(name, keys[0]):
             return self._table(name).frame(keys[0])
         parts = [_sample(self._partition(name, key, columns), key, chance, seed) for key in keys]
         if not parts:
             return _EMPTY.get(name, pa.schema([])).empty_table().to_pandas()
-        table = tables.concatenated(parts)
-        if self._cutoff is not None and name in _OBSERVED_AT:
-            table = table.combine_chunks().filter(
-                pc.less_equal(table[_OBSERVED_AT[name]], pa.scalar(self._cutoff, tables.TIME))
-            )
+        table = self._until_cutoff(name, tables.concatenated(parts))
         if "station" in table.column_names:  # pandas would keep text in its many chunks, which is slow.
             place = table.column_names.index("station")
             table = table.set_column(place, "station", table["station"].combine_chunks())
@@ -179,6 +180,21 @@ class View:
             del table, parts
             pa.default_memory_pool().release_unused()  # Arrow would keep it from the training that follows.
         return rows
+
+    def _is_all_known(self, name: str, key: datetime) -> bool:
+        """Return whether a partition is sure to hold no row from after the cutoff."""
+        if self._known_at[name] == AT_ITS_KEY or self._cutoff is None:
+            return True
+        record = self._table(name).records[key]
+        known_until = record.facts.get(KNOWN_UNTIL)
+        return not record.rows or (known_until is not None and parse_time(known_until) <= self._cutoff)
+
+    def _until_cutoff(self, name: str, table: pa.Table) -> pa.Table:
+        column = self._known_at[name]
+        if column == AT_ITS_KEY or self._cutoff is None:
+            return table
+        table = table.combine_chunks()
+        return table.filter(pc.less_equal(table[column], pa.scalar(self._cutoff, tables.TIME)))
 
     def _partition(self, name: str, key: datetime, columns: tuple[str, ...]) -> pa.Table:
         stored = self._table(name)
@@ -190,12 +206,16 @@ class View:
         return tables.concatenated(parts)
 
     def values(self, name: str, key: datetime, column: str) -> list[Any]:
-        """A column of a small table that tells of no observation. It may have rows for each `GROUP`."""
-        rows = self._holding(name, key).read(key).to_pylist()
+        """Return a column of a small table, which may have rows for each `GROUP`."""
+        rows = self._until_cutoff(name, self._holding(name, key).read(key)).to_pylist()
         return [row[column] for row in rows if row.get(GROUP) in (None, self.group)]
 
     def notes(self, name: str, key: datetime) -> dict[str, Any]:
-        notes = self._holding(name, key).notes(key)
+        """Return a partition's notes. They may sum up all its rows, so all of those must be known."""
+        stored = self._holding(name, key)
+        if not self._is_all_known(name, key):
+            raise KeyError(f"The notes of {name} at {to_key(key)} may tell of what came after the cutoff")
+        notes = stored.notes(key)
         return notes if self.group is None else notes.get(GROUP_NOTES, {}).get(str(self.group), {})
 
     def model(self, name: str, anchor: datetime) -> tuple[str, dict[str, Any]]:

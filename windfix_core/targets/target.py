@@ -22,6 +22,8 @@ BEST_WIND = "best_wind"
 """A column of a target's forecasts: the corrected speed where there is one, and else the raw."""
 RAW_WIND = "raw_wind"
 """Another such column: the weather model's own speed."""
+SIZE = "size"
+"""A column of stored power: what 1 was in the user's unit, as a capacity may be changed."""
 KNOTS = np.linspace(0, 40, 81)
 """The winds at which a baseline is learned."""
 Mask = NDArray[np.bool_]
@@ -78,6 +80,17 @@ class Target:
     def sizes(self, stations: pd.Series) -> Floats:
         """For each row, what 1 in the chain is in the user's unit. NaN if that is not known."""
         return np.ones(len(stations))
+
+    def with_sizes(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return rows that are to be stored, with what `in_present_size` needs to read them later."""
+        return rows if self.is_wind else rows.assign(**{SIZE: self.sizes(rows["station"])})
+
+    def in_present_size(self, stored: pd.DataFrame, column: str) -> pd.DataFrame:
+        """Return stored rows, with a column rescaled where a station's capacity has changed since."""
+        if SIZE not in stored:
+            return stored
+        change = (stored[SIZE] / self.sizes(stored["station"])).fillna(1)
+        return stored.assign(**{column: stored[column] * change})
 
     def first_baseline(self, forecasts: pd.DataFrame) -> Floats:
         """From the column `BEST_WIND`, before anything is learned."""

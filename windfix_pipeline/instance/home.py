@@ -12,6 +12,9 @@ from windfix_pipeline.instance.services import POSTGRES, require_services
 
 
 def prepare_home(project: Project) -> Path:
+    """Write the instance's settings, and return its folder."""
+    from windfix_pipeline.instance.private_api import NO_COMPUTE_LOGS  # Importing Dagster takes seconds.
+
     home = project.dagster_home
     # Each kind of run keeps its order, and none waits in the queue for another kind.
     lanes = [{"key": tag, "limit": 1} for tag in (TRIGGER_TAG, "dagster/backfill", COMPARE_TAG)]
@@ -33,10 +36,7 @@ def prepare_home(project: Project) -> Path:
             "config": {"base_dir": str(home / "history" / "runs")},
         },
         # Capturing the output would swallow the progress bar. Each run's event log remains.
-        "compute_logs": {
-            "module": "dagster._core.storage.noop_compute_log_manager",
-            "class": "NoOpComputeLogManager",
-        },
+        "compute_logs": NO_COMPUTE_LOGS,
     }
     if project.settings.cluster.enabled:
         require_services()

@@ -33,6 +33,11 @@ LOADED_BY_STEPS = [
     *("dagster._daemon", "dagster._utils.test", "upath.implementations.local"),
 ]
 """What Dagster imports only when a step starts."""
+DAEMON_MODULE = "dagster._daemon"
+NO_COMPUTE_LOGS = {
+    "module": "dagster._core.storage.noop_compute_log_manager",
+    "class": "NoOpComputeLogManager",
+}
 _BUSY_SECONDS = 60
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _PARTITION_EVENTS = {

@@ -100,6 +100,8 @@ def _catch_signals() -> list[int]:
 
 
 def _start(project: Project, port: int, variables: dict[str, str]) -> dict[str, subprocess.Popen]:
+    from windfix_pipeline.instance.private_api import DAEMON_MODULE  # Importing Dagster takes seconds.
+
     home = prepare_home(project)
     environment = (
         _PATIENCE
@@ -120,7 +122,7 @@ def _start(project: Project, port: int, variables: dict[str, str]) -> dict[str, 
             f"--port={port}",
             "--dagster-log-level=warning",
         ],
-        "daemon": ["dagster._daemon", "run"],
+        "daemon": [DAEMON_MODULE, "run"],
     }
     return {
         name: subprocess.Popen([sys.executable, "-m", *words, *shared], env=environment, cwd=home)

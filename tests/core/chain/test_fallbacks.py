@@ -111,6 +111,7 @@ def test_a_failed_member_is_left_out_and_a_redo_tries_it_again(
         site.run(may_fail=True)
     assert f"{member}_corrector failed for 4 issues" in site.said
     assert "RuntimeError: out of order" in site.said
+    assert ", in broken\n" in site.metadata(f"{member}_corrector", day(6))["traceback"]
     assert methods(site.forecasts(), 6) == {"fewer_members"}
     assert site.forecasts()[f"speed_{member}"].isna().all()
     assert site.computed() == {}

@@ -5,6 +5,7 @@ import shutil
 import pandas as pd
 from helpers import RECORDS, Site, assert_same, day, tables
 
+from windfix_core.chain.stages.forecast import TargetForecast
 from windfix_core.correctors.linear import LinearCorrector
 from windfix_core.times import HOUR
 
@@ -138,3 +139,9 @@ def test_an_issues_cost_does_not_grow_with_the_archive(tmp_path):
     computed = site.computed("--from", day(199).date())
     assert (computed["corrected_forecasts"], computed["quality_control"]) == (1, 1)
     assert max(computed.values()) < 4
+
+
+def test_a_new_version_of_a_part_outdates_the_table_that_it_is_part_of(week, monkeypatch):
+    assert week.status()["redo_may_change"] == 0
+    monkeypatch.setattr(TargetForecast, "version", TargetForecast.version + 1)
+    assert week.status()["redo_may_change"] == 8

@@ -8,7 +8,10 @@ import pytest
 from farms import LINEAR
 from helpers import Site, assert_same, day, tables, windfix
 
+from windfix_core.chain.retention import prune
+from windfix_core.project import Project
 from windfix_core.store import names
+from windfix_core.times import Span
 
 DAYS = 100
 # It needs 22 days to learn from, and 68 more for quality control.
@@ -91,6 +94,34 @@ def test_received_data_and_forecasts_go_only_on_request_and_are_not_missed(whole
     assert min(status["missing"]) > f"{day(10):%Y-%m-%d}"
     assert site.computed("--redo", "--to", day(60).date()) == {}
     assert "are not redone" in site.said
+
+
+def test_a_damaged_forecast_that_cannot_be_made_again_blocks_nothing(pruned, tmp_path):
+    site = pruned.copy(tmp_path / "site")
+    site.set({"retention.received": True})
+    site.run()
+    (site.folder / "store/corrected_forecasts/20240304T0000Z.parquet").write_text("rot")
+    assert "Run `windfix run` first" in windfix("export", site.folder, tmp_path / "all.csv").err
+    site.run()
+    assert "corrected_forecasts/20240304T0000Z.parquet" in site.said
+    assert "cannot be made again" in site.said
+    assert windfix("export", site.folder, tmp_path / "all.csv").status == 0
+    assert windfix("report", site.folder).status == 0
+    assert day(3) not in set(site.forecasts().issue_time)
+    assert len(list(site.folder.glob("store/damaged/corrected_forecasts/20240304T0000Z-*"))) == 1
+
+
+def test_after_a_long_gap_nothing_is_pruned_that_the_next_run_would_make_again(tmp_path):
+    forecasts, observations = tables(days=117, stations=1, leads=range(24))
+    forecasts = forecasts[~forecasts.issue_time.between(day(14), day(113))]
+    site = Site.create(tmp_path, forecasts, observations[~observations.time.between(day(15), day(113))])
+    site.set(SETTINGS)
+    builder = Project(site.folder).take_in(print).builder
+    builder.build(builder.targets(Span()))
+    assert prune(builder)
+    assert day(0) not in site.store()[names.DOUBTS].records
+    builder = Project(site.folder).take_in(print).builder
+    assert builder.build(builder.targets(Span())) == {}
 
 
 def test_a_check_warns_before_the_disk_is_full(whole):

@@ -3,7 +3,10 @@
 import pytest
 from helpers import day
 
+from windfix_core.chain.builder import Builder
+from windfix_core.chain.stages.data import ResidualLabels
 from windfix_core.chain.view import View
+from windfix_core.project import Project
 
 TABLES = ["raw_forecasts", "warmup_inputs", "observations", "residual_labels", "verification"]
 
@@ -12,7 +15,7 @@ TABLES = ["raw_forecasts", "warmup_inputs", "observations", "residual_labels", "
 def view(week):
     store = week.store()
     everything = {name: sorted(store[name].records) for name in [*TABLES, "received/observations"]}
-    return View(store, everything, day(4), day(3.5))
+    return View(store, everything, Builder(Project(week.folder).settings, store).known_at, day(4), day(3.5))
 
 
 def test_later_issues_and_observations_are_out_of_sight(view):
@@ -23,6 +26,23 @@ def test_later_issues_and_observations_are_out_of_sight(view):
         == view.read("verification").valid_time.max()
         == day(3.5)
     )
+
+
+@pytest.mark.parametrize("name", [*TABLES, "received/observations"])
+def test_later_rows_are_not_even_counted(view, name):
+    assert view.rows(name) == len(view.read(name)) > 0
+
+
+def test_notes_that_sum_up_later_rows_are_refused(view):
+    assert view.notes("residual_labels", day(1))["coverage"] > 0
+    with pytest.raises(KeyError, match="after the cutoff"):
+        view.notes("residual_labels", day(3))
+
+
+def test_a_table_that_does_not_say_when_its_rows_become_known_is_refused(week, monkeypatch):
+    monkeypatch.delattr(ResidualLabels, "known_at")
+    with pytest.raises(AttributeError, match="known_at"):
+        Builder(Project(week.folder).settings, week.store())
 
 
 def test_an_undeclared_table_cannot_be_read(view):

@@ -178,6 +178,21 @@ def test_scores_follow_a_change_of_capacity_without_a_run(tmp_path):
     pd.testing.assert_frame_equal(Project(site.folder).cases("power")[["speed", "observed"]], before / 2)
 
 
+def test_after_a_change_of_capacity_the_stored_predictions_are_read_in_the_new_scale(tmp_path):
+    forecasts, observations = farm_tables(17)
+    is_last = forecasts.issue_time == day(16)
+    site = farm(tmp_path, forecasts[~is_last], observations, *POWER, settings=LINEAR)
+    built(site)
+    control = site.copy(tmp_path.with_name(f"{tmp_path.name}_control"))
+    site.set({f"stations.{BUOY}.capacity": 2 * CAPACITY})
+    widths = []
+    for each in (site, control):
+        each.put(forecasts=forecasts)
+        rows = built(each).query("issue_time == @day(16) and station == @BUOY")
+        widths.append((rows.power_q90 - rows.power_q10).mean())
+    assert widths[0] == pytest.approx(widths[1], rel=0.12)
+
+
 def test_a_project_with_no_capacity_at_all_says_so(tmp_path):
     forecasts, observations = farm_tables(2)
     site = farm(

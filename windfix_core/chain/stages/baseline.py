@@ -11,7 +11,7 @@ from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.stages.joins import column_for
 from windfix_core.chain.stages.models import Model
-from windfix_core.chain.view import View
+from windfix_core.chain.view import AT_ITS_KEY, View
 from windfix_core.learning.baseline import Baseline
 from windfix_core.settings.second_stage import BaselineSettings
 from windfix_core.store import names
@@ -42,6 +42,7 @@ class FirstBaseline(Stage):
     """Nothing in it is learned from the target's readings, so they can be judged against it."""
 
     name, refresh, version = names.RAW, Refresh.ALWAYS, 2
+    known_at = AT_ITS_KEY
     asset = Asset("inputs", "Each issue's wind, and the first guess that follows from it.")
 
     def __init__(self, calendar: Calendar, wind: Calendar) -> None:

@@ -10,7 +10,7 @@ from windfix_core.chain.calendar import TICK, keys_in
 from windfix_core.chain.stage import Refresh, Result, Stage
 from windfix_core.chain.stages.by_group import learned_by_group
 from windfix_core.chain.stages.models import MemberModel
-from windfix_core.chain.view import View
+from windfix_core.chain.view import AT_ITS_KEY, View
 from windfix_core.features.sequences import split_in_time
 from windfix_core.learning.encoding import MIN_LABELS
 from windfix_core.store import names
@@ -26,6 +26,7 @@ class ModelChoice(Stage):
     """It looks one anchor back and no further, so that no issue depends on the whole archive."""
 
     refresh, version = Refresh.WHEN_NEEDED, 2
+    known_at = AT_ITS_KEY
 
     def __init__(self, model: MemberModel) -> None:
         super().__init__(model.calendar)

@@ -12,7 +12,7 @@ from windfix_core.arrays import seconds
 from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.stages.baseline import BaselineModel
-from windfix_core.chain.view import View
+from windfix_core.chain.view import AT_ITS_KEY, View
 from windfix_core.features.inputs import LOOK_BACK, build_inputs, feature_names
 from windfix_core.features.labels import residual_labels
 from windfix_core.intake.aliases import without_aliases
@@ -35,6 +35,7 @@ class RawForecasts(_Received):
     """Another source may run on another cycle, so a partition takes all issues since the one before."""
 
     name, refresh, version = names.RAW, Refresh.ALWAYS, 2
+    known_at = AT_ITS_KEY
     asset = Asset("inputs", "Each issue's forecasts, from every source.")
 
     def keys(self) -> list[datetime]:
@@ -61,6 +62,7 @@ class Observations(_Received):
     """A partition ends at its issue's cutoff, so observations that come on time change no earlier one."""
 
     name, refresh = names.OBSERVATIONS, Refresh.ALWAYS
+    known_at = "time"
     asset = Asset("inputs", "The observations that became known for each issue.")
 
     def keys(self) -> list[datetime]:
@@ -98,6 +100,7 @@ class Observations(_Received):
 
 class WarmupInputs(Stage):
     name, refresh, version = names.INPUTS, Refresh.WHEN_NEEDED, 4
+    known_at = AT_ITS_KEY
     asset: Asset | None = Asset("preparation", "Features, with a warm-up stitched from earlier issues.")
 
     def __init__(self, calendar: Calendar, baseline: BaselineModel | None) -> None:
@@ -159,6 +162,7 @@ class SequenceInputs(WarmupInputs):
 
 class ResidualLabels(Stage):
     name, refresh, hindsight = names.LABELS, Refresh.ALWAYS, True
+    known_at = "valid_time"
     asset = Asset("preparation", "What was observed at each lead, and how far from raw.")
 
     def reads(self, key: datetime) -> dict[str, Span]:

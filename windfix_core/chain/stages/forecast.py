@@ -179,8 +179,9 @@ class TargetForecast(Stage):
             ):
                 continue
             rows = cases.assign(issue_time=pd.Timestamp(issue).as_unit("us"))
-            members = read_members(view, rows, self.settings, issue=issue)
-            correction = column_for(rows, view.read(names.ANOMALY, issue=issue), "correction")
+            members = read_members(view, rows, self.target, issue=issue)
+            corrections = self.target.in_present_size(view.read(names.ANOMALY, issue=issue), "correction")
+            correction = column_for(rows, corrections, "correction")
             by_issue.insert(0, members.first_stage() + correction)
         return members, fuse_issues(np.column_stack(by_issue))
 
@@ -211,4 +212,5 @@ class TargetForecast(Stage):
             about = failure_note(error)
         if "failure" in about:
             notes["failure"] = f"the {model.corrector} model: {about['failure']}"
+            notes["traceback"] = about.get("traceback", "")
         return None

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from windfix_core.arrays import Floats
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Refresh, Result, Stage, only
 from windfix_core.chain.stages.joins import column_for, leads_of
-from windfix_core.chain.view import View
+from windfix_core.chain.view import AT_ITS_KEY, View
 from windfix_core.fusion.members import Members
 from windfix_core.fusion.weights import learn_weights
-from windfix_core.settings.model import Settings
 from windfix_core.store import names
 from windfix_core.tables import CASE
+from windfix_core.targets.target import Target
 from windfix_core.times import Span
 
 
@@ -22,6 +23,7 @@ class FusionWeights(Stage):
     """Learned at each anchor from the members' stored predictions, which are all out of sample."""
 
     name, refresh = names.WEIGHTS, Refresh.WHEN_NEEDED
+    known_at = AT_ITS_KEY
 
     def keys(self) -> list[datetime]:
         return self.calendar.anchors()
@@ -39,9 +41,7 @@ class FusionWeights(Stage):
         if rows := view.rows(names.asset_of(members[0])):
             sample: dict[str, Any] = {"share": training.max_rows / rows, "seed": training.seed}
             labels = view.read(names.LABELS, **sample)
-            speeds = [
-                column_for(labels, view.read(names.asset_of(name), **sample), "speed") for name in members
-            ]
+            speeds = [_predicted(view, labels, self.target, name, sample) for name in members]
             weights = learn_weights(np.column_stack(speeds), labels.observed.to_numpy())
         return Result(pd.DataFrame({"member": members, "weight": weights}))
 
@@ -55,7 +55,9 @@ def member_reads(calendar: Calendar, issues: Span, key: datetime) -> dict[str, S
     return reads
 
 
-def read_members(view: View, rows: pd.DataFrame, settings: Settings, **sample: Any) -> Members:
+def read_members(view: View, rows: pd.DataFrame, target: Target, **sample: Any) -> Members:
+    """Return the members' stored predictions for these rows, with their weights."""
+    settings = target.settings
     members, weights = settings.correctors.enabled, np.ones(len(settings.correctors.enabled))
     if settings.fusion.members == "learned":
         weights = np.array(view.values(names.WEIGHTS, view.keys(names.WEIGHTS)[-1], "weight"))
@@ -63,5 +65,10 @@ def read_members(view: View, rows: pd.DataFrame, settings: Settings, **sample: A
     is_lead = leads_of(rows).to_numpy()
     leads = pd.DataFrame({name: rows[name].array[is_lead] for name in CASE})
     speeds = np.full((len(members), len(rows)), np.nan)
-    speeds[:, is_lead] = [column_for(leads, view.read(names.asset_of(n), **sample), "speed") for n in members]
+    speeds[:, is_lead] = [_predicted(view, leads, target, name, sample) for name in members]
     return Members(dict(zip(members, speeds, strict=True)), weights)
+
+
+def _predicted(view: View, rows: pd.DataFrame, target: Target, member: str, sample: dict[str, Any]) -> Floats:
+    stored = view.read(names.asset_of(member), **sample)
+    return column_for(rows, target.in_present_size(stored, "speed"), "speed")

@@ -10,7 +10,7 @@ import pandas as pd
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.stages.joins import columns_for, with_targets
-from windfix_core.chain.view import View
+from windfix_core.chain.view import AT_ITS_KEY, View
 from windfix_core.columns import DECILES, DOUBTED_ISSUE
 from windfix_core.quality.doubts import in_doubted_issue
 from windfix_core.store import names
@@ -20,12 +20,11 @@ from windfix_core.verification.scores import coverage, pinball, rmse
 
 VERIFIED = [*CASE, "raw_speed", "speed", "observed", "observed_direction"]
 """What a verification stores. The forecast has the rest."""
-SIZE = "size"
-"""For power also: what 1 was in the user's unit, as a capacity may be changed."""
 
 
 class CorrectedForecasts(Stage):
     name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 5
+    known_at = AT_ITS_KEY
     asset, is_public = Asset("forecasts", "The fused forecast, as issued."), True
 
     def __init__(self, wind: Calendar, parts: Sequence[Stage]) -> None:
@@ -64,6 +63,7 @@ class UncorrectedWind(Stage):
 
 class Verification(Stage):
     name, refresh, hindsight, version = names.VERIFICATION, Refresh.ALWAYS, True, 2
+    known_at = "valid_time"
     asset, is_public = Asset("forecasts", "Corrected and raw against observed."), True
 
     def reads(self, key: datetime) -> dict[str, Span]:
@@ -82,5 +82,4 @@ class Verification(Stage):
         if (known := np.isfinite(deciles[:, 0])).any():
             notes["pinball"] = in_scores(pinball(deciles[known], observed[known]))
             notes["inside_q10_to_q90"] = coverage(deciles[known], observed[known])
-        sizes = {} if self.target.is_wind else {SIZE: self.target.sizes(cases["station"])}
-        return Result(cases[VERIFIED].assign(**sizes), notes)
+        return Result(self.target.with_sizes(cases[VERIFIED]), notes)

@@ -1,6 +1,6 @@
 """Training a corrector at each anchor."""
 
-import logging
+import traceback
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,7 @@ from windfix_core.chain.stage import Refresh, Result, Stage
 from windfix_core.chain.stages.by_group import learned_by_group
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import columns_for
-from windfix_core.chain.view import View
+from windfix_core.chain.view import AT_ITS_KEY, View
 from windfix_core.correctors import corrector_named
 from windfix_core.fusion.anomaly import AnomalyCorrector
 from windfix_core.fusion.direction import DirectionCorrector
@@ -30,7 +30,6 @@ from windfix_core.store.digests import digest_values
 from windfix_core.tables import CASE
 from windfix_core.times import EARLIEST, HOUR, Span
 
-log = logging.getLogger(__name__)
 # A model is not believed at leads this many times as long as any that it has learned from.
 _REACH = 1.5
 # With many stations, the cap on the rows gives way so that each keeps about this many issues.
@@ -42,12 +41,16 @@ def within_reach(inputs: pd.DataFrame, notes: dict[str, Any]) -> NDArray[np.bool
 
 
 def failure_note(error: Exception) -> dict[str, str]:
-    log.debug("A corrector failed", exc_info=error)
-    return {"failure": f"{type(error).__name__}: {error}"}
+    """Return the notes on a corrector's failure. Dagster shows them in the partition's metadata."""
+    return {
+        "failure": f"{type(error).__name__}: {error}",
+        "traceback": "".join(traceback.format_exception(error)),
+    }
 
 
 class Model(Stage):
     refresh, is_model = Refresh.WHEN_NEEDED, True
+    known_at = AT_ITS_KEY
     inputs = names.INPUTS
     columns: tuple[str, ...] = ()
     """What the names of the inputs that it learns from start with, if it needs only some."""
@@ -157,7 +160,7 @@ class SecondStageModel(Model):
         return self.with_members(view, super().examples(view), **self.sample(view))
 
     def with_members(self, view: View, rows: pd.DataFrame, **sample: Any) -> pd.DataFrame:
-        members = read_members(view, rows, self.settings, **sample)
+        members = read_members(view, rows, self.target, **sample)
         return rows.assign(first_stage=members.first_stage(), disagreement=members.disagreement())
 
 

@@ -16,7 +16,7 @@ from windfix_core.chain.stages.by_group import by_group, is_in_issue
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import leads_of
 from windfix_core.chain.stages.models import Model, failure_note, within_reach
-from windfix_core.chain.view import View
+from windfix_core.chain.view import AT_ITS_KEY, View
 from windfix_core.learning.corrector import Corrector
 from windfix_core.store import names
 from windfix_core.tables import CASE
@@ -29,6 +29,7 @@ def _about(model: str, anchor: datetime, issue: datetime) -> dict[str, Any]:
 
 class _Predictions(Stage):
     refresh = Refresh.ON_REQUEST
+    known_at = AT_ITS_KEY
 
     def __init__(self, model: Model) -> None:
         super().__init__(model.calendar)
@@ -63,7 +64,7 @@ class _Predictions(Stage):
         result = self.result(
             {name: inputs[name].array[leads] for name in [*CASE, "raw_speed"]}, predicted[leads]
         )
-        return Result(result.table, result.notes | notes)
+        return Result(self.target.with_sizes(result.rows), result.notes | notes)
 
     def in_force(self, view: View) -> tuple[datetime, str, dict[str, Any]]:
         """The model's anchor, its folder or "" if there is no model, and notes on it."""
@@ -136,7 +137,7 @@ class AnomalyPredictions(_Predictions):
 
     def inputs(self, view: View) -> pd.DataFrame:
         rows = super().inputs(view)
-        return rows.assign(first_stage=read_members(view, rows, self.settings).first_stage())
+        return rows.assign(first_stage=read_members(view, rows, self.target).first_stage())
 
     def result(self, leads: dict[str, Any], predicted: Floats) -> Result:
         correction = np.nan_to_num(predicted)

@@ -7,7 +7,7 @@ from typing import Any
 from windfix_core.chain.calendar import TICK, Calendar
 from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
 from windfix_core.chain.stages.by_group import by_group
-from windfix_core.chain.view import View
+from windfix_core.chain.view import AT_ITS_KEY, View
 from windfix_core.quality.describing import in_words
 from windfix_core.quality.doubts import ISSUES, Doubt, as_table
 from windfix_core.quality.issues import issues_in
@@ -29,6 +29,7 @@ class SensorPairs(Stage):
     """Small, so that each issue's screening can read two months of them."""
 
     name, refresh, judges = names.PAIRS, Refresh.WHEN_NEEDED, True
+    known_at = "valid_time"
 
     def keys(self) -> list[datetime]:
         return self.calendar.observation_slots
@@ -66,6 +67,8 @@ class QualityControl(Stage):
     """Each partition goes on from the one before, so that no fault becomes normal by lasting."""
 
     name, refresh, judges, version = names.DOUBTS, Refresh.ALWAYS, True, 3
+    known_at = AT_ITS_KEY
+    is_sequential = True
     asset = Asset("inputs", "The sensors and issues that are doubted, and left out of all that follows.")
 
     def __init__(self, calendar: Calendar, wind: Calendar) -> None:

@@ -97,6 +97,7 @@ class UpdateExamples(_FromReadings):
     """The inputs of an issue's updates, with what was then observed."""
 
     name, refresh = names.UPDATE_EXAMPLES, Refresh.WHEN_NEEDED
+    known_at = "valid_time"
 
     def cutoff(self, key: datetime) -> datetime:
         return super().cutoff(key) + self.settings.updates.reach
@@ -179,6 +180,7 @@ class _TargetUpdates(_DueUpdates):
 
 class UpdatedForecasts(_DueUpdates, GrowingStage):
     name, is_public, version = names.UPDATES, True, 2
+    known_at = "update_time"
     asset = Asset("forecasts", "Updates of the next hours, from the newest observations.")
     parts: Sequence[_TargetUpdates]
 
