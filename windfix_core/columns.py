@@ -7,6 +7,8 @@ RAW, GUARDED, DOUBTED_ISSUE, NETWORK = "raw", "guarded", "doubted_issue", "netwo
 METHODS = ["fused", "fewer_members", "running_bias", RAW, GUARDED, DOUBTED_ISSUE, NETWORK]
 """The ladder's rungs come first. NetCDF exports number them in this order."""
 UPDATED, ISSUED = "updated", "issued"
+READING_AGE = "reading_age"
+"""The hours since an update's last reading. Targets compare theirs, and it is not stored."""
 UPDATE_METHODS = [UPDATED, ISSUED, DOUBTED_ISSUE]
 
 

@@ -109,16 +109,16 @@ def _judge_whole(
     if not believed or (factor := unit_factor(Grid(issue.speeds.times, varying), believed[-1].speeds)) == 1:
         return list(known)
     doubt = replace(alone, cause=UNIT, size=round(factor, 2))
-    # A rescaled gale may have passed for a stronger one. Either issue may then be wrong, but no later one is.
+    # A rescaled gale may have passed for a stronger one. If this issue undoes its rise, either may be wrong.
     rise = common_factor(believed[-1].speeds, believed[-2].speeds) if len(believed) > 1 else 1
+    of_last = []
     if rise > 1 and abs(np.log(rise * factor)) < _UNDONE_SHARE * np.log(rise):
-        before = believed[-1].time
-        return [*known, replace(doubt, size=round(rise, 2), first=before, last=before), doubt]
+        of_last = [replace(doubt, size=round(rise, 2), first=believed[-1].time, last=believed[-1].time)]
     # Only the observations can end the doubt once no believed issue is left to compare with.
     pairs = read_pairs()
-    if usual := _ratio_to_observed(pairs[~_doubted(pairs, own)]):
+    if usual := _ratio_to_observed(pairs[~_doubted(pairs, own + of_last)]):
         doubt = replace(doubt, last=None, memory=str(round(usual, 5)))
-    return [*known, doubt]
+    return [*known, *of_last, doubt]
 
 
 def _judge_stations(issue: Issue, earlier: Sequence[Issue], known: list[Doubt], alone: Doubt) -> list[Doubt]:

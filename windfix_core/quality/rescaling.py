@@ -13,8 +13,6 @@ NO_WIND = 0.05
 _LEAST_FACTOR = 1.6
 # Weather alone does not change the mean of a whole issue by this factor, however calm it is.
 _EXTREME_FACTOR = 4.5
-# A fall that is believed withdraws warnings, so a larger one than this is never put down to the weather.
-_LARGEST_FALL = 7.0
 _LEAST_CHANGE = 1.0
 # Two issues agree best on the first hours that they share.
 _COMPARED = 24 * HOUR
@@ -40,13 +38,9 @@ def unit_factor(new: Grid, old: Grid) -> float:
     1
     """
     factor = common_factor(new, old)
-    if factor == 1 or factor < 1 / _LARGEST_FALL:
-        return factor
-    if factor > 1:
-        is_weather = common_factor(_without_storm(new, calm=old), old) <= 1
-    else:
-        is_weather = common_factor(new, _without_storm(old, calm=new)) >= 1
-    return 1 if is_weather else factor
+    # A fall that is believed withdraws warnings, so only a rise is put down to a storm.
+    is_storm = factor > 1 and common_factor(_without_storm(new, calm=old), old) <= 1
+    return 1 if is_storm else factor
 
 
 def common_factor(new: Grid, old: Grid) -> float:

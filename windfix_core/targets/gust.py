@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
-from windfix_core.columns import DECILES, USUAL_TRIGGER, probability_column, warning_column
+from windfix_core.columns import DECILES, ISSUED, UPDATED, USUAL_TRIGGER, probability_column, warning_column
 from windfix_core.settings.model import Settings
 from windfix_core.targets.target import BEST_WIND, KNOTS, Mask, Target
 
@@ -48,19 +48,31 @@ class Gust(Target):
 
     def bounded(self, forecast: pd.DataFrame, wind: pd.DataFrame) -> pd.DataFrame:
         """Raise the gust and its quantiles to the mean wind's, and its warnings with them."""
-        names = [name for name in forecast.filter(regex=r"^(speed|q[\d.]+)$") if name in wind]
-        raised = forecast.assign(**{name: np.maximum(forecast[name], wind[name].fillna(0)) for name in names})
-        deciles = raised.reindex(columns=DECILES)
+        rise = (wind["speed"] - forecast["speed"]).clip(lower=0).fillna(0)
+        columns = {"speed": np.maximum(forecast["speed"], wind["speed"].fillna(0))}
+        for name in forecast.filter(regex=r"^q[\d.]+$"):
+            # Where the mean wind has no quantiles, the gust's move with the gust.
+            moved = forecast[name] + rise
+            columns[name] = np.maximum(forecast[name], wind.get(name, moved).fillna(moved))
+        is_moved = (wind["method"] == UPDATED) & (forecast["method"] == ISSUED)
+        is_moved &= pd.DataFrame(columns).gt(forecast[list(columns)]).any(axis="columns")
+        raised = forecast.assign(**columns, method=forecast["method"].mask(is_moved, UPDATED))
+        return self._with_raised_warnings(raised, is_raised=rise > 0)
+
+    def _with_raised_warnings(self, forecast: pd.DataFrame, is_raised: pd.Series) -> pd.DataFrame:
+        """Return a forecast whose probabilities and warnings are at least what its deciles say."""
+        deciles = forecast.reindex(columns=DECILES)
+        columns = {}
         for limit, trigger in self.settings.triggers().items():
-            chance_name = probability_column(limit)
-            warning_name = warning_column(limit)
-            if chance_name in raised:
-                least_chance = (deciles >= limit).sum(axis="columns") / 10
-                is_raised = least_chance > raised[chance_name]
-                raised[chance_name] = raised[chance_name].mask(is_raised, least_chance)
-                is_due = is_raised & (least_chance >= (trigger or USUAL_TRIGGER))
-                raised[warning_name] = raised[warning_name].mask(is_due, True)
-        return raised
+            if (chance := forecast.get(probability_column(limit))) is None:
+                continue
+            least_chance = (deciles >= limit).sum(axis="columns") / 10
+            is_likelier = least_chance > chance
+            is_due = is_likelier & (least_chance >= (trigger or USUAL_TRIGGER))
+            is_due |= is_raised & (forecast["speed"] >= limit)
+            columns[probability_column(limit)] = chance.mask(is_likelier, least_chance)
+            columns[warning_column(limit)] = forecast[warning_column(limit)].mask(is_due, True)
+        return forecast.assign(**columns)
 
 
 TARGET = Gust

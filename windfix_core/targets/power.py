@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
-from windfix_core.columns import ISSUED, UPDATED
+from windfix_core.columns import ISSUED, READING_AGE, UPDATED
 from windfix_core.settings.model import Station
 from windfix_core.tables import FLAGS
 from windfix_core.targets.target import BEST_WIND, KNOTS, Mask, Target
@@ -28,6 +28,7 @@ _WORKING_WINDS = 6.0, 18.0
 _STORM = 20.0
 # Where the curve gives this share, the power depends on how many turbines run, and hardly on the wind.
 _FULL_POWER_SHARE = 0.9
+_SAME_TIME_HOURS = 0.25
 
 
 class Power(Target):
@@ -147,6 +148,8 @@ class Power(Target):
         """Return the last power over the curve's, where the last wind was one for full power; and else 1."""
         expected = self._curve_at(wind, "speed_last_reading")
         is_telling = (expected >= _FULL_POWER_SHARE * _FULL) & update["speed_last_reading"].notna()
+        # While the wind rises, an older reading of the power would look like turbines that have stopped.
+        is_telling &= (update[READING_AGE] - wind[READING_AGE]).abs() <= _SAME_TIME_HOURS
         return np.where(is_telling, update["speed_last_reading"] / expected.clip(min=1), 1).clip(max=1)
 
     def _curve_at(self, wind: pd.DataFrame, column: str) -> Floats:

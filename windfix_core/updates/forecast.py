@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.arrays import Floats
-from windfix_core.columns import DECILES, DOUBTED_ISSUE, ISSUED, UPDATED, is_warned, warning_column
+from windfix_core.columns import (
+    DECILES,
+    DOUBTED_ISSUE,
+    ISSUED,
+    READING_AGE,
+    UPDATED,
+    is_warned,
+    warning_column,
+)
 from windfix_core.fusion.experience import is_beyond_experience
 from windfix_core.settings.model import Settings
 from windfix_core.times import HOUR
@@ -61,6 +69,7 @@ def updated(
             "hours_ahead": inputs["hours_ahead"],
             "speed_issued": inputs["speed"],
             "speed_last_reading": inputs["last_reading"],
+            READING_AGE: inputs["age_hours"],
         }
     )
 

@@ -66,14 +66,16 @@ def warned_by_issues(issues: Iterable[Issued], limits: Sequence[float]) -> pd.Da
 def warned_by_updates(updates: pd.DataFrame, limits: Sequence[float]) -> pd.DataFrame:
     """Return the times that updates still warn of.
 
-    The hold counts back from each station's last good reading, so a silent sensor withdraws nothing.
+    The hold lies between two good readings, so a silent or broken sensor withdraws nothing.
     """
     moved = updates[updates["method"] == UPDATED].sort_values("update_time", kind="stable")
     readings = moved.drop_duplicates(["station", "update_time"])
     is_new = readings.groupby("station")["speed_last_reading"].diff() != 0
     is_plausible = readings["speed_last_reading"] >= _SUSPECT_READING_SHARE * min(limits)
-    last_evidence = readings[is_new & is_plausible].groupby("station")["update_time"].max()
-    held_since = last_evidence.reindex(moved["station"]).array - WARNINGS_HOLD
+    good = readings[is_new & is_plausible]
+    last_good = good.groupby("station")["update_time"].transform("max")
+    long_enough_ago = good[good["update_time"] <= last_good - WARNINGS_HOLD]
+    held_since = long_enough_ago.groupby("station")["update_time"].max().reindex(moved["station"]).array
     return warned_times(moved[~(moved["update_time"] < held_since)], limits)
 
 
@@ -85,11 +87,14 @@ def joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 def _is_replaced(standing: pd.DataFrame, issue: pd.DataFrame) -> pd.Series:
     """Return which warned times a newer issue has sound rows for."""
-    sound = issue[~issue["method"].isin([DOUBTED_ISSUE, GUARDED])]
+    is_suspect = issue["method"].isin([DOUBTED_ISSUE, GUARDED])
+    sound = issue[~is_suspect]
+    suspect_places = pd.MultiIndex.from_frame(issue.loc[is_suspect, PLACE])
+    has_suspect_row = pd.MultiIndex.from_frame(standing[PLACE]).isin(suspect_places)
     # An uncorrected row cannot speak against a corrected one: the correction may be what gave the warning.
     by_corrected = _is_covered(standing, sound[sound["method"] != RAW])
     by_any = _is_covered(standing, sound)
-    return by_corrected | (by_any & standing["method"].isin([RAW, DOUBTED_ISSUE]))
+    return (by_corrected | (by_any & standing["method"].isin([RAW, DOUBTED_ISSUE]))) & ~has_suspect_row
 
 
 def _is_covered(standing: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:

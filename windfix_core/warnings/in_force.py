@@ -97,5 +97,18 @@ class WarningsInForce:
         issued = self._store[names.CORRECTED]
         for key in sorted(issued.records):
             if key == newest or self._calendar.last_valid_time(key) >= newest:
-                for rows in [*earlier_revisions(self._store, key), issued.frame(key)]:
-                    yield Issued(target.from_export(rows), is_incomplete=key in self._calendar.incomplete)
+                for rows, is_incomplete in self._revisions(key):
+                    yield Issued(target.from_export(rows), is_incomplete)
+
+    def _revisions(self, key: datetime) -> Iterator[tuple[pd.DataFrame, bool]]:
+        """Yield an issue's revisions, each with whether it was made before all of the issue had come."""
+        issued = self._store[names.CORRECTED]
+        facts = issued.records[key].facts
+        newest = issued.frame(key)
+        is_incomplete = key in self._calendar.incomplete
+        for rows in earlier_revisions(self._store, key):
+            yield rows, is_incomplete or len(rows) < len(newest)
+        # The rest may have come since, while the run that should revise the forecast has failed.
+        is_short = len(newest) < self._calendar.shape(key).get("rows", 0)
+        is_behind = is_short and facts["source_digest"] != self._calendar.source_digest(key, facts["source"])
+        yield newest, is_incomplete or is_behind

@@ -134,7 +134,9 @@ def _change_of(spell: Spell, known: _Gales, sent: _Gales, now: datetime) -> str 
     sent_start = min(old.first for old in as_sent)
     if sent_start - start > _MUCH_EARLIER:
         return EARLIER
-    if _time_outside(max(start, sent_start), spell.last, as_sent) >= _MUCH_LONGER:
+    # A short warning that drifts later is never long outside what was sent, but it ends later.
+    ends_later = spell.last - max(old.last for old in as_sent)
+    if max(ends_later, _time_outside(max(start, sent_start), spell.last, as_sent)) >= _MUCH_LONGER:
         return LONGER
     return None
 

@@ -38,7 +38,7 @@ def typhoon(tmp_path_factory):
     forecasts, observations = farm_tables(13)
     is_hit = (forecasts.station == BUOY) & (forecasts.issue_time == day(12))
     forecasts["speed"] += is_hit * 25 * np.exp(-(((forecasts.valid_time - PEAK) / (4 * HOUR)) ** 2))
-    own = LINEAR | {"issues.end": day(12), "gust.warn_at": [25], "updates.every": "1h"}
+    own = LINEAR | {"issues.end": day(12), "gust.warn_at": [25], "warn_trigger": 0.95}
     options = ("--target", "speed", "--target", "gust")
     folder = tmp_path_factory.mktemp("typhoon")
     site = Site.create(folder, forecasts, observations.drop(columns="power"), *options, settings=own)
@@ -49,6 +49,8 @@ def test_such_rows_are_marked_and_wide_and_the_others_are_not(typhoon):
     _, rows = typhoon
     at_peak = rows.query("station == @BUOY and valid_time == @PEAK").iloc[0]
     assert at_peak.beyond_experience
+    # The wide range leaves the limit less likely than the trigger, and the warning stays all the same.
+    assert (at_peak["p_10.8"] < 0.95, at_peak["warn_10.8"]) == (True, True)
     assert at_peak.gust_beyond_experience
     assert at_peak.q90 - at_peak.q10 > 0.6 * at_peak.raw_speed
     far = rows[(rows.station != BUOY) | (rows.lead_hours < 10)]

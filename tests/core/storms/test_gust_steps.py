@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from farms import LINEAR, built
-from helpers import Site, tables
+from helpers import START, Site, tables
 
 from windfix_core.project import Project
 from windfix_core.settings.model import Settings
@@ -29,11 +29,26 @@ def test_a_perfect_forecast_of_each_steps_highest_gust_has_no_error(tmp_path, ru
     assert (residuals.abs().max() < 1e-6) == is_perfect
 
 
-def test_a_gust_that_is_raised_to_the_mean_wind_warns_as_its_quantiles_say(week):
-    values = Project(week.folder).settings.model_dump(exclude_unset=True)
-    gust = Gust(Settings.model_validate(values | {"targets": ["speed", "gust"], "gust": {"warn_at": [20]}}))
-    deciles = {f"q{level}0": level for level in range(1, 10)}
-    forecast = pd.DataFrame({"speed": [5.0, 5.0], "p_20": 0.01, "warn_20": False, **deciles})
-    wind = pd.DataFrame({"speed": [4, 21]} | {name: [0, 16 + value] for name, value in deciles.items()})
-    bounded = gust.bounded(forecast, wind)
+@pytest.fixture(scope="module")
+def gust():
+    feeds = {kind: [{"path": kind}] for kind in ("forecasts", "observations")}
+    cycle = {"start": START, "hours": [0], "step": "1h"}
+    return Gust(Settings(primary="nwp", issues=cycle, **feeds, targets=["gust"], gust={"warn_at": [20]}))
+
+
+DECILES = {f"q{level}0": level for level in range(1, 10)}
+LIGHT_GUSTS = pd.DataFrame(
+    {"speed": [5.0, 5.0], "p_20": 0.01, "warn_20": False, "method": "issued", **DECILES}
+)
+
+
+def test_a_gust_that_is_raised_to_an_updated_wind_warns_and_counts_as_updated(gust):
+    wind = pd.DataFrame({"speed": [4, 21]} | {name: [0, 16 + value] for name, value in DECILES.items()})
+    bounded = gust.bounded(LIGHT_GUSTS, wind.assign(method="updated"))
     assert (bounded.p_20.tolist(), bounded.warn_20.tolist()) == ([0.01, 0.6], [False, True])
+    assert bounded.method.tolist() == ["issued", "updated"]
+
+
+def test_a_gust_that_is_raised_to_a_wind_without_quantiles_takes_its_own_along(gust):
+    bounded = gust.bounded(LIGHT_GUSTS, pd.DataFrame({"speed": [4, 22], "method": "raw"}))
+    assert (bounded.q90.tolist(), bounded.warn_20.tolist()) == ([9, 26], [False, True])

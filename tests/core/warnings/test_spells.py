@@ -66,6 +66,7 @@ def gale(first=10, last=20, limit=12, station="A", doubted=False):
         ([gale()], [gale(13, 30)], [("longer", 12)]),
         ([gale(30, 34)], [gale(16, 34)], [("earlier", 12)]),
         ([gale(), gale(30, 34)], [gale(10, 34)], [("longer", 12)]),
+        ([gale(10, 12)], [gale(16, 18)], [("longer", 12)]),
         ([gale(6, 20)], [gale(0, 20)], []),
         ([gale()], [replace(gale(), is_beyond_experience=True)], [("rises", 12)]),
         ([gale()], [gale(limit=17), gale()], [("rises", 17)]),

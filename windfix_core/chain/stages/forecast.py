@@ -120,8 +120,13 @@ class TargetForecast(Stage):
             choices = [*from_network, *model.choices(leads, speed, widening=widening)]
             unlearned_error = model.experience.further_error(leads)
             further_error = np.hypot(unlearned_error, _further_error_of_doubt(leads, is_doubted))
-            choices = [choice.widened(further_error) for choice in choices]
             columns = model.columns(choices, triggers, quantiles=self.settings.quantiles)
+            if further_error.any():
+                warned = {name: columns[name] for name in map(warning_column, triggers)}
+                choices = [choice.widened(further_error) for choice in choices]
+                columns = model.columns(choices, triggers, quantiles=self.settings.quantiles)
+                # A wider range makes a low limit less likely, but doubt must not take a warning away.
+                columns |= {name: columns[name] | warned[name] for name in warned}
             if self.target.is_wind:
                 columns[BEYOND_EXPERIENCE] = unlearned_error > 0
                 notes[f"rows_{BEYOND_EXPERIENCE}"] = int(np.count_nonzero(unlearned_error))

@@ -14,7 +14,7 @@ from windfix_core.chain.stages.by_group import by_group
 from windfix_core.chain.stages.joins import with_targets
 from windfix_core.chain.stages.models import Model, failure_note, spread_settings
 from windfix_core.chain.view import View
-from windfix_core.columns import ISSUED, UPDATED
+from windfix_core.columns import ISSUED, READING_AGE, UPDATED
 from windfix_core.features.labels import observed_at
 from windfix_core.intake.aliases import without_aliases
 from windfix_core.quality import readings
@@ -219,7 +219,9 @@ class UpdatedForecasts(_DueUpdates, GrowingStage):
     def _made(self, view: View, *, after: datetime, kept: pd.DataFrame | None = None) -> Result:
         parts = {part.target: part.compute(view.of(part.target), after=after) for part in self.parts}
         new = with_targets(parts, ["station", "update_time", "valid_time"])
-        key, rows, notes = view.issue_time, new.rows, new.notes
+        key = view.issue_time
+        rows = new.rows.drop(columns=READING_AGE)
+        notes = new.notes
         if kept is not None and len(kept):
             rows = pd.concat([kept, rows], ignore_index=True)
         notes |= {f"rows_{method}": int((rows["method"] == method).sum()) for method in (UPDATED, ISSUED)}
