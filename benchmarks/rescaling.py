@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from cases import DAY, Archive
 
-from windfix_core.arrays import HOUR, Floats, Grid
-from windfix_core.quality.issues import issues_in
-from windfix_core.quality.rescaling import unit_factor
+from windfix_core.base.arrays import HOUR_SECONDS, Floats, Grid
+from windfix_core.methods.quality.issues import issues_in
+from windfix_core.methods.quality.rescaling import unit_factor
 
 
 def bell(lead_hours: Floats, centre: float, width: float) -> Floats:
@@ -40,7 +40,7 @@ def doubted_percent(archive: Archive) -> dict[str, float]:
     for name, change in CHANGES.items():
         doubted = 0
         for old, new in pairs:
-            leads = (new.speeds.times - new.time.timestamp()) / HOUR
+            leads = (new.speeds.times - new.time.timestamp()) / HOUR_SECONDS
             doubted += unit_factor(Grid(new.speeds.times, change(new.speeds.values, leads)), old.speeds) != 1
         found[name] = 100 * doubted / len(pairs)
     return found

@@ -30,6 +30,7 @@ from cases import Archive
 
 from windfix_core.project import Project
 from windfix_core.simulator import simulate
+from windfix_core.chain.calendar import Calendar
 
 IMPORTS = [sys.executable, "-c", "import dagster, pandas, torch, lightgbm, sklearn.svm"]
 REPEATS = 3
@@ -82,14 +83,14 @@ def live(work, folder):
         known = observations[observations.time.between(old[0], old[-1])]
         project = create(work / name, forecasts[forecasts.issue_time.isin(old)], known, *options)
         found[name] = {"first": cpu("windfix", "run", project), "imports": [], "new": [], "idle": []}
-        settings = Project(project).settings
+        anchors = Calendar(Project(project).settings, None).anchors
         for before, issue in zip([old[-1], *new], new, strict=False):
             file = f"{issue:%Y%m%d%H%M}.parquet"
             forecasts[forecasts.issue_time == issue].to_parquet(project / "forecasts" / file)
             fresh = observations[observations.time.between(before, issue, "right")]
             fresh.to_parquet(project / "observations" / file)
             seconds = cpu("windfix", "run", project)
-            if settings.anchor(issue) == settings.anchor(before):
+            if anchors.regular(issue) == anchors.regular(before):
                 found[name]["new"].append(seconds)
                 found[name]["idle"].append(cpu("windfix", "run", project))
                 found[name]["imports"].append(cpu(*IMPORTS))
@@ -130,7 +131,7 @@ def bookkeeping(work, folder):
     """Dagster is told of every stored partition: by windfix's instance, and by a stock one."""
     import dagster as dg
 
-    from windfix_core.times import Span
+    from windfix_core.base.times import Span
     from windfix_pipeline.graph.assembly import make_definitions
     from windfix_pipeline.instance.home import prepare_home
     from windfix_pipeline.instance.names import JOB
@@ -138,8 +139,8 @@ def bookkeeping(work, folder):
     from windfix_pipeline.runs.planning import plan_runs
 
     project, seconds, shown = Project(folder), {}, {}
-    builder = project.take_in(print).builder
-    job = make_definitions(project, builder).resolve_job_def(JOB)
+    chain = project.take_in().chain
+    job = make_definitions(project, chain).resolve_job_def(JOB)
     shutil.rmtree(project.dagster_home)
     (work / "stock").mkdir(exist_ok=True)
     (work / "stock/dagster.yaml").write_text(
@@ -149,7 +150,7 @@ def bookkeeping(work, folder):
     for name, home in (("stock", work / "stock"), ("windfix", prepare_home(project))):
         with dg.DagsterInstance.from_config(str(home)) as instance:
             began = time.process_time()
-            for run in plan_runs(builder.targets(Span()), builder.calendar, redo=None):
+            for run in plan_runs(chain.partitions_in(Span()), chain.calendar, redo=None):
                 execute_here(instance, job, sorted(run.assets), run.tags())
             seconds[name] = time.process_time() - began
             shown[name] = sum(

@@ -1,5 +1,6 @@
 """A project: a folder with windfix.toml, the store and Dagster's instance."""
 
+import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -10,30 +11,32 @@ from typing import NamedTuple
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from windfix_core.chain.builder import Builder
-from windfix_core.errors import WindfixError
-from windfix_core.intake.new_files import NewFiles
-from windfix_core.messages import MessageSink, listed
-from windfix_core.settings.file import load_settings
-from windfix_core.settings.model import Settings
-from windfix_core.store import names
-from windfix_core.store.root import Store
-from windfix_core.tables import CASE
+from windfix_core.base import names
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import listed
+from windfix_core.base.settings.file import load_settings
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.tables import CASE
+from windfix_core.base.times import EARLIEST, LATEST, Span, show_time
+from windfix_core.chain.building import Chain
+from windfix_core.engine.store.root import Store
+from windfix_core.ingest.intake.new_files import NewFiles
 from windfix_core.targets import target_kind
-from windfix_core.times import EARLIEST, LATEST, Span, show_time
+
+logger = logging.getLogger(__name__)
 
 LOCK_FILE = ".lock"
 
 
 @contextmanager
-def holding(folder: Path, say: MessageSink, *, patience: float = -1) -> Iterator[None]:
+def holding(folder: Path, *, patience: float = -1) -> Iterator[None]:
     """Hold a folder's lock. After `patience` seconds, if given, this raises filelock's Timeout."""
     # The system frees this lock when its process dies, so a killed run leaves nothing to clear.
     lock = FileLock(folder / LOCK_FILE)
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        say(f"Another run is working in {folder}. Waiting for it to end.")
+        logger.info(f"Another run is working in {folder}. Waiting for it to end.")
         lock.acquire(timeout=patience)
     try:
         yield
@@ -42,7 +45,7 @@ def holding(folder: Path, say: MessageSink, *, patience: float = -1) -> Iterator
 
 
 class TakenIn(NamedTuple):
-    builder: Builder
+    chain: Chain
     new_problems: list[str]
     """Why input files have newly been set aside."""
 
@@ -59,22 +62,23 @@ class Project:
     def open_store(self) -> Store:
         return Store(self.settings.store, self.folder)
 
-    def locked(self, say: MessageSink, *, patience: float = -1) -> AbstractContextManager[None]:
-        return holding(self.folder, say, patience=patience)
+    def locked(self, *, patience: float = -1) -> AbstractContextManager[None]:
+        return holding(self.folder, patience=patience)
 
-    def take_in(self, say: MessageSink, span: Span | None = None, *, settled: bool = False) -> TakenIn:
+    def take_in(self, span: Span | None = None, *, settled: bool = False) -> TakenIn:
         """Store what is new in the input files. The caller holds the lock.
 
         A `span`, if given, must hold an issue. With `settled`, files that have just changed are left.
         """
-        store, settle = self.open_store(), self.settings.live.settle * settled
+        store = self.open_store()
+        settle = self.settings.live.settle * settled
         new = NewFiles(self.folder, self.settings, store, skip=self._own_folders(store), settle=settle)
         if span is not None:
             _require_issues(span, [time for time in new.issues() if time in self.settings.issues])
         new.keep()
         for remark in new.remarks:
-            say(remark)
-        return TakenIn(Builder(self.settings, store), new.new_problems())
+            logger.info(remark)
+        return TakenIn(Chain(self.settings, store), new.new_problems())
 
     def _own_folders(self, store: Store) -> list[Path]:
         """Where windfix writes tables, which it must never take for input."""
@@ -92,7 +96,8 @@ class Project:
 
     def read(self, name: str, span: Span | None = None) -> pd.DataFrame:
         """An asset's stored rows. This needs no lock, as each partition is written whole."""
-        stored, span = self.open_store()[name], span or Span()
+        stored = self.open_store()[name]
+        span = span or Span()
         if lost := [stored.file(key) for key in sorted(stored.lost) if key in span]:
             raise WindfixError(
                 f"Damaged or missing in the store: {listed(lost, 3)}.\nRun `windfix run` first."

@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from windfix_core.arrays import Floats
-from windfix_core.times import HOUR
+from windfix_core.base.arrays import Floats
+from windfix_core.base.times import HOUR
 
 SOURCE = "simulated"
 _STATIONS = ["SIM-buoy", "SIM-cape", "SIM-farm", "SIM-harbour"]
@@ -78,7 +78,8 @@ def as_ensemble(
 
 def _wander(rng: np.random.Generator, shape: tuple[int, ...], *, hours: float) -> Floats:
     """Noise of variance 1 that remembers about `hours` steps along its last axis."""
-    values, kept = rng.normal(size=shape), np.exp(-1 / hours)
+    values = rng.normal(size=shape)
+    kept = np.exp(-1 / hours)
     for step in range(1, shape[-1]):
         values[..., step] = kept * values[..., step - 1] + np.sqrt(1 - kept**2) * values[..., step]
     return values

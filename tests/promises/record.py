@@ -16,8 +16,8 @@ from pathlib import Path
 
 import tomlkit
 
+from windfix_core.base.times import DAY
 from windfix_core.simulator import simulate
-from windfix_core.times import DAY
 
 HERE = Path(__file__).resolve().parent
 START = datetime(2024, 3, 1, tzinfo=UTC)

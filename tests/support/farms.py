@@ -32,10 +32,10 @@ def farm(folder, forecasts, observations, *options, settings=None):
 
 def built(site, issues=slice(None), assets=("corrected_forecasts",)):
     """Without Dagster."""
-    builder = Project(site.folder).take_in(print).builder
-    scores = [name for name in builder.assets if name.endswith("verification")]
-    builder.build(dict.fromkeys([*assets, *scores], builder.calendar.issues[issues]))
-    records = [record for name in builder.stages for record in builder.store[name].records.values()]
+    chain = Project(site.folder).take_in().chain
+    scores = [name for name in chain.assets if name.endswith("verification")]
+    chain.build(dict.fromkeys([*assets, *scores], chain.calendar.issues[issues]))
+    records = [record for name in chain.stages for record in chain.store[name].records.values()]
     assert not [record.facts for record in records if "failure" in record.facts]
     return site.forecasts()
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from helpers import Site
 
-from windfix_core.times import DAY, HOUR, midnight
+from windfix_core.base.times import DAY, HOUR, midnight
 
 TODAY = midnight(datetime.now(UTC))
 # Late enough to be still to come, whenever the tests run.

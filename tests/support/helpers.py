@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 import tomlkit
 
-from windfix_core.intake.file_pass import read_all
+from windfix_core.base.settings.feed import Feed
+from windfix_core.base.tables import CASE
+from windfix_core.base.times import DAY, midnight, to_key
+from windfix_core.ingest.intake.file_pass import read_all
 from windfix_core.project import Project
-from windfix_core.settings.feed import Feed
 from windfix_core.simulator import simulate
-from windfix_core.tables import CASE
-from windfix_core.times import DAY, midnight, to_key
 from windfix_pipeline.cli.main import main
 
 START = datetime(2024, 3, 1, tzinfo=UTC)
@@ -150,9 +150,9 @@ class Site:
     def build(self, issues=slice(None), redo=False):
         """The verified forecasts of some issues, made without Dagster where only the numbers matter."""
         project = Project(self.folder)
-        builder = project.take_in(print).builder
-        chosen = builder.calendar.issues[issues]
-        builder.build(
+        chain = project.take_in().chain
+        chosen = chain.calendar.issues[issues]
+        chain.build(
             dict.fromkeys([*RECORDS, "verification"] if redo else ["verification"], chosen), redo=redo
         )
         return project.cases()

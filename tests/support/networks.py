@@ -7,7 +7,7 @@ from unittest import mock
 import psutil
 from helpers import Site, tables
 
-from windfix_core.chain import pieces
+from windfix_core.engine import pieces
 from windfix_pipeline.cli.main import main
 
 # By their ids, the two groups' stations take turns.
@@ -23,7 +23,7 @@ def grouped(folder, *data, settings=None):
 
 
 def as_if_large():
-    return mock.patch.multiple(pieces, LEAST_IN_ISSUE=0, LEAST_WORK=5000, LEAST_IN_PIECE=2500)
+    return mock.patch.multiple(pieces, LEAST_IN_PARTITION=0, LEAST_WORK=5000, LEAST_IN_PIECE=2500)
 
 
 def start_as_if_large(site):

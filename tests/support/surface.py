@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 import typer
 
-from windfix_core.settings.model import Settings
+from windfix_core.base.settings.model import Settings
 from windfix_pipeline.cli.main import app
 
 MAIN = [sys.executable, "-P", "-c", "from windfix_pipeline.cli.main import main; main()"]

@@ -1,1 +1,1 @@
-"""The stages from received values to scores, and the rules on when each is computed."""
+"""The methods, declared as the engine's stages. `definition` is the whole chain, from top to bottom."""

@@ -1,103 +1,58 @@
-"""Removing what is so old that no new forecast needs it."""
+"""How far back a project must keep its work, so that no new forecast misses any."""
 
-from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from windfix_core.chain.builder import Builder
-from windfix_core.chain.calendar import keys_in
-from windfix_core.chain.stage import Refresh
-from windfix_core.features.inputs import LOOK_BACK as INPUTS_LOOK_BACK
-from windfix_core.quality.sensors import LOOK_BACK
-from windfix_core.settings.model import Settings
-from windfix_core.store import names
-from windfix_core.store.pruned import Pruned
-from windfix_core.store.root import Store
-from windfix_core.times import DAY, Span, parse_time
+from windfix_core.base import names
+from windfix_core.base.settings.of_target import TargetSettings
+from windfix_core.base.times import DAY, Span, keys_in
+from windfix_core.chain.building import Chain
+from windfix_core.chain.revisions import REVISIONS
+from windfix_core.engine import retention
+from windfix_core.engine.store.pruned import Pruned
+from windfix_core.methods.features import inputs
+from windfix_core.methods.quality import sensors
 
 # Pruning every day would gain little.
-_STEP = 7 * DAY
+_PERIOD = 7 * DAY
 
 
-def prune(builder: Builder) -> Pruned | None:
-    """Returns the new limits, if anything was due. The caller holds the project's lock."""
-    retention, store, before = builder.settings.retention, builder.store, builder.calendar.pruned
-    if not retention.enabled or not (new := _limits(builder)):
+def prune(chain: Chain) -> Pruned | None:
+    """Prune the store if that is due, and return the new limits. The caller holds the project's lock."""
+    settings = chain.settings.retention
+    if not settings.enabled or not (limits := _limits(chain)):
         return None
-    tables = _removable(builder)
-    oldest = min((min(store[name].records) for name in tables if store[name].records), default=new.work)
-    # What a redo has made again goes at once.
-    if oldest >= before.work and oldest > new.work - _STEP:
+    oldest = retention.oldest_prunable(chain) or limits.work_from
+    is_made_again = oldest < chain.store.pruned.work_from  # What a redo has made again goes at once.
+    if not is_made_again and oldest > limits.work_from - _PERIOD:
         return None
-    if retention.received or retention.forecasts:
-        new = new._replace(issues=new.work, redoable=new.whole if retention.received else new.work)
-    pruned = Pruned(*map(max, before, new))
-    pruned.write(store.files)  # First, so that a run that is killed here builds nothing again.
-    for name in tables:
-        if name.partition("/")[0].endswith("models"):
-            _remove_folders(store, name, pruned.work)
-        store[name].remove([key for key in store[name].records if key < pruned.work])
-    if retention.forecasts:
-        _remove_folders(store, "revisions", pruned.work)
-    builder.catch_up()
+    if settings.received or settings.forecasts:
+        redo_from = limits.inputs_from if settings.received else limits.work_from
+        limits = limits._replace(records_from=limits.work_from, redo_from=redo_from)
+    pruned = retention.prune(chain, limits)
+    if settings.forecasts:
+        retention.remove_folders(chain.store.files, REVISIONS, before=pruned.work_from)
     return pruned
 
 
-def set_aside_lost(builder: Builder) -> list[str]:
-    """Move damaged partitions whose inputs have been pruned into `damaged/`, and return their files."""
-    files = []
-    for name in builder.stages:
-        stored = builder.store[name]
-        for key in sorted(stored.lost):
-            if key < builder.calendar.pruned.issues:
-                stored.set_aside(key, "damaged")
-                files.append(stored.file(key))
-    return files
-
-
-def _limits(builder: Builder) -> Pruned | None:
-    """They count back from the oldest issue that is still to be corrected, so a backfill loses nothing."""
-    calendar, issued = builder.calendar, builder.store[names.CORRECTED].records
-    issues = keys_in(calendar.issues, Span(calendar.pruned.issues))
+def _limits(chain: Chain) -> Pruned | None:
+    """Count back from the oldest issue that is still to be corrected, so that a backfill loses nothing."""
+    issues = keys_in(chain.calendar.issues, Span(chain.store.pruned.records_from))
     if not issues:
         return None
+    issued = chain.store[names.CORRECTED].records
     newest = next((key for key in issues if key not in issued), issues[-1])
-    found = [_limits_for(each.settings, newest) for each in builder.calendars.values()]
-    limits = Pruned(*map(min, zip(*found, strict=True)))
-    return limits._replace(work=min(limits.work, _oldest_still_read(builder, limits.settled)))
+    keep = chain.settings.retention.keep
+    of_targets = [_limits_for(each.settings, newest, keep) for each in chain.calendars.values()]
+    limits = Pruned(*map(min, zip(*of_targets, strict=True)))
+    still_read = retention.oldest_still_read(chain, limits.checked_from)
+    return limits._replace(work_from=min(limits.work_from, still_read))
 
 
-def _oldest_still_read(builder: Builder, settled: datetime) -> datetime:
-    """Return the oldest key that each run still reads. After a long gap, that lies before the gap."""
-    oldest = settled
-    for name, stage in builder.stages.items():
-        if stage.refresh is Refresh.ALWAYS:
-            for key in keys_in(builder.keys[name], Span(settled))[:1]:
-                oldest = min([oldest, *(span.first for span in stage.made_from(key).values())])
-    return oldest
-
-
-def _limits_for(settings: Settings, newest: datetime) -> Pruned:
-    training, delay = settings.training, abs(settings.observation_delay)
+def _limits_for(settings: TargetSettings, newest: datetime, keep: timedelta | None) -> Pruned:
+    delay = abs(settings.observation_delay)
     # The models in force may be those of the anchor before the last.
-    learned_from = training.window + 2 * training.every + delay
+    learned_from = settings.training.window + 2 * settings.training.every + delay
     warmup = settings.warmup.length * settings.issues.step
-    read = max(LOOK_BACK, INPUTS_LOOK_BACK, settings.history.length, warmup) + delay + _STEP
-    settled = newest - max(learned_from, (settings.retention.keep or read) - read)
-    return Pruned(work=settled - read, settled=settled, whole=settled + learned_from)
-
-
-def _removable(builder: Builder) -> list[str]:
-    retention = builder.settings.retention
-    issued = (names.CORRECTED, names.VERIFICATION)
-    tables = [
-        name for name, stage in builder.stages.items() if retention.forecasts or stage.name not in issued
-    ]
-    return tables + [*names.RECEIVED.values(), names.MEMBERS] * retention.received
-
-
-def _remove_folders(store: Store, parent: str, before: datetime) -> None:
-    """Their names start with a key."""
-    for folder in store.files.folders(parent):
-        with suppress(ValueError):
-            if parse_time(folder.partition("-")[0]) < before:
-                store.files.remove_folder(f"{parent}/{folder}")
+    look_back = max(sensors.LOOK_BACK, inputs.LOOK_BACK, settings.history.length, warmup) + delay + _PERIOD
+    checked_from = newest - max(learned_from, (keep or look_back) - look_back)
+    return Pruned(checked_from - look_back, checked_from, inputs_from=checked_from + learned_from)

@@ -1,15 +1,20 @@
 """The highest gust. Its baseline is the weather model's own, or else a multiple of the mean wind."""
 
 import re
-from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from windfix_core.arrays import Floats
-from windfix_core.columns import DECILES, ISSUED, UPDATED, USUAL_TRIGGER, probability_column, warning_column
-from windfix_core.settings.model import Settings
+from windfix_core.base.arrays import Floats
+from windfix_core.base.columns import (
+    DECILES,
+    ISSUED,
+    UPDATED,
+    USUAL_TRIGGER,
+    probability_column,
+    warning_column,
+)
 from windfix_core.targets.target import BEST_WIND, KNOTS, Mask, Target
 
 _USUAL_FACTOR = 1.5
@@ -20,7 +25,8 @@ _ROUNDING = 0.6
 
 
 class Gust(Target):
-    name, title = "gust", "Gusts"
+    name = "gust"
+    title = "Gusts"
     spellings = re.compile(
         r"^(?!.*(?:dir|drct|time|flag|qc|quality|factor|prob|bft|beaufort|风向|風向|时间|时刻|质控|级|系数|因子))"
         r".*(?:\b(?:(?:wind)?gusts?|gst|wpgt|rafales?|rajada|racha|i? ?10 fg|fg 10)\b"
@@ -28,11 +34,11 @@ class Gust(Target):
     )
     quality: ClassVar = {"max_speed": 115.0, "spike": 25.0}
 
-    @cached_property
-    def settings(self) -> Settings:
-        """Gusts have their own alignment, as a model's gust is mostly the highest since its last step."""
-        alignment = self.project.alignment.model_copy(update={"rule": self.project.gust.alignment})
-        return super().settings.model_copy(update={"alignment": alignment})
+    def own_settings(self) -> dict[str, Any]:
+        # A model's gust is mostly the highest since its last step, so gusts have their own alignment.
+        project = self.project_settings
+        alignment = project.alignment.model_copy(update={"rule": project.gust.alignment})
+        return super().own_settings() | {"alignment": alignment}
 
     def first_baseline(self, forecasts: pd.DataFrame) -> Floats:
         from_wind = _USUAL_FACTOR * forecasts[BEST_WIND]

@@ -7,20 +7,24 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from windfix_core.arrays import Floats
-from windfix_core.columns import ISSUED, READING_AGE, UPDATED
-from windfix_core.settings.model import Station
-from windfix_core.tables import FLAGS
+from windfix_core.base.arrays import Floats
+from windfix_core.base.columns import ISSUED, READING_AGE, UPDATED
+from windfix_core.base.settings.model import Station
+from windfix_core.base.tables import FLAGS
+from windfix_core.base.units import PERCENT, SHARE, parse_capacity, power_factor
 from windfix_core.targets.target import BEST_WIND, KNOTS, Mask, Target
-from windfix_core.units import PERCENT, SHARE, parse_capacity, power_factor
 
 _FULL = 12.0
 """Full power, in the chain. Errors are then about as large as a wind's in m/s."""
 _USUAL_CURVE = [(2.5, 0), (5, 0.12), (7, 0.35), (9, 0.65), (11, 0.86), (14, 0.95), (23, 0.95), (28, 0)]
 # Each wind informs the curve this many m/s to either side, and the first curve counts as this many days.
-_SMOOTHING, _PRIOR = 0.6, 0.2
+_SMOOTHING = 0.6
+_PRIOR = 0.2
 # Shares of the capacity. Idle turbines draw a little, and a farm can run a little over its rating.
-_LEAST, _IDLE, _NEARLY_FULL, _MOST = -0.1, 0.01, 0.95, 1.25
+_LEAST = -0.1
+_IDLE = 0.01
+_NEARLY_FULL = 0.95
+_MOST = 1.25
 # A farm that never gives this share has its readings in a larger unit than its capacity.
 _TOO_LOW = 0.02
 # Any turbine turns in these measured winds.
@@ -32,7 +36,10 @@ _SAME_TIME_HOURS = 0.25
 
 
 class Power(Target):
-    name, title, is_wind, top = "power", "Power", False, _FULL
+    name = "power"
+    title = "Power"
+    is_wind = False
+    top = _FULL
     spellings = re.compile(
         r"^(?!.*(?:reactive|apparent|power factor|theor|curve|rated|nominal|installed|possible|potential"
         r"|pre ?power|avail|limit|set ?point|curtail|flag|status|density|solar"
@@ -50,12 +57,15 @@ class Power(Target):
     is_farm = True
 
     def settings_used(self) -> Any:
-        own = {name: (each.capacity, each.power_curve) for name, each in self.project.stations.items()}
-        return own, self.project.power.unit, self.project.power.curve
+        own = {
+            name: (each.capacity, each.power_curve) for name, each in self.project_settings.stations.items()
+        }
+        return own, self.project_settings.power.unit, self.project_settings.power.curve
 
     def capacity(self, station: str) -> float:
         """In the readings' unit. NaN if it is not known."""
-        unit, given = self.project.power.unit, self.project.stations.get(station, Station()).capacity
+        unit = self.project_settings.power.unit
+        given = self.project_settings.stations.get(station, Station()).capacity
         if unit in (SHARE, PERCENT):
             return 100.0 if unit == PERCENT else 1.0
         number, own_unit = parse_capacity(given) if given else (np.nan, None)
@@ -79,9 +89,13 @@ class Power(Target):
         return np.array([self.capacity(name) / _FULL for name in names])[codes]
 
     def first_baseline(self, forecasts: pd.DataFrame) -> Floats:
-        wind, shares = forecasts[BEST_WIND].to_numpy(), np.zeros(len(forecasts))
+        wind = forecasts[BEST_WIND].to_numpy()
+        shares = np.zeros(len(forecasts))
         for station, rows in forecasts.groupby("station").indices.items():
-            own = self.project.stations.get(station, Station()).power_curve or self.project.power.curve
+            own = (
+                self.project_settings.stations.get(station, Station()).power_curve
+                or self.project_settings.power.curve
+            )
             speeds, powers = np.array(own or _USUAL_CURVE).T
             # A user's curve may be one turbine's, in any unit. Its last point is the cut-out.
             shares[rows] = np.interp(wind[rows], speeds, powers / (powers.max() if own else 1), 0, 0)

@@ -1,29 +1,27 @@
-"""The mean wind. The chain is written for it, so it changes no name and no setting."""
+"""The mean wind. Its raw forecast is the weather model's own, and the project's settings are for it."""
 
-from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
-from windfix_core.settings.model import Settings
-from windfix_core.tables import target_of
+from windfix_core.base.columns import parse_column
 from windfix_core.targets.target import Target
 
 
 class Speed(Target):
-    name, title, has_direction = "speed", "Mean wind", True
+    name = "speed"
+    title = "Mean wind"
+    is_derived = False
+    has_direction = True
 
-    @cached_property
-    def settings(self) -> Settings:
-        return self.project
+    def own_settings(self) -> dict[str, Any]:
+        return {}
 
     def about(self, message: str) -> str:
         return message
 
-    def column(self, name: str) -> str:
-        return name
-
     def from_export(self, forecast: pd.DataFrame) -> pd.DataFrame:
-        others = [name for name in forecast.columns.tolist() if target_of(name) != self.name]
+        others = [name for name in forecast.columns.tolist() if parse_column(name).target != self.name]
         return forecast.drop(columns=others) if others else forecast
 
 

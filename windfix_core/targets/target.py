@@ -1,7 +1,7 @@
-"""What the chain must know of a target.
+"""What the methods must know of a target.
 
-The chain is written for the mean wind. So within it, any target goes by the name `speed`, its baseline by
-`raw_speed`, and both are scaled to about a wind's size. `to_export` gives them their own names and unit.
+They were made for the mean wind, so each target's own tables have the mean wind's column names, and values
+of about a wind's size. `to_export` gives them the target's names and unit, and `from_export` takes them back.
 """
 
 import re
@@ -13,13 +13,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfix_core.arrays import Floats
-from windfix_core.settings.model import Settings
-from windfix_core.store import names
-from windfix_core.tables import TargetName, target_of
+from windfix_core.base import names
+from windfix_core.base.arrays import Floats
+from windfix_core.base.columns import parse_column
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.settings.of_target import TargetSettings
+from windfix_core.base.tables import MEAN_WIND, TargetName
 
 BEST_WIND = "best_wind"
-"""A column of a target's forecasts: the corrected speed where there is one, and else the raw."""
+"""A column of a derived target's forecasts: the corrected speed where there is one, and else the raw."""
 RAW_WIND = "raw_wind"
 """Another such column: the weather model's own speed."""
 SIZE = "size"
@@ -27,58 +29,73 @@ SIZE = "size"
 KNOTS = np.linspace(0, 40, 81)
 """The winds at which a baseline is learned."""
 Mask = NDArray[np.bool_]
-_KEEPS_ITS_NAME = re.compile(r"method|beyond_experience|q[\d.]+|(?:p|warn)_[\d.]+")
 _OF_ALL_TARGETS = ["station", "issue_time", "update_time", "valid_time", "lead_hours", "hours_ahead"]
 
 
 class Target:
+    """One target of a project. A subclass states its traits, and overrides the rules that differ for it."""
+
     name: ClassVar[TargetName]
     title: ClassVar[str]
     spellings: ClassVar[re.Pattern[str]]
     """The words of a column that holds it."""
+    is_derived: ClassVar[bool] = True
+    """Whether its raw forecast is a baseline that follows from the mean wind."""
     is_wind: ClassVar[bool] = True
     """Whether it is in m/s. Else it is a share of a capacity."""
     has_direction: ClassVar[bool] = False
+    is_farm: ClassVar[bool] = False
+    """Whether its models get the features of `features/farms.py`."""
     top: ClassVar[float | None] = None
     """Its upper bound. The lower is 0."""
     quality: ClassVar[Mapping[str, float]] = {}
-    """In place of these [quality] settings, which are the mean wind's."""
-    defaults: ClassVar[Mapping[str, Any]] = {}
-    """Settings that suit it better than the mean wind's. What the user sets comes first."""
-    is_farm: ClassVar[bool] = False
-    """Whether its models get the features of `features/farms.py`."""
+    """These stand in place of the [quality] settings, which are the mean wind's."""
+    defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """By section, settings that suit it better than the mean wind's. What the user sets comes first."""
 
-    def __init__(self, project: Settings) -> None:
-        self.project = project
+    def __init__(self, project_settings: Settings) -> None:
+        self.project_settings = project_settings
 
     @cached_property
-    def settings(self) -> Settings:
-        """The project's, as this target's stages see them."""
-        values = _laid_over(self.defaults, self.project.model_dump(exclude_unset=True))
-        values = _laid_over(values, {"quality": self.quality})
-        own = getattr(self.project, self.name).model_dump(include={"warn_at", "observation_delay"})
-        values |= {"warn_at": []} | {name: value for name, value in own.items() if value is not None}
-        values["predictors"] = [*(name for name in self.project.predictors if name != self.name), BEST_WIND]
-        if isinstance(self.project.warn_trigger, list):  # Those are for the mean wind's limits.
-            values["warn_trigger"] = "learned"
-        # Its limits stand where the mean wind's did.
-        return Settings.model_validate(values | {"targets": ["speed", *self.project.targets]})
+    def settings(self) -> TargetSettings:
+        """The settings that decide its forecasts."""
+        return TargetSettings.of(self.project_settings, self.own_settings())
+
+    def own_settings(self) -> dict[str, Any]:
+        """Return the settings in which it differs from the mean wind."""
+        project = self.project_settings
+        own: dict[str, Any] = {
+            "warn_at": [],
+            "predictors": [*(name for name in project.predictors if name != self.name), BEST_WIND],
+            "quality": project.quality.model_copy(update=self.quality),
+        }
+        if isinstance(project.warn_trigger, list):  # Those are for the mean wind's limits.
+            own["warn_trigger"] = "learned"
+        for name, defaults in self.defaults.items():
+            section = getattr(project, name)
+            own[name] = section.model_validate({**defaults, **section.model_dump(exclude_unset=True)})
+        for name in ("warn_at", "observation_delay"):
+            value = getattr(getattr(project, self.name), name, None)
+            if value is not None:
+                own[name] = value
+        return own
 
     @property
     def is_read_in_time(self) -> bool:
         """Whether its readings come soon enough for updates. A meter that is read monthly does not."""
-        in_time = max(self.project.observation_delay, self.project.updates.reach)
+        in_time = max(self.project_settings.observation_delay, self.settings.updates.reach)
         return self.settings.observation_delay <= in_time
 
     def table(self, name: str) -> str:
+        """Return the name of its own table of some kind."""
         return names.of_target(self.name, name)
 
     def settings_used(self) -> Any:
-        """Those that decide its sizes and its first baseline."""
+        """Return the settings that decide its sizes and its first baseline."""
         return None
 
     def sizes(self, stations: pd.Series) -> Floats:
-        """For each row, what 1 in the chain is in the user's unit. NaN if that is not known."""
+        """Return for each row what 1 in its own tables is in the user's unit, or NaN if that is not known."""
         return np.ones(len(stations))
 
     def with_sizes(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -93,99 +110,84 @@ class Target:
         return stored.assign(**{column: stored[column] * change})
 
     def first_baseline(self, forecasts: pd.DataFrame) -> Floats:
-        """From the column `BEST_WIND`, before anything is learned."""
+        """Return its raw forecast from the column `BEST_WIND`, before anything is learned."""
         raise NotImplementedError
 
     @staticmethod
     def learn_baseline(wind: Floats, missed: Floats, weights: Floats) -> Floats:
-        """What to add to the first baseline at each of the `KNOTS`, from what it `missed` at one station.
+        """Return what to add to the first baseline at the `KNOTS`, from what it `missed` at a station.
 
         The weights are in days of readings.
         """
         raise NotImplementedError
 
     def faults(self, readings: pd.DataFrame, values: Floats) -> dict[str, Mask]:
-        """Its own tests of single readings, as they were received. `values` are theirs in the chain."""
+        """Return which of the received readings fail each of its own tests. `values` are theirs, rescaled."""
         return {}
 
     def highest(self, readings: pd.DataFrame) -> dict[str, float]:
-        """For each station, as received. A few wild readings, or codes for none, do not count."""
+        """Return each station's highest reading. A few wild ones, or codes for none, do not count."""
         return readings.groupby("station")[self.name].quantile(0.995, "higher").dropna().to_dict()
 
     def misfits(self, highest: Mapping[str, float]) -> dict[str, str]:
-        """A message for each station whose highest usual reading does not fit its size."""
+        """Return a message for each station whose highest usual reading does not fit its size."""
         return {}
 
     def without_noise(self, values: Floats) -> Floats:
-        """Readings, with those that are only a little out of bounds put on them."""
+        """Return readings, with those that are only a little out of bounds put on the bounds."""
         return values
 
     def may_repeat(self, values: Floats) -> Mask:
+        """Return which readings a sound sensor may give for hours on end."""
         return values <= self.settings.quality.calm
 
     def is_foreseeable(self, forecasts: pd.DataFrame) -> Mask:
-        """Which of its forecasts a sensor may be judged against."""
+        """Return which of its forecasts a sensor may be judged against."""
         return np.ones(len(forecasts), bool)
 
     def bounded(self, forecast: pd.DataFrame, wind: pd.DataFrame) -> pd.DataFrame:
-        """Its forecast, made to fit the mean wind's in the same rows."""
+        """Return its forecast, made to fit the mean wind's in the same rows."""
         return forecast
 
     def in_scores(self, value: float) -> float:
-        """An error in m/s, or as a share of the capacity."""
+        """Return an error in m/s, or as a share of the capacity."""
         return value / (self.top or 1)
 
     def about(self, message: str) -> str:
+        """Return a message that says which target it is about."""
         return f"{self.title}: {message}"
 
     def in_words(self, value: float) -> str:
+        """Return a value with its unit."""
         return f"{value:.2f} m/s"
 
     def column(self, name: str) -> str:
-        """The export's name for a column of the chain."""
-        return f"{self.name}_{name}" if _KEEPS_ITS_NAME.fullmatch(name) else name.replace("speed", self.name)
+        """Return the export's name for a column of its own tables."""
+        return parse_column(name).name_for(self.name)
 
     def to_export(self, forecast: pd.DataFrame) -> pd.DataFrame:
-        """Without the columns that all targets share. It is blank at a station of unknown size.
-
-        It is rounded, so that full power does not come out a hair over the capacity.
-        """
+        """Return its own columns of the export. They are blank at a station of unknown size."""
         sizes = self.sizes(forecast["station"])
-        columns = {
-            self.column(name): (values * sizes).round(9) if is_amount(name) and not self.is_wind else values
-            for name, values in forecast.items()
-            if self.column(name) != name
-        }
+        columns = {}
+        for name, values in forecast.items():
+            column = parse_column(name)
+            if column.is_amount and not self.is_wind:
+                values = (values * sizes).round(9)  # Or full power may come out a hair over the capacity.
+            if column.kind:
+                columns[column.name_for(self.name)] = values
         columns[self.column("method")] = forecast["method"].where(columns[self.name].notna(), "")
         return pd.DataFrame(columns)
 
     def from_export(self, forecast: pd.DataFrame) -> pd.DataFrame:
-        """This target's part of a forecast or an update. One from before it was a target has no rows."""
-        sizes, rows = self.sizes(forecast["station"]), forecast.filter(_OF_ALL_TARGETS)
+        """Return its part of a forecast or an update. One from before it was a target has no rows."""
+        sizes = self.sizes(forecast["station"])
         own: dict[str, Any] = {"speed": np.nan, "raw_speed": np.nan, "method": ""}
-        for column in forecast.columns.tolist():
-            if target_of(column) == self.name:
-                name = in_chain(column)
-                own[name] = forecast[column] / sizes if is_amount(name) else forecast[column]
-        rows = pd.concat([rows, pd.DataFrame(own | {"direction": np.nan}, rows.index)], axis="columns")
+        for name in forecast.columns.tolist():
+            column = parse_column(name)
+            if column.target == self.name:
+                own[column.name_for(MEAN_WIND)] = (
+                    forecast[name] / sizes if column.is_amount else forecast[name]
+                )
+        shared = forecast.filter(_OF_ALL_TARGETS)
+        rows = pd.concat([shared, pd.DataFrame(own | {"direction": np.nan}, shared.index)], axis="columns")
         return rows[rows["speed"].notna()].reset_index(drop=True)
-
-
-def in_chain(column: str) -> str:
-    """The chain's name for a column of the export.
-
-    >>> in_chain("gust_q10"), in_chain("raw_power"), in_chain("power_lstm")
-    ('q10', 'raw_speed', 'speed_lstm')
-    """
-    bare = column.removeprefix(f"{target_of(column)}_")
-    return bare if _KEEPS_ITS_NAME.fullmatch(bare) else column.replace(target_of(column), "speed", 1)
-
-
-def is_amount(column: str) -> bool:
-    """Whether a column of the chain is in the target's unit."""
-    return bool(re.fullmatch(r"(raw_)?speed(_\w+)?|q[\d.]+", column))
-
-
-def _laid_over(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    sections = [name for name in under if name in over and isinstance(under[name], Mapping)]
-    return {**under, **over, **{name: _laid_over(under[name], over[name]) for name in sections}}

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from windfix_pipeline.cli.options import Folder, open_project, say
+from windfix_pipeline.cli.options import Folder, open_project
 
 
 def board(
@@ -15,13 +15,14 @@ def board(
     ] = None,
 ) -> None:
     """Write the newest forecast, its warnings and the project's health, as one HTML page."""
-    from windfix_core.chain.builder import Builder
-    from windfix_core.health.outcomes import outcomes_of
-    from windfix_core.health.state import Health
-    from windfix_core.outputs.board.page import FILE_NAME, write_board
+    from windfix_core.chain.building import Chain
+    from windfix_core.products.board.page import FILE_NAME, write_board
+    from windfix_core.products.health.outcomes import outcomes_of
+    from windfix_core.products.health.state import Health
     from windfix_pipeline.runs.alerts import Alerts
 
-    project, file = open_project(folder), out or folder / FILE_NAME
-    health = Health(Builder(project.settings, project.open_store()))
-    write_board(project, health, outcomes_of(health, Alerts(project, say).last_failure()), file)
+    project = open_project(folder)
+    file = out or folder / FILE_NAME
+    health = Health(Chain(project.settings, project.open_store()))
+    write_board(project, health, outcomes_of(health, Alerts(project).last_failure()), file)
     print(f"Wrote {file}.")

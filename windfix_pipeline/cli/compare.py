@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from windfix_core.errors import WindfixError
-from windfix_core.times import parse_span
-from windfix_pipeline.cli.options import First, Folder, Last, open_project, say
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.times import parse_span
+from windfix_pipeline.cli.options import First, Folder, Last, open_project
 
 
 def compare(
@@ -28,25 +28,26 @@ def compare(
     ] = None,
 ) -> None:
     """Score variants of the settings on the project's history. The live forecasts stay as they are."""
-    from windfix_core.compare import comparison
-    from windfix_core.compare.variants import make_variants
-    from windfix_core.outputs.export import refuse_own_places
-    from windfix_core.store.files import write_atomically
+    from windfix_core.engine.store.files import write_atomically
+    from windfix_core.products.export import refuse_own_places
+    from windfix_core.workflows.compare import comparison
+    from windfix_core.workflows.compare.variants import make_variants
     from windfix_pipeline.runs.progress import progress_bar
 
-    project, span = open_project(folder), parse_span(first, last)
+    project = open_project(folder)
+    span = parse_span(first, last)
     if out:
         if out.suffix.lower() != ".csv":
             raise WindfixError(f"{out}: the name must end in .csv.")
         refuse_own_places(project, out.resolve())
-    variants = make_variants(project.settings, say, all_methods=all_methods, grid=grid or ())
+    variants = make_variants(project.settings, all_methods=all_methods, grid=grid or ())
     with progress_bar(0, "tables") as bar:
 
         def advance(done: int, total: int) -> None:
             bar.total = total
             bar.update(done - bar.n)
 
-        ranking = comparison.compare(project, variants, span, say, advance, workers=workers, target=target)
+        ranking = comparison.compare(project, variants, span, advance, workers=workers, target=target)
     print(ranking.text())
     if out:
         write_atomically(out, ranking.csv())

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from windfix_core.times import Span
-from windfix_pipeline.cli.options import Folder, Port, say
+from windfix_core.base.times import Span
+from windfix_pipeline.cli.options import Folder, Port
 
 
 def demo(
@@ -15,16 +15,16 @@ def demo(
     port: Port = 3000,
 ) -> None:
     """Make a project from simulated data, run it, print its scores and serve the board and the UI."""
-    from windfix_core.demo import demo_project
-    from windfix_core.verification.scores import score_table
+    from windfix_core.methods.scores import score_table
+    from windfix_core.workflows.demo import demo_project
     from windfix_pipeline.runs.servers import require_free, serve
     from windfix_pipeline.update import update
 
     if not no_ui:
         require_free(port)
-    project = demo_project(folder, say)
-    update(project, say, Span())
+    project = demo_project(folder)
+    update(project, Span())
     print("\nErrors in m/s on simulated data. They say nothing about accuracy on real data.")
     print(score_table(project.cases()).round(2).to_string(), flush=True)
     if not no_ui:
-        serve(project, say, port=port)
+        serve(project, port=port)

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from windfix_core.errors import WindfixError
-from windfix_core.messages import counted
-from windfix_core.times import parse_span, parse_zone
-from windfix_core.units import parse_unit
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import counted
+from windfix_core.base.times import parse_span, parse_zone
+from windfix_core.base.units import parse_unit
 from windfix_pipeline.cli.options import First, Last, open_project
 
 
@@ -30,8 +30,8 @@ def export(
     updates: Annotated[bool, typer.Option("--updates", help="The updates between issues instead.")] = False,
 ) -> None:
     """Write the corrected forecasts to a file."""
-    from windfix_core.outputs.export import export_forecasts
-    from windfix_core.outputs.style import Style
+    from windfix_core.products.export import export_forecasts
+    from windfix_core.products.style import Style
 
     try:
         style = Style(parse_zone(timezone), parse_unit(unit), for_excel)

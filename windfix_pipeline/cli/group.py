@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from windfix_pipeline.cli.options import Folder, open_project, say
+from windfix_pipeline.cli.options import Folder, open_project
 
 
 def group(
@@ -15,6 +15,6 @@ def group(
     ] = None,
 ) -> None:
     """Cut a large network anew into groups of nearby stations, each with its own models."""
-    from windfix_core.grouping import regroup
+    from windfix_core.workflows.grouping import regroup
 
-    print(regroup(open_project(folder), say, size))
+    print(regroup(open_project(folder), size))

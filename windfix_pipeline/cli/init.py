@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
 from windfix_pipeline.cli.options import Folder
 from windfix_pipeline.cli.reader_options import (
     KINDS,
@@ -62,7 +62,7 @@ def init(
 
     A reader option holds for both kinds of file. For one kind, put it first: --unit observations:knots.
     """
-    from windfix_core.creation import create_project
+    from windfix_core.workflows.creation import create_project
 
     stations = stations_of(given)
     for text in alias or ():

@@ -9,8 +9,9 @@ from typing import Annotated
 
 import typer
 
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
 from windfix_pipeline.instance.garbage import collect_seldom
+from windfix_pipeline.instance.logs import logging_to
 
 # Each is the function of that name, in the file of that name.
 _COMMANDS = [
@@ -54,7 +55,8 @@ def main() -> None:
     collect_seldom()
     atexit.register(gc.freeze)
     try:
-        app()
+        with logging_to():
+            app()
     except WindfixError as error:
         sys.exit(str(error))
     except OSError as error:

@@ -1,6 +1,6 @@
 """What several commands share: arguments, options, and opening the project."""
 
-import sys
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +8,8 @@ import typer
 
 if TYPE_CHECKING:
     from windfix_core.project import Project
+
+logger = logging.getLogger(__name__)
 
 Folder = Annotated[Path, typer.Argument(metavar="[DIR]", help="The project's folder.", show_default="here")]
 First = Annotated[
@@ -25,14 +27,10 @@ Port = Annotated[
 ]
 
 
-def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
 def open_project(folder: Path) -> "Project":
     from windfix_core.project import Project
 
     project = Project(folder)
     if project.settings.simulated:
-        say("This project's data is simulated.")
+        logger.info("This project's data is simulated.")
     return project

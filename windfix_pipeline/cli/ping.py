@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
 from windfix_pipeline.cli.options import Folder, open_project
 
 
 def ping(folder: Folder = Path()) -> None:
     """Send a test message to the project's webhook."""
-    from windfix_core.locale import Locale
+    from windfix_core.base.locale import Locale
     from windfix_pipeline.runs.webhook import send
 
     project = open_project(folder)

@@ -1,11 +1,11 @@
 """`windfix read`."""
 
+import logging
 import sys
 from typing import Annotated, Any, Literal
 
 import typer
 
-from windfix_pipeline.cli.options import say
 from windfix_pipeline.cli.reader_options import (
     feed_of,
     stations_of,
@@ -13,6 +13,8 @@ from windfix_pipeline.cli.reader_options import (
     texts_for,
     with_reader_options,
 )
+
+logger = logging.getLogger(__name__)
 
 
 @with_reader_options
@@ -25,18 +27,18 @@ def read(
 
     Each reader option is also a key of [[forecasts]] and [[observations]] in windfix.toml.
     """
-    from windfix_core.creation import UNNAMED_SOURCE
-    from windfix_core.intake.file_pass import read_all
-    from windfix_core.intake.pending_rows import measured_in
-    from windfix_core.outputs.writers import as_csv
-    from windfix_core.readers.cells.values import MAX_SPEED
+    from windfix_core.ingest.intake.file_pass import read_all
+    from windfix_core.ingest.intake.pending_rows import measured_in
+    from windfix_core.ingest.readers.cells.values import MAX_SPEED
+    from windfix_core.products.writers import as_csv
+    from windfix_core.workflows.creation import UNNAMED_SOURCE
 
     feeds = [feed_of(file, kind, given) for file in files]
     values = {"predictors": texts_for(given["predictor"], [kind]), "stations": stations_of(given, [kind])}
     found = read_all(kind, feeds, UNNAMED_SOURCE, values | targets_of(given))
     table = found.rows.table()
     for remark in found.remarks() + found.rows.duplicates():
-        say(remark)
+        logger.info(remark)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(encoding=None if sys.stdout.isatty() else "utf-8")
     table["speed"] = table.speed.where(table.speed.between(0, MAX_SPEED))

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
 
 if TYPE_CHECKING:
-    from windfix_core.settings.feed import Feed
+    from windfix_core.base.settings.feed import Feed
 
 KINDS = ("forecasts", "observations")
 Given = Mapping[str, Any]
@@ -72,7 +72,7 @@ def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def stations_of(given: Given, kinds: Sequence[str] = KINDS) -> dict[str, Any]:
-    from windfix_core.readers.stations import read_sites, read_stations
+    from windfix_core.ingest.readers.stations import read_sites, read_stations
 
     from_table = read_stations(given["stations"]) if given["stations"] else {}
     return from_table | read_sites(texts_for(given["site"], kinds))
@@ -80,10 +80,11 @@ def stations_of(given: Given, kinds: Sequence[str] = KINDS) -> dict[str, Any]:
 
 def targets_of(given: Given) -> dict[str, Any]:
     """The settings that --target and --power-unit give."""
-    from windfix_core.tables import TARGETS
-    from windfix_core.units import parse_power_unit
+    from windfix_core.base.tables import TARGETS
+    from windfix_core.base.units import parse_power_unit
 
-    targets, unit = given["target"] or [], given["power_unit"]
+    targets = given["target"] or []
+    unit = given["power_unit"]
     if unknown := [name for name in targets if name not in TARGETS]:
         raise WindfixError(f'--target: there is no target "{unknown[0]}". Choose from {", ".join(TARGETS)}.')
     if unit and "power" not in targets:
@@ -108,8 +109,8 @@ def texts_for(texts: Sequence[str] | None, kinds: Sequence[str]) -> list[str]:
 def feed_of(path: str, kind: str, given: Given) -> "Feed":
     from pydantic import ValidationError
 
-    from windfix_core.settings.feed import Feed
-    from windfix_core.settings.file import cause_of
+    from windfix_core.base.settings.feed import Feed
+    from windfix_core.base.settings.file import cause_of
 
     options: dict[str, Any] = {"day_first": given["day_first"], "wide": given["wide"] or None}
     for name in given.keys() & Feed.model_fields.keys() - {"site", *options}:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from windfix_core.times import parse_span
+from windfix_core.base.times import parse_span
 from windfix_pipeline.cli.options import First, Folder, Last, open_project
 
 
@@ -18,7 +18,7 @@ def report(
     last: Last = None,
 ) -> None:
     """Write the verification report, as one HTML page."""
-    from windfix_core.outputs.report.page import write_report
+    from windfix_core.products.report.page import write_report
 
     file = out or folder / "report.html"
     write_report(open_project(folder), file, parse_span(first, last))

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from windfix_core.messages import counted
-from windfix_core.times import parse_span
-from windfix_pipeline.cli.options import First, Folder, Last, open_project, say
+from windfix_core.base.messages import counted
+from windfix_core.base.times import parse_span
+from windfix_pipeline.cli.options import First, Folder, Last, open_project
 
 
 def run(
@@ -29,7 +29,7 @@ def run(
     from windfix_pipeline.update import update
 
     span = parse_span(first, last)
-    summary, set_aside = update(open_project(folder), say, span, assets=asset or (), redo=redo)
+    summary, set_aside = update(open_project(folder), span, assets=asset or (), redo=redo)
     if as_json:
         print(json.dumps(dataclasses.asdict(summary)))
     elif not any(summary.computed.values()):

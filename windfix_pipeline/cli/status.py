@@ -1,20 +1,23 @@
 """`windfix status`."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from windfix_core.errors import WindfixError
-from windfix_pipeline.cli.options import Folder, open_project, say
+from windfix_core.base.errors import WindfixError
+from windfix_pipeline.cli.options import Folder, open_project
+
+logger = logging.getLogger(__name__)
 
 
 def status(
     folder: Folder = Path(), as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Say how the project is doing. The exit status is 0 ok, 1 warning, 2 critical or 3 unknown."""
-    from windfix_core.health.outcomes import LEVELS
+    from windfix_core.products.health.outcomes import LEVELS
     from windfix_pipeline.runs.status import describe, status_of
 
     try:
@@ -22,7 +25,7 @@ def status(
         print(json.dumps(found) if as_json else describe(found))
     except (WindfixError, OSError) as error:
         found = {"status": "unknown", "error": str(error)}
-        say(str(error))
+        logger.info(str(error))
         if as_json:
             print(json.dumps(found))
     raise typer.Exit(LEVELS.index(found["status"]))

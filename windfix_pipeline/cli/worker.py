@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
 from windfix_pipeline.cli.options import Folder, open_project
 from windfix_pipeline.instance.names import PROJECT_VARIABLE
 
@@ -19,7 +19,7 @@ def worker(
     ] = None,
 ) -> None:
     """Compute the steps of a project that runs on several machines."""
-    from windfix_core.learning import import_libraries
+    from windfix_core.methods.learning import import_libraries
     from windfix_pipeline.instance.services import require_services
 
     project = open_project(folder)

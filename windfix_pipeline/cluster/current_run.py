@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 
-from windfix_core.chain.builder import Builder
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.times import parse_time, to_key
+from windfix_core.chain.building import Chain
+from windfix_core.engine.store.digests import digest_values
 from windfix_core.project import Project
-from windfix_core.store.digests import digest_values
-from windfix_core.times import parse_time, to_key
 
 _FILE = "cluster.json"
 # These may differ from machine to machine, and change no forecast that a worker makes.
@@ -16,33 +16,32 @@ _LOCAL = {"forecasts", "observations", "store", "delivery", "display", "alerts",
 
 
 @contextmanager
-def announced(builder: Builder, run_id: str) -> Iterator[None]:
-    computed = {name: list(map(to_key, keys)) for name, keys in builder.computed.items()}
-    builder.store.files.write_json(
-        _FILE, {"run": run_id, "terms": _setup_digest(builder), "computed": computed}
-    )
+def announced(chain: Chain, run_id: str) -> Iterator[None]:
+    computed = {name: list(map(to_key, keys)) for name, keys in chain.computed.items()}
+    chain.store.files.write_json(_FILE, {"run": run_id, "terms": _setup_digest(chain), "computed": computed})
     try:
         yield
     finally:
-        builder.store.files.write_json(_FILE, {})
+        chain.store.files.write_json(_FILE, {})
 
 
-def builder_for(project: Project, run_id: str) -> Builder:
-    """The builder for a worker's step, if the run is the current one and the worker is set up alike."""
-    builder = Builder(project.settings, project.open_store())
-    current = builder.store.files.read_cache(_FILE)
+def chain_for(project: Project, run_id: str) -> Chain:
+    """The chain for a worker's step, if the run is the current one and the worker is set up alike."""
+    chain = Chain(project.settings, project.open_store())
+    current = chain.store.files.read_cache(_FILE)
     if current.get("run") != run_id:
         raise WindfixError(
             "This worker's store does not know the run. Either the run has ended, or the setting "
             '"store" is not the same shared place on every machine.'
         )
-    if current["terms"] != _setup_digest(builder):
+    if current["terms"] != _setup_digest(chain):
         raise WindfixError("This worker has other settings or another windfix. Copy windfix.toml to it.")
     for name, keys in current["computed"].items():
-        builder.computed[name].update(map(parse_time, keys))
-    return builder
+        chain.computed[name].update(map(parse_time, keys))
+    return chain
 
 
-def _setup_digest(builder: Builder) -> str:
-    settings, order_of_groups = builder.settings.model_dump(exclude=_LOCAL), list(builder.settings.groups)
-    return digest_values(version("windfix"), builder.versions(), settings, order_of_groups)
+def _setup_digest(chain: Chain) -> str:
+    settings = chain.settings.model_dump(exclude=_LOCAL)
+    order_of_groups = list(chain.settings.groups)
+    return digest_values(version("windfix"), chain.versions(), settings, order_of_groups)

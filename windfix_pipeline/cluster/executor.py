@@ -7,15 +7,14 @@ from typing import Any
 
 import dagster as dg
 
-from windfix_core.outputs.delivery import Outbox
+from windfix_core.base import names
+from windfix_core.base.times import parse_time
+from windfix_core.products.delivery import Outbox
 from windfix_core.project import Project
-from windfix_core.store import names
-from windfix_core.times import parse_time
 from windfix_pipeline.cluster import current_run
 from windfix_pipeline.cluster.spreading import spread
 from windfix_pipeline.cluster.tasks import WatchingExecutor
 from windfix_pipeline.instance.reported import ReportedPartitions
-from windfix_pipeline.runs.journal import log_info
 from windfix_pipeline.runs.turn import deliver, turn_of_run
 
 
@@ -27,15 +26,16 @@ class ClusterExecutor(WatchingExecutor):
         self._project = project
 
     def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
-        project, run = self._project, plan_context.dagster_run
+        project = self._project
+        run = plan_context.dagster_run
         reported: dict[str, list[datetime]] = defaultdict(list)
-        with turn_of_run(project, run, log_info) as builder:
-            spread(project, builder, run, plan_context.instance)
-            with current_run.announced(builder, run.run_id):
+        with turn_of_run(project, run) as chain:
+            spread(project, chain, run, plan_context.instance)
+            with current_run.announced(chain, run.run_id):
                 for event in super().execute(plan_context, execution_plan):
                     if event.is_step_materialization and event.asset_key and event.partition:
                         reported[event.asset_key.to_user_string()].append(parse_time(event.partition))
                     yield event
-            builder.catch_up()
-            deliver(Outbox(project, builder), reported.get(names.CORRECTED, []), run)
-            ReportedPartitions(project, builder.store).add(reported)
+            chain.catch_up()
+            deliver(Outbox(project, chain), reported.get(names.CORRECTED, []), run)
+            ReportedPartitions(project, chain.store).add(reported)

@@ -12,9 +12,9 @@ from typing import Any, TypedDict
 
 import dagster as dg
 
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.times import parse_time
 from windfix_core.project import Project
-from windfix_core.times import parse_time
 from windfix_pipeline.cluster import current_run
 from windfix_pipeline.instance.names import PIECES_JOB, named_project
 
@@ -48,10 +48,8 @@ def make_job(folder: str | None, run_id: str, cores: int, steps: list[Step]) -> 
             if folder:
                 _end_with_parent()
             try:
-                builder = current_run.builder_for(open_project(), run_id)
-                builder.build_piece(
-                    {name: list(map(parse_time, keys)) for name, keys in step["keys"].items()}
-                )
+                chain = current_run.chain_for(open_project(), run_id)
+                chain.build_piece({name: list(map(parse_time, keys)) for name, keys in step["keys"].items()})
             except WindfixError as error:
                 raise dg.Failure(str(error)) from None
             context.add_output_metadata(

@@ -3,12 +3,12 @@
 import gc
 from importlib import import_module
 
-from windfix_core.learning import import_libraries
+from windfix_core.methods.learning import import_libraries
 from windfix_pipeline.instance.garbage import collect_seldom
 from windfix_pipeline.instance.private_api import LOADED_BY_STEPS
 
 _MODULES = [
-    "windfix_core.learning.neural.training",
+    "windfix_core.methods.learning.neural.training",
     "windfix_pipeline.cluster.pieces_job",
     "windfix_pipeline.dagster_internals",
 ]

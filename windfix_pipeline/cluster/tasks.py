@@ -10,8 +10,8 @@ import dagster as dg
 from celery import Celery
 from dagster_celery.executor import CeleryExecutor
 
-from windfix_core.errors import WindfixError
-from windfix_core.times import show_duration
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.times import show_duration
 from windfix_pipeline.instance.private_api import celery_app, celery_loop, no_retries, submit_step
 from windfix_pipeline.instance.services import REDIS, TIMEOUT_SECONDS, address, reaching, require_services
 
@@ -51,8 +51,12 @@ class WatchedTask:
     """It stands in for Celery's result in Dagster's loop, and sends a lost step again."""
 
     def __init__(self, patience: timedelta, app: Celery, context: Any, step: Any, *routing: Any) -> None:
-        self._patience, self._app, self._log, self._name = patience, app, context.log, step.key
-        self._arguments, self._tries = (app, context, step, *routing), 0
+        self._patience = patience
+        self._app = app
+        self._log = context.log
+        self._name = step.key
+        self._arguments = (app, context, step, *routing)
+        self._tries = 0
         self._submit()
 
     def ready(self) -> bool:
@@ -77,13 +81,16 @@ class WatchedTask:
     def _submit(self) -> None:
         with reaching(REDIS):
             self._result = submit_step(*self._arguments)
-        self._tries, self._misses, self._looked = self._tries + 1, 0, time.monotonic()
+        self._tries = self._tries + 1
+        self._misses = 0
+        self._looked = time.monotonic()
 
     def _look(self) -> None:
         active = self._app.control.inspect(timeout=_ANSWER_SECONDS).active() or {}
         is_held = any(task["id"] == self._result.id for tasks in active.values() for task in tasks)
         may_be_queued = bool(active) and all(active.values())
-        self._misses, self._looked = 0 if is_held or may_be_queued else self._misses + 1, time.monotonic()
+        self._misses = 0 if is_held or may_be_queued else self._misses + 1
+        self._looked = time.monotonic()
         if self._misses < _LOOKS:
             return
         if not active:

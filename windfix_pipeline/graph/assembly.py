@@ -6,8 +6,8 @@ from contextlib import nullcontext
 
 import dagster as dg
 
-from windfix_core.chain.builder import Builder
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
+from windfix_core.chain.building import Chain
 from windfix_core.project import Project
 from windfix_pipeline.cluster.spreading import spread
 from windfix_pipeline.graph.assets import make_assets
@@ -15,14 +15,11 @@ from windfix_pipeline.graph.automation import make_schedule, make_sensors
 from windfix_pipeline.graph.compare_job import make_compare_job
 from windfix_pipeline.instance.names import JOB
 from windfix_pipeline.instance.services import require_extra
-from windfix_pipeline.runs.journal import log_info
 from windfix_pipeline.runs.turn import turn_of_run
 
 
-def make_definitions(
-    project: Project, builder: Builder | None = None, *, problem: str = ""
-) -> dg.Definitions:
-    """`builder` is for a caller that already holds the project's lock. Otherwise each run takes it.
+def make_definitions(project: Project, chain: Chain | None = None, *, problem: str = "") -> dg.Definitions:
+    """`chain` is for a caller that already holds the project's lock. Otherwise each run takes it.
 
     `problem` is why the project's own settings do not load. Every run then fails with it.
     """
@@ -30,7 +27,7 @@ def make_definitions(
     is_cluster = project.settings.cluster.enabled
 
     @dg.resource(description="The project's store, locked for the run, with any new input files taken in.")
-    def store(context: dg.InitResourceContext) -> Iterator[Builder | None]:
+    def store(context: dg.InitResourceContext) -> Iterator[Chain | None]:
         assert context.run and context.instance
         if problem:
             raise dg.Failure(problem)
@@ -39,7 +36,7 @@ def make_definitions(
             if is_cluster:
                 yield None
                 return
-            with nullcontext(builder) if builder else turn_of_run(project, context.run, log_info) as own:
+            with nullcontext(chain) if chain else turn_of_run(project, context.run) as own:
                 spread(project, own, context.run, context.instance)
                 yield own
         except WindfixError as error:

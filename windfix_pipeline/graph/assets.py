@@ -1,4 +1,4 @@
-"""The assets. Each asks the core's builder for its partitions, and reports what the store then holds."""
+"""The assets. Each asks the core's chain for its partitions, and reports what the store then holds."""
 
 import os
 from collections.abc import Iterator
@@ -7,15 +7,16 @@ from typing import Any
 
 import dagster as dg
 
-from windfix_core.chain.builder import Builder
+from windfix_core.base import names
+from windfix_core.base.settings.cycle import Cycle
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.times import KEY_FORMAT, Span, parse_time, to_key
+from windfix_core.chain.building import Chain
 from windfix_core.chain.outline import Outline
-from windfix_core.health.state import Health
-from windfix_core.outputs.delivery import Outbox
+from windfix_core.products.delivery import Outbox
+from windfix_core.products.health.state import Health
 from windfix_core.project import Project
-from windfix_core.settings.cycle import Cycle
-from windfix_core.settings.model import Settings
-from windfix_core.store import names
-from windfix_core.times import KEY_FORMAT, Span, parse_time, to_key
+from windfix_core.targets.target import Target
 from windfix_pipeline.cluster import current_run
 from windfix_pipeline.graph.checks import check_results, check_specs
 from windfix_pipeline.graph.metadata import partition_metadata
@@ -26,8 +27,6 @@ from windfix_pipeline.runs.turn import deliver
 
 # Dagster gives one version to a whole range, so it cannot judge staleness; the fingerprints do.
 _NO_VERSION = dg.DataVersion("see-fingerprint")
-# One for each target, and no more: the graph opens with its groups closed, unless there is only one.
-_GROUPS = {"speed": "wind"}
 
 
 def partitions_of(settings: Settings) -> dg.TimeWindowPartitionsDefinition:
@@ -58,18 +57,25 @@ def _freshness(settings: Settings) -> dg.FreshnessPolicy | None:
     return None if cycle.end else dg.FreshnessPolicy.time_window(fail_window=longest + settings.live.deadline)
 
 
+def _group_of(target: Target) -> str:
+    # Each target has just one, because the graph opens with its groups closed if there are several.
+    return target.name if target.is_derived else "wind"
+
+
 def make_assets(project: Project) -> list[dg.AssetsDefinition]:
-    settings, partitions = project.settings, partitions_of(project.settings)
+    settings = project.settings
+    partitions = partitions_of(project.settings)
 
     def materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
         yield from _materialize(context, project)
 
-    outline, board = Outline(settings), os.environ.get(BOARD_VARIABLE)
+    outline = Outline(settings)
+    board = os.environ.get(BOARD_VARIABLE)
     links = {"board": dg.MetadataValue.url(board)} if board else {}
     return [
         dg.asset(
             name=name,
-            group_name=_GROUPS.get(asset.target, asset.target),
+            group_name=_group_of(outline.graph.stages[name].target),
             tags={"step": asset.step},
             deps=sorted(outline.upstream_assets(name)),
             description=("Simulated data. " if settings.simulated else "") + asset.description,
@@ -85,29 +91,29 @@ def make_assets(project: Project) -> list[dg.AssetsDefinition]:
 
 
 def _materialize(context: dg.AssetExecutionContext, project: Project) -> Iterator[Any]:
-    builder: Builder = context.resources.store or current_run.builder_for(project, context.run.run_id)
+    chain: Chain = context.resources.store or current_run.chain_for(project, context.run.run_id)
     name = context.asset_key.to_user_string()
     keys = [parse_time(key) for key in context.partition_keys]
-    on_file = sorted(set(keys) & set(builder.keys[name]))
-    built = builder.build({name: on_file}, redo=is_redo(context.run.tags))
+    on_file = sorted(set(keys) & set(chain.keys[name]))
+    built = chain.build({name: on_file}, redo=is_redo(context.run.tags))
     # A worker may not have the project's folder: the run's own process sees to that afterwards.
     is_worker = project.settings.cluster.enabled
     issued = on_file if name == names.CORRECTED else built.get(names.CORRECTED, [])
-    outbox = Outbox(project, builder) if issued and not is_worker else None
+    outbox = Outbox(project, chain) if issued and not is_worker else None
     if outbox:
         deliver(outbox, issued, context.run)
 
     reported: dict[str, list[datetime]] = {name: on_file}
-    for asset in builder.assets:
+    for asset in chain.assets:
         # What had to be built first, outside this step's own partitions.
-        if first := [key for key in built.get(asset, []) if key <= builder.calendar.last and asset != name]:
+        if first := [key for key in built.get(asset, []) if key <= chain.calendar.last and asset != name]:
             reported[asset] = first
             for key in first:
-                metadata = partition_metadata(builder, outbox, asset, key)
+                metadata = partition_metadata(chain, outbox, asset, key)
                 yield dg.AssetMaterialization(asset, partition=to_key(key), metadata=metadata)
     for key in keys:
-        context.add_asset_metadata(partition_metadata(builder, outbox, name, key), partition_key=to_key(key))
-    checks = check_results(Health(builder), set(context.selected_asset_check_keys))
+        context.add_asset_metadata(partition_metadata(chain, outbox, name, key), partition_key=to_key(key))
+    checks = check_results(Health(chain), set(context.selected_asset_check_keys))
     yield dg.MaterializeResult(data_version=_NO_VERSION, check_results=checks)
     if not is_worker:
-        ReportedPartitions(project, builder.store).add(reported)
+        ReportedPartitions(project, chain.store).add(reported)

@@ -1,5 +1,6 @@
 """The sensors and the schedule. They ask for the same runs that `windfix run` would make."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Set
 from datetime import UTC, datetime
@@ -8,25 +9,26 @@ from typing import Any
 import dagster as dg
 from filelock import Timeout
 
-from windfix_core.chain.builder import Builder
-from windfix_core.errors import WindfixError
-from windfix_core.health.state import Health
-from windfix_core.intake.file_pass import StillBeingWritten
-from windfix_core.intake.manifest import Manifest
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.times import MINUTE, SECOND, to_key
+from windfix_core.chain.building import Chain
+from windfix_core.engine.store.digests import digest_values
+from windfix_core.ingest.intake.file_pass import StillBeingWritten
+from windfix_core.ingest.intake.manifest import Manifest
+from windfix_core.products.health.state import Health
 from windfix_core.project import Project
-from windfix_core.settings.model import Settings
-from windfix_core.store.digests import digest_values
 from windfix_core.targets import targets_of
-from windfix_core.times import MINUTE, SECOND, to_key
 from windfix_pipeline.graph.checks import changed_evaluations
 from windfix_pipeline.instance.last_settings import open_or_recall
 from windfix_pipeline.instance.names import COMPARE_JOB, JOB, REDO_TAG, TRIGGER_TAG
 from windfix_pipeline.instance.private_api import cause_of
 from windfix_pipeline.runs.alerts import Alerts
-from windfix_pipeline.runs.journal import log_info, log_warning
 from windfix_pipeline.runs.publishing import publish, send_warnings
 from windfix_pipeline.runs.retries import claim
 from windfix_pipeline.runs.turn import take_turn
+
+logger = logging.getLogger(__name__)
 
 Context = dg.SensorEvaluationContext | dg.ScheduleEvaluationContext
 Requests = list[dg.RunRequest] | dg.SkipReason
@@ -38,7 +40,8 @@ _UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.Dags
 
 def make_sensors(project: Project) -> list[dg.SensorDefinition]:
     """Each tick opens the project anew, since its settings may have been edited."""
-    live, running = project.settings.live, dg.DefaultSensorStatus.RUNNING
+    live = project.settings.live
+    running = dg.DefaultSensorStatus.RUNNING
     seconds = max(live.poll // SECOND, 1)
 
     @dg.sensor(
@@ -54,10 +57,10 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
     def watch_health(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Keeps the asset checks and the board current between runs, and calls the webhook."""
         now, problem = open_or_recall(project.folder)
-        alerts = Alerts(now, log_warning)
+        alerts = Alerts(now)
         try:
-            health = Health(Builder(now.settings, now.open_store()), settings_problem=problem)
-            publish(now, health, log_warning)
+            health = Health(Chain(now.settings, now.open_store()), settings_problem=problem)
+            publish(now, health)
             return dg.SensorResult(asset_events=changed_evaluations(health, context.instance))
         except (WindfixError, OSError) as error:
             return dg.SensorResult(skip_reason=_failed(alerts, str(error)))
@@ -67,7 +70,7 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
         """Notes a failed run for `windfix status`, and calls the webhook."""
         if context.dagster_run.job_name != COMPARE_JOB:
             cause = cause_of([*context.get_step_failure_events(), context.failure_event])
-            _failed(Alerts(open_or_recall(project.folder).project, log_warning), cause)
+            _failed(Alerts(open_or_recall(project.folder).project), cause)
 
     return [watch_input, watch_health, watch_failures]
 
@@ -95,7 +98,8 @@ def make_schedule(project: Project) -> dg.ScheduleDefinition:
 
 def delayed_crons(settings: Settings) -> list[str]:
     """One for each minute past the hour, as a delay can carry some minutes into the next hour."""
-    cycle, hours = settings.issues, defaultdict(set)
+    cycle = settings.issues
+    hours = defaultdict(set)
     for issue in cycle.first_days():
         # An issue that is incomplete at the first tick is due at the second.
         for time in (issue + settings.live.schedule_delay, issue + settings.live.deadline + MINUTE):
@@ -106,31 +110,34 @@ def delayed_crons(settings: Settings) -> list[str]:
 def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | None:
     """None if the project's lock cannot be had. `loaded` has the settings that Dagster's definitions have."""
     project, problem = open_or_recall(loaded.folder)
-    alerts = Alerts(project, log_warning)
+    alerts = Alerts(project)
     if problem:
         return _failed(alerts, problem)
     if _graph_of(project) != _graph_of(loaded):
         return dg.SkipReason("Dagster is about to load the new settings.")
     try:
-        with take_turn(project, log_info, settled=True, patience=_PATIENCE[trigger]) as turn:
+        with take_turn(project, settled=True, patience=_PATIENCE[trigger]) as turn:
             # The sensor looks again when its runs have ended, so the schedule can leave it to that too.
             if context.instance.get_runs_count(
                 dg.RunsFilter(statuses=_UNFINISHED, tags={TRIGGER_TAG: "sensor"})
             ):
                 return dg.SkipReason("The sensor's runs have not ended yet.")
-            builder, plan = turn.builder, turn.plan()
+            chain = turn.chain
+            plan = turn.plan()
             for problem in turn.taken_in.new_problems:
-                log_warning(f"Set aside: {problem}")
+                logger.warning(f"Set aside: {problem}")
             if not plan.runs:
                 is_news = turn.follow_readings(plan)
                 if is_news:
-                    send_warnings(project, log_warning, Health(builder))
+                    send_warnings(project, Health(chain))
                 is_news |= turn.deliver()
                 alerts.up_to_date()
                 if is_news:
-                    publish(project, Health(builder), log_warning)
-                return dg.SkipReason(_why_idle(builder))
-            if not claim(project, digest_values(plan.due, builder.received(), project.settings.model_dump())):
+                    publish(project, Health(chain))
+                return dg.SkipReason(_why_idle(chain))
+            if not claim(
+                project, digest_values(plan.due, chain.received_digest(), project.settings.model_dump())
+            ):
                 return dg.SkipReason(
                     "This work has just been asked for. If it failed, it is tried again soon."
                 )
@@ -144,7 +151,7 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
     tags = {TRIGGER_TAG: trigger, "dagster/priority": "1"}
     return [
         dg.RunRequest(
-            f"{builder.calendar.now} {number}", asset_selection=_keys(run.assets), tags=run.tags() | tags
+            f"{chain.calendar.now} {number}", asset_selection=_keys(run.assets), tags=run.tags() | tags
         )
         for number, run in enumerate(plan.runs)
     ]
@@ -153,7 +160,7 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
 def _failed(alerts: Alerts, cause: str) -> dg.SkipReason:
     """Said once, though every tick meets it."""
     if alerts.run_failed(cause):
-        log_warning(cause)
+        logger.warning(cause)
     return dg.SkipReason(cause)
 
 
@@ -168,7 +175,7 @@ def _keys(assets: Set[str]) -> list[dg.AssetKey]:
     return [dg.AssetKey(name) for name in sorted(assets)]
 
 
-def _why_idle(builder: Builder) -> str:
-    calendar = builder.calendar
+def _why_idle(chain: Chain) -> str:
+    calendar = chain.calendar
     waiting = [f"Waiting for the rest of {calendar.show_issue(key)}." for key in sorted(calendar.waiting)]
-    return " ".join(["Nothing is due.", *waiting, *Manifest(builder.store).problems()])
+    return " ".join(["Nothing is due.", *waiting, *Manifest(chain.store).problems()])

@@ -8,9 +8,9 @@ from typing import Any
 
 import dagster as dg
 
-from windfix_core.health.checks import Check, checks_for
-from windfix_core.health.state import Health
-from windfix_core.settings.model import Settings
+from windfix_core.base.settings.model import Settings
+from windfix_core.products.health.checks import Check, checks_for
+from windfix_core.products.health.state import Health
 
 
 def check_specs(settings: Settings, asset: str) -> list[dg.AssetCheckSpec]:
@@ -22,14 +22,14 @@ def check_specs(settings: Settings, asset: str) -> list[dg.AssetCheckSpec]:
 
 
 def check_results(health: Health, keys: set[dg.AssetCheckKey]) -> list[dg.AssetCheckResult]:
-    chosen = [check for check in checks_for(health.settings) if _key(check) in keys]
+    chosen = [check for check in checks_for(health.project_settings) if _key(check) in keys]
     return [dg.AssetCheckResult(**_outcome(check, health)) for check in chosen]
 
 
 def changed_evaluations(health: Health, instance: dg.DagsterInstance) -> list[dg.AssetCheckEvaluation]:
     """What the UI must be told between runs: an issue that does not come starts no run."""
     changed = []
-    for check in checks_for(health.settings):
+    for check in checks_for(health.project_settings):
         new = dg.AssetCheckEvaluation(**_outcome(check, health))
         record = instance.get_latest_asset_check_evaluation_record(_key(check))
         shown = record.evaluation if record else None

@@ -1,5 +1,6 @@
 """`windfix compare` as a job in the UI."""
 
+import logging
 from pathlib import Path
 from textwrap import indent
 from typing import Any
@@ -7,13 +8,16 @@ from typing import Any
 import dagster as dg
 from pydantic import Field
 
-from windfix_core.compare.comparison import compare
-from windfix_core.compare.variants import make_variants
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.times import parse_span
+from windfix_core.engine.store.files import write_atomically
 from windfix_core.project import Project
-from windfix_core.store.files import write_atomically
-from windfix_core.times import parse_span
+from windfix_core.workflows.compare.comparison import compare
+from windfix_core.workflows.compare.variants import make_variants
+from windfix_pipeline.instance.logs import logging_to
 from windfix_pipeline.instance.names import COMPARE_JOB, COMPARE_TAG
+
+logger = logging.getLogger(__name__)
 
 
 class Comparison(dg.Config):
@@ -28,19 +32,17 @@ class Comparison(dg.Config):
 def make_compare_job(folder: Path) -> dg.JobDefinition:
     @dg.op
     def rank_variants(context: dg.OpExecutionContext, config: Comparison) -> dg.Output[None]:
-        def say(message: str) -> None:
-            context.instance.report_engine_event(message, context.run)
-
         def progress(done: int, total: int) -> None:
-            say(f"{done} of {total} tables built.")
+            logger.info(f"{done} of {total} tables built.")
 
         try:
-            project = Project(folder)
-            variants = make_variants(project.settings, say, all_methods=config.all_methods, grid=config.grid)
-            span = parse_span(config.first, config.last)
-            ranking = compare(
-                project, variants, span, say, progress, workers=config.workers, target=config.target
-            )
+            with logging_to(lambda message: context.instance.report_engine_event(message, context.run)):
+                project = Project(folder)
+                variants = make_variants(project.settings, all_methods=config.all_methods, grid=config.grid)
+                span = parse_span(config.first, config.last)
+                ranking = compare(
+                    project, variants, span, progress, workers=config.workers, target=config.target
+                )
         except WindfixError as error:
             raise dg.Failure(str(error)) from None
         file = project.compare_folder / "ranking.csv"

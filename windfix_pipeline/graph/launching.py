@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import dagster as dg
 import sqlalchemy
 
-from windfix_core.chain.builder import Builder
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
+from windfix_core.chain.building import Chain
 from windfix_core.project import Project
 from windfix_pipeline.graph.assembly import make_definitions
 from windfix_pipeline.instance.home import prepare_home
@@ -17,16 +17,16 @@ from windfix_pipeline.instance.services import POSTGRES, reaching
 from windfix_pipeline.runs.planning import PlannedRun
 
 
-def launch(project: Project, builder: Builder, runs: Sequence[PlannedRun]) -> None:
+def launch(project: Project, chain: Chain, runs: Sequence[PlannedRun]) -> None:
     launch_runs = _launch_on_workers if project.settings.cluster.enabled else _launch_here
     try:
-        launch_runs(project, builder, runs)
+        launch_runs(project, chain, runs)
     except dg.DagsterExecutionInterruptedError:
         raise KeyboardInterrupt from None  # That ends a command without a traceback.
 
 
-def _launch_here(project: Project, builder: Builder, runs: Sequence[PlannedRun]) -> None:
-    job = make_definitions(project, builder).resolve_job_def(JOB)
+def _launch_here(project: Project, chain: Chain, runs: Sequence[PlannedRun]) -> None:
+    job = make_definitions(project, chain).resolve_job_def(JOB)
     try:
         with dg.DagsterInstance.from_config(str(prepare_home(project))) as instance:
             for run in runs:
@@ -38,13 +38,13 @@ def _launch_here(project: Project, builder: Builder, runs: Sequence[PlannedRun])
         ) from None
 
 
-def _launch_on_workers(project: Project, builder: Builder, runs: Sequence[PlannedRun]) -> None:
+def _launch_on_workers(project: Project, chain: Chain, runs: Sequence[PlannedRun]) -> None:
     os.environ[PROJECT_VARIABLE] = str(project.folder)
     try:
         with dg.DagsterInstance.from_config(str(prepare_home(project))) as instance:
             for run in runs:
                 cause = execute_on_workers(instance, sorted(run.assets), run.tags() | {COMMAND_TAG: "run"})
-                builder.catch_up()
+                chain.catch_up()
                 if cause:
                     raise WindfixError(cause)
     except Exception as error:

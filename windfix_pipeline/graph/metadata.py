@@ -6,37 +6,40 @@ from typing import Any
 
 import dagster as dg
 
-from windfix_core.chain.builder import Builder
-from windfix_core.locale import Locale
-from windfix_core.outputs.delivery import Outbox
-from windfix_core.store import names
+from windfix_core.base import names
+from windfix_core.base.locale import Locale
+from windfix_core.base.times import show_time
+from windfix_core.chain.building import Chain
+from windfix_core.products.delivery import Outbox
+from windfix_core.products.verification.pictures import issue_picture
+from windfix_core.products.warnings.spells import spells_in
 from windfix_core.targets.target import Target
-from windfix_core.times import show_time
-from windfix_core.verification.pictures import issue_picture
-from windfix_core.warnings.spells import spells_in
 
 _MOST_WARNINGS = 30
 
 
-def partition_metadata(builder: Builder, outbox: Outbox | None, name: str, key: datetime) -> dict[str, Any]:
-    stored, stage, calendar = builder.store[name], builder.stages[name], builder.calendar
-    metadata: dict[str, Any] = {"data": "simulated"} if builder.settings.simulated else {}
+def partition_metadata(chain: Chain, outbox: Outbox | None, name: str, key: datetime) -> dict[str, Any]:
+    stored = chain.store[name]
+    stage = chain.stages[name]
+    calendar = chain.calendar
+    metadata: dict[str, Any] = {"data": "simulated"} if chain.settings.simulated else {}
     if key in calendar.incomplete and name in (names.RAW, names.CORRECTED):
         metadata["incomplete"] = calendar.incomplete[key]
     if key not in stored.records:
+        is_observed = name == stage.own(names.OBSERVATIONS)
         # A gap is no failure: an exception would fail every partition of the run.
-        status = f"missing: no {'observations' if stage.name == names.OBSERVATIONS else 'issue'} on file"
-        if key in calendar.waiting and stage.name != names.OBSERVATIONS:
+        status = f"missing: no {'observations' if is_observed else 'issue'} on file"
+        if key in calendar.waiting and not is_observed:
             status = f"waiting: for the rest of the issue, until {show_time(calendar.deadline(key))}"
         return metadata | {"status": status, "rows": 0}
     record = stored.records[key]
-    metadata |= {"status": "computed" if key in builder.computed[name] else "reused", "rows": record.rows}
-    if stage.name == names.VERIFICATION:
-        metadata["picture"] = _picture(builder, stage.target, key)
+    metadata |= {"status": "computed" if key in chain.computed[name] else "reused", "rows": record.rows}
+    if name == stage.own(names.VERIFICATION):
+        metadata["picture"] = _picture(chain, stage.target, key)
     if name == names.CORRECTED:
-        targets = [builder.calendars[each].target for each in builder.settings.targets]
-        metadata |= {target.table("picture"): _picture(builder, target, key) for target in targets}
-        metadata |= _warnings(builder, targets, key)
+        targets = [chain.calendars[each].target for each in chain.settings.targets]
+        metadata |= {target.table("picture"): _picture(chain, target, key) for target in targets}
+        metadata |= _warnings(chain, targets, key)
         metadata["revision"] = record.facts["revision"]
         if outbox and (file := outbox.file_of(key)):
             metadata["delivered_as"] = file
@@ -47,10 +50,13 @@ def partition_metadata(builder: Builder, outbox: Outbox | None, name: str, key: 
     return metadata | {"fingerprint": record.fingerprint}
 
 
-def _warnings(builder: Builder, targets: list[Target], key: datetime) -> dict[str, Any]:
+def _warnings(chain: Chain, targets: list[Target], key: datetime) -> dict[str, Any]:
     """A table, whose cells the UI shows as text, if the issue has any."""
-    settings, stored = builder.settings, builder.store[names.CORRECTED]
-    locale, notes, spells = Locale.of(settings), stored.notes(key), []
+    settings = chain.settings
+    stored = chain.store[names.CORRECTED]
+    locale = Locale.of(settings)
+    notes = stored.notes(key)
+    spells = []
     for target in targets:
         limits = target.settings.warn_at
         if any(notes.get(target.table(f"warnings_{limit:g}")) for limit in limits):
@@ -77,8 +83,9 @@ def _warnings(builder: Builder, targets: list[Target], key: datetime) -> dict[st
     )
 
 
-def _picture(builder: Builder, target: Target, key: datetime) -> dg.MetadataValue:
-    forecast, labels = builder.store[names.CORRECTED].read(key), builder.store[target.table(names.LABELS)]
+def _picture(chain: Chain, target: Target, key: datetime) -> dg.MetadataValue:
+    forecast = chain.store[names.CORRECTED].read(key)
+    labels = chain.store[target.table(names.LABELS)]
     observed = (
         labels.read(key) if key in labels.records else forecast[:0].rename_columns({"speed": "observed"})
     )

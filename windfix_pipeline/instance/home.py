@@ -5,8 +5,8 @@ from typing import Any
 
 import yaml
 
+from windfix_core.engine.store.files import write_atomically
 from windfix_core.project import Project
-from windfix_core.store.files import write_atomically
 from windfix_pipeline.instance.names import ATTRIBUTE, COMPARE_TAG, LOCATION, MODULE, TRIGGER_TAG
 from windfix_pipeline.instance.services import POSTGRES, require_services
 

@@ -3,12 +3,18 @@
 import os
 
 PROJECT_VARIABLE = "WINDFIX_PROJECT"
-LOCATION, MODULE, ATTRIBUTE = "windfix", "windfix_pipeline.definitions", "defs"
-JOB, COMPARE_JOB, PIECES_JOB = "correct_forecasts", "compare_methods", "compute_pieces"
+LOCATION = "windfix"
+MODULE = "windfix_pipeline.definitions"
+ATTRIBUTE = "defs"
+JOB = "correct_forecasts"
+COMPARE_JOB = "compare_methods"
+PIECES_JOB = "compute_pieces"
 PIECES_TAG = "windfix/pieces_of"
 """Its value is the id of the run that the pieces are for."""
 COMPARE_TAG = "windfix/compare"
-REDO_TAG, COMMAND_TAG, TRIGGER_TAG = "windfix/redo", "windfix/command", "windfix/trigger"
+REDO_TAG = "windfix/redo"
+COMMAND_TAG = "windfix/command"
+TRIGGER_TAG = "windfix/trigger"
 AHEAD_TAG = "windfix/spread_until"
 # The most partitions in one run. A run costs seconds to start, and a failure fails all of it.
 CHUNK = 120

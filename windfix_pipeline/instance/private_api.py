@@ -79,7 +79,8 @@ class QuickEventLog(SqliteEventLogStorage):
             if kind not in _PARTITION_EVENTS:
                 super().store_event_batch(batch)
                 continue
-            rows, insert = list(map(self._event_to_row, batch)), SqlEventLogStorageTable.insert()
+            rows = list(map(self._event_to_row, batch))
+            insert = SqlEventLogStorageTable.insert()
             with self.run_connection(run_id) as connection:
                 connection.execute(insert, rows)
             with self.index_transaction() as connection:
@@ -166,7 +167,8 @@ def was_interrupted(event: dg.DagsterEvent) -> bool:
 
 def delete_runs(instance: dg.DagsterInstance, run_ids: Sequence[str]) -> None:
     """With their events, and their checks' results, which Dagster would keep."""
-    log, checks = instance.event_log_storage, AssetCheckExecutionsTable
+    log = instance.event_log_storage
+    checks = AssetCheckExecutionsTable
     assert isinstance(log, SqlEventLogStorage)
     for run_id in run_ids:
         with log.index_connection() as connection:

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 import psutil
 from filelock import FileLock, Timeout
 
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
 from windfix_core.project import Project
 from windfix_pipeline.instance.state_files import read_state, write_state
 
@@ -25,7 +25,8 @@ _LOCK_SECONDS = 2
 
 class UiProcesses:
     def __init__(self, project: Project) -> None:
-        self._folder, self._file = project.folder, project.dagster_home / "ui.json"
+        self._folder = project.folder
+        self._file = project.dagster_home / "ui.json"
         self._lock = FileLock(self._file.with_suffix(".lock"))
         self._record = read_state(self._file)
 
@@ -64,7 +65,8 @@ class UiProcesses:
         """End the recorded processes and their descendants."""
         members = self._members()
         for stop in (psutil.Process.terminate, psutil.Process.kill):
-            deadline, told = time.monotonic() + _GRACE_SECONDS, set[psutil.Process]()
+            deadline = time.monotonic() + _GRACE_SECONDS
+            told = set[psutil.Process]()
             while (members := _with_descendants(members)) and time.monotonic() < deadline:
                 for process in members - told:
                     with suppress(psutil.NoSuchProcess):

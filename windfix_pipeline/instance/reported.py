@@ -8,9 +8,9 @@ import time
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
+from windfix_core.base.times import to_key
+from windfix_core.engine.store.root import Store
 from windfix_core.project import Project
-from windfix_core.store.root import Store
-from windfix_core.times import to_key
 from windfix_pipeline.instance.state_files import read_state, write_state
 
 

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
-from windfix_core.errors import WindfixError
-from windfix_core.messages import install_advice
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import install_advice
 
-POSTGRES, REDIS = "WINDFIX_POSTGRES_URL", "WINDFIX_REDIS_URL"
+POSTGRES = "WINDFIX_POSTGRES_URL"
+REDIS = "WINDFIX_REDIS_URL"
 TIMEOUT_SECONDS = 10
 _NAMES = {POSTGRES: "PostgreSQL", REDIS: "Redis"}
 _EXAMPLES = {POSTGRES: "postgresql+psycopg2://USER:PASSWORD@HOST/DATABASE", REDIS: "redis://:PASSWORD@HOST/0"}
@@ -21,7 +22,8 @@ def require_extra() -> None:
 
 
 def address(variable: str) -> str:
-    url, example = os.environ.get(variable, ""), _EXAMPLES[variable]
+    url = os.environ.get(variable, "")
+    example = _EXAMPLES[variable]
     if not url.startswith((example.partition("//")[0], "rediss:" if variable == REDIS else example)):
         raise WindfixError(f"cluster.enabled needs the environment variable {variable}, like {example}")
     return url

@@ -8,7 +8,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from windfix_core.store.files import write_atomically
+from windfix_core.engine.store.files import write_atomically
 
 _RESERVED_BYTES = 16 * 1024
 _UNSAVED: dict[Path, tuple[str, str]] = {}

@@ -1,28 +1,31 @@
 """Open incidents, and the webhook that is called once for each."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
-from windfix_core.health.checks import checks_for, checks_to_alert
-from windfix_core.health.forecasts import better_than_raw, issue_on_time
-from windfix_core.health.state import Finding, Health
-from windfix_core.locale import brief_of
-from windfix_core.messages import MessageSink
+from windfix_core.base.locale import brief_of
+from windfix_core.products.health.checks import checks_for, checks_to_alert
+from windfix_core.products.health.forecasts import better_than_raw, issue_on_time
+from windfix_core.products.health.state import Finding, Health
 from windfix_core.project import Project
 from windfix_pipeline.instance.state_files import DurableState
 from windfix_pipeline.runs.pacing import WAITING, PacedWebhook
 
-RUN_FAILED, OVERDUE, SKILL_LOST = "run_failed", "issue_overdue", "skill_lost"
+logger = logging.getLogger(__name__)
+
+RUN_FAILED = "run_failed"
+OVERDUE = "issue_overdue"
+SKILL_LOST = "skill_lost"
 CHECK_FAILED = "check_failed"
 _CHECKS_OF_EVENTS = {RUN_FAILED: "runs_succeed", OVERDUE: "issue_on_time", SKILL_LOST: "better_than_raw"}
 
 
 class Alerts:
-    def __init__(self, project: Project, say: MessageSink) -> None:
+    def __init__(self, project: Project) -> None:
         self._project = project
-        self._say = say
         self._state = DurableState(project.dagster_home / "incidents.json")
 
     def last_failure(self) -> str | None:
@@ -49,12 +52,12 @@ class Alerts:
             return
         own_events = {OVERDUE: issue_on_time, SKILL_LOST: better_than_raw}
         findings = {event: (health.finding(find), "") for event, find in own_events.items()}
-        of_others = [each for each in checks_for(health.settings) if each.target != "speed"]
+        of_others = [each for each in checks_for(health.project_settings) if each.target != "speed"]
         of_skill = [each for each in of_others if each.kind == "better_than_raw"]
         findings |= {f"{SKILL_LOST} {each.name}": (health.finding(each.find), each.name) for each in of_skill}
         # Settings that do not load are a failed run.
         told = ("issue_on_time", "better_than_raw", "settings_load")
-        for check in checks_to_alert(health.settings):
+        for check in checks_to_alert(health.project_settings):
             if check.kind not in told:
                 findings[f"{CHECK_FAILED} {check.asset} {check.name}"] = (
                     health.finding(check.find),
@@ -84,7 +87,7 @@ class Alerts:
         text = "\n".join(filter(None, ["".join(brief), incident["text"]]))
         answer = PacedWebhook(self._project).send_alert(event, text, **details)
         if answer.refusal and answer is not WAITING:
-            self._say(
+            logger.warning(
                 f"The webhook did not take the alert {event} ({answer.refusal}). It will be tried again."
             )
         return not answer.refusal

@@ -1,24 +1,24 @@
 """Telling the webhook when the wind warnings in force have changed."""
 
+import logging
 from typing import Any
 
-from windfix_core.health.state import Health
-from windfix_core.locale import Locale
-from windfix_core.messages import MessageSink
+from windfix_core.base.locale import Locale
+from windfix_core.base.times import to_iso
+from windfix_core.products.health.state import Health
+from windfix_core.products.warnings.in_force import WarningsInForce
+from windfix_core.products.warnings.news import Change, Told, compare
 from windfix_core.project import Project
-from windfix_core.times import to_iso
-from windfix_core.warnings.in_force import WarningsInForce
-from windfix_core.warnings.news import Change, Told, compare
 from windfix_pipeline.instance.state_files import DurableState
 from windfix_pipeline.runs.pacing import WAITING, PacedWebhook
 from windfix_pipeline.runs.webhook import Answer
 
+logger = logging.getLogger(__name__)
+
 WARNINGS = "warnings_changed"
 
 
-def announce_warnings(
-    project: Project, health: Health, say: MessageSink, *, has_failed: bool = False
-) -> None:
+def announce_warnings(project: Project, health: Health, *, has_failed: bool = False) -> None:
     """Send what is news. It counts as told only once it is taken, so a failed call is made again, up to date.
 
     A backfill sends nothing until it has corrected the newest issue, unless it `has_failed`.
@@ -43,7 +43,9 @@ def announce_warnings(
         if not answer.refusal:
             state.update(told.as_json(), edition=newest_edition)
         elif answer is not WAITING:
-            say(f"The webhook did not take the wind warnings ({answer.refusal}). They will be tried again.")
+            logger.warning(
+                f"The webhook did not take the wind warnings ({answer.refusal}). They will be tried again."
+            )
 
 
 def _edition_in(state: dict[str, Any]) -> list[str]:

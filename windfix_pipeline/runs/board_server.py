@@ -10,18 +10,20 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from windfix_core.outputs.board.page import linked, signature_in
+from windfix_core.products.board.page import linked, signature_in
 
 HOST = "127.0.0.1"
 
 
 class _Handler(BaseHTTPRequestHandler):
     def __init__(self, *args: Any, file: Path, dagster_url: str) -> None:
-        self._file, self._dagster_url = file, dagster_url
+        self._file = file
+        self._dagster_url = dagster_url
         super().__init__(*args)
 
     def do_GET(self) -> None:
-        path, host = urlsplit(self.path).path, self.headers.get("Host", "").partition(":")[0]
+        path = urlsplit(self.path).path
+        host = self.headers.get("Host", "").partition(":")[0]
         # A stranger's site can point its own name at this machine, and so read what is served here.
         if host not in (HOST, "localhost"):
             self.send_error(HTTPStatus.FORBIDDEN)

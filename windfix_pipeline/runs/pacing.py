@@ -3,8 +3,8 @@
 import time
 from typing import Any
 
+from windfix_core.engine.store.digests import digest_values
 from windfix_core.project import Project
-from windfix_core.store.digests import digest_values
 from windfix_pipeline.instance.state_files import DurableState
 from windfix_pipeline.runs.webhook import Answer, calls_per_minute, send
 

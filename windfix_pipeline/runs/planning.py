@@ -5,23 +5,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from windfix_core.chain.builder import Builder
-from windfix_core.chain.calendar import Calendar, keys_in
-from windfix_core.chain.planner import Keys
-from windfix_core.chain.stage import Refresh
-from windfix_core.outputs.delivery import Outbox
+from windfix_core.base import names
+from windfix_core.base.times import DAY, HOUR, Span, keys_in, parse_time, to_key
+from windfix_core.chain.building import Chain
+from windfix_core.chain.calendar import Calendar
+from windfix_core.engine.table import Keys, Refresh
+from windfix_core.products.delivery import Outbox
 from windfix_core.project import Project
-from windfix_core.store import names
-from windfix_core.times import DAY, HOUR, Span, parse_time, to_key
 from windfix_pipeline.instance.names import AHEAD_TAG, CHUNK, REDO_TAG
 from windfix_pipeline.instance.reported import ReportedPartitions
 
 # Dagster shows every partition of a run as materialized, so a run ends at a missing issue. But each run costs
 # seconds: where that would add more than so many runs, they reach across gaps of up to so many issues.
-_MOST_EXTRA_RUNS, _BRIDGE = 12, 8
+_MOST_EXTRA_RUNS = 12
+_BRIDGE = 8
 _FOLLOW_READINGS = {names.OBSERVATIONS, names.DOUBTS, names.LABELS, names.VERIFICATION, names.UPDATES}
 _LONGEST_UNTOLD = 6 * HOUR
-_FIRST_TAG, _LAST_TAG = "dagster/asset_partition_range_start", "dagster/asset_partition_range_end"
+_FIRST_TAG = "dagster/asset_partition_range_start"
+_LAST_TAG = "dagster/asset_partition_range_end"
 
 
 @dataclass
@@ -54,39 +55,45 @@ def is_redo(tags: Mapping[str, str]) -> bool:
     return "dagster/backfill" in tags or "dagster/from_ui" in tags
 
 
-def due_for_runs(project: Project, builder: Builder, targets: Keys, *, redo: bool) -> Keys:
+def due_for_runs(project: Project, chain: Chain, asked: Keys, *, redo: bool) -> Keys:
     """Each asset's partitions that must be computed or delivered, or that Dagster has not heard of."""
-    reported = ReportedPartitions(project, builder.store)
-    plan, due = builder.plan(targets, redo=redo), {}
-    for name in builder.assets:
-        keys, asked = set(plan[name]), set(targets.get(name, ()))
-        if builder.stages[name].refresh is Refresh.WHEN_NEEDED:
+    reported = ReportedPartitions(project, chain.store)
+    plan = chain.plan(asked, redo=redo)
+    due = {}
+    for name in chain.assets:
+        keys = set(plan[name])
+        wanted = set(asked.get(name, ()))
+        if chain.stages[name].table.refresh is Refresh.WHEN_NEEDED:
             # The step that needs a stale one refreshes it.
-            keys -= builder.store[name].records.keys() - (asked if redo else set())
-        if name in targets:
-            keys.update(reported.lacking(name, builder.keys[name]))
+            keys -= chain.store[name].records.keys() - (wanted if redo else set())
+        if name in asked:
+            keys.update(reported.lacking(name, chain.keys[name]))
         if name == names.CORRECTED:
-            keys |= asked.intersection(Outbox(project, builder).pending())
-        due[name] = sorted(key for key in keys if key <= builder.calendar.last)
+            keys |= wanted.intersection(Outbox(project, chain).pending())
+        due[name] = sorted(key for key in keys if key <= chain.calendar.last)
     # An issue without observations shows that in the UI, and needs no run of its own.
-    for name in (each for each in due if builder.stages[each].name == names.OBSERVATIONS):
-        due[name] = sorted({*due[name], *set(due[names.CORRECTED]) - set(builder.keys[name])})
+    for calendar in chain.calendars.values():
+        name = calendar.target.table(names.OBSERVATIONS)
+        unobserved = set(due[names.CORRECTED]) - set(chain.keys[name])
+        due[name] = sorted(unobserved.union(due[name]))
     return due
 
 
-def needs_no_run(project: Project, builder: Builder, due: Keys) -> bool:
+def needs_no_run(project: Project, chain: Chain, due: Keys) -> bool:
     """Whether all that is due follows from the newest readings, in a project with updates.
 
     A run for each reading would bury the UI. Dagster hears of this work with the next run.
     """
-    calendar, updates = builder.calendar, builder.store[names.UPDATES].records
+    calendar = chain.calendar
+    updates = chain.store[names.UPDATES].records
     if not (project.settings.updates.every and calendar.issues):
         return False
-    follows_readings = all(builder.stages[name].name in _FOLLOW_READINGS for name in due if due[name])
+    following = {each.target.table(name) for each in chain.calendars.values() for name in _FOLLOW_READINGS}
+    follows_readings = all(name in following for name in due if due[name])
     oldest = min((key for keys in due.values() for key in keys), default=calendar.issues[-1])
     is_recent = max(calendar.last_valid_time(oldest), oldest + DAY) >= calendar.issues[-1] - DAY
     is_begun = updates.keys() >= set(due[names.UPDATES])
-    is_told = ReportedPartitions(project, builder.store).age() < _LONGEST_UNTOLD
+    is_told = ReportedPartitions(project, chain.store).age() < _LONGEST_UNTOLD
     return follows_readings and is_recent and is_begun and is_told
 
 
@@ -129,7 +136,8 @@ def _cut(
             between = Span(calendar.cycle.after(runs[-1].span.last), calendar.cycle.before(key))
             gap = sum(1 for _ in calendar.cycle.within(between))
             if gap <= bridge and size + gap < CHUNK and not keys_in(calendar.issues, between):
-                runs[-1].span, size = Span(runs[-1].span.first, key), size + gap + 1
+                runs[-1].span = Span(runs[-1].span.first, key)
+                size = size + gap + 1
                 continue
         runs.append(new)
         size = 1

@@ -1,24 +1,26 @@
 """Pruning the store, and Dagster's history with it."""
 
+import logging
 from datetime import datetime
 
-from windfix_core.chain.builder import Builder
+from windfix_core.base.times import show_time
+from windfix_core.chain.building import Chain
 from windfix_core.chain.retention import prune
-from windfix_core.messages import MessageSink
 from windfix_core.project import Project
-from windfix_core.times import show_time
 from windfix_pipeline.instance.home import prepare_home
 from windfix_pipeline.instance.names import PIECES_TAG
 from windfix_pipeline.instance.reported import ReportedPartitions
 from windfix_pipeline.runs.planning import span_of
 
+logger = logging.getLogger(__name__)
 
-def prune_project(project: Project, builder: Builder, say: MessageSink) -> None:
+
+def prune_project(project: Project, chain: Chain) -> None:
     """The caller holds the project's lock. Dagster is imported only if there is something to remove."""
-    if pruned := prune(builder):
-        ReportedPartitions(project, builder.store).keep_stored(builder.assets)
-        _remove_runs(project, before=pruned.work)
-        say(f"Pruned what is older than {show_time(pruned.work)}, as [retention] says.")
+    if pruned := prune(chain):
+        ReportedPartitions(project, chain.store).keep_stored(chain.assets)
+        _remove_runs(project, before=pruned.work_from)
+        logger.info(f"Pruned what is older than {show_time(pruned.work_from)}, as [retention] says.")
 
 
 def _remove_runs(project: Project, *, before: datetime) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from windfix_core.engine.store.files import remove_drafts
 from windfix_core.project import Project
-from windfix_core.store.files import remove_drafts
 from windfix_pipeline.instance.home import prepare_home
 from windfix_pipeline.instance.names import COMMAND_TAG, PIECES_TAG
 from windfix_pipeline.instance.processes import UiProcesses
@@ -29,7 +29,8 @@ def marked(project: Project, run_id: str | None = None) -> Iterator[None]:
 
 def recover(project: Project) -> None:
     """The caller holds the project's lock. Dagster is imported only if something has died."""
-    mark, ui = project.dagster_home / _WORKING, UiProcesses(project)
+    mark = project.dagster_home / _WORKING
+    ui = UiProcesses(project)
     if mark.exists():
         dead = read_state(mark).get("run")
         _fail_runs(project, lambda run: run.run_id == dead or PIECES_TAG in run.tags or is_from_command(run))

@@ -1,5 +1,6 @@
 """The board, and Dagster's web server and daemon, for one project: what `windfix ui` does."""
 
+import logging
 import os
 import signal
 import socket
@@ -8,11 +9,10 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 
-from windfix_core.errors import WindfixError
-from windfix_core.messages import MessageSink
-from windfix_core.outputs.board import page
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.settings.file import FILE_NAME
+from windfix_core.products.board import page
 from windfix_core.project import Project
-from windfix_core.settings.file import FILE_NAME
 from windfix_pipeline.instance.home import prepare_home
 from windfix_pipeline.instance.names import BOARD_VARIABLE, PROJECT_VARIABLE
 from windfix_pipeline.instance.processes import UiProcesses
@@ -20,34 +20,38 @@ from windfix_pipeline.runs.board_server import HOST, serving_board
 from windfix_pipeline.runs.publishing import refresh_board
 from windfix_pipeline.runs.recovery import close_ui_runs
 
+logger = logging.getLogger(__name__)
+
 # Not the next port, which is the likely choice for a second project's UI.
 _BOARD_PORT_OFFSET = 100
 # The sensor reads new files itself, and an archive takes longer than Dagster's default of a minute.
 _PATIENCE = {f"DAGSTER_{kind}_GRPC_TIMEOUT_SECONDS": "900" for kind in ("SENSOR", "SCHEDULE")}
 
 
-def serve(project: Project, say: MessageSink, *, port: int) -> None:
+def serve(project: Project, *, port: int) -> None:
     """Serve until interrupted, then end every process that was started."""
     processes = UiProcesses(project)
     with processes.owned() as token, ExitStack() as stack:
         require_free(port)
-        refresh_board(project, say)
-        file, board_port = project.folder / page.FILE_NAME, port + _BOARD_PORT_OFFSET
+        refresh_board(project)
+        file = project.folder / page.FILE_NAME
+        board_port = port + _BOARD_PORT_OFFSET
         board_url = stack.enter_context(
             serving_board(file, port=board_port, dagster_url=f"http://{HOST}:{port}")
         )
-        say(f"The board is at {board_url}")
+        logger.info(f"The board is at {board_url}")
         # This also sets up a new instance, which two servers must not do at once.
         close_ui_runs(project)
         stops = _catch_signals()
         try:
-            loaded, is_announced = _settings_text(project), False
+            loaded = _settings_text(project)
+            is_announced = False
             servers = _start(project, port, token | {BOARD_VARIABLE: board_url})
             while not stops:
                 processes.note()
                 _require_running(servers, stops)
                 if not is_announced and _is_open(port):
-                    say(f"The UI is at http://{HOST}:{port}. Press Ctrl-C to stop.")
+                    logger.info(f"The UI is at http://{HOST}:{port}. Press Ctrl-C to stop.")
                     is_announced = True
                 if is_announced and loaded != (text := _settings_text(project)) and _reload(port):
                     loaded = text

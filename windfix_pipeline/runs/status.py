@@ -2,33 +2,35 @@
 
 from dataclasses import asdict, replace
 from datetime import datetime
-from itertools import chain
 from typing import Any
 
-from windfix_core.chain.builder import Builder
-from windfix_core.health.outcomes import LEVELS, outcomes_of
-from windfix_core.health.state import Health
-from windfix_core.locale import Locale
-from windfix_core.messages import counted, listed
+from windfix_core.base import names
+from windfix_core.base.locale import Locale
+from windfix_core.base.messages import counted, listed
+from windfix_core.base.times import DAY, Span, parse_time, show_time, to_iso
+from windfix_core.chain.building import Chain
+from windfix_core.methods.quality.describing import in_words
+from windfix_core.methods.quality.doubts import ISSUES, Doubt
+from windfix_core.products.health.outcomes import LEVELS, outcomes_of
+from windfix_core.products.health.state import Health
+from windfix_core.products.warnings.spells import coming
 from windfix_core.project import Project
-from windfix_core.quality.describing import in_words
-from windfix_core.quality.doubts import ISSUES, Doubt
-from windfix_core.store import names
 from windfix_core.targets.target import Target
-from windfix_core.times import DAY, Span, parse_time, show_time, to_iso
-from windfix_core.warnings.spells import coming
 from windfix_pipeline.runs.alerts import Alerts
 
 _MOST_WARNINGS = 20
 
 
 def status_of(project: Project) -> dict[str, Any]:
-    builder = Builder(project.settings, project.open_store())
-    health, calendar, issued = Health(builder), builder.calendar, builder.store[names.CORRECTED].records
+    chain = Chain(project.settings, project.open_store())
+    health = Health(chain)
+    calendar = chain.calendar
+    issued = chain.store[names.CORRECTED].records
+    on_file = set(calendar.issues).union(*calendar.unplanned().values())
     others = [each for each in health.of_each_target() if each is not health]
     checks: list[dict[str, Any]] = [
         {"name": each.name, "asset": each.asset, "status": each.level, "message": each.finding.message}
-        for each in outcomes_of(health, Alerts(project, print).last_failure())
+        for each in outcomes_of(health, Alerts(project).last_failure())
     ]
     return {
         "status": max((check["status"] for check in checks), key=LEVELS.index),
@@ -40,16 +42,12 @@ def status_of(project: Project) -> dict[str, Any]:
         "unusable": [*map(_text, sorted(calendar.unusable))],
         "incomplete": [*map(_text, sorted(calendar.incomplete.keys() - calendar.waiting))],
         "waiting": [*map(_text, sorted(calendar.waiting))],
-        "not_corrected": [
-            _text(key)
-            for key in sorted(chain(calendar.issues, *calendar.unplanned().values()))
-            if key not in issued and key >= calendar.pruned.issues
-        ],
+        "not_corrected": [*map(_text, calendar.without_forecast(on_file))],
         "doubts": [_doubt(doubt, health.target) for doubt in health.doubts]
         + [_doubt(doubt, each.target) for each in others for doubt in each.doubts if doubt.subject != ISSUES],
         "passed_over": health.manifest.doubts(),
         "warnings": _warnings(health),
-        "redo_may_change": len(builder.outdated(Span())),
+        "redo_may_change": len(chain.outdated(Span())),
         "models": {
             each.target.table(name): _model(each, name)
             for each in health.of_each_target()
@@ -100,7 +98,8 @@ def describe(status: dict[str, Any]) -> str:
 def _warnings(health: Health) -> list[dict[str, Any]]:
     """Those that are coming. If the whole forecast lies in the past, as in an archive, all that it had."""
     spells = health.warnings.spells
-    now, locale = health.calendar.now, replace(Locale.of(health.settings), language="en")
+    now = health.calendar.now
+    locale = replace(Locale.of(health.project_settings), language="en")
     if health.forecast is not None and health.forecast.valid_time.max() >= now:
         spells = coming(spells, now)
     return [
@@ -117,7 +116,8 @@ def _warning_lines(warnings: list[dict[str, Any]]) -> list[str]:
 
 
 def _skill(health: Health) -> dict[str, Any] | None:
-    skill, in_scores = health.recent_skill, health.target.in_scores
+    skill = health.recent_skill
+    in_scores = health.target.in_scores
     if skill is None:
         return None
     return asdict(skill) | {"rmse": in_scores(skill.rmse), "rmse_raw": in_scores(skill.rmse_raw)}

@@ -9,7 +9,7 @@ from http import HTTPStatus
 from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import urlsplit
 
-from windfix_core.locale import Locale
+from windfix_core.base.locale import Locale
 from windfix_core.project import Project
 from windfix_pipeline.runs.chats import BLOCKED_SECONDS, CHATS, Chat, Request, fitted, harmless
 
@@ -39,8 +39,10 @@ def calls_per_minute(project: Project) -> int | None:
 
 def send(project: Project, event: str, text: str, **details: Any) -> Answer:
     """Call the webhook once, at once. A chat gets only the text."""
-    alerts, name = project.settings.alerts, project.folder.name
-    url, secret = _resolved(alerts.webhook), _resolved(alerts.secret)
+    alerts = project.settings.alerts
+    name = project.folder.name
+    url = _resolved(alerts.webhook)
+    secret = _resolved(alerts.secret)
     for setting, value in ((alerts.webhook, url), (alerts.secret, secret)):
         if setting and not value:
             return Answer(f"the environment has no {setting.removeprefix('env:')}", is_answered=False)

@@ -8,10 +8,10 @@ from helpers import START, Site, day, tables
 from hypothesis import given
 from hypothesis import strategies as st
 
+from windfix_core.base.settings.cycle import Cycle
+from windfix_core.base.tables import CASE
+from windfix_core.base.times import DAY, HOUR, MINUTE, Span, to_key
 from windfix_core.project import Project
-from windfix_core.settings.cycle import Cycle
-from windfix_core.tables import CASE
-from windfix_core.times import DAY, HOUR, MINUTE, Span, to_key
 from windfix_pipeline.graph.assets import partitions_of
 
 

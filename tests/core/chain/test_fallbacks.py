@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from helpers import Site, assert_same, day, tables
 
-from windfix_core.columns import DECILES
-from windfix_core.correctors.lstm import LstmCorrector
-from windfix_core.times import HOUR
+from windfix_core.base.columns import DECILES
+from windfix_core.base.times import HOUR
+from windfix_core.methods.correctors.lstm import LstmCorrector
 
 MEMBERS = ["speed_linear", "speed_lightgbm", "speed_lstm"]
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from helpers import Site, assert_same, day, tables
 
-from windfix_core.fusion.guard import Guard
+from windfix_core.methods.fusion.guard import Guard
+from windfix_core.methods.quality.doubts import newest_doubts
 from windfix_core.project import Project
-from windfix_core.quality.doubts import newest_doubts
 
 BUOY = "SIM-buoy"
 SETTINGS = {"correctors.enabled": ["linear"], "anomaly.criterion": "off"}

@@ -12,13 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import GROUPS, grouped, network_tables
 
-from windfix_core.chain.groups import Groups
-from windfix_core.grouping import USUAL_SIZE, cut_network, growth_advice
+from windfix_core.base.settings.model import Station
+from windfix_core.base.times import HOUR
+from windfix_core.chain.network import groups_of
+from windfix_core.engine.store.pruned import Pruned
+from windfix_core.methods.quality.doubts import newest_doubts
 from windfix_core.project import Project
-from windfix_core.quality.doubts import newest_doubts
-from windfix_core.settings.model import Station
-from windfix_core.store.pruned import Pruned
-from windfix_core.times import HOUR
+from windfix_core.workflows.grouping import USUAL_SIZE, cut_network, growth_advice
 
 PLACES = st.none() | st.tuples(st.floats(-90, 90), st.floats(-180, 360))
 NEWEST = slice(-1, None)
@@ -44,7 +44,7 @@ def test_a_group_is_of_nearby_stations_even_across_the_date_line():
 def test_a_new_station_joins_the_nearest_and_moves_no_other(network):
     places = {"b": at(20, 110), "m": at(40, 120), "a": at(39, 119)}
     values = {"groups": {"south": ["b"], "north": ["m"]}, "stations": places}
-    groups = Groups(Project(network.folder).settings.model_copy(update=values))
+    groups = groups_of(Project(network.folder).settings.model_copy(update=values))
     assert [groups.names[groups.of(name)] for name in "bmacz"] == [
         "south",
         "north",
@@ -78,7 +78,7 @@ def test_a_group_is_corrected_and_relearns_as_a_project_of_its_stations_would(tm
     assert_same(rows[rows.station.isin(own)], expected)
 
     relearning, models = (
-        Project(site.folder).take_in(print).builder.calendar.relearning,
+        Project(site.folder).take_in().chain.calendar.anchors.relearning,
         site.store()["models/linear"],
     )
     assert day(16) < relearning[1][0] < day(20) < relearning[0][0] < day(24)
@@ -87,7 +87,7 @@ def test_a_group_is_corrected_and_relearns_as_a_project_of_its_stations_would(tm
 
 def test_neighbours_lie_across_the_border_as_if_there_were_none(network, tmp_path):
     whole = Site.create(tmp_path, *network_tables())
-    Project(tmp_path).take_in(print).builder.build({"warmup_inputs": [day(7)]})
+    Project(tmp_path).take_in().chain.build({"warmup_inputs": [day(7)]})
     ours, theirs = (site.store()["warmup_inputs"].frame(day(7)) for site in (network, whole))
     assert ours.neighbours_recent_bias.notna().all()
     # That one borrows from all the stations of its group.
@@ -138,9 +138,9 @@ def test_a_faulty_sensor_at_the_border_is_doubted_once_and_a_faulty_issue_too(tm
     observations.loc[(observations.station == "SIM-cape") & (observations.time > day(9)), "speed"] *= 0.3
     forecasts.loc[forecasts.issue_time == day(5), "speed"] *= 3.6
     site = grouped(tmp_path, forecasts, observations, settings={"stations.SIM-buoy.neighbours": ["SIM-cape"]})
-    builder = Project(site.folder).take_in(print).builder
-    builder.build({"quality_control": builder.calendar.issues})
-    assert builder.groups.across_border[0] == {"SIM-cape"}
+    chain = Project(site.folder).take_in().chain
+    chain.build({"quality_control": chain.calendar.issues})
+    assert chain.groups.across_border[0] == {"SIM-cape"}
     doubts = sorted((each.station, each.cause) for each in newest_doubts(site.store()))
     assert doubts == [("", "unit"), ("SIM-cape", "low")]
 
@@ -180,7 +180,7 @@ def test_a_settled_baseline_of_other_groups_is_passed_over(tmp_path):
     settings = LINEAR | {"groups": groups, "training.window": "3d"}
     site = farm(tmp_path, *farm_tables(9, leads=range(0, 24, 2)), "--target", "gust", settings=settings)
     built(site, slice(8))
-    Pruned(settled=day(5)).write(site.store().files)
+    Pruned(checked_from=day(5)).write(site.store().files)
     site.set({"groups": {}})
     assert built(site, NEWEST).query("issue_time == @day(8)").gust.notna().sum() == 24
 
@@ -199,9 +199,9 @@ def test_an_anchor_of_one_group_that_becomes_a_regular_one_trains_all(tmp_path):
 def test_init_cuts_only_a_large_network_and_one_that_has_outgrown_its_groups_is_told(tmp_path):
     site = Site.create(tmp_path, *tables(days=2, stations=401, leads=range(0, 24, 6)))
     assert list(map(len, Project(tmp_path).settings.groups.values())) == [133, 134, 134]
-    assert not growth_advice(Project(tmp_path).take_in(print).builder.calendar)
+    assert not growth_advice(Project(tmp_path).take_in().chain.calendar)
     site.set({"groups": {}})
-    assert "There are 401 stations" in growth_advice(Project(tmp_path).take_in(print).builder.calendar)
+    assert "There are 401 stations" in growth_advice(Project(tmp_path).take_in().chain.calendar)
     assert not cut_network(range(200), {}, USUAL_SIZE)
 
 

@@ -5,9 +5,9 @@ import shutil
 import pandas as pd
 from helpers import RECORDS, Site, assert_same, day, tables
 
+from windfix_core.base.times import HOUR
 from windfix_core.chain.stages.forecast import TargetForecast
-from windfix_core.correctors.linear import LinearCorrector
-from windfix_core.times import HOUR
+from windfix_core.methods.correctors.linear import LinearCorrector
 
 
 def revised_observation():

@@ -6,16 +6,17 @@ import pytest
 from helpers import Site, assert_same, day, scrambled, tables
 from numpy.testing import assert_allclose
 
-from windfix_core.features.inputs import build_inputs
-from windfix_core.features.jumps import with_jumps
-from windfix_core.learning import flat
-from windfix_core.learning.ages import fuse_windows, weigh_by_age
-from windfix_core.learning.encoding import Encoding
+from windfix_core.base.settings.correctors import Correctors, WindowLstmSettings
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.settings.of_target import TargetSettings
+from windfix_core.base.times import HOUR
+from windfix_core.methods.features.inputs import build_inputs
+from windfix_core.methods.features.jumps import with_jumps
+from windfix_core.methods.learning import flat
+from windfix_core.methods.learning.ages import fuse_windows, weigh_by_age
+from windfix_core.methods.learning.encoding import Encoding
+from windfix_core.methods.scores import rmse
 from windfix_core.project import Project
-from windfix_core.settings.correctors import Correctors, WindowLstmSettings
-from windfix_core.settings.model import Settings
-from windfix_core.times import HOUR
-from windfix_core.verification.scores import rmse
 
 
 def inputs(warmup, *, delay, last_observed=9.0):
@@ -31,7 +32,7 @@ def inputs(warmup, *, delay, last_observed=9.0):
     feeds = {kind: [{"path": kind}] for kind in ("forecasts", "observations")}
     cycle = {"start": day(0), "hours": [0], "step": "1h"}
     settings = Settings(primary="s", observation_delay=f"{delay}h", issues=cycle, warmup=warmup, **feeds)
-    return build_inputs([(forecasts, observations)], issue, settings).table
+    return build_inputs([(forecasts, observations)], issue, TargetSettings.of(settings)).table
 
 
 @pytest.mark.parametrize(
@@ -130,7 +131,7 @@ def test_no_method_looks_ahead(settings, tmp_path):
     other, chosen = site.copy(tmp_path / "b"), Project(site.folder).settings
     other.put(
         forecasts=scrambled(forecasts, forecasts.issue_time > day(8)),
-        observations=scrambled(observations, observations.time > chosen.cutoff(day(8))),
+        observations=scrambled(observations, observations.time > day(8) - chosen.observation_delay),
     )
     for each in (site, other):
         each.run("--from", day(8).date(), "--to", day(8).date(), "--asset", "corrected_forecasts")

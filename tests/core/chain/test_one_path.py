@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from helpers import Site, assert_same, day, scrambled, tables
 
-from windfix_core.quality.doubts import newest_doubts
-from windfix_core.times import HOUR
+from windfix_core.base.times import HOUR
+from windfix_core.methods.quality.doubts import newest_doubts
 
 PRIMARY = ("--primary", "simulated")
 # Fewer rows than the window holds, so that the sampling is tested too.

@@ -2,8 +2,8 @@
 
 from helpers import START
 
+from windfix_core.base.settings.model import Settings
 from windfix_core.chain.outline import Outline
-from windfix_core.settings.model import Settings
 
 
 def outline(**values):
@@ -30,7 +30,7 @@ def test_an_asset_depends_on_what_it_reads_through_tables_that_are_no_assets():
 
 
 def test_tables_that_do_not_read_each_other_have_one_depth():
-    depths = outline(fusion={"members": "learned"}).depths()
+    depths = outline(fusion={"members": "learned"}).graph.depths()
     assert depths["models/linear"] == depths["models/lstm"] == depths["models/direction"]
     chain = [
         "observations",

@@ -7,24 +7,24 @@ from farms import ALL, LINEAR, built, farm, farm_tables
 from helpers import assert_same, day
 from networks import as_if_large, grouped, network_tables
 
-from windfix_core.chain import pieces as cutting
-from windfix_core.chain.builder import Builder
-from windfix_core.chain.pieces import is_worth_spreading, rounds_of_pieces
+from windfix_core.base.times import Span
+from windfix_core.chain.building import Chain
+from windfix_core.engine import pieces as cutting
+from windfix_core.engine.pieces import is_worth_spreading, rounds_of_pieces
 from windfix_core.project import Project
-from windfix_core.times import Span
 
 
 def in_pieces(site):
-    """Each by a builder of its own, and as late as those that read it allow. Returns what they left."""
+    """Each by a chain of its own, and as late as those that read it allow. Returns what they left."""
     project = Project(site.folder)
-    head = project.take_in(print).builder
-    targets, done = head.targets(Span()), []
+    head = project.take_in().chain
+    targets, done = head.partitions_in(Span()), []
 
     def compute(pieces, place):
         if pieces[place] not in done:
             for earlier in reversed(pieces[place].after):
                 compute(pieces, earlier)
-            Builder(project.settings, project.open_store()).build_piece(pieces[place].keys)
+            Chain(project.settings, project.open_store()).build_piece(pieces[place].keys)
             done.append(pieces[place])
 
     with as_if_large():
@@ -45,9 +45,9 @@ def test_pieces_in_any_order_give_the_same_forecasts(tmp_path):
 def test_the_members_of_one_new_issue_go_side_by_side(tmp_path):
     site = grouped(tmp_path, *network_tables(days=4))
     built(site, slice(3))  # The fourth issue is no anchor, so no training shares the cores.
-    builder = Project(site.folder).take_in(print).builder
+    chain = Project(site.folder).take_in().chain
     with mock.patch.multiple(cutting, LEAST_WORK=0, LEAST_IN_PIECE=1):
-        *_, pieces = rounds_of_pieces(builder, builder.targets(Span()), redo=False, cores=3)
+        *_, pieces = rounds_of_pieces(chain, chain.partitions_in(Span()), redo=False, cores=3)
     places = {name: place for place, piece in enumerate(pieces) for name in piece.keys}
     members = {places[f"{name}_corrector"] for name in ("linear", "lightgbm", "lstm")}
     assert len(members) == 3
@@ -76,8 +76,8 @@ def test_small_projects_and_those_with_a_damaged_model_stay_in_one_process(tmp_p
     built(site, slice(5))
 
     def would_spread():
-        builder = Project(tmp_path).take_in(print).builder
-        return is_worth_spreading(builder, builder.targets(Span()), redo=False)
+        chain = Project(tmp_path).take_in().chain
+        return is_worth_spreading(chain, chain.partitions_in(Span()), redo=False)
 
     assert not would_spread()
     with as_if_large():

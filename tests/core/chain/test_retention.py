@@ -8,10 +8,10 @@ import pytest
 from farms import LINEAR
 from helpers import Site, assert_same, day, tables, windfix
 
+from windfix_core.base import names
+from windfix_core.base.times import Span
 from windfix_core.chain.retention import prune
 from windfix_core.project import Project
-from windfix_core.store import names
-from windfix_core.times import Span
 
 DAYS = 100
 # It needs 22 days to learn from, and 68 more for quality control.
@@ -116,12 +116,12 @@ def test_after_a_long_gap_nothing_is_pruned_that_the_next_run_would_make_again(t
     forecasts = forecasts[~forecasts.issue_time.between(day(14), day(113))]
     site = Site.create(tmp_path, forecasts, observations[~observations.time.between(day(15), day(113))])
     site.set(SETTINGS)
-    builder = Project(site.folder).take_in(print).builder
-    builder.build(builder.targets(Span()))
-    assert prune(builder)
+    chain = Project(site.folder).take_in().chain
+    chain.build(chain.partitions_in(Span()))
+    assert prune(chain)
     assert day(0) not in site.store()[names.DOUBTS].records
-    builder = Project(site.folder).take_in(print).builder
-    assert builder.build(builder.targets(Span())) == {}
+    chain = Project(site.folder).take_in().chain
+    assert chain.build(chain.partitions_in(Span())) == {}
 
 
 def test_a_check_warns_before_the_disk_is_full(whole):

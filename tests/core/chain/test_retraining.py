@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import Site, day, tables
 
-from windfix_core.correctors.linear import LinearCorrector
+from windfix_core.methods.correctors.linear import LinearCorrector
 
 SETTINGS = {"correctors.enabled": ["linear"], "training.every": "4d", "training.window": "4d"}
 

@@ -6,13 +6,13 @@ import pytest
 import xarray as xr
 from helpers import Site, day, scrambled, tables, windfix
 
-from windfix_core.health.state import Health
-from windfix_core.outputs.board.stations import recent_observations
+from windfix_core.base.settings.updates import Updates
+from windfix_core.base.times import HOUR, MINUTE
+from windfix_core.methods.scores import coverage, rmse
+from windfix_core.methods.updates.timing import newest_due
+from windfix_core.products.board.stations import recent_observations
+from windfix_core.products.health.state import Health
 from windfix_core.project import Project
-from windfix_core.settings.updates import Updates
-from windfix_core.times import HOUR, MINUTE
-from windfix_core.updates.timing import newest_due
-from windfix_core.verification.scores import coverage, rmse
 
 KEYS = ["station", "update_time", "valid_time"]
 ON = ("--observation-delay", "0h", "--update-every", "1h")
@@ -47,11 +47,9 @@ def built(folder, forecasts, observations, *options, **settings):
 
 def updates_of(site, redo=False):
     project = Project(site.folder)
-    builder = project.take_in(print).builder
-    builder.build({"updated_forecasts": builder.calendar.issues}, redo=redo)
-    assert not any(
-        "failure" in record.facts for record in builder.store["updated_forecasts"].records.values()
-    )
+    chain = project.take_in().chain
+    chain.build({"updated_forecasts": chain.calendar.issues}, redo=redo)
+    assert not any("failure" in record.facts for record in chain.store["updated_forecasts"].records.values())
     return project.read("updated_forecasts")
 
 
@@ -208,7 +206,7 @@ def test_the_board_shows_the_readings_that_an_update_follows_while_an_issue_is_l
     forecasts = pd.concat([forecasts, forecasts.assign(valid_time=forecasts.valid_time + 30 * HOUR)])
     forecasts = forecasts.drop_duplicates(["station", "issue_time", "valid_time"])
     site, updates = built(tmp_path, forecasts, observations[observations.time <= day(5.125)])
-    health = Health(Project(site.folder).take_in(print).builder)
+    health = Health(Project(site.folder).take_in().chain)
     assert updates.update_time.max() == day(5.125)
     assert recent_observations(health, health.forecast).time.max() == day(5.125)
 

@@ -3,9 +3,10 @@
 import pytest
 from helpers import day
 
-from windfix_core.chain.builder import Builder
-from windfix_core.chain.stages.data import ResidualLabels
-from windfix_core.chain.view import View
+from windfix_core.chain.building import Chain
+from windfix_core.engine.cutoff import Cutoff
+from windfix_core.engine.sampling import Sample
+from windfix_core.engine.view import View
 from windfix_core.project import Project
 
 TABLES = ["raw_forecasts", "warmup_inputs", "observations", "residual_labels", "verification"]
@@ -15,7 +16,8 @@ TABLES = ["raw_forecasts", "warmup_inputs", "observations", "residual_labels", "
 def view(week):
     store = week.store()
     everything = {name: sorted(store[name].records) for name in [*TABLES, "received/observations"]}
-    return View(store, everything, Builder(Project(week.folder).settings, store).known_at, day(4), day(3.5))
+    tables = Chain(Project(week.folder).settings, store).graph.tables
+    return View(store, tables, everything, Cutoff(day(4), day(3.5)), screens={}, groups=None)
 
 
 def test_later_issues_and_observations_are_out_of_sight(view):
@@ -30,19 +32,13 @@ def test_later_issues_and_observations_are_out_of_sight(view):
 
 @pytest.mark.parametrize("name", [*TABLES, "received/observations"])
 def test_later_rows_are_not_even_counted(view, name):
-    assert view.rows(name) == len(view.read(name)) > 0
+    assert view.count(name) == len(view.read(name)) > 0
 
 
 def test_notes_that_sum_up_later_rows_are_refused(view):
     assert view.notes("residual_labels", day(1))["coverage"] > 0
     with pytest.raises(KeyError, match="after the cutoff"):
         view.notes("residual_labels", day(3))
-
-
-def test_a_table_that_does_not_say_when_its_rows_become_known_is_refused(week, monkeypatch):
-    monkeypatch.delattr(ResidualLabels, "known_at")
-    with pytest.raises(AttributeError, match="known_at"):
-        Builder(Project(week.folder).settings, week.store())
 
 
 def test_an_undeclared_table_cannot_be_read(view):
@@ -52,7 +48,7 @@ def test_an_undeclared_table_cannot_be_read(view):
 
 def test_a_sample_is_seeded_and_the_same_in_every_table(view):
     def pairs(name, seed):
-        rows = view.read(name, share=0.5, seed=seed)
+        rows = view.read(name, sample=Sample(0.5, seed))
         return set(zip(rows.station, rows.issue_time, strict=True))
 
     assert 0 < len(pairs("raw_forecasts", 0)) < 10

@@ -8,8 +8,8 @@ from farms import LINEAR, built, farm_tables
 from helpers import Site, day, tables, windfix
 from playwright.sync_api import expect
 
-from windfix_core.fusion.experience import Experience
-from windfix_core.times import HOUR
+from windfix_core.base.times import HOUR
+from windfix_core.methods.fusion.experience import Experience
 
 BUOY = "SIM-buoy"
 PEAK = day(12) + 24 * HOUR

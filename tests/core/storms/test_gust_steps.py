@@ -6,8 +6,8 @@ import pytest
 from farms import LINEAR, built
 from helpers import START, Site, tables
 
+from windfix_core.base.settings.model import Settings
 from windfix_core.project import Project
-from windfix_core.settings.model import Settings
 from windfix_core.targets.gust import Gust
 
 

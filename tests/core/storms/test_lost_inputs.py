@@ -6,7 +6,7 @@ import pytest
 from farms import LINEAR, built, farm_tables
 from helpers import Site, day, tables
 
-from windfix_core.times import HOUR
+from windfix_core.base.times import HOUR
 
 
 @pytest.mark.parametrize("last", [14, 11], ids=["its last issue still reaches the gale", "it is long gone"])

@@ -5,10 +5,10 @@ import pytest
 from farms import CAPACITY, LINEAR, curve, farm, farm_tables
 from helpers import Site, day, tables
 
-from windfix_core.health.sensors import observations_fresh
-from windfix_core.health.state import Health
+from windfix_core.base.times import HOUR
+from windfix_core.products.health.sensors import observations_fresh
+from windfix_core.products.health.state import Health
 from windfix_core.project import Project
-from windfix_core.times import HOUR
 
 ON = ("--observation-delay", "0h", "--update-every", "1h")
 BUOY, CAPE = "SIM-buoy", "SIM-cape"
@@ -17,8 +17,8 @@ LAST = day(9)
 
 def newest_update(site):
     project = Project(site.folder)
-    builder = project.take_in(print).builder
-    builder.build({"updated_forecasts": builder.calendar.issues[-1:]})
+    chain = project.take_in().chain
+    chain.build({"updated_forecasts": chain.calendar.issues[-1:]})
     return project.read("updated_forecasts").query("update_time == update_time.max()")
 
 
@@ -66,8 +66,8 @@ def test_silence_is_counted_from_now_by_the_stations_rhythm(
     forecasts, observations = tables(days=4)
     is_read = observations.time.dt.hour.isin(hours_with_readings) & (observations.time <= day(3))
     site = Site.create(tmp_path, forecasts, observations[is_read], *ON)
-    builder = Project(site.folder).take_in(print).builder
-    builder.calendar.now = builder.calendar.last = day(3) + silent_hours * HOUR
-    finding = observations_fresh(Health(builder))
+    chain = Project(site.folder).take_in().chain
+    chain.calendar.now = chain.calendar.last = day(3) + silent_hours * HOUR
+    finding = observations_fresh(Health(chain))
     assert list(finding.subjects) == ([BUOY, CAPE] if is_named else [])
     assert ("SIM-buoy (last at 2024-03-04 00:00 UTC)" in finding.text) == is_named

@@ -8,10 +8,10 @@ from farms import ALL, CAPACITY, LINEAR, built, curve, farm, farm_tables, scored
 from helpers import Site, assert_same, day, scrambled, tables, windfix
 from playwright.sync_api import expect
 
-from windfix_core.columns import DECILES
+from windfix_core.base.columns import DECILES
+from windfix_core.base.times import HOUR
+from windfix_core.methods.scores import coverage, rmse
 from windfix_core.project import Project
-from windfix_core.times import HOUR
-from windfix_core.verification.scores import coverage, rmse
 from windfix_pipeline.graph.assets import make_assets
 
 OPTIONS = (*ALL, "--warn-gust-at", 17.2, "--power-unit", "MW")

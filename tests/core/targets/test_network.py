@@ -5,9 +5,9 @@ import pytest
 from farms import LINEAR, built, scored
 from helpers import Site, assert_same, day, scrambled, tables
 
-from windfix_core.columns import DECILES
-from windfix_core.times import HOUR
-from windfix_core.verification.scores import coverage, rmse
+from windfix_core.base.columns import DECILES
+from windfix_core.base.times import HOUR
+from windfix_core.methods.scores import coverage, rmse
 
 BLIND = ["SIM-buoy", "SIM-cape"]
 

@@ -9,10 +9,10 @@ from farms import CAPACITY, LINEAR, built, curve, farm, farm_tables, scored
 from gales import ONSET, issue, live_site
 from helpers import Site, assert_same, day, windfix
 
+from windfix_core.methods.quality.doubts import newest_doubts
+from windfix_core.methods.scores import rmse
+from windfix_core.products.verification.power import grid_scores
 from windfix_core.project import Project
-from windfix_core.quality.doubts import newest_doubts
-from windfix_core.verification.power import grid_scores
-from windfix_core.verification.scores import rmse
 
 BUOY = "SIM-buoy"
 POWER = ("--target", "power")
@@ -135,7 +135,7 @@ def test_adding_a_target_undoes_no_revision_and_stops_no_update(tmp_path):
     first = forecasts[forecasts.issue_time < day(4)]
     wrong = first.assign(speed=2 * first.speed), observations.assign(speed=2 * observations.speed)
     site = Site.create(tmp_path, *wrong, "--update-every", "1h", settings=LINEAR)
-    Project(site.folder).take_in(print)
+    Project(site.folder).take_in()
     site.put("mended", forecasts=first, observations=observations.drop(columns="gust"))
     built(site, assets=["updated_forecasts"])
     for file in site.folder.glob("*/mended.parquet"):

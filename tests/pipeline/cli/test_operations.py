@@ -6,8 +6,8 @@ import pytest
 from helpers import Site, assert_same, day, tables, windfix
 from servers import webhook
 
+from windfix_core.base.times import HOUR, to_key
 from windfix_core.project import Project
-from windfix_core.times import HOUR, to_key
 from windfix_pipeline.graph.assets import partitions_of
 
 LINEAR = {"correctors.enabled": ["linear"], "anomaly.criterion": "off"}

@@ -10,8 +10,8 @@ import dagster as dg
 import pytest
 from helpers import RECORDS, Site, assert_same, day, tables, windfix
 
+from windfix_core.base.times import to_key
 from windfix_core.project import Project
-from windfix_core.times import to_key
 from windfix_pipeline.graph.assembly import make_definitions
 from windfix_pipeline.graph.assets import partitions_of
 from windfix_pipeline.instance.home import prepare_home
@@ -138,7 +138,7 @@ def test_a_closed_archive_has_no_later_partitions_and_is_never_overdue(site):
 
 
 def test_a_run_that_leaves_nothing_due_ends_a_failures_incident(site):
-    Alerts(Project(site.folder), print).run_failed("no room")
+    Alerts(Project(site.folder)).run_failed("no room")
     assert "no room" in site.complaints()["runs_succeed"]
     materialize(site, 7)
     assert "runs_succeed" not in site.complaints()

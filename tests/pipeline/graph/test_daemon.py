@@ -11,7 +11,7 @@ import requests
 from helpers import Site, assert_same, live_tables, windfix
 from servers import eventually, ui, webhook
 
-from windfix_core.times import DAY, HOUR, to_key
+from windfix_core.base.times import DAY, HOUR, to_key
 
 # One quick member: each of the daemon's runs is a new process, and would import PyTorch again.
 LIVE = {"live.poll": "1s", "live.settle": "2s", "live.deadline": "2d", "correctors.enabled": ["linear"]}

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from helpers import Site, assert_same, day, live_tables, tables, windfix
 
+from windfix_core.base.times import DAY, HOUR, to_key
 from windfix_core.project import Project
-from windfix_core.times import DAY, HOUR, to_key
 from windfix_pipeline.graph.assembly import make_definitions
 from windfix_pipeline.graph.automation import delayed_crons
 from windfix_pipeline.runs import retries

@@ -8,7 +8,7 @@ import psutil
 import pytest
 from helpers import Site, tables
 
-from windfix_core.errors import WindfixError
+from windfix_core.base.errors import WindfixError
 from windfix_core.project import Project
 from windfix_pipeline.instance.processes import UiProcesses
 

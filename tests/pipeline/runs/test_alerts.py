@@ -8,7 +8,7 @@ import pytest
 from helpers import Site, day, tables, windfix
 from servers import webhook
 
-from windfix_core.health.state import Health
+from windfix_core.products.health.state import Health
 from windfix_core.project import Project
 from windfix_pipeline.runs import webhook as calling
 from windfix_pipeline.runs.alerts import Alerts
@@ -17,7 +17,7 @@ from windfix_pipeline.runs.chats import Request
 
 def review(site):
     project = Project(site.folder)
-    Alerts(project, print).review(Health(project.take_in(print).builder))
+    Alerts(project).review(Health(project.take_in().chain))
 
 
 @pytest.mark.parametrize(("chosen", "calls"), [([], 0), (["files_readable"], 2), ("all", 2)])

@@ -11,8 +11,8 @@ from gales import ONSET, issue, live_site
 from helpers import Site, day, tables, windfix
 from servers import webhook
 
+from windfix_core.base.times import HOUR, to_iso
 from windfix_core.project import Project
-from windfix_core.times import HOUR, to_iso
 from windfix_pipeline.runs.chats import CHATS
 from windfix_pipeline.runs.webhook import Answer, _chat_of, send
 

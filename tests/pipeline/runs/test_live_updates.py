@@ -9,7 +9,7 @@ from helpers import WINDFIX, Site, tables
 from playwright.sync_api import expect
 from servers import eventually, ui, webhook
 
-from windfix_core.times import DAY, HOUR, to_key
+from windfix_core.base.times import DAY, HOUR, to_key
 
 # Whole hours keep a test from crossing into another update while it runs.
 NOW = pd.Timestamp.now("UTC").floor("h")

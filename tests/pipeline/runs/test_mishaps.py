@@ -8,7 +8,7 @@ from gales import issue, live_site
 from helpers import windfix
 from servers import webhook
 
-from windfix_core.store import files
+from windfix_core.engine.store import files
 
 STATIONS = ["buoy", "cape"]
 

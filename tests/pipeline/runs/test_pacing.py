@@ -90,11 +90,11 @@ def test_a_full_disk_repeats_no_message(chat, monkeypatch, has_a_file):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     if has_a_file:
-        Alerts(chat.project, print).run_failed("an earlier cause")
+        Alerts(chat.project).run_failed("an earlier cause")
         chat.calls.clear()
     monkeypatch.setattr(state_files, "write_atomically", fail)
     for _ in range(3):
-        Alerts(chat.project, print).run_failed("the disk is full")
+        Alerts(chat.project).run_failed("the disk is full")
         chat.seconds += 100
         if has_a_file:  # Another process remembers nothing but the file.
             state_files._UNSAVED.clear()

@@ -14,10 +14,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from servers import webhook
 
-from windfix_core.health.state import Health
+from windfix_core.base.times import HOUR, Span
+from windfix_core.products.health.state import Health
+from windfix_core.products.warnings.spells import coming
 from windfix_core.project import Project
-from windfix_core.times import HOUR, Span
-from windfix_core.warnings.spells import coming
 from windfix_pipeline.runs.pacing import PacedWebhook
 from windfix_pipeline.runs.publishing import send_warnings
 from windfix_pipeline.runs.turn import Turn
@@ -72,9 +72,9 @@ def clock_at(time):
 
 def built(site):
     """A turn that has done its work. It starts from the files alone, as after a restart."""
-    turn = Turn(Project(site.folder), print, None, settled=False)
-    turn.builder.build(turn.builder.targets(Span(), (), redo=False))
-    turn.builder.store.save_indexes()
+    turn = Turn(Project(site.folder), None, settled=False)
+    turn.chain.build(turn.chain.partitions_in(Span(), (), redo=False))
+    turn.chain.store.save_indexes()
     return turn
 
 
@@ -107,7 +107,7 @@ def send_and_deliver(turn, hook, mishap):
         (project.dagster_home / "warnings.json").unlink(missing_ok=True)
     if mishap != "killed before sending":
         PacedWebhook(project).end_backoff()
-        send_warnings(project, print, Health(turn.builder))
+        send_warnings(project, Health(turn.chain))
         with suppress(OSError):
             turn.deliver()
     if mishap == "folder blocked":
@@ -136,7 +136,7 @@ def test_a_warning_gets_out_and_only_good_evidence_withdraws_it(calm, tmp_path, 
             with clock_at(now):
                 turn = built(site)
                 send_and_deliver(turn, hook, mishap)
-                health = Health(turn.builder)
+                health = Health(turn.chain)
             warned = warned_hours(health, now)
 
             # Every gale that the weather model has is warned, whatever has happened to the issue since.

@@ -1,4 +1,4 @@
-"""The raw forecast of a target other than the mean wind: a function of that wind."""
+"""The raw forecast of a derived target, which is a function of the mean wind."""
 
 from datetime import datetime
 from typing import Any
@@ -6,77 +6,75 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windfix_core.arrays import weighted_mean
+from windfix_core.base import names
+from windfix_core.base.arrays import weighted_mean
+from windfix_core.base.settings.second_stage import BaselineSettings
+from windfix_core.base.times import only
 from windfix_core.chain.calendar import Calendar
-from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
+from windfix_core.chain.stages.base import Asset, TargetStage
 from windfix_core.chain.stages.joins import column_for
-from windfix_core.chain.stages.models import Model
-from windfix_core.chain.view import AT_ITS_KEY, View
-from windfix_core.learning.baseline import Baseline
-from windfix_core.settings.second_stage import BaselineSettings
-from windfix_core.store import names
+from windfix_core.chain.stages.screens import forecast_screen
+from windfix_core.chain.stages.training import Model
+from windfix_core.engine.stage import Result
+from windfix_core.engine.table import AT_ITS_KEY, Spans, Table, Unscreened
+from windfix_core.engine.view import View
+from windfix_core.methods.learning.baseline import Baseline
 from windfix_core.targets.target import BEST_WIND, RAW_WIND
-from windfix_core.times import Span
 
 
-class _BestWind(Stage):
-    """The members' mean. The fused speed is made too late, together with the other targets."""
+class FirstBaseline(TargetStage):
+    """Nothing in it is learned from the target's readings, so they can be judged against it.
 
-    judges = True
+    It starts from the mean of the wind's members. The fused wind would have to wait for the second stage.
+    """
 
-    def reads(self, key: datetime) -> dict[str, Span]:
-        members = self.settings.correctors.enabled if "speed" in self.settings.targets else []
-        return dict.fromkeys([names.RAW, *map(names.asset_of, members)], only(key))
-
-    def compute(self, view: View) -> Result:
-        rows = view.read(names.RAW)
-        members = [name for name in self.reads(view.issue_time) if name != names.RAW]
-        speeds = np.array([column_for(rows, view.read(name), "speed") for name in members])
-        corrected = weighted_mean(speeds.reshape(-1, len(rows)).T, np.ones(len(members)))
-        is_corrected = (rows.source == self.settings.primary) & np.isfinite(corrected)
-        best_wind = rows.speed.mask(is_corrected, corrected)
-        return Result(rows.assign(**{BEST_WIND: best_wind, RAW_WIND: rows.speed}))
-
-
-class FirstBaseline(Stage):
-    """Nothing in it is learned from the target's readings, so they can be judged against it."""
-
-    name, refresh, version = names.RAW, Refresh.ALWAYS, 2
-    known_at = AT_ITS_KEY
+    version = 2
     asset = Asset("inputs", "Each issue's wind, and the first guess that follows from it.")
 
     def __init__(self, calendar: Calendar, wind: Calendar) -> None:
         super().__init__(calendar)
-        self.parts = [_BestWind(wind)]
+        is_corrected = wind.target.name in wind.project_settings.targets
+        self._members = list(map(names.asset_of, wind.settings.correctors.enabled)) if is_corrected else []
+
+    def declare(self) -> Table:
+        return Table(self.own(names.RAW), AT_ITS_KEY, screen=forecast_screen(self.calendar))
 
     def keys(self) -> list[datetime]:
         return self.calendar.forecast_slots
+
+    def reads(self, key: datetime) -> Spans:
+        return {names.RAW: Unscreened(key, key), **dict.fromkeys(self._members, only(key))}
 
     def settings_used(self, key: datetime) -> Any:
         return self.settings.primary, self.target.settings_used()
 
     def compute(self, view: View) -> Result:
-        (wind,) = self.parts
-        rows = wind.compute(view.of(wind.target)).rows
+        rows = view.read(names.RAW)
+        speeds = np.array([column_for(rows, view.read(name), "speed") for name in self._members])
+        corrected = weighted_mean(speeds.reshape(-1, len(rows)).T, np.ones(len(self._members)))
+        is_corrected = (rows.source == self.settings.primary) & np.isfinite(corrected)
+        rows = rows.assign(**{BEST_WIND: rows.speed.mask(is_corrected, corrected), RAW_WIND: rows.speed})
         return Result(rows.assign(speed=self.target.first_baseline(rows)))
 
 
 class BaselineModel(Model):
-    inputs = names.RAW
+    """Each station's power curve or gust factor."""
 
     def __init__(self, calendar: Calendar) -> None:
-        super().__init__(calendar, "baseline", Baseline, BaselineSettings(target=calendar.target.name))
+        parameters = BaselineSettings(target=calendar.target.name)
+        super().__init__(calendar, "baseline", Baseline, parameters, inputs=names.RAW)
 
     def examples(self, view: View) -> pd.DataFrame:
-        rows, labels = (view.read(name, **self.sample(view)) for name in (names.RAW, names.LABELS))
+        sample = self.sample(view)
+        rows = view.read(self.inputs, sample=sample)
         rows = rows[rows.source == self.settings.primary]
-        return rows.assign(residual=column_for(rows, labels, "residual"))
+        return rows.assign(residual=column_for(rows, view.read(self.labels, sample=sample), "residual"))
 
     def applied(self, view: View) -> pd.DataFrame:
-        """The forecasts in view, all with the baseline in force, so that their past errors are its own."""
-        rows, anchor = view.read(names.RAW), self.calendar.anchor(view.issue_time, view.group)
-        if not view.model(self.name, anchor)[0]:
+        """Return the forecasts in view with the baseline in force, so that their past errors are its own."""
+        rows = view.read(self.inputs)
+        trained = self.in_force(view)
+        if not trained.folder:
             return rows
-        return rows.assign(
-            speed=(rows.speed + self.load(view, anchor).predict(rows)).clip(0, self.target.top)
-        )
+        speed = rows.speed + self.load(view, trained).predict(rows)
+        return rows.assign(speed=speed.clip(0, self.target.top))

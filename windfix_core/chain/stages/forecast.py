@@ -1,221 +1,281 @@
-"""One target's part of the issued forecast."""
+"""One target's forecast: its members fused, with a direction, quantiles and warnings."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfix_core.arrays import Floats
-from windfix_core.chain.calendar import TICK, Calendar
-from windfix_core.chain.stage import Result, Stage, only
-from windfix_core.chain.stages.by_group import by_group, is_in_issue
+from windfix_core.base import names
+from windfix_core.base.arrays import Floats
+from windfix_core.base.columns import DOUBTED_ISSUE, GUARDED, METHODS, NETWORK, RAW, warning_column
+from windfix_core.base.errors import DamagedFile
+from windfix_core.base.tables import CASE
+from windfix_core.base.times import HOUR, TICK, Span, only
+from windfix_core.chain.calendar import Calendar
+from windfix_core.chain.stages.base import TargetStage, groups_in_issue
 from windfix_core.chain.stages.fusion import member_reads, read_members
-from windfix_core.chain.stages.joins import column_for, leads_of
-from windfix_core.chain.stages.models import (
-    DirectionModel,
-    Model,
-    NetworkModel,
-    SpreadModel,
-    failure_note,
-    within_reach,
-)
-from windfix_core.chain.view import View
-from windfix_core.columns import DOUBTED_ISSUE, GUARDED, METHODS, NETWORK, warning_column
-from windfix_core.errors import DamagedFile
-from windfix_core.fusion.distribution import Distribution
-from windfix_core.fusion.experience import BEYOND_EXPERIENCE
-from windfix_core.fusion.issues import MOST_ISSUES, fuse_issues
-from windfix_core.fusion.members import Members, fuse
-from windfix_core.fusion.network import Network
-from windfix_core.fusion.spread import LATELY, Spread
-from windfix_core.quality.doubts import in_doubted_issue
-from windfix_core.store import names
-from windfix_core.tables import CASE
-from windfix_core.times import Span
+from windfix_core.chain.stages.joins import column_for, is_lead
+from windfix_core.chain.stages.models import DirectionModel, NetworkModel, SpreadModel
+from windfix_core.chain.stages.screens import doubts_in
+from windfix_core.chain.stages.training import Model, failure_note, within_learned_leads
+from windfix_core.engine.sampling import Sample
+from windfix_core.engine.stage import FAILURE, Result
+from windfix_core.engine.table import AT_ITS_KEY, Refresh, Spans, Table
+from windfix_core.engine.view import View
+from windfix_core.methods.fusion.distribution import Distribution
+from windfix_core.methods.fusion.experience import BEYOND_EXPERIENCE
+from windfix_core.methods.fusion.issues import MOST_ISSUES, fuse_issues
+from windfix_core.methods.fusion.members import Members, fuse
+from windfix_core.methods.fusion.network import Network
+from windfix_core.methods.fusion.spread import LATELY, Spread
+from windfix_core.methods.quality.doubts import in_doubted_issue
 
 Answer = TypeVar("Answer")
+Columns = dict[str, Any]
+Notes = dict[str, Any]
 _ENOUGH_ROWS = 60_000
 # A doubted issue may be right, or the one before may be. With this share of their difference as a further
 # error, the range from q10 to q90 holds both.
 _DOUBTED_DIFFERENCE_SHARE = 0.8
 
 
-def _leads(view: View) -> pd.DataFrame:
-    inputs = view.read(names.INPUTS, issue=view.issue_time)
-    return inputs[leads_of(inputs)].reset_index(drop=True)
+class TargetForecast(TargetStage):
+    """Any of its models may be missing or fail. The forecast goes out all the same."""
+
+    def __init__(
+        self,
+        calendar: Calendar,
+        spread: SpreadModel,
+        direction: DirectionModel | None,
+        network: NetworkModel | None,
+    ) -> None:
+        super().__init__(calendar)
+        self._spread = spread
+        self._direction = direction
+        self._network = network
+
+    def declare(self) -> Table:
+        return Table(self.own(names.FUSED), AT_ITS_KEY, Refresh.WHEN_NEEDED)
+
+    def reads(self, key: datetime) -> Spans:
+        oldest_fused = key
+        for _ in range(MOST_ISSUES - 1 if self.settings.fusion.issues == "weighted" else 0):
+            oldest_fused = self.calendar.cycle.before(oldest_fused)
+        lately = min(self.settings.cutoff(key) - LATELY, oldest_fused)
+        models = filter(None, [self._spread, self._direction, self._network])
+        return {
+            self.own(names.INPUTS): Span(lately, key),
+            self.own(names.LABELS): Span(lately, key - TICK),
+            self.own(names.DOUBTS): only(key),
+            self.own(names.ANOMALY): Span(oldest_fused, key),
+            **member_reads(self.calendar, Span(lately, key), key),
+            **{model.name: self.anchors.in_force(key) for model in models},
+        }
+
+    def settings_used(self, key: datetime) -> Any:
+        return self.settings.triggers(), self.settings.quantiles
+
+    def scopes(self, view: View) -> list[View]:
+        return groups_in_issue(view, self.own(names.INPUTS))
+
+    def compute(self, view: View) -> Result:
+        notes: Notes = {}
+        leads = self._leads(view)
+        members, fused = self._fused(view, leads)
+        forecast = fuse(leads, members.speeds, fused)
+
+        is_guarded = self._guarded(view, leads, forecast["speed"], notes)
+        _replace_rows(forecast, is_guarded, forecast["raw_speed"], GUARDED)
+        forecast["speed"] = forecast["speed"].clip(max=self.target.top)
+        from_network = self._correct_from_network(view, leads, forecast, notes)
+        is_doubted = in_doubted_issue(leads, doubts_in(view, self.target), self.settings.primary)
+        _replace_rows(forecast, is_doubted, forecast["speed"], DOUBTED_ISSUE)
+
+        leads = leads.assign(
+            first_stage=np.where(is_guarded, np.nan, fused), disagreement=members.disagreement()
+        )
+
+        def distribution(model: Spread, _: Notes) -> Columns:
+            return self._distribution(view, model, leads, forecast["speed"], from_network, is_doubted, notes)
+
+        forecast |= self._directions(view, leads, notes)
+        forecast |= _ask(view, self._spread, distribution, notes) or distribution(Spread(), {})
+        forecast |= {f"speed_{name}": speeds for name, speeds in members.speeds.items()}
+        if BEYOND_EXPERIENCE in forecast:  # It goes last, so that older columns keep their places in a file.
+            forecast[BEYOND_EXPERIENCE] = forecast.pop(BEYOND_EXPERIENCE)
+        return Result(pd.DataFrame(forecast), notes | self._summary(forecast, members))
+
+    def _leads(self, view: View) -> pd.DataFrame:
+        inputs = view.read(self.own(names.INPUTS), issue=view.issue_time)
+        return inputs[is_lead(inputs)].reset_index(drop=True)
+
+    def _fused(self, view: View, leads: pd.DataFrame) -> tuple[Members, Floats]:
+        """Return this issue's members, and the speed after the SVR and any fusion of issues."""
+        doubts = doubts_in(view, self.target)
+        anomaly = self.own(names.ANOMALY)
+        cases = leads[[*CASE, "raw_speed"]]
+        newest_first: list[Floats] = []
+        for issue in view.keys(anomaly):
+            if issue < view.issue_time and any(
+                each.is_about(self.settings.primary, issue) for each in doubts
+            ):
+                continue
+            rows = cases.assign(issue_time=pd.Timestamp(issue).as_unit("us"))
+            members = read_members(view, rows, self.target, issue=issue)
+            corrections = self.target.in_present_size(view.read(anomaly, issue=issue), "correction")
+            newest_first.insert(0, members.first_stage() + column_for(rows, corrections, "correction"))
+        return members, fuse_issues(np.column_stack(newest_first))
+
+    def _guarded(self, view: View, leads: pd.DataFrame, speed: Floats, notes: Notes) -> NDArray[np.bool_]:
+        """Return which rows have a correction that is far beyond any before."""
+        refused = _ask(view, self._spread, lambda model, _: model.guard.refuses(leads, speed), notes)
+        return np.zeros(len(leads), bool) if refused is None else refused
+
+    def _correct_from_network(
+        self, view: View, leads: pd.DataFrame, forecast: Columns, notes: Notes
+    ) -> list[Distribution]:
+        """Correct the `forecast` where it is raw for want of a sensor. Return its distribution there."""
+        is_raw = forecast["method"] == RAW
+        if not (self._network and is_raw.any()):
+            return []
+
+        def corrected(model: Network, about: Notes) -> Distribution:
+            notes["network_gain"] = about["gain"]
+            residuals = column_for(leads, view.once(self._network_residuals), "residual")
+            return model.forecast(leads, residuals, is_raw & within_learned_leads(leads, about))
+
+        found = _ask(view.whole_network(), self._network, corrected, notes)
+        if not found:
+            return []
+        _replace_rows(forecast, np.isfinite(found.speed), found.speed, NETWORK)
+        return [replace(found, speed=forecast["speed"])]
+
+    def _network_residuals(self, view: View) -> pd.DataFrame:
+        assert self._network
+        leads = self._leads(view)
+        return leads[CASE].assign(
+            residual=self._network.load(view, self._network.in_force(view)).predict(leads)
+        )
+
+    def _directions(self, view: View, leads: pd.DataFrame, notes: Notes) -> Columns:
+        if not self._direction:
+            return {}
+        raw = leads["direction"].to_numpy()
+
+        def turned(model: Any, about: Notes) -> Floats:
+            direction = model.predict(leads)
+            return np.where(within_learned_leads(leads, about) & ~np.isnan(direction), direction, raw)
+
+        direction = _ask(view, self._direction, turned, notes)
+        return {"direction": raw if direction is None else direction, "raw_direction": raw}
+
+    def _distribution(
+        self,
+        view: View,
+        model: Spread,
+        leads: pd.DataFrame,
+        speed: Floats,
+        from_network: list[Distribution],
+        is_doubted: NDArray[np.bool_],
+        notes: Notes,
+    ) -> Columns:
+        """Return the quantiles, probabilities and warnings. They are wider where the past is no guide."""
+        triggers = self.settings.triggers()
+        notes.update({f"trigger_{limit:g}": model.trigger(limit, triggers) for limit in triggers})
+        notes["widening"] = self._widening(view, model)
+        choices = [*from_network, *model.choices(leads, speed, widening=notes["widening"])]
+        columns = model.columns(choices, triggers, quantiles=self.settings.quantiles)
+        unlearned_error = model.experience.further_error(leads)
+        further_error = np.hypot(unlearned_error, _further_error_of_doubt(leads, is_doubted))
+        if further_error.any():
+            warned = {name: columns[name] for name in map(warning_column, triggers)}
+            choices = [choice.widened(further_error) for choice in choices]
+            columns = model.columns(choices, triggers, quantiles=self.settings.quantiles)
+            # A wider range makes a low limit less likely, but doubt must not take a warning away.
+            columns |= {name: columns[name] | warned[name] for name in warned}
+        if self.target.is_wind:
+            columns[BEYOND_EXPERIENCE] = unlearned_error > 0
+            notes[f"rows_{BEYOND_EXPERIENCE}"] = int(np.count_nonzero(unlearned_error))
+        return columns
+
+    def _widening(self, view: View, model: Spread) -> float:
+        """Return the factor by which the newest errors have been larger than the spread's model expects."""
+        if model.scales is None or not view.count(self._spread.labels):
+            return 1.0
+        return model.widening(
+            self._spread.labelled(view, Sample(_ENOUGH_ROWS / view.count(self._spread.inputs)))
+        )
+
+    def _summary(self, forecast: Columns, members: Members) -> Notes:
+        methods = forecast["method"]
+        correction = float(np.mean(forecast["speed"] - forecast["raw_speed"]))
+        return {
+            **{f"rows_{method}": int(np.sum(methods == method)) for method in METHODS},
+            "fallback_share": float(np.mean(methods != METHODS[0])),
+            **{f"weight_{name}": weight for name, weight in members.mean_weights().items()},
+            "mean_correction": self.target.in_scores(correction),
+            **{
+                f"warnings_{limit:g}": int(forecast[warning_column(limit)].sum())
+                for limit in self.settings.warn_at
+            },
+        }
+
+
+class UncorrectedWind(TargetStage):
+    """The mean wind's forecast, in a project that has only other targets."""
+
+    def declare(self) -> Table:
+        return Table(names.FUSED, AT_ITS_KEY, Refresh.WHEN_NEEDED)
+
+    def reads(self, key: datetime) -> Spans:
+        return {names.RAW: only(key)}
+
+    def settings_used(self, key: datetime) -> Any:
+        return self.settings.primary
+
+    def compute(self, view: View) -> Result:
+        raw = view.read(names.RAW)
+        rows = raw[(raw.source == self.settings.primary) & (raw.issue_time == view.issue_time)]
+        is_doubted = in_doubted_issue(rows, doubts_in(view, self.target), self.settings.primary)
+        forecast = rows[CASE].assign(
+            lead_hours=(rows.valid_time - rows.issue_time) / HOUR,
+            raw_speed=rows.speed,
+            speed=rows.speed,
+            method=pd.array(np.where(is_doubted, DOUBTED_ISSUE, RAW), "str"),
+            direction=rows.direction,
+            raw_direction=rows.direction,
+        )
+        return Result(forecast)
+
+
+def _ask(view: View, model: Model, question: Callable[[Any, Notes], Answer], notes: Notes) -> Answer | None:
+    """Put a question to the model in force and its notes. Return None if there is no model, or it fails."""
+    trained = model.in_force(view)
+    about = trained.notes
+    try:
+        if trained.folder:
+            notes[f"{model.corrector}_model"] = trained.folder
+            return question(model.load(view, trained), about)
+    except DamagedFile:  # That is no fault of the model, and the run makes the file again.
+        raise
+    except Exception as error:
+        about = failure_note(error)
+    if FAILURE in about:
+        notes[FAILURE] = f"the {model.corrector} model: {about[FAILURE]}"
+        notes["traceback"] = about.get("traceback", "")
+    return None
+
+
+def _replace_rows(forecast: Columns, rows: NDArray[np.bool_], speed: Floats, method: str) -> None:
+    forecast["speed"] = np.where(rows, speed, forecast["speed"])
+    forecast["method"] = np.where(rows, method, forecast["method"])
 
 
 def _further_error_of_doubt(leads: pd.DataFrame, is_doubted: NDArray[np.bool_]) -> Floats:
     """Return a standard deviation for each row. Beyond the issue before, the station's climate stands in."""
     difference = leads["previous_issue"].fillna(leads["running_climate"]).fillna(0).to_numpy(float)
     return np.where(is_doubted, _DOUBTED_DIFFERENCE_SHARE * np.abs(difference), 0)
-
-
-@dataclass
-class _FromNetwork:
-    """The network's model reads all groups, so it is asked once for all of them."""
-
-    view: View
-    _predicted: pd.DataFrame | None = None
-
-    def residuals(self, model: Network, leads: pd.DataFrame) -> Floats:
-        if self._predicted is None:
-            every = _leads(self.view)
-            self._predicted = every[CASE].assign(residual=model.predict(every))
-        return column_for(leads, self._predicted, "residual")
-
-
-class TargetForecast(Stage):
-    def __init__(self, calendar: Calendar) -> None:
-        super().__init__(calendar)
-        self.direction = DirectionModel(calendar) if self.target.has_direction else None
-        self.spread = SpreadModel(calendar)
-        self.network = NetworkModel(calendar) if self.settings.network.enabled else None
-        self.models: list[Model] = [each for each in (self.direction, self.spread, self.network) if each]
-
-    def reads(self, key: datetime) -> dict[str, Span]:
-        first = key
-        for _ in range(MOST_ISSUES - 1 if self.settings.fusion.issues == "weighted" else 0):
-            first = self.calendar.cycle.before(first)
-        issues = Span(first, key)
-        models = dict.fromkeys([model.name for model in self.models], self.calendar.anchors_in_force(key))
-        lately = min(self.settings.cutoff(key) - LATELY, first)
-        past = {names.INPUTS: Span(lately, key), names.LABELS: Span(lately, key - TICK)}
-        members = member_reads(self.calendar, Span(lately, key), key)
-        return {**past, names.DOUBTS: only(key), **members, names.ANOMALY: issues, **models}
-
-    def settings_used(self, key: datetime) -> Any:
-        return self.settings.of_distribution()
-
-    def compute(self, view: View) -> Result:
-        of_group = partial(self._of_group, network=_FromNetwork(view))
-        return by_group(view, of_group, where=is_in_issue(names.INPUTS), in_station_order=True)
-
-    def _of_group(self, view: View, network: _FromNetwork) -> Result:
-        leads = _leads(view)
-        members, fused = self._fused(view, leads)
-        forecast, notes = fuse(leads, members.speeds, fused), dict[str, Any]()
-        refused = self._ask(
-            view, self.spread, lambda model, _: model.guard.refuses(leads, forecast["speed"]), notes
-        )
-        if refused is not None:
-            forecast["speed"] = np.where(refused, forecast["raw_speed"], forecast["speed"])
-            forecast["method"] = np.where(refused, GUARDED, forecast["method"])
-            fused = np.where(refused, np.nan, fused)
-        forecast["speed"] = forecast["speed"].clip(max=self.target.top)
-        from_network = self._from_network(network, leads, forecast, notes)
-        is_doubted = in_doubted_issue(leads, view.doubts, self.settings.primary)
-        forecast["method"] = np.where(is_doubted, DOUBTED_ISSUE, forecast["method"])
-        leads = leads.assign(first_stage=fused, disagreement=members.disagreement())
-        speed, triggers = forecast["speed"], self.settings.triggers()
-
-        def uncertain(model: Spread, about: dict[str, Any]) -> dict[str, Any]:
-            notes.update({f"trigger_{limit:g}": model.trigger(limit, triggers) for limit in triggers})
-            widening = notes["widening"] = self._widening(view, model)
-            choices = [*from_network, *model.choices(leads, speed, widening=widening)]
-            unlearned_error = model.experience.further_error(leads)
-            further_error = np.hypot(unlearned_error, _further_error_of_doubt(leads, is_doubted))
-            columns = model.columns(choices, triggers, quantiles=self.settings.quantiles)
-            if further_error.any():
-                warned = {name: columns[name] for name in map(warning_column, triggers)}
-                choices = [choice.widened(further_error) for choice in choices]
-                columns = model.columns(choices, triggers, quantiles=self.settings.quantiles)
-                # A wider range makes a low limit less likely, but doubt must not take a warning away.
-                columns |= {name: columns[name] | warned[name] for name in warned}
-            if self.target.is_wind:
-                columns[BEYOND_EXPERIENCE] = unlearned_error > 0
-                notes[f"rows_{BEYOND_EXPERIENCE}"] = int(np.count_nonzero(unlearned_error))
-            return columns
-
-        forecast |= self._directions(view, leads, notes)
-        forecast |= self._ask(view, self.spread, uncertain, notes) or uncertain(Spread(), {})
-        forecast |= {f"speed_{name}": speeds for name, speeds in members.speeds.items()}
-        # It goes last, so that the columns before it keep their places in a delivered file.
-        if (marks := forecast.pop(BEYOND_EXPERIENCE, None)) is not None:
-            forecast[BEYOND_EXPERIENCE] = marks
-
-        notes |= {f"rows_{method}": int(np.sum(forecast["method"] == method)) for method in METHODS}
-        notes["fallback_share"] = float(np.mean(forecast["method"] != METHODS[0]))
-        notes |= {f"weight_{name}": weight for name, weight in members.mean_weights().items()}
-        notes["mean_correction"] = self.target.in_scores(float(np.mean(speed - forecast["raw_speed"])))
-        notes |= {f"warnings_{limit:g}": int(forecast[warning_column(limit)].sum()) for limit in triggers}
-        return Result(pd.DataFrame(forecast), notes, facts={"doubted": True} if is_doubted.any() else {})
-
-    def _from_network(
-        self, network: _FromNetwork, leads: pd.DataFrame, forecast: dict[str, Any], notes: dict[str, Any]
-    ) -> list[Distribution]:
-        """Correct the `forecast` where it is raw for want of a sensor. Returns those rows' distribution."""
-        is_raw = forecast["method"] == "raw"
-        if not (self.network and is_raw.any()):
-            return []
-
-        def corrected(model: Network, about: dict[str, Any]) -> Distribution:
-            notes["network_gain"] = about["gain"]
-            return model.forecast(leads, network.residuals(model, leads), is_raw & within_reach(leads, about))
-
-        if not (found := self._ask(network.view, self.network, corrected, notes)):
-            return []
-        is_corrected = np.isfinite(found.speed)
-        forecast["speed"] = np.where(is_corrected, found.speed, forecast["speed"])
-        forecast["method"] = np.where(is_corrected, NETWORK, forecast["method"])
-        return [replace(found, speed=forecast["speed"])]
-
-    def _directions(self, view: View, leads: pd.DataFrame, notes: dict[str, Any]) -> dict[str, Floats]:
-        def turned(model: Any, about: dict[str, Any]) -> Floats:
-            return np.where(within_reach(leads, about), model.predict(leads), np.nan)
-
-        if not self.direction:
-            return {}
-        raw, direction = leads["direction"].to_numpy(), self._ask(view, self.direction, turned, notes)
-        direction = raw if direction is None else np.where(np.isnan(direction), raw, direction)
-        return {"direction": direction, "raw_direction": raw}
-
-    def _fused(self, view: View, leads: pd.DataFrame) -> tuple[Members, Floats]:
-        """This issue's members, and the speed after the anomaly corrector and any fusion of issues."""
-        by_issue, cases = list[Floats](), leads[[*CASE, "raw_speed"]]
-        for issue in view.keys(names.ANOMALY):
-            if issue < view.issue_time and any(
-                doubt.is_about(self.settings.primary, issue) for doubt in view.doubts
-            ):
-                continue
-            rows = cases.assign(issue_time=pd.Timestamp(issue).as_unit("us"))
-            members = read_members(view, rows, self.target, issue=issue)
-            corrections = self.target.in_present_size(view.read(names.ANOMALY, issue=issue), "correction")
-            correction = column_for(rows, corrections, "correction")
-            by_issue.insert(0, members.first_stage() + correction)
-        return members, fuse_issues(np.column_stack(by_issue))
-
-    def _widening(self, view: View, model: Spread) -> float:
-        if model.scales is None or not view.rows(names.LABELS):
-            return 1.0
-        share = _ENOUGH_ROWS / view.rows(names.INPUTS)
-        rows = self.spread.labelled(view, share=share)
-        return model.widening(self.spread.with_members(view, rows, share=share))
-
-    def _ask(
-        self,
-        view: View,
-        model: Model,
-        question: Callable[[Any, dict[str, Any]], Answer],
-        notes: dict[str, Any],
-    ) -> Answer | None:
-        """None if there is no such model, or it fails: the forecast goes out all the same."""
-        anchor = self.calendar.anchor(view.issue_time, view.group)
-        folder, about = view.model(model.name, anchor)
-        try:
-            if folder:
-                notes[f"{model.corrector}_model"] = folder
-                return question(model.load(view, anchor), about)
-        except DamagedFile:  # That is no fault of the model, and the run makes the file again.
-            raise
-        except Exception as error:
-            about = failure_note(error)
-        if "failure" in about:
-            notes["failure"] = f"the {model.corrector} model: {about['failure']}"
-            notes["traceback"] = about.get("traceback", "")
-        return None

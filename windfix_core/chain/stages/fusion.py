@@ -6,69 +6,82 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windfix_core.arrays import Floats
+from windfix_core.base import names
+from windfix_core.base.arrays import Floats
+from windfix_core.base.tables import CASE
+from windfix_core.base.times import Span, only
 from windfix_core.chain.calendar import Calendar
-from windfix_core.chain.stage import Refresh, Result, Stage, only
-from windfix_core.chain.stages.joins import column_for, leads_of
-from windfix_core.chain.view import AT_ITS_KEY, View
-from windfix_core.fusion.members import Members
-from windfix_core.fusion.weights import learn_weights
-from windfix_core.store import names
-from windfix_core.tables import CASE
+from windfix_core.chain.stages.base import TargetStage
+from windfix_core.chain.stages.joins import column_for, is_lead
+from windfix_core.engine.sampling import WHOLE, Sample
+from windfix_core.engine.stage import Result
+from windfix_core.engine.table import AT_ITS_KEY, Refresh, Spans, Table
+from windfix_core.engine.view import View
+from windfix_core.methods.fusion.members import Members
+from windfix_core.methods.fusion.weights import learn_weights
 from windfix_core.targets.target import Target
-from windfix_core.times import Span
 
 
-class FusionWeights(Stage):
-    """Learned at each anchor from the members' stored predictions, which are all out of sample."""
+class FusionWeights(TargetStage):
+    """They are learned at each anchor from the members' stored predictions, which are all out of sample."""
 
-    name, refresh = names.WEIGHTS, Refresh.WHEN_NEEDED
-    known_at = AT_ITS_KEY
+    def declare(self) -> Table:
+        return Table(self.own(names.WEIGHTS), AT_ITS_KEY, Refresh.WHEN_NEEDED)
 
     def keys(self) -> list[datetime]:
-        return self.calendar.anchors()
+        return self.anchors.all()
 
-    def reads(self, key: datetime) -> dict[str, Span]:
-        members = map(names.asset_of, self.settings.correctors.enabled)
-        return dict.fromkeys([names.LABELS, *members], self.calendar.training_window(key))
+    def reads(self, key: datetime) -> Spans:
+        return dict.fromkeys(
+            [self.own(names.LABELS), *_tables(self.target)], self.anchors.training_window(key)
+        )
 
     def settings_used(self, key: datetime) -> Any:
         return self.settings.training.max_rows, self.settings.training.seed
 
     def compute(self, view: View) -> Result:
-        members, training = self.settings.correctors.enabled, self.settings.training
+        members = self.settings.correctors.enabled
         weights = np.full(len(members), 1 / len(members))
-        if rows := view.rows(names.asset_of(members[0])):
-            sample: dict[str, Any] = {"share": training.max_rows / rows, "seed": training.seed}
-            labels = view.read(names.LABELS, **sample)
-            speeds = [_predicted(view, labels, self.target, name, sample) for name in members]
+        if count := view.count(_tables(self.target)[0]):
+            sample = Sample(self.settings.training.max_rows / count, self.settings.training.seed)
+            labels = view.read(self.own(names.LABELS), sample=sample)
+            speeds = _predicted(view, labels, self.target, None, sample)
             weights = learn_weights(np.column_stack(speeds), labels.observed.to_numpy())
         return Result(pd.DataFrame({"member": members, "weight": weights}))
 
 
-def member_reads(calendar: Calendar, issues: Span, key: datetime) -> dict[str, Span]:
-    """What a stage declares to call `read_members` for these issues, with the weights in force at `key`."""
-    settings = calendar.settings
-    reads = dict.fromkeys(map(names.asset_of, settings.correctors.enabled), issues)
-    if settings.fusion.members == "learned":
-        reads[names.WEIGHTS] = only(calendar.anchor(key))
-    return reads
+def member_reads(calendar: Calendar, issues: Span, key: datetime) -> Spans:
+    """Return what a stage declares to call `read_members` for these issues, with the weights of `key`."""
+    spans = dict.fromkeys(_tables(calendar.target), issues)
+    if calendar.settings.fusion.members == "learned":
+        spans[calendar.target.table(names.WEIGHTS)] = only(calendar.anchors.at(key))
+    return spans
 
 
-def read_members(view: View, rows: pd.DataFrame, target: Target, **sample: Any) -> Members:
+def read_members(
+    view: View, rows: pd.DataFrame, target: Target, *, issue: datetime | None = None, sample: Sample = WHOLE
+) -> Members:
     """Return the members' stored predictions for these rows, with their weights."""
-    settings = target.settings
-    members, weights = settings.correctors.enabled, np.ones(len(settings.correctors.enabled))
-    if settings.fusion.members == "learned":
-        weights = np.array(view.values(names.WEIGHTS, view.keys(names.WEIGHTS)[-1], "weight"))
+    members = target.settings.correctors.enabled
+    weights = np.ones(len(members))
+    if target.settings.fusion.members == "learned":
+        table = target.table(names.WEIGHTS)
+        weights = np.array([row["weight"] for row in view.small_table(table, view.keys(table)[-1])])
     # Members have no warm-up rows. Without those, the tables line up as they are.
-    is_lead = leads_of(rows).to_numpy()
-    leads = pd.DataFrame({name: rows[name].array[is_lead] for name in CASE})
+    in_leads = is_lead(rows).to_numpy()
+    leads = pd.DataFrame({name: rows[name].array[in_leads] for name in CASE})
     speeds = np.full((len(members), len(rows)), np.nan)
-    speeds[:, is_lead] = [_predicted(view, leads, target, name, sample) for name in members]
+    speeds[:, in_leads] = _predicted(view, leads, target, issue, sample)
     return Members(dict(zip(members, speeds, strict=True)), weights)
 
 
-def _predicted(view: View, rows: pd.DataFrame, target: Target, member: str, sample: dict[str, Any]) -> Floats:
-    stored = view.read(names.asset_of(member), **sample)
-    return column_for(rows, target.in_present_size(stored, "speed"), "speed")
+def _tables(target: Target) -> list[str]:
+    return [target.table(names.asset_of(member)) for member in target.settings.correctors.enabled]
+
+
+def _predicted(
+    view: View, rows: pd.DataFrame, target: Target, issue: datetime | None, sample: Sample
+) -> list[Floats]:
+    """Return each member's values for these rows."""
+    stored = (view.read(table, issue=issue, sample=sample) for table in _tables(target))
+    return [column_for(rows, target.in_present_size(each, "speed"), "speed") for each in stored]

@@ -5,81 +5,96 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 
+from windfix_core.base import names
+from windfix_core.base.columns import DECILES, DOUBTED_ISSUE
+from windfix_core.base.tables import CASE
+from windfix_core.base.times import only
 from windfix_core.chain.calendar import Calendar
-from windfix_core.chain.stage import Asset, Refresh, Result, Stage, only
-from windfix_core.chain.stages.joins import columns_for, with_targets
-from windfix_core.chain.view import AT_ITS_KEY, View
-from windfix_core.columns import DECILES, DOUBTED_ISSUE
-from windfix_core.quality.doubts import in_doubted_issue
-from windfix_core.store import names
-from windfix_core.tables import CASE
-from windfix_core.times import HOUR, Span
-from windfix_core.verification.scores import coverage, pinball, rmse
+from windfix_core.chain.revisions import next_revision
+from windfix_core.chain.stages.base import Asset, IssuedStage, TargetStage
+from windfix_core.chain.stages.joins import columns_for, side_by_side
+from windfix_core.engine.stage import Result
+from windfix_core.engine.store.digests import digest_table
+from windfix_core.engine.store.partitions import Partitions
+from windfix_core.engine.table import AT_ITS_KEY, Content, Refresh, Spans, Table, Unscreened
+from windfix_core.engine.view import View
+from windfix_core.methods.scores import coverage, pinball, rmse
+from windfix_core.targets.target import Target
 
 VERIFIED = [*CASE, "raw_speed", "speed", "observed", "observed_direction"]
 """What a verification stores. The forecast has the rest."""
 
 
-class CorrectedForecasts(Stage):
-    name, refresh, version = names.CORRECTED, Refresh.ON_REQUEST, 5
-    known_at = AT_ITS_KEY
-    asset, is_public = Asset("forecasts", "The fused forecast, as issued."), True
+class CorrectedForecasts(IssuedStage):
+    """It joins the mean wind's forecast and those of the derived targets."""
 
-    def __init__(self, wind: Calendar, parts: Sequence[Stage]) -> None:
-        """The first part is the mean wind's."""
+    version = 5
+    asset = Asset("forecasts", "The fused forecast, as issued.")
+
+    def __init__(self, wind: Calendar, derived: Sequence[Target]) -> None:
         super().__init__(wind)
-        self.parts = parts
+        self._derived = derived
+
+    def declare(self) -> Table:
+        is_prunable = self.calendar.project_settings.retention.forecasts
+        return Table(
+            names.CORRECTED, AT_ITS_KEY, Refresh.ON_REQUEST, Content.ROWS_IN_ORDER, is_prunable=is_prunable
+        )
+
+    def reads(self, key: datetime) -> Spans:
+        return {target.table(names.FUSED): only(key) for target in (self.target, *self._derived)}
 
     def settings_used(self, key: datetime) -> Any:
-        return self.settings_of_parts(key)
+        return super().settings_used(key), [target.settings_used() for target in self._derived]
 
     def compute(self, view: View) -> Result:
-        return with_targets({part.target: part.compute(view.of(part.target)) for part in self.parts}, CASE)
+        def stored(target: Target) -> Result:
+            table = target.table(names.FUSED)
+            return Result(view.read(table), view.notes(table, view.issue_time))
+
+        result = side_by_side(stored(self.target), {target: stored(target) for target in self._derived}, CASE)
+        if (result.rows["method"] == DOUBTED_ISSUE).any():
+            result.facts["doubted"] = True
+        return result
+
+    def facts_to_store(self, key: datetime, rows: pa.Table, stored: Partitions) -> dict[str, Any]:
+        revision = next_revision(stored, key, digest_table(rows))
+        return super().facts_to_store(key, rows, stored) | {"revision": revision}
 
 
-class UncorrectedWind(Stage):
-    """The mean wind's part, in a project that has only other targets."""
+class Verification(TargetStage):
+    """It looks back on an issue, so it has no cutoff. Its readers leave out the cases that are doubted."""
 
-    def reads(self, key: datetime) -> dict[str, Span]:
-        return {names.RAW: only(key)}
+    version = 2
+    asset = Asset("forecasts", "Corrected and raw against observed.")
 
-    def compute(self, view: View) -> Result:
-        raw, primary = view.read(names.RAW), self.settings.primary
-        rows = raw[(raw.source == primary) & (raw.issue_time == view.issue_time)]
-        rows = rows.sort_values("station", kind="stable", ignore_index=True)
-        is_doubted = in_doubted_issue(rows, view.doubts, primary)
-        forecast = rows[CASE].assign(
-            lead_hours=(rows.valid_time - rows.issue_time) / HOUR,
-            raw_speed=rows.speed,
-            speed=rows.speed,
-            method=pd.array(np.where(is_doubted, DOUBTED_ISSUE, "raw"), "str"),
-            direction=rows.direction,
-            raw_direction=rows.direction,
-        )
-        return Result(forecast, facts={"doubted": True} if is_doubted.any() else {})
+    def declare(self) -> Table:
+        is_prunable = self.calendar.project_settings.retention.forecasts
+        name = self.own(names.VERIFICATION)
+        return Table(name, "valid_time", content=Content.ROWS_IN_ORDER, is_prunable=is_prunable)
 
+    def cutoff(self, key: datetime) -> None:
+        return None
 
-class Verification(Stage):
-    name, refresh, hindsight, version = names.VERIFICATION, Refresh.ALWAYS, True, 2
-    known_at = "valid_time"
-    asset, is_public = Asset("forecasts", "Corrected and raw against observed."), True
-
-    def reads(self, key: datetime) -> dict[str, Span]:
-        return {names.CORRECTED: only(key), names.LABELS: only(key)}
+    def reads(self, key: datetime) -> Spans:
+        return {names.CORRECTED: only(key), self.own(names.LABELS): Unscreened(key, key)}
 
     def compute(self, view: View) -> Result:
-        forecast, in_scores = self.target.from_export(view.read(names.CORRECTED)), self.target.in_scores
-        labels = view.read(names.LABELS)
+        forecast = self.target.from_export(view.read(names.CORRECTED))
+        labels = view.read(self.own(names.LABELS))
         observed, direction = columns_for(forecast, labels, ["observed", "observed_direction"]).T
         cases = forecast.assign(observed=observed, observed_direction=direction)[np.isfinite(observed)]
-        notes, observed = {"coverage": len(cases) / max(len(forecast), 1)}, cases["observed"].to_numpy()
+        observed = cases["observed"].to_numpy()
+        in_scores = self.target.in_scores
+        notes = {"coverage": len(cases) / max(len(forecast), 1)}
         if len(cases):
             notes["rmse"] = in_scores(rmse(cases["speed"].to_numpy(), observed))
             notes["rmse_raw"] = in_scores(rmse(cases["raw_speed"].to_numpy(), observed))
         deciles = cases.reindex(columns=DECILES).to_numpy()
-        if (known := np.isfinite(deciles[:, 0])).any():
-            notes["pinball"] = in_scores(pinball(deciles[known], observed[known]))
-            notes["inside_q10_to_q90"] = coverage(deciles[known], observed[known])
+        has_deciles = np.isfinite(deciles[:, 0])
+        if has_deciles.any():
+            notes["pinball"] = in_scores(pinball(deciles[has_deciles], observed[has_deciles]))
+            notes["inside_q10_to_q90"] = coverage(deciles[has_deciles], observed[has_deciles])
         return Result(self.target.with_sizes(cases[VERIFIED]), notes)

@@ -5,43 +5,49 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from windfix_core.arrays import Floats
-from windfix_core.chain.stage import Result
-from windfix_core.tables import CASE
+from windfix_core.base.arrays import Floats
+from windfix_core.base.tables import CASE
+from windfix_core.engine.stage import FAILURE, Result
 from windfix_core.targets.target import Target
 
 
 def columns_for(rows: pd.DataFrame, table: pd.DataFrame, columns: list[str]) -> Floats:
-    """Another table's columns for these rows; NaN where it has none."""
+    """Return another table's columns for these rows, with NaN where it has no such row."""
     if table.empty:
         return np.full((len(rows), len(columns)), np.nan)
     values = np.column_stack([table[column].to_numpy(float) for column in columns])
     if len(table) == len(rows) and all(rows[key].array.equals(table[key].array) for key in CASE):
         return values
-    ours, theirs = np.zeros(len(rows), np.int64), np.zeros(len(table), np.int64)
+    # One number for each case is far quicker to look up than three columns.
+    cases = np.zeros(len(rows) + len(table), np.int64)
     for key in CASE:
         codes, distinct = pd.factorize(pd.concat([rows[key], table[key]]))
-        ours, theirs = ours * len(distinct) + codes[: len(rows)], theirs * len(distinct) + codes[len(rows) :]
-    return np.vstack([values, np.full(len(columns), np.nan)])[pd.Index(theirs).get_indexer(ours)]
+        cases = cases * len(distinct) + codes
+    places = pd.Index(cases[len(rows) :]).get_indexer(cases[: len(rows)])
+    return np.vstack([values, np.full(len(columns), np.nan)])[places]
 
 
 def column_for(rows: pd.DataFrame, table: pd.DataFrame, column: str) -> Floats:
+    """Return one column of another table for these rows."""
     return columns_for(rows, table, [column])[:, 0]
 
 
-def with_targets(parts: Mapping[Target, Result], keys: list[str]) -> Result:
-    """The first part, which is the mean wind's, with the others beside it in their own names and units."""
-    (_, wind), *others = parts.items()
-    tables, notes = [wind.rows], dict(wind.notes)
-    for target, part in others:
-        rows = wind.rows[keys].merge(part.rows, how="left")
-        tables.append(target.to_export(target.bounded(rows, wind.rows)))
-        notes |= {f"{target.name}_{name}": note for name, note in part.notes.items() if name != "failure"}
-        if "failure" in part.notes:
-            notes["failure"] = f"{target.name}: {part.notes['failure']}"
-    return Result(pd.concat(tables, axis="columns"), notes, facts=wind.facts) if others else wind
-
-
-def leads_of(inputs: pd.DataFrame) -> pd.Series:
-    """Which input rows are the issue's own, not its warm-up."""
+def is_lead(inputs: pd.DataFrame) -> pd.Series:
+    """Return which input rows are the issue's own, and not its warm-up."""
     return inputs.raw_speed.notna()
+
+
+def side_by_side(wind: Result, derived: Mapping[Target, Result], keys: list[str]) -> Result:
+    """Return the mean wind's rows by station, with each derived target's export columns beside them."""
+    rows = wind.rows
+    if not rows["station"].is_monotonic_increasing:
+        rows = rows.sort_values("station", kind="stable", ignore_index=True)
+    tables = [rows]
+    notes = dict(wind.notes)
+    for target, result in derived.items():
+        own = rows[keys].merge(result.rows, how="left")
+        tables.append(target.to_export(target.bounded(own, rows)))
+        notes |= {f"{target.name}_{name}": note for name, note in result.notes.items() if name != FAILURE}
+        if FAILURE in result.notes:
+            notes[FAILURE] = f"{target.name}: {result.notes[FAILURE]}"
+    return Result(pd.concat(tables, axis="columns") if derived else rows, notes)

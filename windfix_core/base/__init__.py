@@ -1,0 +1,1 @@
+"""What every part shares: times, units, tables, errors, the settings and the languages."""

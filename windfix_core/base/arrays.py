@@ -1,0 +1,148 @@
+"""Wind by station and time as plain arrays, which are far quicker than frames at this size."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Seconds = NDArray[np.int64]
+HOUR_SECONDS = 3600
+_IN_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+# A wider gap is missing data, not a coarse step.
+_WIDEST_STEP = 6 * HOUR_SECONDS
+_BLOCK = 256
+
+
+def seconds(times: pd.Series) -> Seconds:
+    return times.array.asi8 // _IN_A_SECOND[times.array.unit]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One row for each station and one column for each time. NaN marks a missing value."""
+
+    times: Seconds
+    values: NDArray
+
+    @classmethod
+    def stacked(cls, grids: Sequence[Self]) -> Self:
+        """The stations of each in turn, at the times of all.
+
+        >>> Grid.stacked([Grid(np.array([0]), np.array([[3.0]])), Grid(np.array([1]), np.array([[6.0]]))])
+        Grid(times=array([0, 1]), values=array([[ 3., nan],
+               [nan,  6.]]))
+        """
+        if len(grids) == 1:
+            return grids[0]
+        times = np.unique(np.concatenate([grid.times for grid in grids]))
+        return cls(times, np.vstack([grid.at(times) for grid in grids]))
+
+    def at(self, times: Seconds) -> NDArray:
+        """The values at exactly these times."""
+        out = np.full((len(self.values), len(times)), np.nan, self.values.dtype)
+        place, found = self._find(times)
+        out[:, found] = self.values[:, place[found]]
+        return out
+
+    def around(self, times: Seconds) -> NDArray:
+        """The values at these times, interpolated between steps but never beyond the ends.
+
+        >>> grid = Grid(np.array([0, 3]) * HOUR_SECONDS, np.array([[3.0, 6.0]]))
+        >>> grid.around(np.array([1, 3, 4]) * HOUR_SECONDS)
+        array([[ 4.,  6., nan]])
+        """
+        out = self.at(times)
+        (right, found) = self._find(times)
+        (inside,) = np.nonzero((right > 0) & (right < len(self.times)) & ~found)
+        right = right[inside]
+        width = self.times[right] - self.times[right - 1]
+        share = np.where(width <= _WIDEST_STEP, (self.times[right] - times[inside]) / width, np.nan)
+        out[:, inside] = share * self.values[:, right - 1] + (1 - share) * self.values[:, right]
+        return out
+
+    def _find(self, times: Seconds) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+        place = self.times.searchsorted(times)
+        return place, self.times.searchsorted(times, "right") > place
+
+
+@dataclass(frozen=True)
+class Winds:
+    """The rows of a tidy table, oldest issue first, for a fixed list of stations."""
+
+    station_count: int
+    station: NDArray[np.intp]
+    issue: Seconds
+    time: Seconds
+    speed: Floats
+    direction: Floats
+    row: NDArray[np.intp]
+    """The place of each in the table."""
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, stations: pd.Index, chosen: NDArray[np.bool_] | bool = True) -> Self:
+        time = seconds(table["time" if "time" in table else "valid_time"])
+        issue = seconds(table["issue_time"]) if "issue_time" in table else time
+        codes, names = pd.factorize(table["station"])
+        station = stations.get_indexer(names)[codes]
+        rows = np.argsort(issue, kind="stable")
+        rows = rows[((station >= 0) & chosen)[rows]]
+        speed = table["speed"].to_numpy(float)
+        direction = table["direction"].to_numpy(float)
+        return cls(len(stations), station[rows], issue[rows], time[rows], speed[rows], direction[rows], rows)
+
+    def where(self, rows: NDArray[np.bool_] | slice) -> Self:
+        columns: tuple[NDArray, ...] = (self.station, self.issue, self.time, self.speed, self.direction)
+        return type(self)(self.station_count, *(column[rows] for column in (*columns, self.row)))
+
+    def newest_first(self) -> Iterator[Self]:
+        """Each issue's rows."""
+        end = len(self.issue)
+        while end:
+            start = int(np.searchsorted(self.issue, self.issue[end - 1]))
+            yield self.where(slice(start, end))
+            end = start
+
+    def grid(self, values: NDArray | None = None) -> Grid:
+        """The speeds, or other values for the same rows. Where issues overlap, the newest counts."""
+        values = self.speed if values is None else values
+        times, column = np.unique(self.time, return_inverse=True)
+        out = np.full((self.station_count, len(times)), np.nan, values.dtype)
+        out[self.station, column] = values
+        return Grid(times, out)
+
+    def headings(self) -> NDArray:
+        """Directions as complex unit vectors, which interpolate across north."""
+        return np.exp(1j * np.radians(self.direction))
+
+
+def blocks(stations: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    """Some hundreds at a time, as a large network's matrix of all against all would fill the memory."""
+    return [stations[first : first + _BLOCK] for first in range(0, len(stations), _BLOCK)]
+
+
+def shortened(values: Floats) -> Floats:
+    """With about 7 digits left of 64-bit numbers, and 5 of 32-bit ones. The rest is noise that fills a store.
+
+    >>> shortened(np.array([0.1, np.nan])).tolist(), shortened(np.float32([0.1, 7])).tolist()
+    ([0.10000000149011612, nan], [0.10000038146972656, 7.0])
+    """
+    if values.dtype != np.float32:
+        return values.astype(np.float32).astype(float)
+    return ((values.view(np.uint32) + 0x80) & 0xFFFFFF00).view(np.float32)
+
+
+def weighted_mean(values: NDArray, weights: Floats, *, prior: float = 0.0) -> NDArray:
+    """`values @ weights`, normalised over the values that are there; NaN where there are none.
+
+    `prior` is the weight of an imagined zero, which keeps a mean of few values modest.
+
+    >>> weighted_mean(np.array([[2.0, np.nan, 4.0]]), np.ones(3))
+    array([3.])
+    """
+    known = np.isfinite(values)
+    total = known @ weights
+    return np.where(known, values, 0) @ weights * (1 / np.where(total > 0, total + prior, np.nan))

@@ -1,0 +1,49 @@
+"""Small helpers for Arrow tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+TIME = pa.timestamp("us", "UTC")
+TEXT = pa.large_string()
+
+
+def to_arrow(table: pd.DataFrame) -> pa.Table:
+    """Far quicker than `Table.from_pandas` on small tables, as it keeps no notes for pandas."""
+    floats = table.select_dtypes("float32")
+    block = dict(zip(floats.columns.tolist(), np.ascontiguousarray(floats.to_numpy().T), strict=True))
+    names = table.columns.tolist()
+    return pa.table([_array(block[name] if name in block else table[name].array) for name in names], names)
+
+
+def _array(values: Any) -> pa.Array:
+    if isinstance(values, pd.arrays.DatetimeArray) and values.tz:
+        return pa.array(values.asi8, pa.timestamp(values.unit, "UTC"), mask=values.isna())
+    if isinstance(values, pd.arrays.NumpyExtensionArray):
+        values = np.asarray(values)
+    return pa.array(values, from_pandas=True)
+
+
+def at_stations(table: pa.Table, stations: Sequence[str]) -> pa.Table:
+    return table.filter(pc.is_in(table["station"], pa.array(stations, TEXT)))
+
+
+def with_columns(table: pa.Table, starts: tuple[str, ...]) -> pa.Table:
+    return table.select(starting_with(table.column_names, starts)) if starts else table
+
+
+def starting_with(columns: Sequence[str], starts: tuple[str, ...]) -> list[str]:
+    """The columns whose names start with one of these; all, if none is given."""
+    return [name for name in columns if name.startswith(starts or "")]
+
+
+def concatenated(parts: Sequence[pa.Table]) -> pa.Table:
+    """Predictors come and go, but making the columns agree is slow, so it is done only where they differ."""
+    try:
+        return pa.concat_tables(parts)
+    except pa.ArrowInvalid:
+        return pa.concat_tables(parts, promote_options="permissive")

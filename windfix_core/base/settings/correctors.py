@@ -1,0 +1,151 @@
+"""The correctors' settings. A section named `x` here is run by `windfix_core/correctors/x.py`."""
+
+from datetime import timedelta
+from typing import ClassVar, Literal
+
+from pydantic import Field, field_validator
+
+from windfix_core.base.settings.section import Days, Section
+from windfix_core.base.times import DAY
+
+
+class MemberSettings(Section):
+    needs_history_sequence: ClassVar[bool] = False
+    """True gives it the history's values, whatever `history.form` gives the others."""
+
+    def refit_window(self) -> timedelta | None:
+        """For a member that is fitted anew for each issue, how far back it reads."""
+        return None
+
+
+class LinearSettings(MemberSettings):
+    """Ridge regression, with weights that all stations share and each station's own beside them."""
+
+    penalty: float = Field(100.0, gt=0)
+    """Higher values trust the data less."""
+
+
+class LightgbmSettings(MemberSettings):
+    """Gradient-boosted trees on one row for each lead, which start from a cautious linear fit."""
+
+    trees: int = Field(80, ge=1)
+    learning_rate: float = Field(0.08, gt=0, le=1)
+    leaves: int = Field(12, ge=2, le=4096)
+    min_leaf_rows: int = Field(80, ge=1)
+
+
+class LightgbmFlatSettings(LightgbmSettings):
+    """Gradient-boosted trees for each lead, which all read the whole issue as one vector."""
+
+    trees: int = Field(40, ge=1)
+    learning_rate: float = Field(0.08, gt=0, le=1)
+    leaves: int = Field(5, ge=2, le=4096)
+    min_leaf_rows: int = Field(15, ge=1)
+
+
+class StationTreesSettings(LightgbmSettings):
+    """Gradient-boosted trees for each station alone. For power, they take the place of lightgbm."""
+
+    trees: int = Field(200, ge=1)
+    learning_rate: float = Field(0.05, gt=0, le=1)
+    leaves: int = Field(31, ge=2, le=4096)
+    min_leaf_rows: int = Field(20, ge=1)
+
+
+class NeuralSettings(MemberSettings):
+    layers: int = Field(1, ge=1)
+    units: int = Field(16, ge=1)
+    learning_rate: float = Field(0.006, gt=0)
+    max_epochs: int = Field(15, ge=1)
+    patience: int = Field(3, ge=1)
+    """Epochs without a gain on the newest issues before training stops."""
+    catch_up: float = Field(0.5, ge=0)
+    """It then goes on with those issues too, for this share of the epochs up to its best. 0 is off."""
+    device: str = "cpu"
+    """Where PyTorch trains it, such as "cuda"."""
+    jump_augmentation: float = Field(0.0, ge=0)
+    """The typical size, in m/s, of jumps added to copies of the training input. 0 is off."""
+
+
+class MlpSettings(NeuralSettings):
+    """A dense network that reads the whole issue as one vector."""
+
+
+class LstmSettings(NeuralSettings):
+    """A bidirectional LSTM over the warm-up and the leads, shared by all stations."""
+
+
+class EncoderDecoderSettings(NeuralSettings):
+    """One recurrent network reads the history, and its state starts another that reads the leads."""
+
+    needs_history_sequence: ClassVar[bool] = True
+    cell: Literal["lstm", "gru"] = "lstm"
+    """Either "lstm" or "gru"."""
+    attention: bool = False
+
+
+class WindowLstmSettings(NeuralSettings):
+    """An LSTM that slides along the issue, and predicts the steps after each window."""
+
+    window: int = Field(8, ge=1)
+    """At most warmup.steps, which fill the first window."""
+    prediction_steps: int = Field(3, ge=1, le=200)
+    prediction: Literal["direct", "recursive"] = "direct"
+    """Either "direct" (all steps at once) or "recursive" (each fed back for the next)."""
+    fusion: Literal["auto", "jump", "weighted"] = "auto"
+    """One of "jump", "weighted" and "auto", which is weighted for 2 to 5 prediction steps."""
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.fusion == "weighted" or (self.fusion == "auto" and 2 <= self.prediction_steps <= 5)
+
+
+class SvrSettings(MemberSettings):
+    """Support vector regression on the features of a step and of those before it."""
+
+    steps: int = Field(7, ge=1, le=100)
+    cost: float = Field(3.0, gt=0)
+    """The SVR's C: higher values fit the data more closely."""
+    epsilon: float = Field(0.2, ge=0)
+    """Errors up to this, in m/s, cost nothing."""
+    max_points: int = Field(2500, ge=10)
+    """Most points to train on: its cost grows faster than their square."""
+
+
+class KalmanSettings(MemberSettings):
+    """A running bias for each station and hour of the day, brought up to date for every issue."""
+
+    drift: float = Field(0.005, ge=0)
+    """The variance of the bias's change in a day, over that of a day's error. Higher forgets sooner."""
+    window: Days = 30 * DAY
+
+    def refit_window(self) -> timedelta:
+        return self.window
+
+
+class Correctors(Section):
+    """The members of the fused forecast. Each section below can be enabled by its name."""
+
+    enabled: list[str] = Field(["linear", "lightgbm", "lstm"], min_length=1)
+    linear: LinearSettings = LinearSettings()
+    lightgbm: LightgbmSettings = LightgbmSettings()
+    lstm: LstmSettings = LstmSettings()
+    lightgbm_flat: LightgbmFlatSettings = LightgbmFlatSettings()
+    station_trees: StationTreesSettings = StationTreesSettings()
+    mlp: MlpSettings = MlpSettings()
+    encoder_decoder: EncoderDecoderSettings = EncoderDecoderSettings()
+    window_lstm: WindowLstmSettings = WindowLstmSettings()
+    svr: SvrSettings = SvrSettings()
+    kalman: KalmanSettings = KalmanSettings()
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [name for name in cls.model_fields if name != "enabled"]
+
+    @field_validator("enabled")
+    @classmethod
+    def _known(cls, names: list[str]) -> list[str]:
+        for name in names:
+            if name not in cls.names():
+                raise ValueError(f'there is no corrector "{name}": choose from {", ".join(cls.names())}')
+        return [name for name in cls.names() if name in names]

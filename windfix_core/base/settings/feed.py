@@ -1,0 +1,165 @@
+"""Where files come from, and how to read them. docs/formats.md explains each key."""
+
+import codecs
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime
+from typing import Any, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from windfix_core.base.settings.section import Period, Section, Zone
+from windfix_core.base.units import BEAUFORT, parse_unit
+
+ROLES = (
+    *("source", "station", "issue_time", "valid_time", "time", "lead", "speed", "direction", "u", "v"),
+    *("date", "year", "month", "day", "hour", "minute"),
+)
+# A predictor may have one of these names.
+_FURTHER_ROLES = ("member", "spread", "height", "parameter", "value", "gust", "power", "curtailed", "outage")
+DirectionUnit = Literal["degrees", "tens", "tenths", "radians", "compass0", "compass1", "compass16"]
+
+
+def parse_site(text: str) -> tuple[str, tuple[float, float]]:
+    """
+    >>> parse_site("Kiel, pier,54.3,10.1")
+    ('Kiel, pier', (54.3, 10.1))
+    """
+    try:
+        name, north, east = text.rsplit(",", 2)
+        if name.strip() and abs(float(north)) <= 90 and -180 <= float(east) <= 360:
+            return name.strip(), (float(north), float(east))
+    except ValueError:
+        pass
+    raise ValueError(f'"{text}" is not a site: write its id, latitude and longitude, like "B1,30.5,122.1"')
+
+
+def parse_sites(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
+    sites = dict(map(parse_site, texts))
+    if len(sites) < len(texts):
+        raise ValueError("two sites have the same id: give each its own")
+    return sites
+
+
+def _as_code(code: float | str) -> float | str:
+    with suppress(ValueError):
+        if math.isfinite(float(code)):
+            return float(code)
+    return str(code).strip()
+
+
+class Feed(Section):
+    """Where files come from. Repeat it for more places. For timezone, unit and more: windfix read --help."""
+
+    path: str = Field(min_length=1)
+    """A file, folder or glob. A relative path starts at this project's folder."""
+    source: str | None = None
+    format: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    header_row: int | None = Field(None, ge=0)
+    time_format: str | None = None
+    timezone: Zone | None = None
+    unit: str | None = None
+    direction_unit: DirectionUnit | None = None
+    missing: list[float | str] | None = None
+    day_first: bool | None = None
+    column: list[str] | None = None
+    wide: bool | None = None
+    station: str | None = None
+    issue_time: str | None = None
+    issue_every: Period | None = None
+    name_pattern: str | None = None
+    site: list[str] | None = None
+    height: float | Literal["station"] | None = None
+    interpolation: Literal["bilinear", "nearest"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_unset(cls, values: Any) -> Any:
+        return (
+            {name: value for name, value in values.items() if value is not None}
+            if isinstance(values, dict)
+            else values
+        )
+
+    def columns(self) -> dict[str, str]:
+        """The name of the column that the user gave each role."""
+        pairs = (text.partition("=") for text in self.column or ())
+        return {role.strip().lower(): name.strip() for role, _, name in pairs}
+
+    def missing_numbers(self) -> list[float]:
+        return [code for code in self.missing or () if isinstance(code, float)]
+
+    def missing_words(self) -> list[str]:
+        return [code for code in self.missing or () if isinstance(code, str)]
+
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude={"path"}, exclude_none=True)
+
+    @field_validator("issue_time", mode="before")
+    @classmethod
+    def _time_as_text(cls, value: Any) -> Any:
+        return value.isoformat() if isinstance(value, date) else value
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, text: str) -> str:
+        return BEAUFORT if text.strip().lower() in (BEAUFORT, "bft") else parse_unit(text)
+
+    @field_validator("missing")
+    @classmethod
+    def _numbers_as_such(cls, codes: list[float | str]) -> list[float | str]:
+        return [_as_code(code) for code in codes]
+
+    @field_validator("time_format")
+    @classmethod
+    def _whole_date(cls, pattern: str) -> str:
+        example = datetime(2024, 3, 2, tzinfo=UTC)
+        with suppress(ValueError, re.error):
+            if datetime.strptime(example.strftime(pattern), pattern).date() == example.date():
+                return pattern
+        raise ValueError(f'"{pattern}" gives no year, month and day: write it like "%y%m%d %H:%M"')
+
+    @field_validator("column", mode="before")
+    @classmethod
+    def _table_as_list(cls, value: Any) -> Any:
+        return [f"{role}={name}" for role, name in value.items()] if isinstance(value, dict) else value
+
+    @field_validator("column")
+    @classmethod
+    def _known_roles(cls, texts: list[str]) -> list[str]:
+        roles = (*ROLES, *_FURTHER_ROLES)
+        for text in texts:
+            role, _, name = text.partition("=")
+            if role.strip().lower() not in roles or not name.strip():
+                raise ValueError(f'"{text}" is not ROLE=NAME. The roles are {", ".join(roles)}')
+        return texts
+
+    @field_validator("site")
+    @classmethod
+    def _sites(cls, texts: list[str]) -> list[str]:
+        parse_sites(texts)
+        return texts
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            "a".encode(name)
+        except LookupError:
+            raise ValueError(f'"{name}" is not an encoding: try "gbk", "utf-8" or "latin-1"') from None
+        return codecs.lookup(name).name
+
+    @field_validator("name_pattern")
+    @classmethod
+    def _known_fields(cls, pattern: str) -> str:
+        fields = re.findall(r"\{(.*?)\}", pattern)
+        known = set(fields) & {"station", "issue_time", "member"}
+        if not fields or len(known) < len(fields):
+            raise ValueError(
+                'must hold {station}, {issue_time} or {member}, like "{station}_{issue_time}.csv"'
+            )
+        return pattern

@@ -1,0 +1,56 @@
+"""What all sections of the settings share."""
+
+from datetime import datetime, timedelta
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer
+
+from windfix_core.base.times import DAY, as_utc, parse_duration, parse_zone, show_duration
+from windfix_core.base.units import parse_unit
+
+
+def _positive(duration: timedelta) -> timedelta:
+    if duration <= timedelta(0):
+        raise ValueError("must be longer than zero")
+    return duration
+
+
+def _not_negative(duration: timedelta) -> timedelta:
+    if duration < timedelta(0):
+        raise ValueError("must not be negative")
+    return duration
+
+
+def _whole_days(duration: timedelta) -> timedelta:
+    if duration % DAY:
+        raise ValueError('must be whole days, such as "14d"')
+    return duration
+
+
+def _known_zone(text: str) -> str:
+    parse_zone(text)
+    return text
+
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
+Unit = Annotated[str, AfterValidator(parse_unit)]
+Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(show_duration)]
+Period = Annotated[Duration, AfterValidator(_positive)]
+Wait = Annotated[Duration, AfterValidator(_not_negative)]
+Days = Annotated[Period, AfterValidator(_whole_days)]
+Time = Annotated[datetime, AfterValidator(as_utc)]
+
+
+AlignmentRule = Literal["nearest", "mean", "mean_before", "max_before", "exact"]
+
+
+class Section(BaseModel):
+    """A field's docstring becomes its comment in a new windfix.toml."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        use_attribute_docstrings=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+    )

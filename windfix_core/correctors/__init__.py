@@ -1,9 +1,0 @@
-"""The members, one file each. Each imports its heavy library only when it is used."""
-
-from importlib import import_module
-
-from windfix_core.learning.corrector import Corrector
-
-
-def corrector_named(name: str) -> type[Corrector]:
-    return import_module(f"{__name__}.{name}").CORRECTOR

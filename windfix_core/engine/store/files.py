@@ -1,0 +1,176 @@
+"""Atomic files under a local folder or an fsspec URL."""
+
+import json
+import os
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import install_advice
+
+_DRAFT = ".windfix-"
+_PAUSES_WHILE_OPEN = (0.05, 0.2, 0.5, 1.0)
+# With the library's own limits, a server that is down holds a run up for minutes.
+_S3 = {"config_kwargs": {"connect_timeout": 5, "retries": {"max_attempts": 1}}, "use_listings_cache": False}
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """A reader, a crash or a full disk finds the old file or the new one, never a part."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{_DRAFT}{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        _replace(draft, path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Put a draft in a file's place. Windows refuses that while another program has the file open."""
+    for pause in _PAUSES_WHILE_OPEN:
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    draft.replace(path)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Remove what killed writers left. No writer may be at work there."""
+    for draft in folder.rglob(f"{_DRAFT}*.tmp"):
+        draft.unlink(missing_ok=True)
+
+
+class Files:
+    def __init__(self, root: str, base: Path) -> None:
+        self._is_s3 = root.startswith("s3://")
+        try:
+            url = root if "://" in root else str(base / Path(root).expanduser())
+            self.fs, self.root = fsspec.core.url_to_fs(url, **(_S3 if self._is_s3 else {}))
+        except (ImportError, ValueError) as error:
+            mend = f" {install_advice('cluster')}" if self._is_s3 else ""
+            raise WindfixError(f'The setting "store" cannot be opened: {error}.{mend}') from None
+        self.local = Path(self.root) if isinstance(self.fs, LocalFileSystem) else None
+
+    def path(self, name: str) -> str:
+        return f"{self.root.rstrip('/')}/{name}"
+
+    def read(self, name: str) -> bytes:
+        if self.local:
+            return (self.local / name).read_bytes()
+        with self._reaching():
+            return self.fs.cat_file(self.path(name))
+
+    @contextmanager
+    def open(self, name: str) -> Iterator[BinaryIO]:
+        """For reading only some of a file."""
+        if self.local:
+            with (self.local / name).open("rb") as file:
+                yield file
+            return
+        with self._reaching(), self.fs.open(self.path(name), cache_type="none") as file:
+            yield file
+
+    def write(self, name: str, content: bytes) -> None:
+        if self.local:
+            write_atomically(self.local / name, content)
+            return
+        with self._reaching():
+            if self._is_s3:  # An object appears whole or not at all.
+                self.fs.pipe_file(self.path(name), content)
+                return
+            folder = self.path(name).rpartition("/")[0]
+            draft = f"{folder}/{_DRAFT}{uuid.uuid4().hex}.tmp"
+            self.fs.makedirs(folder, exist_ok=True)
+            self.fs.pipe_file(draft, content)
+            self.fs.mv(draft, self.path(name))
+
+    def remove(self, name: str) -> None:
+        with self._reaching():
+            self.fs.rm_file(self.path(name))
+
+    def remove_folder(self, folder: str) -> None:
+        with suppress(FileNotFoundError), self._reaching():
+            self.fs.rm(self.path(folder), recursive=True)
+
+    def folders(self, folder: str) -> list[str]:
+        with suppress(FileNotFoundError), self._reaching():
+            entries = self.fs.ls(self.path(folder), detail=True)
+            return [each["name"].rpartition("/")[2] for each in entries if each["type"] == "directory"]
+        return []
+
+    def stamps(self, folder: str) -> dict[str, str]:
+        """Each file in a folder, with a stamp that changes when the file does."""
+        found = {}
+        with suppress(FileNotFoundError), self._reaching():
+            if not self.local:
+                self.fs.invalidate_cache()
+                entries = self.fs.ls(self.path(folder), detail=True)
+                return {e["name"].rpartition("/")[2]: _stamp(e) for e in entries if e["type"] == "file"}
+            # Several times quicker than fsspec, and every run lists every table.
+            for entry in os.scandir(self.path(folder)):
+                with suppress(FileNotFoundError):
+                    if entry.is_file():
+                        found[entry.name] = f"{entry.stat().st_size}:{entry.stat().st_mtime}"
+        return found
+
+    def size(self, name: str) -> int:
+        with suppress(FileNotFoundError), self._reaching():
+            return self.fs.size(self.path(name))
+        return 0
+
+    def stamp(self, name: str) -> str:
+        with self._reaching():
+            return _stamp(self.fs.info(self.path(name)))
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if self.local or isinstance(error, FileNotFoundError):
+                raise
+            # The library's message may quote a signed address.
+            cause = (
+                "it refuses the credentials" if isinstance(error, PermissionError) else type(error).__name__
+            )
+            raise ConnectionError(
+                f"The store at {self.fs.unstrip_protocol(self.root)} cannot be used: {cause}.\n"
+                "Check that its server runs, and its address and credentials in the environment."
+            ) from None
+
+    def read_cache(self, name: str) -> dict[str, Any]:
+        """A JSON file that can be made again, so that its loss is no error."""
+        try:
+            return json.loads(self.read(name))
+        except (FileNotFoundError, ValueError):
+            return {}
+
+    def read_kept(self, name: str) -> dict[str, Any]:
+        return self.read_cache(name) or self.read_cache(f"index/{name}")
+
+    def write_kept(self, name: str, value: dict[str, Any]) -> None:
+        """A JSON file that nothing else could make again, so it gets a spare copy."""
+        for each in (name, f"index/{name}"):
+            self.write_json(each, value)
+
+    def write_json(self, name: str, value: Any) -> None:
+        self.write(name, json.dumps(value).encode())
+
+
+def _stamp(entry: dict[str, Any]) -> str:
+    changed = next((entry[key] for key in ("mtime", "ETag", "updated", "created") if key in entry), "")
+    return f"{entry['size']}:{changed}"

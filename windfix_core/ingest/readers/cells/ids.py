@@ -1,0 +1,43 @@
+"""The ids of stations and members, which files spell in several ways."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import product
+
+from windfix_core.ingest.readers.cells.words import plain
+
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+# Text in the last of these encodings may be stored as if it were in one of the first.
+_MISREADINGS = list(product(["gb18030", "cp1252"], ["cp949", "cp932", "cp950", "cp1251", "cp1250"]))
+
+
+def tidy_id(text: str) -> str:
+    """Without what only a program or a keyboard added. Leading zeros and letter case are meant.
+
+    >>> [tidy_id(text) for text in ("12345.0", "North\\xa0Pier ", "５４５１１", "01049", "1.5", "北塔（2）")]
+    ['12345', 'North Pier', '54511', '01049', '1.5', '北塔（2）']
+    """
+    text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    if plain(text).isascii():
+        text = plain(text)
+    return re.sub(r"^(\d+)\.0+$", r"\1", text)
+
+
+def member_id(text: str) -> str:
+    """
+    >>> [member_id(text) for text in ("01", "1.0", "0", "control")]
+    ['1', '1', '0', 'control']
+    """
+    return re.sub(r"^0+(?=\d+$)", "", tidy_id(text))
+
+
+def spellings_of(stored: Iterable[str]) -> dict[str, str]:
+    """For each tidy id, the first of the stored ids that it stands for."""
+    names = list(stored)[::-1]
+    spellings = {}
+    for name, (taken, meant) in product([name for name in names if not name.isascii()], _MISREADINGS):
+        with suppress(UnicodeError):
+            spellings[tidy_id(name.encode(taken).decode(meant))] = name
+    return spellings | {tidy_id(name): name for name in names}

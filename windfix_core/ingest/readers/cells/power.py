@@ -1,0 +1,78 @@
+"""Power from cells, and the flags that mark it as held back."""
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from windfix_core.base.messages import counted
+from windfix_core.base.units import power_factor
+from windfix_core.ingest.readers.cells.values import CODES, NEGATIVE_CODES, check_words, texts_of, to_numbers
+from windfix_core.ingest.readers.reading import Reading
+
+_GROUPED = r"-?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"
+_SPACED = "-?[1-9]\\d{0,2}(?:[ '\u00a0\u202f]\\d{3})+(?:[.,]\\d+)?"
+_POINTED = r"-?[1-9]\d{0,2}(?:\.\d{3})+,\d+"
+_CODES = [*CODES, 32768, 65535]
+_FLAGS = {
+    **dict.fromkeys(["true", "t", "yes", "y", "是", "限电", "停机"], 1.0),
+    **dict.fromkeys(["false", "f", "no", "n", "否", "正常"], 0.0),
+}
+
+
+def to_powers(reading: Reading, cells: pd.Series, stated: str | None) -> pd.Series:
+    """In the project's unit."""
+    numbers = to_numbers(cells)
+    if not is_numeric_dtype(cells):
+        texts = _without_grouping(reading, texts_of(cells))
+        numbers = to_numbers(texts)
+        check_words(reading, cells, texts.where(numbers.isna(), ""), "is not a number", "Write it like 7.5")
+    numbers = numbers.mask(np.isinf(numbers) | numbers.isin(reading.feed.missing_numbers()))
+    # 999 kW is a sound reading, where others come near it.
+    may_be_code = numbers.abs().isin(_CODES) | numbers.isin(NEGATIVE_CODES)
+    is_code = may_be_code & ~numbers.between(0, 2 * numbers[~may_be_code].max())
+    if is_code.any():
+        codes = counted(is_code.sum(), "missing-value code")
+        reading.say(f"left out {codes} of power, such as {numbers[is_code].iloc[0]:g}")
+    return numbers.mask(is_code) * _factor(reading, stated)
+
+
+def to_flags(reading: Reading, cells: pd.Series) -> pd.Series:
+    """1 or 0. Any amount that was held back counts as 1, and a blank as 0."""
+    texts = texts_of(cells).str.lower()
+    numbers = to_numbers(cells).fillna(texts.map(_FLAGS))
+    check_words(reading, cells, texts.where(numbers.isna(), ""), "is not yes or no", "Write it as 1 or 0")
+    return 1.0 * (numbers > 0)
+
+
+def _without_grouping(reading: Reading, texts: pd.Series) -> pd.Series:
+    """A comma marks thousands if it always could, and the column shows that it marks no decimals."""
+    texts = texts.mask(texts.str.fullmatch(_SPACED), texts.str.replace(r"[^\d.,-]", "", regex=True))
+    texts = texts.mask(texts.str.fullmatch(_POINTED), texts.str.replace(".", "").str.replace(",", "."))
+    has_comma = texts.str.contains(",", regex=False)
+    if not has_comma.any() or not texts[has_comma].str.fullmatch(_GROUPED).all():
+        return texts
+    if not texts.str.contains(r"\.\d|,.*,|^-?\d{2,3}$").any():
+        mend = "Save the numbers without thousands marks, and with a decimal point."
+        reading.refuse_all(has_comma, texts, "may have a decimal comma, or mark thousands", mend)
+    return texts.str.replace(",", "")
+
+
+def _factor(reading: Reading, stated: str | None) -> float:
+    wanted = reading.wanted
+    if not wanted.is_project:
+        wanted.power_unit = wanted.power_unit or stated
+    if not stated:
+        reading.say(f"power is taken to be in {wanted.power_unit or 'the unit of the capacities'}")
+        return 1.0
+    if not wanted.power_unit:
+        raise reading.error(
+            f"its power is in {stated}, and the project's has no unit",
+            f'Set unit under [power] in windfix.toml: "{stated}", unless earlier files had another.',
+        )
+    if (factor := power_factor(stated, wanted.power_unit)) is None:
+        raise reading.error(
+            f"its power is in {stated}, and the project's in {wanted.power_unit}",
+            "Give all files as power, or all as a part of the capacity.",
+        )
+    reading.say(f"power is in {stated}" + f", and is stored in {wanted.power_unit}" * (factor != 1))
+    return factor

@@ -1,0 +1,83 @@
+"""Telling a text's encoding."""
+
+import codecs
+import re
+
+import chardet
+
+from windfix_core.ingest.readers.cells.words import meaning_of
+from windfix_core.ingest.readers.reading import Reading, option
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Each with its name for people.
+_LEGACY = {
+    "gb18030": "GBK",
+    "cp1252": "Latin-1",
+    "cp949": "Korean CP949",
+    "cp932": "Shift JIS",
+    "big5hkscs": "Big5",
+    "cp1251": "Cyrillic CP1251",
+    "cp1250": "Central European CP1250",
+}
+# A table has little text to judge by. Another encoding must be clearly likelier than the usual two, or a
+# station's name would change from file to file.
+_WEIGHTS = {"gb18030": 1.5, "cp1252": 1.5, "cp1250": 0.4}
+_SAMPLE_LINES = 200
+
+
+def encoding_of(reading: Reading, content: bytes) -> str:
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    return marked or reading.feed.encoding or _unicode(reading, content) or _legacy(reading, content)
+
+
+def _unicode(reading: Reading, content: bytes) -> str | None:
+    even = content[:2000:2].count(0)
+    odd = content[1:2000:2].count(0)
+    if max(even, odd) > len(content[:2000]) / 5:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if _decodes(content, "utf-8"):
+        return "utf-8"
+    foreign = re.sub(r"[\x00-\x7f]+", "", content.decode("utf-8", "replace"))
+    if len(foreign) <= 3 * foreign.count("\ufffd"):
+        return None
+    if reading.is_lenient:
+        return "utf-8"
+    raise reading.error("it is UTF-8 text with damaged or cut characters", "Mend or replace the file.")
+
+
+def _legacy(reading: Reading, content: bytes) -> str:
+    """The one that spells most names of columns that are known, and then the likeliest."""
+    lines = list(dict.fromkeys(line for line in content.splitlines() if not line.isascii()))
+    sample = b"\n".join(lines[:_SAMPLE_LINES])
+    guesses = chardet.detect_all(sample, ignore_threshold=True, include_encodings=_LEGACY, compat_names=False)
+    likelihood = {
+        codecs.lookup(each["encoding"]).name: each["confidence"] for each in guesses if each["encoding"]
+    }
+
+    def evidence(encoding: str) -> tuple[int, float]:
+        cells = re.split(r"[\s,;|:]+", sample[:2000].decode(encoding, "ignore"))
+        known = {meaning_of(re.sub(r"[\x00-\x7f]", "", cell)).role for cell in cells}
+        return len(known - {None, "row_number"}), likelihood.get(encoding, 0) * _WEIGHTS.get(encoding, 1)
+
+    best = max(_LEGACY, key=evidence)
+    if not _decodes(content, best):
+        if best == "cp1252":  # It leaves five bytes unused.
+            best = "latin-1"
+        elif not reading.is_lenient:
+            raise reading.error("its encoding cannot be told, or it is damaged", f"Set {option('encoding')}.")
+    reading.say(f"the text is taken as {_LEGACY.get(best, 'Latin-1')}; else set encoding")
+    return best
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True

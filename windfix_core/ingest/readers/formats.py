@@ -1,0 +1,166 @@
+"""Telling a file's format from its content, and reading it."""
+
+import importlib.util
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.base.arrow import TEXT, TIME
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import counted, install_advice
+from windfix_core.base.tables import KEYS, MEASURED, MEMBER, SCHEMAS, SPREAD
+from windfix_core.ingest.readers.cells.ids import member_id, tidy_id
+from windfix_core.ingest.readers.file_names import fields_by_pattern
+from windfix_core.ingest.readers.grid.fields import Fields
+from windfix_core.ingest.readers.grid.micaps import read_micaps_11
+from windfix_core.ingest.readers.mosmix import mosmix_sheet
+from windfix_core.ingest.readers.open_meteo import open_meteo_sheets
+from windfix_core.ingest.readers.opening import head_of, read_text, unpacked
+from windfix_core.ingest.readers.reading import Reading, option
+from windfix_core.ingest.readers.table.binary import parquet_sheets, workbook_sheets
+from windfix_core.ingest.readers.table.named import FORMATS, described_by_header, recognise
+from windfix_core.ingest.readers.table.read import read_table
+from windfix_core.ingest.readers.table.reshape import reshaped
+from windfix_core.ingest.readers.table.sheet import Sheet
+from windfix_core.ingest.readers.table.text import no_table, read_sheet
+
+Content = Iterable[Sheet] | Fields
+
+
+def _require_grids(reading: Reading, *modules: str) -> None:
+    if not all(map(importlib.util.find_spec, modules)):
+        raise reading.error("GRIB and NetCDF need an extra", install_advice("grids"))
+
+
+def _grib(reading: Reading, file: Path) -> Content:
+    _require_grids(reading, "eccodes", "pyproj")
+    from windfix_core.ingest.readers.grid.grib import read_grib
+
+    return read_grib(reading, file)
+
+
+def _netcdf(reading: Reading, file: Path) -> Content:
+    _require_grids(reading, "xarray", "netCDF4", "pyproj")
+    from windfix_core.ingest.readers.grid.netcdf import read_netcdf
+
+    return read_netcdf(reading, file)
+
+
+@dataclass(frozen=True)
+class _Container:
+    sign: bytes
+    """A pattern that such a file starts with."""
+    read: Callable[[Reading, Path], Content]
+
+
+# What is none of these is a table in text: see table/named.py.
+_CONTAINERS = {
+    "parquet": _Container(rb"PAR1", parquet_sheets),
+    "excel": _Container(rb"PK\x03\x04|\xd0\xcf\x11\xe0", workbook_sheets),
+    "netcdf": _Container(rb"CDF[\x01\x02\x05]|\x89HDF", _netcdf),
+    "grib": _Container(rb"(?s).{0,200}?GRIB...[\x01\x02]", _grib),
+    "micaps11": _Container(rb"(?i)(?:\xef\xbb\xbf)?\s*diamond\s+11\s", read_micaps_11),
+    "mosmix": _Container(
+        rb"(?:\xef\xbb\xbf)?\s*<(?:\?xml|!DOCTYPE|kml)", lambda reading, file: [mosmix_sheet(reading, file)]
+    ),
+}
+_OTHER_NAMES = {
+    "csv": "table",
+    "text": "table",
+    "xls": "excel",
+    "xlsx": "excel",
+    "wrf": "netcdf",
+    "asos": "iem",
+}
+NAMES = [*_CONTAINERS, *FORMATS]
+
+
+def read_file(reading: Reading) -> Iterator[pd.DataFrame | Fields]:
+    """Tidy rows, a part at a time; or a grid's fields, which may need those of another file."""
+    fields_by_pattern(reading)  # A file of another name is not even opened.
+    with _explained(reading), unpacked(reading) as file:
+        name, content = _open(reading, file)
+        reading.remarks.insert(0, f"read as {name}")
+        if isinstance(content, Fields):
+            yield content
+            return
+        for sheet in content:
+            known = FORMATS.get(name) or described_by_header(sheet)
+            for part in reshaped(reading, sheet):
+                yield finish(reading, read_table(reading, part, known))
+
+
+def first_sheet(reading: Reading) -> Sheet:
+    with _explained(reading), unpacked(reading) as file:
+        if isinstance(content := _open(reading, file)[1], Fields):
+            raise reading.error("it is a grid, not a table", "Give a CSV file or a workbook.")
+        return next(iter(content))
+
+
+def finish(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:
+    """The usable rows, in the tidy table's columns and types."""
+    if reading.kind == "forecasts" and "source" not in rows:
+        rows["source"] = reading.feed.source
+        reading.say(f'the source is taken as "{reading.feed.source}"')
+    for name in {"speed", "direction"} - set(rows.columns):
+        rows[name] = np.nan
+    others = [name for name in MEASURED[1:] if name in rows and name not in reading.predictors]
+    needed = ["speed", *others] if reading.kind == "observations" else ["speed"]
+    if blank := rows[needed].isna().all(axis="columns").sum():
+        reading.say(f"left out {counted(blank, 'row')} with no usable {' or '.join(needed[:3])}")
+    rows["station"] = _respelt(rows.station, lambda name: reading.spellings.get(tidy_id(name), tidy_id(name)))
+    if MEMBER in rows:
+        rows[MEMBER] = _respelt(rows[MEMBER], member_id)
+    ensemble = [MEMBER, SPREAD] if reading.kind == "forecasts" else []
+    schema = SCHEMAS[reading.kind]
+    further = [name for name in dict.fromkeys([*ensemble, *others, *reading.predictors]) if name in rows]
+    types = {TEXT: "str", TIME: "datetime64[us, UTC]"}
+    rows = rows[schema.names + further].astype({each.name: types.get(each.type, float) for each in schema})
+    return rows.dropna(subset=KEYS[reading.kind]).dropna(subset=needed, how="all", ignore_index=True)
+
+
+def _respelt(ids: pd.Series, spell: Callable[[str], str]) -> pd.Series:
+    changes = {name: spell(name) for name in ids.dropna().unique() if spell(name) != name}
+    return ids.replace(changes) if changes else ids
+
+
+@contextmanager
+def _explained(reading: Reading) -> Iterator[None]:
+    try:
+        yield
+    except WindfixError:
+        raise
+    except Exception as error:  # Each library has errors of its own, and one file must not stop the rest.
+        cause = " ".join(str(error).split()).rstrip(".")[:200] or type(error).__name__
+        raise WindfixError(f"{reading.path} cannot be read: {cause}. Mend or replace the file.") from error
+
+
+def _open(reading: Reading, file: Path) -> tuple[str, Content]:
+    name = _chosen_format(reading)
+    if not (head := head_of(file)):
+        raise no_table(reading, 0)
+    found = next((each for each, known in _CONTAINERS.items() if re.match(known.sign, head)), None)
+    if container := name if name in _CONTAINERS else found:
+        return container, _CONTAINERS[container].read(reading, file)
+    text = read_text(reading, file)
+    if re.match(r'\s*\[?\s*\{\s*"', text):
+        return "open-meteo", open_meteo_sheets(reading, text)
+    name = name or recognise(text)
+    return name, [read_sheet(reading, FORMATS[name].prepare(reading, text))]
+
+
+def _chosen_format(reading: Reading) -> str | None:
+    if not (asked := reading.feed.format) or asked == "auto":
+        return None
+    letters = re.sub(r"[-_ ]", "", asked.lower())
+    for spelling, name in ({each: each for each in NAMES[::-1]} | _OTHER_NAMES).items():
+        if letters == spelling.replace("-", ""):
+            return name
+    raise reading.error(
+        f'there is no format "{asked}"', f"Set {option('format')} to one of: {', '.join(NAMES)}."
+    )

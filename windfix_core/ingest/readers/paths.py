@@ -1,0 +1,57 @@
+"""Finding the files that a path in the settings stands for."""
+
+import fnmatch
+import glob
+import os
+import re
+from pathlib import Path
+
+from windfix_core.base.errors import WindfixError
+
+# Data often has no suffix, or its lead for one. So a folder gives every file but these.
+_NOT_DATA = re.compile(
+    r"(?i)^(?:readme|licen[cs]e|metadaten_|_success|nohup|说明)|~$|\.(?:tmp|temp|part|partial|filepart|crdownload|swp|bak"
+    r"|lock|idx|index|inv|ctl|md5|sha\d*|crc|log|md|pdf|docx?|pptx?|html?|png|jpe?g|gif|svg|py|ipynb|sh|bat|exe|toml|ya?ml|ini|db)$"
+)
+
+
+def find_files(path: str, base: Path) -> list[Path]:
+    """The files of a file, folder or glob. A folder or glob may have none: folders get rotated."""
+    place = base / Path(path).expanduser()
+    if place.is_file():
+        return [place]
+    if place.is_dir():
+        return _tables_in(place)
+    if not any(mark in path for mark in "*?["):
+        raise WindfixError(f"{place}: there is no such file or folder. Check the path.")
+    found = []
+    for match in sorted(glob.glob(str(Path(path).expanduser()), root_dir=base, recursive=True)):
+        place = base / match
+        found += _tables_in(place) if place.is_dir() else [place] * (not _is_beside_data(place, path))
+    return list(dict.fromkeys(found))
+
+
+def covers(path: str, base: Path, file: Path) -> bool:
+    """Whether a file, which need not exist yet, would be read for this path."""
+    place = (base / Path(path).expanduser()).resolve()
+    patterns = {str(place), str(place).replace(f"**{os.sep}", "")}
+    return file.is_relative_to(place) or any(
+        fnmatch.fnmatch(str(part), pattern)
+        for part in (file, *file.parents)
+        for pattern in patterns
+        if "**" in pattern or len(part.parts) == len(Path(pattern).parts)
+    )
+
+
+def _is_beside_data(file: Path, pattern: str) -> bool:
+    """Such as the index files that "gfs.*" also matches."""
+    return pattern.endswith("*") and bool(_NOT_DATA.search(file.name))
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    def is_table(file: Path) -> bool:
+        # Editors and copy tools keep their unfinished files under such names.
+        hidden = any(part.startswith((".", "~")) for part in file.relative_to(folder).parts)
+        return not (hidden or _NOT_DATA.search(file.name)) and file.is_file()
+
+    return sorted(filter(is_table, folder.rglob("*")))

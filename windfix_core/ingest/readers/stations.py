@@ -1,0 +1,82 @@
+"""A table of stations: their ids, coordinates, heights and capacities."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.settings.feed import Feed, parse_sites
+from windfix_core.base.units import power_unit_in
+from windfix_core.ingest.readers.cells.ids import tidy_id
+from windfix_core.ingest.readers.cells.values import texts_of, to_numbers
+from windfix_core.ingest.readers.formats import first_sheet
+from windfix_core.ingest.readers.reading import Reading
+from windfix_core.ingest.readers.table.column import Column
+from windfix_core.ingest.readers.table.columns import Columns
+
+_RANGES = {
+    "latitude": (-90, 90),
+    "longitude": (-180, 360),
+    "height": (0, 9000),
+    "elevation": (-500, 9000),
+    "model_elevation": (-500, 9000),
+}
+
+
+def read_sites(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
+    try:
+        sites = parse_sites(texts)
+    except ValueError as error:
+        raise WindfixError(f"--site: {error}.") from None
+    return {tidy_id(name): {"latitude": north, "longitude": east} for name, (north, east) in sites.items()}
+
+
+def read_stations(path: Path) -> dict[str, dict[str, Any]]:
+    """The `[stations]` settings."""
+    reading = Reading(path, "stations", Feed(path=str(path)))
+    columns = Columns(reading, first_sheet(reading))
+    ids = columns.first("station")
+    capacities = columns.first("capacity")
+    if not (ids and (capacities or (columns.first("latitude") and columns.first("longitude")))):
+        found = ", ".join(column.name for column in columns.all)
+        mend = "Name the columns so. A table of capacities needs no coordinates."
+        raise reading.error(f"it lacks an id, latitude or longitude (found: {found})", mend)
+    names = texts_of(ids.cells).map(tidy_id)
+    names = names[names != ""]
+    reading.refuse(names.duplicated(), names, "comes twice", "Keep one row for each station.")
+    stations: dict[str, dict[str, Any]] = {name: {} for name in names}
+    for role, (least, most) in _RANGES.items():
+        if column := columns.first(role):
+            cells = column.cells[names.index]
+            numbers = to_numbers(cells)
+            is_needed = (texts_of(cells) != "") | (role.endswith("tude") and not capacities)
+            mend = "Write degrees and metres as plain numbers. Are latitude and longitude swapped?"
+            reading.refuse(
+                is_needed & ~numbers.between(least, most), cells, f"is not from {least} to {most}", mend
+            )
+            for name, number in zip(names[is_needed], numbers[is_needed], strict=True):
+                stations[name][role] = number
+    for row, capacity in _capacities(reading, capacities, names.index).items() if capacities else ():
+        stations[names[row]]["capacity"] = capacity
+    return stations
+
+
+def _capacities(reading: Reading, column: Column, rows: pd.Index) -> dict[int, float | str]:
+    """Each with the unit that its cell or the header states."""
+    texts = texts_of(column.cells[rows])
+    found = dict[int, float | str]()
+    texts = texts[texts != ""]
+    parts = texts.str.extract(r"^(\d*\.?\d+|\d+,\d\d?) *([^\d,.]*)$")
+    numbers = to_numbers(parts[0])
+    units = parts[1].fillna("").map(lambda text: power_unit_in(f"({text})"))
+    is_wrong = ~(numbers > 0) | ((parts[1] != "") & units.isna())
+    reading.refuse(is_wrong, texts, "is not a capacity", "Write it like 49.5, or 49.5 MW.")
+    for row, number, own in zip(texts.index, numbers, units.fillna(""), strict=True):
+        unit = own or power_unit_in(column.label)
+        if unit == "10 MW":
+            number = 10 * number
+            unit = "MW"
+        found[row] = f"{number:.12g} {unit}" if unit else number
+    return found

@@ -1,0 +1,58 @@
+"""A table's gusts and power."""
+
+import re
+
+import pandas as pd
+
+from windfix_core.base.tables import TARGETS
+from windfix_core.base.units import BEAUFORT, power_unit_in
+from windfix_core.ingest.readers.cells.power import to_flags, to_powers
+from windfix_core.ingest.readers.cells.values import to_speeds
+from windfix_core.ingest.readers.cells.vocabulary import FLAGS
+from windfix_core.ingest.readers.table.column import Column
+from windfix_core.ingest.readers.table.columns import Columns
+from windfix_core.targets import target_kind
+
+
+def read_targets(columns: Columns, unit: str | None) -> dict[str, pd.Series]:
+    """`unit` is that of the table's speeds, by its notes or its format."""
+    reading = columns.reading
+    found = dict[str, pd.Series]()
+    for name in TARGETS[1:]:
+        if not (target_kind(name).is_wind or reading.kind == "observations"):
+            continue
+        offered = _offered(columns, name, target_kind(name).spellings)
+        if name not in reading.wanted.targets:
+            reading.wanted.unasked.update([name] if offered else [])
+        elif len(offered) > 1:
+            raise columns.several(name, offered)
+        elif offered:
+            columns.use(offered[0], name)
+            found[name] = values_of(columns, offered[0], name, unit)
+    has_flags = "power" in reading.wanted.targets and reading.kind == "observations"
+    for flag, spellings in FLAGS.items() if has_flags else ():
+        if flags := _offered(columns, flag, spellings):
+            marks = [to_flags(reading, columns.use(each, f"flag {flag}")) for each in flags]
+            found[flag] = pd.concat(marks, axis="columns").max(axis="columns")
+    return found
+
+
+def values_of(columns: Columns, column: Column, target: str, unit: str | None) -> pd.Series:
+    if not target_kind(target).is_wind:
+        return to_powers(columns.reading, column.cells, power_unit_in(column.label))
+    of_speeds = (each.meaning.unit for each in columns.candidates("speed"))
+    units = [column.meaning.unit, unit, *of_speeds]
+    stated = next((each for each in units if each not in (None, BEAUFORT)), None)
+    return to_speeds(columns.reading, column.cells, stated)
+
+
+def _offered(columns: Columns, role: str, spellings: re.Pattern[str]) -> list[Column]:
+    """The column that an option names; or else the best named for this kind of table."""
+    reading = columns.reading
+    if role in reading.feed.columns():
+        return columns.having(role)
+    free = [each for each in columns.all if each.meaning.role in (None, "other")]
+    found = [each for each in free if spellings.search(each.meaning.words)]
+    own = [each for each in found if each.meaning.side == reading.kind]
+    found = own or [each for each in found if not each.meaning.side]
+    return [each for each in found if each.meaning.height == reading.feed.height] or found

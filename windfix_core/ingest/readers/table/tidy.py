@@ -1,0 +1,114 @@
+"""From a sheet of cells to tidy rows."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import listed
+from windfix_core.base.tables import MEMBER
+from windfix_core.base.units import units_in
+from windfix_core.ingest.readers.cells.values import texts_of, to_numbers
+from windfix_core.ingest.readers.cells.words import meaning_of, plain
+from windfix_core.ingest.readers.reading import Reading, option
+from windfix_core.ingest.readers.table.columns import Columns
+from windfix_core.ingest.readers.table.notes import noted_unit, without_notes
+from windfix_core.ingest.readers.table.sheet import Sheet
+from windfix_core.ingest.readers.table.targets import read_targets
+from windfix_core.ingest.readers.table.timing import read_times
+from windfix_core.ingest.readers.table.wide import read_wide
+from windfix_core.ingest.readers.table.wind import has_wind, read_wind
+
+
+def tidy(
+    reading: Reading, sheet: Sheet, unit: str | None = None, no_direction: Collection[float] = ()
+) -> pd.DataFrame:
+    """What the sheet has of the station, times, wind, other targets and predictors."""
+    columns = Columns(reading, _one_height(reading, without_notes(reading, sheet)))
+    unit = unit or _unit_in_rows(columns) or noted_unit(sheet)
+    table = _identity(columns)
+    table |= read_times(columns, dict(table))
+    if not table.keys() & {"valid_time", "lead"} and not (reading.feed.wide and "issue_time" in table):
+        role = "valid_time" if reading.kind == "forecasts" else "time"
+        raise columns.missing(role, ", or set --header-row N if those are not the names (0 for none)")
+    for name in reading.predictors:
+        if column := columns.named(name):
+            numbers = to_numbers(columns.use(column))
+            table[name] = numbers.mask(np.isinf(numbers) | numbers.isin(reading.feed.missing_numbers()))
+    if reading.feed.wide:
+        rows = read_wide(columns, table, unit)
+    else:
+        rows = pd.DataFrame(table | _measured(columns, unit, no_direction), copy=False)
+    if unused := [c.name for c in columns.all if c not in columns.used and c.meaning.role != "row_number"]:
+        reading.say(f"columns not used: {listed(unused)}")
+    return rows
+
+
+def _measured(columns: Columns, unit: str | None, no_direction: Collection[float]) -> dict[str, pd.Series]:
+    """Observations need no mean wind where they have another target."""
+    reading = columns.reading
+    others = read_targets(columns, unit)
+    if reading.kind == "forecasts" or not (others or "speed" not in reading.wanted.targets):
+        return read_wind(columns, unit, no_direction) | others
+    if not others and not has_wind(columns):
+        raise columns.missing(reading.wanted.targets[0])
+    try:
+        return (read_wind(columns, unit, no_direction) if has_wind(columns) else {}) | others
+    except WindfixError:
+        if "speed" in reading.wanted.targets or not others:
+            raise
+        reading.say(f"no mean wind is read, as it is not clear: set {option('column', 'speed=NAME')}")
+        return others
+
+
+def _one_height(reading: Reading, sheet: Sheet) -> Sheet:
+    """Of a mast's table with a row for each height."""
+    columns = Columns(reading, sheet)
+    column = columns.first("height")
+    height = reading.feed.height
+    if not column or not isinstance(height, float):
+        return sheet
+    heights = to_numbers(texts_of(column.cells).str.rstrip("m米 "))
+    if (heights == height).any():
+        reading.say(f'the height is "{column.name}", and its rows at {height:g} m are read')
+        return replace(sheet, cells=sheet.cells[heights == height])
+    # Where the wind's names have heights, this column is something else, such as the ground's.
+    is_in_names = any(each.meaning.height for each in columns.having("speed") + columns.having("u"))
+    if heights.notna().any() and not is_in_names:
+        found = listed((f"{each:g}" for each in heights.dropna().unique()), 20)
+        cause = f'it has no row at {height:g} m: "{column.name}" is {found}'
+        raise reading.error(cause, f"Change {option('height')}, or set --column height=none.")
+    return sheet
+
+
+def _unit_in_rows(columns: Columns) -> str | None:
+    if not (column := columns.first("unit")):
+        return None
+    units = {unit for text in texts_of(column.cells).unique() for unit in units_in(plain(text))}
+    if len(units) > 1:
+        raise columns.reading.error(
+            f"its rows are in {listed(sorted(units))}", "Give each unit a file of its own."
+        )
+    return units.pop() if units else None
+
+
+def _identity(columns: Columns) -> dict[str, pd.Series]:
+    reading = columns.reading
+    found = {}
+    for role in ("station", "source", MEMBER) if reading.kind == "forecasts" else ("station",):
+        if not (column := columns.first(role)):
+            continue
+        text = texts_of(column.cells)
+        is_row_number = meaning_of(column.name).words in ("id", "编号") and text.is_unique and len(text) > 1
+        if is_row_number and column.meaning.rank >= 0:
+            continue
+        cells = columns.use(column, role)
+        if role != MEMBER:
+            reading.refuse(text == "", cells, "is blank", f"Give every row a {role}.")
+        # The apostrophe is how a spreadsheet, and windfix's own CSV, keep a name from being a formula.
+        found[role] = (
+            text.str.replace(r"^'([=+\-@\d])", r"\1", regex=True) if text.str.startswith("'").any() else text
+        )
+    return found

@@ -1,0 +1,1 @@
+"""The science: quality control, features, correctors, fusion, updates and scores."""

@@ -1,0 +1,81 @@
+"""The direction, corrected through the wind's two components."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from windfix_core.base.arrays import Floats
+from windfix_core.base.units import MIN_SPEED_FOR_DIRECTION
+from windfix_core.methods.features.inputs import feature_names
+from windfix_core.methods.features.sequences import split_in_time
+from windfix_core.methods.learning.corrector import Saved, TooFewLabels
+from windfix_core.methods.learning.encoding import Encoding, precision, recency
+from windfix_core.methods.learning.ridge import Ridge
+
+_PENALTY = 100.0
+_TRIAL_SHARE = 0.4
+_MIN_TRIAL_DAYS = 3
+
+
+@dataclass
+class DirectionCorrector:
+    version: ClassVar[int] = 2
+    ridge: Ridge
+
+    @classmethod
+    def fit(cls, examples: pd.DataFrame, settings: Any, *, seed: int) -> Self:
+        """There is a model only if one from the older labels beats raw on the newer ones."""
+        known = examples[["observed", "observed_direction", "raw_speed", "direction"]].notna().all(axis=1)
+        if not known.any():
+            raise TooFewLabels("no direction has been both forecast and observed")
+        older, newer = split_in_time(examples, known, newer_share=_TRIAL_SHARE)
+        on_trial = cls._fitted(examples.assign(observed=examples.observed.where(older)))
+        trial = examples[newer & (examples.observed >= MIN_SPEED_FOR_DIRECTION)]
+        if trial.empty or not _beats_raw(trial, on_trial.predict(trial)):
+            raise TooFewLabels("a corrected direction has not proved better than the raw one")
+        return cls._fitted(examples)
+
+    @classmethod
+    def _fitted(cls, examples: pd.DataFrame) -> Self:
+        missed = _flow(examples.observed, examples.observed_direction) - _raw_flow(examples)
+        examples = examples.assign(residual=missed.real, east=missed.imag)
+        encoding = Encoding.learn(examples, feature_names(examples.drop(columns="east"), for_direction=True))
+        rows = encoding.labelled(examples)
+        targets = rows[["residual", "east"]].to_numpy()
+        weights = recency(rows) * precision(rows)
+        return cls(Ridge.fit(encoding, rows, targets, weights=weights, penalty=_PENALTY))
+
+    def predict(self, inputs: pd.DataFrame) -> Floats:
+        """The direction itself, in degrees; NaN without a raw one, and at a new station."""
+        flow = _raw_flow(inputs) + self.ridge.predict(inputs) @ [1, 1j]
+        # Rounded first, so that a hair west of north cannot come out as 360.
+        return np.where(self.ridge.knows(inputs), np.angle(flow, deg=True).round(4) % 360, np.nan)
+
+    def save(self) -> Saved:
+        return Saved({"direction.json": self.ridge.model_dump_json().encode()}, {})
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        return cls(Ridge.model_validate_json(files["direction.json"]))
+
+
+def _beats_raw(trial: pd.DataFrame, corrected: Floats) -> bool:
+    """No margin is asked: the model on trial lacks the newest labels, so it is the weaker one."""
+
+    def error(direction: Floats | pd.Series) -> pd.Series:
+        return ((direction - trial.observed_direction + 180) % 360 - 180).abs()
+
+    gains = error(trial.direction) - error(corrected)
+    return trial.valid_time.dt.floor("D").nunique() >= _MIN_TRIAL_DAYS and gains.sum() > 0
+
+
+def _raw_flow(rows: pd.DataFrame) -> NDArray:
+    return _flow(rows.raw_speed, rows.direction)
+
+
+def _flow(speed: pd.Series, direction: pd.Series) -> NDArray:
+    return speed.to_numpy() * np.exp(1j * np.radians(direction.to_numpy()))

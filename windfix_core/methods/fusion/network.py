@@ -1,0 +1,189 @@
+"""Stations with no sensor, corrected from those that have one.
+
+It is judged by leaving observed stations out. Its share in the forecast and its spread come from that trial.
+"""
+
+from collections.abc import Mapping
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from windfix_core.base.arrays import Floats, blocks, seconds, weighted_mean
+from windfix_core.base.settings.second_stage import NetworkSettings
+from windfix_core.base.tables import CASE
+from windfix_core.methods.features.inputs import PREDICTOR
+from windfix_core.methods.fusion.anomaly import earned_factor
+from windfix_core.methods.fusion.distribution import Distribution
+from windfix_core.methods.fusion.spread import Spread
+from windfix_core.methods.learning.corrector import Saved, TooFewLabels
+from windfix_core.methods.learning.encoding import Encoding, precision, recency
+from windfix_core.methods.learning.ridge import rows_in_spell
+from windfix_core.methods.quality.neighbours import unit_vectors
+
+PLACE = ("latitude", "longitude", "elevation", "model_elevation", "height")
+_LEAST_STATIONS = 4
+_FOLDS = 8
+_OF_FORECAST = (
+    "speed",
+    "smoothed_",
+    "hour_",
+    "lead_days",
+    "previous_issue",
+    "source:",
+    "neighbours_speed",
+    PREDICTOR,
+)
+_OF_SITE = "site_"
+# A weight is halved if it rests on this many half days; one of the site, if on this many stations.
+_PRIOR = 30.0
+_SITE_PRIOR = 2.0
+# Neighbours count less over these many km.
+_RADII_KM = (30, 150)
+_EARTH_RADIUS = 6371
+
+
+class _Fit(BaseModel):
+    """One ridge regression for all stations."""
+
+    encoding: Encoding
+    weights: list[float]
+
+    @classmethod
+    def of(cls, terms: pd.DataFrame, *, stations: int, spell: float) -> Self:
+        encoding = Encoding.learn(terms)
+        weights = recency(terms) * precision(terms)
+        design = np.column_stack([encoding.scaled(terms), np.ones(len(terms))])
+        for_site = _SITE_PRIOR * weights.sum() / stations
+        for_weather = _PRIOR * spell
+        penalties = [for_site if name.startswith(_OF_SITE) else for_weather for name in encoding.features]
+        weighted = design.T * weights
+        solved = np.linalg.solve(weighted @ design + np.diag([*penalties, 1]), weighted @ terms.residual)
+        return cls(encoding=encoding, weights=solved.tolist())
+
+    def predict(self, terms: pd.DataFrame) -> Floats:
+        return self.encoding.scaled(terms) @ self.weights[:-1] + self.weights[-1]
+
+
+class Network(BaseModel):
+    version: ClassVar[int] = 1
+    sites: dict[str, list[float | None]]
+    """Each station's latitude, longitude and `_TRAITS`."""
+    regression: _Fit
+    factor: float
+    spread: Spread
+    notes: dict[str, float] = {}
+
+    @classmethod
+    def fit(cls, examples: pd.DataFrame, settings: NetworkSettings, *, seed: int) -> Self:
+        is_known = examples.residual.notna().to_numpy()
+        station, observed = pd.factorize(examples.station.where(is_known), sort=True)
+        if len(observed) < _LEAST_STATIONS:
+            raise TooFewLabels(f"fewer than {_LEAST_STATIONS} stations have a sensor")
+        sites = _sites(settings.places, observed)
+        spell = rows_in_spell(examples[is_known])
+        is_observed = examples.station.isin(observed).to_numpy()
+        fold = observed.get_indexer(examples.station) % _FOLDS
+
+        def fitted(used: NDArray[np.bool_]) -> tuple[_Fit, pd.DataFrame]:
+            terms = _terms(examples, sites, witnesses=used).assign(residual=examples.residual)
+            count = len(np.unique(station[used & is_known]))
+            return _Fit.of(terms[used & is_known], stations=count, spell=spell), terms
+
+        proposed = np.zeros(len(examples))
+        for left_out in np.unique(fold[is_known]):
+            regression, terms = fitted(is_observed & (fold != left_out))
+            proposed[fold == left_out] = regression.predict(terms[fold == left_out])
+        trial = examples[is_known]
+        proposed = proposed[is_known]
+        if not (factor := earned_factor(proposed, trial.residual.to_numpy(), station[is_known])):
+            raise TooFewLabels("it has not proved better than raw at stations that were left out")
+        speed = (trial.raw_speed.to_numpy() + factor * proposed).clip(0, settings.top)
+        errors = trial.observed - speed
+        spread = Spread(top=settings.top).with_scales(_situation(trial, speed).assign(residual=errors))
+        gain = 1 - np.sqrt(np.mean(errors**2) / np.mean(trial.residual**2))
+        notes = {"gain": gain, "earned_factor": factor}
+        return cls(sites=sites, regression=fitted(is_observed)[0], factor=factor, spread=spread, notes=notes)
+
+    def predict(self, inputs: pd.DataFrame) -> Floats:
+        """For all the rows of one issue."""
+        return self.factor * self.regression.predict(_terms(inputs, self.sites, witnesses=True))
+
+    def forecast(self, inputs: pd.DataFrame, residuals: Floats, wanted: NDArray[np.bool_]) -> Distribution:
+        """From what `predict` gave for these rows. NaN in those that are not wanted."""
+        speed = (inputs.raw_speed.to_numpy() + residuals).clip(0, self.spread.top)
+        scale = self.spread.scale_in(_situation(inputs, speed))
+        errors = self.spread.around(speed, np.where(wanted, scale, np.nan))
+        return Distribution(np.where(wanted, speed, np.nan), errors.scale, errors.shape, errors.top)
+
+    def save(self) -> Saved:
+        return Saved({"network.json": self.model_dump_json().encode()}, self.notes)
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        return cls.model_validate_json(files["network.json"])
+
+
+_TRAITS = ["elevation", "above_model", "height"]
+
+
+def _sites(places: Mapping[str, list[float | None]], observed: pd.Index) -> dict[str, list[float | None]]:
+    """Each station's latitude, longitude and `_TRAITS`. No trait goes beyond the observed stations' range."""
+    table = pd.DataFrame.from_dict(places, orient="index", columns=list(PLACE), dtype=float)
+    traits = pd.DataFrame(
+        {
+            "elevation": table.elevation / 400,
+            "above_model": np.arcsinh((table.elevation - table.model_elevation) / 100),
+            "height": 2 * np.log(table.height.clip(lower=1) / 10),
+        }
+    )
+    known = traits.reindex(observed)
+    traits = traits.clip(known.min(), known.max(), axis="columns") - known.mean()
+    table = table[["latitude", "longitude"]].join(traits).astype(object)
+    return table.where(table.notna(), None).T.to_dict("list")
+
+
+def _terms(
+    rows: pd.DataFrame, sites: Mapping[str, list[float | None]], *, witnesses: NDArray[np.bool_] | bool
+) -> pd.DataFrame:
+    """What is known of a station without its readings. Other stations tell of errors in `witnesses` rows."""
+    station, names = pd.factorize(rows.station)
+    north, east, *traits = np.array([sites.get(name, [None] * 5) for name in names], float).T
+    terms = {name: rows[name].to_numpy() for name in rows.columns.tolist() if name.startswith(_OF_FORECAST)}
+    terms["speed"] = speed = rows.raw_speed.to_numpy()
+    for name, values in zip(_TRAITS, np.nan_to_num(traits), strict=True):
+        terms[f"{_OF_SITE}{name}"] = values[station]
+        terms[f"{_OF_SITE}{name}_by_speed"] = values[station] * speed / 6
+
+    points = unit_vectors(north, east)
+    case = pd.factorize(seconds(rows.issue_time) + 1j * seconds(rows.valid_time))[0]
+    for name, prefix in (("running_bias", _OF_SITE), ("last_residual", "")):
+        errors = np.full((case.max() + 1, len(names)), np.nan)
+        errors[case, station] = np.where(witnesses, rows[name], np.nan)
+        for reach, nearby in zip(_RADII_KM, _nearby(errors, points), strict=True):
+            terms[f"{prefix}{name}_within_{reach}"] = np.nan_to_num(nearby[case, station])
+    return _pooled(rows, terms)
+
+
+def _nearby(errors: Floats, points: Floats) -> Floats:
+    """By reach, case and station: the other stations' mean error."""
+    means = np.empty((len(_RADII_KM), *errors.shape))
+    for block in blocks(np.arange(len(points))):
+        km = _EARTH_RADIUS * np.arccos((points @ points[block].T).clip(-1, 1))
+        km[block, np.arange(len(block))] = np.inf
+        for mean, reach in zip(means, _RADII_KM, strict=True):
+            mean[:, block] = weighted_mean(errors, np.nan_to_num(np.exp(-km / reach)), prior=0.3)
+    return means
+
+
+def _situation(rows: pd.DataFrame, speed: Floats) -> pd.DataFrame:
+    lead = 2 * np.sqrt(rows.lead_days.clip(lower=0))
+    correction = np.sqrt(np.abs(speed - rows.raw_speed))
+    return _pooled(rows, {"speed": speed, "speed_log": 2 * np.log1p(speed), "lead": lead, "size": correction})
+
+
+def _pooled(rows: pd.DataFrame, columns: Mapping[str, Floats]) -> pd.DataFrame:
+    """As the rows of one station, so that nothing is learned of any one."""
+    return pd.DataFrame({**{name: rows[name] for name in CASE}, "station": "", **columns})

@@ -1,0 +1,37 @@
+"""What every model that corrects a forecast must offer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, Self
+
+import pandas as pd
+
+from windfix_core.base.arrays import Floats
+
+
+class TooFewLabels(Exception):
+    """There is not yet enough to learn from. This is a young project's normal state, not a failure."""
+
+
+@dataclass(frozen=True)
+class Saved:
+    files: dict[str, bytes]
+    notes: dict[str, Any]
+    """What operators should know about the training."""
+
+
+class Corrector(Protocol):
+    version: ClassVar[int]
+    """Raise it when the same data and settings would give other results."""
+
+    @classmethod
+    def fit(cls, examples: pd.DataFrame, settings: Any, *, seed: int) -> Self:
+        """Learn from input rows with a `residual`, which is NaN where it is not known."""
+
+    def predict(self, inputs: pd.DataFrame) -> Floats:
+        """A residual for each input row; NaN where the model has no answer."""
+
+    def save(self) -> Saved: ...
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self: ...

@@ -1,0 +1,64 @@
+"""Values at the forecast's steps, from readings that are finer than those or off them."""
+
+from math import gcd
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.base.arrays import HOUR_SECONDS, seconds
+from windfix_core.base.settings.cycle import Cycle
+from windfix_core.base.settings.model import Alignment
+from windfix_core.base.tables import ALIGNED
+from windfix_core.base.times import SECOND
+from windfix_core.methods.quality.readings import AVERAGED, GOOD
+
+# No weather model gives a maximum over a longer time, though a feed may keep only one step of each day.
+_LONGEST_MAXIMUM = 6 * HOUR_SECONDS
+
+
+def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataFrame:
+    """The judged readings, and after them a row of quality "aligned" for each step that needs one."""
+    good = readings[readings["quality"] == GOOD] if settings.rule != "exact" else readings[:0]
+    step = _step(cycle)
+    time = seconds(good["time"])
+    past = (time - int(cycle.start.timestamp())) % step
+    if good.empty or (settings.rule == "nearest" and not past.any()):
+        return readings
+    is_over_step = settings.rule in ("mean_before", "max_before")
+    is_for_step_before = past == 0 if is_over_step else 2 * past <= step
+    away = np.where(is_for_step_before, past, past - step)
+    near = np.abs(away) <= (step if is_over_step else settings.within / SECOND)
+    if settings.rule == "max_before":
+        near &= np.abs(away) < _LONGEST_MAXIMUM
+    # Of two that are equally near, the earlier: it is known sooner.
+    rows = good.assign(
+        time=good["time"].dt.floor("s") - away * pd.Timedelta(SECOND), away=np.abs(away + 0.25)
+    )[near]
+    if settings.rule == "nearest":
+        rows = rows.sort_values("away", kind="stable").drop_duplicates(["station", "time"])
+        rows = rows[rows.away > 0.5]
+    else:
+        rows = _means(rows) if settings.rule != "max_before" else _highest(rows)
+        readings = readings.assign(quality=readings["quality"].replace(GOOD, AVERAGED))
+    rows = rows.sort_values(["station", "time"]).assign(quality=ALIGNED).reindex(columns=readings.columns)
+    return pd.concat([readings, rows.astype(readings.dtypes)], ignore_index=True)
+
+
+def _step(cycle: Cycle) -> int:
+    """In seconds. It is shorter than the leads' where the issues do not fall on each other's leads."""
+    offsets = [time - cycle.start for time in cycle.first_days()]
+    return gcd(*(each // SECOND for each in (cycle.step, *offsets)))
+
+
+def _highest(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the reading with the highest speed of each step."""
+    return rows.sort_values("speed", kind="stable").drop_duplicates(["station", "time"], keep="last")
+
+
+def _means(rows: pd.DataFrame) -> pd.DataFrame:
+    """The mean speed, and the direction of the mean vector."""
+    angle = np.radians(rows.direction)
+    parts = rows.assign(east=rows.speed * np.sin(angle), north=rows.speed * np.cos(angle))
+    means = parts.groupby(["station", "time"], as_index=False)[["speed", "east", "north"]].mean()
+    direction = np.degrees(np.arctan2(means.east, means.north)) % 360
+    return means.assign(direction=direction.where(np.hypot(means.east, means.north) > 0))

@@ -1,0 +1,80 @@
+"""Tests of single readings. One is judged by earlier ones alone, so its verdict never changes with time."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds, seconds
+from windfix_core.base.settings.model import Quality
+from windfix_core.base.tables import ALIGNED, OBSERVATIONS
+from windfix_core.targets.target import Mask, Target
+
+GOOD = "good"
+FAULTS = ("range", "spike", "flat")
+AVERAGED = "averaged"
+"""A good reading that counts only through the mean or the maximum of a step."""
+# Readings further apart than this say nothing about each other.
+_LONGEST_GAP = 6 * HOUR_SECONDS
+
+
+def look_back(settings: Quality) -> timedelta:
+    return timedelta(seconds=settings.flat_readings * _LONGEST_GAP)
+
+
+def accepted(observations: pd.DataFrame) -> pd.DataFrame:
+    return observations[observations["quality"].isin([GOOD, ALIGNED])] if len(observations) else observations
+
+
+def judged(received: pd.DataFrame, target: Target) -> pd.DataFrame:
+    """A target's readings as the chain has them, with their `quality`. Its received columns stay beside."""
+    rows = received.assign(**{name: np.nan for name in [target.name] if name not in received})
+    rows = rows[rows[target.name].notna()].reset_index(drop=True)
+    values = target.without_noise(rows[target.name].to_numpy(float) / target.sizes(rows["station"]))
+    faults = target.faults(rows, values)
+    if not target.is_derived:
+        rows = rows[OBSERVATIONS.names]
+    else:
+        rows = rows.filter([*OBSERVATIONS.names, target.name, *faults]).assign(speed=values, direction=np.nan)
+    verdicts = judge(rows, target.settings.quality, may_repeat=target.may_repeat(values))
+    quality = np.select([verdicts == "range", *faults.values()], [verdicts, *faults], verdicts)
+    return rows.assign(quality=pd.array(quality, "str"))
+
+
+def judge(observations: pd.DataFrame, settings: Quality, may_repeat: Mask | None = None) -> NDArray[np.str_]:
+    """For each row, "good" or its fault. Unless `may_repeat` says otherwise, only a calm may."""
+    station = pd.factorize(observations["station"])[0]
+    time = seconds(observations["time"])
+    speed = observations["speed"].to_numpy()
+    # One axis for all stations, which lie too far apart on it to reach each other.
+    axis = station * 2**36 + time
+    rows = np.argsort(axis)
+    rows = rows[(speed[rows] >= 0) & (speed[rows] <= settings.max_speed)]
+    may_repeat = speed <= settings.calm if may_repeat is None else may_repeat
+    is_flat = _is_flat(axis[rows], speed[rows], settings) & ~may_repeat[rows]
+    faults = [is_flat, _is_spike(axis[rows], speed[rows], settings)]
+    verdicts = np.full(len(speed), "range")
+    verdicts[rows] = np.select(faults, ["flat", "spike"], GOOD)
+    return verdicts
+
+
+def _follows(time: Seconds) -> NDArray[np.bool_]:
+    return np.diff(time, prepend=time[:1] - 2 * _LONGEST_GAP) <= _LONGEST_GAP
+
+
+def _is_flat(time: Seconds, speed: Floats, settings: Quality) -> NDArray[np.bool_]:
+    row = np.arange(len(speed))
+    repeats = _follows(time) & (speed == np.roll(speed, 1))
+    first = np.maximum.accumulate(np.where(repeats, 0, row))
+    return (row - first + 1 >= settings.flat_readings) & (time - time[first] >= _LONGEST_GAP)
+
+
+def _is_spike(time: Seconds, speed: Floats, settings: Quality) -> NDArray[np.bool_]:
+    """A leap above the last reading and all recent steady ones. A real onset loses one reading at most."""
+    leaps = _follows(time) & (speed - np.roll(speed, 1) > settings.spike)
+    spikes = leaps.copy()
+    for row in np.flatnonzero(leaps):
+        recent = slice(np.searchsorted(time, time[row] - _LONGEST_GAP), row)
+        spikes[row] = speed[row] - speed[recent][~leaps[recent]].max(initial=0) > settings.spike
+    return spikes

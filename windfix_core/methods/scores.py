@@ -1,0 +1,133 @@
+"""Scores of wind speed. Each takes the forecast, then the observed."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from windfix_core.base.columns import LEVELS
+
+
+def bias(forecast: ArrayLike, observed: ArrayLike) -> float:
+    """
+    >>> bias([3, 5], [2, 8])
+    -1.0
+    """
+    return float(np.mean(np.subtract(forecast, observed)))
+
+
+def mae(forecast: ArrayLike, observed: ArrayLike) -> float:
+    """
+    >>> mae([3, 5], [2, 8])
+    2.0
+    """
+    return float(np.mean(np.abs(np.subtract(forecast, observed))))
+
+
+def rmse(forecast: ArrayLike, observed: ArrayLike) -> float:
+    """
+    >>> rmse([3, 1], [2, 8])
+    5.0
+    """
+    return float(np.sqrt(np.mean(np.square(np.subtract(forecast, observed)))))
+
+
+def r2(forecast: ArrayLike, observed: ArrayLike) -> float:
+    """The share of the observed variance that is explained; NaN if there is none.
+
+    >>> r2([2, 2], [1, 3]), r2([1, 3], [1, 3])
+    (0.0, 1.0)
+    """
+    return skill(forecast, observed, reference=np.mean(np.asarray(observed)), power=2)
+
+
+def skill(forecast: ArrayLike, observed: ArrayLike, *, reference: ArrayLike, power: int = 1) -> float:
+    """The share of a reference forecast's RMSE that is removed; NaN if that has none.
+
+    >>> skill([3], [2], reference=[6])
+    0.75
+    """
+    return 1 - (rmse(forecast, observed) / (rmse(reference, observed) or np.nan)) ** power
+
+
+def pinball(deciles: ArrayLike, observed: ArrayLike) -> float:
+    """The mean loss of `q10` to `q90`, which are the columns. If all are equal, it is half the MAE.
+
+    >>> round(pinball([[3] * 9], [5]), 6)
+    1.0
+    """
+    miss = np.asarray(observed)[:, None] - np.asarray(deciles)
+    return float(np.mean(np.maximum(LEVELS * miss, (LEVELS - 1) * miss)))
+
+
+def coverage(deciles: ArrayLike, observed: ArrayLike) -> float:
+    """The share of the observations from `q10` to `q90`, both included.
+
+    >>> coverage([range(1, 10)] * 4, [0, 1, 9, 10])
+    0.5
+    """
+    bounds = np.asarray(deciles)
+    observed = np.asarray(observed)
+    return float(np.mean((bounds[:, 0] <= observed) & (observed <= bounds[:, -1])))
+
+
+def brier(probability: ArrayLike, observed: ArrayLike, *, limit: float) -> float:
+    """
+    >>> brier([0.5, 0], [12, 3], limit=12)
+    0.125
+    """
+    return float(np.mean(np.square(np.asarray(probability, float) - (settled(observed) >= limit))))
+
+
+def reliability(probability: ArrayLike, observed: ArrayLike, *, limit: float) -> pd.DataFrame:
+    """For each tenth of probability that was given: its mean, how often the limit was reached, and cases.
+
+    >>> reliability([0.0, 0.9, 1.0], [3, 3, 15], limit=12).to_numpy().tolist()
+    [[0.0, 0.0, 1.0], [0.95, 0.5, 2.0]]
+    """
+    cases = pd.DataFrame({"forecast": np.asarray(probability, float), "observed": settled(observed) >= limit})
+    bins = cases.groupby((cases.forecast * 10).round(6).clip(upper=9) // 1)
+    return bins.mean().assign(cases=bins.size())
+
+
+class Contingency(NamedTuple):
+    hits: int
+    misses: int
+    false_alarms: int
+
+    @property
+    def csi(self) -> float:
+        return self.hits / (sum(self) or np.nan)
+
+
+def contingency(warned: ArrayLike, observed: ArrayLike, *, limit: float) -> Contingency:
+    """How well speeds of `limit` or more were warned of.
+
+    >>> counts = contingency([1, 0, 1, 1, 0], [15, 12, 5, 6, 3], limit=12)
+    >>> counts, counts.csi
+    (Contingency(hits=1, misses=1, false_alarms=2), 0.25)
+    """
+    warned = np.asarray(warned, bool)
+    happened = settled(observed) >= limit
+    counts = (warned & happened, ~warned & happened, warned & ~happened)
+    return Contingency(*(int(cases.sum()) for cases in counts))
+
+
+def settled(speed: ArrayLike) -> NDArray[np.float64]:
+    """Speeds to compare with a bound. A 13.9 that was once a 32-bit number is 13.8999996."""
+    return np.asarray(speed, float).round(5)
+
+
+def score_table(cases: pd.DataFrame) -> pd.DataFrame:
+    """Raw, each member and the corrected forecast, on the cases that all of them have."""
+    members = {name.removeprefix("speed_"): name for name in cases if name.startswith("speed_")}
+    columns = {"raw": "raw_speed", **members, "corrected": "speed"}
+    columns = {name: column for name, column in columns.items() if cases[column].notna().any()}
+    shared = cases.dropna(subset=list(columns.values()))
+    rows = {
+        name: {"cases": len(shared)}
+        | {score.__name__: score(shared[column], shared.observed) for score in (bias, mae, rmse)}
+        for name, column in columns.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index")

@@ -1,1 +1,0 @@
-"""What people get from a project: exports, delivered files and the report."""

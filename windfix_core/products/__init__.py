@@ -1,0 +1,1 @@
+"""What people get: checks, warnings, exports, delivered files, the board and the report."""

@@ -1,0 +1,76 @@
+"""Putting the page together, and knowing when it is out of date."""
+
+import base64
+import hashlib
+import json
+import re
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+from windfix_core.base import names
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.locale import Locale
+from windfix_core.engine.store.digests import digest_values
+from windfix_core.engine.store.files import write_atomically
+from windfix_core.products.board.content import content_of
+from windfix_core.products.health.outcomes import Outcome
+from windfix_core.products.health.state import Health
+from windfix_core.products.pages import require_html, templates
+from windfix_core.project import Project
+
+FILE_NAME = "board.html"
+_SCRIPTS = ["common.js", "first_screen.js", "stations.js", "map.js", "chart.js", "station.js", "main.js"]
+_SHOWN_TABLES = [names.CORRECTED, names.VERIFICATION, names.DOUBTS, names.RECEIVED["observations"]]
+
+
+def write_board(project: Project, health: Health, outcomes: Sequence[Outcome], file: Path) -> None:
+    require_html(file)
+    locale = Locale.of(project.settings)
+    script = _text(*_SCRIPTS)
+    content = json.dumps(content_of(health, outcomes, locale), separators=(",", ":"), allow_nan=False)
+    page = templates(locale).get_template("board/page.html")
+    text = page.render(
+        name=project.folder.name,
+        signature=_signature(health, outcomes),
+        style=_text("style.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        content=content.replace("<", "\\u003c"),  # A station's name must not end the element.
+    )
+    write_atomically(file, text.encode())
+
+
+def renew_board(project: Project, health: Health, outcomes: Sequence[Outcome]) -> None:
+    """Write the project's board, if anything that it shows has changed."""
+    file = project.folder / FILE_NAME
+    if file.exists() and file.stat().st_size and not signature_in(file):
+        raise WindfixError(f"{file} was not written by windfix. Give it another name.")
+    if signature_in(file) != _signature(health, outcomes):
+        write_board(project, health, outcomes, file)
+
+
+def signature_in(file: Path) -> str:
+    if not file.exists():
+        return ""
+    with file.open("rb") as page:
+        found = re.search(rb'data-signature="(\w+)"', page.read(200))
+    return found[1].decode() if found else ""
+
+
+def linked(page: bytes, dagster_url: str) -> bytes:
+    """The page as `windfix ui` serves it: it links to Dagster, and follows the file."""
+    return page.replace(b'data-dagster=""', f'data-dagster="{dagster_url}"'.encode(), 1)
+
+
+def _signature(health: Health, outcomes: Sequence[Outcome]) -> str:
+    shown = _SHOWN_TABLES + [names.UPDATES] * bool(health.settings.updates.every)
+    tables = [each.table(name) for each in health.of_each_target() for name in shown]
+    digests = [sorted(record.digest for record in table.records.values()) for table in tables]
+    checks = [(outcome.level, outcome.finding.message) for outcome in outcomes]
+    settings = health.project_settings.model_dump(exclude={"alerts": {"webhook", "secret"}})
+    return digest_values(digests, checks, settings, _text("page.html", "style.css", *_SCRIPTS))
+
+
+def _text(*file_names: str) -> str:
+    return "\n".join(files(__package__).joinpath(name).read_text(encoding="utf-8") for name in file_names)

@@ -1,0 +1,124 @@
+"""A file for each issued forecast, in the user's folder."""
+
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+
+from windfix_core.base import names
+from windfix_core.base.times import EARLIEST, Span, keys_in, parse_zone, to_key
+from windfix_core.chain.building import Chain
+from windfix_core.engine.store.digests import digest_bytes, digest_values
+from windfix_core.engine.store.files import write_atomically
+from windfix_core.methods.updates.stored import newest_rows, newest_update
+from windfix_core.products.export import render
+from windfix_core.products.style import Style
+from windfix_core.products.warnings.in_force import WarningsInForce
+from windfix_core.project import Project
+
+_LEDGER = "deliveries.json"
+_UPDATE = "update"
+
+
+class Outbox:
+    """It goes by a ledger, not by the folder, so whoever collects a file may also remove it."""
+
+    def __init__(self, project: Project, chain: Chain) -> None:
+        self._project = project
+        self._chain = chain
+        self._settings = project.settings.delivery
+        self._issued = chain.store[names.CORRECTED]
+        self._ledger = chain.store.files.read_kept(_LEDGER)
+        self.failures: list[OSError] = []
+        """Why files could not be written. The caller reports them once the warnings are out."""
+
+    def pending(self) -> list[datetime]:
+        if not self._settings.enabled:
+            return []
+        wanted = keys_in(self._chain.calendar.issues, Span(self._settings.start or EARLIEST))
+        issues = [key for key in wanted if key in self._issued.records]
+        return [key for key in issues if self._entry(key).get("edition") != self._edition(key)]
+
+    def file_of(self, key: datetime) -> str | None:
+        return self._entry(key).get("file")
+
+    def deliver(self, keys: list[datetime]) -> list[str]:
+        """Deliver those of these issues that are pending, and return their files.
+
+        An issue whose file cannot be written stays pending, and does not hold back the others.
+        """
+        files = []
+        for key in sorted(set(keys).intersection(self.pending())):
+            try:
+                files.append(str(self._write(key)))
+            except OSError as error:
+                self.failures.append(error)
+            else:
+                self._ledger[to_key(key)] = {"edition": self._edition(key), "file": files[-1]}
+        if files:
+            self._chain.store.files.write_kept(_LEDGER, self._ledger)
+        return files
+
+    def deliver_update(self) -> str | None:
+        """Deliver the newest update with the warnings in force, and return its file if that is news.
+
+        Older updates are of no use by now.
+        """
+        updates = self._chain.store[names.UPDATES]
+        if not (self._settings.enabled and (newest := newest_update(updates))):
+            return None
+        time, issue = newest
+        if issue < (self._settings.start or issue):
+            return None
+        # A new or revised issue changes the warnings at once, before the next reading makes an update.
+        issued = digest_values(sorted(record.digest for record in self._issued.records.values()))
+        sources = f"{to_key(time)}-{updates.records[issue].digest}-{issued}"
+        delivered = self._ledger.get(_UPDATE, {})
+        if delivered.get("edition") == sources:
+            return None
+        warnings = WarningsInForce(self._chain.store, self._chain.calendar)
+        content = self._render(warnings.marked(newest_rows(updates)))
+        is_news = delivered.get("content") != digest_bytes(content)
+        try:
+            file = self._write_update(time, content) if is_news else delivered["file"]
+        except OSError as error:
+            self.failures.append(error)
+            return None
+        self._ledger[_UPDATE] = {"edition": sources, "content": digest_bytes(content), "file": str(file)}
+        self._chain.store.files.write_kept(_LEDGER, self._ledger)
+        return str(file) if is_news else None
+
+    def _write_update(self, time: datetime, content: bytes) -> Path:
+        folder = self._project.delivery_folder / "updates"
+        file = _put(folder / f"windfix_update_{to_key(time)}.{self._settings.format}", content)
+        write_atomically(file.with_stem("latest"), content)
+        return file
+
+    def _write(self, key: datetime) -> Path:
+        stem = f"windfix_{to_key(key)}_r{self._issued.records[key].facts['revision']}"
+        if key in self._chain.calendar.incomplete:
+            stem += "_incomplete"
+        if self._issued.records[key].facts.get("doubted"):
+            stem += "_doubted"
+        file = self._project.delivery_folder / f"{stem}.{self._settings.format}"
+        return _put(file, self._render(self._issued.read(key).to_pandas()))
+
+    def _render(self, rows: pd.DataFrame) -> bytes:
+        style = Style(parse_zone(self._settings.timezone), self._settings.unit, self._settings.for_excel)
+        return render(self._project, rows, f".{self._settings.format}", style)
+
+    def _entry(self, key: datetime) -> dict[str, str]:
+        return self._ledger.get(to_key(key), {})
+
+    def _edition(self, key: datetime) -> str:
+        record = self._issued.records[key]
+        return f"{record.facts['revision']}-{record.digest}"
+
+
+def _put(file: Path, content: bytes) -> Path:
+    """Nothing is overwritten: if a different file has the name, this one gets a mark of its content."""
+    if file.exists() and file.read_bytes() != content:
+        file = file.with_stem(f"{file.stem}_{digest_bytes(content)[:8]}")
+    if not file.exists():
+        write_atomically(file, content)
+    return file

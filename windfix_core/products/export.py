@@ -1,0 +1,83 @@
+"""Choosing the forecasts and the place of an export."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from windfix_core.base import names
+from windfix_core.base.columns import DECILES, parse_column, quantile_levels
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import listed
+from windfix_core.base.tables import MEAN_WIND
+from windfix_core.base.times import Span
+from windfix_core.engine.store.files import write_atomically
+from windfix_core.ingest.readers.paths import covers
+from windfix_core.products.style import Style, converted
+from windfix_core.products.writers import WRITERS
+from windfix_core.project import Project
+
+
+def export_forecasts(
+    project: Project,
+    file: Path,
+    *,
+    span: Span,
+    stations: Sequence[str] = (),
+    style: Style | None = None,
+    updates: bool = False,
+) -> int:
+    """Write the forecasts, or the updates, of the issues in `span`, and return the number of rows."""
+    if file.suffix.lower() not in WRITERS:
+        raise WindfixError(f"{file}: the name must end in one of {', '.join(WRITERS)}.")
+    refuse_own_places(project, file.resolve())
+    table = _updates(project, span) if updates else project.forecasts(span)
+    if unknown := sorted(set(stations) - set(table.station.unique())):
+        known = listed(sorted(table.station.unique()))
+        raise WindfixError(f"There is no forecast for station {listed(unknown)}. The stations are: {known}.")
+    if stations:
+        table = table[table.station.isin(stations)]
+    write_atomically(file, render(project, table, file.suffix.lower(), style))
+    return len(table)
+
+
+def _updates(project: Project, span: Span) -> pd.DataFrame:
+    if not (project.settings.updates.every or project.open_store()[names.UPDATES].records):
+        raise WindfixError(
+            'Updates are off. Set every = "1h" under [updates] in windfix.toml, and run again.'
+        )
+    if (table := project.read(names.UPDATES, span)).empty:
+        raise WindfixError("There are no updates yet: no observation has come since those issues.")
+    return table
+
+
+def render(project: Project, forecasts: pd.DataFrame, suffix: str, style: Style | None = None) -> bytes:
+    if forecasts.direction.isna().all():
+        forecasts = forecasts.drop(columns=["direction", "raw_direction"], errors="ignore")
+    if project.settings.simulated:
+        forecasts = forecasts.assign(simulated=True)
+    settings = project.settings
+    style = replace(style or Style(), stations=settings.stations, power_unit=settings.power.unit)
+    return WRITERS[suffix](converted(_with_asked_quantiles(forecasts, settings.quantiles), style), style)
+
+
+def _with_asked_quantiles(forecasts: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Without the other deciles, unless some rows were issued with only those."""
+    asked = quantile_levels(count)
+    in_export = {name: parse_column(name).name_for(MEAN_WIND) for name in forecasts.columns.tolist()}
+    unasked = [name for name, own in in_export.items() if own in DECILES and own not in asked]
+    if not unasked:
+        return forecasts
+    has_deciles = forecasts[unasked].notna().any(axis="columns")
+    values = forecasts[[name for name, own in in_export.items() if own in asked]].count(axis="columns")
+    return forecasts if (values[has_deciles] < count).any() else forecasts.drop(columns=unasked)
+
+
+def refuse_own_places(project: Project, file: Path) -> None:
+    settings = project.settings
+    store = project.open_store().files.local
+    if any(covers(feed.path, project.folder, file) for feed in [*settings.forecasts, *settings.observations]):
+        raise WindfixError(f"{file} is among the project's input files. Choose another place.")
+    if store and file.is_relative_to(store.resolve()):
+        raise WindfixError(f"{file} is inside the store. Choose another place.")

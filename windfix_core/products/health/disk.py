@@ -1,0 +1,34 @@
+"""Whether the store has room to grow."""
+
+import shutil
+
+from windfix_core.base import names
+from windfix_core.base.times import DAY, TICK, Span, keys_in
+from windfix_core.products.health.state import Finding, Health
+
+_MEASURED = 2 * DAY
+_NOTICE = 30 * DAY
+# The other tables and the delivered files, beside those that are measured.
+_THE_REST = 2
+
+
+def disk_has_room(health: Health) -> Finding:
+    if not (folder := health.store.files.local) or not folder.exists():
+        return Finding(True, "The store is on no disk of this machine.")
+    usage = shutil.disk_usage(folder)
+    least = health.project_settings.alerts.least_free
+    if usage.free >= max(least * usage.total, _growth(health) * (_NOTICE / _MEASURED)):
+        return Finding(True, "The store's disk has room.")
+    text = f"The store's disk has under {least:.0%} free, or room for under {_NOTICE.days} days of issues."
+    advice = (
+        "Free some space, or move the store. Old delivered files can go, and [retention] prunes the store."
+    )
+    return Finding(False, text, advice)
+
+
+def _growth(health: Health) -> float:
+    """About how many bytes the newest days took."""
+    newest = Span(max(health.store[names.CORRECTED].records, default=health.newest) - _MEASURED + TICK)
+    tables = [health.store[names.CORRECTED], *(each.table(names.INPUTS) for each in health.of_each_target())]
+    files = [table.file(key) for table in tables for key in keys_in(sorted(table.records), newest)]
+    return _THE_REST * sum(map(health.store.files.size, files))

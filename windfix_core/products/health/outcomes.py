@@ -1,0 +1,32 @@
+"""Every check's outcome, as `windfix status` and the board list them."""
+
+from dataclasses import dataclass
+
+from windfix_core.products.health.checks import checks_for
+from windfix_core.products.health.state import Finding, Health
+
+# In the order of their exit statuses, which are those of Nagios plugins.
+LEVELS = ["ok", "warning", "critical", "unknown"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    asset: str | None
+    level: str
+    finding: Finding
+
+
+def outcomes_of(health: Health, failure: str | None) -> list[Outcome]:
+    """`failure` is why a run failed, if the project has not been brought up to date since."""
+    outcomes = []
+    for check in checks_for(health.project_settings):
+        finding = health.finding(check.find)
+        outcomes.append(Outcome(check.name, check.asset, check.level(finding), finding))
+    if failure:
+        level = "critical"
+        runs = Finding(False, failure, "Mend the cause. The next run resumes.")
+    else:
+        level = "ok"
+        runs = Finding(True, "No failed run has left work undone.")
+    return [*outcomes, Outcome("runs_succeed", None, level, runs)]

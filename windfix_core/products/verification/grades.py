@@ -1,0 +1,53 @@
+"""Scores by wind grade and by compass sector, as Chinese forecast offices use them."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from windfix_core.methods.scores import settled
+
+GRADE_BOUNDS = [0.3, 1.6, 3.4, 5.5, 8.0, 10.8, 13.9, 17.2, 20.8, 24.5, 28.5, 32.7, 37.0]
+
+
+def grade(speed: ArrayLike) -> NDArray[np.intp]:
+    """
+    >>> grade([0.29, 0.3, 10.79, 10.8, 60]).tolist()
+    [0, 1, 5, 6, 13]
+    """
+    return np.searchsorted(GRADE_BOUNDS, settled(speed), side="right")
+
+
+def grade_scores(forecast: ArrayLike, observed: ArrayLike) -> dict[str, float]:
+    """
+    >>> grade_scores([4, 6, 9, 0], [5, 5, 5, 5])
+    {'grade_accuracy': 0.25, 'too_strong': 0.5, 'too_weak': 0.25, 'speed_score': 0.5}
+    """
+    apart = grade(forecast) - grade(observed)
+    return {
+        "grade_accuracy": float(np.mean(apart == 0)),
+        "too_strong": float(np.mean(apart > 0)),
+        "too_weak": float(np.mean(apart < 0)),
+        "speed_score": float(np.mean(np.take([1, 0.6, 0.4, 0], np.abs(apart), mode="clip"))),
+    }
+
+
+def sector(direction: ArrayLike, *, sectors: int = 8) -> NDArray[np.intp]:
+    """Sector 0 is centred on north.
+
+    >>> sector([337.5, 22.4, 22.5, 180, 360]).tolist()
+    [0, 0, 1, 4, 0]
+    """
+    return np.floor(np.asarray(direction) * sectors / 360 + 0.5).astype(np.intp) % sectors
+
+
+def direction_scores(forecast: ArrayLike, observed: ArrayLike) -> dict[str, float]:
+    """
+    >>> direction_scores([350, 320, 180, 90], [10, 10, 10, 90])
+    {'direction_error': 60.0, 'direction_accuracy': 0.5, 'direction_score': 0.65}
+    """
+    error = (np.subtract(forecast, observed) + 180) % 360 - 180
+    apart = np.abs((sector(forecast) - sector(observed) + 4) % 8 - 4)
+    return {
+        "direction_error": float(np.mean(np.abs(error))),
+        "direction_accuracy": float(np.mean(apart == 0)),
+        "direction_score": float(np.mean(np.take([1, 0.6, 0], apart, mode="clip"))),
+    }

@@ -1,0 +1,159 @@
+"""Pictures of forecasts, scores and training."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from windfix_core.base.arrow import to_arrow
+from windfix_core.base.columns import DECILES, LEVELS, probability_column
+from windfix_core.base.locale import Locale
+from windfix_core.base.tables import CASE
+from windfix_core.base.times import HOUR, as_utc
+from windfix_core.methods.scores import reliability, settled
+from windfix_core.products.verification.breakdown import Scores
+from windfix_core.products.verification.charts import (
+    BLACK,
+    BLUE,
+    GREY,
+    ORANGE,
+    PALE_BLUE,
+    Series,
+    line_chart,
+    stacked,
+)
+from windfix_core.targets.target import Target
+
+Columns = Mapping[str, NDArray]
+_DRAWN = {*CASE, "lead_hours", "raw_speed", "speed", "q10", "q90", "observed"}
+_STATIONS_IN_PICTURE = 3
+# A point of a reliability chart that rests on fewer cases is mostly chance.
+_MIN_CASES = 10
+
+
+def station_chart(
+    forecast: Columns, labels: Columns, *, title: str, locale: Locale, limits: Sequence[float]
+) -> str:
+    """One station's raw, corrected and observed wind in one issue."""
+    issue = forecast["issue_time"][0]
+    leads = forecast["lead_hours"]
+    say = locale.say
+    observed_at = (labels["valid_time"] - issue) / np.timedelta64(1, "h")
+    series = [
+        Series(say("raw"), GREY, leads, locale.in_unit(forecast["raw_speed"])),
+        Series(say("corrected"), BLUE, leads, locale.in_unit(forecast["speed"])),
+        Series(say("observed"), BLACK, observed_at, locale.in_unit(labels["observed"]), dots=True),
+    ]
+    if "q10" in forecast and (known := np.isfinite(forecast["q10"])).any():
+        hours, low, high = (forecast[name][known] for name in ("lead_hours", "q10", "q90"))
+        outline = locale.in_unit(np.concatenate([low, high[::-1]]))
+        series.insert(0, Series(say("80% range"), PALE_BLUE, [*hours, *hours[::-1]], outline, area=True))
+    issue_time = as_utc(issue.item())
+    return line_chart(
+        series,
+        title=title,
+        x_label=say("Issue of {time}", time=locale.time(issue_time)),
+        y_label=locale.unit_name,
+        x_ticks=_clock_ticks(issue_time, leads, locale),
+        limits=[locale.in_unit(limit) for limit in limits],
+    )
+
+
+def _clock_ticks(issue: datetime, leads: NDArray, locale: Locale) -> dict[float, str]:
+    """Round hours on the project's clocks, by lead. Midnight shows its date."""
+    step = next((hours for hours in (1, 2, 3, 6, 12) if np.ptp(leads) <= 8 * hours), 24)
+    clock = issue.astimezone(locale.zone)
+    hours = np.arange(np.floor(leads.min()), leads.max() + 1) - clock.minute / 60
+    times = {lead: (issue + lead * HOUR).astimezone(locale.zone) for lead in hours.tolist()}
+    ticks = [
+        (lead, f"{t:%H:%M}" if t.hour else f"{t:%m-%d}") for lead, t in times.items() if not t.hour % step
+    ]
+    return dict(ticks[:: 1 + len(ticks) // 10])
+
+
+def columns_of(table: pa.Table) -> Columns:
+    return {name: table[name].to_numpy() for name in table.column_names if name in _DRAWN}
+
+
+def issue_picture(forecast: pa.Table, labels: pa.Table, target: Target) -> str:
+    """The stations with the strongest corrected wind. Arrow, as pandas would take longer than the drawing."""
+    if target.is_derived:
+        forecast = to_arrow(target.from_export(forecast.to_pandas()))
+    settings = target.settings
+    tables = (columns_of(forecast), columns_of(labels))
+    locale = Locale.of(target.project_settings, target.top)
+    note = locale.say(" (simulated)") if target.project_settings.simulated else ""
+    by_speed = tables[0]["station"][np.argsort(-tables[0]["speed"], kind="stable")]
+    charts = []
+    for station in list(dict.fromkeys(by_speed))[:_STATIONS_IN_PICTURE]:
+        chosen = [(table, table["station"] == station) for table in tables]
+        own = ({name: values[rows] for name, values in table.items()} for table, rows in chosen)
+        charts.append(station_chart(*own, title=station + note, locale=locale, limits=settings.warn_at))
+    return stacked(charts)
+
+
+def by_lead_chart(leads: Sequence[Scores], score: str, *, locale: Locale) -> str:
+    """`score` is "rmse" or "speed_score"."""
+    hours = [float(lead.label) for lead in leads]
+    say = locale.say
+    values = np.array([[lead.raw[score], lead.corrected[score]] for lead in leads])
+    title = say("Speed score by lead")
+    unit = say("0 to 1")
+    if score == "rmse":
+        title = say("RMSE by lead")
+        unit = locale.unit_name
+        values = locale.in_unit(values)
+    series = [
+        Series(say("raw"), GREY, hours, values[:, 0]),
+        Series(say("corrected"), BLUE, hours, values[:, 1]),
+    ]
+    return line_chart(series, title=title, x_label=say("Lead, h"), y_label=unit)
+
+
+def warning_reliability_chart(cases: pd.DataFrame, limit: float, *, locale: Locale) -> str:
+    """The raw forecast says only yes or no, so it has two points."""
+    series = [_diagonal(locale)]
+    say = locale.say
+    forecasts = [
+        (say("raw"), GREY, settled(cases.raw_speed) >= limit),
+        (say("corrected"), BLUE, cases[probability_column(limit)]),
+    ]
+    for label, colour, probability in forecasts:
+        bins = reliability(probability, cases.observed, limit=limit)
+        if len(bins := bins[bins.cases >= _MIN_CASES]):
+            series.append(
+                Series(label, colour, 100 * bins.forecast, 100 * bins.observed, dots=colour == GREY)
+            )
+    title = say("Reliability for {limit} or more", limit=locale.speed(limit))
+    return line_chart(series, title=title, x_label=say("forecast probability, %"), y_label=say("observed, %"))
+
+
+def decile_reliability_chart(cases: pd.DataFrame, *, locale: Locale) -> str:
+    """An observation equal to a decile, such as a calm, counts half."""
+    miss = cases[["observed"]].to_numpy() - cases[DECILES].to_numpy()
+    say = locale.say
+    below = 50 * (1 - np.sign(miss)).mean(axis=0)
+    return line_chart(
+        [_diagonal(locale), Series(say("corrected"), BLUE, 100 * LEVELS, below)],
+        title=say("Reliability of the deciles"),
+        x_label=say("decile, %"),
+        y_label=say("observed below it, %"),
+    )
+
+
+def loss_chart(curves: Mapping[str, Sequence[float]], *, title: str, locale: Locale) -> str:
+    say = locale.say
+    epochs = np.arange(len(curves["training"])) + 1
+    series = [
+        Series(say("training"), GREY, epochs, curves["training"]),
+        Series(say("validation"), ORANGE, epochs, curves["validation"]),
+    ]
+    y_label = say("loss") if locale.full else say("mean squared error, (m/s)²")
+    return line_chart(series, title=title, x_label=say("epoch"), y_label=y_label)
+
+
+def _diagonal(locale: Locale) -> Series:
+    return Series(locale.say("perfect"), "#ccc", [0, 100], [0, 100])

@@ -1,0 +1,119 @@
+"""Which times are warned, given all the issues and updates that have spoken of them.
+
+Any row can raise a warning. Only good evidence withdraws one, and missing or suspect data is no evidence.
+A table of *warned times* has a row for each station, valid time and limit that is warned.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.base.columns import DOUBTED_ISSUE, GUARDED, RAW, UPDATED, is_warned, probability_column
+from windfix_core.base.times import HOUR
+from windfix_core.methods.fusion.experience import is_beyond_experience
+
+PLACE = ["station", "valid_time"]
+WARNINGS_HOLD = 2 * HOUR
+"""A warning that an update gave stands until good readings have spoken against it for this long."""
+# A reading under this share of the lowest limit, just after a warning, may come from a broken sensor.
+_SUSPECT_READING_SHARE = 0.25
+# When this share of an issue's rows is doubted, the file may be broken at the other stations too.
+_SUSPECT_ROWS_SHARE = 0.1
+
+
+class Issued(NamedTuple):
+    """One revision of an issue. Its rows have the chain's column names."""
+
+    rows: pd.DataFrame
+    is_incomplete: bool = False
+
+    @property
+    def may_withdraw(self) -> bool:
+        """Whether it is sound enough to speak against a warning."""
+        doubted_share = (self.rows["method"] == DOUBTED_ISSUE).mean()
+        return not self.is_incomplete and doubted_share < _SUSPECT_ROWS_SHARE
+
+
+def warned_times(forecast: pd.DataFrame, limits: Sequence[float]) -> pd.DataFrame:
+    """Return the times that one issue, or some updates, warn of. `forecast` has the chain's column names."""
+    warned = {limit: is_warned(forecast, limit) for limit in limits}
+    if not any(rows.any() for rows in warned.values()):
+        return pd.DataFrame()
+    described = forecast[[*PLACE, "speed", "method"]].assign(
+        step=_steps(forecast),
+        upper=forecast.get("q90", np.nan),
+        is_beyond_experience=is_beyond_experience(forecast),
+    )
+    tables = [
+        described.assign(limit=limit, probability=forecast.get(probability_column(limit), np.nan))[rows]
+        for limit, rows in warned.items()
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def warned_by_issues(issues: Iterable[Issued], limits: Sequence[float]) -> pd.DataFrame:
+    """Return the times that are warned after these issues, which come oldest first."""
+    standing = pd.DataFrame()
+    for issue in issues:
+        if len(standing) and issue.may_withdraw:
+            standing = standing[~_is_replaced(standing, issue.rows)]
+        standing = joined([standing, warned_times(issue.rows, limits)])
+    return standing
+
+
+def warned_by_updates(updates: pd.DataFrame, limits: Sequence[float]) -> pd.DataFrame:
+    """Return the times that updates still warn of.
+
+    The hold lies between two good readings, so a silent or broken sensor withdraws nothing.
+    """
+    moved = updates[updates["method"] == UPDATED].sort_values("update_time", kind="stable")
+    readings = moved.drop_duplicates(["station", "update_time"])
+    is_new = readings.groupby("station")["speed_last_reading"].diff() != 0
+    is_plausible = readings["speed_last_reading"] >= _SUSPECT_READING_SHARE * min(limits)
+    good = readings[is_new & is_plausible]
+    last_good = good.groupby("station")["update_time"].transform("max")
+    long_enough_ago = good[good["update_time"] <= last_good - WARNINGS_HOLD]
+    held_since = long_enough_ago.groupby("station")["update_time"].max().reindex(moved["station"]).array
+    return warned_times(moved[~(moved["update_time"] < held_since)], limits)
+
+
+def joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Return several tables of warned times as one."""
+    filled = [table for table in tables if len(table)]
+    return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
+
+
+def _is_replaced(standing: pd.DataFrame, issue: pd.DataFrame) -> pd.Series:
+    """Return which warned times a newer issue has sound rows for."""
+    is_suspect = issue["method"].isin([DOUBTED_ISSUE, GUARDED])
+    sound = issue[~is_suspect]
+    suspect_places = pd.MultiIndex.from_frame(issue.loc[is_suspect, PLACE])
+    has_suspect_row = pd.MultiIndex.from_frame(standing[PLACE]).isin(suspect_places)
+    # An uncorrected row cannot speak against a corrected one: the correction may be what gave the warning.
+    by_corrected = _is_covered(standing, sound[sound["method"] != RAW])
+    by_any = _is_covered(standing, sound)
+    return (by_corrected | (by_any & standing["method"].isin([RAW, DOUBTED_ISSUE]))) & ~has_suspect_row
+
+
+def _is_covered(standing: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
+    """Return which warned times have a row at that time, or lie between two rows that are one step apart."""
+    rows = rows.loc[rows["station"].isin(standing["station"].unique()), PLACE]
+    if rows.empty:
+        return pd.Series(False, standing.index)
+    known = rows.assign(found=rows["valid_time"]).sort_values("valid_time")
+    wanted = standing[PLACE].astype(known[PLACE].dtypes).sort_values("valid_time")
+    before = pd.merge_asof(wanted, known, on="valid_time", by="station", direction="backward")
+    after = pd.merge_asof(wanted, known, on="valid_time", by="station", direction="forward")
+    gap = (after["found"] - before["found"]).set_axis(wanted.index)
+    return gap.reindex(standing.index) <= standing["step"]
+
+
+def _steps(forecast: pd.DataFrame) -> pd.Series:
+    """Return the time from each row to the nearest other time of its station, or 0 if there is none."""
+    places = forecast[PLACE].drop_duplicates().sort_values("valid_time")
+    times = places.groupby("station")["valid_time"]
+    gaps = pd.concat([times.diff(), -times.diff(-1)], axis="columns")
+    places["step"] = gaps.min(axis="columns").fillna(pd.Timedelta(0))
+    return forecast[PLACE].merge(places, how="left")["step"].set_axis(forecast.index)

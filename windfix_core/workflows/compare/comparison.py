@@ -1,0 +1,123 @@
+"""One comparison, from the project's data to the ranking."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+
+import joblib
+
+from windfix_core.base import names
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import listed
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.times import EARLIEST, Span, keys_in
+from windfix_core.chain.calendar import Calendar
+from windfix_core.engine.table import Keys
+from windfix_core.project import Project, holding
+from windfix_core.targets import targets_of
+from windfix_core.workflows.compare.building import VariantChain, build, copy_received
+from windfix_core.workflows.compare.ranking import Ranking, rank
+from windfix_core.workflows.compare.variants import Variant
+
+logger = logging.getLogger(__name__)
+
+Progress = Callable[[int, int], None]
+"""It is told how many tasks are done, and how many there are."""
+Task = tuple[Settings, Keys]
+_MOST_WORKERS = 8
+
+
+def compare(
+    project: Project,
+    variants: Sequence[Variant],
+    span: Span,
+    progress: Progress,
+    *,
+    workers: int = 0,
+    target: str | None = None,
+) -> Ranking:
+    """The project's lock is held only while its data is copied, so live runs go on."""
+    folder = project.compare_folder
+    target = target or project.settings.targets[0]
+    if lacking := [variant.name for variant in variants if target not in variant.settings.targets]:
+        raise WindfixError(f'"{target}" is no target of the {lacking[0]}. Choose another with --target.')
+    folder.mkdir(exist_ok=True)
+    with holding(folder):
+        with project.locked():
+            live = project.take_in(span).chain
+            copy_received(live.store, folder)
+        issues = _scored(live.calendar, span)
+        rounds = _rounds(variants, folder, issues)
+        done = 0
+        total = sum(map(len, rounds))
+        progress(done, total)
+        workers = workers or min(joblib.cpu_count(), _MOST_WORKERS)
+        with joblib.Parallel(workers, return_as="generator_unordered", batch_size=1) as parallel:
+            for tasks in rounds:
+                for _ in parallel(joblib.delayed(build)(settings, folder, keys) for settings, keys in tasks):
+                    done += 1
+                    progress(done, total)
+        chains = {variant.name: VariantChain(variant.settings, folder) for variant in variants}
+        _require_own_tables(chains, issues)
+        for remark in _failures(chains):
+            logger.info(remark)
+        return rank(variants, chains, issues, target)
+
+
+def _scored(calendar: Calendar, span: Span) -> list[datetime]:
+    """By default the first retraining period is left out, as all models are young there."""
+    issues = keys_in(calendar.issues, span)
+    every = calendar.settings.training.every
+    if not issues:
+        raise WindfixError("No issue in that range is complete yet, so there is nothing to compare.")
+    if span.first == EARLIEST and issues[-1] - issues[0] >= 2 * every:
+        return keys_in(issues, Span(issues[0] + every))
+    return issues
+
+
+def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -> list[list[Task]]:
+    """A task for each table that is due. Those of one round need only the tables of earlier rounds."""
+    rounds: dict[int, dict[str, Task]] = defaultdict(dict)
+    for variant in variants:
+        chain = VariantChain(variant.settings, folder)
+        own = chain.keys_among(names.CORRECTED, issues)
+        if not own:
+            raise WindfixError(
+                f'The variant "{variant.name}" has none of the issues of the current settings.'
+            )
+        targets = targets_of(variant.settings)
+        chain.build(
+            {each.table(names.DOUBTS): own for each in targets}
+        )  # They decide which models there are.
+        due = chain.plan(
+            {names.CORRECTED: own} | {each.table(names.LABELS): own for each in targets}, redo=True
+        )
+        for name, depth in chain.graph.depths().items():
+            if due[name]:
+                table = chain.store[name].name
+                keys = rounds[depth][table][1][name] if table in rounds[depth] else []
+                rounds[depth][table] = variant.settings, {name: sorted({*keys, *due[name]})}
+    return [list(rounds[depth].values()) for depth in sorted(rounds)]
+
+
+def _require_own_tables(chains: Mapping[str, VariantChain], issues: list[datetime]) -> None:
+    """Variants share the tables that their settings do not reach. A mistake there must not give a score."""
+    for variant, chain in chains.items():
+        own = chain.keys_among(names.CORRECTED, issues)
+        if tables := chain.foreign_tables({names.CORRECTED: own}):
+            raise WindfixError(
+                f'The variant "{variant}" cannot be kept apart from the others ({listed(tables, 3)}).\n'
+                "Try its settings in a copy of the project."
+            )
+
+
+def _failures(chains: Mapping[str, VariantChain]) -> Iterator[str]:
+    """A failed member does not stop a variant, which must not be scored on its fallback unsaid."""
+    for variant, chain in chains.items():
+        for name in chain.stages:
+            facts = (record.facts for record in chain.store[name].records.values())
+            if cause := next((fact["failure"] for fact in facts if "failure" in fact), None):
+                yield f'In the variant "{variant}", {name} failed: {cause}'
+                break

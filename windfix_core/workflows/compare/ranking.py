@@ -1,0 +1,150 @@
+"""Scoring the variants on the same cases, and saying which won."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windfix_core.base import names
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import counted
+from windfix_core.base.tables import CASE
+from windfix_core.base.times import show_time
+from windfix_core.chain.stages.joins import column_for
+from windfix_core.methods.fusion.criteria import effect
+from windfix_core.methods.quality.doubts import newest_doubts, scorable
+from windfix_core.methods.scores import rmse
+from windfix_core.products.verification.intervals import intervals
+from windfix_core.workflows.compare.building import VariantChain
+from windfix_core.workflows.compare.variants import CURRENT, Variant
+
+RAW = "raw forecast"
+_ANOMALY_COLUMNS = ["anomalies", "mae", "mre", "rmre", "signed_gain"]
+
+
+@dataclass(frozen=True)
+class Ranking:
+    table: pd.DataFrame
+    """Best first."""
+    scope: str
+    verdict: str
+
+    def csv(self) -> bytes:
+        return self.table.round(5).to_csv(index=False, lineterminator="\n").encode()
+
+    def text(self) -> str:
+        table = self.table.set_index("variant").rename_axis(None)
+        interval = [f"{low:+.3f} to {high:+.3f}" for low, high in zip(table.low, table.high, strict=True)]
+        shown = {
+            "RMSE": table.rmse.map("{:.3f}".format),
+            "first 3 h": table.rmse_first_3h.map("{:.3f}".format),
+            "change": table.difference.map("{:+.3f}".format),
+            "95% interval": pd.Series(interval, table.index).where(table.low.notna(), "too few issues"),
+            "fallback": table.fallback_share.map("{:.0%}".format),
+            "CPU s": table.cpu_seconds.map("{:.0f}".format),
+        }
+        parts = [self.scope, pd.DataFrame(shown).to_string()]
+        criteria = table[table.index.str.contains("anomaly.", regex=False)].reindex(columns=_ANOMALY_COLUMNS)
+        if len(criteria):
+            criteria = criteria.astype({"anomalies": int}).round(4)
+            parts.append(criteria.set_axis(["N", "MAE", "MRE", "RMRE", "signed gain"], axis=1).to_string())
+        return "\n\n".join([*parts, self.verdict])
+
+
+def rank(
+    variants: Sequence[Variant], chains: Mapping[str, VariantChain], issues: list[datetime], target: str
+) -> Ranking:
+    current = _read(chains[CURRENT], target, names.CORRECTED, issues)
+    labels = _read(chains[CURRENT], target, names.LABELS, issues)
+    doubts = newest_doubts(chains[CURRENT].store, target)
+    scored = chains[CURRENT].calendars[target].target
+    observed = column_for(current, scorable(labels, doubts, chains[CURRENT].settings.primary), "observed")
+    first_lead = current.groupby("issue_time").lead_hours.transform("min")
+    cases = current[CASE].assign(observed=observed, early=current.lead_hours < first_lead + 3)
+    cases = cases.assign(current=current.speed, raw_speed=current.raw_speed).dropna(subset="observed")
+    forecasts = {}
+    for name, chain in chains.items():
+        forecast = _read(chain, target, names.CORRECTED, issues)
+        forecast["fallback"] = 1.0 * (forecast.method != "fused")
+        forecasts[name] = {column: column_for(cases, forecast, column) for column in ("speed", "fallback")}
+    shared = np.isfinite([forecast["speed"] for forecast in forecasts.values()]).all(axis=0)
+    cases = cases[shared]
+    if cases.empty:
+        raise WindfixError("No forecast in that range has an observation, so there is nothing to compare.")
+    rows = [
+        {
+            "variant": RAW,
+            **_scores(cases.assign(speed=cases.raw_speed)),
+            "fallback_share": 0.0,
+            "cpu_seconds": 0.0,
+        }
+    ]
+    for variant in variants:
+        chain = chains[variant.name]
+        own = cases.assign(speed=forecasts[variant.name]["speed"][shared])
+        row = {
+            "variant": variant.name,
+            **_scores(own),
+            "fallback_share": forecasts[variant.name]["fallback"][shared].mean(),
+        }
+        row["cpu_seconds"] = chain.cpu_seconds({names.CORRECTED: chain.keys_among(names.CORRECTED, issues)})
+        rows.append(row | _anomaly_scores(chain, target, own, issues))
+    table = pd.DataFrame(rows).sort_values("rmse", kind="stable", ignore_index=True)
+    errors = ["rmse", "rmse_first_3h", "difference", "low", "high", "mae"]
+    table[errors] = scored.in_scores(table[errors])
+    unit = "in m/s" if scored.is_wind else "as shares of capacity"
+    scope = scored.about(
+        f"Errors {unit} on {counted(len(cases), 'case')}, from the issues of {show_time(issues[0])} to "
+        f"{show_time(issues[-1])}.\nThe change is in RMSE, against the current settings."
+    )
+    return Ranking(table, scope, _verdict(table, variants))
+
+
+def _read(chain: VariantChain, target: str, name: str, issues: list[datetime]) -> pd.DataFrame:
+    table = names.of_target(target, name)
+    rows = chain.store[table].read_all(chain.keys_among(table, issues)).to_pandas()
+    return chain.calendars[target].target.from_export(rows) if name == names.CORRECTED else rows
+
+
+def _scores(cases: pd.DataFrame) -> dict[str, Any]:
+    error = rmse(cases.speed, cases.observed)
+    early = cases[cases.early]
+    low, high = intervals(cases, reference="current").get("rmse_change", (np.nan, np.nan))
+    return {
+        "rmse": error,
+        "rmse_first_3h": rmse(early.speed, early.observed) if len(early) else np.nan,
+        "difference": error - rmse(cases.current, cases.observed),
+        "low": low,
+        "high": high,
+    }
+
+
+def _anomaly_scores(
+    chain: VariantChain, target: str, cases: pd.DataFrame, issues: list[datetime]
+) -> dict[str, Any]:
+    correction = column_for(cases, _read(chain, target, names.ANOMALY, issues), "correction")
+    table = names.of_target(target, names.ANOMALY)
+    newest = chain.store[table].notes(chain.keys_among(table, issues)[-1])
+    after = cases.speed.to_numpy()
+    observed = cases.observed.to_numpy()
+    found = effect(after - correction, after, observed, chain.settings.anomaly)
+    return {"anomalies": newest.get("anomalies_found", 0), **found}
+
+
+def _verdict(table: pd.DataFrame, variants: Sequence[Variant]) -> str:
+    ranked = table[table.variant != RAW]
+    best = ranked.iloc[0]
+    warning = "No variant beats the raw forecast. " * (table.variant.iloc[0] == RAW)
+    if best.difference >= 0:
+        return f"{warning}The current settings are the best of these."
+    (winner,) = (variant for variant in variants if variant.name == best.variant)
+    doubt = "" if best.high < 0 else ", though its lead over the current settings may be chance"
+    lines = f"set these in windfix.toml:\n\n{winner.toml()}"
+    if "stations" in winner.changes:
+        lines = f"remove the neighbours that [stations] names, and {lines}"
+    if "groups" in winner.changes:
+        lines = f"remove the groups that are listed, and {lines}"
+    return f'{warning}The best is "{winner.name}"{doubt}.\nTo select it, {lines}'

@@ -1,0 +1,165 @@
+"""Making a new project from users' files."""
+
+import os
+from collections.abc import Mapping, Sequence, Set
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from windfix_core.base.arrow import at_stations
+from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import listed
+from windfix_core.base.settings.feed import Feed
+from windfix_core.base.settings.file import FILE_NAME, render_settings, validate_settings
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.tables import SCHEMAS
+from windfix_core.base.times import show_duration
+from windfix_core.engine.store.files import write_atomically
+from windfix_core.ingest.intake import ensembles
+from windfix_core.ingest.intake.aliases import without_aliases
+from windfix_core.ingest.intake.file_pass import read_all
+from windfix_core.ingest.intake.pending_rows import PendingRows
+from windfix_core.ingest.intake.survey import (
+    choose_primary,
+    describe,
+    infer_cycle,
+    match_stations,
+    require_match,
+)
+from windfix_core.ingest.intake.target_survey import about_targets, require_targets, with_capacities
+from windfix_core.methods.quality import agreement, readings
+from windfix_core.methods.quality.alignment import align
+from windfix_core.project import LOCK_FILE
+from windfix_core.targets import targets_of
+from windfix_core.workflows.grouping import USUAL_SIZE, about_groups, cut_network
+
+UNNAMED_SOURCE = "forecast"
+
+
+def create_project(
+    folder: Path,
+    feeds: Mapping[str, Sequence[Feed]],
+    *,
+    primary: str | None,
+    values: Mapping[str, Any],
+    shared: Set[str] = frozenset(),
+) -> list[str]:
+    """Survey the files, write windfix.toml, and return what was found.
+
+    `feeds` are the places of "forecasts" and of "observations", as seen from the current folder.
+    `values` are further settings. `shared` are options that were given for both kinds at once.
+    """
+    folder = folder.expanduser().resolve()
+    if (folder / FILE_NAME).exists():
+        raise WindfixError(f"{folder} is already a project. Edit its {FILE_NAME}, or choose another folder.")
+    passes = {kind: read_all(kind, feeds[kind], primary or UNNAMED_SOURCE, values) for kind in feeds}
+    for kind, found in passes.items():
+        for name in found.overruled & shared:
+            raise WindfixError(
+                f"--{name} goes against what the {kind} say of themselves.\n"
+                f'Put the kind of file that it is for before its value: "forecasts:" or "observations:".'
+            )
+    forecasts = passes["forecasts"].rows
+    observations = passes["observations"].rows
+    if absent := sorted(set(values.get("predictors", ())) - forecasts.columns):
+        raise WindfixError(f"The forecasts have no column {listed(absent)}. Check --predictor.")
+    require_targets(passes["observations"])
+    primary = choose_primary(set(forecasts.stations), primary)
+    aliases = {
+        other: name
+        for name, about in values.get("stations", {}).items()
+        for other in about.get("aliases", ())
+    }
+    forecast_at, observed_at = (
+        {aliases.get(name, name) for name in names}
+        for names in (forecasts.stations[primary], observations.all_stations())
+    )
+    require_match(forecast_at, observed_at)
+    unmatched = match_stations(forecast_at, observed_at, network=True) if observed_at else []
+
+    stations = agreement.sample_of(forecast_at & observed_at or forecast_at)
+    (own, _) = _sample(forecasts, stations, aliases)
+    (observed, count) = _sample(observations, stations, aliases)
+    own = own[own.source == primary]
+    stored = {
+        kind: [{"path": _from_project(feed.path, folder), **feed.options()} for feed in feeds[kind]]
+        for kind in feeds
+    }
+    cycle = infer_cycle(forecasts.issues[primary], own)
+    power_unit = passes["observations"].wanted.power_unit
+    settings = validate_settings(
+        {
+            "primary": primary,
+            "issues": cycle,
+            "alerts": {"on_checks": "all", "warnings": True},
+            "network": {"enabled": True},
+            "retention": {"enabled": True},
+            **stored,
+            **values,
+            **({"power": {"unit": power_unit}} if power_unit else {}),
+        },
+        place="windfix init",
+    )
+    groups = cut_network(forecast_at, settings.stations, USUAL_SIZE)
+    settings = settings.model_copy(update={"groups": groups})
+    settings, of_capacities = with_capacities(settings, passes["observations"])
+    write_atomically(folder / FILE_NAME, render_settings(settings).encode())
+    (folder / LOCK_FILE).touch()
+
+    judged = readings.judged(observed, targets_of(settings)[0])
+    aligned = readings.accepted(align(judged, settings.issues, settings.alignment))
+    doubts = [
+        target.about(text)
+        for target in targets_of(settings)
+        for text in agreement.doubts_of(target, own, observed)
+    ]
+    return [
+        *describe(settings, forecasts, own, aligned, readings=count),
+        *ensembles.describe(own),
+        *about_targets(settings, passes["observations"], observed, forecast_at),
+        *of_capacities,
+        *(remark for found in passes.values() for remark in found.remarks() + found.rows.duplicates()),
+        *unmatched,
+        *(f"Warning: {doubt}" for doubt in doubts),
+        *_about_updates(settings),
+        *([about_groups(groups)] if groups else []),
+    ]
+
+
+def _about_updates(settings: Settings) -> list[str]:
+    updates = settings.updates
+    delay = settings.observation_delay
+    if not updates.every:
+        return []
+    lines = [f"Updates come every {show_duration(updates.every)}, for {show_duration(updates.reach)} ahead."]
+    if delay >= updates.reach / 2:
+        lines.append(
+            f"Warning: observations that come {show_duration(delay)} late are too late for updates to help. "
+            "If yours come sooner, lower observation_delay (--observation-delay 0h)."
+        )
+    return lines
+
+
+def _sample(
+    pending: PendingRows, stations: list[str], aliases: Mapping[str, str]
+) -> tuple[pd.DataFrame, int]:
+    """These stations' rows, and the number of all rows."""
+    parts = [SCHEMAS[pending.kind].empty_table()]
+    count = 0
+    ids = stations + [other for other, name in aliases.items() if name in stations]
+    for _, rows in pending.partitions():
+        parts.append(ensembles.with_means(*ensembles.split(at_stations(rows, ids))))
+        count += rows.num_rows
+    table = pa.concat_tables(parts, promote_options="default").to_pandas()
+    return without_aliases(table, pending.kind, aliases), count
+
+
+def _from_project(place: str, folder: Path) -> str:
+    """Relative where it was given so, or is inside the project: then the two can be moved together."""
+    given = path = Path(place).expanduser()
+    # The last part stays as it is: it may be a link that is pointed at each new file.
+    path = path.parent.resolve() / path.name if path.name not in ("", "..") else path.resolve()
+    is_relative = path.is_relative_to(folder) or (not given.is_absolute() and path.anchor == folder.anchor)
+    return (Path(os.path.relpath(path, folder)) if is_relative else path).as_posix()
