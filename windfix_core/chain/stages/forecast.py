@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 
 from windfix_core.base import names
 from windfix_core.base.arrays import Floats
-from windfix_core.base.columns import DOUBTED_ISSUE, GUARDED, METHODS, NETWORK, RAW, warning_column
+from windfix_core.base.columns import (
+    DOUBTED_ISSUE,
+    GUARDED,
+    METHODS,
+    NETWORK,
+    RAW,
+    probability_column,
+    warning_column,
+)
 from windfix_core.base.errors import DamagedFile
 from windfix_core.base.tables import CASE
 from windfix_core.base.times import HOUR, TICK, Span, only
@@ -192,11 +200,12 @@ class TargetForecast(TargetStage):
         unlearned_error = model.experience.further_error(leads)
         further_error = np.hypot(unlearned_error, _further_error_of_doubt(leads, is_doubted))
         if further_error.any():
-            warned = {name: columns[name] for name in map(warning_column, triggers)}
+            of_limits = [*map(probability_column, triggers), *map(warning_column, triggers)]
+            unwidened = {name: columns[name] for name in of_limits}
             choices = [choice.widened(further_error) for choice in choices]
             columns = model.columns(choices, triggers, quantiles=self.settings.quantiles)
-            # A wider range makes a low limit less likely, but doubt must not take a warning away.
-            columns |= {name: columns[name] | warned[name] for name in warned}
+            # A wider range makes a low limit less likely, but doubt must not weaken a warning.
+            columns |= {name: np.maximum(columns[name], values) for name, values in unwidened.items()}
         if self.target.is_wind:
             columns[BEYOND_EXPERIENCE] = unlearned_error > 0
             notes[f"rows_{BEYOND_EXPERIENCE}"] = int(np.count_nonzero(unlearned_error))
