@@ -28,9 +28,9 @@ import pandas as pd
 import psutil
 from cases import Archive
 
+from windfix_core.chain.calendar import Calendar
 from windfix_core.project import Project
 from windfix_core.simulator import simulate
-from windfix_core.chain.calendar import Calendar
 
 IMPORTS = [sys.executable, "-c", "import dagster, pandas, torch, lightgbm, sklearn.svm"]
 REPEATS = 3

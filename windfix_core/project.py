@@ -60,9 +60,11 @@ class Project:
         self.compare_folder = self.folder / ".compare"
 
     def open_store(self) -> Store:
+        """Return the store as it is now."""
         return Store(self.settings.store, self.folder)
 
     def locked(self, *, patience: float = -1) -> AbstractContextManager[None]:
+        """Return a context that holds the project's lock. `patience` is as for `holding`."""
         return holding(self.folder, patience=patience)
 
     def take_in(self, span: Span | None = None, *, settled: bool = False) -> TakenIn:
@@ -95,7 +97,7 @@ class Project:
         return [self.compare_folder, self.dagster_home, *filter(None, folders.values())]
 
     def read(self, name: str, span: Span | None = None) -> pd.DataFrame:
-        """An asset's stored rows. This needs no lock, as each partition is written whole."""
+        """Return an asset's stored rows. This needs no lock, as each partition is written whole."""
         stored = self.open_store()[name]
         span = span or Span()
         if lost := [stored.file(key) for key in sorted(stored.lost) if key in span]:
@@ -108,13 +110,14 @@ class Project:
         return stored.read_all(key for key in sorted(stored.records) if key in span).to_pandas()
 
     def cases(self, target: str = "speed", span: Span | None = None) -> pd.DataFrame:
-        """A target's forecasts that have been observed, under the chain's names."""
+        """Return a target's forecasts that have been observed, under the chain's names."""
         about = target_kind(target)(self.settings)
         observed = about.in_present_size(self.read(about.table(names.VERIFICATION), span), "observed")
         forecasts = about.from_export(self.forecasts(span))
         return forecasts.merge(observed[[*CASE, "observed", "observed_direction"]], on=CASE)
 
     def forecasts(self, span: Span | None = None) -> pd.DataFrame:
+        """Return the issued forecasts of all issues, or of those in a span."""
         return self.read(names.CORRECTED, span)
 
 

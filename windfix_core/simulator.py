@@ -23,7 +23,7 @@ def simulate(
     gaps: bool = True,
     seed: int = 0,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Tidy forecasts, with leads in hours, and hourly observations.
+    """Return tidy forecasts, with leads in hours, and hourly observations.
 
     The forecast misses each station's sea breeze and its shelter from one side, drifts with the lead,
     and underestimates storms. With `gaps`, an issue never comes, a sensor dies for two days, and
@@ -64,7 +64,10 @@ def simulate(
 def as_ensemble(
     forecasts: pd.DataFrame, observations: pd.DataFrame, *, members: int, seed: int = 0
 ) -> pd.DataFrame:
-    """Members for the forecasts' cases. They blow too hard, and miss the wind by as much as they disagree."""
+    """Return members for the forecasts' cases.
+
+    They blow too hard, and miss the wind by as much as they disagree.
+    """
     rng = np.random.default_rng(seed)
     wind = observations.set_index(["station", "time"]).speed
     truth = wind.reindex(pd.MultiIndex.from_frame(forecasts[["station", "valid_time"]])).to_numpy()

@@ -18,6 +18,7 @@ _BLOCK = 256
 
 
 def seconds(times: pd.Series) -> Seconds:
+    """Return times as whole seconds since 1970."""
     return times.array.asi8 // _IN_A_SECOND[times.array.unit]
 
 
@@ -30,7 +31,7 @@ class Grid:
 
     @classmethod
     def stacked(cls, grids: Sequence[Self]) -> Self:
-        """The stations of each in turn, at the times of all.
+        """Return the stations of each in turn, at the times of all.
 
         >>> Grid.stacked([Grid(np.array([0]), np.array([[3.0]])), Grid(np.array([1]), np.array([[6.0]]))])
         Grid(times=array([0, 1]), values=array([[ 3., nan],
@@ -42,14 +43,14 @@ class Grid:
         return cls(times, np.vstack([grid.at(times) for grid in grids]))
 
     def at(self, times: Seconds) -> NDArray:
-        """The values at exactly these times."""
+        """Return the values at exactly these times."""
         out = np.full((len(self.values), len(times)), np.nan, self.values.dtype)
         place, found = self._find(times)
         out[:, found] = self.values[:, place[found]]
         return out
 
     def around(self, times: Seconds) -> NDArray:
-        """The values at these times, interpolated between steps but never beyond the ends.
+        """Return the values at these times, interpolated between steps but never beyond the ends.
 
         >>> grid = Grid(np.array([0, 3]) * HOUR_SECONDS, np.array([[3.0, 6.0]]))
         >>> grid.around(np.array([1, 3, 4]) * HOUR_SECONDS)
@@ -84,6 +85,7 @@ class Winds:
 
     @classmethod
     def of(cls, table: pd.DataFrame, stations: pd.Index, chosen: NDArray[np.bool_] | bool = True) -> Self:
+        """Return those of a table's rows that are `chosen`, and at these stations."""
         time = seconds(table["time" if "time" in table else "valid_time"])
         issue = seconds(table["issue_time"]) if "issue_time" in table else time
         codes, names = pd.factorize(table["station"])
@@ -95,11 +97,12 @@ class Winds:
         return cls(len(stations), station[rows], issue[rows], time[rows], speed[rows], direction[rows], rows)
 
     def where(self, rows: NDArray[np.bool_] | slice) -> Self:
+        """Return some of the rows."""
         columns: tuple[NDArray, ...] = (self.station, self.issue, self.time, self.speed, self.direction)
         return type(self)(self.station_count, *(column[rows] for column in (*columns, self.row)))
 
     def newest_first(self) -> Iterator[Self]:
-        """Each issue's rows."""
+        """Yield each issue's rows."""
         end = len(self.issue)
         while end:
             start = int(np.searchsorted(self.issue, self.issue[end - 1]))
@@ -107,7 +110,7 @@ class Winds:
             end = start
 
     def grid(self, values: NDArray | None = None) -> Grid:
-        """The speeds, or other values for the same rows. Where issues overlap, the newest counts."""
+        """Return the speeds, or other values for the same rows. Where issues overlap, the newest counts."""
         values = self.speed if values is None else values
         times, column = np.unique(self.time, return_inverse=True)
         out = np.full((self.station_count, len(times)), np.nan, values.dtype)
@@ -115,17 +118,19 @@ class Winds:
         return Grid(times, out)
 
     def headings(self) -> NDArray:
-        """Directions as complex unit vectors, which interpolate across north."""
+        """Return the directions as complex unit vectors, which interpolate across north."""
         return np.exp(1j * np.radians(self.direction))
 
 
 def blocks(stations: NDArray[np.intp]) -> list[NDArray[np.intp]]:
-    """Some hundreds at a time, as a large network's matrix of all against all would fill the memory."""
+    """Return the stations some hundreds at a time, as a matrix of all against all would fill the memory."""
     return [stations[first : first + _BLOCK] for first in range(0, len(stations), _BLOCK)]
 
 
 def shortened(values: Floats) -> Floats:
-    """With about 7 digits left of 64-bit numbers, and 5 of 32-bit ones. The rest is noise that fills a store.
+    """Return 64-bit numbers with about 7 digits, and 32-bit ones with 5.
+
+    The rest is noise that fills a store.
 
     >>> shortened(np.array([0.1, np.nan])).tolist(), shortened(np.float32([0.1, 7])).tolist()
     ([0.10000000149011612, nan], [0.10000038146972656, 7.0])
@@ -136,7 +141,7 @@ def shortened(values: Floats) -> Floats:
 
 
 def weighted_mean(values: NDArray, weights: Floats, *, prior: float = 0.0) -> NDArray:
-    """`values @ weights`, normalised over the values that are there; NaN where there are none.
+    """Return `values @ weights`, normalised over the values that are there, or NaN where there are none.
 
     `prior` is the weight of an imagined zero, which keeps a mean of few values modest.
 

@@ -13,7 +13,10 @@ TEXT = pa.large_string()
 
 
 def to_arrow(table: pd.DataFrame) -> pa.Table:
-    """Far quicker than `Table.from_pandas` on small tables, as it keeps no notes for pandas."""
+    """Return a frame as an Arrow table.
+
+    For a small one it is far quicker than `Table.from_pandas`, which keeps notes.
+    """
     floats = table.select_dtypes("float32")
     block = dict(zip(floats.columns.tolist(), np.ascontiguousarray(floats.to_numpy().T), strict=True))
     names = table.columns.tolist()
@@ -29,20 +32,25 @@ def _array(values: Any) -> pa.Array:
 
 
 def at_stations(table: pa.Table, stations: Sequence[str]) -> pa.Table:
+    """Return the rows of some stations."""
     return table.filter(pc.is_in(table["station"], pa.array(stations, TEXT)))
 
 
 def with_columns(table: pa.Table, starts: tuple[str, ...]) -> pa.Table:
+    """Return a table with the columns that `starting_with` chooses."""
     return table.select(starting_with(table.column_names, starts)) if starts else table
 
 
 def starting_with(columns: Sequence[str], starts: tuple[str, ...]) -> list[str]:
-    """The columns whose names start with one of these; all, if none is given."""
+    """Return the columns whose names start with one of these; all, if none is given."""
     return [name for name in columns if name.startswith(starts or "")]
 
 
 def concatenated(parts: Sequence[pa.Table]) -> pa.Table:
-    """Predictors come and go, but making the columns agree is slow, so it is done only where they differ."""
+    """Return several tables as one.
+
+    Making their columns agree is slow, so that is done only where they differ.
+    """
     try:
         return pa.concat_tables(parts)
     except pa.ArrowInvalid:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 
 def listed(names: Iterable[object], most: int = 6) -> str:
-    """The first few names, for a message.
+    """Return the first few names, for a message.
 
     >>> listed("abcd", most=2)
     'a, b and 2 more'
@@ -15,7 +15,7 @@ def listed(names: Iterable[object], most: int = 6) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """A number with its noun.
+    """Return a number with its noun.
 
     >>> counted(1, "issue"), counted(1200, "row")
     ('1 issue', '1,200 rows')
@@ -24,5 +24,8 @@ def counted(number: int, noun: str) -> str:
 
 
 def install_advice(extra: str) -> str:
-    """How to add an extra. windfix is not on PyPI, where its name would find nothing, or a stranger's."""
+    """Return how to add an extra.
+
+    windfix is not on PyPI, where its name would find nothing, or a stranger's.
+    """
     return f'In windfix\'s clone, run: pip install -c constraints.txt ".[{extra}]"'

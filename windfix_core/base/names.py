@@ -23,19 +23,22 @@ WEIGHTS = "fusion_weights"
 
 
 def asset_of(corrector: str) -> str:
+    """Return the name of the table of a corrector's predictions."""
     return f"{corrector}_corrector"
 
 
 def models_of(corrector: str) -> str:
+    """Return the name of the table of a corrector's models."""
     return f"models/{corrector}"
 
 
 def choices_of(corrector: str) -> str:
+    """Return the name of the table that says which of a member's models is in force."""
     return f"choices/{corrector}"
 
 
 def of_target(target: str, name: str) -> str:
-    """Each target has its own table of each kind, but for what comes in and what goes out.
+    """Return the name of a target's table. All targets share what comes in and what goes out.
 
     >>> of_target("speed", LABELS), of_target("gust", LABELS), of_target("gust", CORRECTED)
     ('residual_labels', 'gust_residual_labels', 'corrected_forecasts')

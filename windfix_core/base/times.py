@@ -44,7 +44,7 @@ def keys_in(keys: list[datetime], span: Span) -> list[datetime]:
 
 
 def to_key(time: datetime) -> str:
-    """The partition key of an issue time. It sorts, and is safe in file names.
+    """Return the partition key of an issue time. It sorts, and is safe in file names.
 
     >>> to_key(datetime(2024, 3, 1, 12))
     '20240301T1200Z'
@@ -53,7 +53,7 @@ def to_key(time: datetime) -> str:
 
 
 def parse_time(text: str) -> datetime:
-    """An ISO 8601 time or a partition key. Without an offset it is UTC.
+    """Return the time in an ISO 8601 text or a partition key. Without an offset it is UTC.
 
     >>> parse_time("2024-03-01T20:00+08:00") == parse_time("20240301T1200Z")
     True
@@ -62,7 +62,7 @@ def parse_time(text: str) -> datetime:
 
 
 def parse_span(first: str | None, last: str | None) -> Span:
-    """The issues that --from and --to choose."""
+    """Return the issues that --from and --to choose."""
     start = EARLIEST if first is None else _time_of_option("--from", first)
     end = LATEST if last is None else _time_of_option("--to", last)
     if last is not None and len(last) <= _DATE_LENGTH:
@@ -83,23 +83,28 @@ def _time_of_option(option: str, text: str) -> datetime:
 
 
 def as_utc(time: datetime) -> datetime:
+    """Return a time in UTC. One without a zone is taken to be UTC."""
     return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
 
 
 def show_time(time: datetime) -> str:
+    """Return a time as people read it."""
     return time.strftime("%Y-%m-%d %H:%M UTC")
 
 
 def to_iso(time: datetime) -> str:
+    """Return a time in ISO 8601, to the minute."""
     return time.strftime("%Y-%m-%dT%H:%M:00Z")
 
 
 def midnight(time: datetime) -> datetime:
+    """Return the start of a time's day."""
     return time.replace(hour=0, minute=0, second=0, microsecond=0)
 
 
 def parse_duration(text: object) -> timedelta:
-    """
+    """Return the duration that a text such as "12h" gives.
+
     >>> parse_duration("-1.5h") == -90 * MINUTE
     True
     """
@@ -117,7 +122,8 @@ def parse_duration(text: object) -> timedelta:
 
 
 def show_duration(duration: timedelta) -> str:
-    """
+    """Return a duration as the settings spell it.
+
     >>> show_duration(36 * HOUR), show_duration(2 * DAY), show_duration(0 * DAY)
     ('36h', '2d', '0h')
     """
@@ -129,7 +135,8 @@ def show_duration(duration: timedelta) -> str:
 
 
 def parse_zone(text: str) -> tzinfo:
-    """
+    """Return the zone that a name or a fixed offset gives.
+
     >>> str(parse_zone("+08:00")), str(parse_zone("UTC-3:30")), str(parse_zone("Asia/Shanghai"))
     ('UTC+08:00', 'UTC-03:30', 'Asia/Shanghai')
     """
@@ -145,6 +152,6 @@ def parse_zone(text: str) -> tzinfo:
 
 
 def standard_time(zone: tzinfo) -> timezone:
-    """The zone's offset in winter."""
+    """Return the zone's offset in winter."""
     moment = datetime(2025, 1, 1, tzinfo=zone)
     return timezone((moment.utcoffset() or timedelta(0)) - (moment.dst() or timedelta(0)))

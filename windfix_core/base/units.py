@@ -36,7 +36,8 @@ CHOICES = 'm/s, knots, km/h, mph, cm/s, ft/s, or tenths such as "0.1 m/s"'
 
 
 def units_in(text: str) -> list[str]:
-    """
+    """Return the units of speed that a text names.
+
     >>> units_in("风速(0.1米/秒), wind_kt, FF [km h-1], items")
     ['0.1 m/s', 'knots', 'km/h']
     """
@@ -49,13 +50,14 @@ def units_in(text: str) -> list[str]:
 
 
 def parse_unit(text: str) -> str:
+    """Return the usual spelling of a unit of speed."""
     if not SPEED_UNIT.fullmatch(text.strip()):
         raise ValueError(f'"{text}" is not a unit of speed: choose {CHOICES}')
     return units_in(text)[0]
 
 
 def size_of(unit: str) -> float:
-    """In m/s."""
+    """Return a unit's size in m/s."""
     name = unit.removeprefix("0.1 ")
     return _UNITS[name][0] * (1 if name == unit else 0.1)
 
@@ -75,7 +77,8 @@ POWER_UNITS: dict[str, tuple[float | None, str]] = {
 
 
 def power_unit_in(text: str) -> str | None:
-    """
+    """Return the unit of power that a text names, if any.
+
     >>> [power_unit_in(text) for text in ("实际功率(MW)", "ActivePower_kW", "Capacity factor", "Energy, kWh")]
     ['MW', 'kW', 'share', None]
     """
@@ -88,6 +91,7 @@ def power_unit_in(text: str) -> str | None:
 
 
 def parse_power_unit(text: str) -> str:
+    """Return the usual spelling of a unit of power."""
     if text in POWER_UNITS:
         return text
     for unit, (_, spelling) in POWER_UNITS.items():
@@ -97,7 +101,7 @@ def parse_power_unit(text: str) -> str:
 
 
 def power_factor(unit: str, to: str) -> float | None:
-    """None if it takes the capacity to convert.
+    """Return the factor from one unit of power to another, or None if that takes the capacity.
 
     >>> power_factor("MW", "kW"), power_factor("%", "share"), power_factor("%", "kW")
     (1000.0, 0.01, None)
@@ -109,7 +113,8 @@ def power_factor(unit: str, to: str) -> float | None:
 
 
 def parse_capacity(capacity: float | str) -> tuple[float, str | None]:
-    """
+    """Return a capacity's number, and its unit if it has one.
+
     >>> parse_capacity("49.5 MW"), parse_capacity(2000)
     ((49.5, 'MW'), (2000.0, None))
     """

@@ -10,7 +10,8 @@ from windfix_core.base.columns import LEVELS
 
 
 def bias(forecast: ArrayLike, observed: ArrayLike) -> float:
-    """
+    """Return the mean error.
+
     >>> bias([3, 5], [2, 8])
     -1.0
     """
@@ -18,7 +19,8 @@ def bias(forecast: ArrayLike, observed: ArrayLike) -> float:
 
 
 def mae(forecast: ArrayLike, observed: ArrayLike) -> float:
-    """
+    """Return the mean absolute error.
+
     >>> mae([3, 5], [2, 8])
     2.0
     """
@@ -26,7 +28,8 @@ def mae(forecast: ArrayLike, observed: ArrayLike) -> float:
 
 
 def rmse(forecast: ArrayLike, observed: ArrayLike) -> float:
-    """
+    """Return the root mean square error.
+
     >>> rmse([3, 1], [2, 8])
     5.0
     """
@@ -34,7 +37,7 @@ def rmse(forecast: ArrayLike, observed: ArrayLike) -> float:
 
 
 def r2(forecast: ArrayLike, observed: ArrayLike) -> float:
-    """The share of the observed variance that is explained; NaN if there is none.
+    """Return the share of the observed variance that is explained; NaN if there is none.
 
     >>> r2([2, 2], [1, 3]), r2([1, 3], [1, 3])
     (0.0, 1.0)
@@ -43,7 +46,7 @@ def r2(forecast: ArrayLike, observed: ArrayLike) -> float:
 
 
 def skill(forecast: ArrayLike, observed: ArrayLike, *, reference: ArrayLike, power: int = 1) -> float:
-    """The share of a reference forecast's RMSE that is removed; NaN if that has none.
+    """Return the share of a reference forecast's RMSE that is removed; NaN if that has none.
 
     >>> skill([3], [2], reference=[6])
     0.75
@@ -52,7 +55,7 @@ def skill(forecast: ArrayLike, observed: ArrayLike, *, reference: ArrayLike, pow
 
 
 def pinball(deciles: ArrayLike, observed: ArrayLike) -> float:
-    """The mean loss of `q10` to `q90`, which are the columns. If all are equal, it is half the MAE.
+    """Return the mean loss of `q10` to `q90`, which are the columns. If all are equal, it is half the MAE.
 
     >>> round(pinball([[3] * 9], [5]), 6)
     1.0
@@ -62,7 +65,7 @@ def pinball(deciles: ArrayLike, observed: ArrayLike) -> float:
 
 
 def coverage(deciles: ArrayLike, observed: ArrayLike) -> float:
-    """The share of the observations from `q10` to `q90`, both included.
+    """Return the share of the observations from `q10` to `q90`, both included.
 
     >>> coverage([range(1, 10)] * 4, [0, 1, 9, 10])
     0.5
@@ -73,7 +76,8 @@ def coverage(deciles: ArrayLike, observed: ArrayLike) -> float:
 
 
 def brier(probability: ArrayLike, observed: ArrayLike, *, limit: float) -> float:
-    """
+    """Return the Brier score (Brier 1950) of the probabilities of reaching a limit.
+
     >>> brier([0.5, 0], [12, 3], limit=12)
     0.125
     """
@@ -81,7 +85,8 @@ def brier(probability: ArrayLike, observed: ArrayLike, *, limit: float) -> float
 
 
 def reliability(probability: ArrayLike, observed: ArrayLike, *, limit: float) -> pd.DataFrame:
-    """For each tenth of probability that was given: its mean, how often the limit was reached, and cases.
+    """Return for each tenth of probability its mean, how often the limit was reached, and the number of
+    cases.
 
     >>> reliability([0.0, 0.9, 1.0], [3, 3, 15], limit=12).to_numpy().tolist()
     [[0.0, 0.0, 1.0], [0.95, 0.5, 2.0]]
@@ -98,11 +103,12 @@ class Contingency(NamedTuple):
 
     @property
     def csi(self) -> float:
+        """The critical success index: the hits as a share of hits, misses and false alarms."""
         return self.hits / (sum(self) or np.nan)
 
 
 def contingency(warned: ArrayLike, observed: ArrayLike, *, limit: float) -> Contingency:
-    """How well speeds of `limit` or more were warned of.
+    """Return how well speeds of `limit` or more were warned of.
 
     >>> counts = contingency([1, 0, 1, 1, 0], [15, 12, 5, 6, 3], limit=12)
     >>> counts, counts.csi
@@ -115,12 +121,12 @@ def contingency(warned: ArrayLike, observed: ArrayLike, *, limit: float) -> Cont
 
 
 def settled(speed: ArrayLike) -> NDArray[np.float64]:
-    """Speeds to compare with a bound. A 13.9 that was once a 32-bit number is 13.8999996."""
+    """Return speeds that can be compared with a bound. A 13.9 that was once a 32-bit number is 13.8999996."""
     return np.asarray(speed, float).round(5)
 
 
 def score_table(cases: pd.DataFrame) -> pd.DataFrame:
-    """Raw, each member and the corrected forecast, on the cases that all of them have."""
+    """Return the scores of raw, each member and the corrected forecast, on their common cases."""
     members = {name.removeprefix("speed_"): name for name in cases if name.startswith("speed_")}
     columns = {"raw": "raw_speed", **members, "corrected": "speed"}
     columns = {name: column for name, column in columns.items() if cases[column].notna().any()}

@@ -33,6 +33,7 @@ class Outbox:
         """Why files could not be written. The caller reports them once the warnings are out."""
 
     def pending(self) -> list[datetime]:
+        """Return the issues whose newest revision has not been delivered."""
         if not self._settings.enabled:
             return []
         wanted = keys_in(self._chain.calendar.issues, Span(self._settings.start or EARLIEST))
@@ -40,6 +41,7 @@ class Outbox:
         return [key for key in issues if self._entry(key).get("edition") != self._edition(key)]
 
     def file_of(self, key: datetime) -> str | None:
+        """Return the file that an issue was last delivered as."""
         return self._entry(key).get("file")
 
     def deliver(self, keys: list[datetime]) -> list[str]:

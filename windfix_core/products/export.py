@@ -53,6 +53,7 @@ def _updates(project: Project, span: Span) -> pd.DataFrame:
 
 
 def render(project: Project, forecasts: pd.DataFrame, suffix: str, style: Style | None = None) -> bytes:
+    """Return forecasts as the content of a file with this suffix."""
     if forecasts.direction.isna().all():
         forecasts = forecasts.drop(columns=["direction", "raw_direction"], errors="ignore")
     if project.settings.simulated:
@@ -75,6 +76,7 @@ def _with_asked_quantiles(forecasts: pd.DataFrame, count: int) -> pd.DataFrame:
 
 
 def refuse_own_places(project: Project, file: Path) -> None:
+    """Raise an error if a file would lie among the project's inputs, or in its store."""
     settings = project.settings
     store = project.open_store().files.local
     if any(covers(feed.path, project.folder, file) for feed in [*settings.forecasts, *settings.observations]):

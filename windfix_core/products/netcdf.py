@@ -31,6 +31,7 @@ _PLACES = {
 
 
 def to_netcdf(table: pd.DataFrame, style: Style) -> bytes:
+    """Return forecasts or updates as a NetCDF file that follows the CF conventions."""
     is_simulated = "simulated" in table
     is_update = "update_time" in table
     start, ahead = ("update_time", "hours_ahead") if is_update else ("issue_time", "lead_hours")

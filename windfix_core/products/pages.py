@@ -10,12 +10,13 @@ from windfix_core.base.locale import Locale
 
 
 def require_html(file: Path) -> None:
+    """Raise an error unless a file's name is that of a page."""
     if file.suffix.lower() not in (".html", ".htm"):
         raise WindfixError(f"{file}: the name must end in .html.")
 
 
 def templates(locale: Locale) -> jinja2.Environment:
-    """Those in this folder. They escape what they are given, and translate with `say`."""
+    """Return the templates in this folder. They escape what they are given, and translate with `say`."""
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )

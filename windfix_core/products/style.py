@@ -30,10 +30,12 @@ def is_speed(name: str) -> bool:
 
 
 def times_in(table: pd.DataFrame) -> list[str]:
+    """Return the names of a table's columns of times."""
     return [name for name in _TIMES if name in table]
 
 
 def converted(table: pd.DataFrame, style: Style) -> pd.DataFrame:
+    """Return a table in a style's unit and zone."""
     if style.unit != "m/s":
         speeds = {name: table[name] / size_of(style.unit) for name in filter(is_speed, table.columns)}
         table = table.assign(**speeds, unit=style.unit)

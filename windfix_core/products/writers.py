@@ -20,7 +20,7 @@ _WITHOUT_EXPONENT = 1e10
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """With ISO times, and names that no spreadsheet takes for a formula.
+    """Return a table as CSV, with ISO times, and names that no spreadsheet takes for a formula.
 
     Arrow's own writer quotes all text, and pandas' takes longer than the models do.
     """

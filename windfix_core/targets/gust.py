@@ -49,7 +49,7 @@ class Gust(Target):
         return KNOTS * (weights @ missed) / (weights @ wind + _PRIOR)
 
     def faults(self, readings: pd.DataFrame, values: Floats) -> dict[str, Mask]:
-        """Many loggers write 0 where they have no gust."""
+        """Return which gusts lie under the mean wind. Many loggers write 0 where they have no gust."""
         return {"under_mean": values < readings["speed"].to_numpy() - _ROUNDING}
 
     def bounded(self, forecast: pd.DataFrame, wind: pd.DataFrame) -> pd.DataFrame:

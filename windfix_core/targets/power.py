@@ -63,7 +63,7 @@ class Power(Target):
         return own, self.project_settings.power.unit, self.project_settings.power.curve
 
     def capacity(self, station: str) -> float:
-        """In the readings' unit. NaN if it is not known."""
+        """Return a farm's capacity in the readings' unit, or NaN if it is not known."""
         unit = self.project_settings.power.unit
         given = self.project_settings.stations.get(station, Station()).capacity
         if unit in (SHARE, PERCENT):
@@ -103,7 +103,7 @@ class Power(Target):
 
     @staticmethod
     def learn_baseline(wind: Floats, missed: Floats, weights: Floats) -> Floats:
-        """A running mean over the wind. Where there were few such winds, the first curve stays."""
+        """Return a running mean over the wind. Where there were few such winds, the first curve stays."""
         nearest = np.interp(wind, KNOTS, np.arange(len(KNOTS))).round().astype(int)
         totals, counts = (np.bincount(nearest, each, len(KNOTS)) for each in (weights * missed, weights))
         nearness = np.exp(-(((KNOTS[:, None] - KNOTS) / _SMOOTHING) ** 2) / 2)
@@ -122,11 +122,12 @@ class Power(Target):
         return (values <= _IDLE * _FULL) | (values >= _NEARLY_FULL * _FULL)
 
     def is_foreseeable(self, forecasts: pd.DataFrame) -> Mask:
-        """In a storm, turbines cut out."""
+        """Return which rows have a wind well below cut-out, where the power can be predicted."""
         return forecasts[BEST_WIND].to_numpy() < _WORKING_WINDS[1]
 
     def bounded(self, forecast: pd.DataFrame, wind: pd.DataFrame) -> pd.DataFrame:
-        """The members have seen few storms, so there the curve says whether turbines cut out.
+        """Return the forecast with the curve's say on whether turbines cut out, as the members have seen few
+        storms.
 
         They may also run on, so the quantiles above the median stay.
         """

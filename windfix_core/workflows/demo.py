@@ -25,7 +25,7 @@ _PLACES = {
 
 
 def demo_project(folder: Path) -> Project:
-    """The demo in this folder, which is made if it is not there."""
+    """Return the demo in this folder, which is made if it is not there."""
     if (folder / FILE_NAME).exists():
         project = Project(folder)
         if not project.settings.simulated:

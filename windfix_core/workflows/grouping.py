@@ -22,7 +22,9 @@ _ISSUES_LOOKED_AT = 10
 
 
 def cut_network(stations: Collection[str], known: Mapping[str, Station], size: int) -> dict[str, list[str]]:
-    """Equal groups of at most `size`; none if one would do. Stations without coordinates go by their ids.
+    """Return equal groups of at most `size`, or none if one would do.
+
+    Stations without coordinates go by their ids.
 
     >>> cut_network("edcba", {}, size=2)
     {'1': ['a'], '2': ['b', 'c'], '3': ['d', 'e']}
@@ -56,6 +58,7 @@ def regroup(project: Project, size: int | None = None) -> str:
 
 
 def about_groups(groups: Mapping[str, list[str]]) -> str:
+    """Return a sentence on how the network is cut."""
     if not groups:
         return "All stations share their models."
     largest = max(map(len, groups.values()))
@@ -65,7 +68,7 @@ def about_groups(groups: Mapping[str, list[str]]) -> str:
 
 
 def growth_advice(calendar: Calendar) -> str:
-    """For a network that has outgrown its groups, or has none."""
+    """Return advice for a network that has outgrown its groups, or else an empty text."""
     stations = calendar.shape(calendar.issues[-1])["stations"] if calendar.issues else 0
     if stations <= 2 * USUAL_SIZE * max(len(calendar.settings.groups), 1):
         return ""

@@ -49,6 +49,7 @@ def _before_any_command(
 
 
 def main() -> None:
+    """Run the command that the arguments name. A user's mistake ends it with a message and no traceback."""
     # A console with a legacy code page must not turn a station's name into a crash.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -28,6 +28,7 @@ Port = Annotated[
 
 
 def open_project(folder: Path) -> "Project":
+    """Return the project in a folder, and say so if its data is simulated."""
     from windfix_core.project import Project
 
     project = Project(folder)

@@ -72,6 +72,7 @@ def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def stations_of(given: Given, kinds: Sequence[str] = KINDS) -> dict[str, Any]:
+    """Return the `[stations]` settings that --stations and --site give."""
     from windfix_core.ingest.readers.stations import read_sites, read_stations
 
     from_table = read_stations(given["stations"]) if given["stations"] else {}
@@ -79,7 +80,7 @@ def stations_of(given: Given, kinds: Sequence[str] = KINDS) -> dict[str, Any]:
 
 
 def targets_of(given: Given) -> dict[str, Any]:
-    """The settings that --target and --power-unit give."""
+    """Return the settings that --target and --power-unit give."""
     from windfix_core.base.tables import TARGETS
     from windfix_core.base.units import parse_power_unit
 
@@ -97,16 +98,18 @@ def targets_of(given: Given) -> dict[str, Any]:
 
 
 def kind_of(text: str) -> str | None:
+    """Return the kind of file that an option's value starts with, if any."""
     return next((kind for kind in KINDS if text.startswith(f"{kind}:")), None)
 
 
 def texts_for(texts: Sequence[str] | None, kinds: Sequence[str]) -> list[str]:
-    """An option's values that hold for these kinds of file, without the kind before them."""
+    """Return an option's values that hold for these kinds of file, without the kind before them."""
     chosen = [text for text in texts or () if kind_of(text) in (None, *kinds)]
     return [text.partition(":")[2] if kind_of(text) else text for text in chosen]
 
 
 def feed_of(path: str, kind: str, given: Given) -> "Feed":
+    """Return the settings for reading a path, from the reader options that hold for its kind."""
     from pydantic import ValidationError
 
     from windfix_core.base.settings.feed import Feed

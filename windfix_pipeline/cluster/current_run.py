@@ -17,6 +17,7 @@ _LOCAL = {"forecasts", "observations", "store", "delivery", "display", "alerts",
 
 @contextmanager
 def announced(chain: Chain, run_id: str) -> Iterator[None]:
+    """Note in the store, for a while, that workers may work for this run."""
     computed = {name: list(map(to_key, keys)) for name, keys in chain.computed.items()}
     chain.store.files.write_json(_FILE, {"run": run_id, "terms": _setup_digest(chain), "computed": computed})
     try:
@@ -26,7 +27,7 @@ def announced(chain: Chain, run_id: str) -> Iterator[None]:
 
 
 def chain_for(project: Project, run_id: str) -> Chain:
-    """The chain for a worker's step, if the run is the current one and the worker is set up alike."""
+    """Return the chain for a worker's step, if the run is the current one and the worker is set up alike."""
     chain = Chain(project.settings, project.open_store())
     current = chain.store.files.read_cache(_FILE)
     if current.get("run") != run_id:

@@ -26,6 +26,7 @@ class ClusterExecutor(WatchingExecutor):
         self._project = project
 
     def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
+        """Lead a run under the project's lock, and yield its events."""
         project = self._project
         run = plan_context.dagster_run
         reported: dict[str, list[datetime]] = defaultdict(list)

@@ -30,14 +30,20 @@ class Step(TypedDict):
 
 
 def reconstructable(project: Project, run_id: str, cores: int, steps: list[Step]) -> Any:
-    """`run_id` is that of the run that the pieces are for."""
+    """Return the job in a form that other processes can build again.
+
+    `run_id` is that of the run that the pieces are for.
+    """
     folder = None if project.settings.cluster.enabled else str(project.folder)
     arguments = {"folder": folder, "run_id": run_id, "cores": cores, "steps": steps}
     return dg.build_reconstructable_job(__name__, make_job.__name__, reconstructable_kwargs=arguments)
 
 
 def make_job(folder: str | None, run_id: str, cores: int, steps: list[Step]) -> dg.JobDefinition:
-    """Without a `folder`, the steps go to workers, which have their own."""
+    """Return a job with one step for each piece.
+
+    Without a `folder`, the steps go to workers, which have their own.
+    """
 
     def open_project() -> Project:
         return Project(folder or named_project())
@@ -79,7 +85,8 @@ def make_job(folder: str | None, run_id: str, cores: int, steps: list[Step]) -> 
 
 
 def name_of(place: int, step: Step) -> str:
-    """
+    """Return the name that the UI shows for a piece's step.
+
     >>> name_of(7, {"keys": {"models/lstm": ["20240301T0000Z"], "models/mlp": []}, "after": []})
     'piece_007_models_lstm_and_more_20240301T0000Z'
     """

@@ -19,7 +19,7 @@ from windfix_pipeline.runs.planning import is_redo, span_of
 
 
 def spread(project: Project, chain: Chain, run: dg.DagsterRun, instance: dg.DagsterInstance) -> None:
-    """The caller holds the project's lock."""
+    """Compute a run's work in other processes, if it is large enough. The caller holds the project's lock."""
     if not (span := span_of(run.tags)):
         return
     if AHEAD_TAG in run.tags:

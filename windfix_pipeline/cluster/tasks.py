@@ -21,6 +21,7 @@ _ANSWER_SECONDS = 1.5
 
 
 def celery_arguments() -> dict[str, Any]:
+    """Return Celery's settings, with limits on how long it waits for Redis."""
     timeouts = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS}
     options = {
         # A busy worker must leave the next step to an idle one.
@@ -33,6 +34,7 @@ def celery_arguments() -> dict[str, Any]:
 
 
 def count_workers() -> int:
+    """Return how many workers answer."""
     with reaching(REDIS), celery_app(celery_arguments()) as app:
         return len(app.control.ping(timeout=_ANSWER_SECONDS))
 
@@ -44,6 +46,7 @@ class WatchingExecutor(CeleryExecutor):
         self._patience = patience
 
     def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
+        """Send the steps to the workers, and yield their events."""
         return celery_loop(plan_context, execution_plan, partial(WatchedTask, self._patience))
 
 
@@ -60,6 +63,7 @@ class WatchedTask:
         self._submit()
 
     def ready(self) -> bool:
+        """Return whether the step has ended. One whose worker is gone is sent again."""
         with reaching(REDIS):
             if self._result.ready():
                 if self._result.failed() and "WorkerLost" in repr(self._result.result):
@@ -71,11 +75,13 @@ class WatchedTask:
         return False
 
     def get(self) -> Any:
+        """Return the events of a step that has ended."""
         events = self._result.get()
         self._result.forget()
         return events
 
     def revoke(self) -> None:
+        """Stop the step."""
         self._result.revoke(terminate=True)
 
     def _submit(self) -> None:

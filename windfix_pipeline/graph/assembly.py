@@ -19,7 +19,9 @@ from windfix_pipeline.runs.turn import turn_of_run
 
 
 def make_definitions(project: Project, chain: Chain | None = None, *, problem: str = "") -> dg.Definitions:
-    """`chain` is for a caller that already holds the project's lock. Otherwise each run takes it.
+    """Return all that Dagster shows and runs for a project.
+
+    `chain` is for a caller that already holds the project's lock. Otherwise each run takes it.
 
     `problem` is why the project's own settings do not load. Every run then fails with it.
     """

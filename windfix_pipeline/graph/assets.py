@@ -30,6 +30,7 @@ _NO_VERSION = dg.DataVersion("see-fingerprint")
 
 
 def partitions_of(settings: Settings) -> dg.TimeWindowPartitionsDefinition:
+    """Return Dagster's definition of the issue times."""
     # With end_offset=1 a partition exists from its issue time on, not only from the next.
     cycle = settings.issues
     end = to_key(cycle.after(cycle.end)) if cycle.end else None
@@ -63,6 +64,7 @@ def _group_of(target: Target) -> str:
 
 
 def make_assets(project: Project) -> list[dg.AssetsDefinition]:
+    """Return an asset for each stage that the UI shows."""
     settings = project.settings
     partitions = partitions_of(project.settings)
 

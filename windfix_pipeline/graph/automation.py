@@ -39,7 +39,10 @@ _UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.Dags
 
 
 def make_sensors(project: Project) -> list[dg.SensorDefinition]:
-    """Each tick opens the project anew, since its settings may have been edited."""
+    """Return the sensors for input files, health and failed runs.
+
+    Each tick opens the project anew, since its settings may have been edited.
+    """
     live = project.settings.live
     running = dg.DefaultSensorStatus.RUNNING
     seconds = max(live.poll // SECOND, 1)
@@ -76,6 +79,7 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
 
 
 def make_schedule(project: Project) -> dg.ScheduleDefinition:
+    """Return the schedule that runs after each issue."""
     live = project.settings.live
 
     @dg.schedule(
@@ -97,7 +101,10 @@ def make_schedule(project: Project) -> dg.ScheduleDefinition:
 
 
 def delayed_crons(settings: Settings) -> list[str]:
-    """One for each minute past the hour, as a delay can carry some minutes into the next hour."""
+    """Return the schedule's cron lines.
+
+    Each minute past the hour has its own, as a delay can carry some minutes into the next hour.
+    """
     cycle = settings.issues
     hours = defaultdict(set)
     for issue in cycle.first_days():
@@ -108,7 +115,10 @@ def delayed_crons(settings: Settings) -> list[str]:
 
 
 def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | None:
-    """None if the project's lock cannot be had. `loaded` has the settings that Dagster's definitions have."""
+    """Return the runs that are due, or None if the project's lock cannot be had.
+
+    `loaded` has the settings that Dagster's definitions have.
+    """
     project, problem = open_or_recall(loaded.folder)
     alerts = Alerts(project)
     if problem:

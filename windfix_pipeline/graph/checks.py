@@ -14,6 +14,7 @@ from windfix_core.products.health.state import Health
 
 
 def check_specs(settings: Settings, asset: str) -> list[dg.AssetCheckSpec]:
+    """Return Dagster's description of an asset's checks."""
     return [
         dg.AssetCheckSpec(check.name, asset=asset, description=check.description)
         for check in checks_for(settings)
@@ -22,12 +23,13 @@ def check_specs(settings: Settings, asset: str) -> list[dg.AssetCheckSpec]:
 
 
 def check_results(health: Health, keys: set[dg.AssetCheckKey]) -> list[dg.AssetCheckResult]:
+    """Return the results of some checks, for a step to report."""
     chosen = [check for check in checks_for(health.project_settings) if _key(check) in keys]
     return [dg.AssetCheckResult(**_outcome(check, health)) for check in chosen]
 
 
 def changed_evaluations(health: Health, instance: dg.DagsterInstance) -> list[dg.AssetCheckEvaluation]:
-    """What the UI must be told between runs: an issue that does not come starts no run."""
+    """Return the checks that have changed between runs. An issue that does not come starts no run."""
     changed = []
     for check in checks_for(health.project_settings):
         new = dg.AssetCheckEvaluation(**_outcome(check, health))

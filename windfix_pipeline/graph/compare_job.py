@@ -30,6 +30,8 @@ class Comparison(dg.Config):
 
 
 def make_compare_job(folder: Path) -> dg.JobDefinition:
+    """Return the job that ranks variants of a project's settings."""
+
     @dg.op
     def rank_variants(context: dg.OpExecutionContext, config: Comparison) -> dg.Output[None]:
         def progress(done: int, total: int) -> None:

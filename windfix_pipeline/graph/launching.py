@@ -18,6 +18,7 @@ from windfix_pipeline.runs.planning import PlannedRun
 
 
 def launch(project: Project, chain: Chain, runs: Sequence[PlannedRun]) -> None:
+    """Execute the runs one after another, here or on the workers."""
     launch_runs = _launch_on_workers if project.settings.cluster.enabled else _launch_here
     try:
         launch_runs(project, chain, runs)

@@ -19,6 +19,7 @@ _MOST_WARNINGS = 30
 
 
 def partition_metadata(chain: Chain, outbox: Outbox | None, name: str, key: datetime) -> dict[str, Any]:
+    """Return what the UI shows for one partition of an asset."""
     stored = chain.store[name]
     stage = chain.stages[name]
     calendar = chain.calendar

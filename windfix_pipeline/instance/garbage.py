@@ -4,5 +4,8 @@ import gc
 
 
 def collect_seldom() -> None:
-    """They make a million lasting objects, which the collector would go through again and again."""
+    """Make the collector run seldom.
+
+    It would go through the libraries' million lasting objects again and again.
+    """
     gc.set_threshold(100_000, 20, 100)

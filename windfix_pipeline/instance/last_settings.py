@@ -17,6 +17,7 @@ class Opened(NamedTuple):
 
 
 def open_or_recall(folder: str | Path) -> Opened:
+    """Return the project with its own settings, or else with the last that loaded."""
     try:
         project = Project(folder)
     except WindfixError as error:

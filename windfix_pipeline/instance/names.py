@@ -22,5 +22,5 @@ BOARD_VARIABLE = "WINDFIX_BOARD_URL"
 
 
 def named_project() -> str:
-    """The folder that the environment names, or else the current one."""
+    """Return the folder that the environment names, or else the current one."""
     return os.environ.get(PROJECT_VARIABLE) or "."

@@ -59,6 +59,7 @@ class QuickEventLog(SqliteEventLogStorage):
 
     @classmethod
     def from_config_value(cls, inst_data: Any, config_value: Any) -> "QuickEventLog":
+        """Return the log that dagster.yaml describes."""
         return cls(inst_data=inst_data, **config_value)
 
     @contextmanager
@@ -73,7 +74,7 @@ class QuickEventLog(SqliteEventLogStorage):
                 yield connection
 
     def store_event_batch(self, events: Sequence[dg.EventLogEntry]) -> None:
-        """A range's partitions in one transaction, with the asset's own row written once."""
+        """Store a range's partitions in one transaction, with the asset's own row written once."""
         for (run_id, _, kind), group in groupby(events, _batch_of):
             batch = list(group)
             if kind not in _PARTITION_EVENTS:
@@ -89,7 +90,7 @@ class QuickEventLog(SqliteEventLogStorage):
                 self._store_asset_event(connection, batch[-1], ids[-1])
 
     def remove_database(self, run_id: str) -> None:
-        """Dagster only empties it."""
+        """Remove a run's database. Dagster only empties it."""
         with self._db_lock:
             self._engines.pop(run_id, None)
             self._initialized_dbs.discard(run_id)
@@ -97,15 +98,18 @@ class QuickEventLog(SqliteEventLogStorage):
                 Path(self.path_for_shard(run_id) + ending).unlink(missing_ok=True)
 
     def wipe(self) -> None:
+        """Close the databases, and empty the log."""
         self._engines.clear()
         super().wipe()
 
     def dispose(self) -> None:
+        """Close the databases."""
         self._engines.clear()
         super().dispose()
 
 
 def write_events_in_batches() -> None:
+    """Have Dagster write many events at once, unless the environment says otherwise."""
     os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "1000")
 
 
@@ -157,7 +161,7 @@ def events_of_job(
 
 
 def was_interrupted(event: dg.DagsterEvent) -> bool:
-    """Whether it ends a run that a signal has stopped."""
+    """Return whether an event ends a run that a signal has stopped."""
     reason = getattr(event.event_specific_data, "failure_reason", None)
     return (
         event.event_type == dg.DagsterEventType.RUN_CANCELED
@@ -166,7 +170,7 @@ def was_interrupted(event: dg.DagsterEvent) -> bool:
 
 
 def delete_runs(instance: dg.DagsterInstance, run_ids: Sequence[str]) -> None:
-    """With their events, and their checks' results, which Dagster would keep."""
+    """Delete runs with their events, and with their checks' results, which Dagster would keep."""
     log = instance.event_log_storage
     checks = AssetCheckExecutionsTable
     assert isinstance(log, SqlEventLogStorage)
@@ -179,7 +183,7 @@ def delete_runs(instance: dg.DagsterInstance, run_ids: Sequence[str]) -> None:
 
 
 def cause_of(events: Iterable[dg.DagsterEvent]) -> str:
-    """The innermost error. It names no run, so that a retry that fails alike is the same incident."""
+    """Return the innermost error. It names no run, so that a retry that fails alike is the same incident."""
     for event in events:
         if error := getattr(event.event_specific_data, "error", None):
             while error.cause:
@@ -211,20 +215,24 @@ def _new_run(
 
 
 def is_database_error(error: Exception) -> bool:
+    """Return whether an error comes from Dagster's database."""
     return isinstance(error, sqlalchemy.exc.DBAPIError) or type(error).__name__ == "DagsterPostgresException"
 
 
 def no_retries() -> Any:
+    """Return Dagster's setting for trying no step twice."""
     return RetryMode.DISABLED
 
 
 def celery_loop(context: Any, plan: Any, submit: Callable[..., Any]) -> Iterator[dg.DagsterEvent]:
+    """Return the events of dagster-celery's loop, which sends each step through `submit`."""
     from dagster_celery.core_execution_loop import core_celery_execution_loop
 
     return core_celery_execution_loop(context, plan, submit)
 
 
 def submit_step(*arguments: Any) -> Any:
+    """Send a step to the workers, and return Celery's handle for it."""
     from dagster_celery.executor import _submit_task
 
     # It declares its one task anew for each step, and Celery warns of that.
@@ -234,7 +242,7 @@ def submit_step(*arguments: Any) -> Any:
 
 
 def celery_app(arguments: Mapping[str, Any]) -> Any:
-    """The Celery application that a worker runs."""
+    """Return the Celery application that a worker runs."""
     from dagster_celery.executor import CeleryExecutor
     from dagster_celery.make_app import make_app
     from dagster_celery.tasks import create_task

@@ -46,6 +46,7 @@ class UiProcesses:
             self._lock.release()
 
     def has_died(self) -> bool:
+        """Return whether a `windfix ui` has ended without clearing up, and none of its processes is left."""
         if not self._file.exists():
             return False
         with suppress(Timeout), self._lock.acquire(timeout=0):
@@ -75,6 +76,7 @@ class UiProcesses:
                 time.sleep(0.1)
 
     def forget(self) -> None:
+        """Remove the record of the processes."""
         self._file.unlink(missing_ok=True)
 
     def _members(self) -> set[psutil.Process]:

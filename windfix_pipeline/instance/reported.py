@@ -23,10 +23,12 @@ class ReportedPartitions:
         self._store = store
 
     def lacking(self, name: str, keys: list[datetime]) -> list[datetime]:
+        """Return those of an asset's stored partitions that Dagster has not heard of as they are now."""
         reported = self._read(name)
         return [key for key in keys if (now := self._token(name, key)) and reported.get(to_key(key)) != now]
 
     def add(self, keys: Mapping[str, list[datetime]]) -> None:
+        """Note that Dagster has heard of these partitions."""
         for name, times in keys.items():
             reported = self._read(name) | {to_key(key): self._token(name, key) for key in times}
             write_state(self._folder / f"{name}.json", reported)
@@ -39,7 +41,7 @@ class ReportedPartitions:
             write_state(self._folder / f"{name}.json", kept)
 
     def age(self) -> timedelta:
-        """Since Dagster was last told of anything."""
+        """Return the time since Dagster was last told of anything."""
         told = max((file.stat().st_mtime for file in self._folder.glob("*.json")), default=0)
         return timedelta(seconds=time.time() - told)
 

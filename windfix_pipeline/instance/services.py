@@ -17,11 +17,13 @@ _EXAMPLES = {POSTGRES: "postgresql+psycopg2://USER:PASSWORD@HOST/DATABASE", REDI
 
 
 def require_extra() -> None:
+    """Raise an error unless the cluster's packages are installed."""
     if not all(map(importlib.util.find_spec, ("dagster_celery", "dagster_postgres", "redis"))):
         raise WindfixError(f"cluster.enabled needs an extra. {install_advice('cluster')}")
 
 
 def address(variable: str) -> str:
+    """Return a service's URL from the environment."""
     url = os.environ.get(variable, "")
     example = _EXAMPLES[variable]
     if not url.startswith((example.partition("//")[0], "rediss:" if variable == REDIS else example)):
@@ -30,6 +32,7 @@ def address(variable: str) -> str:
 
 
 def require_services() -> None:
+    """Raise an error unless PostgreSQL and Redis both answer."""
     require_extra()
     import redis
     import sqlalchemy
@@ -46,6 +49,7 @@ def require_services() -> None:
 
 @contextmanager
 def reaching(variable: str) -> Iterator[None]:
+    """Turn any error in using a service into a message that holds no password."""
     try:
         yield
     except WindfixError:

@@ -16,6 +16,7 @@ _UNSAVED: dict[Path, tuple[str, str]] = {}
 
 
 def read_state(path: Path) -> dict[str, Any]:
+    """Return a file's content, or an empty dict if it is absent or damaged."""
     try:
         return json.loads(path.read_bytes())
     except (FileNotFoundError, ValueError):
@@ -23,6 +24,7 @@ def read_state(path: Path) -> dict[str, Any]:
 
 
 def write_state(path: Path, value: dict[str, Any]) -> None:
+    """Replace a file's content in one step."""
     write_atomically(path, json.dumps(value).encode())
 
 
@@ -37,6 +39,7 @@ class DurableState:
         self._path = path
 
     def read(self) -> dict[str, Any]:
+        """Return the state, with any changes that could not be written."""
         on_disk = self._on_disk()
         replaced, unsaved = _UNSAVED.get(self._path, (None, ""))
         return json.loads(unsaved if replaced == on_disk else on_disk)

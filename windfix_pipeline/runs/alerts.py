@@ -29,11 +29,11 @@ class Alerts:
         self._state = DurableState(project.dagster_home / "incidents.json")
 
     def last_failure(self) -> str | None:
-        """Why a run failed, unless the project has been brought up to date since."""
+        """Return why a run failed, unless the project has been brought up to date since."""
         return self._state.read().get(RUN_FAILED, {}).get("text")
 
     def run_failed(self, cause: str) -> bool:
-        """Returns whether that is news."""
+        """Open the incident of a failed run, and return whether that is news."""
         text = f"A run failed: {cause}"
         is_news = text != self.last_failure()
         with self._incidents() as incidents:
@@ -41,6 +41,7 @@ class Alerts:
         return is_news
 
     def up_to_date(self) -> None:
+        """Close the incident of a failed run."""
         if self.last_failure():
             with self._incidents() as incidents:
                 self._send(incidents)

@@ -48,7 +48,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving_board(file: Path, *, port: int, dagster_url: str) -> Iterator[str]:
-    """Gives its address. If the port is taken, it is at any free one."""
+    """Serve the board for a while, and yield its address. If the port is taken, it takes any free one."""
     handler = partial(_Handler, file=file, dagster_url=dagster_url)
     try:
         server = ThreadingHTTPServer((HOST, port), handler)

@@ -62,7 +62,7 @@ BLOCKED_SECONDS = {"130101": 600, "410100": 600, "45009": 60, "11232": 60}
 
 
 def harmless(text: str) -> str:
-    """With wide look-alikes for the marks that mention people or make links.
+    """Return a text with wide look-alikes for the marks that mention people or make links.
 
     >>> harmless("<!channel> @all")
     '＜!channel＞ ＠all'
@@ -71,7 +71,7 @@ def harmless(text: str) -> str:
 
 
 def fitted(text: str, most_bytes: int, more: Callable[[int], str]) -> str:
-    """Whole lines, and then `more` with the number of those left out.
+    """Return as many whole lines as fit, and then `more` with the number of those left out.
 
     >>> fitted("\\n".join(["gale"] * 9), 20, lambda count: f"+{count}")
     'gale\\ngale\\ngale\\n+6'

@@ -34,6 +34,7 @@ class PlannedRun:
     """The last issue of the next runs, if only gaps part them from it. Their work is spread together."""
 
     def tags(self) -> dict[str, str]:
+        """Return the tags that tell a run its range, and whether it is a redo."""
         return {
             _FIRST_TAG: to_key(self.span.first),
             _LAST_TAG: to_key(self.span.last),
@@ -43,20 +44,23 @@ class PlannedRun:
 
 
 def span_of(tags: Mapping[str, str]) -> Span | None:
-    """A run's partitions, if it has any."""
+    """Return a run's partitions, if it has any."""
     first, last = (tags.get(tag) or tags.get("dagster/partition") for tag in (_FIRST_TAG, _LAST_TAG))
     return Span(parse_time(first), parse_time(last)) if first and last else None
 
 
 def is_redo(tags: Mapping[str, str]) -> bool:
-    """Issued forecasts are rewritten only on request: by --redo, or by a person in the UI."""
+    """Return whether a run is a redo.
+
+    Issued forecasts are rewritten only on request: by --redo, or by a person in the UI.
+    """
     if REDO_TAG in tags:
         return tags[REDO_TAG] == "true"
     return "dagster/backfill" in tags or "dagster/from_ui" in tags
 
 
 def due_for_runs(project: Project, chain: Chain, asked: Keys, *, redo: bool) -> Keys:
-    """Each asset's partitions that must be computed or delivered, or that Dagster has not heard of."""
+    """Return each asset's partitions that must be computed or delivered, or that Dagster has not heard of."""
     reported = ReportedPartitions(project, chain.store)
     plan = chain.plan(asked, redo=redo)
     due = {}
@@ -80,7 +84,7 @@ def due_for_runs(project: Project, chain: Chain, asked: Keys, *, redo: bool) -> 
 
 
 def needs_no_run(project: Project, chain: Chain, due: Keys) -> bool:
-    """Whether all that is due follows from the newest readings, in a project with updates.
+    """Return whether all that is due follows from the newest readings, in a project with updates.
 
     A run for each reading would bury the UI. Dagster hears of this work with the next run.
     """
@@ -98,7 +102,7 @@ def needs_no_run(project: Project, chain: Chain, due: Keys) -> bool:
 
 
 def plan_runs(due: Keys, calendar: Calendar, *, redo: Span | None) -> list[PlannedRun]:
-    """Runs that cover all that is due. Only those inside `redo` may rewrite anything.
+    """Return runs that cover all that is due. Only those inside `redo` may rewrite anything.
 
     Those that issue forecasts go first, as people wait for them. Otherwise the oldest does.
     """

@@ -16,7 +16,10 @@ logger = logging.getLogger(__name__)
 
 
 def prune_project(project: Project, chain: Chain) -> None:
-    """The caller holds the project's lock. Dagster is imported only if there is something to remove."""
+    """Remove old partitions and their runs.
+
+    The caller holds the project's lock. Dagster is imported only if there is something to remove.
+    """
     if pruned := prune(chain):
         ReportedPartitions(project, chain.store).keep_stored(chain.assets)
         _remove_runs(project, before=pruned.work_from)

@@ -25,11 +25,13 @@ def publish(project: Project, health: Health) -> None:
 
 
 def send_warnings(project: Project, health: Health, *, has_failed: bool = False) -> None:
+    """Send any news of the wind warnings. A failure to do so is only logged."""
     with _going_on("The wind warnings could not be sent"):
         announce_warnings(project, health, has_failed=has_failed)
 
 
 def refresh_board(project: Project, health: Health | None = None) -> None:
+    """Write the board anew if it has changed. A failure to do so is only logged."""
     with _going_on("The board could not be renewed"):
         health = health or Health(Chain(project.settings, project.open_store()))
         renew_board(project, health, outcomes_of(health, Alerts(project).last_failure()))

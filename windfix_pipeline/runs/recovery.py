@@ -28,7 +28,10 @@ def marked(project: Project, run_id: str | None = None) -> Iterator[None]:
 
 
 def recover(project: Project) -> None:
-    """The caller holds the project's lock. Dagster is imported only if something has died."""
+    """Close the runs of killed processes, and remove their drafts.
+
+    The caller holds the project's lock. Dagster is imported only if something has died.
+    """
     mark = project.dagster_home / _WORKING
     ui = UiProcesses(project)
     if mark.exists():
@@ -44,11 +47,15 @@ def recover(project: Project) -> None:
 
 
 def close_ui_runs(project: Project) -> None:
-    """For when no process of `windfix ui` is left. Its queued runs wait for the next one."""
+    """Mark the UI's unfinished runs as failed, once none of its processes is left.
+
+    Its queued runs wait for the next one.
+    """
     _fail_runs(project, lambda run: not is_from_command(run))
 
 
 def is_from_command(run: "DagsterRun") -> bool:
+    """Return whether `windfix run` has launched a run."""
     return COMMAND_TAG in run.tags and run.parent_run_id is None  # A re-execution inherits the tag.
 
 

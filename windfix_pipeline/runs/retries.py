@@ -11,7 +11,7 @@ RETRY_SECONDS = 300
 
 
 def claim(project: Project, work: str) -> bool:
-    """Whether the caller, who holds the project's lock, should ask for this work."""
+    """Return whether the caller, who holds the project's lock, should ask for this work."""
     last = read_state(_file(project))
     if last.get("work") == work and abs(time.time() - last["time"]) < RETRY_SECONDS:
         return False
@@ -20,6 +20,7 @@ def claim(project: Project, work: str) -> bool:
 
 
 def release(project: Project) -> None:
+    """Let the last work be asked for again at once."""
     _file(project).unlink(missing_ok=True)
 
 

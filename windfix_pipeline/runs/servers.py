@@ -87,6 +87,7 @@ def _reload(port: int) -> bool:
 
 
 def require_free(port: int) -> None:
+    """Raise an error unless a port can be listened on."""
     try:
         socket.create_server((HOST, port)).close()
     except OSError as error:

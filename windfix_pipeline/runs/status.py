@@ -22,6 +22,7 @@ _MOST_WARNINGS = 20
 
 
 def status_of(project: Project) -> dict[str, Any]:
+    """Return what `windfix status --json` prints."""
     chain = Chain(project.settings, project.open_store())
     health = Health(chain)
     calendar = chain.calendar
@@ -59,6 +60,8 @@ def status_of(project: Project) -> dict[str, Any]:
 
 
 def describe(status: dict[str, Any]) -> str:
+    """Return a status as text for a terminal."""
+
     def times(name: str) -> str:
         shown = [show_time(parse_time(text)) for text in reversed(status[name])]
         return f"{len(shown)}: {listed(shown, 3)}" if shown else ""

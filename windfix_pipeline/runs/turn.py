@@ -51,6 +51,7 @@ class Turn:
 
     @property
     def chain(self) -> Chain:
+        """The project's chain, once the new files have been taken in."""
         return self.taken_in.chain
 
     def anew(self) -> "Turn":
@@ -58,6 +59,7 @@ class Turn:
         return replace(self)
 
     def plan(self, assets: Sequence[str] = (), *, redo: bool = False) -> Plan:
+        """Return what is due of these assets, or of all, and the runs that would do it."""
         span = self.span or Span()
         asked = self.chain.partitions_in(span, assets, redo=redo)
         due = due_for_runs(self.project, self.chain, asked, redo=redo)
@@ -85,7 +87,7 @@ class Turn:
         return bool(update)
 
     def rescue_warnings(self) -> None:
-        """After a failure, make the newest forecast and its updates without Dagster, and send their warnings.
+        """Make the newest forecast and its updates without Dagster after a failure, and send their warnings.
 
         What failed may be something that they do not need, such as Dagster's database or an old issue.
         """
@@ -111,7 +113,10 @@ def take_turn(
     settled: bool = False,
     patience: float = -1,
 ) -> Iterator[Turn]:
-    """`span` and `settled` are as in `Project.take_in`, and `patience` as in `Project.locked`."""
+    """Hold the project's lock, and yield a turn.
+
+    `span` and `settled` are as in `Project.take_in`, and `patience` as in `Project.locked`.
+    """
     with project.locked(patience=patience):
         recover(project)
         yield Turn(project, span, settled)
@@ -119,7 +124,7 @@ def take_turn(
 
 @contextmanager
 def turn_of_run(project: Project, run: "DagsterRun") -> Iterator[Chain]:
-    """The chain for the steps of a Dagster run."""
+    """Yield the chain for the steps of a Dagster run."""
     if is_from_command(run):  # `windfix run` has the turn already.
         yield Chain(project.settings, project.open_store())
         return

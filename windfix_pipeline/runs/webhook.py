@@ -56,6 +56,7 @@ def send(project: Project, event: str, text: str, **details: Any) -> Answer:
 
 
 def post(url: str, request: Request, code_keys: tuple[str, ...] = ()) -> Answer:
+    """Post a request, and return the answer within a fixed time."""
     answers: list[Answer] = []
     # The library's limit is for each read, so a server that drips its answer would hold a run for ever.
     call = threading.Thread(target=lambda: answers.append(_call(url, request, code_keys)), daemon=True)

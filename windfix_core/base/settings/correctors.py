@@ -14,7 +14,7 @@ class MemberSettings(Section):
     """True gives it the history's values, whatever `history.form` gives the others."""
 
     def refit_window(self) -> timedelta | None:
-        """For a member that is fitted anew for each issue, how far back it reads."""
+        """Return how far back a member reads if it is fitted anew for each issue, and else None."""
         return None
 
 
@@ -97,6 +97,7 @@ class WindowLstmSettings(NeuralSettings):
 
     @property
     def is_weighted(self) -> bool:
+        """Whether overlapping windows are fused by their age."""
         return self.fusion == "weighted" or (self.fusion == "auto" and 2 <= self.prediction_steps <= 5)
 
 
@@ -140,6 +141,7 @@ class Correctors(Section):
 
     @classmethod
     def names(cls) -> list[str]:
+        """Return the names of all correctors that can be enabled."""
         return [name for name in cls.model_fields if name != "enabled"]
 
     @field_validator("enabled")

@@ -59,17 +59,19 @@ class Cycle(Section):
 
     @property
     def cron(self) -> str:
+        """A cron line for every time of day that ever has an issue."""
         every = self.widened()
         hours = "*" if len(every.hours) == 24 else ",".join(map(str, every.hours))
         return f"{','.join(map(str, every.minutes))} {hours} * * *"
 
     def widened(self) -> Self:
-        """The cycle without changes that has every hour and minute that this one ever has."""
+        """Return the cycle without changes that has every hour and minute that this one ever has."""
         hours = sorted({hour for era in self._eras for hour in era.hours})
         minutes = sorted({minute for era in self._eras for minute in era.minutes})
         return self.model_copy(update={"hours": hours, "minutes": minutes, "changes": []})
 
     def at_or_after(self, time: datetime) -> datetime:
+        """Return the first issue time that is not before a time."""
         number = self._era_at(time)
         day = midnight(time)
         times = self._times_of_day(number)
@@ -79,9 +81,11 @@ class Cycle(Section):
         return found
 
     def after(self, time: datetime) -> datetime:
+        """Return the first issue time after a time."""
         return self.at_or_after(time + SECOND)
 
     def before(self, time: datetime) -> datetime:
+        """Return the last issue time before a time."""
         number = self._era_at(time - timedelta.resolution)
         day = midnight(time)
         times = self._times_of_day(number)
@@ -91,14 +95,14 @@ class Cycle(Section):
         return found
 
     def within(self, span: Span) -> Iterator[datetime]:
-        """The issue times of a span, whether or not an issue came."""
+        """Yield the issue times of a span, whether or not an issue came."""
         tick = self.at_or_after(max(span.first, self.start))
         while tick <= span.last:
             yield tick
             tick = self.after(tick)
 
     def first_days(self) -> list[datetime]:
-        """A day's issue times from the start and from each change: between them, every time of day."""
+        """Return a day's issue times from the start and from each change: between them, every time of day."""
         return [time for era in self._eras for time in self.within(Span(era.start, era.start + DAY))]
 
     @property

@@ -23,7 +23,8 @@ DirectionUnit = Literal["degrees", "tens", "tenths", "radians", "compass0", "com
 
 
 def parse_site(text: str) -> tuple[str, tuple[float, float]]:
-    """
+    """Return the id and the coordinates in a text.
+
     >>> parse_site("Kiel, pier,54.3,10.1")
     ('Kiel, pier', (54.3, 10.1))
     """
@@ -37,6 +38,7 @@ def parse_site(text: str) -> tuple[str, tuple[float, float]]:
 
 
 def parse_sites(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """Return each site's coordinates by its id."""
     sites = dict(map(parse_site, texts))
     if len(sites) < len(texts):
         raise ValueError("two sites have the same id: give each its own")
@@ -86,17 +88,20 @@ class Feed(Section):
         )
 
     def columns(self) -> dict[str, str]:
-        """The name of the column that the user gave each role."""
+        """Return the name of the column that the user gave each role."""
         pairs = (text.partition("=") for text in self.column or ())
         return {role.strip().lower(): name.strip() for role, _, name in pairs}
 
     def missing_numbers(self) -> list[float]:
+        """Return the numbers that the user has given for a missing value."""
         return [code for code in self.missing or () if isinstance(code, float)]
 
     def missing_words(self) -> list[str]:
+        """Return the words that the user has given for a missing value."""
         return [code for code in self.missing or () if isinstance(code, str)]
 
     def options(self) -> dict[str, Any]:
+        """Return the reader options that are set, as JSON's values."""
         return self.model_dump(mode="json", exclude={"path"}, exclude_none=True)
 
     @field_validator("issue_time", mode="before")

@@ -37,6 +37,7 @@ _STATIONS = """
 
 
 def load_settings(folder: Path) -> Settings:
+    """Return the settings in a folder's windfix.toml."""
     path = folder / FILE_NAME
     try:
         values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
@@ -53,6 +54,7 @@ def load_settings(folder: Path) -> Settings:
 
 
 def validate_settings(values: Mapping[str, Any], *, place: str) -> Settings:
+    """Return settings from plain values. An error names the `place` that they come from."""
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
@@ -62,6 +64,7 @@ def validate_settings(values: Mapping[str, Any], *, place: str) -> Settings:
 
 
 def cause_of(fault: Mapping[str, Any]) -> str:
+    """Return one of pydantic's faults as part of a sentence."""
     cause = fault["msg"].removeprefix("Value error, ")
     found = "" if fault["type"] == "value_error" else f" (found {fault['input']!r})"
     return f"{cause[0].lower()}{cause[1:]}{found}"
@@ -89,14 +92,14 @@ def _section_at(location: tuple[str | int, ...]) -> type[Section]:
 
 
 def render_settings(settings: Settings) -> str:
-    """A commented windfix.toml. Defaults stay comments, so that an upgrade can improve them."""
+    """Return a commented windfix.toml. Defaults stay comments, so that an upgrade can improve them."""
     unused = set(TARGETS) - set(settings.targets)
     text = "\n".join([_HEADER, "", *_lines(settings, "", without={*unused, "groups"}), _STATIONS])
     return with_groups(text, settings.groups)
 
 
 def with_groups(text: str, groups: Mapping[str, list[str]]) -> str:
-    """The text of a windfix.toml, with these groups in place of any that it has."""
+    """Return the text of a windfix.toml, with these groups in place of any that it has."""
     if "groups" in tomllib.loads(text):
         document = tomlkit.parse(text)
         del document["groups"]

@@ -85,10 +85,12 @@ class Warmup(Section):
 
     @property
     def length(self) -> int:
+        """The number of steps, which is 0 if there is no warm-up."""
         return 0 if self.mode == "none" else self.steps
 
     @property
     def is_observed(self) -> bool:
+        """Whether it is made of observations."""
         return self.mode.startswith("observations")
 
 
@@ -220,5 +222,5 @@ class Settings(Section):
         return self
 
     def aliases(self) -> dict[str, str]:
-        """The station that each alias stands for."""
+        """Return the station that each alias stands for."""
         return {alias: name for name, station in self.stations.items() for alias in station.aliases or ()}

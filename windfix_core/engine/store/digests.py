@@ -12,10 +12,12 @@ _JSON = json.JSONEncoder(sort_keys=True, default=str)
 
 
 def digest_bytes(content: bytes) -> str:
+    """Return a short hash of some bytes."""
     return hashlib.sha256(content).hexdigest()[:_LENGTH]
 
 
 def digest_values(*values: Any) -> str:
+    """Return a short hash of some values, by way of JSON."""
     return digest_bytes(_JSON.encode(values).encode())
 
 
@@ -26,7 +28,10 @@ def _joined(texts: pa.ChunkedArray) -> bytes:
 
 
 def digest_table(table: pa.Table) -> str:
-    """An empty table has the empty digest, so that it counts the same as an absent one."""
+    """Return a short hash of a table's content.
+
+    An empty table has the empty digest, so that it counts the same as an absent one.
+    """
     if not table.num_rows:
         return ""
     parts = []

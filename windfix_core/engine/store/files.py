@@ -22,7 +22,10 @@ _S3 = {"config_kwargs": {"connect_timeout": 5, "retries": {"max_attempts": 1}}, 
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """A reader, a crash or a full disk finds the old file or the new one, never a part."""
+    """Write a file in one step.
+
+    A reader, a crash or a full disk finds the old file or the new one, never a part.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f"{_DRAFT}{uuid.uuid4().hex}.tmp")
     try:
@@ -66,9 +69,11 @@ class Files:
         self.local = Path(self.root) if isinstance(self.fs, LocalFileSystem) else None
 
     def path(self, name: str) -> str:
+        """Return a file's whole path."""
         return f"{self.root.rstrip('/')}/{name}"
 
     def read(self, name: str) -> bytes:
+        """Return a file's content."""
         if self.local:
             return (self.local / name).read_bytes()
         with self._reaching():
@@ -76,7 +81,7 @@ class Files:
 
     @contextmanager
     def open(self, name: str) -> Iterator[BinaryIO]:
-        """For reading only some of a file."""
+        """Open a file, to read only some of it."""
         if self.local:
             with (self.local / name).open("rb") as file:
                 yield file
@@ -85,6 +90,7 @@ class Files:
             yield file
 
     def write(self, name: str, content: bytes) -> None:
+        """Write a file, so that it appears whole or not at all."""
         if self.local:
             write_atomically(self.local / name, content)
             return
@@ -99,21 +105,24 @@ class Files:
             self.fs.mv(draft, self.path(name))
 
     def remove(self, name: str) -> None:
+        """Remove a file."""
         with self._reaching():
             self.fs.rm_file(self.path(name))
 
     def remove_folder(self, folder: str) -> None:
+        """Remove a folder with all that is in it, if it is there."""
         with suppress(FileNotFoundError), self._reaching():
             self.fs.rm(self.path(folder), recursive=True)
 
     def folders(self, folder: str) -> list[str]:
+        """Return the names of the folders in a folder."""
         with suppress(FileNotFoundError), self._reaching():
             entries = self.fs.ls(self.path(folder), detail=True)
             return [each["name"].rpartition("/")[2] for each in entries if each["type"] == "directory"]
         return []
 
     def stamps(self, folder: str) -> dict[str, str]:
-        """Each file in a folder, with a stamp that changes when the file does."""
+        """Return each file in a folder, with a stamp that changes when the file does."""
         found = {}
         with suppress(FileNotFoundError), self._reaching():
             if not self.local:
@@ -128,11 +137,13 @@ class Files:
         return found
 
     def size(self, name: str) -> int:
+        """Return a file's size in bytes, or 0 if it is not there."""
         with suppress(FileNotFoundError), self._reaching():
             return self.fs.size(self.path(name))
         return 0
 
     def stamp(self, name: str) -> str:
+        """Return a text that changes when a file does."""
         with self._reaching():
             return _stamp(self.fs.info(self.path(name)))
 
@@ -153,21 +164,23 @@ class Files:
             ) from None
 
     def read_cache(self, name: str) -> dict[str, Any]:
-        """A JSON file that can be made again, so that its loss is no error."""
+        """Return the content of a JSON file that can be made again, so that its loss is no error."""
         try:
             return json.loads(self.read(name))
         except (FileNotFoundError, ValueError):
             return {}
 
     def read_kept(self, name: str) -> dict[str, Any]:
+        """Return the content of a JSON file, or else that of its spare copy."""
         return self.read_cache(name) or self.read_cache(f"index/{name}")
 
     def write_kept(self, name: str, value: dict[str, Any]) -> None:
-        """A JSON file that nothing else could make again, so it gets a spare copy."""
+        """Write a JSON file with a spare copy, as nothing could make it again."""
         for each in (name, f"index/{name}"):
             self.write_json(each, value)
 
     def write_json(self, name: str, value: Any) -> None:
+        """Write a value as JSON."""
         self.write(name, json.dumps(value).encode())
 
 

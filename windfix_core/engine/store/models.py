@@ -15,6 +15,7 @@ from windfix_core.engine.store.partitions import Partitions
 
 
 def model_folder(models: Partitions, anchor: datetime, digest: str) -> str:
+    """Return the folder that holds a model's files."""
     return f"{models.name}/{to_key(anchor)}-{digest[:8]}"
 
 
@@ -28,7 +29,7 @@ def write_model(models: Partitions, anchor: datetime, files: Mapping[str, bytes]
 
 
 def read_model(models: Partitions, anchor: datetime, prefix: str = "") -> dict[str, bytes] | None:
-    """The model's files: none if it was not trained, and None if one is damaged.
+    """Return the model's files: none if it was not trained, and None if one is damaged.
 
     With a `prefix`, only those whose names start with it, and without it.
     """

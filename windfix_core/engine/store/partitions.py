@@ -82,13 +82,15 @@ class Partitions:
                 self.lost.add(key)
 
     def file(self, key: datetime) -> str:
+        """Return the name of a partition's file in the store."""
         return f"{self.name}/{to_key(key)}.parquet"
 
     def read(self, key: datetime) -> pa.Table:
+        """Return a partition's rows."""
         return self._contents(key).table
 
     def read_part(self, key: datetime, number: int, columns: tuple[str, ...] = ()) -> pa.Table:
-        """One row group of the file. `columns` is as for `starting_with`."""
+        """Return one row group of the file. `columns` is as for `starting_with`."""
         sizes = self.records[key].facts[PART_ROWS]
         if whole := self._cache.get((self.name, key)):
             return with_columns(whole.table, columns).slice(sum(sizes[:number]), sizes[number])
@@ -98,7 +100,10 @@ class Partitions:
         return part.table
 
     def frame(self, key: datetime) -> pd.DataFrame:
-        """Several stages read the same small partition, and converting it costs more than their work."""
+        """Return a partition's rows for pandas.
+
+        A small one is converted once, as that costs more than most stages' work.
+        """
         contents = self._contents(key)
         if contents.table.num_rows > _SMALL:
             return contents.table.to_pandas(use_threads=False)
@@ -108,10 +113,11 @@ class Partitions:
         return contents.frame.copy(deep=False)
 
     def read_all(self, keys: Iterable[datetime]) -> pa.Table:
+        """Return the rows of several partitions as one table."""
         return concatenated([*map(self.read, keys)])
 
     def notes(self, key: datetime) -> dict[str, Any]:
-        """What the partition has to tell operators."""
+        """Return what the partition has to tell operators."""
         if self.records[key].rows > _SMALL and not self._cache.get((self.name, key)):
             # Only the file's end. If that is damaged, reading it whole says so.
             with self.files.open(self.file(key)) as file, suppress(OSError, ValueError, KeyError, TypeError):
@@ -119,6 +125,7 @@ class Partitions:
         return json.loads(self._contents(key).notes)
 
     def newest_notes(self) -> dict[str, Any]:
+        """Return the notes of the newest partition, if there is one."""
         return self.notes(max(self.records)) if self.records else {}
 
     def write(
@@ -130,7 +137,10 @@ class Partitions:
         facts: dict[str, Any],
         notes: dict[str, Any],
     ) -> None:
-        """If `facts` has `PART_ROWS`, each of those parts can later be read alone."""
+        """Store a partition with its record.
+
+        If `facts` has `PART_ROWS`, each of those parts can later be read alone.
+        """
         record = Record(digest_table(table), table.num_rows, fingerprint, facts)
         metadata = {_RECORD: json.dumps(record._asdict()), _NOTES: json.dumps(notes)}
         sink = pa.BufferOutputStream()
@@ -142,11 +152,12 @@ class Partitions:
         self._remember(key, record, self.files.stamp(self.file(key)))
 
     def last_known(self, key: datetime) -> Record | None:
-        """The partition's record, even if its file is lost."""
+        """Return the partition's record, even if its file is lost."""
         entry = self._index.get(f"{to_key(key)}.parquet")
         return Record(*entry[1]) if entry else None
 
     def keep_copy(self, key: datetime, folder: str) -> None:
+        """Copy a partition's file to a folder of the store."""
         content = self.files.read(self.file(key))
         self.files.write(f"{folder}/{self.name}/{to_key(key)}-{digest_bytes(content)[:8]}.parquet", content)
 
@@ -158,7 +169,10 @@ class Partitions:
         self._forget(key)
 
     def remove(self, keys: Collection[datetime]) -> None:
-        """The index goes first, or a kill between the two would make the partitions look lost."""
+        """Remove partitions.
+
+        The index goes first, or a kill between the two would make the partitions look lost.
+        """
         for key in keys:
             self._forget(key)
         self.save_index()
@@ -167,6 +181,7 @@ class Partitions:
                 self.files.remove(self.file(key))
 
     def save_index(self) -> None:
+        """Write the index, if it has changed."""
         if self._index_changed:
             self.files.write_json(f"index/{self.name}.json", self._index)
             self._index_changed = False

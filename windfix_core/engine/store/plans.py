@@ -16,16 +16,19 @@ class Plans:
         self._has_changed = False
 
     def recall(self, question: str, state: str) -> list[datetime] | None:
+        """Return the answer to a question, if it was found in the same state."""
         with suppress(KeyError, TypeError, ValueError):
             known_state, keys = self._found[question]
             return list(map(parse_time, keys)) if known_state == state else None
         return None
 
     def note(self, question: str, state: str, keys: list[datetime]) -> None:
+        """Note the answer to a question in a state."""
         self._found[question] = (state, list(map(to_key, keys)))
         self._has_changed = True
 
     def save(self) -> None:
+        """Write the answers, if they have changed."""
         if self._has_changed:
             self._files.write_json(_FILE, self._found)
             self._has_changed = False

@@ -46,6 +46,7 @@ class Store:
 
     @cached_property
     def plans(self) -> Plans:
+        """What planning last found."""
         return Plans(self.files)
 
     @property
@@ -71,15 +72,18 @@ class Store:
         self.free_memory()
 
     def free_memory(self) -> None:
+        """Forget the partitions that have been read."""
         self._cache.clear()
         pa.default_memory_pool().release_unused()
 
     def create(self) -> None:
+        """Write the format version, if the store is new."""
         if self._is_new:
             self.files.write_kept(_FORMAT_FILE, {"format": FORMAT})
             self._is_new = False
 
     def save_indexes(self) -> None:
+        """Write the caches that have changed."""
         for table in self._tables.values():
             table.save_index()
         self.plans.save()

@@ -10,7 +10,7 @@ from windfix_core.ingest.intake.pending_rows import with_other_files
 
 
 def without_aliases(table: pd.DataFrame, kind: str, aliases: Mapping[str, str]) -> pd.DataFrame:
-    """Each station under its own id. Where that and an alias both have a value, its own counts."""
+    """Return each station under its own id. Where that and an alias both have a value, its own counts."""
     if not aliases or not (is_alias := table.station.isin(aliases)).any():
         return table
     renamed = table[is_alias].assign(station=table.station[is_alias].map(aliases))
@@ -21,7 +21,7 @@ def without_aliases(table: pd.DataFrame, kind: str, aliases: Mapping[str, str]) 
 
 
 def likely_matches(names: Iterable[str], others: Iterable[str]) -> dict[str, str]:
-    """For each name, the one of the others that differs only in zeros, case, marks or a prefix.
+    """Return, for each name, the one of the others that differs only in zeros, case, marks or a prefix.
 
     >>> likely_matches(["22105", "Buoy A", "7", "54511"], ["022105", "buoy_a", "17", "WMO54511.0"])
     {'22105': '022105', 'Buoy A': 'buoy_a', '54511': 'WMO54511.0'}

@@ -15,6 +15,7 @@ GUSTS = "gusts"
 
 
 def shape_of(issue: pa.Table) -> Shape:
+    """Return the counts by which an issue is compared with earlier ones."""
     shape = {
         "leads": pc.count_distinct(issue["valid_time"]).as_py(),
         "stations": pc.count_distinct(issue["station"]).as_py(),
@@ -30,7 +31,7 @@ def shape_of(issue: pa.Table) -> Shape:
 
 
 def shortfall(shape: Shape, earlier: Sequence[Shape]) -> str:
-    """What an issue lacks; nothing if it is complete.
+    """Return what an issue lacks; nothing if it is complete.
 
     >>> shortfall({"leads": 12}, [{"leads": 37}, {"leads": 5}, {"leads": 37}])
     '12 of 37 leads'

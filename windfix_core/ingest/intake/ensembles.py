@@ -13,7 +13,7 @@ _KEYS = KEYS["forecasts"]
 
 
 def split(rows: pa.Table) -> tuple[pa.Table, pa.Table]:
-    """The rows that are no member's, and those that are."""
+    """Return the rows that are no member's, and those that are."""
     if MEMBER not in rows.column_names:
         return rows, rows.slice(0, 0)
     is_member = pc.not_equal(rows[MEMBER], "")
@@ -21,7 +21,10 @@ def split(rows: pa.Table) -> tuple[pa.Table, pa.Table]:
 
 
 def with_means(others: pa.Table, members: pa.Table) -> pa.Table:
-    """One row for each case. Members outrank a published mean, or a single run, of their own source."""
+    """Return one row for each case.
+
+    Members outrank a published mean, or a single run, of their own source.
+    """
     if not members.num_rows:
         return others
     rows = pd.concat([others.to_pandas(), _means(members.to_pandas())])
@@ -29,7 +32,7 @@ def with_means(others: pa.Table, members: pa.Table) -> pa.Table:
 
 
 def describe(forecasts: pd.DataFrame) -> list[str]:
-    """A line for `init`, if these rows stand for an ensemble."""
+    """Return a line for `init`, if these rows stand for an ensemble."""
     if MEMBER_COUNT in forecasts and forecasts[MEMBER_COUNT].max() > 1:
         return [f"Ensemble:     {forecasts[MEMBER_COUNT].max():.0f} members, whose mean is the raw forecast"]
     if SPREAD in forecasts and forecasts[SPREAD].notna().any():

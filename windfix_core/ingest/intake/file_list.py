@@ -24,6 +24,7 @@ class _Unsettled(Exception):
 
 
 def problems_in(entries: Mapping[str, Entry]) -> list[str]:
+    """Return why each of the skipped files was skipped."""
     return [entry["problem"] for entry in entries.values() if "problem" in entry]
 
 
@@ -55,7 +56,7 @@ class FileList:
     """Files that are left for later, as they may still be being written."""
 
     def files(self, feeds: Sequence[Feed], seen: Mapping[str, Entry]) -> list[ListedFile]:
-        """Oldest first. This fills `entries` and `unsettled`."""
+        """Return the input files, oldest first. This fills `entries` and `unsettled`."""
         by_stamp = {tuple(entry["stamp"][:2]): entry for entry in seen.values() if "stamp" in entry}
         found = []
         for name, (path, feed) in self._find(feeds, seen).items():

@@ -81,10 +81,11 @@ class FilePass:
         return self
 
     def remarks(self) -> list[str]:
+        """Return the lines that say how the files were read."""
         return self._remarks.lines() + self._left_out
 
     def require_rows(self) -> None:
-        """For a project with nothing to go on with, any problem is an error."""
+        """Raise an error if a project has no rows to go on with."""
         if problems := problems_in(self.file_list.entries):
             raise WindfixError(problems[0])
         if self.file_list.unsettled:

@@ -39,18 +39,19 @@ class NewFiles:
         self._check()
 
     def new_problems(self) -> list[str]:
-        """Those of the files that are set aside, and were not before."""
+        """Return the problems of the files that are skipped now, and were not before."""
         problems = (problems_in(found.file_list.entries) for found in self._passes.values())
         return [problem for problem in chain(*problems) if problem not in self._known_problems]
 
     def issues(self) -> set[datetime]:
-        """The primary source's issues, stored or new."""
+        """Return the primary source's issues, stored or new."""
         primary = self._settings.primary
         stored = self._store[RECEIVED["forecasts"]].records
         new = self._passes["forecasts"].rows.issues.get(primary, set())
         return new | {key for key, record in stored.items() if primary in record.facts["sources"]}
 
     def keep(self) -> None:
+        """Store the new rows, and the record of the files."""
         self._store.create()
         if self._store[MEMBERS].lost:
             self.remarks += storing.restore_members(self._store, self._read("forecasts", {}).rows)

@@ -23,10 +23,12 @@ _IN_MEMORY = 2**26
 
 
 def partition_keys(table: pd.DataFrame, kind: str) -> pd.Series:
+    """Return the key of each row's partition: its issue time, or its day."""
     return table.issue_time if kind == "forecasts" else table.time.dt.floor("D")
 
 
 def typed(table: pd.DataFrame, kind: str) -> pa.Table:
+    """Return rows as an Arrow table with the tidy table's types."""
     further = sorted(set(table.columns) - set(SCHEMAS[kind].names))
     schema = pa.schema(
         [*SCHEMAS[kind], *((name, TEXT if name == MEMBER else pa.float64()) for name in further)]
@@ -35,11 +37,12 @@ def typed(table: pd.DataFrame, kind: str) -> pa.Table:
 
 
 def keys_for(columns: Collection[str], kind: str) -> list[str]:
+    """Return the columns that identify a row."""
     return KEYS[kind] + [MEMBER] * (MEMBER in columns)
 
 
 def with_other_files(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """Each reading, with what it lacks from others of its station and time, as from a file of power."""
+    """Return each reading, with what it lacks filled in from others of its station and time."""
     if kind == "forecasts" or len(rows.columns) == len(SCHEMAS[kind]):
         return rows
     same = rows.groupby(KEYS[kind]).ngroup()
@@ -50,11 +53,12 @@ def with_other_files(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
 
 
 def measured_in(columns: Collection[str], kind: str) -> list[str]:
-    """The columns that a row stands for. A forecast's others only go with its speed."""
+    """Return the columns that a row stands for. A forecast's others only go with its speed."""
     return [name for name in MEASURED if name in columns] if kind == "observations" else ["speed"]
 
 
 def describe_row(row: Any, kind: str) -> str:
+    """Return a row's station and time, for a message."""
     if kind == "observations":
         return f"station {row.station} at {show_time(row.time)}"
     return f"{row.source}, station {row.station}, issue {show_time(row.issue_time)}"
@@ -80,7 +84,7 @@ class PendingRows:
         return bool(self._places)
 
     def add(self, tables: Iterable[pd.DataFrame]) -> None:
-        """All of one file's tables, or none of them if making one fails."""
+        """Add all of one file's tables, or none of them if making one fails."""
         places = []
         stations = list[Any]()
         issues = list[Any]()
@@ -105,15 +109,17 @@ class PendingRows:
         self.columns |= columns
 
     def all_stations(self) -> set[str]:
+        """Return the stations of all rows."""
         return set().union(*self.stations.values())
 
     def partitions(self) -> Iterator[tuple[datetime, pa.Table]]:
-        """In order, sorted, and with one row for each place, time and member."""
+        """Yield each key in order, with its `partition`."""
         self._exact = self._conflicts = 0
         for key in sorted(self._places):
             yield key, self.partition(key)
 
     def partition(self, key: datetime) -> pa.Table:
+        """Return a partition's rows, sorted, with one for each place, time and member."""
         parts = [SCHEMAS[self.kind].empty_table(), *map(self._get, self._places.get(key, ()))]
         rows = pa.concat_tables(parts, promote_options="default")
         if MEMBER in rows.column_names:
@@ -122,12 +128,13 @@ class PendingRows:
         return self._distinct(rows.sort_by([(name, "ascending") for name in keys]), keys)
 
     def table(self) -> pd.DataFrame:
+        """Return all rows as one sorted table."""
         parts = [SCHEMAS[self.kind].empty_table(), *(rows for _, rows in self.partitions())]
         table = pa.concat_tables(parts, promote_options="default").to_pandas()
         return table.sort_values(KEYS[self.kind], ignore_index=True)
 
     def duplicates(self) -> list[str]:
-        """Remarks on what the last pass over the partitions dropped."""
+        """Return remarks on what the last pass over the partitions dropped."""
         exact = f"dropped {counted(self._exact, 'exact duplicate')}"
         conflicts = (
             f"{counted(self._conflicts, 'conflicting duplicate')} (first: {self._first_conflict}): {RULE}"

@@ -17,11 +17,13 @@ class Remarks:
         self._alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
 
     def add(self, file: str, remarks: Iterable[str]) -> None:
+        """Add the remarks on one file."""
         for remark in remarks:
             self._alike[_PARTICULARS.sub("", remark)].append((file, remark))
 
     def lines(self) -> list[str]:
-        """
+        """Return the remarks, with those that are alike in several files joined.
+
         >>> remarks = Remarks()
         >>> remarks.add("a", ["read as grib", "left out 1 row with no usable speed"])
         >>> remarks.add("b", ["read as grib", "left out 20 rows with no usable speed"])

@@ -45,7 +45,7 @@ _NO_ROWS = pd.DataFrame()
 
 
 def merge(store: Store, pending: PendingRows) -> list[str]:
-    """Lay rows over the stored ones. Returns remarks."""
+    """Lay rows over the stored ones, and return remarks."""
     kind = pending.kind
     count = 0
     first = ""
@@ -67,7 +67,10 @@ def merge(store: Store, pending: PendingRows) -> list[str]:
 
 
 def without_superseded(store: Store, kind: str, table: pd.DataFrame) -> pd.DataFrame:
-    """For a file that is read again for a further column: without the values that others have revised."""
+    """Return a file's rows without the values that others have revised.
+
+    It is for a file that is read again for a further column.
+    """
     stored = store[names.MEMBERS if MEMBER in table else names.RECEIVED[kind]]
     table = table.copy()
     keys = keys_for(table.columns, kind)

@@ -15,6 +15,7 @@ from windfix_core.ingest.intake.pending_rows import PendingRows
 
 
 def choose_primary(sources: Set[str], wanted: str | None) -> str:
+    """Return the source to correct: the one that is wanted, or else the only one."""
     names = listed(sorted(sources), 20)
     if wanted is None and len(sources) > 1:
         raise WindfixError(f"The forecasts have several sources: {names}.\nChoose one with --primary.")
@@ -26,6 +27,7 @@ def choose_primary(sources: Set[str], wanted: str | None) -> str:
 
 
 def require_match(forecast: Set[str], observed: Set[str]) -> None:
+    """Raise an error if no observed station has a forecast."""
     if observed and not forecast & observed:
         raise WindfixError(
             "No station of the forecasts matches an observation.\n"
@@ -37,7 +39,7 @@ def require_match(forecast: Set[str], observed: Set[str]) -> None:
 
 
 def match_stations(forecast: Set[str], observed: Set[str], *, network: bool) -> list[str]:
-    """Remarks on the stations that only one table has."""
+    """Return remarks on the stations that only one table has."""
     remarks = []
     if alone := sorted(forecast - observed):
         fate = "left raw until the other stations are shown to help" if network else "left raw"
@@ -48,7 +50,10 @@ def match_stations(forecast: Set[str], observed: Set[str], *, network: bool) -> 
 
 
 def infer_cycle(issues: Set[datetime], sample: pd.DataFrame) -> dict[str, Any]:
-    """The `[issues]` settings that hold every issue of the primary source. `sample` is some of its rows."""
+    """Return the `[issues]` settings that hold every issue of the primary source.
+
+    `sample` is some of its rows.
+    """
     if odd := sorted(time for time in issues if time.second or time.microsecond):
         raise WindfixError(
             f"The issue time {odd[0]} is not on a whole minute.\n"
@@ -67,7 +72,10 @@ def infer_cycle(issues: Set[datetime], sample: pd.DataFrame) -> dict[str, Any]:
 def describe(
     settings: Settings, forecasts: PendingRows, sample: pd.DataFrame, observed: pd.DataFrame, *, readings: int
 ) -> list[str]:
-    """What was found, as lines for the user. `observed` are the aligned observations for the sample."""
+    """Return what was found, as lines for the user.
+
+    `observed` are the aligned observations for the sample.
+    """
     primary = settings.primary
     cycle = settings.issues
     leads = (sample.valid_time - sample.issue_time) / HOUR

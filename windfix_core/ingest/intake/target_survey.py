@@ -17,6 +17,7 @@ from windfix_core.targets.power import Power
 
 
 def require_targets(observations: FilePass) -> None:
+    """Raise an error if the observations lack a target."""
     for name in observations.wanted.targets if observations.rows else ():
         if not observations.rows.stations[name]:
             raise WindfixError(
@@ -26,7 +27,10 @@ def require_targets(observations: FilePass) -> None:
 
 
 def with_capacities(settings: Settings, observations: FilePass) -> tuple[Settings, list[str]]:
-    """A farm with no capacity gets about its highest reading for one. Also returns lines for the user."""
+    """Return settings with a capacity for each farm, and lines for the user.
+
+    One that has none gets about its highest reading.
+    """
     if "power" not in settings.targets:
         return settings, []
     power = Power(settings)
@@ -51,6 +55,7 @@ def with_capacities(settings: Settings, observations: FilePass) -> tuple[Setting
 def about_targets(
     settings: Settings, observations: FilePass, sample: pd.DataFrame, stations: Set[str]
 ) -> list[str]:
+    """Return lines for the user on what the observations hold of each target."""
     lines = []
     if settings.targets != ["speed"]:
         unit = f", in {settings.power.unit}" if settings.power.unit and "power" in settings.targets else ""

@@ -24,7 +24,7 @@ def noting_usable(
 
 
 def record(reading: Reading, issues: Set[datetime], cause: str) -> Entry:
-    """For the manifest, with the cause in one line that names the file."""
+    """Return the manifest's entry for an unusable file, with the cause in one line that names the file."""
     name = reading.path.name
     short = cause.partition("\n")[0].removesuffix(".").replace(str(reading.path), name)
     return {

@@ -20,7 +20,10 @@ _ENOUGH_ROWS = 20_000
 def complete(
     reading: Reading, rows: pd.DataFrame, *, station: str | None = None, issue: str | None = None
 ) -> pd.DataFrame:
-    """`station` and `issue` are what the file says outside its rows."""
+    """Return rows with the station, the source and the times that they lack.
+
+    `station` and `issue` are what the file says outside its rows.
+    """
     _require_one_series(reading, rows)
     in_name = fields_by_pattern(reading)
     given = reading.feed.station
@@ -57,13 +60,13 @@ def complete(
 
 
 def is_issue_given(reading: Reading) -> bool:
-    """Whether the options say which issue a file is for."""
+    """Return whether the options say which issue a file is for."""
     feed = reading.feed
     return bool(feed.issue_time or feed.issue_every or "{issue_time}" in (feed.name_pattern or ""))
 
 
 def issues_of(reading: Reading) -> set[datetime]:
-    """The issues that a refused file was for: by its rows, or else by the options or its name."""
+    """Return the issues that a refused file was for: by its rows, or else by the options or its name."""
     if reading.issue_times or reading.feed.issue_every:
         return reading.issue_times
     with suppress(WindfixError):

@@ -32,6 +32,7 @@ _SAMPLE_LINES = 200
 
 
 def encoding_of(reading: Reading, content: bytes) -> str:
+    """Return a text's encoding: by its mark, by the options, or by its bytes."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     return marked or reading.feed.encoding or _unicode(reading, content) or _legacy(reading, content)
 

@@ -24,6 +24,7 @@ _FILLER = (
 
 
 def fields_by_pattern(reading: Reading) -> dict[str, str]:
+    """Return the fields that `name_pattern` finds in a file's name."""
     if not (pattern := reading.feed.name_pattern):
         return {}
     parts = [_FIELDS.get(part, re.escape(part)) for part in re.split(r"(\{\w+\}|\*)", pattern)]
@@ -37,10 +38,12 @@ def fields_by_pattern(reading: Reading) -> dict[str, str]:
 
 
 def station_in_name(path: Path) -> str:
+    """Return what is left of a file's name without its date and suffixes."""
     return re.sub(_FILLER, "", re.sub(_DATE, "", re.sub(_SUFFIXES, "", path.name))).strip(" _-.")
 
 
 def date_in_name(reading: Reading) -> str:
+    """Return the issue time that a file's name or its folders give, as text."""
     own = re.findall(_DATE, reading.path.name)
     folders = "/".join(reading.path.parent.parts[-2:])
     of_folder = re.findall(rf"({_DATE})[^/]*$", folders)

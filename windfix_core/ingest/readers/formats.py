@@ -81,7 +81,7 @@ NAMES = [*_CONTAINERS, *FORMATS]
 
 
 def read_file(reading: Reading) -> Iterator[pd.DataFrame | Fields]:
-    """Tidy rows, a part at a time; or a grid's fields, which may need those of another file."""
+    """Yield tidy rows, a part at a time; or a grid's fields, which may need those of another file."""
     fields_by_pattern(reading)  # A file of another name is not even opened.
     with _explained(reading), unpacked(reading) as file:
         name, content = _open(reading, file)
@@ -96,6 +96,7 @@ def read_file(reading: Reading) -> Iterator[pd.DataFrame | Fields]:
 
 
 def first_sheet(reading: Reading) -> Sheet:
+    """Return the first table in a file."""
     with _explained(reading), unpacked(reading) as file:
         if isinstance(content := _open(reading, file)[1], Fields):
             raise reading.error("it is a grid, not a table", "Give a CSV file or a workbook.")
@@ -103,7 +104,7 @@ def first_sheet(reading: Reading) -> Sheet:
 
 
 def finish(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:
-    """The usable rows, in the tidy table's columns and types."""
+    """Return the usable rows, in the tidy table's columns and types."""
     if reading.kind == "forecasts" and "source" not in rows:
         rows["source"] = reading.feed.source
         reading.say(f'the source is taken as "{reading.feed.source}"')

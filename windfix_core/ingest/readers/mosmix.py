@@ -13,6 +13,7 @@ from windfix_core.ingest.readers.table.sheet import Sheet
 
 
 def mosmix_sheet(reading: Reading, file: Path) -> Sheet:
+    """Return a MOSMIX file's forecasts as a table."""
     check_size(reading, file.stat().st_size, MAX_UNPACKED)
     names = {"FF": "speed (m/s)", "DD": "direction"} | {name: name for name in reading.predictors}
     if "gust" in reading.wanted.targets:

@@ -12,7 +12,7 @@ _WIND = re.compile(r"wind_?(?:speed|[uv]_component)")
 
 
 def open_meteo_sheets(reading: Reading, text: str) -> list[Sheet]:
-    """One for each place."""
+    """Return a table for each place in a reply of Open-Meteo."""
     document = json.loads(text)
     places = document if isinstance(document, list) else [document]
     sheets = []

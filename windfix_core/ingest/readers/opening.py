@@ -24,18 +24,20 @@ _DAMAGE = re.compile("[\x00-\x08\udc80-\udcff]")
 
 
 def check_size(reading: Reading, size: int, limit: int, what: str = "it is") -> None:
+    """Raise an error if a size is over its limit."""
     if size > limit:
         raise reading.error(f"{what} over the limit of {limit / GIB:g} GiB", "Split it into smaller files.")
 
 
 def head_of(file: Path, size: int = 2**14) -> bytes:
+    """Return a file's first bytes."""
     with file.open("rb") as content:
         return content.read(size)
 
 
 @contextmanager
 def unpacked(reading: Reading) -> Iterator[Path]:
-    """The file itself, or a passing copy of what is packed in it."""
+    """Yield the file itself, or a passing copy of what is packed in it."""
     check_size(reading, reading.path.stat().st_size, MAX_FILE)
     packed = _open_packed(reading)
     if packed is None:
@@ -70,12 +72,14 @@ def _open_packed(reading: Reading) -> IO[bytes] | Any:
 
 
 def is_workbook(reading: Reading, archive: zipfile.ZipFile) -> bool:
+    """Return whether a zip archive is a workbook."""
     # zipfile never gives more than an entry declares.
     check_size(reading, sum(each.file_size for each in archive.infolist()), MAX_UNPACKED, "unpacked, it is")
     return "[Content_Types].xml" in archive.namelist()
 
 
 def read_text(reading: Reading, file: Path) -> str:
+    """Return a file's text, with one kind of line break."""
     check_size(reading, file.stat().st_size, MAX_UNPACKED)
     content = file.read_bytes()
     encoding = encoding_of(reading, content)

@@ -16,7 +16,7 @@ _NOT_DATA = re.compile(
 
 
 def find_files(path: str, base: Path) -> list[Path]:
-    """The files of a file, folder or glob. A folder or glob may have none: folders get rotated."""
+    """Return the files of a file, folder or glob. A folder or glob may have none: folders get rotated."""
     place = base / Path(path).expanduser()
     if place.is_file():
         return [place]
@@ -32,7 +32,7 @@ def find_files(path: str, base: Path) -> list[Path]:
 
 
 def covers(path: str, base: Path, file: Path) -> bool:
-    """Whether a file, which need not exist yet, would be read for this path."""
+    """Return whether a file, which need not exist yet, would be read for this path."""
     place = (base / Path(path).expanduser()).resolve()
     patterns = {str(place), str(place).replace(f"**{os.sep}", "")}
     return file.is_relative_to(place) or any(

@@ -30,7 +30,7 @@ class BadRows(WindfixError):
 
 
 def few_of(rows: int) -> int:
-    """How many of so many rows may be bad. More than that point to a fault of the whole file.
+    """Return how many of so many rows may be bad. More than that point to a fault of the whole file.
 
     >>> few_of(1), few_of(4), few_of(20), few_of(1000)
     (0, 2, 3, 50)
@@ -77,22 +77,26 @@ class Reading:
 
     @property
     def predictors(self) -> Sequence[str]:
+        """The further columns that are wanted of this file."""
         return self.wanted.predictors if self.kind == "forecasts" else ()
 
     def say(self, remark: str) -> None:
+        """Add a remark on how the file was read."""
         if remark not in self.remarks:
             self.remarks.append(remark)
 
     def doubt(self, remark: str) -> None:
+        """Add a remark that `windfix status` shows too."""
         self.say(remark)
         if remark not in self.doubts:
             self.doubts.append(remark)
 
     def error(self, cause: str, mend: str, *, place: str = "") -> WindfixError:
+        """Return an error that names the file."""
         return WindfixError(f"{self.path}{place}: {cause}.\n{mend}")
 
     def fault(self, bad: pd.Series, cells: pd.Series, cause: str, mend: str) -> BadRows:
-        """An error for the first bad cell. `cells` is named, and indexed by row as the user counts."""
+        """Return an error for the first bad cell. `cells` is named, and indexed by row as the user counts."""
         faulty = cells[bad.to_numpy()]
         rows = faulty.index.unique().tolist()
         place = f", row {rows[0]}" + (f" (and {len(rows) - 1:,} more)" if rows[1:] else "")
@@ -105,7 +109,7 @@ class Reading:
             raise self.fault(bad, cells, cause, mend)
 
     def refuse_all(self, bad: pd.Series, cells: pd.Series, cause: str, mend: str) -> None:
-        """The same, where one such row shows that the others would be misread."""
+        """Raise the `fault` for the whole file, where one such row shows that the others would be misread."""
         if bad.any():
             raise WindfixError(str(self.fault(bad, cells, cause, mend)))
 
@@ -117,10 +121,12 @@ class Reading:
         self.left_out.append(fault)
 
     def note_issues(self, times: pd.Series, sources: pd.Series | None = None) -> None:
+        """Note which issues of its own source the file has."""
         own = times if sources is None else times[(sources == self.feed.source).to_numpy()]
         self.issue_times.update(time.to_pydatetime() for time in own.dropna().unique())
 
     def left_out_message(self) -> str:
+        """Return a message on the rows that were left out, or an empty text."""
         if not self.left_out:
             return ""
         count = sum(len(fault.rows) for fault in self.left_out)
@@ -130,7 +136,7 @@ class Reading:
 
 
 def option(name: str, value: str = "") -> str:
-    """An option as both the command line and the settings spell it.
+    """Return an option as both the command line and the settings spell it.
 
     >>> option("issue_every", "24h")
     '--issue-every 24h (issue_every in windfix.toml)'

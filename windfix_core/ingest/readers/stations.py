@@ -26,6 +26,7 @@ _RANGES = {
 
 
 def read_sites(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Return the `[stations]` settings that --site gives."""
     try:
         sites = parse_sites(texts)
     except ValueError as error:
@@ -34,7 +35,7 @@ def read_sites(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def read_stations(path: Path) -> dict[str, dict[str, Any]]:
-    """The `[stations]` settings."""
+    """Return the `[stations]` settings that a table gives."""
     reading = Reading(path, "stations", Feed(path=str(path)))
     columns = Columns(reading, first_sheet(reading))
     ids = columns.first("station")

@@ -5,7 +5,9 @@ import pandas as pd
 
 
 def speed_and_direction(east: pd.Series, north: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """The direction is where the wind comes from. A calm has none.
+    """Return the speed and direction of a wind's components.
+
+    The direction is where the wind comes from. A calm has none.
 
     >>> [each.tolist() for each in speed_and_direction(pd.Series([3.0, 0.0]), pd.Series([0.0, 0.0]))]
     [[3.0, 0.0], [270.0, nan]]

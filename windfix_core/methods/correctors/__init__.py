@@ -6,4 +6,5 @@ from windfix_core.methods.learning.corrector import Corrector
 
 
 def corrector_named(name: str) -> type[Corrector]:
+    """Return the class of a member."""
     return import_module(f"{__name__}.{name}").CORRECTOR

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class EncoderDecoderCorrector(NeuralCorrector):
+    """A recurrent encoder and decoder (Cho et al. 2014; Sutskever et al. 2014)."""
+
     def build(self) -> "nn.Module":
         from windfix_core.methods.learning.neural.networks import EncoderDecoder
 

@@ -15,7 +15,9 @@ from windfix_core.methods.learning.encoding import Encoding
 
 
 def filtered(daily: Floats, *, drift: float) -> Floats:
-    """The bias after the last day. Days are the first axis, and NaN is a day without an observation.
+    """Return the bias after the last day, by a Kalman filter (Kalman 1960).
+
+    Days are the first axis, and NaN is a day without an observation.
 
     Variances are counted in that of one day's error, and the bias starts at 0 with a variance of 1.
 
@@ -34,6 +36,8 @@ def filtered(daily: Floats, *, drift: float) -> Floats:
 
 @dataclass
 class KalmanCorrector:
+    """A Kalman filter of the bias (Kalman 1960; Homleid 1995 for one at each hour of the day)."""
+
     version: ClassVar[int] = 1
     encoding: Encoding
     bias: Floats

@@ -26,6 +26,8 @@ _ROWS_FOR_A_TREE = 12_000
 
 @dataclass
 class LightgbmCorrector:
+    """LightGBM (Ke et al. 2017), which starts from a cautious linear fit."""
+
     version: ClassVar[int] = 3
     start: Ridge
     booster: "Booster"
@@ -71,6 +73,7 @@ class LightgbmCorrector:
 
 
 def tree_parameters(settings: LightgbmSettings, seed: int) -> dict[str, Any]:
+    """Return LightGBM's parameters (Ke et al. 2017) for seeded training on one thread."""
     return {
         "objective": "l2",
         "learning_rate": settings.learning_rate,
@@ -90,7 +93,10 @@ def tree_parameters(settings: LightgbmSettings, seed: int) -> dict[str, Any]:
 
 
 def gain_shares(encoding: Encoding) -> list[float]:
-    """For each feature, the share of a split's gain that counts. It is less for those that mislead easily."""
+    """Return, for each feature, the share of a split's gain that counts.
+
+    It is less for those that mislead easily.
+    """
     return [min(1, doubt(name) ** -0.5) for name in encoding.features]
 
 

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 @dataclass
 class LightgbmFlatCorrector:
+    """LightGBM (Ke et al. 2017), with one model for each lead."""
+
     version: ClassVar[int] = 2
     encoding: Encoding
     leads: list[int]

@@ -19,6 +19,8 @@ _MIN_LENDERS = 2
 
 @dataclass
 class LinearCorrector:
+    """Model output statistics (Glahn and Lowry 1972), fitted as a ridge regression."""
+
     version: ClassVar[int] = 3
     ridge: Ridge
     notes: dict[str, Any] = field(default_factory=dict)
@@ -32,7 +34,7 @@ class LinearCorrector:
         return cls(ridge, {"training_loss": loss, "feature_importance": ridge.importance()})
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
-        """A new station borrows from the others, from its first residual on."""
+        """Return each row's residual. A new station borrows from the others, from its first residual on."""
         answers = self.ridge.knows(inputs)
         if len(self.ridge.encoding.stations) >= _MIN_LENDERS and "running_bias" in inputs:
             answers |= inputs["running_bias"].notna().to_numpy()
@@ -47,6 +49,7 @@ class LinearCorrector:
 
 
 def fit_residuals(encoding: Encoding, rows: pd.DataFrame, *, penalty: float) -> Ridge:
+    """Return a ridge regression of the residuals, in which recent and precise labels weigh more."""
     weights = recency(rows) * precision(rows)
     return Ridge.fit(encoding, rows, rows[["residual"]].to_numpy(), weights=weights, penalty=penalty)
 

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 
 
 class LstmCorrector(NeuralCorrector):
+    """A bidirectional LSTM (Hochreiter and Schmidhuber 1997; Graves and Schmidhuber 2005)."""
+
     def build(self) -> "nn.Module":
         from windfix_core.methods.learning.neural.networks import WarmupLstm
 

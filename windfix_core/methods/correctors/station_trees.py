@@ -29,6 +29,8 @@ _LEAF_PRIOR_SHARE = 0.05
 
 @dataclass
 class StationTreesCorrector:
+    """LightGBM (Ke et al. 2017), with one model for each station."""
+
     version: ClassVar[int] = 2
     encoding: Encoding
     boosters: list["Booster"]

@@ -17,6 +17,8 @@ from windfix_core.methods.learning.encoding import Encoding
 
 @dataclass
 class SvrCorrector:
+    """Support vector regression (Drucker et al. 1997) with a radial kernel."""
+
     version: ClassVar[int] = 2
     encoding: Encoding
     svr: dict[str, Floats]

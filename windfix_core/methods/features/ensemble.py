@@ -15,10 +15,11 @@ _LEAST_SPREAD = 0.2
 
 
 def spread_of(source: str) -> str:
+    """Return the name of the feature that holds a source's ensemble spread."""
     return f"{SPREAD}:{source}"
 
 
 def by_doubt(spread: Floats, features: Features, *, usual: Floats) -> Features:
-    """The further the members are apart, the more a second opinion counts."""
+    """Return features by which a second opinion counts for more, the further the members are apart."""
     doubt = np.log((spread + _LEAST_SPREAD) / (usual + _LEAST_SPREAD))
     return {f"doubt_by_{name}": doubt * features[name] for name in _SECOND_OPINIONS if name in features}

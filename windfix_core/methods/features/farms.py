@@ -11,7 +11,7 @@ _FEW_FARMS = 16
 
 
 def hours_around(wind: Grid) -> Features:
-    """The wind of the hours before and after. Past the issue's ends, that of the hour itself."""
+    """Return the wind of the hours before and after. Past the issue's ends, that of the hour itself."""
     shifted = {hours: wind.around(wind.times + hours * HOUR_SECONDS) for hours in (-3, -2, -1, 1, 2, 3)}
     return {
         f"wind_{hours:+}h": np.where(np.isnan(each), wind.values, each) for hours, each in shifted.items()
@@ -19,7 +19,7 @@ def hours_around(wind: Grid) -> Features:
 
 
 def other_farms(stations: pd.Index, baseline: Floats, flow: NDArray) -> Features:
-    """Each farm's forecast, as a feature of all. Among many farms, the neighbours' mean must serve."""
+    """Return each farm's forecast, as a feature of all. Among many farms, the neighbours' mean must serve."""
     features = Features()
     for row, name in enumerate(stations if 1 < len(stations) <= _FEW_FARMS else ()):
         features |= {f"farm:{name}": baseline[row] - baseline, **components(f"farm_wind:{name}", flow[row])}

@@ -14,6 +14,7 @@ Features = dict[str, Floats]
 
 
 def clock(times: Seconds, *, issue: int) -> Features:
+    """Return the features of the lead, the hour of the day and the season."""
     hour = 2 * np.pi * (times % (24 * HOUR_SECONDS)) / (24 * HOUR_SECONDS)
     # The month as a smooth angle, so that nothing jumps on the first of a month.
     month = 2 * np.pi * times / (365.2425 * 24 * HOUR_SECONDS)
@@ -26,7 +27,7 @@ def clock(times: Seconds, *, issue: int) -> Features:
 
 
 def smoothed(values: NDArray, times: Seconds, *, hours: float, later: float = 0) -> NDArray:
-    """The mean over about `hours` on each side of each time, or of `later` hours after it.
+    """Return the mean over about `hours` on each side of each time, or of `later` hours after it.
 
     >>> smoothed(np.array([[0.0, 7.0, np.nan]]), np.arange(3) * HOUR_SECONDS, hours=2)
     array([[3. , 4. , 4.2]])
@@ -36,16 +37,17 @@ def smoothed(values: NDArray, times: Seconds, *, hours: float, later: float = 0)
 
 
 def trend(values: NDArray, times: Seconds) -> NDArray:
-    """The change from some hours before each time to some hours after."""
+    """Return the change from some hours before each time to some hours after."""
     return smoothed(values, times, hours=3, later=4) - smoothed(values, times, hours=3, later=-4)
 
 
 def components(name: str, flow: NDArray) -> Features:
+    """Return a complex wind's eastward and northward parts as features."""
     return {f"{name}_east": flow.imag, f"{name}_north": flow.real}
 
 
 def speeds(stitched: Grid, time: Features) -> Features:
-    """The speed, its shape in time, and the products that a linear model cannot form itself."""
+    """Return the speed, its shape in time, and the products that a linear model cannot form itself."""
     speed = stitched.values
     times = stitched.times
     features = {"speed": speed, "speed_squared": speed**2 / 10, "speed_root": 2 * np.sqrt(speed.clip(min=0))}
@@ -63,7 +65,7 @@ def speeds(stitched: Grid, time: Features) -> Features:
 
 
 def directions(stitched: Grid, heading: NDArray, time: Features) -> Features:
-    """Shelter and channelling repeat round the compass, so the direction comes as harmonics."""
+    """Return the direction as harmonics, since shelter and channelling repeat round the compass."""
     speed = stitched.values
     times = stitched.times
     flow = speed * heading
@@ -78,18 +80,21 @@ def directions(stitched: Grid, heading: NDArray, time: Features) -> Features:
 
 
 def other_forecast(name: str, other: Floats, stitched: Grid) -> Features:
-    """Another issue's or source's speed, as its difference from this one."""
+    """Return another issue's or source's speed, as its difference from this one."""
     smooth = np.where(np.isnan(other), np.nan, smoothed(other, stitched.times, hours=5))
     return {name: other - stitched.values, f"{name}_smoothed": smooth - stitched.values}
 
 
 def predictor(name: str, values: Floats, times: Seconds, *, usual: Floats) -> Features:
-    """A further column. Its departure from the station's `usual` level means the same at every station."""
+    """Return the features of a further column.
+
+    Its departure from the station's `usual` level means the same everywhere.
+    """
     return {name: values, f"{name}_departure": values - usual, f"{name}_trend": trend(values, times)}
 
 
 def newest_values(issues: Iterable[Grid], times: Seconds, *, stations: int) -> NDArray:
-    """At each time, the value of the first issue that has one."""
+    """Return at each time the value of the first issue that has one."""
     values = np.full((stations, len(times)), np.nan)
     for issue in issues:
         values = np.where(np.isnan(values), issue.around(times), values)

@@ -8,7 +8,7 @@ _DAY = 24 * HOUR_SECONDS
 
 
 def summary(observed: Grid, *, since: int) -> dict[str, Floats]:
-    """Each station's mean, maximum and standard deviation after `since`."""
+    """Return each station's mean, maximum and standard deviation after `since`."""
     values = observed.values[:, observed.times > since]
     equal = np.ones(values.shape[1])
     mean = weighted_mean(values, equal)
@@ -20,7 +20,7 @@ def summary(observed: Grid, *, since: int) -> dict[str, Floats]:
 
 
 def sequence(observed: Grid, forecast: Grid, *, cutoff: int, length: int, step: int) -> dict[str, Floats]:
-    """Each station's observed and forecast speed at each step of the history, newest first."""
+    """Return each station's observed and forecast speed at each step of the history, newest first."""
     step = max(step, HOUR_SECONDS)
     past = forecast.times[forecast.times <= cutoff]
     # Steps line up with the forecast's valid times, which the cutoff need not do.
@@ -34,12 +34,14 @@ def sequence(observed: Grid, forecast: Grid, *, cutoff: int, length: int, step: 
 
 
 def recent_bias(residuals: Grid, *, cutoff: int, half_life: int) -> Floats:
-    """Each station's mean residual, with older ones counting less."""
+    """Return each station's mean residual, with older ones counting less."""
     return weighted_mean(residuals.values, 0.5 ** ((cutoff - residuals.times) / half_life), prior=1.0)
 
 
 def station_memory(residuals: Grid, observed: Grid, speed: Grid, *, cutoff: int) -> dict[str, Floats]:
-    """What the last weeks say of the residual at each of the forecast's times. `observed` fits `residuals`.
+    """Return what the last weeks say of the residual at each of the forecast's times.
+
+    `observed` fits `residuals`.
 
     These follow a station from day to day, and let a model serve a station that it was not trained on.
     """
@@ -71,7 +73,7 @@ def _error_size(residuals: Floats, level: Floats, weights: Floats, *, prior: flo
 
 
 def newest_residual(residuals: Grid) -> tuple[Floats, Seconds]:
-    """Each station's newest residual and its time, as columns."""
+    """Return each station's newest residual and its time, as columns."""
     if not len(residuals.times):
         return np.full((len(residuals.values), 1), np.nan), np.zeros((len(residuals.values), 1), np.int64)
     newest = len(residuals.times) - 1 - np.isfinite(residuals.values[:, ::-1]).argmax(axis=1)[:, None]
@@ -79,6 +81,6 @@ def newest_residual(residuals: Grid) -> tuple[Floats, Seconds]:
 
 
 def fading_residual(residuals: Grid, times: Seconds, *, memory: int) -> Floats:
-    """Each station's newest residual, shrinking with its distance from each time."""
+    """Return each station's newest residual, shrinking with its distance from each time."""
     value, time = newest_residual(residuals)
     return value * np.exp(-np.abs(times - time) / memory)

@@ -50,17 +50,19 @@ class Inputs:
 
 
 def feature_names(inputs: pd.DataFrame, *, for_direction: bool = False) -> list[str]:
+    """Return the names of the input columns that a model learns from."""
     names = [name for name in inputs.columns.tolist() if name not in NOT_FEATURES]
     return [name for name in names if for_direction or not name.startswith(_FLOW)]
 
 
 def is_history(feature: str) -> bool:
-    """Whether a feature is the same for all the steps of a station's issue."""
+    """Return whether a feature is the same for all the steps of a station's issue."""
     return feature.removeprefix("neighbours_").startswith(("observed_", "forecast_", "recent_"))
 
 
 def history_steps(features: list[str]) -> list[list[int]]:
-    """For each step of the history, oldest first, the places of its features; -1 for one that is not there.
+    """Return, for each step of the history, oldest first, the places of its features; -1 for one that is not
+    there.
 
     >>> history_steps(["speed", "observed_0_back", "observed_1_back", "forecast_1_back"])
     [[2, 3, -1, -1], [1, -1, -1, -1]]
@@ -79,7 +81,7 @@ def build_inputs(
     is_farm: bool = False,
     doubted: Collection[str] = (),
 ) -> Inputs:
-    """The inputs of one issue, from the forecasts and observations that it may know.
+    """Return the inputs of one issue, from the forecasts and observations that it may know.
 
     Those come one group of stations at a time, so that the whole network's past is never in memory.
     `doubted` are the stations at which this issue is not believed.

@@ -16,7 +16,7 @@ def shift(forecast: Floats, *, last_observed: Floats) -> Floats:
 
 
 def blend(forecast: Floats, *, last_observed: Floats, steps: int, sigmoid: bool = False) -> Floats:
-    """Over `steps` steps, move the weight from the last observation to the forecast.
+    """Move the weight from the last observation to the forecast over `steps` steps, and return the result.
 
     >>> blend(np.full((1, 3), 12.0), last_observed=np.array([9.0]), steps=2)
     array([[10., 11., 12.]])
@@ -29,13 +29,13 @@ def blend(forecast: Floats, *, last_observed: Floats, steps: int, sigmoid: bool 
 
 
 def steps_before(junction: int, settings: Warmup, *, cutoff: int, step: int) -> int:
-    """How many steps go before the first lead: the warm-up, and any bridge from the cutoff on."""
+    """Return how many steps go before the first lead: the warm-up, and any bridge from the cutoff on."""
     bridge = max((junction - cutoff - 1) // step, 0) if settings.is_observed else 0
     return settings.length + bridge
 
 
 def join(stitched: Grid, observed: Grid, settings: Warmup, *, cutoff: int, junction: int) -> Grid:
-    """The stitched forecast with observations in its place up to the cutoff, and joined onto them after."""
+    """Return the observations up to the cutoff, with the stitched forecast joined onto them after it."""
     known = int(np.sum(stitched.times <= cutoff))
     if not known:
         return stitched

@@ -11,7 +11,10 @@ _POWERS = {"speed_squared": 2, "speed_root": 0.5}
 
 
 def with_jumps(examples: pd.DataFrame, *, size: float, seed: int) -> pd.DataFrame:
-    """Each sequence's forecast, moved by a random offset after a random cut. The wind to predict stays."""
+    """Return each sequence's forecast, moved by a random offset after a random cut.
+
+    The wind to predict stays.
+    """
     rng = np.random.default_rng(seed)
     sequences = Sequences.of(examples)
     lengths = np.bincount(sequences.number)

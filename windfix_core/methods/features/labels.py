@@ -8,7 +8,7 @@ from windfix_core.base.tables import CASE
 
 
 def observed_at(rows: pd.DataFrame, observations: pd.DataFrame) -> tuple[Floats, Floats]:
-    """The speed and direction at each row's station and valid time, or NaN."""
+    """Return the speed and direction at each row's station and valid time, or NaN."""
     station, stations = pd.factorize(rows["station"])
     winds = Winds.of(observations, stations)
     times, column = np.unique(seconds(rows["valid_time"]), return_inverse=True)
@@ -19,7 +19,7 @@ def observed_at(rows: pd.DataFrame, observations: pd.DataFrame) -> tuple[Floats,
 
 
 def residual_labels(primary: pd.DataFrame, observations: pd.DataFrame) -> pd.DataFrame:
-    """Observed minus raw, for each forecast row that has an observation at its valid time."""
+    """Return observed minus raw, for each forecast row that has an observation at its valid time."""
     speed, direction = observed_at(primary, observations)
     residual = speed - primary["speed"].to_numpy()
     known = np.isfinite(speed)

@@ -20,6 +20,7 @@ class Sequences:
 
     @classmethod
     def of(cls, inputs: pd.DataFrame) -> Self:
+        """Return the places of input rows. Each station's issue is one sequence."""
         station = inputs["station"].array
         issue = seconds(inputs["issue_time"])
         starts = np.ones(len(inputs), bool)
@@ -30,25 +31,27 @@ class Sequences:
 
     @property
     def longest(self) -> int:
+        """The length of the longest sequence."""
         return int(self.position.max()) + 1
 
     def fold(self, values: NDArray, *, length: int, fill: float | NDArray) -> NDArray:
-        """Rows as an array of (sequence, step, ...), padded at the end to at least `length`."""
+        """Return rows as an array of (sequence, step, ...), padded at the end to at least `length`."""
         shape = (len(self.first_rows), max(length, self.longest), *values.shape[1:])
         out = np.full(shape, fill, np.float32)
         out[self.number, self.position] = values
         return out
 
     def unfold(self, folded: NDArray) -> NDArray:
+        """Return a folded array as rows again."""
         return folded[self.number, self.position]
 
     def rows_before(self, steps: int) -> NDArray[np.intp]:
-        """For each row, the row `steps` earlier in its sequence, or else the sequence's first."""
+        """Return, for each row, the row `steps` earlier in its sequence, or else the sequence's first."""
         return np.arange(len(self.position)) - np.minimum(self.position, steps)
 
 
 def windows(values: NDArray, *, window: int, steps: int) -> tuple[NDArray, NDArray]:
-    """Each window along the last axis, and the steps that follow it.
+    """Return each window along the last axis, and the steps that follow it.
 
     >>> [part.shape for part in windows(np.arange(1000), window=20, steps=5)]
     [(976, 20), (976, 5)]
@@ -60,7 +63,7 @@ def windows(values: NDArray, *, window: int, steps: int) -> tuple[NDArray, NDArr
 def split_in_time(
     examples: pd.DataFrame, labelled: pd.Series, *, newer_share: float
 ) -> tuple[pd.Series, ...]:
-    """The labelled rows, cut at one valid time into older and newer.
+    """Return the labelled rows, cut at one valid time into older and newer.
 
     Issues overlap, so a cut by issue or at random would put one observation on both sides.
     """

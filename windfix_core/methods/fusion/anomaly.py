@@ -106,7 +106,7 @@ class AnomalyCorrector:
         return cls(gate, fitted(unusual), factor, notes | {"earned_factor": factor})
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
-        """What to add to `first_stage`: 0 wherever the gate is shut."""
+        """Return what to add to `first_stage`: 0 wherever the gate is shut."""
         correction = self.factor * self.gate.opening(inputs)
         if (gated := correction > 0).any():
             correction[gated] *= rbf.apply_svr(self.svr, self.gate.design(inputs, gated))
@@ -125,7 +125,7 @@ class AnomalyCorrector:
 
 
 def earned_factor(proposed: Floats, needed: Floats, days: NDArray[np.intp]) -> float:
-    """The least-squares share of a correction that was needed, less its standard error; from 0 to 1.
+    """Return the least-squares share of a correction that was needed, less its standard error; from 0 to 1.
 
     Errors within a day go together, so the standard error counts days, not rows.
 

@@ -14,7 +14,10 @@ _RIDGE_PENALTY = 300.0
 def anomalies(
     rows: pd.DataFrame, encoding: Encoding, sigmas: Floats, settings: AnomalySettings, *, seed: int
 ) -> NDArray[np.bool_]:
-    """Of rows that all have `observed` and `first_stage`. `sigmas` is how unusual each observation is."""
+    """Return which rows are anomalies.
+
+    All must have `observed` and `first_stage`. `sigmas` is how unusual each observation is.
+    """
     observed = rows.observed.to_numpy()
     forecast = rows.first_stage.to_numpy()
     if settings.criterion == "all":
@@ -31,11 +34,13 @@ def anomalies(
 
 
 def relative_error(forecast: Floats, observed: Floats, settings: AnomalySettings) -> Floats:
+    """Return each error as a share of the observed speed, or of `calm_floor` if that is more."""
     return np.abs(forecast - observed) / np.maximum(observed, settings.calm_floor)
 
 
 def effect(before: Floats, after: Floats, observed: Floats, settings: AnomalySettings) -> dict[str, float]:
-    """The errors after a correction; and at the points that were far out, how much it moved and gained.
+    """Return the errors after a correction; and at the points that were far out, how much it moved and
+    gained.
 
     >>> observed = np.array([10.0, 10.0, 20.0])
     >>> found = effect(np.array([4.0, 4.0, 19.0]), np.array([7.0, 3.0, 20.0]), observed, AnomalySettings())

@@ -28,7 +28,7 @@ class DirectionCorrector:
 
     @classmethod
     def fit(cls, examples: pd.DataFrame, settings: Any, *, seed: int) -> Self:
-        """There is a model only if one from the older labels beats raw on the newer ones."""
+        """Return a model, but only if one from the older labels beats raw on the newer ones."""
         known = examples[["observed", "observed_direction", "raw_speed", "direction"]].notna().all(axis=1)
         if not known.any():
             raise TooFewLabels("no direction has been both forecast and observed")
@@ -50,7 +50,7 @@ class DirectionCorrector:
         return cls(Ridge.fit(encoding, rows, targets, weights=weights, penalty=_PENALTY))
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
-        """The direction itself, in degrees; NaN without a raw one, and at a new station."""
+        """Return the direction itself, in degrees; NaN without a raw one, and at a new station."""
         flow = _raw_flow(inputs) + self.ridge.predict(inputs) @ [1, 1j]
         # Rounded first, so that a hair west of north cannot come out as 360.
         return np.where(self.ridge.knows(inputs), np.angle(flow, deg=True).round(4) % 360, np.nan)

@@ -45,12 +45,15 @@ class Distribution:
         return replace(self, scale=np.hypot(self.scale, further_scale))
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
-        """A column for each level."""
+        """Return a column for each level."""
         errors = self.scale[:, None] * (self.shape @ shares_of(np.array(levels), SHAPE_LEVELS).T)
         return (self.speed[:, None] + errors).clip(0, self.top)
 
     def reaches(self, limit: float) -> Floats:
-        """Between the shape's points and beyond its ends, the tails fall off as a normal's do."""
+        """Return each row's probability of reaching a limit.
+
+        Between the shape's points and beyond its ends, the tails fall off as a normal's do.
+        """
         needed = (limit - self.speed) / self.scale
         beyond = needed - needed.clip(self.shape[0], self.shape[-1])
         score = np.interp(needed, self.shape, NORMAL) + beyond * np.ptp(NORMAL) / np.ptp(self.shape)
@@ -58,7 +61,7 @@ class Distribution:
 
 
 def shares_of(values: Floats, knots: Floats) -> Floats:
-    """For each value, each knot's share in a linear interpolation.
+    """Return, for each value, each knot's share in a linear interpolation.
 
     >>> shares_of(np.array([1.0, 9.0]), np.array([0.0, 4.0, 8.0])).tolist()
     [[0.75, 0.25, 0.0], [0.0, 0.0, 1.0]]
@@ -68,7 +71,7 @@ def shares_of(values: Floats, knots: Floats) -> Floats:
 
 
 def learn_shape(errors: Floats, weights: Floats, *, trust: float) -> Floats:
-    """The errors' own quantiles round their mean, moved towards a normal's by 1 - `trust`."""
+    """Return the errors' own quantiles round their mean, moved towards a normal's by 1 - `trust`."""
     centred = errors - np.average(errors, weights=weights)
     own = np.quantile(centred, SHAPE_LEVELS, weights=weights, method="inverted_cdf")
     # The normal has the errors' whole size, as their bias may turn next time.
@@ -77,7 +80,7 @@ def learn_shape(errors: Floats, weights: Floats, *, trust: float) -> Floats:
 
 
 def learn_trigger(probabilities: Floats, weights: Floats) -> float:
-    """The probability at which warnings would have had the highest expected critical success index.
+    """Return the probability at which warnings would have had the highest expected critical success index.
 
     A warning raises a CSI of c if its probability is above c / (1 + c). Expected hits are used, not
     counted ones: gales are too rare for a count to place the trigger steadily.
@@ -93,7 +96,7 @@ def learn_trigger(probabilities: Floats, weights: Floats) -> float:
 
 
 def nested(warnings: Sequence[NDArray[np.bool_]]) -> NDArray[np.bool_]:
-    """For rising limits: a warning for one limit is a warning for those below it.
+    """Return warnings for rising limits, in which one for a limit is also one for those below it.
 
     >>> nested([np.array([False, True]), np.array([True, False])]).tolist()
     [[True, True], [True, False]]

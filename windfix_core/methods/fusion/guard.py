@@ -30,7 +30,7 @@ class Guard(BaseModel):
 
     @classmethod
     def learn(cls, examples: pd.DataFrame) -> Self:
-        """From rows with the members' out-of-sample `first_stage`."""
+        """Return each station's limits, from rows with the members' out-of-sample `first_stage`."""
         rows = examples[["station", "issue_time", "raw_speed", "first_stage", "observed"]].dropna()
         days = (
             pd.Series(seconds(rows.issue_time) // 86400, rows.index)
@@ -40,7 +40,10 @@ class Guard(BaseModel):
         return cls(limits=_limits(rows[days >= _LEAST_DAYS]))
 
     def refuses(self, leads: pd.DataFrame, speed: Floats) -> NDArray[np.bool_]:
-        """For each row of one issue, whether its speed is too far from raw. Never after a short past."""
+        """Return, for each row of one issue, whether its speed is too far from raw.
+
+        Never after a short past.
+        """
         codes, stations = pd.factorize(leads["station"])
         strong, low, high = np.array([self.limits.get(name, (np.nan,) * 3) for name in stations])[codes].T
         raw = leads["raw_speed"].to_numpy()

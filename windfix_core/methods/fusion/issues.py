@@ -9,7 +9,9 @@ MOST_ISSUES = 5
 
 
 def fuse_issues(speeds: Floats) -> Floats:
-    """A row for each time and a column for each issue, newest first. NaN where the newest has no speed.
+    """Return one speed for each time.
+
+    A row for each time and a column for each issue, newest first. NaN where the newest has no speed.
 
     >>> fuse_issues(np.array([[7.2, np.nan, 7.1, 7.0], [np.nan, 5.0, 5.0, 5.0]])).round(3)
     array([7.136,   nan])

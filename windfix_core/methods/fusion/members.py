@@ -25,17 +25,17 @@ class Members:
     weights: Floats
 
     def first_stage(self) -> Floats:
-        """The weighted mean of the members that have a speed; NaN where none has."""
+        """Return the weighted mean of the members that have a speed; NaN where none has."""
         return weighted_mean(np.column_stack(list(self.speeds.values())), self.weights)
 
     def disagreement(self) -> Floats:
-        """Their standard deviation; NaN where fewer than two have a speed."""
+        """Return their standard deviation, or NaN where fewer than two have a speed."""
         apart = np.column_stack(list(self.speeds.values())) - self.first_stage()[:, None]
         variance = weighted_mean(apart**2, np.ones(len(self.speeds)))
         return np.where(np.isfinite(apart).sum(axis=1) > 1, np.sqrt(variance), np.nan)
 
     def mean_weights(self) -> dict[str, float]:
-        """Each member's share, averaged over the rows."""
+        """Return each member's share, averaged over the rows."""
         weights = np.isfinite(list(self.speeds.values())) * self.weights[:, None]
         total = weights.sum(axis=0)
         return dict(
@@ -44,7 +44,7 @@ class Members:
 
 
 def fuse(leads: pd.DataFrame, members: Mapping[str, Floats], fused: Floats) -> dict[str, Any]:
-    """The export's first columns for an issue's input rows."""
+    """Return the export's first columns for an issue's input rows."""
     raw = leads["raw_speed"].to_numpy()
     bias = leads["running_bias"].to_numpy(float)
     present = sum(np.isfinite(speeds) for speeds in members.values())

@@ -108,11 +108,14 @@ class Network(BaseModel):
         return cls(sites=sites, regression=fitted(is_observed)[0], factor=factor, spread=spread, notes=notes)
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
-        """For all the rows of one issue."""
+        """Return a residual for each row. It must be given all the rows of one issue."""
         return self.factor * self.regression.predict(_terms(inputs, self.sites, witnesses=True))
 
     def forecast(self, inputs: pd.DataFrame, residuals: Floats, wanted: NDArray[np.bool_]) -> Distribution:
-        """From what `predict` gave for these rows. NaN in those that are not wanted."""
+        """Return the distribution, from what `predict` gave for these rows.
+
+        It is NaN in those that are not wanted.
+        """
         speed = (inputs.raw_speed.to_numpy() + residuals).clip(0, self.spread.top)
         scale = self.spread.scale_in(_situation(inputs, speed))
         errors = self.spread.around(speed, np.where(wanted, scale, np.nan))

@@ -91,10 +91,14 @@ class Spread(BaseModel):
 
     @classmethod
     def untrained(cls, settings: SpreadSettings, observed: Floats) -> Self:
+        """Return a spread that knows only the target's bound and limits."""
         return cls(top=settings.top, edges={limit: _edge(limit, observed) for limit in settings.limits})
 
     def with_scales(self, rows: pd.DataFrame) -> Self:
-        """Learned from rows that hold a situation, with its forecast `speed` and the `residual` of that."""
+        """Return it with learned scales.
+
+        Each row holds a situation, its `speed` and the `residual` of that.
+        """
         try:
             encoding = Encoding.learn(rows)
         except TooFewLabels:
@@ -126,6 +130,7 @@ class Spread(BaseModel):
         return self.model_copy(update=learned)
 
     def around(self, speed: Floats, scale: Floats) -> Distribution:
+        """Return the distribution with its shape, round these speeds and at these scales."""
         shape = np.array(self.shape)
         if self.top and self.shapes:
             shape = distribution.shares_of(speed, self.top * _SHAPE_KNOTS) @ self.shapes
@@ -135,7 +140,7 @@ class Spread(BaseModel):
         return self.scale_in(_situation(inputs))
 
     def scale_in(self, rows: pd.DataFrame) -> Floats:
-        """Each situation's scale; NaN for a fallback row or a new station."""
+        """Return each situation's scale; NaN for a fallback row or a new station."""
         if self.scales is None:
             return np.full(len(rows), np.nan)
         scale = self.usual_scale * np.exp(
@@ -144,7 +149,7 @@ class Spread(BaseModel):
         return np.where(self.scales.knows(rows) & rows["speed"].notna(), scale, np.nan)
 
     def choices(self, inputs: pd.DataFrame, speed: Floats, *, widening: float = 1) -> list[Distribution]:
-        """The learned distribution, and a plainer one for the rows at which that has no scale."""
+        """Return the learned distribution, and a plainer one for the rows at which that has no scale."""
         error = inputs["recent_error"].fillna(np.nan if self.raw_error is None else self.raw_error)
         scale = error.to_numpy(float).clip(min=_MIN_SCALE) * (1 + _GROWTH * inputs["lead_days"].to_numpy())
         learned = self.around(speed, widening * self.predict(inputs))
@@ -158,7 +163,7 @@ class Spread(BaseModel):
     def columns(
         self, choices: Sequence[Distribution], triggers: Mapping[float, float | None], *, quantiles: int
     ) -> dict[str, Any]:
-        """The export's quantiles and warnings, from each row's first choice that has a scale."""
+        """Return the export's quantiles and warnings, from each row's first choice that has a scale."""
         levels = with_deciles(quantiles)
         has_scale = [np.isfinite(c.scale) for c in choices]
         values = np.select(has_scale, [each.quantiles(list(levels.values())).T for each in choices], np.nan)
@@ -187,7 +192,7 @@ class Spread(BaseModel):
         return columns
 
     def widening(self, examples: pd.DataFrame) -> float:
-        """The factor on all scales that the errors of the last days call for."""
+        """Return the factor on all scales that the errors of the last days call for."""
         errors = examples["observed"].to_numpy() - examples["first_stage"].to_numpy()
         sizes = np.abs(errors) / self.predict(examples)
         known = np.isfinite(sizes)
@@ -201,10 +206,11 @@ class Spread(BaseModel):
         return beyond_chance(np.median(by_station))
 
     def unit_width(self) -> float:
-        """From q10 to q90, at a scale of 1."""
+        """Return the width from q10 to q90, at a scale of 1."""
         return float(np.ptp(np.interp([0.1, 0.9], distribution.SHAPE_LEVELS, self.shape)))
 
     def trigger(self, limit: float, triggers: Mapping[float, float | None]) -> float:
+        """Return the probability from which a limit is warned of."""
         return triggers[limit] or self.triggers.get(limit, USUAL_TRIGGER)
 
     def save(self) -> Saved:
@@ -237,7 +243,10 @@ def _level(sizes: Floats, weights: Floats, times: Seconds) -> float:
 
 
 def beyond_chance(ratio: float) -> float:
-    """Weather alone moves the errors' size by a fifth. A fall is half believed: narrow deciles do more harm.
+    """Return the part of a change in the errors' size that is believed.
+
+    Weather alone moves it by a fifth. When errors shrink, the interval narrows by only half as much, because
+    one that is too narrow does more harm.
 
     >>> [round(beyond_chance(ratio), 2) for ratio in (0.5, 0.9, 1.2, 1.4, 2.0)]
     [0.71, 1.0, 1.0, 1.23, 2.0]

@@ -11,7 +11,9 @@ _LEAST = 1e-6
 
 
 def learn_weights(speeds: Floats, observed: Floats) -> Floats:
-    """The weights, not negative and summing to 1, with the least squared error. A column for each member.
+    """Return the weights, not negative and summing to 1, with the least squared error.
+
+    A column for each member.
 
     >>> truth = np.random.default_rng(0).uniform(0, 20, 5000)
     >>> learn_weights(np.column_stack([truth + 1, truth - 3]), truth).round(2)

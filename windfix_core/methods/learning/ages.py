@@ -7,7 +7,7 @@ from windfix_core.base.arrays import Floats, weighted_mean
 
 
 def weigh_by_age(predictions: Floats) -> Floats:
-    """Along the last axis, the k-th prediction weighs 1/k, normalised over those that are there.
+    """Return a mean along the last axis, in which the k-th prediction weighs 1/k. Missing ones do not count.
 
     >>> weigh_by_age(np.array([[7.2, 7.1, 7.0], [3.0, 0.0, np.nan]])).round(3)
     array([7.136, 2.   ])
@@ -16,7 +16,7 @@ def weigh_by_age(predictions: Floats) -> Floats:
 
 
 def fuse_windows(predictions: Floats, *, window: int, first_lead: NDArray[np.intp], weighted: bool) -> Floats:
-    """From (sequence, window, steps ahead) to (sequence, step). The windows are one step apart.
+    """Turn (sequence, window, steps ahead) into (sequence, step). The windows are one step apart.
 
     Without `weighted` the window jumps: from the first lead on, each step is predicted once.
 

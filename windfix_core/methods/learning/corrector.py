@@ -29,9 +29,11 @@ class Corrector(Protocol):
         """Learn from input rows with a `residual`, which is NaN where it is not known."""
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
-        """A residual for each input row; NaN where the model has no answer."""
+        """Return a residual for each input row; NaN where the model has no answer."""
 
-    def save(self) -> Saved: ...
+    def save(self) -> Saved:
+        """Return the files from which `load` makes the same model."""
 
     @classmethod
-    def load(cls, files: Mapping[str, bytes]) -> Self: ...
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        """Return the model that `save` has stored."""

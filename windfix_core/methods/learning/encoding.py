@@ -39,6 +39,7 @@ class Encoding(BaseModel):
 
     @classmethod
     def learn(cls, examples: pd.DataFrame, features: list[str] | None = None) -> Self:
+        """Return the stations, and the features' means and scales, from the labelled examples."""
         known = examples["residual"].notna().to_numpy()
         station, names = pd.factorize(examples["station"], sort=True)
         present, station = np.unique(station[known], return_inverse=True)
@@ -73,12 +74,12 @@ class Encoding(BaseModel):
         )
 
     def station_numbers(self, inputs: pd.DataFrame) -> NDArray[np.intp]:
-        """Each row's place in `stations`, or -1."""
+        """Return each row's place in `stations`, or -1."""
         codes, names = pd.factorize(inputs["station"])
         return np.array([self._numbers.get(name, -1) for name in names.tolist()], np.intp)[codes]
 
     def scaled(self, inputs: pd.DataFrame) -> Floats:
-        """Standardised features. A missing value becomes what is usual at its station and speed."""
+        """Return standardised features. A missing value becomes what is usual at its station and speed."""
         values = inputs.reindex(columns=self.features).to_numpy(np.float32) - np.array(self.mean, np.float32)
         values /= np.array(self.scale, np.float32)
         station = self.station_numbers(inputs)
@@ -98,7 +99,7 @@ class Encoding(BaseModel):
         return examples[examples.residual.notna() & (self.station_numbers(examples) >= 0)]
 
     def importance(self, weights: Floats) -> dict[str, float]:
-        """The ten heaviest features' shares of the weights."""
+        """Return the ten heaviest features' shares of the weights."""
         shares = pd.Series(np.abs(weights) / (np.abs(weights).sum() or 1), self.features, float)
         return shares.nlargest(10).round(3).to_dict()
 
@@ -112,13 +113,13 @@ class Encoding(BaseModel):
 
 
 def recency(rows: pd.DataFrame) -> Floats:
-    """Weights that let a model follow the seasons, and changes of the weather model or the site."""
+    """Return weights that let a model follow the seasons, and changes of the weather model or the site."""
     issue = seconds(rows["issue_time"])
     return 0.5 ** ((issue.max() - issue) / _HALF_LIFE)
 
 
 def precision(rows: pd.DataFrame) -> Floats:
-    """Weights of about 1. Errors grow with the wind, so a strong wind's label says less."""
+    """Return weights of about 1. Errors grow with the wind, so a strong wind's label says less."""
     speed = _speed(rows)
     return 2 / (1 + speed / max(speed.mean(), 1))
 

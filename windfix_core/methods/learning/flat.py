@@ -19,30 +19,33 @@ _DERIVED = (
 
 
 def flat_features(examples: pd.DataFrame) -> list[str]:
+    """Return the features that a flattened model takes."""
     return [name for name in feature_names(examples) if not name.startswith(_DERIVED)]
 
 
 def lead_seconds(rows: pd.DataFrame) -> NDArray[np.int64]:
+    """Return each row's lead in seconds."""
     return seconds(rows["valid_time"]) - seconds(rows["issue_time"])
 
 
 def leads_in(examples: pd.DataFrame) -> list[int]:
-    """The leads that have labels. A flattened model has no answer for any other."""
+    """Return the leads that have labels. A flattened model has no answer for any other."""
     return np.unique(lead_seconds(examples[examples.residual.notna()])).tolist()
 
 
 def at_leads(rows: pd.DataFrame, leads: Sequence[int]) -> NDArray[np.bool_]:
+    """Return which rows are an issue's own, at one of these leads."""
     return np.isin(lead_seconds(rows), leads) & rows.raw_speed.notna().to_numpy()
 
 
 def by_lead(rows: pd.DataFrame, leads: Sequence[int]) -> Sequences:
-    """Places by lead, so that one that is missing does not move the others."""
+    """Return places by lead, so that one that is missing does not move the others."""
     sequences = Sequences.of(rows)
     return Sequences(sequences.number, np.searchsorted(leads, lead_seconds(rows)), sequences.first_rows)
 
 
 def flatten(encoding: Encoding, rows: pd.DataFrame, leads: Sequence[int]) -> Floats:
-    """Each lead's features in turn, then the history once."""
+    """Return each lead's features in turn, then the history once."""
     values = encoding.scaled(rows)
     sequences = by_lead(rows, leads)
     history = np.array([is_history(name) for name in encoding.features])

@@ -15,13 +15,16 @@ _ROWS_AT_ONCE = 4000
 
 
 def learn_encoding(examples: pd.DataFrame) -> Encoding:
-    """Without the features that are mostly zero: once scaled, they would swamp the distances."""
+    """Return an encoding without the features that are mostly zero.
+
+    Once scaled, they would swamp the distances.
+    """
     zeros = (examples[examples.residual.notna()].select_dtypes("float32") == 0).mean()
     return Encoding.learn(examples.drop(columns=zeros.index[zeros > _MOSTLY_ZERO]))
 
 
 def lagged(encoding: Encoding, rows: pd.DataFrame, chosen: NDArray, *, steps: int) -> Floats:
-    """The features of the chosen rows and of the steps before them, `steps` in all."""
+    """Return the features of the chosen rows and of the steps before them, `steps` in all."""
     sequences = Sequences.of(rows)
     return np.hstack(
         [encoding.scaled(rows.iloc[sequences.rows_before(back)[chosen]]) for back in range(steps)]
@@ -29,7 +32,7 @@ def lagged(encoding: Encoding, rows: pd.DataFrame, chosen: NDArray, *, steps: in
 
 
 def fit_svr(x: Floats, y: Floats, *, cost: float = 3.0, epsilon: float = 0.2) -> dict[str, Floats]:
-    """The SVR as arrays: scikit-learn could only store it as a pickle."""
+    """Return the SVR as arrays: scikit-learn could only store it as a pickle."""
     from sklearn.svm import SVR
 
     gamma = 1 / max(x.var(axis=0).sum(), 1.0)
@@ -39,6 +42,7 @@ def fit_svr(x: Floats, y: Floats, *, cost: float = 3.0, epsilon: float = 0.2) ->
 
 
 def apply_svr(svr: Mapping[str, Floats], x: Floats) -> Floats:
+    """Return the predictions of an SVR that `fit_svr` has made."""
     vectors = svr["vectors"]
     values = []
     for part in np.array_split(x, len(x) // _ROWS_AT_ONCE + 1):

@@ -44,7 +44,10 @@ class Ridge(BaseModel):
     def fit(
         cls, encoding: Encoding, rows: pd.DataFrame, targets: Floats, *, weights: Floats, penalty: float
     ) -> Self:
-        """`rows` are all of the encoding's stations. `targets` has a column for each output."""
+        """Fit a ridge regression (Hoerl and Kennard 1970).
+
+        `rows` are all of the encoding's stations. `targets` has a column for each output.
+        """
         x = encoding.scaled(rows)
         station = encoding.station_numbers(rows)
         spell = _spells(rows)
@@ -69,7 +72,7 @@ class Ridge(BaseModel):
         return cls(encoding=encoding, weights=weights.tolist())
 
     def predict(self, rows: pd.DataFrame) -> Floats:
-        """A column for each output."""
+        """Return a column for each output."""
         x = self.encoding.scaled(rows)
         station = self.encoding.station_numbers(rows)
         outputs = np.empty((len(rows), self._weights.shape[2]))
@@ -80,9 +83,11 @@ class Ridge(BaseModel):
         return outputs
 
     def knows(self, rows: pd.DataFrame) -> NDArray[np.bool_]:
+        """Return which rows are of a station that it has learned from."""
         return self.encoding.station_numbers(rows) >= 0
 
     def importance(self) -> dict[str, float]:
+        """Return the heaviest features' shares of the weights."""
         return self.encoding.importance(np.abs(self._weights[:-1, :-1]).mean(axis=(0, 2)))
 
     @cached_property
@@ -91,7 +96,7 @@ class Ridge(BaseModel):
 
 
 def rows_in_spell(rows: pd.DataFrame) -> float:
-    """How many rows make about one independent case."""
+    """Return how many rows make about one independent case."""
     return len(rows) / len(np.unique(pd.factorize(rows["station"])[0] + 1j * _spells(rows)))
 
 
@@ -100,6 +105,7 @@ def _spells(rows: pd.DataFrame) -> Seconds:
 
 
 def doubt(feature: str) -> float:
+    """Return the factor by which a feature is trusted less than others."""
     return next((factor for starts, factor in _DOUBT.items() if feature.startswith(starts)), 1.0)
 
 

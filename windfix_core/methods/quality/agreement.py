@@ -18,11 +18,12 @@ _UNITS = {"knots": 1.94, "mph": 2.24, "km/h": 3.6, "tenths of m/s": 10.0}
 
 
 def sample_of(stations: set[str]) -> list[str]:
+    """Return at most `MOST_STATIONS` of the stations, evenly spaced by id."""
     return sorted(stations)[:: -(-len(stations) // MOST_STATIONS) or 1]
 
 
 def doubts_of(target: Target, forecasts: pd.DataFrame, observations: pd.DataFrame) -> list[str]:
-    """`doubts` for any target, from rows as they were received."""
+    """Return `doubts` for any target, from rows as they were received."""
     ratio = target.project_settings.alerts.unit_ratio
     if not target.is_derived:
         return doubts(forecasts, observations, unit_ratio=ratio)
@@ -38,7 +39,7 @@ def doubts_of(target: Target, forecasts: pd.DataFrame, observations: pd.DataFram
 
 
 def doubts(forecasts: pd.DataFrame, observations: pd.DataFrame, *, unit_ratio: float) -> list[str]:
-    """Messages on what looks wrong. `forecasts` are of one source."""
+    """Return messages on what looks wrong. `forecasts` are of one source."""
     # Wider than quality control's range, which would hide speeds in tenths.
     observations = observations[observations.speed.between(0, 999)]
     if forecasts.empty or observations.empty:

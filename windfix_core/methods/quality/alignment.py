@@ -17,7 +17,7 @@ _LONGEST_MAXIMUM = 6 * HOUR_SECONDS
 
 
 def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataFrame:
-    """The judged readings, and after them a row of quality "aligned" for each step that needs one."""
+    """Return the judged readings, and after them a row of quality "aligned" for each step that needs one."""
     good = readings[readings["quality"] == GOOD] if settings.rule != "exact" else readings[:0]
     step = _step(cycle)
     time = seconds(good["time"])

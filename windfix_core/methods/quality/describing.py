@@ -22,6 +22,7 @@ SYMPTOMS = {
 
 
 def in_words(doubt: Doubt) -> str:
+    """Return a doubt as a sentence without its full stop."""
     symptom = SYMPTOMS[doubt.cause].format(size=doubt.size)
     if doubt.subject == ISSUES and doubt.first and doubt.is_fault:
         later = "" if doubt.first == doubt.last else ", and later ones are like it"

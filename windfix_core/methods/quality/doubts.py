@@ -50,31 +50,40 @@ class Doubt:
         return self.cause not in (LEFT_OUT, CHANGED)
 
     def covers(self, time: datetime) -> bool:
+        """Return whether a time lies in its stretch."""
         return (self.first or time) <= time <= (self.last or time)
 
     def is_about(self, source: str, issue: datetime) -> bool:
+        """Return whether it doubts a source's issue."""
         return self.subject == ISSUES and self.source in ("", source) and self.covers(issue)
 
 
 def as_table(doubts: Iterable[Doubt]) -> pd.DataFrame:
+    """Return doubts as a table to be stored."""
     return pa.Table.from_pylist([asdict(doubt) for doubt in doubts], _SCHEMA).to_pandas()
 
 
 def from_table(table: pa.Table) -> list[Doubt]:
+    """Return the doubts in a stored table."""
     return [Doubt(**row) for row in table.to_pylist()]
 
 
 def newest_doubts(store: Store, target: str = "speed") -> list[Doubt]:
+    """Return a target's doubts at the newest issue that has been judged."""
     stored = store[names.of_target(target, names.DOUBTS)]
     return from_table(stored.read(max(stored.records))) if stored.records else []
 
 
 def scorable(cases: pd.DataFrame, doubts: Sequence[Doubt], primary: str) -> pd.DataFrame:
-    """The verified cases that tell how good the forecasts were. A station's time before a change does."""
+    """Return the verified cases that tell how good the forecasts were.
+
+    A station's time before a change does.
+    """
     return believed_cases(cases, [doubt for doubt in doubts if doubt.cause != CHANGED], primary)
 
 
 def believed_observations(table: pd.DataFrame, doubts: Sequence[Doubt]) -> pd.DataFrame:
+    """Return observations without the doubted readings and directions."""
     table = _without(table, _covered(table, "time", _about(SPEED, doubts)))
     return _blanked(table, "direction", _covered(table, "time", _about(DIRECTION, doubts)))
 
@@ -82,7 +91,7 @@ def believed_observations(table: pd.DataFrame, doubts: Sequence[Doubt]) -> pd.Da
 def believed_forecasts(
     table: pd.DataFrame, doubts: Sequence[Doubt], *, but: tuple[str, datetime]
 ) -> pd.DataFrame:
-    """Without the doubted issues, `but` for one source's issue: the one that is being corrected."""
+    """Return forecasts without the doubted issues, `but` for the one that is being corrected."""
     doubted = _covered(table, "issue_time", _about(ISSUES, doubts))
     if doubted.any():
         doubted &= ((table.source != but[0]) | (table.issue_time != but[1])).to_numpy()
@@ -90,20 +99,20 @@ def believed_forecasts(
 
 
 def believed_cases(table: pd.DataFrame, doubts: Sequence[Doubt], primary: str) -> pd.DataFrame:
-    """Labels or scored cases, without those whose observation or issue is doubted."""
+    """Return labels or scored cases, without those whose observation or issue is doubted."""
     table = _without(table, in_doubted_issue(table, doubts, primary))
     table = _without(table, _covered(table, "valid_time", _about(SPEED, doubts)))
     return _blanked(table, "observed_direction", _covered(table, "valid_time", _about(DIRECTION, doubts)))
 
 
 def in_doubted_issue(table: pd.DataFrame, doubts: Sequence[Doubt], primary: str) -> NDArray[np.bool_]:
-    """For each row of the primary source."""
+    """Return which rows of the primary source belong to a doubted issue."""
     issues = [doubt for doubt in _about(ISSUES, doubts) if doubt.source in ("", primary)]
     return _covered(table, "issue_time", issues)
 
 
 def misled_issues(doubts: Sequence[Doubt], delay: timedelta) -> list[Doubt]:
-    """For each faulty sensor, its station's issues that used its readings before the fault was found."""
+    """Return the issues at each faulty sensor's station that used its readings before it was doubted."""
     return [
         Doubt(
             ISSUES,

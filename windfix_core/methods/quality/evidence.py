@@ -68,7 +68,7 @@ class Evidence:
         self._step = np.median(np.diff(pairs.times)) if len(pairs.times) > 1 else HOUR_SECONDS
 
     def of(self, fault: Fault) -> Floats:
-        """By station and block. It is 0 where nothing can be told."""
+        """Return the evidence for a fault, by station and block. It is 0 where nothing can be told."""
         if fault.cause in (LOW, HIGH):
             return self.of_scale(fault)
         if fault.cause == CLOCK:
@@ -76,7 +76,10 @@ class Evidence:
         return {STILL: self._of_stillness, VANE: self._of_vane, DROPOUTS: self._of_dropouts}[fault.cause]()
 
     def of_scale(self, fault: Fault, explained: float = 0.0) -> Floats:
-        """`explained` is the part of the departures that is not the sensor's doing."""
+        """Return the evidence that a sensor reads too high or too low.
+
+        `explained` is the part of the departures that is not the sensor's doing.
+        """
         usual = self._expectation
         shift = usual.level(fault.size * self.expected) - self._expected_level
         by_day = (self.departures - explained - shift / 2) * shift / usual.daily_spread**2

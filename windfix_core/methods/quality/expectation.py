@@ -34,6 +34,7 @@ class Expectation:
 
     @classmethod
     def learn(cls, pairs: Pairs, chosen: NDArray[np.bool_]) -> Self:
+        """Return what is usual at each station, from the `chosen` pairs."""
         chosen = chosen & np.isfinite(pairs.observed)
         days = np.isfinite(period_means(np.where(chosen, 1.0, np.nan), pairs.times, DAY)).sum(axis=1)
         chosen &= (days >= _LEAST_DAYS)[:, None]
@@ -63,24 +64,27 @@ class Expectation:
         return cls(weights, observed_mean, forecast_mean, centre, *spreads)
 
     def speeds(self, pairs: Pairs) -> Floats:
+        """Return the speed that each reading is expected to have."""
         fitted = (_terms(pairs, self.forecast_mean) @ self.weights[:, :, None])[:, :, 0]
         # The fit alone would flatten a spell that is windier or calmer than any before.
         multiple = pairs.forecast * self.observed_mean / self.forecast_mean.clip(min=0.1)
         return np.maximum((fitted + multiple) / 2, 0.2 * self.observed_mean)
 
     def level(self, speeds: Floats) -> Floats:
-        """A logarithm that flattens out in light winds, where a ratio means little."""
+        """Return a logarithm that flattens out in light winds, where a ratio means little."""
         return np.log(speeds + 0.4 + 0.15 * self.observed_mean)
 
     def departures(self, observed: Floats, expected: Floats) -> Floats:
+        """Return how far the readings' levels lie from those expected."""
         return self.level(observed) - self.level(expected) - self.centre
 
     def of_station(self, row: int) -> dict[str, list[float]]:
-        """Its values, to be kept. Nothing if it has none."""
+        """Return one station's values, to be kept. They are empty if it has none."""
         is_known = np.isfinite(self.centre[row, 0])
         return {name: values[row].round(5).tolist() for name, values in vars(self).items() if is_known}
 
     def recall(self, row: int, kept: dict[str, list[float]]) -> None:
+        """Put one station's kept values back."""
         for name, values in vars(self).items():
             values[row] = kept.get(name, np.nan)
 
@@ -95,16 +99,17 @@ def _terms(pairs: Pairs, forecast_mean: Floats) -> Floats:
 
 
 def mean_of(values: Floats) -> Floats:
-    """Each station's mean, as a column."""
+    """Return each station's mean, as a column."""
     return weighted_mean(values, np.ones(values.shape[1]))[:, None]
 
 
 def period_starts(times: Seconds, length: int) -> NDArray[np.intp]:
-    """The first column of each period that has any."""
+    """Return the first column of each period that has any."""
     return np.flatnonzero(np.diff(times // length, prepend=-1))
 
 
 def period_means(values: Floats, times: Seconds, length: int) -> Floats:
+    """Return the mean of each period that has any column, or NaN if it has no value."""
     starts = period_starts(times, length)
     known = np.isfinite(values)
     counts = np.add.reduceat(known, starts, axis=-1, dtype=float)

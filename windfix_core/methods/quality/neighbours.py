@@ -18,7 +18,7 @@ _UNKNOWN = Station()
 def choose_neighbours(
     stations: pd.Index, past_forecasts: Floats, known: Mapping[str, Station], *, count: int
 ) -> "csr_array":
-    """A matrix with 1 where the column's station is a neighbour of the row's.
+    """Return a matrix with 1 where the column's station is a neighbour of the row's.
 
     Neighbours are the named ones; else the nearest; else those whose past forecasts correlate best.
     """
@@ -44,20 +44,20 @@ def choose_neighbours(
 
 
 def among(neighbours: "csr_array", values: Floats) -> Floats:
-    """For each station, the mean of its neighbours' values."""
+    """Return, for each station, the mean of its neighbours' values."""
     is_known = np.isfinite(values)
     count = neighbours @ is_known
     return neighbours @ np.where(is_known, values, 0) * (1 / np.where(count > 0, count, np.nan))
 
 
 def places_of(stations: Iterable[str], known: Mapping[str, Station]) -> Floats:
-    """Each station's unit vector; NaN without coordinates."""
+    """Return each station's unit vector; NaN without coordinates."""
     about = [known.get(name, _UNKNOWN) for name in stations]
     return unit_vectors(*np.array([[s.latitude, s.longitude] for s in about], float).reshape(-1, 2).T)
 
 
 def unit_vectors(latitudes: Floats, longitudes: Floats) -> Floats:
-    """From the Earth's centre to each place."""
+    """Return the unit vector from the Earth's centre to each place."""
     north = np.radians(latitudes)
     east = np.radians(longitudes)
     return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])

@@ -23,7 +23,7 @@ PAIRS = pa.schema(
 
 
 def make_pairs(forecasts: pd.DataFrame, readings: pd.DataFrame) -> pd.DataFrame:
-    """`forecasts` are of one source, oldest issue first."""
+    """Return readings beside their newest forecasts. `forecasts` are of one source, oldest issue first."""
     if forecasts.empty or readings.empty:
         return PAIRS.empty_table().to_pandas()
     stations = pd.Index(sorted(readings.station.unique()))
@@ -71,6 +71,7 @@ class Pairs:
 
     @classmethod
     def of(cls, table: pd.DataFrame, top: float | None = None) -> Self:
+        """Return a table of pairs as arrays by station and hour."""
         row, stations = pd.factorize(table["station"], sort=True)
         hours, column = np.unique(seconds(table["valid_time"]) // HOUR_SECONDS, return_inverse=True)
         grids = np.full((4, len(stations), len(hours)), np.nan)

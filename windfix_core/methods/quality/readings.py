@@ -20,15 +20,20 @@ _LONGEST_GAP = 6 * HOUR_SECONDS
 
 
 def look_back(settings: Quality) -> timedelta:
+    """Return how far back the tests of a reading may look."""
     return timedelta(seconds=settings.flat_readings * _LONGEST_GAP)
 
 
 def accepted(observations: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows that have passed the tests, and the values aligned from those."""
     return observations[observations["quality"].isin([GOOD, ALIGNED])] if len(observations) else observations
 
 
 def judged(received: pd.DataFrame, target: Target) -> pd.DataFrame:
-    """A target's readings as the chain has them, with their `quality`. Its received columns stay beside."""
+    """Return a target's readings as the chain has them, with their `quality`.
+
+    Its received columns stay beside.
+    """
     rows = received.assign(**{name: np.nan for name in [target.name] if name not in received})
     rows = rows[rows[target.name].notna()].reset_index(drop=True)
     values = target.without_noise(rows[target.name].to_numpy(float) / target.sizes(rows["station"]))
@@ -43,7 +48,7 @@ def judged(received: pd.DataFrame, target: Target) -> pd.DataFrame:
 
 
 def judge(observations: pd.DataFrame, settings: Quality, may_repeat: Mask | None = None) -> NDArray[np.str_]:
-    """For each row, "good" or its fault. Unless `may_repeat` says otherwise, only a calm may."""
+    """Return, for each row, "good" or its fault. Unless `may_repeat` says otherwise, only a calm may."""
     station = pd.factorize(observations["station"])[0]
     time = seconds(observations["time"])
     speed = observations["speed"].to_numpy()

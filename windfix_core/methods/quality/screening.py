@@ -20,7 +20,7 @@ from windfix_core.targets.target import Target
 def declared_stretches(
     issue: datetime, settings: TargetSettings, target: str = "speed"
 ) -> tuple[list[Doubt], list[Doubt]]:
-    """The stretches to leave out and those to believe, of the settings' that have begun at an issue."""
+    """Return the settings' stretches that have begun at an issue: those left out, and those believed."""
     known_until = {"observations": settings.cutoff(issue), "forecasts": issue}
 
     def begun(stretches: Sequence[Stretch]) -> list[Doubt]:
@@ -65,7 +65,7 @@ class Screening:
         self._of_sensors = [doubt for doubt in faults if doubt.subject != ISSUES]
 
     def judge_issues(self, issues: Sequence[Issue], read_pairs: Callable[[], pd.DataFrame]) -> None:
-        """They are judged on their mean wind alone: another target brings those doubts in `before`."""
+        """Judge the new issues, on their mean wind alone. Another target brings those doubts in `before`."""
 
         def sound_pairs(source: str) -> pd.DataFrame:
             unsound = self._left_out + [doubt for doubt in self._of_sensors if doubt.subject == SPEED]
@@ -80,7 +80,7 @@ class Screening:
                 self._of_issues = judge_issue(new, earlier, self._of_issues, pairs, self._issue)
 
     def judge_sensors(self, pairs: pd.DataFrame) -> list[Doubt]:
-        """The doubts of all sensors. Those that are not among the pairs stay as they were."""
+        """Return the doubts of all sensors. Those that are not among the pairs stay as they were."""
         pairs = believed_cases(pairs, self._left_out + self._of_issues, self._primary)
         if pairs.empty:
             return self._of_sensors
@@ -89,7 +89,7 @@ class Screening:
         return judge_sensors(grids, self._of_sensors, trusted, self._issue, self._target.settings)
 
     def others(self) -> list[Doubt]:
-        """The doubts that are not a sensor's faults."""
+        """Return the doubts that are not a sensor's faults."""
         return self._of_issues + self._left_out
 
 

@@ -72,7 +72,7 @@ _DRIFT = _Search(SCALES, days=28, share=0.5, enough=1.5 * ENOUGH, least_change=1
 def judge_sensors(
     pairs: Pairs, known: Sequence[Doubt], believed: Sequence[Doubt], issue: datetime, settings: TargetSettings
 ) -> list[Doubt]:
-    """The known doubts, with those ended whose readings are back, and then any new ones.
+    """Return the known doubts, with those ended whose readings are back, and then any new ones.
 
     `believed` are stretches in which nothing is to be found.
     """

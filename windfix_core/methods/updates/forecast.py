@@ -51,7 +51,7 @@ def in_force(forecasts: Sequence[pd.DataFrame], limits: Sequence[float]) -> pd.D
 def updated(
     issued: pd.DataFrame, inputs: pd.DataFrame, model: Persistence | None, settings: TargetSettings
 ) -> pd.DataFrame:
-    """A row for each of the inputs. Without a model, all stay as issued."""
+    """Return a row for each of the inputs. Without a model, all stay as issued."""
     rows = issued.iloc[inputs["row"]].reset_index(drop=True)
     is_doubted = rows["method"].to_numpy() == DOUBTED_ISSUE
     error = model.predict(inputs) if model and len(inputs) else np.full(len(inputs), np.nan)
@@ -77,7 +77,7 @@ def updated(
 
 
 def fading(error: Floats, *, left: Floats, width: Floats) -> Floats:
-    """The share of a correction that is made, with this share of the reach `left` to go.
+    """Return the share of a correction that is made, with this share of the reach `left` to go.
 
     `width` is that from the issued q10 to q90.
 

@@ -55,11 +55,11 @@ class Persistence(BaseModel):
         return cls(ridge=ridge, flow_weights=_flow_weights(examples), spread=spread)
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
-        """The issued forecast's coming error. NaN where the sensor is silent or doubted."""
+        """Return the issued forecast's coming error. NaN where the sensor is silent or doubted."""
         return np.where(inputs["error"].notna(), self.ridge.predict(speed_terms(inputs))[:, 0], np.nan)
 
     def flow_errors(self, inputs: pd.DataFrame) -> Floats:
-        """The same of the wind vector; 0 without a direction."""
+        """Return the coming error of the wind vector. It is 0 without a direction."""
         return np.nan_to_num(flow_terms(inputs) @ self.flow_weights) if self.flow_weights else np.zeros(1)
 
     def save(self) -> Saved:

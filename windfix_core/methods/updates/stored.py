@@ -12,12 +12,12 @@ from windfix_core.engine.store.partitions import Partitions
 
 
 def newest_update(updates: Partitions) -> tuple[datetime, datetime] | None:
-    """Its time and its issue."""
+    """Return the newest update's time and its issue, if there is one."""
     return max(((time, issue) for issue, time in _newest_times(updates).items()), default=None)
 
 
 def newest_rows(updates: Partitions, within: timedelta = timedelta(0)) -> pd.DataFrame:
-    """Those of the newest update, and of the updates up to this long before it. There must be one."""
+    """Return the rows of the newest update, and of those up to this long before it. There must be one."""
     times = _newest_times(updates)
     since = max(times.values()) - within
     parts = [updates.read(key) for key in sorted(times) if times[key] >= since]

@@ -11,7 +11,7 @@ _SIDE_LIMIT = 4.0
 
 
 def speed_terms(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each sign of the coming error twice: once dying away fast, and once slowly."""
+    """Return each sign of the coming error twice: once dying away fast, and once slowly."""
     value = _Values(rows)
     error = value("error")
     hour = 2 * np.pi * seconds(rows["valid_time"]) / (24 * HOUR_SECONDS)
@@ -38,7 +38,7 @@ def speed_terms(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def flow_terms(rows: pd.DataFrame) -> Floats:
-    """Complex, with a column for each sign of the coming error of the wind vector. NaN without a vane."""
+    """Return a complex column for each sign of the wind vector's coming error. It is NaN without a vane."""
     error = _flow(rows, "flow_error")
     terms = {
         "error": error,
@@ -49,11 +49,12 @@ def flow_terms(rows: pd.DataFrame) -> Floats:
 
 
 def issued_flow(rows: pd.DataFrame) -> Floats:
+    """Return the issued wind as complex vectors."""
     return rows["speed"].to_numpy() * np.exp(1j * np.radians(rows["direction"].to_numpy(float)))
 
 
 def situation(rows: pd.DataFrame, speed: Floats) -> pd.DataFrame:
-    """What makes an update more or less sure, each with a spread of about 1."""
+    """Return what makes an update more or less sure, each with a spread of about 1."""
     value = _Values(rows)
     hour = 2 * np.pi * seconds(rows["valid_time"]) / (24 * HOUR_SECONDS)
     hours = _hours_since_reading(rows)

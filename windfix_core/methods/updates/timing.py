@@ -12,7 +12,7 @@ SILENT_AFTER = 3 * HOUR
 
 
 def newest_due(readings: pd.DataFrame, now: datetime, settings: Updates) -> datetime | None:
-    """The newest update whose readings are in, or have been waited for long enough."""
+    """Return the newest update whose readings are in, or have been waited for long enough."""
     readings = readings[readings["time"] <= now].sort_values("time")
     if readings.empty or settings.every is None:
         return None

@@ -20,6 +20,7 @@ from windfix_core.products.verification.grades import GRADE_BOUNDS
 
 
 def content_of(health: Health, outcomes: Sequence[Outcome], locale: Locale) -> dict[str, Any]:
+    """Return all that the page's script is given."""
     settings = health.project_settings
     now = health.calendar.now
     failed = [outcome for outcome in outcomes if outcome.level != "ok"]

@@ -25,6 +25,7 @@ _SHOWN_TABLES = [names.CORRECTED, names.VERIFICATION, names.DOUBTS, names.RECEIV
 
 
 def write_board(project: Project, health: Health, outcomes: Sequence[Outcome], file: Path) -> None:
+    """Write the board as one HTML page."""
     require_html(file)
     locale = Locale.of(project.settings)
     script = _text(*_SCRIPTS)
@@ -51,6 +52,7 @@ def renew_board(project: Project, health: Health, outcomes: Sequence[Outcome]) -
 
 
 def signature_in(file: Path) -> str:
+    """Return the signature of a written board, or an empty text."""
     if not file.exists():
         return ""
     with file.open("rb") as page:
@@ -59,7 +61,7 @@ def signature_in(file: Path) -> str:
 
 
 def linked(page: bytes, dagster_url: str) -> bytes:
-    """The page as `windfix ui` serves it: it links to Dagster, and follows the file."""
+    """Return the page as `windfix ui` serves it: it links to Dagster, and follows the file."""
     return page.replace(b'data-dagster=""', f'data-dagster="{dagster_url}"'.encode(), 1)
 
 

@@ -28,7 +28,7 @@ _PLACE = ["station", "valid_time"]
 
 
 def recent_observations(health: Health, forecast: pd.DataFrame) -> pd.DataFrame:
-    """The believed ones at the forecast's steps."""
+    """Return the believed observations at the forecast's steps."""
     issue = forecast.issue_time.iloc[0]
     rows = health.good_observations
     since = min(issue, health.settings.cutoff(issue)) - _OBSERVED_BEFORE_CUTOFF
@@ -40,6 +40,7 @@ def recent_observations(health: Health, forecast: pd.DataFrame) -> pd.DataFrame:
 def stations_of(
     health: Health, forecast: pd.DataFrame, observed: pd.DataFrame, locale: Locale
 ) -> list[dict[str, Any]]:
+    """Return each station's series, skill and notes."""
     stations = sorted(forecast.station.unique())
     limits = health.settings.warn_at
     warned = pd.Series(0.0, forecast.index)

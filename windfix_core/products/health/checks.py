@@ -28,6 +28,7 @@ class Check:
         return self.name.removeprefix(f"{self.target}_")
 
     def level(self, finding: Finding) -> str:
+        """Return "ok", "warning" or "critical" for what the check has found."""
         if finding.passed:
             return "ok"
         return "critical" if self.critical and not finding.is_mild else "warning"
@@ -40,6 +41,7 @@ def _check(
 
 
 def checks_for(settings: Settings) -> list[Check]:
+    """Return all the checks of a project."""
     plausible = "No recent issue is flat, rescaled or a copy."
     on_time = "The last issue past its deadline is corrected."
     return [
@@ -101,7 +103,7 @@ def _for_target(check: Check, target: Target) -> Check:
 
 
 def checks_to_alert(settings: Settings) -> list[Check]:
-    """Those that `alerts.on_checks` chooses."""
+    """Return the checks that `alerts.on_checks` chooses."""
     checks = checks_for(settings)
     chosen = settings.alerts.on_checks
     if chosen == "all":

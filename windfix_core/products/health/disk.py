@@ -13,6 +13,7 @@ _THE_REST = 2
 
 
 def disk_has_room(health: Health) -> Finding:
+    """Find whether the store's disk is about to fill."""
     if not (folder := health.store.files.local) or not folder.exists():
         return Finding(True, "The store is on no disk of this machine.")
     usage = shutil.disk_usage(folder)

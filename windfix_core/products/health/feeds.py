@@ -9,12 +9,14 @@ from windfix_core.products.health.state import RECENT, Finding, Health
 
 
 def settings_load(health: Health) -> Finding:
+    """Find whether windfix.toml can be used."""
     if health.settings_problem:
         return Finding(False, health.settings_problem, "No issue is corrected until that is mended.")
     return Finding(True, "windfix.toml loads.")
 
 
 def files_readable(health: Health) -> Finding:
+    """Find the input files that were skipped, or read without some rows."""
     problems = health.manifest.problems()
     left_out = health.manifest.left_out()
     if not (problems or left_out):
@@ -25,6 +27,7 @@ def files_readable(health: Health) -> Finding:
 
 
 def issues_complete(health: Health) -> Finding:
+    """Find the recent issues that are missing, unusable or incomplete."""
     calendar = health.calendar
     faults = [f"{show_time(key)} (never came)" for key in calendar.missing(health.recent)]
     faults += map(calendar.show_issue, calendar.incomplete.keys() & keys_in(calendar.issues, health.recent))
@@ -40,6 +43,7 @@ def issues_complete(health: Health) -> Finding:
 
 
 def issues_on_cycle(health: Health) -> Finding:
+    """Find the recent issues whose time has no partition."""
     for why, keys in health.calendar.unplanned().items():
         if times := [show_time(key) for key in reversed(keys_in(keys, health.recent))]:
             advice = "Set timezone for those files."
@@ -50,7 +54,7 @@ def issues_on_cycle(health: Health) -> Finding:
 
 
 def issues_plausible(health: Health) -> Finding:
-    """Only a doubt of the newest issue is critical."""
+    """Find the recent issues that are doubted. Only a doubt of the newest issue is critical."""
     recent = Span(health.recent.first)
     doubts = [
         d for d in health.doubts if d.subject == ISSUES and d.is_fault and (d.last or health.newest) in recent

@@ -21,6 +21,7 @@ _NEAR_GALE = 13.9
 
 
 def model_accepted(health: Health, asset: str) -> Finding:
+    """Find whether a corrector's newest training failed, or gave a plainly worse model."""
     notes = health.table(asset).newest_notes()
     if cause := notes.get("retraining") or notes.get("failure"):
         return Finding(
@@ -30,6 +31,7 @@ def model_accepted(health: Health, asset: str) -> Finding:
 
 
 def issue_on_time(health: Health) -> Finding:
+    """Find whether the last issue that is past its deadline has been corrected."""
     calendar = health.calendar
     issued = health.store[names.CORRECTED].records
     past_deadline = calendar.now - health.project_settings.live.deadline
@@ -52,6 +54,7 @@ def issue_on_time(health: Health) -> Finding:
 
 
 def stations_matched(health: Health) -> Finding:
+    """Find observed stations that have no forecast, or a forecast that is mostly raw."""
     if not health.calendar.issues:
         return Finding(True, "There is no issue yet.")
     issue = f"The issue of {show_time(health.newest)}"
@@ -82,6 +85,7 @@ def stations_matched(health: Health) -> Finding:
 
 
 def no_fallback(health: Health) -> Finding:
+    """Find the observed stations whose newest forecast lacks some members."""
     if (rows := health.forecast) is None:
         return Finding(True, "There is no forecast yet.")
     # A station that has never had a sensor is no news, and a doubted issue has a check of its own.
@@ -97,7 +101,10 @@ def no_fallback(health: Health) -> Finding:
 
 
 def within_experience(health: Health) -> Finding:
-    """A light wind that sets a record harms nobody, so only rows that may reach a limit count."""
+    """Find winds that are stronger than those learned from.
+
+    A light wind that sets a record harms nobody, so only rows that may reach a limit count.
+    """
     if (rows := health.forecast) is None:
         return Finding(True, "There is no forecast yet.")
     lowest_limit = min(health.settings.warn_at, default=_NEAR_GALE)
@@ -116,6 +123,7 @@ def within_experience(health: Health) -> Finding:
 
 
 def better_than_raw(health: Health) -> Finding:
+    """Find whether the corrected forecast has lately been worse than the raw one."""
     skill = health.recent_skill
     window = show_duration(health.project_settings.alerts.skill_window)
     if skill is None or skill.issues < _MIN_SCORED_ISSUES:

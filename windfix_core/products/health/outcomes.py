@@ -18,7 +18,10 @@ class Outcome:
 
 
 def outcomes_of(health: Health, failure: str | None) -> list[Outcome]:
-    """`failure` is why a run failed, if the project has not been brought up to date since."""
+    """Return the outcome of every check.
+
+    `failure` is why a run failed, if the project has not been brought up to date since.
+    """
     outcomes = []
     for check in checks_for(health.project_settings):
         finding = health.finding(check.find)

@@ -20,6 +20,7 @@ _USUAL_GAPS = 1.5
 
 
 def observations_fresh(health: Health) -> Finding:
+    """Find the stations that have no recent good observation."""
     settings = health.settings
     stations = health.observed_stations
     since = settings.cutoff(health.newest) - health.project_settings.alerts.stale_after
@@ -64,6 +65,7 @@ def _silent_since(health: Health) -> dict[str, datetime]:
 
 
 def observations_not_stuck(health: Health) -> Finding:
+    """Find the sensors that keep repeating one value."""
     last = health.observations.drop_duplicates("station", keep="last")
     last = last[(last.quality == "flat") & last.station.isin(health.observed_stations)]
     shown = health.target.in_words
@@ -74,7 +76,10 @@ def observations_not_stuck(health: Health) -> Finding:
 
 
 def observations_agree(health: Health) -> Finding:
-    """It finds what was wrong from the start. What went wrong later is doubted, and not looked at here."""
+    """Find a zone or a unit that was wrong from the start.
+
+    What went wrong later is doubted, and not looked at here.
+    """
     settings = health.settings
     span = Span(health.newest - health.settings.lag - _COMPARED)
     stations = agreement.sample_of(health.observed_stations)
@@ -89,6 +94,7 @@ def observations_agree(health: Health) -> Finding:
 
 
 def capacity_fits(health: Health) -> Finding:
+    """Find the farms whose readings do not fit their capacity."""
     target = health.target
     readings = health.received("observations", Span(health.settings.cutoff(health.newest) - _COMPARED))
     readings = readings[readings.station.isin(health.forecast_stations)]
@@ -103,6 +109,7 @@ def capacity_fits(health: Health) -> Finding:
 
 
 def sensors_plausible(health: Health) -> Finding:
+    """Find the sensors that are doubted now."""
     doubts = [
         doubt
         for doubt in health.doubts
@@ -121,7 +128,7 @@ def sensors_plausible(health: Health) -> Finding:
 
 
 def alias_advice(matches: dict[str, str]) -> str:
-    """`matches` has the likely new id of each station."""
+    """Return advice on aliases, if there are likely ones. `matches` has the likely new id of each station."""
     if not matches:
         return ""
     (name, other), *_ = matches.items()

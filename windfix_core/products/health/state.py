@@ -43,6 +43,7 @@ class Finding:
 
     @property
     def message(self) -> str:
+        """The text, followed by the advice."""
         return f"{self.text} {self.advice}".strip()
 
 
@@ -72,7 +73,7 @@ class Health:
         self.warnings = WarningsInForce(chain.store, chain.calendar)
 
     def finding(self, find: Callable[["Health"], Finding]) -> Finding:
-        """Each is made once, though the alerts, the board and the UI all ask."""
+        """Return what a check finds. Each is made once, though the alerts, the board and the UI all ask."""
         if find not in self._findings:
             try:
                 self._findings[find] = find(self)
@@ -81,24 +82,28 @@ class Health:
         return self._findings[find]
 
     def of(self, target: str) -> "Health":
-        """The same, with another target's readings and forecasts under the chain's names."""
+        """Return the same for another target, whose columns then have the mean wind's names."""
         if target not in self._of_targets:
             self._of_targets[target] = Health(self._chain, target=target)
             self._of_targets[target].warnings = self.warnings
         return self._of_targets[target]
 
     def of_each_target(self) -> list["Health"]:
+        """Return the health of each of the project's targets."""
         return list(map(self.of, self.project_settings.targets))
 
     def table(self, name: str) -> Partitions:
+        """Return its target's table of some kind."""
         return self.store[self.target.table(name)]
 
     @cached_property
     def manifest(self) -> Manifest:
+        """The record of the input files."""
         return Manifest(self.store)
 
     @cached_property
     def doubts(self) -> list[Doubt]:
+        """The doubts of the newest issue."""
         return newest_doubts(self.store, self.target.name)
 
     @cached_property
@@ -134,6 +139,7 @@ class Health:
 
     @cached_property
     def recent_skill(self) -> Skill | None:
+        """The scores of `recent_cases`, if there are any."""
         return skill_of(self.recent_cases)
 
     @cached_property
@@ -150,6 +156,7 @@ class Health:
         return readings.accepted(align(self.observations, self.calendar.cycle, self.settings.alignment))
 
     def is_on_step(self, times: pd.Series) -> pd.Series:
+        """Return which times fall on a step of the newest forecast."""
         return (times - self.calendar.last_valid_time(self.newest)) % self.calendar.cycle.step == timedelta(0)
 
     @cached_property
@@ -159,14 +166,16 @@ class Health:
 
     @cached_property
     def ever_observed(self) -> set[str]:
+        """The stations at which its target has ever been observed."""
         return {self._aliases.get(name, name) for name in self.manifest.measuring(self.target.name)}
 
     @property
     def observed_stations(self) -> set[str]:
+        """Those of them that the newest issue has."""
         return self.forecast_stations & self.ever_observed
 
     def received(self, kind: str, span: Span, stations: list[str] | None = None) -> pd.DataFrame:
-        """Rows up to a day after the newest issue, or up to the newest update while an issue is late."""
+        """Return received rows up to a day after the newest issue, or up to the newest update."""
         stored = self.store[names.RECEIVED[kind]]
         last = self.newest + DAY
         if self.update is not None:
@@ -184,6 +193,7 @@ class Health:
 
 
 def skill_of(cases: pd.DataFrame) -> Skill | None:
+    """Return the scores of some cases, or None if there are none."""
     if cases.empty:
         return None
     errors = (rmse(cases[column], cases.observed) for column in ("speed", "raw_speed"))

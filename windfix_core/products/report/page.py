@@ -38,6 +38,7 @@ _MOST_ROSES = 12
 
 
 def write_report(project: Project, file: Path, span: Span) -> None:
+    """Write the report on the issues in a span, as one HTML page."""
     require_html(file)
     settings = project.settings
     locale = Locale.of(project.settings)

@@ -13,6 +13,7 @@ Gaps = dict[str, list[datetime]]
 
 
 def verdict(overall: Scores, locale: Locale) -> str:
+    """Return one sentence on whether the correction helps."""
     skill = overall.corrected["skill"]
     interval = overall.intervals.get("skill")
     say = locale.say
@@ -27,6 +28,7 @@ def verdict(overall: Scores, locale: Locale) -> str:
 
 
 def findings(overall: Scores, stations: Sequence[Scores], locale: Locale) -> list[str]:
+    """Return the main scores as sentences."""
     say = locale.say
     own, raw = (
         f"{locale.in_unit(each['rmse']):.2f} {locale.unit_name}" for each in (overall.corrected, overall.raw)
@@ -53,6 +55,7 @@ def findings(overall: Scores, stations: Sequence[Scores], locale: Locale) -> lis
 
 
 def of_gaps(gaps: Gaps, locale: Locale) -> list[str]:
+    """Return a line for each kind of missing issue."""
     say = locale.say
     lines = []
     for why, times in gaps.items():
@@ -62,7 +65,7 @@ def of_gaps(gaps: Gaps, locale: Locale) -> list[str]:
 
 
 def gaps_in(calendar: Calendar, span: Span, locale: Locale) -> Gaps:
-    """The issues that have no forecast, by the reason."""
+    """Return the issues that have no forecast, by the reason."""
     gaps = {
         locale.say("Missing issues that never came"): calendar.missing(span),
         locale.say("Missing issues that came, but cannot be used"): calendar.unusable,

@@ -34,6 +34,7 @@ class Scores:
 
     @classmethod
     def of(cls, label: str, cases: pd.DataFrame, limits: Sequence[float], locale: Locale = _PLAIN) -> Self:
+        """Return the scores of some cases."""
         speeds = (cases.raw_speed, cases.speed)
         observed = cases.observed
         raw, corrected = (
@@ -80,6 +81,7 @@ class Warnings:
 
     @classmethod
     def of(cls, cases: pd.DataFrame, limit: float) -> Self:
+        """Return how well the raw and the corrected forecast warned of a limit."""
         raw = scores.settled(cases.raw_speed) >= limit
         observed = cases.observed
         return cls(
@@ -90,7 +92,7 @@ class Warnings:
 
 
 def warned_cases(cases: pd.DataFrame, limit: float) -> pd.DataFrame:
-    """Those that were issued with a probability for this limit."""
+    """Return the cases that were issued with a probability for this limit."""
     column = probability_column(limit)
     return cases.dropna(subset=column) if column in cases else cases[:0]
 
@@ -112,7 +114,7 @@ def _spread(cases: pd.DataFrame) -> dict[str, float]:
 def breakdowns(
     cases: pd.DataFrame, limits: Sequence[float], locale: Locale = _PLAIN
 ) -> dict[str, list[Scores]]:
-    """The scores of each lead, station and month (of the valid time, in UTC)."""
+    """Return the scores of each lead, station and month (of the valid time, in UTC)."""
     groups = {
         "lead": [(f"{lead:g}", rows) for lead, rows in cases.groupby("lead_hours")],
         "station": list(cases.groupby("station")),

@@ -55,7 +55,7 @@ def line_chart(
     x_ticks: Mapping[float, str] | None = None,
     limits: Sequence[float] = (),
 ) -> str:
-    """The y axis starts at zero, and reaches the lowest of the `limits`."""
+    """Return a chart as SVG. Its y axis starts at zero, and reaches the lowest of the `limits`."""
     points = [np.array([each.x, each.y], float) for each in series]
     every_x, every_y = np.hstack(points)
     first = every_x.min()
@@ -92,7 +92,10 @@ def line_chart(
 
 
 def wind_rose(speed: ArrayLike, direction: ArrayLike, *, title: str, locale: Locale) -> str:
-    """How often the wind came from each direction, by speed. Calms have no direction, and are left out."""
+    """Return a chart of how often the wind came from each direction, by speed.
+
+    Calms have no direction, and are left out.
+    """
     sectors = sector(direction, sectors=_ROSE_SECTORS)
     speed = settled(speed)
     bounds = list(_ROSE_BANDS)
@@ -124,7 +127,7 @@ def wind_rose(speed: ArrayLike, direction: ArrayLike, *, title: str, locale: Loc
 
 
 def stacked(charts: Sequence[str]) -> str:
-    """Line charts as one picture."""
+    """Return line charts as one picture."""
     parts = [f'<g transform="translate(0 {row * _HEIGHT})">{chart}</g>' for row, chart in enumerate(charts)]
     return _svg(_WIDTH, _HEIGHT * len(charts), parts)
 

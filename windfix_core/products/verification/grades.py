@@ -9,7 +9,8 @@ GRADE_BOUNDS = [0.3, 1.6, 3.4, 5.5, 8.0, 10.8, 13.9, 17.2, 20.8, 24.5, 28.5, 32.
 
 
 def grade(speed: ArrayLike) -> NDArray[np.intp]:
-    """
+    """Return the grade of each speed.
+
     >>> grade([0.29, 0.3, 10.79, 10.8, 60]).tolist()
     [0, 1, 5, 6, 13]
     """
@@ -17,7 +18,8 @@ def grade(speed: ArrayLike) -> NDArray[np.intp]:
 
 
 def grade_scores(forecast: ArrayLike, observed: ArrayLike) -> dict[str, float]:
-    """
+    """Return the shares of right, too strong and too weak grades, and the speed score.
+
     >>> grade_scores([4, 6, 9, 0], [5, 5, 5, 5])
     {'grade_accuracy': 0.25, 'too_strong': 0.5, 'too_weak': 0.25, 'speed_score': 0.5}
     """
@@ -31,7 +33,7 @@ def grade_scores(forecast: ArrayLike, observed: ArrayLike) -> dict[str, float]:
 
 
 def sector(direction: ArrayLike, *, sectors: int = 8) -> NDArray[np.intp]:
-    """Sector 0 is centred on north.
+    """Return the sector of each direction. Sector 0 is centred on north.
 
     >>> sector([337.5, 22.4, 22.5, 180, 360]).tolist()
     [0, 0, 1, 4, 0]
@@ -40,7 +42,8 @@ def sector(direction: ArrayLike, *, sectors: int = 8) -> NDArray[np.intp]:
 
 
 def direction_scores(forecast: ArrayLike, observed: ArrayLike) -> dict[str, float]:
-    """
+    """Return the scores of forecast directions.
+
     >>> direction_scores([350, 320, 180, 90], [10, 10, 10, 90])
     {'direction_error': 60.0, 'direction_accuracy': 0.5, 'direction_score': 0.65}
     """

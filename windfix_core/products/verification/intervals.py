@@ -13,7 +13,7 @@ _MIN_BLOCK = 3 * DAY
 
 
 def intervals(cases: pd.DataFrame, *, reference: str = "raw_speed") -> dict[str, tuple[float, float]]:
-    """The 95% interval of each score of `speed`; none if there are too few issues to tell.
+    """Return the 95% interval of each score of `speed`; none if there are too few issues to tell.
 
     Skill and the change in RMSE are against the column `reference`.
     """

@@ -37,7 +37,7 @@ _MIN_CASES = 10
 def station_chart(
     forecast: Columns, labels: Columns, *, title: str, locale: Locale, limits: Sequence[float]
 ) -> str:
-    """One station's raw, corrected and observed wind in one issue."""
+    """Return a chart of one station's raw, corrected and observed wind in one issue."""
     issue = forecast["issue_time"][0]
     leads = forecast["lead_hours"]
     say = locale.say
@@ -75,11 +75,15 @@ def _clock_ticks(issue: datetime, leads: NDArray, locale: Locale) -> dict[float,
 
 
 def columns_of(table: pa.Table) -> Columns:
+    """Return those of a table's columns that are drawn."""
     return {name: table[name].to_numpy() for name in table.column_names if name in _DRAWN}
 
 
 def issue_picture(forecast: pa.Table, labels: pa.Table, target: Target) -> str:
-    """The stations with the strongest corrected wind. Arrow, as pandas would take longer than the drawing."""
+    """Return a picture of the stations with the strongest wind.
+
+    It takes Arrow, as pandas would be slower than the drawing.
+    """
     if target.is_derived:
         forecast = to_arrow(target.from_export(forecast.to_pandas()))
     settings = target.settings
@@ -96,7 +100,7 @@ def issue_picture(forecast: pa.Table, labels: pa.Table, target: Target) -> str:
 
 
 def by_lead_chart(leads: Sequence[Scores], score: str, *, locale: Locale) -> str:
-    """`score` is "rmse" or "speed_score"."""
+    """Return a chart of a score by lead. `score` is "rmse" or "speed_score"."""
     hours = [float(lead.label) for lead in leads]
     say = locale.say
     values = np.array([[lead.raw[score], lead.corrected[score]] for lead in leads])
@@ -114,7 +118,10 @@ def by_lead_chart(leads: Sequence[Scores], score: str, *, locale: Locale) -> str
 
 
 def warning_reliability_chart(cases: pd.DataFrame, limit: float, *, locale: Locale) -> str:
-    """The raw forecast says only yes or no, so it has two points."""
+    """Return a reliability diagram for a limit.
+
+    The raw forecast says only yes or no, so it has two points.
+    """
     series = [_diagonal(locale)]
     say = locale.say
     forecasts = [
@@ -132,7 +139,10 @@ def warning_reliability_chart(cases: pd.DataFrame, limit: float, *, locale: Loca
 
 
 def decile_reliability_chart(cases: pd.DataFrame, *, locale: Locale) -> str:
-    """An observation equal to a decile, such as a calm, counts half."""
+    """Return a reliability diagram of the deciles.
+
+    An observation equal to a decile, such as a calm, counts half.
+    """
     miss = cases[["observed"]].to_numpy() - cases[DECILES].to_numpy()
     say = locale.say
     below = 50 * (1 - np.sign(miss)).mean(axis=0)
@@ -145,6 +155,7 @@ def decile_reliability_chart(cases: pd.DataFrame, *, locale: Locale) -> str:
 
 
 def loss_chart(curves: Mapping[str, Sequence[float]], *, title: str, locale: Locale) -> str:
+    """Return a chart of a network's loss by epoch."""
     say = locale.say
     epochs = np.arange(len(curves["training"])) + 1
     series = [

@@ -10,7 +10,7 @@ RIVALS = {"updated": "speed", "issued": "speed_issued", "last_reading": "speed_l
 
 
 def update_scores(updates: pd.DataFrame, observations: pd.DataFrame) -> pd.DataFrame:
-    """For each hour ahead, rounded up: the RMSEs on the cases that have a last reading."""
+    """Return the RMSEs for each hour ahead, rounded up, on the cases that have a last reading."""
     cases = updates.assign(observed=observed_at(updates, observations)[0])
     cases = cases.dropna(subset=["observed", *RIVALS.values()])
     scores = {}

@@ -29,6 +29,7 @@ class Change:
     spell: Spell
 
     def in_words(self, locale: Locale) -> str:
+        """Return the change as a line of a message."""
         spell = self.spell
         warning = spell.in_words(locale)
         if self.kind == BEGINS:
@@ -58,6 +59,7 @@ class Told:
     """The same warnings as the messages gave them, so that many small changes add up to news."""
 
     def as_json(self) -> dict[str, Any]:
+        """Return it as JSON's values, to be kept."""
         return {
             "told": [spell.as_json() for spell in self.spells],
             "as_sent": [spell.as_json() for spell in self.as_sent],
@@ -65,6 +67,7 @@ class Told:
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
+        """Return what `as_json` has kept."""
         spells = values.get("told", [])
         as_sent = values.get("as_sent", spells)
         return cls(list(map(Spell.from_json, spells)), list(map(Spell.from_json, as_sent)))

@@ -37,18 +37,22 @@ class Spell:
     """Whether the raw wind is stronger than the models have learned from."""
 
     def as_json(self) -> dict[str, Any]:
+        """Return it as JSON's values, as the webhook and `status` give it."""
         return asdict(self) | {"first": to_iso(self.first), "last": to_iso(self.last)}
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
+        """Return the spell that `as_json` gave."""
         times: dict[str, Any] = {name: parse_time(values[name]) for name in ("first", "last")}
         return cls(**values | times)
 
     def limit_in_words(self, locale: Locale) -> str:
+        """Return its limit as people read it."""
         speed = locale.speed(self.limit)
         return speed if self.target == "speed" else locale.say("gusts of {speed}", speed=speed)
 
     def in_words(self, locale: Locale, *, with_zone: bool = False) -> str:
+        """Return it as a line of a message."""
         text = locale.say(
             "{station}: {limit} (grade {grade}) or more, {first} to {last}, peak {peak}",
             station=self.station,

@@ -24,7 +24,7 @@ from windfix_core.targets import targets_of
 
 
 def copy_received(live: Store, folder: Path) -> None:
-    """So that all variants see the same data, however long they take and whatever arrives meanwhile."""
+    """Copy the received data, so that all variants see the same, whatever arrives meanwhile."""
     copy = Store(".", folder)
     copy.create()
     for name in names.RECEIVED.values():
@@ -76,16 +76,16 @@ class VariantChain(Chain):
         self._seconds = 0.0
 
     def keys_among(self, name: str, issues: list[datetime]) -> list[datetime]:
-        """Those of the issues that its table has a partition for."""
+        """Return those of the issues that its table has a partition for."""
         return sorted(set(issues) & set(self.keys[name]))
 
     def cpu_seconds(self, asked: Keys) -> float:
-        """What the targets cost from nothing, however much of that was reused."""
+        """Return what these partitions cost from nothing, however much of that was reused."""
         needed = self.needed(asked, redo=True)
         return sum(self.store[stage.name].records[key].facts["cpu_seconds"] for stage, key in needed)
 
     def foreign_tables(self, asked: Keys) -> list[str]:
-        """Those behind the targets that hold what other settings gave."""
+        """Return the tables behind these partitions that hold what other settings gave."""
         foreign = {
             stage.name
             for stage, key in self.needed(asked, redo=True)
@@ -110,6 +110,6 @@ class VariantChain(Chain):
 
 
 def build(settings: Settings, folder: Path, asked: Keys) -> None:
-    """One worker's task."""
+    """Build some of a variant's partitions. That is one worker's task."""
     import_libraries()  # Or the first model that needs one would be charged its seconds.
     VariantChain(settings, folder).build(asked, redo=True)

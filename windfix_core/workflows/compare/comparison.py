@@ -38,7 +38,10 @@ def compare(
     workers: int = 0,
     target: str | None = None,
 ) -> Ranking:
-    """The project's lock is held only while its data is copied, so live runs go on."""
+    """Build the variants, and return their ranking.
+
+    The project's lock is held only while its data is copied, so live runs go on.
+    """
     folder = project.compare_folder
     target = target or project.settings.targets[0]
     if lacking := [variant.name for variant in variants if target not in variant.settings.targets]:

@@ -33,9 +33,11 @@ class Ranking:
     verdict: str
 
     def csv(self) -> bytes:
+        """Return the table as a CSV file's content."""
         return self.table.round(5).to_csv(index=False, lineterminator="\n").encode()
 
     def text(self) -> str:
+        """Return the table and the verdict for a terminal."""
         table = self.table.set_index("variant").rename_axis(None)
         interval = [f"{low:+.3f} to {high:+.3f}" for low, high in zip(table.low, table.high, strict=True)]
         shown = {
@@ -57,6 +59,7 @@ class Ranking:
 def rank(
     variants: Sequence[Variant], chains: Mapping[str, VariantChain], issues: list[datetime], target: str
 ) -> Ranking:
+    """Return the variants' ranking on the cases that all of them have."""
     current = _read(chains[CURRENT], target, names.CORRECTED, issues)
     labels = _read(chains[CURRENT], target, names.LABELS, issues)
     doubts = newest_doubts(chains[CURRENT].store, target)

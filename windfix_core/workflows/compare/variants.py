@@ -31,12 +31,15 @@ class Variant:
     settings: Settings
 
     def toml(self) -> str:
-        """The lines of windfix.toml that select it."""
+        """Return the lines of windfix.toml that select it."""
         return tomlkit.dumps(_changed({}, self.changes)).strip()
 
 
 def make_variants(settings: Settings, *, all_methods: bool, grid: Sequence[str]) -> list[Variant]:
-    """The current settings first. With nothing else asked for, each enabled corrector alone."""
+    """Return the variants, with the current settings first.
+
+    If nothing is asked for, each enabled corrector goes alone.
+    """
     wanted: dict[str, Changes] = {CURRENT: {}, **dict(_grid(grid))}
     if not (all_methods or grid):
         wanted |= {name: _alone(name) for name in settings.correctors.enabled}

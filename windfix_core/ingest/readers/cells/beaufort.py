@@ -17,7 +17,7 @@ _GRADES = re.compile(
 
 
 def middle_of_grade(text: str) -> float:
-    """In m/s; NaN for what is no grade, and no range of them.
+    """Return the middle of a grade, or of a range of grades, in m/s. Anything else gives NaN.
 
     >>> [middle_of_grade(text) for text in ("8", "3-4级", "<3级", "7.5")]
     [18.95, 5.65, 1.65, nan]

@@ -20,7 +20,7 @@ _LEAD_UNITS = {"minutes": r"\bmin|分", "seconds": r"\bs(?:ec|\b)|秒", "days": 
 
 
 def zone_for(reading: Reading, stated: str | None) -> tzinfo:
-    """The zone of times that carry none. `stated` is what their column's name says."""
+    """Return the zone of times that carry none. `stated` is what their column's name says."""
     if stated and stated != LOCAL:
         zone = parse_zone(stated)
         reading.say(f"times are taken as {zone}, as the header says")
@@ -39,7 +39,10 @@ def zone_for(reading: Reading, stated: str | None) -> tzinfo:
 def to_times(
     reading: Reading, cells: pd.Series, stated: str | None, series: Sequence[pd.Series]
 ) -> pd.Series:
-    """NaT where a clock change leaves the time in doubt. `series` tell apart the rows that share a time."""
+    """Return times in UTC, with NaT where a clock change leaves one in doubt.
+
+    `series` tell apart the rows that share a time.
+    """
     if is_datetime64_any_dtype(cells):
         local = pd.to_datetime(cells, utc=True).dt.tz_localize(None)
         is_naive = cells.dt.tz is None
@@ -169,7 +172,7 @@ def _localised(
 
 
 def clock_texts(cells: pd.Series) -> pd.Series:
-    """A column of times of day, with plain numbers spelt out.
+    """Return a column of times of day, with plain numbers spelt out.
 
     >>> clock_texts(pd.Series(["30", "1330"])).tolist(), clock_texts(pd.Series(["1", "24"])).tolist()
     (['0:30', '13:30'], ['1:00', '24:00'])
@@ -187,7 +190,7 @@ def clock_texts(cells: pd.Series) -> pd.Series:
 
 
 def to_leads(reading: Reading, cells: pd.Series, words: str) -> pd.Series:
-    """`words` are those of the column's name, which may give the unit."""
+    """Return leads as durations. `words` are those of the column's name, which may give the unit."""
     if is_timedelta64_dtype(cells):
         leads = cells
     else:

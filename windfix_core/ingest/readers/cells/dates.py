@@ -32,7 +32,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
 
 
 def parse_moment(text: str, *, day_first: bool = False) -> datetime | None:
-    """A time, with a zone if the text has one; None if it is no time.
+    """Return a time, with a zone if the text has one; None if it is no time.
 
     >>> [str(parse_moment(text)) for text in ("2024年3月1日8时", "20240229 24:00", "45352.5", "1709251200")]
     ['2024-03-01 08:00:00', '2024-03-01 00:00:00', '2024-03-01 12:00:00', '2024-03-01 00:00:00+00:00']
@@ -53,12 +53,12 @@ def parse_moment(text: str, *, day_first: bool = False) -> datetime | None:
 
 
 def is_counter(text: str) -> bool:
-    """Whether a time is a count of days or seconds, which does not say from when."""
+    """Return whether a time is a count of days or seconds, which does not say from when."""
     return bool(re.fullmatch(r"[1-7]\d{4}(?:[.,]\d+)?|(?:[3-9]|1[0-8])\d{8}(?:\d{3})?(?:\.0+)?", text))
 
 
 def split_zone_letters(text: str) -> tuple[str, str]:
-    """A time, and the letters after it that stand for a zone in one country and another elsewhere.
+    """Return a time, and the letters after it that stand for a zone in one country and another elsewhere.
 
     >>> split_zone_letters("03/14/2024 00:00 MDT"), split_zone_letters("2024-03-14 00:00 JST")
     (('03/14/2024 00:00', 'MDT'), ('2024-03-14 00:00 JST', ''))
@@ -85,6 +85,7 @@ def _moment(parts: dict[str, str], day_first: bool) -> datetime:
 
 
 def full_year(year: int) -> int:
+    """Return a year with four digits. Two digits stand for 1970 to 2069."""
     return year if year > 99 else year + (2000 if year < 70 else 1900)
 
 

@@ -43,11 +43,13 @@ _MANY_ROUND = 100
 
 
 def direction_unit_in(label: str) -> str | None:
+    """Return the unit of direction that a column's label names, if any."""
     return next((unit for unit, spelt in _UNITS.items() if re.search(spelt, label, re.I)), None)
 
 
 def in_degrees(numbers: np.ndarray, unit: str) -> np.ndarray:
-    """
+    """Return directions in degrees.
+
     >>> in_degrees(np.array([0.0, 4, 16]), "compass16"), in_degrees(np.array([27.0]), "tens")
     (array([nan, 90.,  0.]), array([270.]))
     """
@@ -59,7 +61,10 @@ def in_degrees(numbers: np.ndarray, unit: str) -> np.ndarray:
 
 
 def to_directions(reading: Reading, cells: pd.Series, label: str, codes: Collection[float] = ()) -> pd.Series:
-    """In degrees. `label` is all that the header says of the column, and `codes` stand for no direction."""
+    """Return directions in degrees.
+
+    `label` is all that the header says of the column, and `codes` stand for no direction.
+    """
     numbers = to_numbers(cells)
     numbers = numbers.mask(numbers.isin([*codes, *reading.feed.missing_numbers()]))
     degrees = _from_numbers(reading, numbers, label)

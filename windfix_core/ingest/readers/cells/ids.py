@@ -14,7 +14,7 @@ _MISREADINGS = list(product(["gb18030", "cp1252"], ["cp949", "cp932", "cp950", "
 
 
 def tidy_id(text: str) -> str:
-    """Without what only a program or a keyboard added. Leading zeros and letter case are meant.
+    """Return an id without what only a program or a keyboard added. Leading zeros and letter case are meant.
 
     >>> [tidy_id(text) for text in ("12345.0", "North\\xa0Pier ", "５４５１１", "01049", "1.5", "北塔（2）")]
     ['12345', 'North Pier', '54511', '01049', '1.5', '北塔（2）']
@@ -26,7 +26,8 @@ def tidy_id(text: str) -> str:
 
 
 def member_id(text: str) -> str:
-    """
+    """Return an ensemble member's id, without leading zeros.
+
     >>> [member_id(text) for text in ("01", "1.0", "0", "control")]
     ['1', '1', '0', 'control']
     """
@@ -34,7 +35,7 @@ def member_id(text: str) -> str:
 
 
 def spellings_of(stored: Iterable[str]) -> dict[str, str]:
-    """For each tidy id, the first of the stored ids that it stands for."""
+    """Return, for each tidy id, the first of the stored ids that it stands for."""
     names = list(stored)[::-1]
     spellings = {}
     for name, (taken, meant) in product([name for name in names if not name.isascii()], _MISREADINGS):

@@ -20,7 +20,7 @@ _FLAGS = {
 
 
 def to_powers(reading: Reading, cells: pd.Series, stated: str | None) -> pd.Series:
-    """In the project's unit."""
+    """Return powers in the project's unit."""
     numbers = to_numbers(cells)
     if not is_numeric_dtype(cells):
         texts = _without_grouping(reading, texts_of(cells))
@@ -37,7 +37,7 @@ def to_powers(reading: Reading, cells: pd.Series, stated: str | None) -> pd.Seri
 
 
 def to_flags(reading: Reading, cells: pd.Series) -> pd.Series:
-    """1 or 0. Any amount that was held back counts as 1, and a blank as 0."""
+    """Return 1 or 0 for each cell. Any amount that was held back counts as 1, and a blank as 0."""
     texts = texts_of(cells).str.lower()
     numbers = to_numbers(cells).fillna(texts.map(_FLAGS))
     check_words(reading, cells, texts.where(numbers.isna(), ""), "is not yes or no", "Write it as 1 or 0")

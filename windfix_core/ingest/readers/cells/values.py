@@ -26,12 +26,13 @@ NEGATIVE_CODES = [-99, -99.9, -99.99]
 
 
 def texts_of(cells: pd.Series) -> pd.Series:
+    """Return cells as text without outer spaces. A missing one is empty."""
     text = cells.astype("str").fillna("").str.strip()
     return text.str.removesuffix(".0") if is_float_dtype(cells) else text
 
 
 def to_numbers(cells: pd.Series) -> pd.Series:
-    """NaN for whatever is no plain number."""
+    """Return cells as numbers, with NaN for whatever is no plain number."""
     if is_numeric_dtype(cells):
         return cells.astype("float64")
     codes, texts = pd.factorize(texts_of(cells))
@@ -39,13 +40,14 @@ def to_numbers(cells: pd.Series) -> pd.Series:
 
 
 def to_number(text: str) -> float:
+    """Return the number in a text, or NaN. Its decimal mark may be a comma."""
     text = text if text.isascii() else plain(text).replace("−", "-")
     text = text.removeprefix("'")
     return float(text.replace(",", ".")) if NUMBER.fullmatch(text) else np.nan
 
 
 def to_speeds(reading: Reading, cells: pd.Series, stated: str | None, *, signed: bool = False) -> pd.Series:
-    """In m/s. `stated` is the unit that the file gives, and `signed` is for a component."""
+    """Return speeds in m/s. `stated` is the unit that the file gives, and `signed` is for a component."""
     if (reading.feed.unit or stated) == BEAUFORT:
         return _from_grades(reading, cells, stated)
     numbers = to_numbers(cells)
@@ -110,7 +112,10 @@ def _unit(reading: Reading, stated: str | None) -> str:
 
 
 def check_words(reading: Reading, cells: pd.Series, words: pd.Series, cause: str, mend: str) -> None:
-    """A number with a flag is left out, as the flag may mean that it is bad. Any other word is a fault."""
+    """Check the cells that are not plain numbers.
+
+    A number with a flag is left out, as the flag may mean that it is bad. Any other word is a fault.
+    """
     odd = words.isin([text for text in words.unique() if not _BLANK.fullmatch(plain(text))])
     odd &= ~words.isin(reading.feed.missing_words())
     flagged = odd & words.str.fullmatch(r"[<>*]? ?-?[\d.,]+ ?(?:\(.{1,3}\)|[A-Za-z*#?]{1,2})?")
@@ -124,6 +129,7 @@ def check_words(reading: Reading, cells: pd.Series, words: pd.Series, cause: str
 
 
 def outside(reading: Reading, numbers: pd.Series, noun: str, least: float, most: float) -> pd.Series:
+    """Return which numbers lie outside a range, and remark on them."""
     impossible = numbers.notna() & ~numbers.between(least, most)
     if impossible.any():
         reading.say(

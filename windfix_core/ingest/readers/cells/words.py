@@ -29,12 +29,13 @@ class Meaning:
 
 
 def plain(text: str) -> str:
-    """Without full-width letters, odd spaces and the like."""
+    """Return a text without full-width letters, odd spaces and the like."""
     return " ".join(unicodedata.normalize("NFKC", text).replace("\u200b", "").split())
 
 
 def words_of(text: str) -> str:
-    """
+    """Return a name as lower-case words with single spaces between them.
+
     >>> words_of("Spd80mN_Avg"), words_of("轮毂高度风速")
     ('spd 80 m n avg', '轮毂高度风速')
     """
@@ -43,7 +44,8 @@ def words_of(text: str) -> str:
 
 
 def zone_in(text: str) -> str | None:
-    """
+    """Return the zone that a text speaks of, if any.
+
     >>> zone_in("时间(北京时)"), zone_in("time_utc"), zone_in("Date (UTC+1)"), zone_in("Time (LST)")
     ('+08:00', 'UTC', 'UTC+1', 'local')
     """
@@ -58,7 +60,7 @@ def zone_in(text: str) -> str | None:
 
 
 def zone_named(text: str) -> str:
-    """The zone that a cell or a note gives as such; `LOCAL` if it cannot be told."""
+    """Return the zone that a cell or a note gives as such; `LOCAL` if it cannot be told."""
     try:
         parse_zone(text)
     except ValueError:
@@ -68,7 +70,8 @@ def zone_named(text: str) -> str:
 
 @lru_cache(4096)
 def meaning_of(name: str) -> Meaning:
-    """
+    """Return what a column's name says about its content.
+
     >>> meaning = meaning_of("100米风速（0.1m/s）")
     >>> meaning.role, meaning.height, meaning.unit
     ('speed', 100.0, '0.1 m/s')

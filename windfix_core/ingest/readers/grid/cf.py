@@ -29,7 +29,10 @@ _ROUND_TIMES = pd.to_timedelta(["1s", "1min", "5min", "15min", "1h"])
 
 
 def decoded(reading: Reading, data: xr.Dataset) -> xr.Dataset:
-    """With times as UTC. CF writes a zone as an offset, and the library misreads "UTC+8" and "BJT"."""
+    """Return a dataset with its times as UTC.
+
+    CF writes a zone as an offset, and the library misreads "UTC+8" and "BJT".
+    """
     for variable in data.variables.values():
         _declare_fill_value(variable)
         unit, _, since = str(variable.attrs.get("units", "")).partition(" since ")
@@ -72,15 +75,17 @@ def _rounded(times: xr.DataArray, stored: xr.DataArray) -> xr.Variable:
 
 
 def standard_name(variable: xr.DataArray) -> str:
+    """Return a variable's CF standard name, or an empty text."""
     return str(variable.attrs.get("standard_name", "")).removeprefix("unknown")
 
 
 def plain_name(variable: xr.DataArray) -> str:
-    """Without the rest of wgrib2's level, as in UGRD_10maboveground."""
+    """Return a variable's name without the rest of wgrib2's level, as in UGRD_10maboveground."""
     return str(variable.name).removesuffix("aboveground")
 
 
 def own_coordinates(variable: xr.DataArray) -> list[str]:
+    """Return the names that a variable lists as its coordinates."""
     return str(variable.encoding.get("coordinates") or variable.attrs.get("coordinates") or "").split()
 
 
@@ -98,7 +103,7 @@ def _find(data: xr.Dataset, variable: xr.DataArray, standard: str, names: str) -
 
 
 def times_of(reading: Reading, data: xr.Dataset, variable: xr.DataArray) -> dict[str, xr.DataArray]:
-    """Its "valid_time", and its "issue_time" where the file has one."""
+    """Return a variable's "valid_time", and its "issue_time" where the file has one."""
 
     def first(standard: str, names: str, kind: str, but: xr.DataArray | None = None) -> xr.DataArray | None:
         found = (each for each in _find(data, variable, standard, names) if each.dtype.kind == kind)
@@ -136,7 +141,7 @@ def _noted_issue(data: xr.Dataset, valid: xr.DataArray) -> xr.DataArray | None:
 
 
 def members_of(data: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None:
-    """The ids of an ensemble's members, along one of the variable's dimensions or for the whole of it."""
+    """Return the ids of an ensemble's members, along a dimension or for the whole variable."""
     unlabelled = (data[name] for name in variable.dims if re.fullmatch(MEMBER_NAMES, str(name), re.I))
     found = next(chain(_find(data, variable, "realization", MEMBER_NAMES), unlabelled), None)
     # cfgrib gives a single run the number 0.
@@ -147,7 +152,7 @@ def members_of(data: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None:
 
 
 def levels_of(data: xr.Dataset, variable: xr.DataArray) -> dict[str, xr.DataArray]:
-    """The variable at each of its levels."""
+    """Return the variable at each of its levels."""
     named = meaning_of(plain_name(variable)).height
     if isinstance(noted := variable.attrs.get("level"), str) and not named:  # By wgrib2: "850 mb".
         metres = re.fullmatch(r"([\d.]+) m above ground", noted)
@@ -171,6 +176,7 @@ def _level(axis: xr.DataArray, value: float) -> str:
 
 
 def station_ids(data: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None:
+    """Return the variable that holds the stations' ids, if there is one."""
     fitting = [data[name] for name in data.variables if data[name].ndim < 2]
     fitting = [each for each in fitting if set(each.dims) <= set(variable.dims)]
     named = sorted(
@@ -184,7 +190,7 @@ def station_ids(data: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None
 
 
 def coordinates(data: xr.Dataset, variable: xr.DataArray) -> tuple[tuple[str, str], Floats, Floats] | None:
-    """A grid's two dimensions, latitudes and longitudes (as axes, or for each node). Else None."""
+    """Return a grid's two dimensions, latitudes and longitudes (as axes, or for each node). Else None."""
     north, east = (
         next(
             (

@@ -43,6 +43,7 @@ class Wind(NamedTuple):
 
 
 def wind_variables(reading: Reading, data: xr.Dataset) -> list[Wind]:
+    """Return the variables that hold the wind."""
     given = {role: name for role, name in reading.feed.columns().items() if role in (*WIND, "spread")}
     named = {role: name for role, name in given.items() if name.lower() != "none"}
     if absent := set(named.values()) - set(data.variables):
@@ -61,7 +62,7 @@ def wind_variables(reading: Reading, data: xr.Dataset) -> list[Wind]:
 
 
 def gust_variables(reading: Reading, data: xr.Dataset) -> list[Wind]:
-    """The one that holds the gusts, if those are wanted and there."""
+    """Return the variable that holds the gusts, if those are wanted and there."""
     if "gust" not in reading.wanted.targets:
         return []
     given = reading.feed.columns().get("gust")
@@ -137,7 +138,7 @@ def _by_cell_methods(variable: xr.DataArray) -> set[str]:
 
 
 def values_of(reading: Reading, wind: Wind, stored: np.ndarray) -> np.ndarray:
-    """A variable's values, NaN where not valid. Directions become degrees that the wind comes from."""
+    """Return a variable's values, NaN where not valid. Directions become degrees that the wind comes from."""
     least, most = _valid_range(wind.variable)
     is_valid = (stored >= least) & (stored <= most) & ~np.isin(stored, reading.feed.missing_numbers())
     values = np.where(is_valid, stored.astype(float), np.nan)
@@ -175,6 +176,7 @@ def _direction_unit(reading: Reading, variable: xr.DataArray) -> str:
 
 
 def speed_unit(reading: Reading, variable: xr.DataArray) -> str:
+    """Return the unit of a variable of speeds."""
     stated = str(variable.attrs.get("units", ""))
     # What is left may be a word, but not a power or a factor: m/s2 is no speed.
     is_plain = not re.search(r"[\d/^]", SPEED_UNIT.sub("", re.sub(r" \(.*\)", "", stated)))

@@ -36,7 +36,7 @@ class Fields:
     level: str
 
     def extent(self) -> dict[str, Any]:
-        """Enough to tell which other files belong with this one."""
+        """Return enough to tell which other files belong with this one."""
         times = self.table.select_dtypes("datetimetz")
         spans = {name: [str(times[name].min()), str(times[name].max())] for name in times}
         has = sorted(self.table.select_dtypes("float").columns)
@@ -45,6 +45,7 @@ class Fields:
 
 
 def belong_together(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Return whether two files, by their extents, hold different parts of the same wind."""
     if one["has"] == other["has"] or set(one.get("members", [""])).isdisjoint(other.get("members", [""])):
         return False
     spans = [(span, other["spans"][name]) for name, span in one["spans"].items()]
@@ -52,10 +53,12 @@ def belong_together(one: dict[str, Any], other: dict[str, Any]) -> bool:
 
 
 def level_name(metres: float) -> str:
+    """Return the name of a level above the ground."""
     return f"{metres:g} m"
 
 
 def no_wind(reading: Reading, where: str = "") -> NoWind:
+    """Return the error for a file in which no wind was found."""
     doubts = "".join(f": {doubt}" for doubt in reading.doubts[:1])
     mend = f"If it has, name it with {option('column', 'speed=NAME')}, or u= and v=."
     return NoWind(f"{reading.path} has no wind{where}{doubts}.\n{mend}")
@@ -78,7 +81,7 @@ class Sampler:
         self._parts: list[pd.DataFrame] = []
 
     def choose_levels(self, offered: Collection[str]) -> set[str]:
-        """Which of the levels that have wind must be read."""
+        """Return which of the levels that have wind must be read."""
         reading = self.reading
         height = self.reading.feed.height
         names = listed(sorted(offered), 12)
@@ -107,6 +110,7 @@ class Sampler:
         return chosen
 
     def checked(self, stencil: Stencil) -> Stencil:
+        """Return the stencil for the chosen interpolation, after a check for sites outside the grid."""
         if (outside := np.isnan(stencil.weights).any(axis=1)).any():
             places = zip(self.names[outside], self.sites[outside], strict=True)
             names = listed(f"{name} ({north:g} N, {east:g} E)" for name, (north, east) in places)
@@ -129,7 +133,7 @@ class Sampler:
         statistic: str = INSTANT,
         member: str = "",
     ) -> None:
-        """One field, from its values at the stencil's nodes. Speeds are in m/s."""
+        """Add one field, from its values at the stencil's nodes. Speeds are in m/s."""
         values: NDArray
         if quantity in _POSSIBLE:
             # A fill value that the file does not declare must not be averaged into a wind.
@@ -153,6 +157,7 @@ class Sampler:
         self._parts.append(pd.DataFrame(part)[(self._levels == level) | (quantity not in WIND)])
 
     def fields(self) -> Fields:
+        """Return all the fields that were added."""
         if not self._parts:
             raise no_wind(self.reading)
         table = pd.concat(self._parts, ignore_index=True)
@@ -167,10 +172,11 @@ class Sampler:
 
 
 def keys_of(table: pd.DataFrame) -> list[str]:
+    """Return the columns that identify a row of fields."""
     return [name for name in ("station", "issue_time", "valid_time", "time", MEMBER) if name in table]
 
 
 def has_wind(table: pd.DataFrame) -> pd.Series:
-    """Which rows, of fields or of a tidy table, have a speed or a component."""
+    """Return which rows, of fields or of a tidy table, have a speed or a component."""
     names = [statistic + quantity for statistic in PREFERRED for quantity in ("u", "v", "speed")]
     return table.filter(names).notna().any(axis="columns")

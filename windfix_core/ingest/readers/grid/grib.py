@@ -25,6 +25,7 @@ _STENCILS: LRUCache = LRUCache(8)
 
 
 def read_grib(reading: Reading, file: Path) -> Fields:
+    """Return a GRIB file's fields at the sites."""
     sampler = Sampler(reading)
     products = _products(reading, file)
     winds = [product for product in products if product and product.level]

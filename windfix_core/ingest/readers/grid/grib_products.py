@@ -63,11 +63,12 @@ class Product(NamedTuple):
 
 
 def get(message: Any, key: str, kind: type = str) -> Any:
+    """Return a key's value in a message, or None if it has no such key."""
     return eccodes.codes_get(message, key, kind) if eccodes.codes_is_defined(message, key) else None
 
 
 def product_of(reading: Reading, message: Any) -> Product | None:
-    """None if the message is not needed, or not understood."""
+    """Return what a message holds, or None if it is not needed or not understood."""
     name = get(message, "shortName")
     number = _number(message)
     given = reading.feed.columns()

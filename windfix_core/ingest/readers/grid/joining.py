@@ -19,7 +19,7 @@ _SAME = 0.01
 
 
 def join_fields(reading: Reading, parts: Sequence[Fields]) -> pd.DataFrame:
-    """Rows with a speed and a direction. Later files win."""
+    """Return fields as rows with a speed and a direction. Later files win."""
     table = pd.concat([part.table for part in parts], ignore_index=True)
     if MEMBER in table:
         table[MEMBER] = table[MEMBER].fillna("")

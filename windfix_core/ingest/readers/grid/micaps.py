@@ -21,6 +21,7 @@ _MISSING = 9999
 
 
 def read_micaps_11(reading: Reading, file: Path) -> Fields:
+    """Return the wind of a MICAPS file of type 11 at the sites."""
     text = re.sub(r"(?i)^\s*diamond\s+11", "", read_text(reading, file))
     if not (header := _HEADER.search(text[:2000])):
         raise reading.error("its MICAPS header is not whole", "Fetch the file again.")

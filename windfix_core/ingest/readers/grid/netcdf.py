@@ -33,6 +33,7 @@ _VERSIONS = "expver"
 
 
 def read_netcdf(reading: Reading, file: Path) -> Fields | list[Sheet]:
+    """Return a NetCDF grid's fields at the sites, or its stations' series as a table."""
     with (
         warnings.catch_warnings(action="ignore"),
         xr.open_dataset(file, engine="netcdf4", decode_cf=False, cache=False) as opened,

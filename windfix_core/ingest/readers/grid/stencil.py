@@ -22,11 +22,15 @@ class Stencil:
     """The angle from east to the grid's x axis, anticlockwise, in radians."""
 
     def nearest(self) -> "Stencil":
+        """Return the stencil that takes only each site's nearest node."""
         weights = np.eye(4)[np.nan_to_num(self.weights).argmax(axis=1)] + 0 * self.weights
         return Stencil(self.nodes, weights, self.turn)
 
     def mean(self, corners: NDArray) -> NDArray:
-        """Of the values at `nodes`. Missing ones are passed over, unless they weigh more than the rest."""
+        """Return the weighted mean of the values at `nodes`.
+
+        Missing ones are passed over, unless they weigh more than the rest.
+        """
         known = np.isfinite(corners)
         total = (self.weights * known).sum(axis=1)
         return (self.weights * np.where(known, corners, 0)).sum(axis=1) * (
@@ -35,7 +39,9 @@ class Stencil:
 
 
 def on_parallels(latitudes: Floats, longitudes: Sequence[Floats], sites: Floats) -> Stencil:
-    """For a grid whose rows are parallels, each with its own longitudes. Sites are north, east.
+    """Return the stencil for a grid whose rows are parallels, each with its own longitudes.
+
+    Sites are north, east.
 
     >>> stencil = on_parallels(np.array([10.0, 0.0]), [np.arange(0.0, 360, 90)] * 2, np.array([[5.0, -45.0]]))
     >>> stencil.nodes.tolist(), stencil.weights.tolist()
@@ -77,7 +83,7 @@ def _around(longitudes: Floats, east: float) -> list[tuple[int, float]]:
 
 
 def on_any_grid(latitudes: Floats, longitudes: Floats, sites: Floats) -> Stencil:
-    """For a projected or rotated grid, from its nodes' coordinates by row and column."""
+    """Return the stencil for a projected or rotated grid, from its nodes' coordinates by row and column."""
     from scipy.spatial import KDTree
 
     points = _on_sphere(latitudes, longitudes)

@@ -10,10 +10,12 @@ from windfix_core.ingest.readers.reading import Reading, option
 
 
 def is_wrf(data: xr.Dataset) -> bool:
+    """Return whether a dataset is the WRF model's own output."""
     return "Times" in data.variables and "U10" in data.variables
 
 
 def as_cf(reading: Reading, data: xr.Dataset) -> xr.Dataset:
+    """Return WRF's output as a dataset that follows the CF conventions."""
     names = ["U10", "V10", *(name for name in reading.predictors if name in data.variables)]
     fields = {name: data[name].variable for name in names}
     fields["U10"].attrs["standard_name"] = "x_wind"

@@ -9,6 +9,7 @@ Span = tuple[int, int]
 
 
 def with_header_aligned(lines: Sequence[str], rows: Sequence[Row], layout: Layout) -> Sequence[Row]:
+    """Return the top rows, with the cells of a header's short rows placed under their names."""
     if layout.header < 0:
         return rows
     names = rows[layout.header]

@@ -30,7 +30,7 @@ Rows = list[list[str]]
 
 
 def parquet_sheets(reading: Reading, file: Path) -> Iterator[Sheet]:
-    """A part at a time, as one file may hold a whole archive."""
+    """Yield a Parquet file's table a part at a time, as one file may hold a whole archive."""
     with file.open("rb") as content:
         parquet = pq.ParquetFile(content, buffer_size=2**20, pre_buffer=False)
         about = parquet.metadata
@@ -47,7 +47,7 @@ def parquet_sheets(reading: Reading, file: Path) -> Iterator[Sheet]:
 
 
 def workbook_sheets(reading: Reading, file: Path) -> list[Sheet]:
-    """Every sheet with a table, but for those that are named for the other kind."""
+    """Return every sheet with a table, but for those that are named for the other kind."""
     check_size(reading, file.stat().st_size, MAX_UNPACKED)
     book = dict(_xlsx(reading, file) if zipfile.is_zipfile(file) else _xls(file))
     wanted = reading.feed.sheet

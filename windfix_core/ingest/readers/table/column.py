@@ -40,16 +40,19 @@ class Column:
         return [found[text] for text in self.sample]
 
     def has_date(self) -> bool:
+        """Return whether its cells look like dates."""
         if is_datetime64_any_dtype(self.cells):
             return True
         return any(map(_rough_moment, list(dict.fromkeys(filter(None, self.sample)))[:5]))
 
     def has_clock(self) -> bool:
+        """Return whether its dates have a time of day."""
         moments = map(_rough_moment, dict.fromkeys(self.sample))
         return any(moment and (moment.hour or moment.minute) for moment in moments)
 
 
 def column_of(sheet: Sheet, number: int, is_translated: bool) -> Column:
+    """Return one of a sheet's columns, with what its header says of it."""
     labels = sheet.labels[number]
     name = next(filter(None, labels), "")
     legend = re.compile(rf"[# ]*{re.escape(name)} *[=:](.*)")

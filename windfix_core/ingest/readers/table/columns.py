@@ -39,16 +39,18 @@ class Columns:
             self._apply_zone(zone)
 
     def having(self, role: str) -> list[Column]:
+        """Return the columns that have a role."""
         return [column for column in self.all if column.meaning.role == role]
 
     def use(self, column: Column, role: str = "") -> pd.Series:
+        """Return a column's cells, and note that it is used."""
         self.used.append(column)
         if role:
             self.reading.say(f'the {role} is "{column.cells.name}"')
         return column.cells
 
     def named(self, name: str) -> Column | None:
-        """By its name as written, or else in any case and without its unit and spaces."""
+        """Return a column by its name as written, or else in any case and without its unit and spaces."""
         name = plain(name)
         for same in (str, str.casefold, lambda text: re.sub(r"[(\[].*?[)\]]| ", "", text).casefold()):
             if len(found := [column for column in self.all if same(column.name) in (name, same(name))]) == 1:
@@ -56,20 +58,22 @@ class Columns:
         return None
 
     def first(self, role: str) -> Column | None:
+        """Return the best named column with a role, if there is one."""
         return min(self.having(role), key=lambda column: column.meaning.rank, default=None)
 
     def given(self, name: str) -> Column | None:
-        """The column that an option names, or else numbers from 1."""
+        """Return the column that an option names, or else numbers from 1."""
         numbered = {str(number): column for number, column in enumerate(self.all, 1)}
         return self.named(name) or numbered.get(name)
 
     def for_this_kind(self, role: str) -> list[Column]:
+        """Return the columns with a role that suit this kind of table."""
         found = [each for each in self.having(role) if each.meaning.rank < 0]
         found = found or [each for each in self.having(role) if each.meaning.side == self.reading.kind]
         return found or [each for each in self.having(role) if not each.meaning.side]
 
     def candidates(self, role: str) -> list[Column]:
-        """For a role of the wind: the best named for this kind of table, at the height asked for."""
+        """Return the best named columns for a role of the wind, at the height asked for."""
         found = self.for_this_kind(role)
         height = self.reading.feed.height
         if isinstance(height, float) and any(
@@ -79,12 +83,14 @@ class Columns:
         return [each for each in found if each.meaning.rank == min(other.meaning.rank for other in found)]
 
     def only(self, role: str) -> Column | None:
+        """Return the one candidate for a role, or None. Several are an error."""
         found = self.candidates(role)
         if len(found) > 1:
             raise self.several(role, found)
         return found[0] if found else None
 
     def several(self, role: str, found: list[Column]) -> WindfixError:
+        """Return the error for several columns that could have one role."""
         names = [f'"{column.name}"' for column in found]
         role = {"hour": "time", "grade": "speed"}.get(role, role)
         if len({name.casefold() for name in names}) == 1:
@@ -96,6 +102,7 @@ class Columns:
         return self.reading.error(f"several columns could be the {role}: {listed(names, 8)}", mend)
 
     def missing(self, role: str, more: str = "") -> WindfixError:
+        """Return the error for a role that no column has."""
         found = listed((column.name for column in self.all if column.name), 12)
         mend = f"Name it with {option('column', f'{role}=NAME')}{more}."
         return self.reading.error(f'it has no column "{role}" (found: {found})', mend)

@@ -11,7 +11,7 @@ _ENOUGH = 8
 
 
 def is_cut(last: Row, before: Sequence[Row]) -> bool:
-    """Whether a row with no line break after it lacks what all those before it have.
+    """Return whether a row with no line break after it lacks what all those before it have.
 
     >>> is_cut(["A", "1"], [["A", "12.5"]] * 8), is_cut(["A", "1.5"], [["A", "12.5"]] * 8)
     (True, False)

@@ -18,6 +18,7 @@ _MEND = "Mend its date, or remove the row."
 
 
 def refuse_far_off(reading: Reading, rows: pd.DataFrame) -> None:
+    """Refuse times that are impossibly far off, and remark on those that stand alone."""
     times = rows["time" if reading.kind == "observations" else "issue_time"]
     ahead = times - pd.Timestamp.now("UTC")
     reading.refuse(ahead > _LONGEST_LEAD, times, "is far in the future", _MEND)

@@ -225,12 +225,16 @@ FORMATS = {
 
 
 def recognise(text: str) -> str:
+    """Return the name of the format that a text's start shows."""
     start = text[:20_000]
     return next(name for name, known in FORMATS.items() if re.search(known.sign or "", start))
 
 
 def described_by_header(sheet: Sheet) -> Format:
-    """A format keeps its unit and zone when its table is saved as a workbook or as Parquet."""
+    """Return the format that a header shows.
+
+    It keeps its unit and zone when saved as a workbook or as Parquet.
+    """
     rows = [[labels[0] for labels in sheet.labels], *sheet.cells.head(1).to_numpy().tolist()]
     known = FORMATS[recognise("\n".join(",".join(map(str, row)) for row in rows))]
     return known if known.prepare is _as_it_is else FORMATS["table"]

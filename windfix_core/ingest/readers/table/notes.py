@@ -21,6 +21,7 @@ _ZONE_PHRASE = r"(?i)北京时|世界时|beijing time|local (?:standard )?time|\
 
 
 def noted_zone(sheet: Sheet) -> str | None:
+    """Return the zone that the notes above the header give, if they give just one."""
     named = {words_of(name): value for name, value in sheet.facts()}
     if re.fullmatch(r"-?\d+", seconds := named.get("utc offset seconds", "")):
         minutes = abs(int(seconds)) // 60
@@ -32,7 +33,7 @@ def noted_zone(sheet: Sheet) -> str | None:
 
 
 def noted_unit(sheet: Sheet) -> str | None:
-    """Only from a note on the wind or on no quantity at all: a buoy's currents are in cm/s."""
+    """Return the unit in a note on the wind, or on no quantity at all. A buoy's currents are in cm/s."""
     phrases = (each for row in sheet.above for each in re.split("[,;]", plain(" ".join(row))))
     units = {
         meaning.unit
@@ -44,7 +45,7 @@ def noted_unit(sheet: Sheet) -> str | None:
 
 
 def without_notes(reading: Reading, sheet: Sheet) -> Sheet:
-    """Without blank rows, repeated headers, and the totals and notes at the end."""
+    """Return a sheet without blank rows, repeated headers, and the totals and notes at the end."""
     cells = sheet.cells
     if not all(map(is_string_dtype, cells.dtypes)):
         return sheet

@@ -15,6 +15,7 @@ _NEAR_SHARE = 0.15
 
 
 def direction_for(columns: Columns, speed: Column) -> Column | None:
+    """Return the column of directions that goes with a column of speeds, if one clearly does."""
     offered = columns.for_this_kind("direction")
     if not offered or offered[0].meaning.rank < 0:
         return offered[0] if offered else None

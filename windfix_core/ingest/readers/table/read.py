@@ -26,6 +26,7 @@ _NO_STATION = re.compile(
 
 
 def read_table(reading: Reading, sheet: Sheet, known: Format = FORMATS["table"]) -> pd.DataFrame:
+    """Return a sheet's usable rows."""
     feed = _in_standard_time(reading, sheet, known)
     facts = sheet.facts()
     zone = noted_zone(sheet) or known.timezone

@@ -32,7 +32,7 @@ _ISD_SUSPECT = ["2", "3", "6", "7"]
 
 
 def reshaped(reading: Reading, sheet: Sheet) -> Iterator[Sheet]:
-    """One sheet, or one for each member of an ensemble that has columns of its own."""
+    """Yield one sheet, or one for each member of an ensemble that has columns of its own."""
     if reading.feed.time_format:
         sheet = _with_iso_times(sheet, reading.feed.time_format)
     sheet = _with_parameters_as_columns(reading, _with_isd_wind_unpacked(reading, sheet))

@@ -18,6 +18,7 @@ _MOST_ZONE = 14 * HOUR
 
 
 def clearest_date(columns: Columns, dates: list[Column], role: str) -> Column:
+    """Return the one to use of several columns of dates."""
     if given := [each for each in dates if each.meaning.rank < 0]:
         dates = given
     if len(dates) == 1:
@@ -38,7 +39,7 @@ def clearest_date(columns: Columns, dates: list[Column], role: str) -> Column:
 
 
 def is_clearer_than_parts(columns: Columns, date: Column) -> bool:
-    """Whether a column of dates serves, in a table that may also have the year, month and day apart."""
+    """Return whether a column of dates serves, in a table that may also have their parts in columns."""
     if date.meaning.rank < 0 or not (columns.having("year") and columns.having("month")):
         return True
     if columns.having("year")[0].meaning.rank < 0:

@@ -38,13 +38,14 @@ class Sheet:
 
     @classmethod
     def of(cls, table: pd.DataFrame, first: int = 1) -> Self:
+        """Return a frame as a sheet, with its rows numbered from `first`."""
         cells = table.set_axis(range(table.shape[1]), axis="columns").set_axis(
             range(first, first + len(table))
         )
         return cls(cells, [[str(name)] for name in table.columns])
 
     def facts(self) -> list[tuple[str, str]]:
-        """The names and values above the header: side by side, or in two rows."""
+        """Return the names and values above the header: side by side, or in two rows."""
         rows = [[plain(cell).strip("# ") for cell in row] for row in self.above]
         found: list[tuple[str, str]] = []
         for row, under in pairwise([*rows, []]):
@@ -70,6 +71,7 @@ class Layout(NamedTuple):
 
 
 def is_data(row: Row) -> bool:
+    """Return whether a row has a number or a date."""
     return any(NUMBER.fullmatch(cell) or DATE.match(cell) for cell in map(plain, row))
 
 
@@ -100,7 +102,10 @@ def _is_units(row: Row, above: Row) -> bool:
 
 
 def header_at(rows: Sequence[Row], row_number: int) -> Layout | None:
-    """The layout with the header in the row that the user gave. In row 0 it has only numbers for names."""
+    """Return the layout with the header in the row that the user gave.
+
+    In row 0 it has only numbers for names.
+    """
     header = row_number - 1
     for number in range(row_number, len(rows)):
         if is_data(rows[number]) and not (number and _is_heights(rows[number], rows[number - 1])):
@@ -112,7 +117,10 @@ def header_at(rows: Sequence[Row], row_number: int) -> Layout | None:
 
 
 def find_header(rows: Sequence[Row], named: Collection[str], *, same_width: bool = False) -> Layout | None:
-    """The row that names the most roles and has data under it. `named` are columns that the user named."""
+    """Return the row that names the most roles and has data under it.
+
+    `named` are columns that the user named.
+    """
     best = None
     data = list[int]()
     for number, row in enumerate(rows):
@@ -146,7 +154,10 @@ def find_header(rows: Sequence[Row], named: Collection[str], *, same_width: bool
 
 
 def make_sheet(rows: Sequence[Row], layout: Layout, cells: pd.DataFrame, title: str = "") -> Sheet:
-    """`rows` are the top ones, and `cells` all from the first row of data on."""
+    """Return the sheet that a layout describes.
+
+    `rows` are the top ones, and `cells` all from the first row of data on.
+    """
 
     def cell(row: Row, column: int) -> str:
         return plain(row[column]).lstrip("# " if column == 0 else "") if column < len(row) else ""

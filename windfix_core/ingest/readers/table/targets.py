@@ -15,7 +15,10 @@ from windfix_core.targets import target_kind
 
 
 def read_targets(columns: Columns, unit: str | None) -> dict[str, pd.Series]:
-    """`unit` is that of the table's speeds, by its notes or its format."""
+    """Return the columns of the derived targets, and their flags.
+
+    `unit` is that of the table's speeds, by its notes or its format.
+    """
     reading = columns.reading
     found = dict[str, pd.Series]()
     for name in TARGETS[1:]:
@@ -38,6 +41,7 @@ def read_targets(columns: Columns, unit: str | None) -> dict[str, pd.Series]:
 
 
 def values_of(columns: Columns, column: Column, target: str, unit: str | None) -> pd.Series:
+    """Return a column's values in its target's unit."""
     if not target_kind(target).is_wind:
         return to_powers(columns.reading, column.cells, power_unit_in(column.label))
     of_speeds = (each.meaning.unit for each in columns.candidates("speed"))

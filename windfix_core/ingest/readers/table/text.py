@@ -38,6 +38,7 @@ _QUOTE_IT = "Is a decimal comma or a name with the separator in it not quoted? E
 
 
 def read_sheet(reading: Reading, text: str) -> Sheet:
+    """Return the table in a text."""
     # Notes such as "Height: 80" do not count, nor do the blank lines and titles among them.
     notes = len(_NOTE.findall(text[:_LONGEST_NOTES]))
     top = TOP_ROWS + 2 * notes + (reading.feed.header_row or 0)
@@ -58,6 +59,7 @@ def read_sheet(reading: Reading, text: str) -> Sheet:
 
 
 def layout_of(reading: Reading, rows: Sequence[Row], *, same_width: bool = False) -> Layout | None:
+    """Return where the header and the data are: as the options say, or else as found."""
     if reading.feed.header_row is not None:
         return header_at(rows, reading.feed.header_row)
     # A column's number would be found among the values.
@@ -66,6 +68,7 @@ def layout_of(reading: Reading, rows: Sequence[Row], *, same_width: bool = False
 
 
 def no_table(reading: Reading, rows: int) -> WindfixError:
+    """Return the error for a file in which no table was found."""
     if rows < 2:
         return WindfixError(
             f"{reading.path} is empty{': it has a header and no rows' * rows}. Fill it or remove it."

@@ -25,7 +25,7 @@ from windfix_core.ingest.readers.table.wind import has_wind, read_wind
 def tidy(
     reading: Reading, sheet: Sheet, unit: str | None = None, no_direction: Collection[float] = ()
 ) -> pd.DataFrame:
-    """What the sheet has of the station, times, wind, other targets and predictors."""
+    """Return what the sheet has of the station, times, wind, other targets and predictors."""
     columns = Columns(reading, _one_height(reading, without_notes(reading, sheet)))
     unit = unit or _unit_in_rows(columns) or noted_unit(sheet)
     table = _identity(columns)

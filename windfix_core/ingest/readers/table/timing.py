@@ -16,7 +16,10 @@ from windfix_core.ingest.readers.table.rivals import clearest_date, is_clearer_t
 
 
 def read_times(columns: Columns, identity: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
-    """Whichever of "issue_time", "valid_time" and "lead" the table has. `identity` tells its series apart."""
+    """Return whichever of "issue_time", "valid_time" and "lead" the table has.
+
+    `identity` tells its series apart.
+    """
     reading = columns.reading
     found = {}
     series = list(identity.values())

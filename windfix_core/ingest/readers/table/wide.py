@@ -25,7 +25,7 @@ _CLOCK = re.compile(r"(\d\d?)(?::(\d\d)(?::00)?|[时点])")
 
 
 def read_wide(columns: Columns, shared: dict[str, pd.Series], unit: str | None) -> pd.DataFrame:
-    """`shared` is what each row says for all of its columns."""
+    """Return a wide table as long rows. `shared` is what each row says for all of its columns."""
     reading = columns.reading
     (first, *others) = columns.reading.wanted.targets
     is_of_wind = reading.kind == "forecasts" or first == "speed" or others

@@ -19,11 +19,12 @@ from windfix_core.ingest.readers.vectors import speed_and_direction
 
 
 def has_wind(columns: Columns) -> bool:
+    """Return whether a table has a speed, a component or a grade."""
     return any(map(columns.for_this_kind, ("speed", "u", "grade")))
 
 
 def read_wind(columns: Columns, unit: str | None, no_direction: Collection[float]) -> dict[str, pd.Series]:
-    """`unit` is what the notes above the header, or the format, say."""
+    """Return the wind's columns. `unit` is what the notes above the header, or the format, say."""
     reading = columns.reading
     by_name = reading.feed.columns().keys()
     has_components = columns.candidates("u") and columns.candidates("v")

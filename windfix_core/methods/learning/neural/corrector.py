@@ -48,33 +48,39 @@ class NeuralCorrector(ABC):
 
     @abstractmethod
     def build(self) -> "nn.Module":
-        """An untrained network, which maps `arrays` and station numbers to the shape of `targets`."""
+        """Return an untrained network, which maps `arrays` and station numbers to the shape of `targets`."""
 
     @classmethod
     def features(cls, examples: pd.DataFrame, settings: Any) -> list[str]:
+        """Return the names of the features that the network takes."""
         return feature_names(examples)
 
     def reads(self, rows: pd.DataFrame) -> NDArray[np.bool_]:
-        """Which rows the network reads."""
+        """Return which rows the network reads."""
         return np.ones(len(rows), bool)
 
     def place(self, rows: pd.DataFrame) -> Sequences:
+        """Return each row's sequence and step."""
         return Sequences.of(rows)
 
     def arrays(self, rows: pd.DataFrame) -> Floats:
+        """Return the network's input for these rows."""
         padding = self.encoding.scaled(pd.DataFrame({"station": [""], "speed": np.nan, "masked": 1.0}))[0]
         return self.place(rows).fold(self.encoding.scaled(rows), length=self.layout.length, fill=padding)
 
     def targets(self, residuals: Floats) -> Floats:
-        """From (sequence, step) to what the network puts out."""
+        """Turn residuals by (sequence, step) into what the network puts out."""
         return residuals
 
     def residuals(self, outputs: Floats, rows: pd.DataFrame) -> Floats:
-        """From what the network puts out to (sequence, step)."""
+        """Turn what the network puts out into residuals by (sequence, step)."""
         return outputs
 
     def doubt(self) -> Floats:
-        """Noise for each feature in training. The history is one value for each issue, so easily learned."""
+        """Return each feature's noise in training.
+
+        The history is one value for each issue, so it is easily learned.
+        """
         return np.array(
             [is_history(name) or name.startswith("month_") for name in self.encoding.features], float
         )

@@ -122,7 +122,7 @@ class WindowLstm(nn.Module):
         self.linear = _LinearPath(features, stations)
 
     def read(self, x: Tensor, station: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """For each window: its state, the features of the steps after it, and their linear prediction."""
+        """Return each window's state, the features of the steps after it, and their linear prediction."""
         spans = _beside(x, self.traits(station)).unfold(1, self.window + self.steps, 1).transpose(2, 3)
         states, _ = self.lstm(spans[:, :, : self.window].flatten(0, 1))
         linear = self.linear(x, station)[:, self.window :].unfold(1, self.steps, 1)

@@ -39,7 +39,7 @@ class Batch:
 
     @classmethod
     def of(cls, x: Floats, station: NDArray[np.intp], y: Floats, chance: Floats, device: str) -> "Batch":
-        """The sequences that have at least one label."""
+        """Return the sequences that have at least one label."""
         used = np.isfinite(y).reshape(len(y), -1).any(axis=1)
         parts = np.float32(x[used]), station[used], np.float32(y[used])
         tensors = (torch.as_tensor(part, device=device) for part in parts)
@@ -47,7 +47,7 @@ class Batch:
 
 
 def seeded(build: Callable[[], nn.Module], seed: int) -> nn.Module:
-    """A new network. Layers draw from PyTorch's one generator, which threads must not share."""
+    """Return a new network. Layers draw from PyTorch's one generator, which threads must not share."""
     torch.set_num_threads(1)  # More only spin at this size, and can change the last bits.
     with _GENERATOR_LOCK, torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
@@ -95,7 +95,10 @@ class Trainer:
         return curves
 
     def catch_up(self, every: Batch, *, epochs: int) -> None:
-        """Go on from the best weights with all labels: the newest, held out so far, matter most."""
+        """Train on from the best weights with all labels.
+
+        The newest, which were held out so far, matter most.
+        """
         self._learner.load_state_dict(self._network.state_dict())
         for loss in self._epochs(every, epochs):
             if not np.isfinite(loss):
@@ -147,10 +150,12 @@ class Trainer:
 
 
 def masked_loss(predicted: Tensor, y: Tensor) -> Tensor:
+    """Return the mean squared error at the steps that have a label."""
     known = y.isfinite()
     return ((predicted - y.nan_to_num()) * known).square().sum() / known.sum()
 
 
 def run(network: nn.Module, x: Floats, station: NDArray[np.intp]) -> Floats:
+    """Return a network's output, without tracking gradients."""
     with torch.no_grad():
         return network(torch.tensor(x).float(), torch.tensor(station)).numpy()
