@@ -1,3 +1,5 @@
+import os
+
 import dagster as dg
 import pytest
 from browser import chromium
@@ -15,6 +17,20 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if config.getoption("--no-dagster"):
         dg.DagsterInstance.from_config = lambda *_, **__: pytest.skip("It starts Dagster")
+
+
+def pytest_collection_modifyitems(items):
+    """The files with few but long tests go first, so that no core is left waiting for them at the end."""
+    order = ["test_daemon", "test_browser", "test_crashes", "test_one_path", "test_lanes", "test_promises"]
+    items.sort(key=lambda item: order.index(item.path.stem) if item.path.stem in order else len(order))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def without_waiting_for_the_disk():
+    """No test can cut the power, so none can tell that a file has not been flushed."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda _: None)
+        yield
 
 
 @pytest.fixture(scope="session")

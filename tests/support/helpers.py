@@ -17,11 +17,12 @@ import tomlkit
 
 from windfix_core.base.settings.feed import Feed
 from windfix_core.base.tables import CASE
-from windfix_core.base.times import DAY, midnight, to_key
+from windfix_core.base.times import DAY, keys_in, midnight, to_key
 from windfix_core.ingest.intake.file_pass import read_all
 from windfix_core.project import Project
 from windfix_core.simulator import simulate
 from windfix_pipeline.cli.main import main
+from windfix_pipeline.instance.reported import ReportedPartitions
 
 START = datetime(2024, 3, 1, tzinfo=UTC)
 WINDFIX = str(Path(sys.executable).with_name("windfix"))
@@ -104,6 +105,13 @@ def read(path, kind="observations", *, stations=None, predictors=(), targets=("s
     return Read(intake.rows.table(), "\n".join(intake.remarks() + intake.rows.duplicates()))
 
 
+def without_dagster(project, chain, plan):
+    for run in plan.runs:
+        keys = {name: keys_in(chain.keys[name], run.span) for name in run.assets}
+        chain.build(keys, redo=run.redo)
+    ReportedPartitions(project, chain.store).add({name: chain.keys[name] for name in chain.assets})
+
+
 class Site:
     """A project whose input files lie in its own folder."""
 
@@ -146,6 +154,17 @@ class Site:
         assert may_fail or "failed for" not in done.err, done.err
         self.said = done.err
         return json.loads(done.out)
+
+    def update(self, *options, may_fail=False):
+        """The same command, but its planned runs go straight to the engine. It is for tests of numbers."""
+        with mock.patch("windfix_pipeline.update._launch_with_progress", without_dagster):
+            return self.run(*options, may_fail=may_fail)
+
+    def updated(self, *options):
+        return {name: count for name, count in self.update(*options)["computed"].items() if count}
+
+    def notes(self, asset, issue):
+        return self.store()[asset].notes(issue)
 
     def build(self, issues=slice(None), redo=False):
         """The verified forecasts of some issues, made without Dagster where only the numbers matter."""

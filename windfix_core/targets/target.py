@@ -74,8 +74,9 @@ class Target:
         for name, defaults in self.defaults.items():
             section = getattr(project, name)
             own[name] = section.model_validate({**defaults, **section.model_dump(exclude_unset=True)})
+        own_section = getattr(project, self.name, None)
         for name in ("warn_at", "observation_delay"):
-            value = getattr(getattr(project, self.name), name, None)
+            value = getattr(own_section, name, None)
             if value is not None:
                 own[name] = value
         return own

@@ -8,13 +8,19 @@ from typing import Any
 
 import dagster as dg
 from celery import Celery
-from dagster_celery.executor import CeleryExecutor
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.times import show_duration
-from windfix_pipeline.instance.private_api import celery_app, celery_loop, no_retries, submit_step
+from windfix_pipeline.instance.private_api import (
+    celery_app,
+    celery_executor_class,
+    celery_loop,
+    no_retries,
+    submit_step,
+)
 from windfix_pipeline.instance.services import REDIS, TIMEOUT_SECONDS, address, reaching, require_services
 
+_CeleryExecutor: Any = celery_executor_class()
 _TRIES = 3
 _LOOKS = 4
 _ANSWER_SECONDS = 1.5
@@ -39,7 +45,7 @@ def count_workers() -> int:
         return len(app.control.ping(timeout=_ANSWER_SECONDS))
 
 
-class WatchingExecutor(CeleryExecutor):
+class WatchingExecutor(_CeleryExecutor):
     def __init__(self, patience: timedelta) -> None:
         require_services()
         super().__init__(no_retries(), **celery_arguments())

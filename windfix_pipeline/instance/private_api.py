@@ -224,6 +224,13 @@ def no_retries() -> Any:
     return RetryMode.DISABLED
 
 
+def celery_executor_class() -> Any:
+    """Return dagster-celery's executor, to be subclassed. It is imported late, as it comes with an extra."""
+    from dagster_celery.executor import CeleryExecutor
+
+    return CeleryExecutor
+
+
 def celery_loop(context: Any, plan: Any, submit: Callable[..., Any]) -> Iterator[dg.DagsterEvent]:
     """Return the events of dagster-celery's loop, which sends each step through `submit`."""
     from dagster_celery.core_execution_loop import core_celery_execution_loop
@@ -243,11 +250,10 @@ def submit_step(*arguments: Any) -> Any:
 
 def celery_app(arguments: Mapping[str, Any]) -> Any:
     """Return the Celery application that a worker runs."""
-    from dagster_celery.executor import CeleryExecutor
     from dagster_celery.make_app import make_app
     from dagster_celery.tasks import create_task
 
     write_events_in_batches()
-    app = make_app(CeleryExecutor.for_cli(**arguments).app_args())
+    app = make_app(celery_executor_class().for_cli(**arguments).app_args())
     create_task(app)
     return app

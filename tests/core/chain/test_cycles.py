@@ -44,11 +44,11 @@ def test_issues_that_no_partition_holds_are_reported(site):
     ahead = (datetime.now(UTC) - START).days * DAY + 2 * DAY
     for name, shift in {"early": -2 * DAY, "odd": 5 * HOUR, "ahead": ahead}.items():
         site.put(name, forecasts=first.assign(issue_time=START + shift, valid_time=first.valid_time + shift))
-    site.run()
+    site.update()
     for cause in ("before issues.start", "in the future", "off issues.hours"):
         assert f"1 issue not corrected, being {cause}" in site.said
     site.set({"issues.hours": [0, 5]})
-    assert site.computed()["corrected_forecasts"] == 1
+    assert site.updated()["corrected_forecasts"] == 1
 
 
 @given(st.sets(st.integers(0, 23), min_size=1), st.sets(st.sampled_from([0, 15, 30]), min_size=1))

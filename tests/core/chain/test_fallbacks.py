@@ -36,7 +36,7 @@ def test_the_running_bias_removes_a_steady_error(tmp_path):
     site = Site.create(
         tmp_path, forecasts.assign(speed=8.0), observations.assign(speed=5 + observations.index % 2 / 10)
     )
-    site.run()
+    site.update()
     speeds = site.forecasts().query("method == 'running_bias'").groupby("issue_time").speed.mean()
     assert speeds.is_monotonic_decreasing
     assert 5 < speeds.iloc[-1] < 6
@@ -124,7 +124,7 @@ def test_a_calm_is_never_corrected_below_zero(tmp_path):
     forecasts["speed"] = np.where(forecasts.issue_time < day(3), 6.0, 0.5)
     unchecked = {"believe": [{"kind": "observations"}, {"kind": "forecasts"}]}
     site = Site.create(tmp_path, forecasts, observations.assign(speed=0.0), settings=unchecked)
-    site.run()
+    site.update()
     lowest = site.forecasts()[["speed", "q10", *MEMBERS]].min()
     assert lowest.min() == lowest.speed == lowest.speed_linear == 0
 
@@ -138,7 +138,7 @@ def test_a_secondary_source_on_its_own_cycle_is_used_and_may_stop(tmp_path):
     both = pd.concat([forecasts, oracle[oracle.issue_time < day(7)]])
     site = Site.create(tmp_path, both, observations, "--primary", "simulated")
     site.set({"correctors.linear.penalty": 1})
-    site.run()
+    site.update()
     got = site.forecasts().merge(truth, on=["station", "issue_time", "valid_time"], suffixes=("", "_true"))
     errors = (got.speed_linear - got.speed_true).abs().groupby(got.issue_time).mean()
     assert errors[day(7)] < 0.2 < errors[day(9)]

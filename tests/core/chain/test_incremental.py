@@ -32,7 +32,7 @@ def test_the_same_values_in_another_file_and_order_compute_nothing(site):
     site.put(observations=observations[::-1])
     (site.folder / "forecasts").mkdir()
     forecasts[::-1].to_csv(site.folder / "forecasts" / "again.csv", index=False)
-    assert site.computed() == {}
+    assert site.updated() == {}
 
 
 def test_a_new_issue_computes_one_forecast_and_trains_nothing(tmp_path):
@@ -79,13 +79,13 @@ def test_new_settings_and_late_data_act_from_the_next_issue_on(site, week, tmp_p
     following = forecasts[forecasts.issue_time == day(7)].assign(issue_time=day(9))
     following["valid_time"] += 48 * HOUR
     site.set(changes)
-    assert site.computed() == {}
+    assert site.updated() == {}
     assert "may change 8 issued forecasts" in site.said
 
     fresh = Site.create(tmp_path / "fresh", *tables(), settings=changes)
     for each in (site, fresh):
         each.put("late", forecasts=following, observations=revised_observation())
-        each.run()
+        each.update()
     now, expected = site.forecasts(), fresh.forecasts()
     assert_same(now[now.issue_time < day(9)], week.forecasts())
     # The spread learns from the members' past predictions, which are records of the old settings.
@@ -95,7 +95,7 @@ def test_new_settings_and_late_data_act_from_the_next_issue_on(site, week, tmp_p
 
 def test_one_members_setting_reaches_only_it_and_what_follows(site):
     site.set({"correctors.lightgbm.trees": 20})
-    counts = site.run("--redo")
+    counts = site.update("--redo")
     computed = {name for name, count in counts["computed"].items() if count}
     assert computed == {"lightgbm_corrector", "anomaly_corrector", "corrected_forecasts", "verification"}
     assert counts["computed"]["lightgbm_corrector"] == 4
@@ -104,15 +104,15 @@ def test_one_members_setting_reaches_only_it_and_what_follows(site):
 
 def test_an_upgrade_rewrites_nothing_unasked(site, monkeypatch):
     monkeypatch.setattr(LinearCorrector, "version", LinearCorrector.version + 1)
-    assert site.computed() == {}
+    assert site.updated() == {}
     assert "--redo" in site.said
-    assert site.computed("--redo") == {"linear_corrector": 8}  # The same values, so nothing follows.
+    assert site.updated("--redo") == {"linear_corrector": 8}  # The same values, so nothing follows.
 
 
 def test_new_primary_values_make_a_revision_and_keep_the_old_one(site, week):
     forecasts = tables()[0]
     site.put("again", forecasts=forecasts[forecasts.issue_time == day(5)].assign(speed=9.0))
-    computed = site.computed()
+    computed = site.updated()
     assert [computed[name] for name in RECORDS] == [1] * 5
     now, before = site.forecasts(), week.forecasts()
     assert set(now.raw_speed[now.issue_time == day(5)]) == {9.0}
@@ -125,7 +125,7 @@ def test_new_primary_values_make_a_revision_and_keep_the_old_one(site, week):
 def test_a_late_secondary_source_makes_no_revision(site, week):
     forecasts = tables()[0]
     site.put("other", forecasts=forecasts[forecasts.issue_time == day(5)].assign(source="other"))
-    assert set(site.computed()) == {"raw_forecasts", "quality_control", "residual_labels"}
+    assert set(site.updated()) == {"raw_forecasts", "quality_control", "residual_labels"}
     assert "--redo" in site.said
     assert_same(site.forecasts(), week.forecasts())
 
@@ -136,7 +136,7 @@ def test_an_issues_cost_does_not_grow_with_the_archive(tmp_path):
     built = {name: len(site.store()[name].records) for name in ("warmup_inputs", "residual_labels")}
     assert max(built.values()) < 70
     # Quality control has gone through the archive once, and now takes one step.
-    computed = site.computed("--from", day(199).date())
+    computed = site.updated("--from", day(199).date())
     assert (computed["corrected_forecasts"], computed["quality_control"]) == (1, 1)
     assert max(computed.values()) < 4
 

@@ -134,7 +134,7 @@ def test_no_method_looks_ahead(settings, tmp_path):
         observations=scrambled(observations, observations.time > day(8) - chosen.observation_delay),
     )
     for each in (site, other):
-        each.run("--from", day(8).date(), "--to", day(8).date(), "--asset", "corrected_forecasts")
+        each.update("--from", day(8).date(), "--to", day(8).date(), "--asset", "corrected_forecasts")
     got = site.forecasts()
     assert set(got.method) == {"fused"}
     assert all(
@@ -146,11 +146,11 @@ def test_no_method_looks_ahead(settings, tmp_path):
 def test_turning_a_corrector_on_trains_only_it_and_what_follows(site):
     assert not (site.folder / "store/svr_corrector").exists()
     site.set({"correctors.enabled": ["linear", "lightgbm", "lstm", "svr"]})
-    counts = site.run("--redo")
+    counts = site.update("--redo")
     computed = {name for name, count in counts["computed"].items() if count}
     assert computed == {"svr_corrector", "anomaly_corrector", "corrected_forecasts", "verification"}
     assert counts["models_trained"] == 4  # It, and the spread at three anchors.
-    assert site.metadata("svr_corrector", day(7))["coverage"] == 1
+    assert site.notes("svr_corrector", day(7))["coverage"] == 1
 
 
 def test_the_kalman_filter_follows_a_change_between_anchors(tmp_path):
@@ -161,7 +161,7 @@ def test_the_kalman_filter_follows_a_change_between_anchors(tmp_path):
     site = Site.create(
         tmp_path, forecasts.assign(speed=6.0), observations.assign(speed=level), settings=settings
     )
-    site.run()
+    site.update()
     speeds = site.forecasts().groupby("issue_time").speed_kalman.mean()
     assert speeds[day(4)] == pytest.approx(5, abs=0.1)
     assert speeds[day(7)] == pytest.approx(8, abs=0.5)
@@ -169,7 +169,7 @@ def test_the_kalman_filter_follows_a_change_between_anchors(tmp_path):
 
 def test_fusion_across_issues(site, week):
     site.set({"fusion.issues": "weighted"})
-    site.run("--redo", "--from", day(7).date())
+    site.update("--redo", "--from", day(7).date())
     single, fused = (
         each.forecasts().set_index(["issue_time", "station", "valid_time"]) for each in (week, site)
     )
@@ -180,8 +180,8 @@ def test_fusion_across_issues(site, week):
 def test_learned_weights_favour_the_better_member(tmp_path):
     settings = {"correctors.enabled": ["linear", "lightgbm"], "correctors.linear.penalty": 1e6}
     site = Site.create(tmp_path, *tables(days=13), settings=settings | {"fusion.members": "learned"})
-    site.run("--from", day(12).date())
-    weight, got = site.metadata("corrected_forecasts", day(12))["weight_linear"], site.forecasts()
+    site.update("--from", day(12).date())
+    weight, got = site.notes("corrected_forecasts", day(12))["weight_linear"], site.forecasts()
     assert weight < 0.3
     assert_allclose(got.speed, weight * got.speed_linear + (1 - weight) * got.speed_lightgbm, atol=1e-3)
 

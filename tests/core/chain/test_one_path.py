@@ -95,7 +95,7 @@ def test_changing_everything_after_the_cutoff_changes_nothing(data, backfill, tm
     extras = [future[future.station == "SIM-buoy"].assign(station="AAA"), future.assign(source="third")]
     extras.append(future.assign(valid_time=future.valid_time + 37 * HOUR))
     site = Site.create(tmp_path, pd.concat([forecasts, *extras]), observations, *PRIMARY, settings=SETTINGS)
-    site.run()
+    site.update()
     assert_same(until(site.forecasts(), ANCHOR), until(backfill, ANCHOR))
 
 
@@ -110,18 +110,18 @@ def test_issue_by_issue_with_nothing_after_each_cutoff_equals_one_backfill(data,
             site = Site.create(tmp_path, known[0], earlier, *PRIMARY, settings=SETTINGS)
         else:
             site.put(forecasts=known[0], observations=known[1])
-        site.run()
+        site.update()
         assert "--redo" not in site.said
     assert_same(site.forecasts(), backfill)
 
 
 def test_the_second_half_first_equals_one_backfill(data, backfill, tmp_path):
     site = Site.create(tmp_path, *data, *PRIMARY, settings=SETTINGS)
-    site.run("--from", day(20).date())
+    site.update("--from", day(20).date())
     assert_same(site.forecasts(), backfill[backfill.issue_time >= day(20)])
-    assert site.run("--to", day(19).date())["computed"]["corrected_forecasts"] == 20
+    assert site.update("--to", day(19).date())["computed"]["corrected_forecasts"] == 20
     assert_same(site.forecasts(), backfill)
-    assert site.computed() == {}
+    assert site.updated() == {}
 
 
 @pytest.mark.parametrize("delay", [-3, 30])
@@ -135,7 +135,7 @@ def test_the_cutoff_is_exactly_where_the_delay_puts_it(delay, tmp_path):
         site = Site.create(
             tmp_path / name, forecasts, scrambled(observations, changed), *options, settings=settings
         )
-        site.run("--from", day(8).date())
+        site.update("--from", day(8).date())
         return site.forecasts()
 
     untouched = forecast("untouched", observations.time < day(0))

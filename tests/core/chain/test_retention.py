@@ -61,10 +61,10 @@ def test_old_work_and_runs_go_and_what_was_received_or_issued_stays(whole, prune
 
 def test_it_goes_on_alike_and_builds_nothing_again(whole, pruned, tmp_path):
     ours, theirs = pruned.copy(tmp_path / "ours"), whole.copy(tmp_path / "theirs")
-    assert ours.run()["computed"] == theirs.run()["computed"]
+    assert ours.update()["computed"] == theirs.update()["computed"]
     assert "--redo" not in ours.said
     assert_same(ours.forecasts(), theirs.forecasts())
-    assert ours.computed() == {}
+    assert ours.updated() == {}
 
 
 @pytest.mark.parametrize("cause", ["redo", "revised issue"])
@@ -74,10 +74,10 @@ def test_an_old_forecast_is_made_again_as_if_nothing_had_been_pruned(whole, prun
     for site in sites:
         if cause == "redo":
             site.set({"correctors.linear.penalty": 5})
-            site.run("--redo", "--from", day(27).date(), "--to", day(27).date())
+            site.update("--redo", "--from", day(27).date(), "--to", day(27).date())
         else:
             site.put("revised", forecasts=old.assign(speed=old.speed + 0.5))
-            site.run("--to", day(27).date())
+            site.update("--to", day(27).date())
         assert site.store()[names.CORRECTED].records[day(27)].facts["revision"] == 2
     assert_same(sites[0].forecasts(), sites[1].forecasts())
     assert min(sites[0].store()[names.DOUBTS].records) > day(10)
@@ -86,23 +86,23 @@ def test_an_old_forecast_is_made_again_as_if_nothing_had_been_pruned(whole, prun
 def test_received_data_and_forecasts_go_only_on_request_and_are_not_missed(whole, pruned, tmp_path):
     site = pruned.copy(tmp_path / "site")
     site.set({"retention.received": True, "retention.forecasts": True})
-    site.run()
+    site.update()
     store, status = site.store(), site.status()
     oldest = min(store[names.CORRECTED].records)
     assert oldest == min(store[names.RECEIVED["forecasts"]].records) > day(10)
     assert status["not_corrected"] == []
     assert min(status["missing"]) > f"{day(10):%Y-%m-%d}"
-    assert site.computed("--redo", "--to", day(60).date()) == {}
+    assert site.updated("--redo", "--to", day(60).date()) == {}
     assert "are not redone" in site.said
 
 
 def test_a_damaged_forecast_that_cannot_be_made_again_blocks_nothing(pruned, tmp_path):
     site = pruned.copy(tmp_path / "site")
     site.set({"retention.received": True})
-    site.run()
+    site.update()
     (site.folder / "store/corrected_forecasts/20240304T0000Z.parquet").write_text("rot")
     assert "Run `windfix run` first" in windfix("export", site.folder, tmp_path / "all.csv").err
-    site.run()
+    site.update()
     assert "corrected_forecasts/20240304T0000Z.parquet" in site.said
     assert "cannot be made again" in site.said
     assert windfix("export", site.folder, tmp_path / "all.csv").status == 0

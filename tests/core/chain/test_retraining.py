@@ -11,8 +11,8 @@ SETTINGS = {"correctors.enabled": ["linear"], "training.every": "4d", "training.
 
 def test_models_follow_the_period_and_the_window(tmp_path):
     site = Site.create(tmp_path, *tables(days=25), settings=SETTINGS)
-    site.run("--from", day(23).date())
-    old, new = (site.metadata("linear_corrector", day(number)) for number in (23, 24))
+    site.update("--from", day(23).date())
+    old, new = (site.notes("linear_corrector", day(number)) for number in (23, 24))
     assert (old["model_age_days"], new["model_age_days"]) == (3, 0)
     # Of 4 issues with 37 leads at 2 stations, the last has 13 leads that are known at the cutoff.
     assert old["labels"] == new["labels"] == 2 * (3 * 37 + 13)
@@ -45,9 +45,9 @@ def test_a_failed_training_keeps_the_model_before_if_there_is_one(since, method,
 
     monkeypatch.setattr(LinearCorrector, "fit", failing)
     site = Site.create(tmp_path, *tables(days=17), settings=SETTINGS)
-    site.run("--from", day(16).date(), may_fail=True)
+    site.update("--from", day(16).date(), may_fail=True)
     assert set(site.forecasts().method) == {method}
     assert np.isfinite(site.forecasts().speed).all()
-    why = site.metadata("linear_corrector", day(16))["retraining"]
+    why = site.notes("linear_corrector", day(16))["retraining"]
     assert "was not trained: MemoryError: no room" in why
     assert then in why

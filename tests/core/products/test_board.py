@@ -20,7 +20,7 @@ def gale(tmp_path_factory):
     issues = [issue(days_ago, GALES, STATIONS) for days_ago in range(5)]
     settings = {"display.timezone": "Asia/Shanghai", "stations": PLACES}
     site = live_site(tmp_path_factory.mktemp("gale"), issues, settings)
-    site.run()
+    site.update()
     return site
 
 
@@ -86,7 +86,7 @@ def test_a_broken_issue_shows_with_what_to_do_and_leaves_the_gale_standing(page,
     site = gale.copy(tmp_path / "site")
     site.put("zeros", forecasts=issue(0, {}, STATIONS).assign(speed=0.0))
     site.set({"display.language": "zh", "display.unit": "knots"})
-    site.run()
+    site.update()
     opened(page, site)
     expect(page.locator("#notices")).to_contain_text("本时次资料可疑")
     expect(page.locator("#health .critical").first).to_contain_text("请勿直接使用该时次")
@@ -95,7 +95,7 @@ def test_a_broken_issue_shows_with_what_to_do_and_leaves_the_gale_standing(page,
 
 def test_a_healthy_project_and_then_a_failed_run(page, site):
     site.set({"issues.end": day(7)})
-    site.run()
+    site.update()
     opened(page, site, day(7))
     expect(page.locator("#health")).to_contain_text("Healthy")
     (site.folder / "out").touch()
@@ -116,10 +116,10 @@ def test_a_project_without_a_forecast_has_a_board(page, tmp_path):
 
 def test_a_run_leaves_the_board_alone_if_nothing_has_changed_or_it_is_a_strangers(site):
     file = site.folder / "board.html"
-    site.run()
+    site.update()
     before = file.stat().st_mtime_ns
-    site.run()
+    site.update()
     assert file.stat().st_mtime_ns == before
     file.write_text("<p>Mine")
-    site.run()
+    site.update()
     assert (file.read_text(), "was not written by windfix" in site.said) == ("<p>Mine", True)

@@ -57,7 +57,7 @@ def test_names_stay_text_and_an_unknown_direction_has_no_column(tmp_path):
     renamed = [table.replace({"station": names}).drop(columns="direction") for table in tables(days=2)]
     site = Site.create(tmp_path, *renamed)
     assert "Run `windfix run` first" in windfix("export", tmp_path, tmp_path / "out.csv").err
-    site.run()
+    site.update()
     windfix("export", tmp_path, tmp_path / "out.csv")
     got = pd.read_csv(tmp_path / "out.csv")
     assert set(got.station) == {"'=1+1", "../北京"}

@@ -67,12 +67,12 @@ def test_an_overdue_issue_calls_the_webhook_once_and_an_unsent_call_is_tried_aga
         settings = LINEAR | {"alerts.webhook": hook.url, "live.deadline": "0h"}
         site = Site.create(tmp_path, forecasts[forecasts.issue_time < today], observations, settings=settings)
         hook.answer = 500
-        site.run()
+        site.update()
         assert "did not take the alert issue_overdue (status 500)" in site.said
         assert "secret" not in site.said
         hook.answer = 200
-        site.run()
-        site.run()
+        site.update()
+        site.update()
         assert hook.events() == ["issue_overdue"]
         assert "is overdue: it has not been received" in hook.alerts[0]["text"]
         assert site.status()["exit"] == 2
@@ -108,7 +108,7 @@ def test_a_failing_run_calls_the_webhook_once_and_a_dead_webhook_fails_nothing(s
     assert hook.events() == ["run_failed"]
 
     site.set({"delivery.folder": "files", "issues.end": day(7) + DAY})
-    site.run()
+    site.update()
     assert "did not take the alert issue_overdue (ConnectionError)" in site.said
     assert "secret" not in site.said
 
@@ -117,7 +117,7 @@ def test_observations_that_miss_the_valid_times_are_not_taken_for_fresh(tmp_path
     forecasts, observations = tables(days=3)
     observations.loc[observations.station == "SIM-cape", "time"] -= HOUR / 6
     site = Site.create(tmp_path, forecasts, observations)
-    site.run("--asset", "observations")
+    site.update("--asset", "observations")
     assert "observations_fresh" not in site.complaints()
     site.set({"alignment.within": "5min"})
     assert site.complaints()["observations_fresh"].endswith("valid time at SIM-cape. Raise alignment.within.")

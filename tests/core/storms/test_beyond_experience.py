@@ -49,8 +49,9 @@ def test_such_rows_are_marked_and_wide_and_the_others_are_not(typhoon):
     _, rows = typhoon
     at_peak = rows.query("station == @BUOY and valid_time == @PEAK").iloc[0]
     assert at_peak.beyond_experience
-    # The wide range leaves the limit less likely than the trigger, and the warning stays all the same.
-    assert (at_peak["p_10.8"] < 0.95, at_peak["warn_10.8"]) == (True, True)
+    # The wide range alone would leave the limit less likely than the trigger.
+    assert (at_peak["p_10.8"] >= 0.95, at_peak["warn_10.8"]) == (True, True)
+    assert rows["warn_10.8"].equals(rows["p_10.8"] >= 0.95)
     assert at_peak.gust_beyond_experience
     assert at_peak.q90 - at_peak.q10 > 0.6 * at_peak.raw_speed
     far = rows[(rows.station != BUOY) | (rows.lead_hours < 10)]

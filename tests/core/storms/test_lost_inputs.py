@@ -38,7 +38,7 @@ def test_a_source_that_always_comes_one_issue_late_is_not_missed(tmp_path):
     forecasts, observations = tables(days=6)
     second = forecasts[forecasts.issue_time < day(5)].assign(source="second", speed=lambda r: r.speed + 0.5)
     site = Site.create(tmp_path, pd.concat([forecasts, second]), observations, "--primary", "simulated")
-    site.run("--asset", "raw_forecasts")
+    site.update("--asset", "raw_forecasts")
     assert "inputs_present" not in site.complaints()
 
 

@@ -42,7 +42,7 @@ def test_a_grid_scores_what_a_live_run_would_and_its_winner_can_be_selected(tmp_
     settings = {"correctors.enabled": ["linear", "lightgbm"], "correctors.lightgbm.trees": 1}
     settings["correctors.linear.penalty"] = 1e6
     site = Site.create(tmp_path / "site", *tables(days=20), settings=settings)
-    site.run()
+    site.update()
     live = {path: content for path, content in site.files().items() if path.name != "files.json"}
     table, done = compare(site, *GRID, "--from", day(4).date())
     assert site.files().items() >= live.items()
@@ -59,7 +59,7 @@ def test_a_grid_scores_what_a_live_run_would_and_its_winner_can_be_selected(tmp_
     assert (table.cpu_seconds.drop("raw forecast") > 0).all()
 
     site.set(dict(flattened(tomllib.loads(done.out.partition("windfix.toml:")[2]))))
-    site.run("--redo")
+    site.update("--redo")
     assert best.rmse == pytest.approx(live_rmse(site, day(4)), abs=1e-4)
     first_3_hours = Project(site.folder).cases().query("issue_time >= @day(4) and lead_hours < 3")
     assert best.rmse_first_3h == pytest.approx(rmse(first_3_hours.speed, first_3_hours.observed), abs=1e-4)
@@ -104,11 +104,11 @@ def test_what_was_computed_is_reused_until_its_data_changes(site):
     assert stamps() == before
 
     site.put("late", observations=tables()[1].query("time < @day(2)").eval("speed = speed + 2"))
-    site.run("--redo")
+    site.update("--redo")
     assert compare(site)[0].rmse["current settings"] == pytest.approx(live_rmse(site, day(0)), abs=1e-4)
 
 
-def test_all_methods_holds_every_choice(site):
+def test_all_methods_holds_every_choice(site, caplog):
     site.set(
         {
             "stations.SIM-buoy.neighbours": ["SIM-cape"],
@@ -116,7 +116,8 @@ def test_all_methods_holds_every_choice(site):
             "stations.SIM-buoy.longitude": 2,
         }
     )
-    variants = make_variants(Project(site.folder).settings, pytest.fail, all_methods=True, grid=[])
+    variants = make_variants(Project(site.folder).settings, all_methods=True, grid=[])
+    assert "Left out" not in caplog.text
     every = [variant.settings for variant in variants]
     alone = [each for each in every if len(each.correctors.enabled) == 1]
     assert {each.correctors.enabled[0] for each in alone} == set(Correctors.names())

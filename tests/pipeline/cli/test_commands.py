@@ -9,7 +9,7 @@ from helpers import Site, tables, windfix
 
 from windfix_core.base.settings.model import Settings
 from windfix_core.project import Project
-from windfix_pipeline.cli.demo import demo
+from windfix_core.workflows import demo
 
 
 def test_the_demo_learns_and_says_that_it_is_simulated(tmp_path, monkeypatch):

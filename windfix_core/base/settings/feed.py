@@ -11,6 +11,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator, model_validator
 
 from windfix_core.base.settings.section import Period, Section, Zone
+from windfix_core.base.tables import FLAGS, TARGETS
 from windfix_core.base.units import BEAUFORT, parse_unit
 
 ROLES = (
@@ -18,7 +19,7 @@ ROLES = (
     *("date", "year", "month", "day", "hour", "minute"),
 )
 # A predictor may have one of these names.
-_FURTHER_ROLES = ("member", "spread", "height", "parameter", "value", "gust", "power", "curtailed", "outage")
+_FURTHER_ROLES = ("member", "spread", "height", "parameter", "value", *TARGETS[1:], *FLAGS)
 DirectionUnit = Literal["degrees", "tens", "tenths", "radians", "compass0", "compass1", "compass16"]
 
 

@@ -83,7 +83,7 @@ def test_the_spread_sets_the_width_of_the_deciles(tmp_path):
     losses, widths = {}, {}
     for name, given in (("members", ensemble), ("mean", mean)):
         site = Site.create(tmp_path / name, given, observations, settings={"correctors.enabled": ["linear"]})
-        site.run()
+        site.update()
         rows = site.forecasts().merge(mean[[*CASE, "apart"]])
         rows = rows[rows.issue_time >= day(12)].merge(
             observations.rename(columns={"time": "valid_time", "speed": "observed"}),

@@ -48,7 +48,7 @@ def test_grib_and_gbk_in_beijing_time_give_the_tidy_tables_forecasts(tmp_path):
     assert Project(theirs.folder).settings.stations["东海浮标"].height == 4
     theirs.set(QUICK)
     for site in (theirs, tidy):
-        site.run()
+        site.update()
     ours, reference = (site.forecasts().filter(regex="^(?!.*direction)") for site in (theirs, tidy))
     assert "fused" in set(ours.method)
     pd.testing.assert_frame_equal(ours, reference, rtol=0, atol=1e-3)
@@ -94,10 +94,10 @@ def test_a_wrong_zone_is_told_and_mending_it_withdraws_what_was_misread(tmp_path
     assert "observations' times Beijing time" in done.out
     wrong = Site(tmp_path / "wrong")
     wrong.set(QUICK | LINEAR)
-    wrong.run()
+    wrong.update()
     assert "shifted" in wrong.complaints()["observations_agree"]
     wrong.set({"observations": [{"path": str(file), "timezone": "Asia/Shanghai"}]})
-    wrong.run("--redo")
+    wrong.update("--redo")
     assert "withdrew 16 values" in wrong.said
     assert "observations_agree" not in wrong.complaints()
     assert_same(Project(wrong.folder).cases(), right.build())
@@ -107,10 +107,10 @@ def test_issues_that_were_misread_leave_the_export_but_not_the_store(tmp_path):
     forecasts, observations = tables(days=2)
     naive = {name: forecasts[name].dt.tz_localize(None) + 8 * HOUR for name in ("issue_time", "valid_time")}
     site = Site.create(tmp_path, forecasts.assign(**naive), observations, settings=LINEAR)
-    site.run()
+    site.update()
     site.set({"forecasts": [{"path": "forecasts", "timezone": "+08:00"}], "issues.hours": [0]})
     site.set({"issues.start": day(0)})
-    site.run()
+    site.update()
     assert set(site.forecasts().issue_time) == {day(0), day(1)}
     assert len(list(tmp_path.glob("store/withdrawn/corrected_forecasts/*"))) == 2
 
@@ -137,8 +137,8 @@ def test_an_option_for_both_kinds_must_not_overrule_a_files_own_word(tmp_path):
 def test_naming_a_predictor_reads_the_files_again_and_revises_nothing(tmp_path):
     forecasts, observations = tables(days=2)
     site = Site.create(tmp_path, forecasts.assign(gust=17.0), observations, settings=LINEAR)
-    site.run()
+    site.update()
     site.set({"predictors": ["gust", "snow"]})
-    assert "corrected_forecasts" not in site.computed()
+    assert "corrected_forecasts" not in site.updated()
     assert "lack the predictors snow" in site.said
     assert (Project(tmp_path).read("raw_forecasts").gust == 17).all()

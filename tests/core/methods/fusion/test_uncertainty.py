@@ -113,7 +113,7 @@ def test_without_observed_directions_the_raw_one_stays(tmp_path):
 def test_a_failed_spread_costs_no_forecast_and_is_reported(week, tmp_path, monkeypatch):
     site = Site.create(tmp_path, *tables())
     monkeypatch.setattr(Spread, "load", None)
-    site.run(may_fail=True)
+    site.update(may_fail=True)
     assert "the spread model: TypeError" in site.said
     got = site.forecasts()
     assert_same(got.loc[:, :"direction"], week.forecasts().loc[:, :"direction"])

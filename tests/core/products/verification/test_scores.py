@@ -107,7 +107,7 @@ def test_the_report_gives_the_projects_scores_and_no_rose_without_direction(tmp_
     forecasts, observations = (table.drop(columns="direction") for table in tables(days=3))
     site = Site.create(tmp_path, forecasts, observations)
     assert "Run `windfix run` first" in windfix("report", tmp_path).err
-    site.run()
+    site.update()
     assert windfix("report", tmp_path, "--from", "2024-03-02", "--out", tmp_path / "a.html").status == 0
     got = site.forecasts().query("issue_time > @START")
     got = got.merge(observations.rename(columns={"time": "valid_time", "speed": "observed"}))
