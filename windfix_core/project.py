@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -73,7 +73,7 @@ class Project:
         A `span`, if given, must hold an issue. With `settled`, files that have just changed are left.
         """
         store = self.open_store()
-        settle = self.settings.live.settle * settled
+        settle = self.settings.live.settle if settled else timedelta(0)
         new = NewFiles(self.folder, self.settings, store, skip=self._own_folders(store), settle=settle)
         if span is not None:
             _require_issues(span, [time for time in new.issues() if time in self.settings.issues])

@@ -36,6 +36,7 @@ QUICK = {
     "correctors.station_trees.trees": 15,
     "correctors.station_trees.learning_rate": 0.3,
     "training.every": "12d",
+    "training.threads": 1,  # The tests themselves keep the cores busy.
     "warn_at": [9, 10.8],
     "anomaly.gate": 1.5,
     "alerts.warnings": False,  # Whether a live test has a gale coming depends on the time of day.

@@ -68,7 +68,7 @@ def to_netcdf(table: pd.DataFrame, style: Style) -> bytes:
         )
         if np.isfinite(known).any():
             data.coords[name] = "station", known, attributes
-    title = "Corrected wind forecasts" + " from simulated data" * is_simulated
+    title = "Corrected wind forecasts" + (" from simulated data" if is_simulated else "")
     data.attrs = {"Conventions": "CF-1.8", "featureType": "timeSeries", "source": "windfix", "title": title}
     encoding = {name: _TIME | {"_FillValue": None} for name in times_in(table)} | {
         ahead: {"_FillValue": None}

@@ -25,7 +25,7 @@ def status(
         print(json.dumps(found) if as_json else describe(found))
     except (WindfixError, OSError) as error:
         found = {"status": "unknown", "error": str(error)}
-        logger.info(str(error))
+        logger.error(str(error))
         if as_json:
             print(json.dumps(found))
     raise typer.Exit(LEVELS.index(found["status"]))

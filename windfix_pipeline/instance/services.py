@@ -69,6 +69,6 @@ def _place(variable: str) -> str:
     try:
         url = urlsplit(address(variable))
         is_plain = "@" not in url.path + url.query + url.fragment
-        return f" at {url.hostname}{f':{url.port}' if url.port else ''}" * is_plain
+        return f" at {url.hostname}{f':{url.port}' if url.port else ''}" if is_plain else ""
     except ValueError:
         return ""

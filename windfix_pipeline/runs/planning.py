@@ -97,8 +97,8 @@ def needs_no_run(project: Project, chain: Chain, due: Keys) -> bool:
     oldest = min((key for keys in due.values() for key in keys), default=calendar.issues[-1])
     is_recent = max(calendar.last_valid_time(oldest), oldest + DAY) >= calendar.issues[-1] - DAY
     is_begun = updates.keys() >= set(due[names.UPDATES])
-    is_told = ReportedPartitions(project, chain.store).age() < _LONGEST_UNTOLD
-    return follows_readings and is_recent and is_begun and is_told
+    is_reported_lately = ReportedPartitions(project, chain.store).age() < _LONGEST_UNTOLD
+    return follows_readings and is_recent and is_begun and is_reported_lately
 
 
 def plan_runs(due: Keys, calendar: Calendar, *, redo: Span | None) -> list[PlannedRun]:

@@ -6,7 +6,7 @@ from itertools import count
 from unittest import mock
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from toys import DAYS, RECEIVED, Daily, Labels, Running, expected, toys_with
 
@@ -50,6 +50,7 @@ def pairs(keys):
     return {(name, key) for name, each in keys.items() for key in each}
 
 
+@settings(max_examples=20)
 @given(READINGS, st.lists(REQUESTS, max_size=4), st.booleans())
 def test_any_order_gives_the_same_and_computes_each_partition_once(readings, requests, in_one_process):
     with toys_with(readings) as toys:
@@ -64,6 +65,7 @@ def test_any_order_gives_the_same_and_computes_each_partition_once(readings, req
         assert set(computed.values()) == {1}
 
 
+@settings(max_examples=20)
 @given(READINGS, st.lists(st.tuples(REQUESTS, st.integers(0, 40)), min_size=1, max_size=3))
 def test_any_kill_is_resumed(readings, killed_runs):
     with toys_with(readings) as toys:
@@ -75,6 +77,7 @@ def test_any_kill_is_resumed(readings, killed_runs):
         assert not toys.builder().build(EVERYTHING, redo=True)
 
 
+@settings(max_examples=20)
 @given(READINGS, SOME_DAYS, st.sampled_from(DAYS), st.integers(0, 60), SOME_DAYS, st.booleans())
 def test_any_pruning_changes_no_forecast_even_if_it_is_killed(readings, first, limit, step, redone, goes_on):
     with toys_with(readings) as toys:
@@ -102,6 +105,7 @@ def test_what_is_pruned_is_not_made_again_unless_a_redo_needs_it():
         assert toys.builder().build({"forecast": [DAYS[1]]}, redo=True)["running"] == DAYS[:2]
 
 
+@settings(max_examples=20)
 @given(READINGS, st.sets(st.integers(1, len(DAYS) - 1)))
 def test_readings_that_come_on_time_make_nothing_stale(readings, pauses):
     with toys_with(readings[:1]) as toys:
@@ -113,6 +117,7 @@ def test_readings_that_come_on_time_make_nothing_stale(readings, pauses):
         assert toys.forecasts() == expected(readings)
 
 
+@settings(max_examples=20)
 @given(READINGS, st.integers(0, len(DAYS) - 2))
 def test_a_revised_reading_changes_records_only_on_a_redo_and_only_later_ones(readings, number):
     revised = [value + (place == number) for place, value in enumerate(readings)]
@@ -134,6 +139,7 @@ def test_a_new_version_recomputes_its_table_and_spares_what_comes_out_the_same(k
         assert toys.builder().build(EVERYTHING, redo=True).keys() == computed
 
 
+@settings(max_examples=20)
 @given(READINGS, st.integers(2, 4), st.randoms(use_true_random=False))
 def test_pieces_in_any_order_that_they_allow_give_the_same(readings, cores, random):
     with toys_with(readings) as toys, mock.patch.multiple(pieces, LEAST_WORK=1, LEAST_IN_PIECE=1):

@@ -14,6 +14,7 @@ from windfix_core.project import Project
 from windfix_core.workflows.compare import building
 from windfix_core.workflows.compare.variants import make_variants
 from windfix_pipeline.graph.assembly import make_definitions
+from windfix_pipeline.instance.logs import logging_to
 from windfix_pipeline.instance.names import COMPARE_JOB
 
 GRID = ["--grid", "correctors.linear.penalty=30,1e7", "--grid", "history.neighbours=0,3"]
@@ -108,7 +109,7 @@ def test_what_was_computed_is_reused_until_its_data_changes(site):
     assert compare(site)[0].rmse["current settings"] == pytest.approx(live_rmse(site, day(0)), abs=1e-4)
 
 
-def test_all_methods_holds_every_choice(site, caplog):
+def test_all_methods_holds_every_choice(site):
     site.set(
         {
             "stations.SIM-buoy.neighbours": ["SIM-cape"],
@@ -116,8 +117,8 @@ def test_all_methods_holds_every_choice(site, caplog):
             "stations.SIM-buoy.longitude": 2,
         }
     )
-    variants = make_variants(Project(site.folder).settings, all_methods=True, grid=[])
-    assert "Left out" not in caplog.text
+    with logging_to(pytest.fail):  # Nothing is left out.
+        variants = make_variants(Project(site.folder).settings, all_methods=True, grid=[])
     every = [variant.settings for variant in variants]
     alone = [each for each in every if len(each.correctors.enabled) == 1]
     assert {each.correctors.enabled[0] for each in alone} == set(Correctors.names())

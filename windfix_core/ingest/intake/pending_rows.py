@@ -38,7 +38,7 @@ def typed(table: pd.DataFrame, kind: str) -> pa.Table:
 
 def keys_for(columns: Collection[str], kind: str) -> list[str]:
     """Return the columns that identify a row."""
-    return KEYS[kind] + [MEMBER] * (MEMBER in columns)
+    return KEYS[kind] + ([MEMBER] if MEMBER in columns else [])
 
 
 def with_other_files(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
@@ -141,7 +141,8 @@ class PendingRows:
         )
         return [
             f"{self.kind}: {text}"
-            for text in [exact] * bool(self._exact) + [conflicts] * bool(self._conflicts)
+            for text, count in ((exact, self._exact), (conflicts, self._conflicts))
+            if count
         ]
 
     def _distinct(self, rows: pa.Table, keys: list[str]) -> pa.Table:

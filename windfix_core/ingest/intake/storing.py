@@ -63,7 +63,7 @@ def merge(store: Store, pending: PendingRows) -> list[str]:
             count += len(replaced)
             first = first or (describe_row(replaced.iloc[0], kind) if count else "")
     revised = f"{kind}: {counted(count, 'stored value')} revised by newer files (first: {first})"
-    return pending.duplicates() + [revised] * bool(count)
+    return pending.duplicates() + ([revised] if count else [])
 
 
 def without_superseded(store: Store, kind: str, table: pd.DataFrame) -> pd.DataFrame:
@@ -107,7 +107,7 @@ def withdraw(store: Store, wrong: PendingRows, right: PendingRows) -> list[str]:
         else:
             stored.keep_copy(key, "withdrawn")
             _write(stored, key, _without_blank_predictors(typed(left, kind), kind), kind)
-    return [f"{kind}: withdrew {counted(count, 'value')} read with the earlier options"] * bool(count)
+    return [f"{kind}: withdrew {counted(count, 'value')} read with the earlier options"] if count else []
 
 
 def _without(table: pd.DataFrame, wrong: pa.Table, right: pa.Table, kind: str) -> tuple[pd.DataFrame, int]:

@@ -27,7 +27,10 @@ def find_files(path: str, base: Path) -> list[Path]:
     found = []
     for match in sorted(glob.glob(str(Path(path).expanduser()), root_dir=base, recursive=True)):
         place = base / match
-        found += _tables_in(place) if place.is_dir() else [place] * (not _is_beside_data(place, path))
+        if place.is_dir():
+            found += _tables_in(place)
+        elif not _is_beside_data(place, path):
+            found.append(place)
     return list(dict.fromkeys(found))
 
 

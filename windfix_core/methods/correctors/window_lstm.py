@@ -34,7 +34,7 @@ class WindowLstmCorrector(NeuralCorrector):
 
     @classmethod
     def features(cls, examples: pd.DataFrame, settings: WindowLstmSettings) -> list[str]:
-        return feature_names(examples) + [KNOWN_RESIDUAL] * (settings.prediction == "recursive")
+        return feature_names(examples) + ([KNOWN_RESIDUAL] if settings.prediction == "recursive" else [])
 
     def arrays(self, rows: pd.DataFrame) -> Floats:
         # Padded, so that the last lead too is the first step after some window.

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from windfix_core.base.arrays import Floats, blocks, seconds, weighted_mean
+from windfix_core.base.arrays import Floats, blocks, weighted_mean
 from windfix_core.base.settings.second_stage import NetworkSettings
 from windfix_core.base.tables import CASE
 from windfix_core.methods.features.inputs import PREDICTOR
@@ -161,7 +161,7 @@ def _terms(
         terms[f"{_OF_SITE}{name}_by_speed"] = values[station] * speed / 6
 
     points = unit_vectors(north, east)
-    case = pd.factorize(seconds(rows.issue_time) + 1j * seconds(rows.valid_time))[0]
+    case = rows.groupby(["issue_time", "valid_time"], sort=False).ngroup().to_numpy()
     for name, prefix in (("running_bias", _OF_SITE), ("last_residual", "")):
         errors = np.full((case.max() + 1, len(names)), np.nan)
         errors[case, station] = np.where(witnesses, rows[name], np.nan)

@@ -32,5 +32,6 @@ def in_words(doubt: Doubt) -> str:
         return f"{doubt.station} {symptom} from {show_time(doubt.found)}"
     name = doubt.station or doubt.source or ("Each issue" if doubt.subject == ISSUES else "Each station")
     since = f" from {show_time(doubt.first)}" if doubt.first else ""
-    until = f" to {show_time(doubt.last)}" if doubt.last else " on" * bool(doubt.first)
+    open_end = " on" if doubt.first else ""
+    until = f" to {show_time(doubt.last)}" if doubt.last else open_end
     return f"{name} {symptom}{since}{until}"

@@ -66,7 +66,7 @@ def linked(page: bytes, dagster_url: str) -> bytes:
 
 
 def _signature(health: Health, outcomes: Sequence[Outcome]) -> str:
-    shown = _SHOWN_TABLES + [names.UPDATES] * bool(health.settings.updates.every)
+    shown = _SHOWN_TABLES + ([names.UPDATES] if health.settings.updates.every else [])
     tables = [each.table(name) for each in health.of_each_target() for name in shown]
     digests = [sorted(record.digest for record in table.records.values()) for table in tables]
     checks = [(outcome.level, outcome.finding.message) for outcome in outcomes]

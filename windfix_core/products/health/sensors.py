@@ -29,7 +29,8 @@ def observations_fresh(health: Health) -> Finding:
         strangers = sorted(set(good.station) - health.forecast_stations)
         advice = alias_advice(likely_matches(stale, strangers)) or "Look at the sensor and its feed."
         rejected = health.observations[health.observations.station.isin(stale)].query("time >= @since")
-        advice += f" The readings are left out as: {listed(rejected.quality.unique())}." * bool(len(rejected))
+        if len(rejected):
+            advice += f" The readings are left out as: {listed(rejected.quality.unique())}."
         return Finding(
             False, f"No good observation since {show_time(since)} at {listed(stale)}.", advice, stale
         )

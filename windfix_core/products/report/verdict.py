@@ -59,7 +59,7 @@ def of_gaps(gaps: Gaps, locale: Locale) -> list[str]:
     say = locale.say
     lines = []
     for why, times in gaps.items():
-        shown = ", ".join(map(locale.time, times[:3])) + " …" * (len(times) > 3)
+        shown = ", ".join(map(locale.time, times[:3])) + (" …" if len(times) > 3 else "")
         lines.append(say("{why} ({count}): {times}", why=why, count=len(times), times=shown))
     return lines or [say("No issue is missing.")]
 

@@ -120,7 +120,7 @@ def wind_rose(speed: ArrayLike, direction: ArrayLike, *, title: str, locale: Loc
     parts.append(_text(x + 58, y + 68, f"{rings[-1]:g}%"))
     for number, (bound, colour) in enumerate(_ROSE_BANDS.items()):
         left = 6 + 51 * number
-        unit = f" {locale.unit_name}" * (bound == bounds[-1])
+        unit = f" {locale.unit_name}" if bound == bounds[-1] else ""
         parts.append(f'<rect x="{left}" y="228" width="10" height="10" fill="{colour}"/>')
         parts.append(_text(left + 13, 237, f"≥{locale.in_unit(bound):.1f}{unit}"))
     return _svg(_ROSE_SIZE, _ROSE_SIZE, parts)

@@ -140,7 +140,7 @@ def _anomaly_scores(
 def _verdict(table: pd.DataFrame, variants: Sequence[Variant]) -> str:
     ranked = table[table.variant != RAW]
     best = ranked.iloc[0]
-    warning = "No variant beats the raw forecast. " * (table.variant.iloc[0] == RAW)
+    warning = "No variant beats the raw forecast. " if table.variant.iloc[0] == RAW else ""
     if best.difference >= 0:
         return f"{warning}The current settings are the best of these."
     (winner,) = (variant for variant in variants if variant.name == best.variant)

@@ -81,7 +81,7 @@ def _all_methods(settings: Settings) -> Iterator[tuple[str, Changes]]:
             yield name, _alone(name)
     for cell, attention in itertools.product(("lstm", "gru"), (False, True)):
         changes = _alone("encoder_decoder", cell=cell, attention=attention)
-        yield f"encoder_decoder, {cell}" + ", attention" * attention, changes
+        yield f"encoder_decoder, {cell}" + (", attention" if attention else ""), changes
     for prediction, fusion in (("direct", "weighted"), ("direct", "jump"), ("recursive", "weighted")):
         yield (
             f"window_lstm, {prediction}, {fusion}",

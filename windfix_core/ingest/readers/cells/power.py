@@ -74,5 +74,6 @@ def _factor(reading: Reading, stated: str | None) -> float:
             f"its power is in {stated}, and the project's in {wanted.power_unit}",
             "Give all files as power, or all as a part of the capacity.",
         )
-    reading.say(f"power is in {stated}" + f", and is stored in {wanted.power_unit}" * (factor != 1))
+    converted = f", and is stored in {wanted.power_unit}" if factor != 1 else ""
+    reading.say(f"power is in {stated}{converted}")
     return factor

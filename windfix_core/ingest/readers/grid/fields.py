@@ -105,7 +105,8 @@ class Sampler:
             )
         chosen = set(self._levels)
         reading.say(
-            f"the wind is at {listed(sorted(chosen))}" + f", of {names}" * (len(offered) > len(chosen))
+            f"the wind is at {listed(sorted(chosen))}"
+            + (f", of {names}" if len(offered) > len(chosen) else "")
         )
         return chosen
 

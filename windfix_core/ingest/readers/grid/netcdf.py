@@ -167,7 +167,7 @@ def _stations(reading: Reading, data: xr.Dataset, winds: list[Wind], further: li
         levels = cf.levels_of(data, wind.variable) if wind.quantity in WIND else {"": wind.variable}
         for level, stored in levels.items():
             name = f"{wind.quantity} {level}" if level.endswith(" m") else wind.quantity
-            name += " spread" * (wind.statistic == ENSEMBLE_SPREAD)
+            name += " spread" if wind.statistic == ENSEMBLE_SPREAD else ""
             name += f" ({speed_unit(reading, wind.variable)})" if _is_speed(reading, wind) else ""
             if name in columns:
                 raise reading.error(

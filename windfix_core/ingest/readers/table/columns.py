@@ -96,8 +96,9 @@ class Columns:
         if len({name.casefold() for name in names}) == 1:
             mend = f"Choose one by its number: {option('column', f'{role}={self.all.index(found[0]) + 1}')}."
             return self.reading.error(f"it has two columns named {names[0]}", mend)
-        wide = ", or --wide if each is a station or a lead" * (role == "speed")
-        wide += ", or --height" * (len({column.meaning.height for column in found} - {None}) > 1)
+        wide = ", or --wide if each is a station or a lead" if role == "speed" else ""
+        if len({column.meaning.height for column in found} - {None}) > 1:
+            wide += ", or --height"
         mend = f"Choose one with {option('column', f'{role}={names[0]}')}{wide}."
         return self.reading.error(f"several columns could be the {role}: {listed(names, 8)}", mend)
 
