@@ -103,9 +103,6 @@ class Forecast(Toy):
     def reads(self, key):
         return {"running": only(key), "models": only(anchor_of(key))}
 
-    def stands(self, key, record):
-        return True
-
     def compute(self, view):
         weight = float(view.model_files("models", anchor_of(view.issue_time))["weight.txt"])
         return one_row(1000 * weight + total(view, "running"))

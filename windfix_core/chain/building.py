@@ -84,5 +84,8 @@ class Chain(Builder):
         stored = "".join(sorted(record.fingerprint + record.digest for record in records))
         times = [[key.timestamp() for key in keys] for keys in (*self.keys.values(), *asked.values())]
         clock = self.settings.updates.every and self.calendar.newest_update
-        setup = [self.settings.model_dump(exclude_unset=True), self.versions(), self.store.pruned]
+        # A new release may change the defaults of the models, which no dump of what is set would show.
+        of_targets = [each.settings for each in self.calendars.values()]
+        of_models = [(each.training, each.correctors, each.anomaly) for each in of_targets]
+        setup = [self.settings.model_dump(exclude_unset=True), of_models, self.versions(), self.store.pruned]
         return digest_values(setup, stored, times, list(asked), redo, clock)

@@ -19,7 +19,8 @@ from windfix_core.engine.graph import Graph
 from windfix_core.engine.groups import GROUPS_FACT, Groups
 from windfix_core.engine.joining import compute_each
 from windfix_core.engine.planner import Planner
-from windfix_core.engine.stage import FAILURE, GrowingStage, Result, Stage
+from windfix_core.engine.stage import FAILURE, NOTES_DIGEST, GrowingStage, Result, Stage
+from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.store.models import read_model, write_model
 from windfix_core.engine.store.root import Store
 from windfix_core.engine.table import AT_ITS_KEY, Content, Keys
@@ -139,7 +140,7 @@ class Builder(Planner):
         return stage.threads(key)
 
     def _compute(self, stage: Stage, key: datetime) -> Result:
-        return compute_each(stage.scopes(self.view(stage, key)), stage.compute)
+        return compute_each(stage.scopes(self.view(stage, key)), stage.compute, stage.joined_by())
 
     def _write(self, stage: Stage, key: datetime, result: Result, fingerprint: str) -> None:
         table = stage.table
@@ -148,6 +149,8 @@ class Builder(Planner):
         facts = self._facts_to_store(stage, key, rows) | result.facts
         if table.known_at != AT_ITS_KEY and rows.num_rows:
             facts[KNOWN_UNTIL] = pc.max(rows[table.known_at]).as_py().isoformat()
+        if table.shares_notes:
+            facts[NOTES_DIGEST] = digest_values(result.notes)
         if FAILURE in result.notes:
             facts[FAILURE] = result.notes[FAILURE]
         if self.groups and table.holds_models:

@@ -9,19 +9,18 @@ import pandas as pd
 
 from windfix_core.base.messages import listed
 from windfix_core.engine.groups import GROUP_COLUMN, GROUP_NOTES
-from windfix_core.engine.stage import Result
+from windfix_core.engine.stage import NoteRules, Result
 from windfix_core.engine.view import View
 
-# These notes speak of the oldest of the groups' models.
-_JOINED_BY: dict[str, Any] = {"trained_for": min, "model_age_days": max}
 
-
-def compute_each(views: Sequence[View], compute: Callable[[View], Result]) -> Result:
+def compute_each(views: Sequence[View], compute: Callable[[View], Result], rules: NoteRules) -> Result:
     """Return the results for these views as one, from which each group can read its own part back."""
     if len(views) == 1 and views[0].scope.is_whole:
         return compute(views[0])
     results = {view: compute(view) for view in views}
-    joined = Result(notes=_joined_notes({view.group_name: each.notes for view, each in results.items()}))
+    joined = Result(
+        notes=_joined_notes({view.group_name: each.notes for view, each in results.items()}, rules)
+    )
     tables = []
     files: dict[str, bytes] = {}
     for view, result in results.items():
@@ -42,10 +41,10 @@ def compute_each(views: Sequence[View], compute: Callable[[View], Result]) -> Re
     return joined
 
 
-def _joined_notes(groups: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+def _joined_notes(groups: Mapping[str, dict[str, Any]], rules: NoteRules) -> dict[str, Any]:
     """Sum the counts, average other numbers, and say whose each text is. Curves and lists are left out.
 
-    >>> _joined_notes({"a": {"rows": 2, "loss": 1.0, "failure": "no"}, "b": {"rows": 3, "loss": 2.0}})
+    >>> _joined_notes({"a": {"rows": 2, "loss": 1.0, "failure": "no"}, "b": {"rows": 3, "loss": 2.0}}, {})
     {'rows': 5, 'loss': 1.5, 'failure': 'no (group a)'}
     """
     by_label: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -55,8 +54,8 @@ def _joined_notes(groups: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
     joined: dict[str, Any] = {}
     for label, by_group in by_label.items():
         values = list(by_group.values())
-        if label in _JOINED_BY:
-            joined[label] = _JOINED_BY[label](values)
+        if label in rules:
+            joined[label] = rules[label](values)
         elif all(isinstance(value, int) for value in values):
             joined[label] = sum(values)
         elif all(isinstance(value, int | float) for value in values):

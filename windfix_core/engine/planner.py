@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from windfix_core.base.times import EARLIEST, TICK, Span, keys_in
 from windfix_core.engine.graph import Graph
 from windfix_core.engine.groups import Groups, is_for
-from windfix_core.engine.stage import EXTENDED, FAILURE, Stage
+from windfix_core.engine.stage import EXTENDED, FAILURE, NOTES_DIGEST, Stage
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.store.root import Store
 from windfix_core.engine.table import Keys, Refresh, merged
@@ -72,8 +72,11 @@ class Planner:
 
     def digests(self, name: str, span: Span) -> list[str]:
         """Return the digest of each of a table's partitions in a span. All of them must be stored."""
-        records = self.store[name].records
-        return [records[key].digest for key in keys_in(self.keys[name], span)]
+        stored = self.store[name].records
+        records = [stored[key] for key in keys_in(self.keys[name], span)]
+        if self.graph.tables[name].shares_notes:
+            return [record.digest + record.facts[NOTES_DIGEST] for record in records]
+        return [record.digest for record in records]
 
     def versions(self) -> dict[str, Any]:
         """Return the versions of all the code that decides the results."""
@@ -110,7 +113,16 @@ class Planner:
             keys = self._sequence_up_to(stage, keys)
         if table.refresh is Refresh.ON_REQUEST:  # A record that does not stand is due, however old it is.
             return keys
+        if table.refresh is Refresh.WHEN_NEEDED and since > EARLIEST:
+            # An old model may have learned from what is pruned by now. Only the newest is worth a rebuild.
+            keys = [key for key in keys[:-1] if not self._outlives_inputs(stage, key)] + keys[-1:]
         return [key for key in keys if key >= since or (key in wanted and key not in stored)]
+
+    def _outlives_inputs(self, stage: Stage, key: datetime) -> bool:
+        """Return whether a partition is stored, though some of what it was made from has been pruned."""
+        spans = self.graph.made_from(stage, key).values()
+        is_stored = key in self.store[stage.name].records
+        return is_stored and any(span.first < self.store.pruned.work_from for span in spans)
 
     def _sequence_up_to(self, stage: Stage, keys: list[datetime]) -> list[datetime]:
         """Return a sequential table's partitions up to the last of these, from the first unchecked one."""

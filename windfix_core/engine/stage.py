@@ -1,6 +1,7 @@
 """A stage: the code that computes one table, and what it must say about itself."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -10,11 +11,15 @@ import pandas as pd
 import pyarrow as pa
 
 from windfix_core.engine.store.partitions import Partitions, Record
-from windfix_core.engine.table import Spans, Table
+from windfix_core.engine.table import Refresh, Spans, Table
 from windfix_core.engine.view import View
 
+NoteRules = Mapping[str, Callable[[list[Any]], Any]]
+"""For some notes, a function that makes one value of the groups' values."""
 FAILURE = "failure"
 """The note, and the fact, that marks a result as worth trying again. It gives the cause."""
+NOTES_DIGEST = "notes_digest"
+"""The fact that stands for a partition's notes, if its table shares them."""
 EXTENDED = "extended"
 """The fact that marks a partition as made piece by piece, so that a redo may give other rows."""
 
@@ -80,6 +85,10 @@ class Stage(ABC):
         """Return a view for each call of `compute`. By default, one call covers the whole network."""
         return [view]
 
+    def joined_by(self) -> NoteRules:
+        """Return how to join the groups' notes of some names, where a sum or a mean would be wrong."""
+        return {}
+
     def versions(self) -> list[int]:
         """Return the versions of all the code that decides its results."""
         return [self.version]
@@ -90,7 +99,7 @@ class Stage(ABC):
 
     def stands(self, key: datetime, record: Record) -> bool:
         """Return whether a stored record stays as it is until a redo, whatever it was made from."""
-        return False
+        return self.table.refresh is Refresh.ON_REQUEST
 
     def facts_to_store(self, key: datetime, rows: pa.Table, stored: Partitions) -> dict[str, Any]:
         """Return further facts for a partition before it is written. `stored` still has the old one."""

@@ -81,6 +81,8 @@ class Table:
     It takes the span that is read and the reader's key. The reader's fingerprint holds those partitions in
     place of this table's, so that rows which arrive on time make nothing stale.
     """
+    shares_notes: bool = False
+    """True if its readers pass its notes on, so that other notes make them stale even with the same rows."""
     empty: pa.Schema = field(default_factory=lambda: pa.schema([]))
     """The columns that a reader gets if there is no partition."""
 
@@ -96,5 +98,9 @@ def merged(*all_spans: Spans) -> dict[str, Span]:
     for spans in all_spans:
         for name, span in spans.items():
             other = covering.get(name)
-            covering[name] = Span(min(span.first, other.first), max(span.last, other.last)) if other else span
+            if other:
+                # Screened is the safer of the two, so it wins.
+                kind = type(span) if type(span) is type(other) else Span
+                span = kind(min(span.first, other.first), max(span.last, other.last))
+            covering[name] = span
     return covering

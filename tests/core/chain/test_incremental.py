@@ -3,11 +3,14 @@
 import shutil
 
 import pandas as pd
+from farms import ALL, LINEAR
 from helpers import RECORDS, Site, assert_same, day, tables
 
+from windfix_core.base.settings.second_stage import AnomalySettings
 from windfix_core.base.times import HOUR
 from windfix_core.chain.stages.forecast import TargetForecast
 from windfix_core.methods.correctors.linear import LinearCorrector
+from windfix_core.targets.speed import Speed
 
 
 def revised_observation():
@@ -145,3 +148,24 @@ def test_a_new_version_of_a_part_outdates_the_table_that_it_is_part_of(week, mon
     assert week.status()["redo_may_change"] == 0
     monkeypatch.setattr(TargetForecast, "version", TargetForecast.version + 1)
     assert week.status()["redo_may_change"] == 8
+
+
+def test_a_redo_joins_the_targets_anew_even_if_their_own_rows_come_out_the_same(tmp_path):
+    """The join raises a gust to the mean wind, and then warns by the trigger. It also shows their notes."""
+    forecasts, observations = tables()
+    observations["gust"] = (observations.speed - 0.4).clip(lower=0)
+    settings = LINEAR | {"warn_at": [], "gust.warn_at": [9], "warn_trigger": 0.35}
+    site = Site.create(tmp_path / "site", forecasts, observations, *ALL[:4], settings=settings)
+    fresh = site.copy(tmp_path / "fresh")
+    site.update()
+    for each in (site, fresh):
+        each.set({"warn_trigger": 0.3})
+        each.update("--redo")
+    assert_same(site.forecasts(), fresh.forecasts())
+    assert {site.notes("corrected_forecasts", day(n))["gust_trigger_9"] for n in range(8)} == {0.3}
+
+
+def test_a_new_default_outdates_what_a_remembered_plan_called_current(week, monkeypatch):
+    assert week.status()["redo_may_change"] == 0
+    monkeypatch.setattr(Speed, "own_settings", lambda _: {"anomaly": AnomalySettings(max_points=20)})
+    assert week.status()["redo_may_change"] > 0

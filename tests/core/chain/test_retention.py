@@ -5,7 +5,7 @@ from unittest import mock
 
 import dagster as dg
 import pytest
-from farms import LINEAR
+from farms import LINEAR, built
 from helpers import Site, assert_same, day, tables, windfix
 
 from windfix_core.base import names
@@ -122,6 +122,22 @@ def test_after_a_long_gap_nothing_is_pruned_that_the_next_run_would_make_again(t
     assert day(0) not in site.store()[names.DOUBTS].records
     chain = Project(site.folder).take_in().chain
     assert chain.build(chain.partitions_in(Span())) == {}
+
+
+def test_a_new_issue_makes_nothing_old_again_where_one_model_learns_from_another(tmp_path):
+    """The gust's members read inputs with a baseline, whose own training window is older still."""
+    forecasts, observations = tables(days=281, stations=1, leads=range(12))
+    forecasts = forecasts[(forecasts.issue_time - day(0)).dt.days % 14 == 0]
+    observations = observations[(observations.time - day(0)).dt.days % 14 == 0].eval("gust = 1.7 * speed")
+    settings = LINEAR | {"training.window": "140d", "training.every": "14d", "warn_at": []}
+    ours = Site.create(tmp_path / "ours", forecasts, observations, "--target", "gust", settings=settings)
+    built(ours, slice(-1))
+    theirs = ours.copy(tmp_path / "theirs")
+    pruned = prune(Project(ours.folder).take_in().chain)
+    assert pruned.work_from > day(14)
+    computed = Project(ours.folder).take_in().chain.build({names.CORRECTED: [day(280)]})
+    assert min(keys[0] for keys in computed.values()) >= pruned.checked_from
+    assert_same(ours.forecasts(), built(theirs))
 
 
 def test_a_check_warns_before_the_disk_is_full(whole):

@@ -67,7 +67,7 @@ class TargetForecast(TargetStage):
         self._network = network
 
     def declare(self) -> Table:
-        return Table(self.own(names.FUSED), AT_ITS_KEY, Refresh.WHEN_NEEDED)
+        return Table(self.own(names.FUSED), AT_ITS_KEY, Refresh.WHEN_NEEDED, shares_notes=True)
 
     def reads(self, key: datetime) -> Spans:
         oldest_fused = key

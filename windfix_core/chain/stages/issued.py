@@ -47,7 +47,9 @@ class CorrectedForecasts(IssuedStage):
         return {target.table(names.FUSED): only(key) for target in (self.target, *self._derived)}
 
     def settings_used(self, key: datetime) -> Any:
-        return super().settings_used(key), [target.settings_used() for target in self._derived]
+        # A target's bounds can add a warning, by its triggers.
+        of_targets = [(target.settings_used(), target.settings.triggers()) for target in self._derived]
+        return super().settings_used(key), of_targets
 
     def compute(self, view: View) -> Result:
         def stored(target: Target) -> Result:

@@ -17,7 +17,7 @@ from windfix_core.chain.stages.base import Asset, IssuedStage, groups_in_issue
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import is_lead
 from windfix_core.chain.stages.training import Model, Trained, failure_note, within_learned_leads
-from windfix_core.engine.stage import Result
+from windfix_core.engine.stage import NoteRules, Result
 from windfix_core.engine.table import AT_ITS_KEY, Refresh, Spans, Table
 from windfix_core.engine.view import View
 from windfix_core.methods.learning.corrector import Corrector
@@ -36,6 +36,9 @@ class _Predictions(IssuedStage):
 
     def versions(self) -> list[int]:
         return [self.version, self.model.kind.version]
+
+    def joined_by(self) -> NoteRules:
+        return {"trained_for": min, "model_age_days": max}  # They speak of the oldest of the groups' models.
 
     def scopes(self, view: View) -> list[View]:
         return groups_in_issue(view, self.model.inputs)

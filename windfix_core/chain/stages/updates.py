@@ -169,7 +169,7 @@ class UpdatedForecasts(TargetStage, GrowingStage):
             Span(max(self.calendar.update_span(view.issue_time).first, after + TICK), cutoff)
         )
         issued, inputs = sources.inputs(view, sources.observations(view, cutoff), times)
-        return compute_each(view.each_group(), partial(self._of_group, target, issued, inputs))
+        return compute_each(view.each_group(), partial(self._of_group, target, issued, inputs), rules={})
 
     def _of_group(self, target: Target, issued: pd.DataFrame, inputs: pd.DataFrame, view: View) -> Result:
         own_stations = list(filter(view.owns, inputs["station"].unique()))

@@ -30,6 +30,7 @@ def disk_has_room(health: Health) -> Finding:
 def _growth(health: Health) -> float:
     """About how many bytes the newest days took."""
     newest = Span(max(health.store[names.CORRECTED].records, default=health.newest) - _MEASURED + TICK)
-    tables = [health.store[names.CORRECTED], *(each.table(names.INPUTS) for each in health.of_each_target())]
+    tables = [health.store[names.CORRECTED]]
+    tables += [each.table(name) for each in health.of_each_target() for name in (names.INPUTS, names.FUSED)]
     files = [table.file(key) for table in tables for key in keys_in(sorted(table.records), newest)]
     return _THE_REST * sum(map(health.store.files.size, files))
