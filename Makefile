@@ -13,7 +13,7 @@ quick: lint
 	$(BIN)/pytest -q -n 2 -rf --no-dagster $(LONG) tests/core windfix_core windfix_pipeline
 
 test: install
-	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -q -n 4 --dist loadfile --no-loadscope-reorder
 
 test-cluster: install
 	.ci/install redis-server /usr/bin/redis-server
