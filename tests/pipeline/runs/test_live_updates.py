@@ -127,7 +127,9 @@ def test_a_gale_that_only_the_sensor_sees_is_told_once_though_it_wavers(live, pa
             live.read_until(hours_ago, gale)
             live.site.run()
         assert told() == [("begins", BUOY)]
-        assert "updated" in hook.alerts[0]["text"]
+        # The readings are hours late at first, which is an alert of its own.
+        (message,) = (alert for alert in hook.alerts if "warnings" in alert)
+        assert "updated" in message["text"]
     next_hour = live.latest().query("station == @BUOY").iloc[0]
     assert 13 < next_hour.speed < 25
     assert next_hour.q90 - next_hour.q10 > 5
