@@ -13,6 +13,7 @@ from windfix_core.base.times import Span, show_time
 from windfix_core.chain.building import Chain
 from windfix_core.chain.outline import Outline
 from windfix_core.engine.retention import set_aside_lost
+from windfix_core.engine.stage import FAILURE
 from windfix_core.engine.table import Keys
 from windfix_core.ingest.intake.manifest import Manifest
 from windfix_core.products.health.checks import checks_to_alert
@@ -151,7 +152,7 @@ def _failures(chain: Chain) -> list[str]:
     remarks = []
     for name in chain.assets:
         facts = [chain.store[name].records[key].facts for key in chain.computed[name]]
-        if causes := [fact["failure"] for fact in facts if "failure" in fact]:
+        if causes := [fact[FAILURE] for fact in facts if FAILURE in fact]:
             cause = listed(sorted(set(causes)), 1)
             remarks.append(
                 f"{name} failed for {counted(len(causes), 'issue')}, which went on without it: {cause}"

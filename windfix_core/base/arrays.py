@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating]
 Seconds = NDArray[np.int64]
 HOUR_SECONDS = 3600
+DAY_SECONDS = 24 * HOUR_SECONDS
 _IN_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # A wider gap is missing data, not a coarse step.
 _WIDEST_STEP = 6 * HOUR_SECONDS
@@ -57,7 +58,7 @@ class Grid:
         array([[ 4.,  6., nan]])
         """
         out = self.at(times)
-        (right, found) = self._find(times)
+        right, found = self._find(times)
         (inside,) = np.nonzero((right > 0) & (right < len(self.times)) & ~found)
         right = right[inside]
         width = self.times[right] - self.times[right - 1]
@@ -151,3 +152,10 @@ def weighted_mean(values: NDArray, weights: Floats, *, prior: float = 0.0) -> ND
     known = np.isfinite(values)
     total = known @ weights
     return np.where(known, values, 0) @ weights * (1 / np.where(total > 0, total + prior, np.nan))
+
+
+def unit_vectors(latitudes: Floats, longitudes: Floats) -> Floats:
+    """Return the unit vector from the Earth's centre to each place, along a new last axis."""
+    north = np.radians(latitudes.astype(float))
+    east = np.radians(longitudes.astype(float))
+    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)

@@ -80,8 +80,8 @@ def create_project(
     unmatched = match_stations(forecast_at, observed_at, network=True) if observed_at else []
 
     stations = agreement.sample_of(forecast_at & observed_at or forecast_at)
-    (own, _) = _sample(forecasts, stations, aliases)
-    (observed, count) = _sample(observations, stations, aliases)
+    own, _ = _sample(forecasts, stations, aliases)
+    observed, count = _sample(observations, stations, aliases)
     own = own[own.source == primary]
     stored = {
         kind: [{"path": _from_project(feed.path, folder), **feed.options()} for feed in feeds[kind]]

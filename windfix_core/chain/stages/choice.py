@@ -59,6 +59,7 @@ class ModelChoice(TargetStage):
         return self._model.scopes(view)
 
     def compute(self, view: View) -> Result:
+        """Return the anchor of the newest model that is not plainly worse than another, or than raw."""
         new = view.issue_time
         anchors = keys_in(view.keys(self._model.name), self.anchors.candidates(new, view.group))
         trained = [anchor for anchor in anchors if self._model.trained_at(view, anchor).folder]

@@ -70,6 +70,7 @@ class TargetForecast(TargetStage):
         return Table(self.own(names.FUSED), AT_ITS_KEY, Refresh.WHEN_NEEDED, shares_notes=True)
 
     def reads(self, key: datetime) -> Spans:
+        """Return the recent issues, whose errors set the interval's width, and the models in force."""
         oldest_fused = key
         for _ in range(MOST_ISSUES - 1 if self.settings.fusion.issues == "weighted" else 0):
             oldest_fused = self.calendar.cycle.before(oldest_fused)
@@ -91,6 +92,7 @@ class TargetForecast(TargetStage):
         return groups_in_issue(view, self.own(names.INPUTS))
 
     def compute(self, view: View) -> Result:
+        """Return one group's forecast. The speed is settled first, and the distribution is put round it."""
         notes: Notes = {}
         leads = self._leads(view)
         members, fused = self._fused(view, leads)
@@ -247,6 +249,7 @@ class UncorrectedWind(TargetStage):
         return self.settings.primary
 
     def compute(self, view: View) -> Result:
+        """Return the primary source's issue as it came, in the columns of a forecast."""
         raw = view.read(names.RAW)
         rows = raw[(raw.source == self.settings.primary) & (raw.issue_time == view.issue_time)]
         is_doubted = in_doubted_issue(rows, doubts_in(view, self.target), self.settings.primary)

@@ -39,6 +39,7 @@ class WarmupInputs(TargetStage):
         return Table(self.own(names.INPUTS), AT_ITS_KEY, Refresh.WHEN_NEEDED)
 
     def reads(self, key: datetime) -> Spans:
+        """Return the forecasts and observations as far back as the history and the warm-up reach."""
         settings = self.settings
         warmup = settings.warmup.length * settings.issues.step
         if settings.warmup.is_observed:
@@ -56,6 +57,7 @@ class WarmupInputs(TargetStage):
         return self._settings_digest
 
     def compute(self, view: View) -> Result:
+        """Return the features of each station's warm-up steps and leads."""
         issue = view.issue_time
         doubts = doubts_in(view, self.target)
         doubted = [doubt.station for doubt in doubts if doubt.is_about(self.settings.primary, issue)]

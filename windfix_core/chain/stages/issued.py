@@ -84,6 +84,7 @@ class Verification(TargetStage):
         return {names.CORRECTED: only(key), self.own(names.LABELS): Unscreened(key, key)}
 
     def compute(self, view: View) -> Result:
+        """Return the issue's rows that have been observed, with their scores as notes."""
         forecast = self.target.from_export(view.read(names.CORRECTED))
         labels = view.read(self.own(names.LABELS))
         observed, direction = columns_for(forecast, labels, ["observed", "observed_direction"]).T

@@ -74,6 +74,7 @@ class Observations(_FromReceived):
         return self._last_cutoff(key), self.settings.cutoff(key), self._settings_digest
 
     def compute(self, view: View) -> Result:
+        """Return the readings between the last cutoff and this one, judged and aligned to the steps."""
         cutoff = self.settings.cutoff(view.issue_time)
         rows = without_aliases(view.read(names.RECEIVED["observations"]), "observations", self.aliases)
         rows = align(readings.judged(rows, self.target), self.calendar.cycle, self.settings.alignment)

@@ -91,6 +91,7 @@ class QualityControl(TargetStage):
         return self.calendar.review_anchors()  # A model that has learned from a faulty sensor must go.
 
     def compute(self, view: View) -> Result:
+        """Return the doubts at this issue: those of the issue before, reviewed, and any new ones."""
         key = view.issue_time
         before = doubts_in(view, self.target)
         if self.target.is_derived:

@@ -110,6 +110,7 @@ class Model(TargetStage):
         return view.each_group(where=lambda group: group.group in due)
 
     def compute(self, view: View) -> Result:
+        """Return a trained model's files. If there is no model, the notes say why."""
         if view.count(self.inputs) == view.count(self.inputs, issue=view.issue_time):
             return no_model("there are no earlier issues to learn from")
         examples = self.examples(view)

@@ -51,6 +51,7 @@ class UpdateExamples(TargetStage):
         return self._sources.settings_used(self.cutoff(key))
 
     def compute(self, view: View) -> Result:
+        """Return the inputs of about one update an hour, each with the error that was then observed."""
         sources = self._sources
         # About one an hour is enough to learn from. The odd stride meets every minute past the hour.
         stride = HOUR // sources.every + 1 if sources.every < HOUR else 1

@@ -40,7 +40,7 @@ class LightgbmCorrector:
         encoding = Encoding.learn(examples)
         rows = encoding.labelled(examples)
         start = fit_residuals(encoding, rows, penalty=_START_PENALTY)
-        (x, linear) = _design(start, rows)
+        x, linear = _design(start, rows)
         weights = recency(rows) * precision(rows)
         data = lightgbm.Dataset(
             x, rows.residual - linear, weight=weights / weights.mean(), categorical_feature=[x.shape[1] - 1]

@@ -8,17 +8,17 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from windfix_core.base.arrays import HOUR_SECONDS, Floats, Grid, Seconds, weighted_mean
+from windfix_core.base.arrays import DAY_SECONDS, HOUR_SECONDS, Floats, Grid, Seconds, weighted_mean
 
 Features = dict[str, Floats]
 
 
 def clock(times: Seconds, *, issue: int) -> Features:
     """Return the features of the lead, the hour of the day and the season."""
-    hour = 2 * np.pi * (times % (24 * HOUR_SECONDS)) / (24 * HOUR_SECONDS)
+    hour = 2 * np.pi * (times % DAY_SECONDS) / DAY_SECONDS
     # The month as a smooth angle, so that nothing jumps on the first of a month.
-    month = 2 * np.pi * times / (365.2425 * 24 * HOUR_SECONDS)
-    features: Features = {"lead_days": (times - issue) / (24 * HOUR_SECONDS)}
+    month = 2 * np.pi * times / (365.2425 * DAY_SECONDS)
+    features: Features = {"lead_days": (times - issue) / DAY_SECONDS}
     for name, angle in (("hour", hour), ("half_day", 2 * hour), ("month", month)):
         features |= {f"{name}_sin": np.sin(angle), f"{name}_cos": np.cos(angle)}
     for part in ("month_sin", "month_cos"):

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from windfix_core.base.arrays import HOUR_SECONDS, Floats, Grid, Seconds, weighted_mean
-
-_DAY = 24 * HOUR_SECONDS
+from windfix_core.base.arrays import DAY_SECONDS, HOUR_SECONDS, Floats, Grid, Seconds, weighted_mean
 
 
 def summary(observed: Grid, *, since: int) -> dict[str, Floats]:
@@ -45,11 +43,13 @@ def station_memory(residuals: Grid, observed: Grid, speed: Grid, *, cutoff: int)
 
     These follow a station from day to day, and let a model serve a station that it was not trained on.
     """
-    fading = 0.5 ** ((cutoff - residuals.times) / (10 * _DAY))
+    fading = 0.5 ** ((cutoff - residuals.times) / (10 * DAY_SECONDS))
     # Residuals within a day are far from independent, so the priors are counted in days of data.
-    per_day = _DAY / max(np.median(np.diff(residuals.times)), 60) if len(fading) > 1 else 1.0
+    per_day = DAY_SECONDS / max(np.median(np.diff(residuals.times)), 60) if len(fading) > 1 else 1.0
     level = weighted_mean(residuals.values, fading, prior=per_day)[:, None]
-    apart = np.abs((residuals.times[:, None] - speed.times + _DAY // 2) % _DAY - _DAY // 2) / HOUR_SECONDS
+    half_day = DAY_SECONDS // 2
+    clock_difference = (residuals.times[:, None] - speed.times + half_day) % DAY_SECONDS - half_day
+    apart = np.abs(clock_difference) / HOUR_SECONDS
     same_hour = np.clip(1 - apart / 2, 0, None) * fading[:, None]
     cycle = weighted_mean(residuals.values - level, same_hour, prior=max(per_day / 4, 3.0))
     climate = weighted_mean(observed.values, np.clip(1 - apart / 3, 0.02, None) * fading[:, None])

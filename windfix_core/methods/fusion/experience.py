@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from windfix_core.base.arrays import HOUR_SECONDS, Floats, seconds
+from windfix_core.base.arrays import DAY_SECONDS, HOUR_SECONDS, Floats, seconds
 
 BEYOND_EXPERIENCE = "beyond_experience"
 """The column that marks rows at or near whose time the raw wind is stronger than was learned from."""
@@ -32,7 +32,7 @@ class Experience(BaseModel):
     @classmethod
     def learn(cls, examples: pd.DataFrame) -> Self:
         """Learn from the rows that have an observation."""
-        day = seconds(examples["valid_time"]) // (24 * HOUR_SECONDS)
+        day = seconds(examples["valid_time"]) // DAY_SECONDS
         daily_peaks = examples.groupby(["station", day])["raw_speed"].max()
         highest = daily_peaks.sort_values(ascending=False).groupby(level=0).head(_RECORD_DAYS)
         return cls(records=highest.groupby(level=0).min().round(3).to_dict())
@@ -61,7 +61,7 @@ def _with_timing_doubt(leads: pd.DataFrame, errors: Floats) -> Floats:
     times, column = np.unique(seconds(leads["valid_time"]), return_inverse=True)
     grid = np.zeros((len(stations), len(times)))
     grid[station, column] = errors
-    lead_days = (times - seconds(leads["issue_time"])[0]).clip(min=0) / (24 * HOUR_SECONDS)
+    lead_days = (times - seconds(leads["issue_time"])[0]).clip(min=0) / DAY_SECONDS
     likely_shifts = (_TIMING_HOURS + _TIMING_HOURS_FOR_EACH_DAY * lead_days) * HOUR_SECONDS
     spread = np.zeros_like(grid)
     for place in np.flatnonzero(grid.any(axis=0)):

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from windfix_core.base.arrays import Floats, blocks, weighted_mean
+from windfix_core.base.arrays import Floats, blocks, unit_vectors, weighted_mean
 from windfix_core.base.settings.second_stage import NetworkSettings
 from windfix_core.base.tables import CASE
 from windfix_core.methods.features.inputs import PREDICTOR
@@ -21,7 +21,6 @@ from windfix_core.methods.fusion.spread import Spread
 from windfix_core.methods.learning.corrector import Saved, TooFewLabels
 from windfix_core.methods.learning.encoding import Encoding, precision, recency
 from windfix_core.methods.learning.ridge import rows_in_spell
-from windfix_core.methods.quality.neighbours import unit_vectors
 
 PLACE = ("latitude", "longitude", "elevation", "model_elevation", "height")
 _LEAST_STATIONS = 4

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from windfix_core.base.arrays import HOUR_SECONDS, Floats, seconds
+from windfix_core.base.arrays import DAY_SECONDS, Floats, seconds
 from windfix_core.methods.features.inputs import PREDICTOR, SOURCE, feature_names
 from windfix_core.methods.learning.corrector import TooFewLabels
 
@@ -21,7 +21,7 @@ _MIN_SCALE = 1.0
 _PREDICTOR_SIZE = 0.7
 _PREDICTOR_LIMIT = 3.0
 _STRONG_WIND_LEVEL = 0.98
-_HALF_LIFE = 120 * 24 * HOUR_SECONDS
+_HALF_LIFE = 120 * DAY_SECONDS
 
 
 class Encoding(BaseModel):
@@ -61,7 +61,7 @@ class Encoding(BaseModel):
                     name, values[there], _Rows.of(speed[there], station[there], len(names))
                 )
         parts = np.array(list(found.values())).reshape(len(found), len(names) + 4).T
-        (mean, scale, slope) = parts[:3].tolist()
+        mean, scale, slope = parts[:3].tolist()
         by_station = parts[3:][np.append(enough, True)]
         return cls(
             stations=names[enough].tolist(),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from windfix_core.base.arrays import HOUR_SECONDS, Floats, Grid
+from windfix_core.base.arrays import DAY_SECONDS, HOUR_SECONDS, Floats, Grid
 from windfix_core.methods.quality.expectation import Expectation, period_means
 from windfix_core.methods.quality.pairs import Pairs
 
@@ -85,7 +85,7 @@ class Evidence:
         by_day = (self.departures - explained - shift / 2) * shift / usual.daily_spread**2
         if fault.size < 1:
             by_day *= self._pairs.forecast >= LIGHT_AIR
-        blocks_in_day = 24 * HOUR_SECONDS / max(self._step, BLOCK)
+        blocks_in_day = DAY_SECONDS / max(self._step, BLOCK)
         return self._blocks(by_day / blocks_in_day).clip(-fault.against, 1)
 
     def _of_clock(self, hours: float) -> Floats:

@@ -6,10 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds, weighted_mean
+from windfix_core.base.arrays import DAY_SECONDS, Floats, Seconds, weighted_mean
 from windfix_core.methods.quality.pairs import Pairs
 
-DAY = 24 * HOUR_SECONDS
 _LEAST_DAYS = 6
 # The pull towards a plain multiple of the forecast counts as this share of the readings.
 _PULL = 0.05
@@ -36,7 +35,7 @@ class Expectation:
     def learn(cls, pairs: Pairs, chosen: NDArray[np.bool_]) -> Self:
         """Return what is usual at each station, from the `chosen` pairs."""
         chosen = chosen & np.isfinite(pairs.observed)
-        days = np.isfinite(period_means(np.where(chosen, 1.0, np.nan), pairs.times, DAY)).sum(axis=1)
+        days = np.isfinite(period_means(np.where(chosen, 1.0, np.nan), pairs.times, DAY_SECONDS)).sum(axis=1)
         chosen &= (days >= _LEAST_DAYS)[:, None]
         observed = np.where(chosen, pairs.observed, np.nan)
         observed_mean = mean_of(observed)
@@ -53,7 +52,7 @@ class Expectation:
         plain = cls(weights, observed_mean, forecast_mean, zero, zero, zero)
         departures = np.where(chosen, plain.departures(pairs.observed, plain.speeds(pairs)), np.nan)
         centre = mean_of(departures)
-        daily = np.sqrt(mean_of(period_means(departures - centre, pairs.times, DAY) ** 2))
+        daily = np.sqrt(mean_of(period_means(departures - centre, pairs.times, DAY_SECONDS) ** 2))
         # A fit to few days knows those days too well.
         daily *= np.sqrt(1 + 2 * _LEAST_DAYS / days.clip(min=1))[:, None]
         hourly = np.sqrt(mean_of((departures - centre) ** 2))
@@ -92,7 +91,7 @@ class Expectation:
 def _terms(pairs: Pairs, forecast_mean: Floats) -> Floats:
     """By station, time and term: the forecast, its shelter by direction, and the daily cycle."""
     speed = pairs.forecast / forecast_mean.clip(min=0.1)
-    hour = 2 * np.pi * (pairs.times % DAY) / DAY
+    hour = 2 * np.pi * (pairs.times % DAY_SECONDS) / DAY_SECONDS
     shelter = [speed * part for part in pairs.forecast_heading]
     cycle = [wave(turns * hour) for turns in (1, 2) for wave in (np.sin, np.cos)]
     return np.stack(np.broadcast_arrays(speed, 1.0, *shelter, *cycle), axis=2)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from windfix_core.base.arrays import Floats, blocks, weighted_mean
+from windfix_core.base.arrays import Floats, blocks, unit_vectors, weighted_mean
 from windfix_core.base.settings.model import Station
 
 if TYPE_CHECKING:
@@ -54,13 +54,6 @@ def places_of(stations: Iterable[str], known: Mapping[str, Station]) -> Floats:
     """Return each station's unit vector; NaN without coordinates."""
     about = [known.get(name, _UNKNOWN) for name in stations]
     return unit_vectors(*np.array([[s.latitude, s.longitude] for s in about], float).reshape(-1, 2).T)
-
-
-def unit_vectors(latitudes: Floats, longitudes: Floats) -> Floats:
-    """Return the unit vector from the Earth's centre to each place."""
-    north = np.radians(latitudes)
-    east = np.radians(longitudes)
-    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
 
 def _most_alike(vectors: Floats, rows: np.ndarray, count: int) -> list[tuple[int, int]]:

@@ -5,7 +5,7 @@ A wrong unit scales every lead and station by one factor. A storm has a shape in
 
 import numpy as np
 
-from windfix_core.base.arrays import HOUR_SECONDS, Floats, Grid, Seconds, weighted_mean
+from windfix_core.base.arrays import DAY_SECONDS, HOUR_SECONDS, Floats, Grid, Seconds, weighted_mean
 
 NO_WIND = 0.05
 """A speed under this many m/s counts as none. It is added to speeds before they are divided."""
@@ -15,7 +15,7 @@ _LEAST_FACTOR = 1.6
 _EXTREME_FACTOR = 4.5
 _LEAST_CHANGE = 1.0
 # Two issues agree best on the first hours that they share.
-_COMPARED = 24 * HOUR_SECONDS
+_COMPARED = DAY_SECONDS
 _WIDEST_GAP = 3 * HOUR_SECONDS
 
 # A storm is a bell with one of these standard deviations, in hours.

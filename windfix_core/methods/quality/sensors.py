@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from windfix_core.base.arrays import Floats
+from windfix_core.base.arrays import DAY_SECONDS, Floats
 from windfix_core.base.settings.of_target import TargetSettings
 from windfix_core.methods.quality.doubts import DIRECTION, SPEED, Doubt
 from windfix_core.methods.quality.evidence import (
@@ -28,7 +28,7 @@ from windfix_core.methods.quality.evidence import (
     Evidence,
     Fault,
 )
-from windfix_core.methods.quality.expectation import DAY, Expectation, mean_of, period_starts
+from windfix_core.methods.quality.expectation import Expectation, mean_of, period_starts
 from windfix_core.methods.quality.neighbours import among, choose_neighbours
 from windfix_core.methods.quality.pairs import Pairs
 
@@ -102,7 +102,7 @@ class _Trial:
         self._search = search
         self._pairs = pairs
         self._settings = settings
-        self.since = pairs.times[-1] - min(search.days * DAY, search.share * np.ptp(pairs.times))
+        self.since = pairs.times[-1] - min(search.days * DAY_SECONDS, search.share * np.ptp(pairs.times))
         self._rows = {station: row for row, station in enumerate(pairs.stations)}
         self._columns = period_starts(pairs.times, BLOCK)
         self._starts = pairs.times[self._columns] // BLOCK * BLOCK

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfix_core.base.arrays import HOUR_SECONDS, Floats, Winds
+from windfix_core.base.arrays import DAY_SECONDS, HOUR_SECONDS, Floats, Winds
 from windfix_core.base.settings.model import Station
 from windfix_core.base.settings.of_target import TargetSettings
 from windfix_core.engine.cutoff import Cutoffs
@@ -88,9 +88,7 @@ def update_inputs(
     ahead = speed.times - times[:, None]
     update, valid = np.nonzero((ahead > 0) & (ahead <= settings.updates.reach.total_seconds()))
     change = speed.values[:, valid] - speed.around(times)[:, update]
-    day_before = cutoffs.at(
-        errors, reading.times, wanted=speed.times[valid] - 24 * HOUR_SECONDS, cutoff=update
-    )
+    day_before = cutoffs.at(errors, reading.times, wanted=speed.times[valid] - DAY_SECONDS, cutoff=update)
     of_pairs = {
         "neighbours_change": among(neighbours, change),
         "issued_earlier": (speed.around(speed.times - 2 * HOUR_SECONDS) - speed.values)[:, valid],

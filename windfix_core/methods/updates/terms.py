@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from windfix_core.base.arrays import HOUR_SECONDS, Floats, seconds
+from windfix_core.base.arrays import DAY_SECONDS, Floats, seconds
 from windfix_core.base.tables import CASE
 
 # Gales give wild values, and a side term must not act on more than about this many m/s.
@@ -14,7 +14,7 @@ def speed_terms(rows: pd.DataFrame) -> pd.DataFrame:
     """Return each sign of the coming error twice: once dying away fast, and once slowly."""
     value = _Values(rows)
     error = value("error")
-    hour = 2 * np.pi * seconds(rows["valid_time"]) / (24 * HOUR_SECONDS)
+    hour = 2 * np.pi * seconds(rows["valid_time"]) / DAY_SECONDS
     heading = np.exp(1j * np.radians(rows["direction"].to_numpy(float)))
     main = {
         "persisting_error": error,
@@ -56,7 +56,7 @@ def issued_flow(rows: pd.DataFrame) -> Floats:
 def situation(rows: pd.DataFrame, speed: Floats) -> pd.DataFrame:
     """Return what makes an update more or less sure, each with a spread of about 1."""
     value = _Values(rows)
-    hour = 2 * np.pi * seconds(rows["valid_time"]) / (24 * HOUR_SECONDS)
+    hour = 2 * np.pi * seconds(rows["valid_time"]) / DAY_SECONDS
     hours = _hours_since_reading(rows)
     features = {
         "speed": speed,

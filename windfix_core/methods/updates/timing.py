@@ -20,7 +20,7 @@ def newest_due(readings: pd.DataFrame, now: datetime, settings: Updates) -> date
     times = readings.groupby("station")["time"]
     pace = times.diff().groupby(readings["station"]).median().fillna(every)
     last = times.max()
-    coming = times.max() + pace
+    coming = last + pace
     # A station that reports at 10 to the hour, and then not for an hour, has said all for the full hour.
     is_ahead = last.dt.ceil(every) < coming
     ready = last.dt.ceil(every).where(is_ahead, last.dt.floor(every))

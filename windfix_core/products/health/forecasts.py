@@ -4,6 +4,7 @@ from windfix_core.base import names
 from windfix_core.base.columns import DOUBTED_ISSUE, GUARDED
 from windfix_core.base.messages import counted, listed
 from windfix_core.base.times import DAY, HOUR, TICK, Span, keys_in, show_duration, show_time
+from windfix_core.engine.stage import FAILURE
 from windfix_core.ingest.intake.aliases import likely_matches
 from windfix_core.methods.fusion.experience import is_beyond_experience
 from windfix_core.products.health.sensors import alias_advice
@@ -23,7 +24,7 @@ _NEAR_GALE = 13.9
 def model_accepted(health: Health, asset: str) -> Finding:
     """Find whether a corrector's newest training failed, or gave a plainly worse model."""
     notes = health.table(asset).newest_notes()
-    if cause := notes.get("retraining") or notes.get("failure"):
+    if cause := notes.get("retraining") or notes.get(FAILURE):
         return Finding(
             False, cause, "Look for bad observations in the training window, or a changed setting."
         )

@@ -14,6 +14,7 @@ from windfix_core.base.messages import listed
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.times import EARLIEST, Span, keys_in
 from windfix_core.chain.calendar import Calendar
+from windfix_core.engine.stage import FAILURE
 from windfix_core.engine.table import Keys
 from windfix_core.project import Project, holding
 from windfix_core.targets import targets_of
@@ -121,6 +122,6 @@ def _failures(chains: Mapping[str, VariantChain]) -> Iterator[str]:
     for variant, chain in chains.items():
         for name in chain.stages:
             facts = (record.facts for record in chain.store[name].records.values())
-            if cause := next((fact["failure"] for fact in facts if "failure" in fact), None):
+            if cause := next((fact[FAILURE] for fact in facts if FAILURE in fact), None):
                 yield f'In the variant "{variant}", {name} failed: {cause}'
                 break

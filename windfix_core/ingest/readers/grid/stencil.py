@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from windfix_core.base.arrays import Floats
+from windfix_core.base.arrays import Floats, unit_vectors
 
 # A station on the edge may be this share of a cell outside, through rounding.
 _SLACK = 0.01
@@ -86,20 +86,14 @@ def on_any_grid(latitudes: Floats, longitudes: Floats, sites: Floats) -> Stencil
     """Return the stencil for a projected or rotated grid, from its nodes' coordinates by row and column."""
     from scipy.spatial import KDTree
 
-    points = _on_sphere(latitudes, longitudes)
-    targets = _on_sphere(*sites.T)
+    points = unit_vectors(latitudes, longitudes)
+    targets = unit_vectors(*sites.T)
     closest = KDTree(points.reshape(-1, 3), balanced_tree=False).query(targets)[1]
     found = [
         _locate(points, target, np.unravel_index(node, latitudes.shape))
         for target, node in zip(targets, closest, strict=True)
     ]
     return Stencil(*map(np.array, zip(*found, strict=True)))
-
-
-def _on_sphere(latitudes: Floats, longitudes: Floats) -> Floats:
-    north = np.radians(latitudes.astype(float))
-    east = np.radians(longitudes.astype(float))
-    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
 
 
 def _locate(points: Floats, target: Floats, start: tuple[np.intp, ...]) -> tuple[NDArray, Floats, float]:
@@ -112,7 +106,7 @@ def _locate(points: Floats, target: Floats, start: tuple[np.intp, ...]) -> tuple
     for _ in range(6):
         row, column = corner = np.clip(np.floor(place), 0, last - 1).astype(int)
         cell = points[row : row + 2, column : column + 2] @ plane
-        (up, along) = place - corner
+        up, along = place - corner
         rows = np.array([1 - up, up])
         columns = np.array([1 - along, along])
         by_row = columns @ (cell[1] - cell[0])

@@ -27,7 +27,7 @@ _CLOCK = re.compile(r"(\d\d?)(?::(\d\d)(?::00)?|[时点])")
 def read_wide(columns: Columns, shared: dict[str, pd.Series], unit: str | None) -> pd.DataFrame:
     """Return a wide table as long rows. `shared` is what each row says for all of its columns."""
     reading = columns.reading
-    (first, *others) = columns.reading.wanted.targets
+    first, *others = columns.reading.wanted.targets
     is_of_wind = reading.kind == "forecasts" or first == "speed" or others
     winds = _winds(columns, unit) if is_of_wind else _of_target(columns, first, unit)
     if all(map(_CLOCK.fullmatch, winds)):

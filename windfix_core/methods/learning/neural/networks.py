@@ -160,7 +160,7 @@ class RecursiveWindowLstm(WindowLstm):
     def forward(self, x: Tensor, station: Tensor) -> Tensor:
         state, ahead, linear = self.read(x, station)
         seen = state[:, :, None] + self.from_step(ahead)
-        (feature, mean, scale) = self.known
+        feature, mean, scale = self.known
         chain = [mean + scale * x[:, 0, feature]]
         for window in zip(seen[:, :, 0].unbind(1), linear[:, :, 0].unbind(1), strict=True):
             chain.append(self._next(*window, chain[-1]))
