@@ -63,6 +63,10 @@ class Project:
         """Return the store as it is now."""
         return Store(self.settings.store, self.folder)
 
+    def open_chain(self) -> Chain:
+        """Return the chain on the store as it is now."""
+        return Chain(self.settings, self.open_store())
+
     def locked(self, *, patience: float = -1) -> AbstractContextManager[None]:
         """Return a context that holds the project's lock. `patience` is as for `holding`."""
         return holding(self.folder, patience=patience)

@@ -9,11 +9,11 @@ import pandas as pd
 
 from windfix_core.base.tables import MEAN_WIND, TARGETS
 
-RAW = "raw"
+RAW_METHOD = "raw"
 GUARDED = "guarded"
 DOUBTED_ISSUE = "doubted_issue"
 NETWORK = "network"
-METHODS = ["fused", "fewer_members", "running_bias", RAW, GUARDED, DOUBTED_ISSUE, NETWORK]
+METHODS = ["fused", "fewer_members", "running_bias", RAW_METHOD, GUARDED, DOUBTED_ISSUE, NETWORK]
 """The ladder's rungs come first. NetCDF exports number them in this order."""
 UPDATED = "updated"
 ISSUED = "issued"
@@ -102,7 +102,7 @@ def with_deciles(count: int) -> dict[str, float]:
 
 
 DECILES = list(quantile_levels(9))
-LEVELS = np.arange(1, 10) / 10
+DECILE_LEVELS = np.arange(1, 10) / 10
 
 
 def probability_column(limit: float) -> str:

@@ -8,16 +8,17 @@ from windfix_core.base.arrow import TEXT, TIME
 
 _WIND = [("speed", pa.float64()), ("direction", pa.float64())]
 
-FORECASTS = pa.schema(
+FORECAST_SCHEMA = pa.schema(
     [("source", TEXT), ("station", TEXT), ("issue_time", TIME), ("valid_time", TIME), *_WIND]
 )
-OBSERVATIONS = pa.schema([("station", TEXT), ("time", TIME), *_WIND])
-SCHEMAS = {"forecasts": FORECASTS, "observations": OBSERVATIONS}
+OBSERVATION_SCHEMA = pa.schema([("station", TEXT), ("time", TIME), *_WIND])
+SCHEMAS = {"forecasts": FORECAST_SCHEMA, "observations": OBSERVATION_SCHEMA}
 
 ALIGNED = "aligned"
 """The quality of a row that was made for a step of the forecast, and is no reading."""
 
 CASE = ["station", "issue_time", "valid_time"]
+STATION_TIME = ["station", "valid_time"]
 KEYS = {"forecasts": ["source", *CASE], "observations": ["station", "time"]}
 
 TargetName = Literal["speed", "gust", "power"]

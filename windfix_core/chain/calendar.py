@@ -16,7 +16,7 @@ from windfix_core.base.times import DAY, TICK, Span, keys_in, parse_time, show_t
 from windfix_core.chain.anchors import Anchors
 from windfix_core.engine.store.partitions import Record
 from windfix_core.engine.store.root import Store
-from windfix_core.ingest.intake.completeness import GUSTS, PRECEDENTS, Shape, shortfall
+from windfix_core.ingest.intake.completeness import PRECEDENTS, Shape, needed_part, shortfall
 from windfix_core.ingest.intake.manifest import Manifest
 from windfix_core.methods.updates.timing import newest_due
 from windfix_core.targets import target_kind
@@ -195,10 +195,9 @@ class Calendar:
         # Many models run further at some hours of the day than at others.
         by_clock: dict[time, list[Shape]] = defaultdict(list)
         shapes: list[Shape] = []
-        needs_gusts = "gust" in self.project_settings.targets
         found = {}
         for key in self.arrived:
-            shape = {name: count for name, count in self.shape(key).items() if name != GUSTS or needs_gusts}
+            shape = needed_part(self.shape(key), self.project_settings.targets)
             if lacks := shortfall(shape, (by_clock[key.time()] or shapes)[-PRECEDENTS:]):
                 found[key] = lacks
             by_clock[key.time()].append(shape)

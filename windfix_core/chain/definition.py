@@ -37,7 +37,7 @@ def make_graph(wind: Calendar) -> Graph[TargetStage]:
             known_at="time",
             keys_are_issues=False,
             is_prunable=is_prunable,
-            empty=tables.OBSERVATIONS,
+            empty=tables.OBSERVATION_SCHEMA,
         ),
     ]
     return Graph(received, _stages(wind), sample_key=wind.cycle.start)

@@ -53,6 +53,10 @@ def _limits_for(settings: TargetSettings, newest: datetime, keep: timedelta | No
     # The models in force may be those of the anchor before the last.
     learned_from = settings.training.window + 2 * settings.training.every + delay
     warmup = settings.warmup.length * settings.issues.step
-    look_back = max(sensors.LOOK_BACK, inputs.LOOK_BACK, settings.history.length, warmup) + delay + _PERIOD
+    look_back = (
+        max(sensors.SENSOR_LOOK_BACK, inputs.FEATURE_LOOK_BACK, settings.history.length, warmup)
+        + delay
+        + _PERIOD
+    )
     checked_from = newest - max(learned_from, (keep or look_back) - look_back)
     return Pruned(checked_from - look_back, checked_from, inputs_from=checked_from + learned_from)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from windfix_core.base.columns import LEVELS
+from windfix_core.base.columns import DECILE_LEVELS
 
 
 def bias(forecast: ArrayLike, observed: ArrayLike) -> float:
@@ -42,16 +42,16 @@ def r2(forecast: ArrayLike, observed: ArrayLike) -> float:
     >>> r2([2, 2], [1, 3]), r2([1, 3], [1, 3])
     (0.0, 1.0)
     """
-    return skill(forecast, observed, reference=np.mean(np.asarray(observed)), power=2)
+    return skill(forecast, observed, reference=np.mean(np.asarray(observed)), exponent=2)
 
 
-def skill(forecast: ArrayLike, observed: ArrayLike, *, reference: ArrayLike, power: int = 1) -> float:
+def skill(forecast: ArrayLike, observed: ArrayLike, *, reference: ArrayLike, exponent: int = 1) -> float:
     """Return the share of a reference forecast's RMSE that is removed; NaN if that has none.
 
     >>> skill([3], [2], reference=[6])
     0.75
     """
-    return 1 - (rmse(forecast, observed) / (rmse(reference, observed) or np.nan)) ** power
+    return 1 - (rmse(forecast, observed) / (rmse(reference, observed) or np.nan)) ** exponent
 
 
 def pinball(deciles: ArrayLike, observed: ArrayLike) -> float:
@@ -61,7 +61,7 @@ def pinball(deciles: ArrayLike, observed: ArrayLike) -> float:
     1.0
     """
     miss = np.asarray(observed)[:, None] - np.asarray(deciles)
-    return float(np.mean(np.maximum(LEVELS * miss, (LEVELS - 1) * miss)))
+    return float(np.mean(np.maximum(DECILE_LEVELS * miss, (DECILE_LEVELS - 1) * miss)))
 
 
 def coverage(deciles: ArrayLike, observed: ArrayLike) -> float:

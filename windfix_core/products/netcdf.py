@@ -19,6 +19,7 @@ from windfix_core.base.columns import (
 )
 from windfix_core.methods.fusion.experience import BEYOND_EXPERIENCE
 from windfix_core.products.style import Style, is_speed, times_in
+from windfix_core.targets import target_kind
 
 _UDUNITS = {"m/s": "m s-1", "knots": "knot", "km/h": "km h-1", "mph": "mile hour-1", "share": "1"}
 _TIME = {"units": "seconds since 1970-01-01 00:00:00 +00:00", "calendar": "standard", "dtype": "float64"}
@@ -81,6 +82,7 @@ def to_netcdf(table: pd.DataFrame, style: Style) -> bytes:
 def _attributes(name: str, style: Style, methods: list[str]) -> dict[str, Any]:
     found: dict[str, Any] = {"long_name": name.replace("_", " ")}
     column = parse_column(name)
+    target = target_kind(column.target)
     if is_speed(name):
         found["units"] = _UDUNITS.get(style.unit, style.unit)
     elif column.is_amount:
@@ -88,8 +90,8 @@ def _attributes(name: str, style: Style, methods: list[str]) -> dict[str, Any]:
     elif name.endswith("direction"):
         found["units"] = "degree"
     elif column.kind == PROBABILITY:
-        what = "gusts of " if column.target == "gust" else ""
-        found = {"long_name": f"probability of {what}{column.detail} m/s or more", "units": "1"}
+        limit = target.limit_wording.format(speed=f"{column.detail} m/s")
+        found = {"long_name": f"probability of {limit} or more", "units": "1"}
     else:
         flags: dict[Kind | None, list[str]] = {
             METHOD: methods,
@@ -97,5 +99,5 @@ def _attributes(name: str, style: Style, methods: list[str]) -> dict[str, Any]:
         }
         meanings = flags.get(column.kind, ["no_warning", "warning"])
         found |= {"flag_values": np.arange(len(meanings), dtype="int8"), "flag_meanings": " ".join(meanings)}
-    standard = {"speed": "wind_speed", "direction": "wind_from_direction", "gust": "wind_speed_of_gust"}
-    return found | ({"standard_name": standard[name]} if name in standard else {})
+    standard = {target.name: target.standard_name, "direction": "wind_from_direction"}.get(name)
+    return found | ({"standard_name": standard} if standard else {})

@@ -1,6 +1,7 @@
 """The highest gust. Its baseline is the weather model's own, or else a multiple of the mean wind."""
 
 import re
+from collections.abc import Set
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,6 +23,11 @@ _USUAL_FACTOR = 1.5
 _PRIOR = 0.5 * 5.0
 # The two may be rounded differently.
 _ROUNDING = 0.6
+# A model's mean wind may be that of a hub, far above the gust's height, so its gust may be somewhat below it.
+_LEAST_SHARE = 0.5
+# Even a thunderstorm's gust is under this many times the mean wind, plus so many m/s.
+_HIGHEST_FACTOR = 3.0
+_HIGHEST_EXCESS = 30.0
 
 
 class Gust(Target):
@@ -32,6 +38,9 @@ class Gust(Target):
         r".*(?:\b(?:(?:wind)?gusts?|gst|wpgt|rafales?|rajada|racha|i? ?10 fg|fg 10)\b"
         r"|böe|windspitze|[阵陣][风風]|[极極]大[风風]|最大瞬[间間时])"
     )
+    is_in_weather_model = True
+    standard_name = "wind_speed_of_gust"
+    limit_wording = "gusts of {speed}"
     quality: ClassVar = {"max_speed": 115.0, "spike": 25.0}
 
     def own_settings(self) -> dict[str, Any]:
@@ -47,6 +56,25 @@ class Gust(Target):
     @staticmethod
     def learn_baseline(wind: Floats, missed: Floats, weights: Floats) -> Floats:
         return KNOTS * (weights @ missed) / (weights @ wind + _PRIOR)
+
+    @staticmethod
+    def impossible_forecasts(forecasts: pd.DataFrame) -> Mask:
+        """Return which gusts do not fit their mean wind, such as zeros or codes that stand for none.
+
+        >>> Gust.impossible_forecasts(pd.DataFrame({"speed": 10.0, "gust": [15.0, 0.0, 99.0]})).tolist()
+        [False, True, True]
+        """
+        speed = forecasts["speed"].to_numpy()
+        gust = forecasts["gust"].to_numpy()
+        return (gust <= _LEAST_SHARE * speed) | (gust > _HIGHEST_FACTOR * speed + _HIGHEST_EXCESS)
+
+    def remarks(self, readings: pd.DataFrame, stations: Set[str]) -> list[str]:
+        if self.name not in readings or readings[self.name].count() >= readings["speed"].count() / 2:
+            return []
+        return [
+            "Warning: most readings have no gust. If gusts are reported only when strong, as in METARs, "
+            "the corrected gusts will be too high in light winds."
+        ]
 
     def faults(self, readings: pd.DataFrame, values: Floats) -> dict[str, Mask]:
         """Return which gusts lie under the mean wind. Many loggers write 0 where they have no gust."""

@@ -1,7 +1,7 @@
 """A wind farm's power. Its baseline is a power curve, and it lies between 0 and the capacity."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from windfix_core.base.arrays import Floats
 from windfix_core.base.columns import ISSUED, READING_AGE, UPDATED
+from windfix_core.base.messages import listed
 from windfix_core.base.settings.model import Station
 from windfix_core.base.tables import FLAGS
 from windfix_core.base.units import PERCENT, SHARE, parse_capacity, power_factor
@@ -55,6 +56,11 @@ class Power(Target):
         "anomaly": {"criterion": "off"},
     }
     is_farm = True
+    flags = FLAGS
+
+    @property
+    def unit(self) -> str | None:
+        return self.project_settings.power.unit
 
     def settings_used(self) -> Any:
         own = {
@@ -64,12 +70,18 @@ class Power(Target):
 
     def capacity(self, station: str) -> float:
         """Return a farm's capacity in the readings' unit, or NaN if it is not known."""
-        unit = self.project_settings.power.unit
+        unit = self.unit
         given = self.project_settings.stations.get(station, Station()).capacity
         if unit in (SHARE, PERCENT):
             return 100.0 if unit == PERCENT else 1.0
         number, own_unit = parse_capacity(given) if given else (np.nan, None)
         return number * ((own_unit and unit and power_factor(own_unit, unit)) or 1)
+
+    def remarks(self, readings: pd.DataFrame, stations: Set[str]) -> list[str]:
+        lacking = [name for name in sorted(stations) if np.isnan(self.capacity(name))]
+        if not lacking:
+            return []
+        return [f"There will be no power at {listed(lacking)} until [stations] gives a capacity."]
 
     def misfits(self, highest: Mapping[str, float]) -> dict[str, str]:
         found = {}
@@ -111,7 +123,7 @@ class Power(Target):
 
     def faults(self, readings: pd.DataFrame, values: Floats) -> dict[str, Mask]:
         is_windy = readings["speed"].between(*_WORKING_WINDS).to_numpy()
-        flagged = {name: readings[name].to_numpy() > 0 for name in FLAGS if name in readings}
+        flagged = {name: readings[name].to_numpy() > 0 for name in self.flags if name in readings}
         return flagged | {"stopped": is_windy & (values <= _IDLE * _FULL)}
 
     def without_noise(self, values: Floats) -> Floats:

@@ -13,6 +13,7 @@ class Speed(Target):
     title = "Mean wind"
     is_derived = False
     has_direction = True
+    standard_name = "wind_speed"
 
     def own_settings(self) -> dict[str, Any]:
         return {}

@@ -5,7 +5,7 @@ of about a wind's size. `to_export` gives them the target's names and unit, and 
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -43,7 +43,15 @@ class Target:
     """Whether its raw forecast is a baseline that follows from the mean wind."""
     is_wind: ClassVar[bool] = True
     """Whether it is in m/s. Else it is a share of a capacity."""
+    is_in_weather_model: ClassVar[bool] = False
+    """Whether the forecasts may have a column of it, beside the mean wind."""
     has_direction: ClassVar[bool] = False
+    flags: ClassVar[tuple[str, ...]] = ()
+    """Further columns of the observations, which mark readings that are not to be learned from."""
+    standard_name: ClassVar[str | None] = None
+    """Its name in the CF conventions."""
+    limit_wording: ClassVar[str] = "{speed}"
+    """How a warning names one of its limits."""
     is_farm: ClassVar[bool] = False
     """Whether its models get the features of `features/farms.py`."""
     top: ClassVar[float | None] = None
@@ -91,6 +99,11 @@ class Target:
         """Return the name of its own table of some kind."""
         return names.of_target(self.name, name)
 
+    @property
+    def unit(self) -> str | None:
+        """The unit of its readings and exports, if that is known."""
+        return "m/s"
+
     def settings_used(self) -> Any:
         """Return the settings that decide its sizes and its first baseline."""
         return None
@@ -122,6 +135,11 @@ class Target:
         """
         raise NotImplementedError
 
+    @staticmethod
+    def impossible_forecasts(forecasts: pd.DataFrame) -> Mask:
+        """Return which of the weather model's own values of it cannot be true."""
+        return np.zeros(len(forecasts), bool)
+
     def faults(self, readings: pd.DataFrame, values: Floats) -> dict[str, Mask]:
         """Return which of the received readings fail each of its own tests. `values` are theirs, rescaled."""
         return {}
@@ -129,6 +147,10 @@ class Target:
     def highest(self, readings: pd.DataFrame) -> dict[str, float]:
         """Return each station's highest reading. A few wild ones, or codes for none, do not count."""
         return readings.groupby("station")[self.name].quantile(0.995, "higher").dropna().to_dict()
+
+    def remarks(self, readings: pd.DataFrame, stations: Set[str]) -> list[str]:
+        """Return what a new project's user should know, from a sample of the readings."""
+        return []
 
     def misfits(self, highest: Mapping[str, float]) -> dict[str, str]:
         """Return a message for each station whose highest usual reading does not fit its size."""

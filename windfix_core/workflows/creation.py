@@ -12,7 +12,7 @@ from windfix_core.base.arrow import at_stations
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import listed
 from windfix_core.base.settings.feed import Feed
-from windfix_core.base.settings.file import FILE_NAME, render_settings, validate_settings
+from windfix_core.base.settings.file import SETTINGS_FILE, render_settings, validate_settings
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.tables import SCHEMAS
 from windfix_core.base.times import show_duration
@@ -52,8 +52,10 @@ def create_project(
     `values` are further settings. `shared` are options that were given for both kinds at once.
     """
     folder = folder.expanduser().resolve()
-    if (folder / FILE_NAME).exists():
-        raise WindfixError(f"{folder} is already a project. Edit its {FILE_NAME}, or choose another folder.")
+    if (folder / SETTINGS_FILE).exists():
+        raise WindfixError(
+            f"{folder} is already a project. Edit its {SETTINGS_FILE}, or choose another folder."
+        )
     passes = {kind: read_all(kind, feeds[kind], primary or UNNAMED_SOURCE, values) for kind in feeds}
     for kind, found in passes.items():
         for name in found.overruled & shared:
@@ -105,7 +107,7 @@ def create_project(
     groups = cut_network(forecast_at, settings.stations, USUAL_SIZE)
     settings = settings.model_copy(update={"groups": groups})
     settings, of_capacities = with_capacities(settings, passes["observations"])
-    write_atomically(folder / FILE_NAME, render_settings(settings).encode())
+    write_atomically(folder / SETTINGS_FILE, render_settings(settings).encode())
     (folder / LOCK_FILE).touch()
 
     judged = readings.judged(observed, targets_of(settings)[0])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.settings.feed import Feed
-from windfix_core.base.settings.file import FILE_NAME
+from windfix_core.base.settings.file import SETTINGS_FILE
 from windfix_core.base.times import DAY, midnight
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.project import Project
@@ -26,7 +26,7 @@ _PLACES = {
 
 def demo_project(folder: Path) -> Project:
     """Return the demo in this folder, which is made if it is not there."""
-    if (folder / FILE_NAME).exists():
+    if (folder / SETTINGS_FILE).exists():
         project = Project(folder)
         if not project.settings.simulated:
             raise WindfixError(f"{project.folder} is a project with real data. Give the demo another folder.")

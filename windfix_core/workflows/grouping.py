@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from windfix_core.base.arrays import Floats
 from windfix_core.base.errors import WindfixError
-from windfix_core.base.settings.file import FILE_NAME, with_groups
+from windfix_core.base.settings.file import SETTINGS_FILE, with_groups
 from windfix_core.base.settings.model import Station
 from windfix_core.chain.calendar import Calendar
 from windfix_core.engine.store.files import write_atomically
@@ -39,7 +39,7 @@ def cut_network(stations: Collection[str], known: Mapping[str, Station], size: i
 def regroup(project: Project, size: int | None = None) -> str:
     """Write groups of the stations on file into windfix.toml. Returns what to tell the user."""
     settings = project.settings
-    file = project.folder / FILE_NAME
+    file = project.folder / SETTINGS_FILE
     with project.locked():
         chain = project.take_in().chain
         if not (issues := chain.calendar.arrived[-_ISSUES_LOOKED_AT:]):

@@ -17,17 +17,17 @@ from windfix_pipeline.cli.reader_options import (
     with_reader_options,
 )
 
-_PLACE = "A file, a folder or a quoted glob. Repeatable."
+_PATH_HELP = "A file, a folder or a quoted glob. Repeatable."
 
 
 @with_reader_options
 def init(
     folder: Folder = Path(),
     *,
-    forecasts: Annotated[list[str], typer.Option(metavar="PATH", help=_PLACE)],
+    forecasts: Annotated[list[str], typer.Option(metavar="PATH", help=_PATH_HELP)],
     observations: Annotated[
         list[str] | None,
-        typer.Option(metavar="PATH", help=_PLACE, show_default="DIR/observations, for those to come"),
+        typer.Option(metavar="PATH", help=_PATH_HELP, show_default="DIR/observations, for those to come"),
     ] = None,
     primary: Annotated[
         str | None, typer.Option(metavar="SOURCE", help="The source to correct, if there are several.")

@@ -17,7 +17,7 @@ def status(
     folder: Folder = Path(), as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Say how the project is doing. The exit status is 0 ok, 1 warning, 2 critical or 3 unknown."""
-    from windfix_core.products.health.outcomes import LEVELS
+    from windfix_core.products.health.outcomes import SEVERITIES
     from windfix_pipeline.runs.status import describe, status_of
 
     try:
@@ -28,4 +28,4 @@ def status(
         logger.error(str(error))
         if as_json:
             print(json.dumps(found))
-    raise typer.Exit(LEVELS.index(found["status"]))
+    raise typer.Exit(SEVERITIES.index(found["status"]))

@@ -28,7 +28,7 @@ def announced(chain: Chain, run_id: str) -> Iterator[None]:
 
 def chain_for(project: Project, run_id: str) -> Chain:
     """Return the chain for a worker's step, if the run is the current one and the worker is set up alike."""
-    chain = Chain(project.settings, project.open_store())
+    chain = project.open_chain()
     current = chain.store.files.read_cache(_FILE)
     if current.get("run") != run_id:
         raise WindfixError(

@@ -62,7 +62,7 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
         now, problem = open_or_recall(project.folder)
         alerts = Alerts(now)
         try:
-            health = Health(Chain(now.settings, now.open_store()), settings_problem=problem)
+            health = Health(now.open_chain(), settings_problem=problem)
             publish(now, health)
             return dg.SensorResult(asset_events=changed_evaluations(health, context.instance))
         except (WindfixError, OSError) as error:

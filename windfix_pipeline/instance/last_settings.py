@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from windfix_core.base.errors import WindfixError
-from windfix_core.base.settings.file import FILE_NAME, load_settings
+from windfix_core.base.settings.file import SETTINGS_FILE, load_settings
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.project import Project
 
@@ -26,8 +26,8 @@ def open_or_recall(folder: str | Path) -> Opened:
         except WindfixError:
             raise error from None
         return Opened(Project(folder, settings=settings), str(error))
-    own = project.folder / FILE_NAME
-    copy = project.dagster_home / FILE_NAME
+    own = project.folder / SETTINGS_FILE
+    copy = project.dagster_home / SETTINGS_FILE
     with suppress(OSError):
         if project.dagster_home.exists() and not (copy.exists() and copy.read_bytes() == own.read_bytes()):
             write_atomically(copy, own.read_bytes())

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from windfix_core.base.errors import WindfixError
-from windfix_core.chain.building import Chain
 from windfix_core.products.board.page import renew_board
 from windfix_core.products.health.outcomes import outcomes_of
 from windfix_core.products.health.state import Health
@@ -33,7 +32,7 @@ def send_warnings(project: Project, health: Health, *, has_failed: bool = False)
 def refresh_board(project: Project, health: Health | None = None) -> None:
     """Write the board anew if it has changed. A failure to do so is only logged."""
     with _going_on("The board could not be renewed"):
-        health = health or Health(Chain(project.settings, project.open_store()))
+        health = health or Health(project.open_chain())
         renew_board(project, health, outcomes_of(health, Alerts(project).last_failure()))
 
 

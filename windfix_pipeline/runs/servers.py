@@ -10,7 +10,7 @@ import time
 from contextlib import ExitStack, suppress
 
 from windfix_core.base.errors import WindfixError
-from windfix_core.base.settings.file import FILE_NAME
+from windfix_core.base.settings.file import SETTINGS_FILE
 from windfix_core.products.board import page
 from windfix_core.project import Project
 from windfix_pipeline.instance.home import prepare_home
@@ -34,7 +34,7 @@ def serve(project: Project, *, port: int) -> None:
     with processes.owned() as token, ExitStack() as stack:
         require_free(port)
         refresh_board(project)
-        file = project.folder / page.FILE_NAME
+        file = project.folder / page.BOARD_FILE
         board_port = port + _BOARD_PORT_OFFSET
         board_url = stack.enter_context(
             serving_board(file, port=board_port, dagster_url=f"http://{HOST}:{port}")
@@ -71,7 +71,7 @@ def _require_running(servers: dict[str, subprocess.Popen], stops: list[int]) -> 
 
 def _settings_text(project: Project) -> bytes:
     with suppress(OSError):
-        return (project.folder / FILE_NAME).read_bytes()
+        return (project.folder / SETTINGS_FILE).read_bytes()
     return b""
 
 

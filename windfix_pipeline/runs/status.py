@@ -8,10 +8,9 @@ from windfix_core.base import names
 from windfix_core.base.locale import Locale
 from windfix_core.base.messages import counted, listed
 from windfix_core.base.times import DAY, Span, parse_time, show_time, to_iso
-from windfix_core.chain.building import Chain
 from windfix_core.methods.quality.describing import in_words
 from windfix_core.methods.quality.doubts import ISSUES, Doubt
-from windfix_core.products.health.outcomes import LEVELS, outcomes_of
+from windfix_core.products.health.outcomes import SEVERITIES, outcomes_of
 from windfix_core.products.health.state import Health
 from windfix_core.products.warnings.spells import coming
 from windfix_core.project import Project
@@ -23,7 +22,7 @@ _MOST_WARNINGS = 20
 
 def status_of(project: Project) -> dict[str, Any]:
     """Return what `windfix status --json` prints."""
-    chain = Chain(project.settings, project.open_store())
+    chain = project.open_chain()
     health = Health(chain)
     calendar = chain.calendar
     issued = chain.store[names.CORRECTED].records
@@ -34,7 +33,7 @@ def status_of(project: Project) -> dict[str, Any]:
         for each in outcomes_of(health, Alerts(project).last_failure())
     ]
     return {
-        "status": max((check["status"] for check in checks), key=LEVELS.index),
+        "status": max((check["status"] for check in checks), key=SEVERITIES.index),
         "simulated": project.settings.simulated,
         "newest_issue": _text(max(calendar.arrived, default=None)),
         "newest_forecast": _text(max(issued, default=None)),

@@ -126,7 +126,7 @@ def take_turn(
 def turn_of_run(project: Project, run: "DagsterRun") -> Iterator[Chain]:
     """Yield the chain for the steps of a Dagster run."""
     if is_from_command(run):  # `windfix run` has the turn already.
-        yield Chain(project.settings, project.open_store())
+        yield project.open_chain()
         return
     # Such a run starts at a moment that nobody chose, so a file may be half written.
     unattended = TRIGGER_TAG in run.tags or "dagster/backfill" in run.tags

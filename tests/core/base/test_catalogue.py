@@ -38,6 +38,7 @@ def test_each_text_has_a_translation_with_the_same_fields_and_none_is_left_over(
     files = [file for file in ROOT.glob("windfix_*/**/*") if file.suffix in (".py", ".js", ".html")]
     texts = set().union(*map(texts_in, files), FALLBACKS.values(), SYMPTOMS.values(), NAMES, TARGETS[1:])
     texts |= {target_kind(name).title for name in TARGETS}
+    texts |= {target_kind(name).limit_wording for name in TARGETS} - {"{speed}"}
     words = catalogue("zh")["words"]
     assert set(words) == texts
     for text, translation in words.items():

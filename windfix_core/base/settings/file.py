@@ -14,7 +14,7 @@ from windfix_core.base.settings.model import Settings
 from windfix_core.base.settings.section import Section
 from windfix_core.base.tables import TARGETS
 
-FILE_NAME = "windfix.toml"
+SETTINGS_FILE = "windfix.toml"
 _HEADER = "# windfix settings. A line that is commented out shows the default."
 _STATIONS = """
 # Optional, for each station: where it is, its neighbours, its other ids, and when it was moved.
@@ -38,12 +38,12 @@ _STATIONS = """
 
 def load_settings(folder: Path) -> Settings:
     """Return the settings in a folder's windfix.toml."""
-    path = folder / FILE_NAME
+    path = folder / SETTINGS_FILE
     try:
         values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (FileNotFoundError, NotADirectoryError):
         raise WindfixError(
-            f"{folder} is not a windfix project: it has no {FILE_NAME}.\n"
+            f"{folder} is not a windfix project: it has no {SETTINGS_FILE}.\n"
             "Make one with `windfix init`, or try `windfix demo`."
         ) from None
     except UnicodeDecodeError:

@@ -16,7 +16,7 @@ from windfix_core.base.columns import (
     GUARDED,
     METHODS,
     NETWORK,
-    RAW,
+    RAW_METHOD,
     probability_column,
     warning_column,
 )
@@ -149,7 +149,7 @@ class TargetForecast(TargetStage):
         self, view: View, leads: pd.DataFrame, forecast: Columns, notes: Notes
     ) -> list[Distribution]:
         """Correct the `forecast` where it is raw for want of a sensor. Return its distribution there."""
-        is_raw = forecast["method"] == RAW
+        is_raw = forecast["method"] == RAW_METHOD
         if not (self._network and is_raw.any()):
             return []
 
@@ -257,7 +257,7 @@ class UncorrectedWind(TargetStage):
             lead_hours=(rows.valid_time - rows.issue_time) / HOUR,
             raw_speed=rows.speed,
             speed=rows.speed,
-            method=pd.array(np.where(is_doubted, DOUBTED_ISSUE, RAW), "str"),
+            method=pd.array(np.where(is_doubted, DOUBTED_ISSUE, RAW_METHOD), "str"),
             direction=rows.direction,
             raw_direction=rows.direction,
         )

@@ -20,7 +20,7 @@ from windfix_core.engine.stage import Result
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.table import AT_ITS_KEY, Refresh, Spans, Table, Unscreened
 from windfix_core.engine.view import View
-from windfix_core.methods.features.inputs import LOOK_BACK, build_inputs, feature_names
+from windfix_core.methods.features.inputs import FEATURE_LOOK_BACK, build_inputs, feature_names
 from windfix_core.methods.features.labels import residual_labels
 from windfix_core.methods.quality import readings
 
@@ -44,7 +44,7 @@ class WarmupInputs(TargetStage):
         warmup = settings.warmup.length * settings.issues.step
         if settings.warmup.is_observed:
             warmup += abs(settings.observation_delay)
-        first = key - max(LOOK_BACK, settings.history.length, warmup)
+        first = key - max(FEATURE_LOOK_BACK, settings.history.length, warmup)
         spans = {
             self.own(names.RAW): Span(first - settings.lag, key),
             self.own(names.OBSERVATIONS): Span(first, key),

@@ -22,7 +22,7 @@ from windfix_core.engine.view import View
 from windfix_core.methods.correctors import corrector_named
 from windfix_core.methods.fusion.anomaly import AnomalyCorrector
 from windfix_core.methods.fusion.direction import DirectionCorrector
-from windfix_core.methods.fusion.network import PLACE, Network
+from windfix_core.methods.fusion.network import STATION_TRAITS, Network
 from windfix_core.methods.fusion.spread import SPREAD_INPUTS, Spread
 
 # These columns of the labels are far quicker to read than the inputs.
@@ -94,7 +94,7 @@ class NetworkModel(Model):
 
     def __init__(self, calendar: Calendar) -> None:
         stations = calendar.settings.stations
-        places = {name: [getattr(about, each) for each in PLACE] for name, about in stations.items()}
+        places = {name: [getattr(about, each) for each in STATION_TRAITS] for name, about in stations.items()}
         super().__init__(
             calendar, "network", Network, NetworkSettings(places=places, top=calendar.target.top)
         )

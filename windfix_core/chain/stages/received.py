@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from windfix_core.base import names
-from windfix_core.base.tables import ALIGNED, CASE, OBSERVATIONS
+from windfix_core.base.tables import ALIGNED, CASE, OBSERVATION_SCHEMA
 from windfix_core.base.times import TICK, Span, midnight, show_time
 from windfix_core.chain.stages.base import Asset, TargetStage
 from windfix_core.chain.stages.screens import forecast_screen, observation_screen
@@ -16,7 +16,7 @@ from windfix_core.engine.view import View
 from windfix_core.ingest.intake.aliases import without_aliases
 from windfix_core.methods.quality import readings
 from windfix_core.methods.quality.alignment import align
-from windfix_core.methods.quality.model_gusts import without_impossible_gusts
+from windfix_core.targets import in_weather_model
 
 
 class _FromReceived(TargetStage):
@@ -44,11 +44,13 @@ class RawForecasts(_FromReceived):
         return self.aliases
 
     def compute(self, view: View) -> Result:
-        received = without_aliases(view.read(names.RECEIVED["forecasts"]), "forecasts", self.aliases)
-        rows = without_impossible_gusts(received)
+        rows = without_aliases(view.read(names.RECEIVED["forecasts"]), "forecasts", self.aliases)
         notes = {"stations": rows.station.nunique(), "rows_by_source": rows.source.value_counts().to_dict()}
-        if "gust" in rows:
-            notes["rejected_gusts"] = int(received["gust"].count() - rows["gust"].count())
+        for target in in_weather_model():
+            if target.name in rows:
+                is_impossible = target.impossible_forecasts(rows)
+                rows = rows.assign(**{target.name: rows[target.name].mask(is_impossible)})
+                notes[f"rejected_{target.name}s"] = int(is_impossible.sum())
         counts = rows.drop(columns=CASE).groupby("source").count()
         columns = {source: row.index[row > 0].tolist() for source, row in counts.iterrows()}
         return Result(rows, notes, facts={"columns": columns})
@@ -61,7 +63,7 @@ class Observations(_FromReceived):
 
     def declare(self) -> Table:
         screen = observation_screen(self.calendar)
-        return Table(self.own(names.OBSERVATIONS), known_at="time", screen=screen, empty=OBSERVATIONS)
+        return Table(self.own(names.OBSERVATIONS), known_at="time", screen=screen, empty=OBSERVATION_SCHEMA)
 
     def keys(self) -> list[datetime]:
         return self.calendar.observation_slots
@@ -80,7 +82,10 @@ class Observations(_FromReceived):
         rows = align(readings.judged(rows, self.target), self.calendar.cycle, self.settings.alignment)
         rows = rows[rows.time.between(self._last_cutoff(view.issue_time), cutoff, "right")]
         counts = rows.quality.value_counts()
-        faults = [*readings.FAULTS, *sorted(set(counts.index) - {readings.GOOD, readings.AVERAGED, ALIGNED})]
+        faults = [
+            *readings.READING_FAULTS,
+            *sorted(set(counts.index) - {readings.GOOD, readings.AVERAGED, ALIGNED}),
+        ]
         notes = {
             "stations": rows.station.nunique(),
             "cutoff": show_time(cutoff),

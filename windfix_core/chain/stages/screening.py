@@ -18,10 +18,10 @@ from windfix_core.engine.view import View
 from windfix_core.methods.quality.describing import in_words
 from windfix_core.methods.quality.doubts import ISSUES, Doubt, as_table
 from windfix_core.methods.quality.issues import issues_in
-from windfix_core.methods.quality.pairs import PAIRS, make_pairs
+from windfix_core.methods.quality.pairs import PAIR_SCHEMA, make_pairs
 from windfix_core.methods.quality.readings import GOOD
 from windfix_core.methods.quality.screening import Screening, declared_stretches
-from windfix_core.methods.quality.sensors import LOOK_BACK
+from windfix_core.methods.quality.sensors import SENSOR_LOOK_BACK
 
 # A reading or an issue is compared with issues up to this much older.
 _OLDEST_COMPARED = 2 * DAY
@@ -32,7 +32,7 @@ class SensorPairs(TargetStage):
     """Each reading beside its forecast. They are small, so that each issue can read two months of them."""
 
     def declare(self) -> Table:
-        return Table(self.own(names.PAIRS), "valid_time", Refresh.WHEN_NEEDED, empty=PAIRS)
+        return Table(self.own(names.PAIRS), "valid_time", Refresh.WHEN_NEEDED, empty=PAIR_SCHEMA)
 
     def keys(self) -> list[datetime]:
         return self.calendar.observation_slots
@@ -78,7 +78,7 @@ class QualityControl(TargetStage):
 
     def reads(self, key: datetime) -> Spans:
         previous = self._previous(key)
-        own = {self.own(names.PAIRS): Span(key - LOOK_BACK, key), self.name: only(previous)}
+        own = {self.own(names.PAIRS): Span(key - SENSOR_LOOK_BACK, key), self.name: only(previous)}
         if self.target.is_derived:
             return own | {self._wind.table(names.DOUBTS): only(key)}
         return own | {names.RAW: Unscreened(min(previous, key - _OLDEST_COMPARED), key)}

@@ -19,7 +19,7 @@ from windfix_core.methods.quality import readings
 from windfix_core.methods.quality.doubts import LEFT_OUT, Doubt, believed_observations
 from windfix_core.methods.quality.screening import declared_stretches
 from windfix_core.methods.updates.forecast import in_force
-from windfix_core.methods.updates.inputs import LOOK_BACK, update_inputs
+from windfix_core.methods.updates.inputs import UPDATE_LOOK_BACK, update_inputs
 
 _RECEIVED = names.RECEIVED["observations"]
 # They give the errors of the hours before an issue, and cover the hours that it does not.
@@ -38,7 +38,7 @@ class UpdateSources:
     def reads(self, key: datetime, cutoff: datetime) -> Spans:
         """Return what a stage declares to call the other methods."""
         earlier = self.calendar.issues_before(key, _EARLIER_ISSUES)
-        since = midnight(key - LOOK_BACK - readings.look_back(self.settings.quality))
+        since = midnight(key - UPDATE_LOOK_BACK - readings.look_back(self.settings.quality))
         return {
             names.CORRECTED: Span(min([key, *earlier]), key),
             self.target.table(names.DOUBTS): only(key),
@@ -58,7 +58,7 @@ class UpdateSources:
         rows = without_aliases(view.read(_RECEIVED), "observations", self.calendar.project_settings.aliases())
         rows = readings.judged(rows, self.target)
         # A backfill must not pretend to have had the readings of a meter that is read late.
-        rows = rows[(rows["time"] >= view.issue_time - LOOK_BACK) & self.target.is_read_in_time]
+        rows = rows[(rows["time"] >= view.issue_time - UPDATE_LOOK_BACK) & self.target.is_read_in_time]
         return believed_observations(rows, doubts_in(view, self.target) + self._left_out(cutoff))
 
     def inputs(

@@ -1,17 +1,17 @@
 """Whether an issue is all there, judged by the issues before it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from statistics import median_high
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windfix_core.base.tables import MEMBER_COUNT, SPREAD
+from windfix_core.base.tables import MEMBER_COUNT, SPREAD, TARGETS
+from windfix_core.targets import in_weather_model
 
 Shape = Mapping[str, int]
 # One short issue among these does not lower the bar, and a lasting change does after two.
 PRECEDENTS = 3
-GUSTS = "gusts"
 
 
 def shape_of(issue: pa.Table) -> Shape:
@@ -25,9 +25,16 @@ def shape_of(issue: pa.Table) -> Shape:
         shape |= {"members": int(most), "members' values": int(pc.sum(issue[MEMBER_COUNT]).as_py())}
     elif SPREAD in issue.column_names and (spreads := pc.count(issue[SPREAD]).as_py()):
         shape["spreads"] = spreads
-    if "gust" in issue.column_names:
-        shape[GUSTS] = pc.count(issue["gust"]).as_py()
+    for target in in_weather_model():
+        if target.name in issue.column_names:
+            shape[f"{target.name}s"] = pc.count(issue[target.name]).as_py()
     return shape
+
+
+def needed_part(shape: Shape, targets: Collection[str]) -> Shape:
+    """Return a shape without the counts of targets that a project does not correct."""
+    needless = [f"{name}s" for name in TARGETS if name not in targets]
+    return {name: count for name, count in shape.items() if name not in needless}
 
 
 def shortfall(shape: Shape, earlier: Sequence[Shape]) -> str:

@@ -18,7 +18,7 @@ from windfix_core.base import names
 from windfix_core.base.messages import counted
 from windfix_core.base.tables import (
     ALIGNED,
-    FORECASTS,
+    FORECAST_SCHEMA,
     KEYS,
     MEASURED,
     MEMBER,
@@ -233,7 +233,7 @@ def _facts(forecasts: pa.Table) -> dict[str, Any]:
     column = forecasts["source"]
     sources = {name: forecasts.filter(pc.equal(column, name)) for name in pc.unique(column).to_pylist()}
     return {
-        "sources": {name: digest_table(rows.select(FORECASTS.names)) for name, rows in sources.items()},
+        "sources": {name: digest_table(rows.select(FORECAST_SCHEMA.names)) for name, rows in sources.items()},
         "shapes": {name: shape_of(rows) for name, rows in sources.items()},
         "last_valid_time": pc.max(forecasts["valid_time"]).as_py().isoformat(),
     }

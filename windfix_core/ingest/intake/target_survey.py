@@ -12,8 +12,8 @@ from windfix_core.base.tables import FLAGS
 from windfix_core.ingest.intake.aliases import without_aliases
 from windfix_core.ingest.intake.file_pass import FilePass
 from windfix_core.ingest.readers.reading import option
-from windfix_core.targets import target_kind
-from windfix_core.targets.power import Power
+from windfix_core.targets import target_kind, targets_of
+from windfix_core.targets.target import Target
 
 
 def require_targets(observations: FilePass) -> None:
@@ -27,28 +27,33 @@ def require_targets(observations: FilePass) -> None:
 
 
 def with_capacities(settings: Settings, observations: FilePass) -> tuple[Settings, list[str]]:
-    """Return settings with a capacity for each farm, and lines for the user.
+    """Return settings with a capacity for each station that needs one, and lines for the user.
 
     One that has none gets about its highest reading.
     """
-    if "power" not in settings.targets:
-        return settings, []
-    power = Power(settings)
-    highest = _highest_powers(observations, settings)
-    guessed = {name: top for name, top in highest.items() if top > 0 and np.isnan(power.capacity(name))}
-    stations = {
-        name: settings.stations.get(name, Station()).model_copy(update={"capacity": top})
-        for name, top in guessed.items()
-    }
     lines = []
-    if guessed:
-        shown = listed(f"{top:g} at {name}" for name, top in guessed.items())
-        lines.append(
-            f"No capacity is given for {counted(len(guessed), 'station')}, so about the highest power is "
-            f"taken: {shown}. Set the true one under [stations]."
-        )
-        settings = settings.model_copy(update={"stations": settings.stations | stations})
-    lines += [f"Warning: {misfit}" for misfit in Power(settings).misfits(highest).values()][:3]
+    for target in targets_of(settings):
+        if target.is_wind:
+            continue
+        highest = _highest_readings(observations, target)
+        sizes = target.sizes(pd.Series(list(highest), dtype="str"))
+        guessed = {
+            name: top
+            for (name, top), size in zip(highest.items(), sizes, strict=True)
+            if top > 0 and np.isnan(size)
+        }
+        if guessed:
+            shown = listed(f"{top:g} at {name}" for name, top in guessed.items())
+            lines.append(
+                f"No capacity is given for {counted(len(guessed), 'station')}, so about the highest "
+                f"{target.name} is taken: {shown}. Set the true one under [stations]."
+            )
+            stations = {
+                name: settings.stations.get(name, Station()).model_copy(update={"capacity": top})
+                for name, top in guessed.items()
+            }
+            settings = settings.model_copy(update={"stations": settings.stations | stations})
+        lines += [f"Warning: {misfit}" for misfit in type(target)(settings).misfits(highest).values()][:3]
     return settings, lines
 
 
@@ -57,8 +62,9 @@ def about_targets(
 ) -> list[str]:
     """Return lines for the user on what the observations hold of each target."""
     lines = []
+    targets = targets_of(settings)
     if settings.targets != ["speed"]:
-        unit = f", in {settings.power.unit}" if settings.power.unit and "power" in settings.targets else ""
+        unit = "".join(f", in {target.unit}" for target in targets if target.unit and not target.is_wind)
         lines.append(f"Targets:      {', '.join(settings.targets)}{unit}")
     for name in sorted(observations.wanted.unasked):
         wanted = ", ".join(f'"{each}"' for each in [*settings.targets, name])
@@ -71,22 +77,12 @@ def about_targets(
             lines.append(
                 f"Warning: most readings are flagged as {flag}. If that is no flag, set --column {flag}=none."
             )
-    power = Power(settings) if "power" in settings.targets else None
-    if power and (lacking := [name for name in sorted(stations) if np.isnan(power.capacity(name))]):
-        lines.append(f"There will be no power at {listed(lacking)} until [stations] gives a capacity.")
-    if "gust" in sample and sample.gust.count() < sample.speed.count() / 2:
-        lines.append(
-            "Warning: most readings have no gust. If gusts are reported only when strong, as in METARs, "
-            "the corrected gusts will be too high in light winds."
-        )
-    return lines
+    return lines + [remark for target in targets for remark in target.remarks(sample, stations)]
 
 
-def _highest_powers(observations: FilePass, settings: Settings) -> dict[str, float]:
+def _highest_readings(observations: FilePass, target: Target) -> dict[str, float]:
     days = (rows.to_pandas() for _, rows in observations.rows.partitions())
-    aliases = settings.aliases()
-    named = (without_aliases(rows, "observations", aliases) for rows in days if "power" in rows)
-    powers = [rows[["station", "power"]].dropna() for rows in named]
-    if not powers:
-        return {}
-    return Power(settings).highest(pd.concat(powers))
+    aliases = target.project_settings.aliases()
+    named = (without_aliases(rows, "observations", aliases) for rows in days if target.name in rows)
+    readings = [rows[["station", target.name]].dropna() for rows in named]
+    return target.highest(pd.concat(readings)) if readings else {}

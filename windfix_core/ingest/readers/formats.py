@@ -77,7 +77,7 @@ _OTHER_NAMES = {
     "wrf": "netcdf",
     "asos": "iem",
 }
-NAMES = [*_CONTAINERS, *FORMATS]
+FORMAT_NAMES = [*_CONTAINERS, *FORMATS]
 
 
 def read_file(reading: Reading) -> Iterator[pd.DataFrame | Fields]:
@@ -159,9 +159,9 @@ def _chosen_format(reading: Reading) -> str | None:
     if not (asked := reading.feed.format) or asked == "auto":
         return None
     letters = re.sub(r"[-_ ]", "", asked.lower())
-    for spelling, name in ({each: each for each in NAMES[::-1]} | _OTHER_NAMES).items():
+    for spelling, name in ({each: each for each in FORMAT_NAMES[::-1]} | _OTHER_NAMES).items():
         if letters == spelling.replace("-", ""):
             return name
     raise reading.error(
-        f'there is no format "{asked}"', f"Set {option('format')} to one of: {', '.join(NAMES)}."
+        f'there is no format "{asked}"', f"Set {option('format')} to one of: {', '.join(FORMAT_NAMES)}."
     )

@@ -29,10 +29,10 @@ from windfix_core.methods.features.other_sources import second_opinion
 from windfix_core.methods.features.stitching import stitch
 from windfix_core.targets.target import BEST_WIND
 
-LOOK_BACK = timedelta(days=21)
+FEATURE_LOOK_BACK = timedelta(days=21)
 KNOWN_RESIDUAL = "known_residual"
 PREDICTOR = "predictor:"
-SOURCE = "source:"
+SOURCE_PREFIX = "source:"
 # Every other column of the inputs is a feature. `raw_speed` is NaN in the warm-up.
 _LABELS = ["observed", "observed_direction", "residual"]
 NOT_FEATURES = {*CASE, "raw_speed", "direction", KNOWN_RESIDUAL, *_LABELS}
@@ -138,7 +138,7 @@ class _GroupInputs:
         for name, winds in sources.items():
             if winds is not primary:
                 opinion = second_opinion(winds, primary, own_speeds, issue=issue, stand_ins=_STAND_INS)
-                opinions[SOURCE + name] = winds, opinion
+                opinions[SOURCE_PREFIX + name] = winds, opinion
         for name, (winds, other) in opinions.items():
             features |= future.other_forecast(name, other, stitched)
             features |= future.components(_FLOW + name, other * _newest(winds, Winds.headings, times) - flow)

@@ -7,7 +7,7 @@ from windfix_core.methods.features.sequences import Sequences
 
 _PROPORTIONAL = ("speed_by_", "from_", "along_", "daily_from_", "running_ratio")
 _AGAINST_OTHERS = ("previous_issue", "source:", "neighbours_speed", "running_climate")
-_POWERS = {"speed_squared": 2, "speed_root": 0.5}
+_EXPONENTS = {"speed_squared": 2, "speed_root": 0.5}
 
 
 def with_jumps(examples: pd.DataFrame, *, size: float, seed: int) -> pd.DataFrame:
@@ -30,8 +30,8 @@ def with_jumps(examples: pd.DataFrame, *, size: float, seed: int) -> pd.DataFram
     }
     # Features made from the speed must move too, or they would give the jump away.
     for name, values in examples.items():
-        if name in _POWERS:
-            moved[name] = values * ratio ** _POWERS[name]
+        if name in _EXPONENTS:
+            moved[name] = values * ratio ** _EXPONENTS[name]
         elif name.startswith(_PROPORTIONAL):
             moved[name] = values * ratio
         elif name.startswith(_AGAINST_OTHERS):

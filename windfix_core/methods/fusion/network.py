@@ -22,7 +22,7 @@ from windfix_core.methods.learning.corrector import Saved, TooFewLabels
 from windfix_core.methods.learning.encoding import Encoding, precision, recency
 from windfix_core.methods.learning.ridge import rows_in_spell
 
-PLACE = ("latitude", "longitude", "elevation", "model_elevation", "height")
+STATION_TRAITS = ("latitude", "longitude", "elevation", "model_elevation", "height")
 _LEAST_STATIONS = 4
 _FOLDS = 8
 _OF_FORECAST = (
@@ -133,7 +133,7 @@ _TRAITS = ["elevation", "above_model", "height"]
 
 def _sites(places: Mapping[str, list[float | None]], observed: pd.Index) -> dict[str, list[float | None]]:
     """Each station's latitude, longitude and `_TRAITS`. No trait goes beyond the observed stations' range."""
-    table = pd.DataFrame.from_dict(places, orient="index", columns=list(PLACE), dtype=float)
+    table = pd.DataFrame.from_dict(places, orient="index", columns=list(STATION_TRAITS), dtype=float)
     traits = pd.DataFrame(
         {
             "elevation": table.elevation / 400,

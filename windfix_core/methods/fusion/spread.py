@@ -15,7 +15,7 @@ from windfix_core.base.arrays import Floats, Seconds, seconds, shortened
 from windfix_core.base.columns import USUAL_TRIGGER, probability_column, warning_column, with_deciles
 from windfix_core.base.settings.second_stage import SpreadSettings
 from windfix_core.base.tables import CASE, SPREAD
-from windfix_core.methods.features.inputs import SOURCE
+from windfix_core.methods.features.inputs import SOURCE_PREFIX
 from windfix_core.methods.fusion import distribution
 from windfix_core.methods.fusion.distribution import NORMAL, Distribution
 from windfix_core.methods.fusion.experience import Experience
@@ -28,7 +28,7 @@ LATELY = timedelta(days=6)
 """The errors of this period set the width for each issue."""
 SPREAD_INPUTS = (
     *(*CASE, "raw_speed", "lead_days", "recent_error", "running_climate", "variation", "unsteadiness"),
-    *("hour_", "month_", "heading_", "along_east", "along_north", "previous_issue", SOURCE, SPREAD),
+    *("hour_", "month_", "heading_", "along_east", "along_north", "previous_issue", SOURCE_PREFIX, SPREAD),
 )
 """What the names of the inputs that it reads start with."""
 _CHANCE = 0.2
@@ -259,7 +259,9 @@ def beyond_chance(ratio: float) -> float:
 def _sources_in(rows: pd.DataFrame) -> list[str]:
     """Return the names of the features that hold each secondary source's difference from the primary."""
     return [
-        name for name in rows.columns.tolist() if name.startswith(SOURCE) and not name.endswith("_smoothed")
+        name
+        for name in rows.columns.tolist()
+        if name.startswith(SOURCE_PREFIX) and not name.endswith("_smoothed")
     ]
 
 

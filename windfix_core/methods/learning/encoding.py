@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from windfix_core.base.arrays import DAY_SECONDS, Floats, seconds
-from windfix_core.methods.features.inputs import PREDICTOR, SOURCE, feature_names
+from windfix_core.methods.features.inputs import PREDICTOR, SOURCE_PREFIX, feature_names
 from windfix_core.methods.learning.corrector import TooFewLabels
 
 MIN_LABELS = 24
@@ -87,7 +87,7 @@ class Encoding(BaseModel):
         for number in np.flatnonzero(np.isnan(values).any(axis=0)):
             rows = np.isnan(values[:, number])
             # What a lost source would have said of a gale is not known. Its usual trend would damp the gale.
-            highest = self.strong_wind if self.features[number].startswith(SOURCE) else None
+            highest = self.strong_wind if self.features[number].startswith(SOURCE_PREFIX) else None
             growth = self.slope[number] * speed[rows].clip(max=highest)
             values[rows, number] = self._usual[station[rows], number] + growth
         users = [name.startswith(PREDICTOR) for name in self.features]

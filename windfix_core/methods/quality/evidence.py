@@ -35,7 +35,7 @@ _TURNS_A_VANE = 2.0
 _NEAR_NONE = 0.1
 _NEAR_ALL = 0.75
 _SURELY_SOME = 0.5
-_SAME_POWER = 0.002
+_SAME_SHARE = 0.002
 # A model's own timing is often hours off, and sound sensors repeat a direction or a calm for long spells.
 _CLOCK_WEIGHT = 0.8
 _SPELL_WEIGHT = 1 / 3
@@ -52,7 +52,7 @@ class Fault(NamedTuple):
 # The steady ones are the mildest worth finding: a stronger factor only gives its evidence sooner.
 SCALES = [Fault(LOW, 0.5), Fault(HIGH, 1.9), Fault(LOW, 0.35, against=0.4), Fault(HIGH, 2.3, against=0.4)]
 CLOCKS = [Fault(CLOCK, sign * hours) for hours in (4, 6, 8, 10, 12) for sign in (1, -1)]
-FAULTS = [Fault(STILL), Fault(VANE), Fault(DROPOUTS), *SCALES, *CLOCKS]
+SENSOR_FAULTS = [Fault(STILL), Fault(VANE), Fault(DROPOUTS), *SCALES, *CLOCKS]
 
 
 class Evidence:
@@ -102,7 +102,7 @@ class Evidence:
         if top := self._pairs.top:
             is_telling = (speed > _NEAR_NONE * top) | (self.expected >= _SURELY_SOME * top)
             is_telling &= np.isfinite(change) & (speed < _NEAR_ALL * top)
-            return self._of_habit(change <= _SAME_POWER * top, is_telling, when_faulty=0.97) * _SPELL_WEIGHT
+            return self._of_habit(change <= _SAME_SHARE * top, is_telling, when_faulty=0.97) * _SPELL_WEIGHT
         is_telling = (speed > self._calm) | self._is_breezy
         return self._of_habit(change <= _SAME_SPEED, np.isfinite(change) & is_telling, when_faulty=0.97)
 

@@ -12,7 +12,7 @@ from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds, Winds, secon
 from windfix_core.base.arrow import TEXT, TIME
 
 _WINDS = ["speed", "direction", "observed", "observed_direction"]
-PAIRS = pa.schema(
+PAIR_SCHEMA = pa.schema(
     [
         ("station", TEXT),
         ("issue_time", TIME),
@@ -25,7 +25,7 @@ PAIRS = pa.schema(
 def make_pairs(forecasts: pd.DataFrame, readings: pd.DataFrame) -> pd.DataFrame:
     """Return readings beside their newest forecasts. `forecasts` are of one source, oldest issue first."""
     if forecasts.empty or readings.empty:
-        return PAIRS.empty_table().to_pandas()
+        return PAIR_SCHEMA.empty_table().to_pandas()
     stations = pd.Index(sorted(readings.station.unique()))
     observed = Winds.of(readings, stations)
     forecast = Winds.of(forecasts, stations)

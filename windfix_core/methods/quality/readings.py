@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds, seconds
 from windfix_core.base.settings.model import Quality
-from windfix_core.base.tables import ALIGNED, OBSERVATIONS
+from windfix_core.base.tables import ALIGNED, OBSERVATION_SCHEMA
 from windfix_core.targets.target import Mask, Target
 
 GOOD = "good"
-FAULTS = ("range", "spike", "flat")
+READING_FAULTS = ("range", "spike", "flat")
 AVERAGED = "averaged"
 """A good reading that counts only through the mean or the maximum of a step."""
 # Readings further apart than this say nothing about each other.
@@ -39,9 +39,11 @@ def judged(received: pd.DataFrame, target: Target) -> pd.DataFrame:
     values = target.without_noise(rows[target.name].to_numpy(float) / target.sizes(rows["station"]))
     faults = target.faults(rows, values)
     if not target.is_derived:
-        rows = rows[OBSERVATIONS.names]
+        rows = rows[OBSERVATION_SCHEMA.names]
     else:
-        rows = rows.filter([*OBSERVATIONS.names, target.name, *faults]).assign(speed=values, direction=np.nan)
+        rows = rows.filter([*OBSERVATION_SCHEMA.names, target.name, *faults]).assign(
+            speed=values, direction=np.nan
+        )
     verdicts = judge(rows, target.settings.quality, may_repeat=target.may_repeat(values))
     quality = np.select([verdicts == "range", *faults.values()], [verdicts, *faults], verdicts)
     return rows.assign(quality=pd.array(quality, "str"))

@@ -13,7 +13,7 @@ from windfix_core.base.times import SECOND, Span
 from windfix_core.methods.quality.doubts import CHANGED, ISSUES, LEFT_OUT, SPEED, Doubt, believed_cases
 from windfix_core.methods.quality.issues import Issue, judge_issue
 from windfix_core.methods.quality.pairs import Pairs
-from windfix_core.methods.quality.sensors import LOOK_BACK, judge_sensors
+from windfix_core.methods.quality.sensors import SENSOR_LOOK_BACK, judge_sensors
 from windfix_core.targets.target import Target
 
 
@@ -114,4 +114,4 @@ def _overruled(fault: Doubt, left_out: Sequence[Doubt], believed: Sequence[Doubt
 
 def _aged(fault: Doubt, issue: datetime) -> Doubt:
     """Long after its end, the station has a past of its own again."""
-    return replace(fault, memory="") if fault.last and fault.last < issue - LOOK_BACK else fault
+    return replace(fault, memory="") if fault.last and fault.last < issue - SENSOR_LOOK_BACK else fault

@@ -18,11 +18,11 @@ from windfix_core.methods.quality.evidence import (
     CLOCK,
     DROPOUTS,
     ENOUGH,
-    FAULTS,
     HIGH,
     LIGHT_AIR,
     LOW,
     SCALES,
+    SENSOR_FAULTS,
     STILL,
     VANE,
     Evidence,
@@ -32,7 +32,7 @@ from windfix_core.methods.quality.expectation import Expectation, mean_of, perio
 from windfix_core.methods.quality.neighbours import among, choose_neighbours
 from windfix_core.methods.quality.pairs import Pairs
 
-LOOK_BACK = timedelta(days=60)
+SENSOR_LOOK_BACK = timedelta(days=60)
 _ENOUGH_TO_END = 4.0
 _FAULTS_OF_LEVEL = [Fault(STILL), *SCALES[:2]]
 _FIRST_SIGNS = {LOW: Fault(LOW, 0.7), HIGH: Fault(HIGH, 1.4), STILL: SCALES[0], DROPOUTS: SCALES[0]}
@@ -65,7 +65,7 @@ class _Search(NamedTuple):
     """Of the mean speed, in m/s."""
 
 
-_SUDDEN = _Search(FAULTS, days=8, share=0.3, enough=ENOUGH, least_change=0.7)
+_SUDDEN = _Search(SENSOR_FAULTS, days=8, share=0.3, enough=ENOUGH, least_change=0.7)
 _DRIFT = _Search(SCALES, days=28, share=0.5, enough=1.5 * ENOUGH, least_change=1.4)
 
 
@@ -127,7 +127,7 @@ class _Trial:
         """The doubt, ended if enough evidence has come against it."""
         if doubt.last or not doubt.first or doubt.station not in self._rows:
             return doubt
-        faults = [fault for fault in FAULTS if fault.cause == doubt.cause]
+        faults = [fault for fault in SENSOR_FAULTS if fault.cause == doubt.cause]
         if doubt.cause == CLOCK:
             faults = [Fault(CLOCK, doubt.size)]
         # Its start may have been traced back over sound readings, which must not end it.

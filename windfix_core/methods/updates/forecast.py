@@ -17,6 +17,7 @@ from windfix_core.base.columns import (
     warning_column,
 )
 from windfix_core.base.settings.of_target import TargetSettings
+from windfix_core.base.tables import STATION_TIME
 from windfix_core.base.times import HOUR
 from windfix_core.methods.fusion.experience import is_beyond_experience
 from windfix_core.methods.updates.model import Persistence
@@ -28,7 +29,6 @@ _LAST_STEP = 0.2
 # An error of this many times that range is no noise, and is taken to die away over so many hours.
 _FAR_OUT = 1.5
 _STORM_HOURS = 8
-_PLACE = ["station", "valid_time"]
 
 
 def in_force(forecasts: Sequence[pd.DataFrame], limits: Sequence[float]) -> pd.DataFrame:
@@ -42,10 +42,10 @@ def in_force(forecasts: Sequence[pd.DataFrame], limits: Sequence[float]) -> pd.D
     is_doubted = rows["method"] == DOUBTED_ISSUE
     if is_doubted.any():
         level = sum((is_warned(rows, limit) for limit in limits), pd.Series(0, rows.index))
-        places = [rows[name] for name in _PLACE]
+        places = [rows[name] for name in STATION_TIME]
         believed_level = level.mask(is_doubted).groupby(places).ffill()
         rows = rows[~(is_doubted & (level <= believed_level))]
-    return rows.drop_duplicates(_PLACE, keep="last").reset_index(drop=True)
+    return rows.drop_duplicates(STATION_TIME, keep="last").reset_index(drop=True)
 
 
 def updated(

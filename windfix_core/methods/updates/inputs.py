@@ -21,7 +21,7 @@ from windfix_core.methods.updates.timing import SILENT_AFTER
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-LOOK_BACK = timedelta(hours=24)
+UPDATE_LOOK_BACK = timedelta(hours=24)
 _CARRIED = ("station", "valid_time", "speed", "direction", "q10", "q90")
 # A calm where nine cases in ten have more wind than this may be a sensor that has just seized.
 _NEVER_CALM = 3.0

@@ -14,7 +14,7 @@ from windfix_core.base.locale import Locale, brief_of, catalogue
 from windfix_core.base.messages import listed
 from windfix_core.base.times import DAY
 from windfix_core.products.board.stations import recent_observations, stations_of
-from windfix_core.products.health.outcomes import LEVELS, Outcome
+from windfix_core.products.health.outcomes import SEVERITIES, Outcome
 from windfix_core.products.health.state import Health
 from windfix_core.products.verification.grades import GRADE_BOUNDS
 
@@ -24,7 +24,7 @@ def content_of(health: Health, outcomes: Sequence[Outcome], locale: Locale) -> d
     settings = health.project_settings
     now = health.calendar.now
     failed = [outcome for outcome in outcomes if outcome.level != "ok"]
-    failed.sort(key=lambda outcome: LEVELS.index(outcome.level), reverse=True)
+    failed.sort(key=lambda outcome: SEVERITIES.index(outcome.level), reverse=True)
     content = {
         "words": catalogue(locale.language)["words"],
         "zone": locale.zone_name,

@@ -19,7 +19,7 @@ from windfix_core.products.health.state import Health
 from windfix_core.products.pages import require_html, templates
 from windfix_core.project import Project
 
-FILE_NAME = "board.html"
+BOARD_FILE = "board.html"
 _SCRIPTS = ["common.js", "first_screen.js", "stations.js", "map.js", "chart.js", "station.js", "main.js"]
 _SHOWN_TABLES = [names.CORRECTED, names.VERIFICATION, names.DOUBTS, names.RECEIVED["observations"]]
 
@@ -44,7 +44,7 @@ def write_board(project: Project, health: Health, outcomes: Sequence[Outcome], f
 
 def renew_board(project: Project, health: Health, outcomes: Sequence[Outcome]) -> None:
     """Write the project's board, if anything that it shows has changed."""
-    file = project.folder / FILE_NAME
+    file = project.folder / BOARD_FILE
     if file.exists() and file.stat().st_size and not signature_in(file):
         raise WindfixError(f"{file} was not written by windfix. Give it another name.")
     if signature_in(file) != _signature(health, outcomes):

@@ -10,6 +10,7 @@ from windfix_core.base import names
 from windfix_core.base.columns import GUARDED, ISSUED, NETWORK, UPDATED, probability_column
 from windfix_core.base.locale import Locale
 from windfix_core.base.settings.model import Station
+from windfix_core.base.tables import STATION_TIME
 from windfix_core.base.times import HOUR
 from windfix_core.methods.quality.describing import SYMPTOMS
 from windfix_core.methods.quality.doubts import CHANGED, ISSUES, believed_observations
@@ -24,7 +25,6 @@ FALLBACKS = {
     NETWORK: "It has no sensor, and is corrected from the stations that have one.",
 }
 _OBSERVED_BEFORE_CUTOFF = 12 * HOUR
-_PLACE = ["station", "valid_time"]
 
 
 def recent_observations(health: Health, forecast: pd.DataFrame) -> pd.DataFrame:
@@ -88,12 +88,12 @@ def _with_update(forecast: pd.DataFrame, update: pd.DataFrame | None) -> pd.Data
     """The update's rows take the place of those that they move."""
     if update is None:
         return forecast
-    moved = update[update.method == UPDATED].set_index(_PLACE)
-    return moved.combine_first(forecast.set_index(_PLACE)).loc[_places(forecast)].reset_index()
+    moved = update[update.method == UPDATED].set_index(STATION_TIME)
+    return moved.combine_first(forecast.set_index(STATION_TIME)).loc[_places(forecast)].reset_index()
 
 
 def _places(rows: pd.DataFrame) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(rows[_PLACE])
+    return pd.MultiIndex.from_frame(rows[STATION_TIME])
 
 
 def _by_station(rows: pd.DataFrame, time: str, stations: list[str], decimals: int) -> list[list[Any]]:
@@ -111,7 +111,7 @@ def _previous(health: Health, forecast: pd.DataFrame) -> Any:
     if not earlier:
         return np.nan
     before = health.target.from_export(issued.frame(earlier[-1]))
-    return forecast[_PLACE].merge(before[[*_PLACE, "speed"]], how="left").speed.to_numpy()
+    return forecast[STATION_TIME].merge(before[[*STATION_TIME, "speed"]], how="left").speed.to_numpy()
 
 
 def _skills(health: Health) -> dict[str, dict[str, float]]:

@@ -37,7 +37,7 @@ def inputs_present(health: Health) -> Finding:
 def _lost_inputs(health: Health) -> dict[tuple[str, str], datetime]:
     """Return when each lost input last came, by its source and column."""
     settings = health.settings
-    used = {"speed", SPREAD, *settings.predictors, *({"gust"} & set(health.project_settings.targets))}
+    used = {"speed", SPREAD, *settings.predictors, *health.project_settings.targets}
     stored = health.store[names.RAW].records
     keys = keys_in(sorted(stored), Span(health.newest - 2 * _MISSED_FOR, health.newest))
     seen = defaultdict(list)

@@ -6,7 +6,7 @@ from windfix_core.products.health.checks import checks_for
 from windfix_core.products.health.state import Finding, Health
 
 # In the order of their exit statuses, which are those of Nagios plugins.
-LEVELS = ["ok", "warning", "critical", "unknown"]
+SEVERITIES = ["ok", "warning", "critical", "unknown"]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from windfix_core.base.arrow import to_arrow
-from windfix_core.base.columns import DECILES, LEVELS, probability_column
+from windfix_core.base.columns import DECILE_LEVELS, DECILES, probability_column
 from windfix_core.base.locale import Locale
 from windfix_core.base.tables import CASE
 from windfix_core.base.times import HOUR, as_utc
@@ -147,7 +147,7 @@ def decile_reliability_chart(cases: pd.DataFrame, *, locale: Locale) -> str:
     say = locale.say
     below = 50 * (1 - np.sign(miss)).mean(axis=0)
     return line_chart(
-        [_diagonal(locale), Series(say("corrected"), BLUE, 100 * LEVELS, below)],
+        [_diagonal(locale), Series(say("corrected"), BLUE, 100 * DECILE_LEVELS, below)],
         title=say("Reliability of the deciles"),
         x_label=say("decile, %"),
         y_label=say("observed below it, %"),

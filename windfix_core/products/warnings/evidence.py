@@ -10,11 +10,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from windfix_core.base.columns import DOUBTED_ISSUE, GUARDED, RAW, UPDATED, is_warned, probability_column
+from windfix_core.base.columns import (
+    DOUBTED_ISSUE,
+    GUARDED,
+    RAW_METHOD,
+    UPDATED,
+    is_warned,
+    probability_column,
+)
+from windfix_core.base.tables import STATION_TIME
 from windfix_core.base.times import HOUR
 from windfix_core.methods.fusion.experience import is_beyond_experience
 
-PLACE = ["station", "valid_time"]
 WARNINGS_HOLD = 2 * HOUR
 """A warning that an update gave stands until good readings have spoken against it for this long."""
 # A reading under this share of the lowest limit, just after a warning, may come from a broken sensor.
@@ -41,7 +48,7 @@ def warned_times(forecast: pd.DataFrame, limits: Sequence[float]) -> pd.DataFram
     warned = {limit: is_warned(forecast, limit) for limit in limits}
     if not any(rows.any() for rows in warned.values()):
         return pd.DataFrame()
-    described = forecast[[*PLACE, "speed", "method"]].assign(
+    described = forecast[[*STATION_TIME, "speed", "method"]].assign(
         step=_steps(forecast),
         upper=forecast.get("q90", np.nan),
         is_beyond_experience=is_beyond_experience(forecast),
@@ -89,21 +96,21 @@ def _is_replaced(standing: pd.DataFrame, issue: pd.DataFrame) -> pd.Series:
     """Return which warned times a newer issue has sound rows for."""
     is_suspect = issue["method"].isin([DOUBTED_ISSUE, GUARDED])
     sound = issue[~is_suspect]
-    suspect_places = pd.MultiIndex.from_frame(issue.loc[is_suspect, PLACE])
-    has_suspect_row = pd.MultiIndex.from_frame(standing[PLACE]).isin(suspect_places)
+    suspect_places = pd.MultiIndex.from_frame(issue.loc[is_suspect, STATION_TIME])
+    has_suspect_row = pd.MultiIndex.from_frame(standing[STATION_TIME]).isin(suspect_places)
     # An uncorrected row cannot speak against a corrected one: the correction may be what gave the warning.
-    by_corrected = _is_covered(standing, sound[sound["method"] != RAW])
+    by_corrected = _is_covered(standing, sound[sound["method"] != RAW_METHOD])
     by_any = _is_covered(standing, sound)
-    return (by_corrected | (by_any & standing["method"].isin([RAW, DOUBTED_ISSUE]))) & ~has_suspect_row
+    return (by_corrected | (by_any & standing["method"].isin([RAW_METHOD, DOUBTED_ISSUE]))) & ~has_suspect_row
 
 
 def _is_covered(standing: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
     """Return which warned times have a row at that time, or lie between two rows that are one step apart."""
-    rows = rows.loc[rows["station"].isin(standing["station"].unique()), PLACE]
+    rows = rows.loc[rows["station"].isin(standing["station"].unique()), STATION_TIME]
     if rows.empty:
         return pd.Series(False, standing.index)
     known = rows.assign(found=rows["valid_time"]).sort_values("valid_time")
-    wanted = standing[PLACE].astype(known[PLACE].dtypes).sort_values("valid_time")
+    wanted = standing[STATION_TIME].astype(known[STATION_TIME].dtypes).sort_values("valid_time")
     before = pd.merge_asof(wanted, known, on="valid_time", by="station", direction="backward")
     after = pd.merge_asof(wanted, known, on="valid_time", by="station", direction="forward")
     gap = (after["found"] - before["found"]).set_axis(wanted.index)
@@ -112,8 +119,8 @@ def _is_covered(standing: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
 
 def _steps(forecast: pd.DataFrame) -> pd.Series:
     """Return the time from each row to the nearest other time of its station, or 0 if there is none."""
-    places = forecast[PLACE].drop_duplicates().sort_values("valid_time")
+    places = forecast[STATION_TIME].drop_duplicates().sort_values("valid_time")
     times = places.groupby("station")["valid_time"]
     gaps = pd.concat([times.diff(), -times.diff(-1)], axis="columns")
     places["step"] = gaps.min(axis="columns").fillna(pd.Timedelta(0))
-    return forecast[PLACE].merge(places, how="left")["step"].set_axis(forecast.index)
+    return forecast[STATION_TIME].merge(places, how="left")["step"].set_axis(forecast.index)

@@ -8,11 +8,12 @@ import pandas as pd
 
 from windfix_core.base import names
 from windfix_core.base.columns import warning_column
+from windfix_core.base.tables import STATION_TIME
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.revisions import earlier_revisions
 from windfix_core.engine.store.root import Store
 from windfix_core.methods.updates.stored import newest_rows, newest_update
-from windfix_core.products.warnings.evidence import PLACE, Issued, joined, warned_by_issues, warned_by_updates
+from windfix_core.products.warnings.evidence import Issued, joined, warned_by_issues, warned_by_updates
 from windfix_core.products.warnings.spells import Spell, spells_of
 from windfix_core.targets import targets_of
 from windfix_core.targets.target import Target
@@ -56,8 +57,8 @@ class WarningsInForce:
         times = self._warned_times[target]
         if times.empty:
             return pd.Series(False, rows.index)
-        warned = pd.MultiIndex.from_frame(times.loc[times["limit"] == limit, PLACE])
-        return pd.Series(pd.MultiIndex.from_frame(rows[PLACE]).isin(warned), rows.index)
+        warned = pd.MultiIndex.from_frame(times.loc[times["limit"] == limit, STATION_TIME])
+        return pd.Series(pd.MultiIndex.from_frame(rows[STATION_TIME]).isin(warned), rows.index)
 
     def marked(self, update: pd.DataFrame) -> pd.DataFrame:
         """Return an update's rows, with the warnings in force in their `warn_` columns."""

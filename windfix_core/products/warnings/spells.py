@@ -13,6 +13,7 @@ from windfix_core.base.locale import Locale
 from windfix_core.base.times import HOUR, parse_time, to_iso
 from windfix_core.products.verification.grades import grade
 from windfix_core.products.warnings.evidence import warned_times
+from windfix_core.targets import target_kind
 
 # Warned times this close are one spell, though a time between them is not warned.
 _LONGEST_GAP = 3 * HOUR
@@ -48,8 +49,7 @@ class Spell:
 
     def limit_in_words(self, locale: Locale) -> str:
         """Return its limit as people read it."""
-        speed = locale.speed(self.limit)
-        return speed if self.target == "speed" else locale.say("gusts of {speed}", speed=speed)
+        return locale.say(target_kind(self.target).limit_wording, speed=locale.speed(self.limit))
 
     def in_words(self, locale: Locale, *, with_zone: bool = False) -> str:
         """Return it as a line of a message."""

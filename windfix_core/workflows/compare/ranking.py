@@ -21,7 +21,7 @@ from windfix_core.products.verification.intervals import intervals
 from windfix_core.workflows.compare.building import VariantChain
 from windfix_core.workflows.compare.variants import CURRENT, Variant
 
-RAW = "raw forecast"
+RAW_VARIANT = "raw forecast"
 _ANOMALY_COLUMNS = ["anomalies", "mae", "mre", "rmre", "signed_gain"]
 
 
@@ -79,7 +79,7 @@ def rank(
         raise WindfixError("No forecast in that range has an observation, so there is nothing to compare.")
     rows = [
         {
-            "variant": RAW,
+            "variant": RAW_VARIANT,
             **_scores(cases.assign(speed=cases.raw_speed)),
             "fallback_share": 0.0,
             "cpu_seconds": 0.0,
@@ -138,9 +138,9 @@ def _anomaly_scores(
 
 
 def _verdict(table: pd.DataFrame, variants: Sequence[Variant]) -> str:
-    ranked = table[table.variant != RAW]
+    ranked = table[table.variant != RAW_VARIANT]
     best = ranked.iloc[0]
-    warning = "No variant beats the raw forecast. " if table.variant.iloc[0] == RAW else ""
+    warning = "No variant beats the raw forecast. " if table.variant.iloc[0] == RAW_VARIANT else ""
     if best.difference >= 0:
         return f"{warning}The current settings are the best of these."
     (winner,) = (variant for variant in variants if variant.name == best.variant)

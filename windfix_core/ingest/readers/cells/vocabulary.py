@@ -13,20 +13,20 @@ def _name(role: str, *patterns: str) -> tuple[str, re.Pattern[str]]:
 
 
 _WHEN = r"(?:date ?time|time ?stamp|time|date|hour|dt|at)"
-_PLACE = r"(?:stations?|stn|sta|site|buoy|turb(?:ine)?|wtg?|farm|location|wmo|icao)"
+_STATION_WORD = r"(?:stations?|stn|sta|site|buoy|turb(?:ine)?|wtg?|farm|location|wmo|icao)"
 
 # Whole names. Of two columns for one role, that with the earlier pattern is taken.
-NAMES = [
+ROLE_WORDS = [
     _name("source", r"source"),
     _name("station", r"stations?"),
     _name(
         "station",
-        rf"{_PLACE} ?(?:id|no|nr|num|number|code)|station id [cd]|stn|stid|sid|id station|numer sta",
+        rf"{_STATION_WORD} ?(?:id|no|nr|num|number|code)|station id [cd]|stn|stid|sid|id station|numer sta",
         r"climate id|区?站号|[台测]站号|.{0,4}(?:[站点机场标组塔]编号|站代码|站 ?id|点 ?id|机号)",
     ),
     _name(
         "station",
-        rf"{_PLACE}(?: ?name)?|name",
+        rf"{_STATION_WORD}(?: ?name)?|name",
         r".{0,3}(?:站名|[站点场]名称)|站点|[台测场]站|风机|风电场|浮标|测风塔",
     ),
     _name("station", r"(?:\w+ )+(?:station|turbine)(?: id| name)?|station abbr|zone ?id|지점"),
@@ -95,7 +95,7 @@ _COMPONENT = (
     + r"(?:\d+ ?m? ?)?(?:wind ?)?(?:{0}|{0}grd|{0}as|{0}wnd)(?![a-z])|{0} comp|{0} ?分量|{0} ?风"
 )
 # Words within a name.
-WIND = {
+WIND_WORDS = {
     "u": re.compile(_COMPONENT.format("u") + r"|eastward|zonal|\bx wind|纬向风"),
     "v": re.compile(_COMPONENT.format("v") + r"|northward|meridional|\by wind|经向风"),
     "direction": _words(
@@ -116,15 +116,17 @@ GRADE = _words(
     r"bft|beaufort|wind (?:force|scale)|windstärke",
     anywhere="风力等?级|风[速力] 级$|风级|風力階級|^(?:平均)?风力$",
 )
-SPREAD = re.compile(r"(?:ens(?:emble)? )?(?:(?:wind ?)?speed (?:\d+ m )?|ws )?spread|(?:集合|风速)离散度")
+SPREAD_WORDS = re.compile(
+    r"(?:ens(?:emble)? )?(?:(?:wind ?)?speed (?:\d+ m )?|ws )?spread|(?:集合|风速)离散度"
+)
 PARAMETER = re.compile(
     r"(?:param(?:eter)?|variable|var|element|elem|quantity|metric|measurand|data ?type)(?: name| id| code)?"
     r"|(?:气象|观测)?要素(?:名称?)?|变量名?"
 )
-VALUE = re.compile(r"(?:obs |measured )?(?:value|val)|wert|valor|valeur|(?:数|观测|要素)?值")
+VALUE_WORDS = re.compile(r"(?:obs |measured )?(?:value|val)|wert|valor|valeur|(?:数|观测|要素)?值")
 """With PARAMETER, the columns of a table that has a row for each parameter."""
 _NO_FLAG = r"^(?!.*(?:limit|set ?point|cap\b|factor|code|reason|限值|上限|指令|设定|原因|代码|累计))"
-FLAGS = {
+FLAG_WORDS = {
     "curtailed": re.compile(rf"{_NO_FLAG}.*(?:curtail|derat(?:ed|ing)|限电|弃风)"),
     "outage": re.compile(rf"{_NO_FLAG}.*(?:outage|停机)"),
 }
@@ -136,7 +138,7 @@ NO_INSTRUMENT = _words(
 """What is left of a speed's or a direction's name without these tells its instrument or model."""
 ORIGIN = _words(r"wrf|gfs|ecmwf|ifs|icon|era|merra|hrrr|lidar|sodar|mast|buoy|tower|sonic")
 """Words that name a model or an instrument."""
-INSTANT = _words(r"inst(?:ant(?:aneous)?)?", anywhere="瞬[时间]")
+INSTANT_WORDS = _words(r"inst(?:ant(?:aneous)?)?", anywhere="瞬[时间]")
 NOT_THE_MEAN_WIND = _words(
     r"gusts?|gst|max(?:imum|ima)?|(?<!\d )min(?:imum)?|hi(?:gh)?|lull|peak|rafale|rajada|racha|fx|daily",
     r"std(?:ev)?|sd|dev|sigma|err(?:or)?|flag|qc|q|quality|ind|count|ti|normal|uncertainty|bft|beaufort",

@@ -99,10 +99,10 @@ def meaning_of(name: str) -> Meaning:
 def _role(whole: str, words: str, *, has_unit: bool) -> tuple[str | None, int]:
     if whole in ("utc", "gmt", "北京时", "北京时间", "世界时"):
         return "time", 0
-    for rank, (role, pattern) in enumerate(vocabulary.NAMES):
+    for rank, (role, pattern) in enumerate(vocabulary.ROLE_WORDS):
         if pattern.fullmatch(whole):
             return role, rank
-    if vocabulary.SPREAD.fullmatch(whole):
+    if vocabulary.SPREAD_WORDS.fullmatch(whole):
         return "spread", 0
     if vocabulary.GRADE.search(words) and not vocabulary.NOT_THE_MEAN_WIND.search(
         vocabulary.GRADE.sub("", words)
@@ -110,7 +110,7 @@ def _role(whole: str, words: str, *, has_unit: bool) -> tuple[str | None, int]:
         return "grade", 0
     if vocabulary.NOT_THE_MEAN_WIND.search(words):
         return "other", 0
-    for role, pattern in vocabulary.WIND.items():
+    for role, pattern in vocabulary.WIND_WORDS.items():
         if pattern.search(words):
-            return role, int(words != role) + bool(vocabulary.INSTANT.search(words))
+            return role, int(words != role) + bool(vocabulary.INSTANT_WORDS.search(words))
     return ("speed", VAGUE) if vocabulary.BARE_WIND.fullmatch(words) or has_unit else (None, 0)

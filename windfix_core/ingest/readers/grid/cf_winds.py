@@ -78,7 +78,7 @@ def gust_variables(reading: Reading, data: xr.Dataset) -> list[Wind]:
 def _is_gust(variable: xr.DataArray) -> bool:
     standard = cf.standard_name(variable)
     name = words_of(cf.plain_name(variable))
-    is_named = standard == "wind_speed_of_gust" if standard else Gust.spellings.search(name)
+    is_named = standard == Gust.standard_name if standard else Gust.spellings.search(name)
     about = words_of(" ".join(map(str, [variable.name, variable.attrs.get("long_name"), *variable.coords])))
     is_derived = _OTHER.search(re.sub(r"gusts?|max(?:imum)?", "", about)) or _SPREAD.search(about)
     return bool(is_named and not is_derived and not _OTHER_AXES.search(about))

@@ -92,13 +92,13 @@ def _with_isd_wind_unpacked(reading: Reading, sheet: Sheet) -> Sheet:
 def _with_parameters_as_columns(reading: Reading, sheet: Sheet) -> Sheet:
     given = reading.feed.columns()
     words = [meaning_of(labels[0]).words for labels in sheet.labels]
-    if "value" not in given and not any(map(vocabulary.VALUE.fullmatch, words)):
+    if "value" not in given and not any(map(vocabulary.VALUE_WORDS.fullmatch, words)):
         return sheet
     # The options of the wind name parameters, which are no columns yet.
     others = [f"{role}={name}" for role, name in given.items() if role not in (*_WIND, *MEASURED)]
     columns = Columns(replace(reading, feed=reading.feed.model_copy(update={"column": others})), sheet)
     parameter = columns.first("parameter") or _matching(columns, vocabulary.PARAMETER)
-    value = columns.first("value") or _matching(columns, vocabulary.VALUE)
+    value = columns.first("value") or _matching(columns, vocabulary.VALUE_WORDS)
     if not (parameter and value):
         return sheet
     has_speed = any(each.meaning.rank < VAGUE for each in columns.having("speed") if each is not value)

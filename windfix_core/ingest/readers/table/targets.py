@@ -8,7 +8,7 @@ from windfix_core.base.tables import TARGETS
 from windfix_core.base.units import BEAUFORT, power_unit_in
 from windfix_core.ingest.readers.cells.power import to_flags, to_powers
 from windfix_core.ingest.readers.cells.values import to_speeds
-from windfix_core.ingest.readers.cells.vocabulary import FLAGS
+from windfix_core.ingest.readers.cells.vocabulary import FLAG_WORDS
 from windfix_core.ingest.readers.table.column import Column
 from windfix_core.ingest.readers.table.columns import Columns
 from windfix_core.targets import target_kind
@@ -22,7 +22,7 @@ def read_targets(columns: Columns, unit: str | None) -> dict[str, pd.Series]:
     reading = columns.reading
     found = dict[str, pd.Series]()
     for name in TARGETS[1:]:
-        if not (target_kind(name).is_wind or reading.kind == "observations"):
+        if not (target_kind(name).is_in_weather_model or reading.kind == "observations"):
             continue
         offered = _offered(columns, name, target_kind(name).spellings)
         if name not in reading.wanted.targets:
@@ -32,9 +32,9 @@ def read_targets(columns: Columns, unit: str | None) -> dict[str, pd.Series]:
         elif offered:
             columns.use(offered[0], name)
             found[name] = values_of(columns, offered[0], name, unit)
-    has_flags = "power" in reading.wanted.targets and reading.kind == "observations"
-    for flag, spellings in FLAGS.items() if has_flags else ():
-        if flags := _offered(columns, flag, spellings):
+    wanted_flags = [flag for name in reading.wanted.targets for flag in target_kind(name).flags]
+    for flag in wanted_flags if reading.kind == "observations" else ():
+        if flags := _offered(columns, flag, FLAG_WORDS[flag]):
             marks = [to_flags(reading, columns.use(each, f"flag {flag}")) for each in flags]
             found[flag] = pd.concat(marks, axis="columns").max(axis="columns")
     return found
