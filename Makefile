@@ -7,7 +7,7 @@ INSTALLED := .venv/.installed
 demo: install
 	$(BIN)/windfix demo demo
 
-LONG := --ignore tests/core/chain --ignore tests/core/storms --ignore tests/core/targets --ignore tests/core/methods/fusion/test_uncertainty.py
+LONG := --ignore tests/core/api --ignore tests/core/chain --ignore tests/core/storms --ignore tests/core/targets --ignore tests/core/methods/fusion/test_uncertainty.py
 
 quick: lint
 	$(BIN)/pytest -q -n 2 -rf --no-dagster $(LONG) tests/core windfix_core windfix_pipeline

@@ -19,13 +19,17 @@ from windfix_core.base.settings.model import Settings
 from windfix_core.base.tables import CASE
 from windfix_core.base.times import EARLIEST, LATEST, Span, show_time
 from windfix_core.chain.building import Chain
+from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.store.root import Store
 from windfix_core.ingest.intake.new_files import NewFiles
+from windfix_core.methods.own.checking import check_own_code, code_in_use, members_in_use
+from windfix_core.methods.quality.doubts import newest_doubts, scorable
 from windfix_core.targets import target_kind
 
 logger = logging.getLogger(__name__)
 
 LOCK_FILE = ".lock"
+_CHECKED_CODE = "index/own_code.json"
 
 
 @contextmanager
@@ -81,10 +85,27 @@ class Project:
         new = NewFiles(self.folder, self.settings, store, skip=self._own_folders(store), settle=settle)
         if span is not None:
             _require_issues(span, [time for time in new.issues() if time in self.settings.issues])
+        own_code = self._check_new_code(store)
         new.keep()
+        if own_code:
+            store.files.write_json(_CHECKED_CODE, {"digest": own_code})
         for remark in new.remarks:
             logger.info(remark)
         return TakenIn(Chain(self.settings, store), new.new_problems())
+
+    def _check_new_code(self, store: Store) -> str | None:
+        """Try the user's own code if the settings name it for the first time, and return a digest of that.
+
+        Code that breaks later must not stop the forecasts. It is left out, and a check says so.
+        """
+        if not code_in_use(self.settings):
+            return None
+        members = {name: (each.uses, each.params) for name, each in members_in_use(self.settings).items()}
+        digest = digest_values(self.settings.features, members)
+        if store.files.read_cache(_CHECKED_CODE).get("digest") == digest:
+            return None
+        check_own_code(self.settings)
+        return digest
 
     def _own_folders(self, store: Store) -> list[Path]:
         """Where windfix writes tables, which it must never take for input."""
@@ -119,6 +140,11 @@ class Project:
         observed = about.in_present_size(self.read(about.table(names.VERIFICATION), span), "observed")
         forecasts = about.from_export(self.forecasts(span))
         return forecasts.merge(observed[[*CASE, "observed", "observed_direction"]], on=CASE)
+
+    def scorable_cases(self, target: str = "speed", span: Span | None = None) -> pd.DataFrame:
+        """Return a target's `cases`, without those whose observation or issue is doubted."""
+        doubts = newest_doubts(self.open_store(), target)
+        return scorable(self.cases(target, span), doubts, self.settings.primary)
 
     def forecasts(self, span: Span | None = None) -> pd.DataFrame:
         """Return the issued forecasts of all issues, or of those in a span."""

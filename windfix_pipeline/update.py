@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from datetime import datetime
 
 from windfix_core.base import names
 from windfix_core.base.errors import WindfixError
@@ -12,18 +11,16 @@ from windfix_core.base.messages import counted, listed
 from windfix_core.base.times import Span, show_time
 from windfix_core.chain.building import Chain
 from windfix_core.chain.outline import Outline
+from windfix_core.chain.progress import failures_in, showing_progress
 from windfix_core.engine.retention import set_aside_lost
-from windfix_core.engine.stage import FAILURE
 from windfix_core.engine.table import Keys
 from windfix_core.ingest.intake.manifest import Manifest
 from windfix_core.products.health.checks import checks_to_alert
 from windfix_core.products.health.state import Health
 from windfix_core.project import Project
-from windfix_core.targets import targets_of
 from windfix_core.workflows.grouping import growth_advice
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.pacing import PacedWebhook
-from windfix_pipeline.runs.progress import progress_bar
 from windfix_pipeline.runs.pruning import prune_project
 from windfix_pipeline.runs.publishing import publish, refresh_board, send_warnings
 from windfix_pipeline.runs.recovery import marked
@@ -98,7 +95,7 @@ def _work(turn: Turn, assets: Sequence[str], redo: bool) -> Summary:
     turn.follow_readings(plan)
     send_warnings(project, Health(chain))
     turn.deliver(plan.due[names.CORRECTED])
-    for remark in [*chain.calendar.remarks(span), *_failures(chain), *_redo_advice(chain, span)]:
+    for remark in [*chain.calendar.remarks(span), *failures_in(chain), *_redo_advice(chain, span)]:
         logger.info(remark)
     if plan.runs and (advice := growth_advice(chain.calendar)):
         logger.info(advice)
@@ -135,34 +132,8 @@ def _redo_advice(chain: Chain, span: Span) -> list[str]:
 def _launch_with_progress(project: Project, chain: Chain, plan: Plan) -> None:
     from windfix_pipeline.graph.launching import launch
 
-    waiting = {(name, key) for name, keys in plan.due.items() for key in keys}
-    with progress_bar(len(waiting), "partitions") as bar:
-
-        def advance(name: str, key: datetime) -> None:
-            bar.set_description(f"{key:%Y-%m-%d} {name:<19}", refresh=False)
-            bar.update((name, key) in waiting)
-            waiting.discard((name, key))
-
-        chain.on_computed = advance
+    with showing_progress(chain, plan.due):
         launch(project, chain, plan.runs)
-        bar.update(len(waiting))
-
-
-def _failures(chain: Chain) -> list[str]:
-    remarks = []
-    for name in chain.assets:
-        facts = [chain.store[name].records[key].facts for key in chain.computed[name]]
-        if causes := [fact[FAILURE] for fact in facts if FAILURE in fact]:
-            cause = listed(sorted(set(causes)), 1)
-            remarks.append(
-                f"{name} failed for {counted(len(causes), 'issue')}, which went on without it: {cause}"
-            )
-    targets = targets_of(chain.settings)
-    for target, member in ((each, name) for each in targets for name in each.settings.correctors.enabled):
-        choices = target.table(names.choices_of(member))
-        notes = map(chain.store[choices].notes, sorted(chain.computed[choices]))
-        remarks += [f"{target.table(member)}: {note['retraining']}" for note in notes if note]
-    return remarks
 
 
 def _summary(chain: Chain, asked: Keys) -> Summary:

@@ -12,6 +12,8 @@ import pytest
 import surface
 from helpers import Site, day, windfix
 
+import windfix_core as wf
+
 RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
@@ -36,6 +38,9 @@ def test_its_project_opens_whole_and_goes_on(old, tmp_path):
     before, delivered = pd.read_parquet(tmp_path / "export.parquet"), old.delivered()
     pd.testing.assert_frame_equal(exported(old)[before.columns], before)
     assert len(old.forecasts()) == len(before)
+    in_python = wf.Project(old.folder)
+    pd.testing.assert_frame_equal(in_python.forecasts[before.columns], before)
+    assert in_python.scores().cases[0] == in_python.forecasts.observed.count() > 0
 
     for kind in ("forecasts", "observations"):  # The history is then only in the store.
         shutil.rmtree(old.folder / kind)

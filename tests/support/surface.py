@@ -3,6 +3,7 @@
 `python surface.py PROJECT` prints it, for a project that is up to date.
 """
 
+import inspect
 import json
 import os
 import re
@@ -14,6 +15,7 @@ from pathlib import Path
 import pandas as pd
 import typer
 
+import windfix_core
 from windfix_core.base.settings.model import Settings
 from windfix_pipeline.cli.main import app
 
@@ -80,9 +82,33 @@ def outputs(project):
         yield "delivered " + re.sub(r"\d", "0", file.name)
 
 
+def parameters(name, function):
+    yield f"python {name}"
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        is_positional = parameter.kind is parameter.POSITIONAL_OR_KEYWORD
+        yield f"python {name} {parameter.name}" + (f" at {place}" if is_positional else "")
+
+
+def python_names():
+    """The Python API's functions, and its classes' public members, with their parameters."""
+    for name in getattr(windfix_core, "__all__", ()):
+        public = getattr(windfix_core, name)
+        if inspect.isfunction(public):
+            yield from parameters(name, public)
+            continue
+        yield f"python {name}"
+        for member, value in inspect.getmembers(public):
+            if member.startswith("_") or hasattr(Exception, member):
+                continue
+            yield from (
+                parameters(f"{name}.{member}", value) if callable(value) else [f"python {name}.{member}"]
+            )
+
+
 def surface(project):
     schema = Settings.model_json_schema()
-    return {*commands(), *settings(schema, schema["$defs"]), *definitions(project), *outputs(project)}
+    of_code = {*commands(), *settings(schema, schema["$defs"]), *python_names()}
+    return {*of_code, *definitions(project), *outputs(project)}
 
 
 if __name__ == "__main__":

@@ -40,9 +40,10 @@ PROBABILITY = Kind("p_{number}", "{target}_p_{number}", False)
 WARNING = Kind("warn_{number}", "{target}_warn_{number}", False)
 METHOD = Kind("method", "{target}_method", False)
 EXPERIENCE = Kind("beyond_experience", "{target}_beyond_experience", False)
+OBSERVED = Kind("observed", "{target}_observed", True)
 OTHER_VALUE = Kind("speed_{word}", "{target}_{word}", True)
 """A member's value, or an update's `issued` value or `last_reading`. It is tried last, as any word fits."""
-_KINDS = [VALUE, RAW_VALUE, QUANTILE, PROBABILITY, WARNING, METHOD, EXPERIENCE, OTHER_VALUE]
+_KINDS = [VALUE, RAW_VALUE, QUANTILE, PROBABILITY, WARNING, METHOD, EXPERIENCE, OBSERVED, OTHER_VALUE]
 
 
 class Column(NamedTuple):

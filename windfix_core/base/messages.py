@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+WARNING_MARK = "Warning: "
+"""It starts a remark that the user must not miss."""
+
 
 def listed(names: Iterable[object], most: int = 6) -> str:
     """Return the first few names, for a message.

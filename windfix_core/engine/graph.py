@@ -50,7 +50,7 @@ class Graph(Generic[AnyStage]):
                 origins.append(follows_from(reads.pop(name), key))
         return merged(reads, *origins)
 
-    def versions(self, stage: Stage) -> list[int]:
+    def versions(self, stage: Stage) -> list[int | str]:
         """Return the versions for a fingerprint: the stage's, and those of tables that `made_from` skips."""
         skipped = sorted(name for name in self._upstream[stage.name] if self.tables[name].follows_from)
         return stage.versions() + [version for name in skipped for version in self.stages[name].versions()]

@@ -89,7 +89,7 @@ class Stage(ABC):
         """Return how to join the groups' notes of some names, where a sum or a mean would be wrong."""
         return {}
 
-    def versions(self) -> list[int]:
+    def versions(self) -> list[int | str]:
         """Return the versions of all the code that decides its results."""
         return [self.version]
 

@@ -10,13 +10,16 @@ from windfix_core.base import names
 from windfix_core.base.columns import DECILES, parse_column, quantile_levels
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import listed
-from windfix_core.base.tables import MEAN_WIND
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.tables import CASE, MEAN_WIND
 from windfix_core.base.times import Span
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.ingest.readers.paths import covers
 from windfix_core.products.style import Style, converted
 from windfix_core.products.writers import WRITERS
 from windfix_core.project import Project
+from windfix_core.targets import targets_of
+from windfix_core.targets.target import Target
 
 
 def export_forecasts(
@@ -27,6 +30,7 @@ def export_forecasts(
     stations: Sequence[str] = (),
     style: Style | None = None,
     updates: bool = False,
+    observed: bool = False,
 ) -> int:
     """Write the forecasts, or the updates, of the issues in `span`, and return the number of rows."""
     if file.suffix.lower() not in WRITERS:
@@ -38,8 +42,17 @@ def export_forecasts(
         raise WindfixError(f"There is no forecast for station {listed(unknown)}. The stations are: {known}.")
     if stations:
         table = table[table.station.isin(stations)]
+    for target in targets_of(project.settings) if observed else ():
+        table = with_observed(table, target, project.scorable_cases(target.name, span))
     write_atomically(file, render(project, table, file.suffix.lower(), style))
     return len(table)
+
+
+def with_observed(table: pd.DataFrame, target: Target, cases: pd.DataFrame) -> pd.DataFrame:
+    """Return forecasts or updates with a column of what was observed of a target, from its cases."""
+    column = target.column("observed")
+    observed = cases[CASE].assign(**{column: target.to_export(cases)[column]})
+    return table.merge(observed, how="left", on=CASE)
 
 
 def _updates(project: Project, span: Span) -> pd.DataFrame:
@@ -54,17 +67,22 @@ def _updates(project: Project, span: Span) -> pd.DataFrame:
 
 def render(project: Project, forecasts: pd.DataFrame, suffix: str, style: Style | None = None) -> bytes:
     """Return forecasts as the content of a file with this suffix."""
-    if forecasts.direction.isna().all():
-        forecasts = forecasts.drop(columns=["direction", "raw_direction"], errors="ignore")
-    if project.settings.simulated:
-        forecasts = forecasts.assign(simulated=True)
     settings = project.settings
     style = replace(style or Style(), stations=settings.stations, power_unit=settings.power.unit)
-    return WRITERS[suffix](converted(_with_asked_quantiles(forecasts, settings.quantiles), style), style)
+    return WRITERS[suffix](converted(as_exported(forecasts, settings), style), style)
 
 
-def _with_asked_quantiles(forecasts: pd.DataFrame, count: int) -> pd.DataFrame:
-    """Without the other deciles, unless some rows were issued with only those."""
+def as_exported(forecasts: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Return stored forecasts with the columns that an export has."""
+    if forecasts.direction.isna().all():
+        forecasts = forecasts.drop(columns=["direction", "raw_direction"], errors="ignore")
+    if settings.simulated:
+        forecasts = forecasts.assign(simulated=True)
+    return with_asked_quantiles(forecasts, settings.quantiles)
+
+
+def with_asked_quantiles(forecasts: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Return forecasts without the deciles that were not asked for, unless some rows have only those."""
     asked = quantile_levels(count)
     in_export = {name: parse_column(name).name_for(MEAN_WIND) for name in forecasts.columns.tolist()}
     unasked = [name for name, own in in_export.items() if own in DECILES and own not in asked]

@@ -80,8 +80,7 @@ class Target:
         if isinstance(project.warn_trigger, list):  # Those are for the mean wind's limits.
             own["warn_trigger"] = "learned"
         for name, defaults in self.defaults.items():
-            section = getattr(project, name)
-            own[name] = section.model_validate({**defaults, **section.model_dump(exclude_unset=True)})
+            own[name] = getattr(project, name).with_defaults(defaults)
         own_section = getattr(project, self.name, None)
         for name in ("warn_at", "observation_delay"):
             value = getattr(own_section, name, None)

@@ -10,16 +10,16 @@ import pyarrow as pa
 
 from windfix_core.base.arrow import at_stations
 from windfix_core.base.errors import WindfixError
-from windfix_core.base.messages import listed
+from windfix_core.base.messages import WARNING_MARK, listed
 from windfix_core.base.settings.feed import Feed
-from windfix_core.base.settings.file import SETTINGS_FILE, render_settings, validate_settings
+from windfix_core.base.settings.file import SETTINGS_FILE, merged, render_settings, validate_settings
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.tables import SCHEMAS
 from windfix_core.base.times import show_duration
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.ingest.intake import ensembles
 from windfix_core.ingest.intake.aliases import without_aliases
-from windfix_core.ingest.intake.file_pass import read_all
+from windfix_core.ingest.intake.file_pass import FilePass, read_all
 from windfix_core.ingest.intake.pending_rows import PendingRows
 from windfix_core.ingest.intake.survey import (
     choose_primary,
@@ -52,10 +52,7 @@ def create_project(
     `values` are further settings. `shared` are options that were given for both kinds at once.
     """
     folder = folder.expanduser().resolve()
-    if (folder / SETTINGS_FILE).exists():
-        raise WindfixError(
-            f"{folder} is already a project. Edit its {SETTINGS_FILE}, or choose another folder."
-        )
+    require_no_project(folder)
     passes = {kind: read_all(kind, feeds[kind], primary or UNNAMED_SOURCE, values) for kind in feeds}
     for kind, found in passes.items():
         for name in found.overruled & shared:
@@ -63,9 +60,31 @@ def create_project(
                 f"--{name} goes against what the {kind} say of themselves.\n"
                 f'Put the kind of file that it is for before its value: "forecasts:" or "observations:".'
             )
+    places = {
+        kind: [{"path": _from_project(feed.path, folder), **feed.options()} for feed in feeds[kind]]
+        for kind in feeds
+    }
+    settings, remarks = survey_project(passes, primary, {**places, **values}, place="windfix init")
+    write_atomically(folder / SETTINGS_FILE, render_settings(settings).encode())
+    (folder / LOCK_FILE).touch()
+    return remarks
+
+
+def require_no_project(folder: Path) -> None:
+    """Raise an error if a folder is a project."""
+    if (folder / SETTINGS_FILE).exists():
+        raise WindfixError(
+            f"{folder} is already a project. Edit its {SETTINGS_FILE}, or choose another folder."
+        )
+
+
+def survey_project(
+    passes: Mapping[str, FilePass], primary: str | None, values: Mapping[str, Any], *, place: str
+) -> tuple[Settings, list[str]]:
+    """Return the settings that suit what has been read, and remarks on it. The `values` come first."""
     forecasts = passes["forecasts"].rows
     observations = passes["observations"].rows
-    if absent := sorted(set(values.get("predictors", ())) - forecasts.columns):
+    if absent := sorted(set(passes["forecasts"].wanted.predictors) - forecasts.columns):
         raise WindfixError(f"The forecasts have no column {listed(absent)}. Check --predictor.")
     require_targets(passes["observations"])
     primary = choose_primary(set(forecasts.stations), primary)
@@ -85,30 +104,24 @@ def create_project(
     own, _ = _sample(forecasts, stations, aliases)
     observed, count = _sample(observations, stations, aliases)
     own = own[own.source == primary]
-    stored = {
-        kind: [{"path": _from_project(feed.path, folder), **feed.options()} for feed in feeds[kind]]
-        for kind in feeds
+    found: dict[str, Any] = {
+        "primary": primary,
+        "issues": infer_cycle(forecasts.issues[primary], own),
+        "alerts": {"on_checks": "all", "warnings": True},
+        "network": {"enabled": True},
+        "retention": {"enabled": True},
     }
-    cycle = infer_cycle(forecasts.issues[primary], own)
-    power_unit = passes["observations"].wanted.power_unit
-    settings = validate_settings(
-        {
-            "primary": primary,
-            "issues": cycle,
-            "alerts": {"on_checks": "all", "warnings": True},
-            "network": {"enabled": True},
-            "retention": {"enabled": True},
-            **stored,
-            **values,
-            **({"power": {"unit": power_unit}} if power_unit else {}),
-        },
-        place="windfix init",
-    )
-    groups = cut_network(forecast_at, settings.stations, USUAL_SIZE)
-    settings = settings.model_copy(update={"groups": groups})
+    # Tables with local times are the best sign of the zone that their owners live in.
+    feeds = [*passes["observations"].feeds, *passes["forecasts"].feeds]
+    if zones := [feed.timezone for feed in feeds if feed.timezone]:
+        found["display"] = {"timezone": zones[0]}
+    if power_unit := passes["observations"].wanted.power_unit:
+        found["power"] = {"unit": power_unit}
+    settings = validate_settings(merged(found, values), place=place)
+    if "groups" not in values:
+        groups = cut_network(forecast_at, settings.stations, USUAL_SIZE)
+        settings = settings.model_copy(update={"groups": groups})
     settings, of_capacities = with_capacities(settings, passes["observations"])
-    write_atomically(folder / SETTINGS_FILE, render_settings(settings).encode())
-    (folder / LOCK_FILE).touch()
 
     judged = readings.judged(observed, targets_of(settings)[0])
     aligned = readings.accepted(align(judged, settings.issues, settings.alignment))
@@ -117,16 +130,16 @@ def create_project(
         for target in targets_of(settings)
         for text in agreement.doubts_of(target, own, observed)
     ]
-    return [
+    return settings, [
         *describe(settings, forecasts, own, aligned, readings=count),
         *ensembles.describe(own),
         *about_targets(settings, passes["observations"], observed, forecast_at),
         *of_capacities,
-        *(remark for found in passes.values() for remark in found.remarks() + found.rows.duplicates()),
+        *(remark for each in passes.values() for remark in each.remarks() + each.rows.duplicates()),
         *unmatched,
-        *(f"Warning: {doubt}" for doubt in doubts),
+        *(WARNING_MARK + doubt for doubt in doubts),
         *_about_updates(settings),
-        *([about_groups(groups)] if groups else []),
+        *([about_groups(settings.groups)] if settings.groups else []),
     ]
 
 

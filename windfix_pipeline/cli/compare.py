@@ -20,6 +20,9 @@ def compare(
     first: First = None,
     last: Last = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the table there too.")] = None,
+    by_lead: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the scores of each lead there.")
+    ] = None,
     workers: Annotated[
         int, typer.Option(min=0, metavar="N", help="Processes to use.", show_default="the cores, up to 8")
     ] = 0,
@@ -32,22 +35,18 @@ def compare(
     from windfix_core.products.export import refuse_own_places
     from windfix_core.workflows.compare import comparison
     from windfix_core.workflows.compare.variants import make_variants
-    from windfix_pipeline.runs.progress import progress_bar
 
     project = open_project(folder)
     span = parse_span(first, last)
-    if out:
-        if out.suffix.lower() != ".csv":
-            raise WindfixError(f"{out}: the name must end in .csv.")
-        refuse_own_places(project, out.resolve())
+    for file in filter(None, [out, by_lead]):
+        if file.suffix.lower() != ".csv":
+            raise WindfixError(f"{file}: the name must end in .csv.")
+        refuse_own_places(project, file.resolve())
     variants = make_variants(project.settings, all_methods=all_methods, grid=grid or ())
-    with progress_bar(0, "tables") as bar:
-
-        def advance(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
-
-        ranking = comparison.compare(project, variants, span, advance, workers=workers, target=target)
+    with comparison.tables_bar() as progress:
+        ranking = comparison.compare(project, variants, span, progress, workers=workers, target=target)
     print(ranking.text())
     if out:
         write_atomically(out, ranking.csv())
+    if by_lead:
+        write_atomically(by_lead, ranking.by_lead_csv())

@@ -28,6 +28,7 @@ def export(
         bool, typer.Option("--for-excel", help="Mark CSV as UTF-8, so that Excel shows Chinese names.")
     ] = False,
     updates: Annotated[bool, typer.Option("--updates", help="The updates between issues instead.")] = False,
+    observed: Annotated[bool, typer.Option("--observed", help="Add what was observed.")] = False,
 ) -> None:
     """Write the corrected forecasts to a file."""
     from windfix_core.products.export import export_forecasts
@@ -44,5 +45,6 @@ def export(
         stations=station or (),
         style=style,
         updates=updates,
+        observed=observed,
     )
     print(f"Wrote {counted(rows, 'row')} to {file}.")

@@ -90,10 +90,8 @@ def init(
         kind: [feed_of(path, kind, given | {"wide": given["wide"] or wide_only == kind}) for path in paths]
         for kind, paths in zip(KINDS, (forecasts, observations), strict=True)
     }
-    # Files with local times are the best sign of the zone that their owners live in.
-    zones = [feed.timezone for kind in reversed(KINDS) for feed in feeds[kind] if feed.timezone]
-    display = {"language": language, "timezone": zones[0] if zones else None}
-    values["display"] = {name: value for name, value in display.items() if value}
+    if language:
+        values["display"] = {"language": language}
     shared = {
         name for name in ("timezone", "unit") if any(kind_of(text) is None for text in given[name] or ())
     }

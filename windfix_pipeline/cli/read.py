@@ -28,18 +28,15 @@ def read(
     Each reader option is also a key of [[forecasts]] and [[observations]] in windfix.toml.
     """
     from windfix_core.ingest.intake.file_pass import read_all
-    from windfix_core.ingest.intake.pending_rows import measured_in
-    from windfix_core.ingest.readers.cells.values import MAX_SPEED
     from windfix_core.products.writers import as_csv
     from windfix_core.workflows.creation import UNNAMED_SOURCE
 
     feeds = [feed_of(file, kind, given) for file in files]
     values = {"predictors": texts_for(given["predictor"], [kind]), "stations": stations_of(given, [kind])}
     found = read_all(kind, feeds, UNNAMED_SOURCE, values | targets_of(given))
-    table = found.rows.table()
+    table = found.possible_rows()
     for remark in found.remarks() + found.rows.duplicates():
         logger.info(remark)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(encoding=None if sys.stdout.isatty() else "utf-8")
-    table["speed"] = table.speed.where(table.speed.between(0, MAX_SPEED))
-    sys.stdout.write(as_csv(table.dropna(subset=measured_in(table.columns, kind), how="all")))
+    sys.stdout.write(as_csv(table))

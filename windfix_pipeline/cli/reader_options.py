@@ -54,6 +54,7 @@ _OPTIONS = {
     "station": _texts("ID", "The station of a file that has no column for it."),
     "issue_time": _texts("T", "The issue time of a file that has none."),
     "issue_every": _texts("DURATION", "Cut a series without issue times into issues."),
+    "issue_length": _texts("DURATION", "How far each of those issues reaches, so that they overlap."),
     "name_pattern": _texts("PATTERN", 'What names hold, like "{station}_{issue_time}.csv".'),
     "height": _texts("METRES", 'The height of the wind, or "station" for each one\'s own.'),
     "interpolation": _texts("METHOD", "bilinear (the default) or nearest."),
@@ -124,4 +125,5 @@ def feed_of(path: str, kind: str, given: Given) -> "Feed":
         return Feed(path=path, **options)
     except ValidationError as error:
         fault = error.errors()[0]
-        raise WindfixError(f"--{str(fault['loc'][0]).replace('_', '-')}: {cause_of(fault)}.") from None
+        place = f"--{fault['loc'][0]}".replace("_", "-") if fault["loc"] else "The options"
+        raise WindfixError(f"{place}: {cause_of(fault)}.") from None

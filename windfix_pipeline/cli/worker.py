@@ -20,11 +20,13 @@ def worker(
 ) -> None:
     """Compute the steps of a project that runs on several machines."""
     from windfix_core.methods.learning import import_libraries
+    from windfix_core.workflows.trial import try_in_new_process
     from windfix_pipeline.instance.services import require_services
 
     project = open_project(folder)
     if not project.settings.cluster.enabled:
         raise WindfixError(f"{project.folder} runs on one machine. Set enabled = true under [cluster].")
+    try_in_new_process(project.folder, project.settings)
     require_services()
     os.environ[PROJECT_VARIABLE] = str(project.folder)
     # Each step gets a fork of this process, so it finds these loaded, and the settings as they then are.

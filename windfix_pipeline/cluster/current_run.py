@@ -36,7 +36,10 @@ def chain_for(project: Project, run_id: str) -> Chain:
             '"store" is not the same shared place on every machine.'
         )
     if current["terms"] != _setup_digest(chain):
-        raise WindfixError("This worker has other settings or another windfix. Copy windfix.toml to it.")
+        raise WindfixError(
+            "This worker has other settings, other code of your own, or another windfix.\n"
+            "Copy windfix.toml to it, with any Python files that it names."
+        )
     for name, keys in current["computed"].items():
         chain.computed[name].update(map(parse_time, keys))
     return chain

@@ -175,10 +175,10 @@ def _failed(alerts: Alerts, cause: str) -> dg.SkipReason:
 
 
 def _graph_of(project: Project) -> tuple[Any, ...]:
-    """The settings that decide which partitions and assets there are."""
+    """Return the settings that decide which partitions, assets and checks there are."""
     settings = project.settings
     members = {target.name: target.settings.correctors.enabled for target in targets_of(settings)}
-    return settings.issues, members, bool(settings.updates.every)
+    return settings.issues, members, bool(settings.updates.every), bool(settings.features)
 
 
 def _keys(assets: Set[str]) -> list[dg.AssetKey]:

@@ -49,10 +49,13 @@ def make_compare_job(folder: Path) -> dg.JobDefinition:
             raise dg.Failure(str(error)) from None
         file = project.compare_folder / "ranking.csv"
         write_atomically(file, ranking.csv())
+        by_lead = file.with_stem("by_lead")
+        write_atomically(by_lead, ranking.by_lead_csv())
         # An indented block is code, in which the UI reads nothing as markup.
         metadata: dict[str, Any] = {
             "ranking": dg.MetadataValue.md(indent(ranking.text(), "    ")),
             "file": str(file),
+            "by_lead": str(by_lead),
         }
         return dg.Output(None, metadata=metadata)
 

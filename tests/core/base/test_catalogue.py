@@ -48,7 +48,7 @@ def test_each_text_has_a_translation_with_the_same_fields_and_none_is_left_over(
 def test_each_check_has_its_failure_and_advice_in_chinese(tmp_path):
     settings = Project(Site.create(tmp_path, *tables(days=2)).folder).settings
     briefs = catalogue("zh")["checks"]
-    checks = checks_for(settings.model_copy(update={"targets": list(TARGETS)}))
+    checks = checks_for(settings.model_copy(update={"targets": list(TARGETS), "features": ["any:function"]}))
     assert set(briefs) == {re.sub("^(gust|power)_", "", check.name) for check in checks} | {"runs_succeed"}
     assert brief_of("power_no_fallback", "zh")[0] == "[功率] 有站点使用了备用方法。"
     assert {len(brief) for brief in briefs.values()} == {2}

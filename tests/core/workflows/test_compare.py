@@ -168,3 +168,17 @@ def test_the_job_in_the_ui_with_two_workers(site):
     assert "anomaly.criterion = off" in shown["ranking"].value
     table = pd.read_csv(shown["file"].value, index_col="variant")
     assert table.rmse["current settings"] == pytest.approx(live_rmse(site, day(0)), abs=1e-4)
+
+
+def test_the_scores_by_lead_add_up_to_the_ranking(site):
+    file = site.folder.parent / "by_lead.csv"
+    table, done = compare(site, "--grid", "correctors.enabled=kalman", "--by-lead", file)
+    by_lead = pd.read_csv(file)
+    assert set(by_lead.lead_hours) == set(range(37))
+    sums = (
+        by_lead.assign(squares=by_lead.cases * by_lead.rmse**2).groupby("variant")[["squares", "cases"]].sum()
+    )
+    assert ((sums.squares / sums.cases) ** 0.5).to_dict() == pytest.approx(
+        table.rmse.drop("raw forecast").to_dict(), abs=1e-4
+    )
+    assert "RMSE by lead:" in done.out and "31-36 h" in done.out

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -20,6 +20,8 @@ ROLES = (
 )
 # A predictor may have one of these names.
 _FURTHER_ROLES = ("member", "spread", "height", "parameter", "value", *TARGETS[1:], *FLAGS)
+# Each row is copied into this many issues at most, so that a slip of the unit does not fill the memory.
+_MOST_OVERLAPS = 400
 DirectionUnit = Literal["degrees", "tens", "tenths", "radians", "compass0", "compass1", "compass16"]
 
 
@@ -74,6 +76,7 @@ class Feed(Section):
     station: str | None = None
     issue_time: str | None = None
     issue_every: Period | None = None
+    issue_length: Period | None = None
     name_pattern: str | None = None
     site: list[str] | None = None
     height: float | Literal["station"] | None = None
@@ -87,6 +90,14 @@ class Feed(Section):
             if isinstance(values, dict)
             else values
         )
+
+    @model_validator(mode="after")
+    def _length_has_a_cycle(self) -> Self:
+        if self.issue_length and not self.issue_every:
+            raise ValueError("issue_length needs issue_every, which says how often an issue starts")
+        if self.issue_length and self.issue_every and self.issue_length > _MOST_OVERLAPS * self.issue_every:
+            raise ValueError(f"issue_length may be at most {_MOST_OVERLAPS} times issue_every")
+        return self
 
     def columns(self) -> dict[str, str]:
         """Return the name of the column that the user gave each role."""

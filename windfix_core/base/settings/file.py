@@ -1,6 +1,5 @@
 """Reading and writing windfix.toml."""
 
-import difflib
 import tomllib
 from collections.abc import Iterator, Mapping, Set
 from pathlib import Path
@@ -10,8 +9,10 @@ import tomlkit
 from pydantic import ValidationError
 
 from windfix_core.base.errors import WindfixError
+from windfix_core.base.settings.code import Code
+from windfix_core.base.settings.correctors import OwnSettings
 from windfix_core.base.settings.model import Settings
-from windfix_core.base.settings.section import Section
+from windfix_core.base.settings.section import Section, no_such_setting
 from windfix_core.base.tables import TARGETS
 
 SETTINGS_FILE = "windfix.toml"
@@ -50,17 +51,35 @@ def load_settings(folder: Path) -> Settings:
         raise WindfixError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise WindfixError(f"{path} is not valid TOML: {error}. Mend that line.") from None
-    return validate_settings(values, place=str(path))
+    return validate_settings(values, place=str(path), folder=folder)
 
 
-def validate_settings(values: Mapping[str, Any], *, place: str) -> Settings:
-    """Return settings from plain values. An error names the `place` that they come from."""
+def validate_settings(values: Mapping[str, Any], *, place: str, folder: Path | None = None) -> Settings:
+    """Return settings from plain values. An error names the `place` that they come from.
+
+    The user's own code may be a file in `folder`, which by default is the current one.
+    """
     try:
-        return Settings.model_validate(values)
+        return Settings.model_validate(values, context={"folder": folder})
     except ValidationError as error:
         # A misspelt name also shows as a missing one; the misspelling is the cause.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise WindfixError(f"{place}: {_explain(faults[0])}") from None
+
+
+def merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return plain settings with changes laid over them. A section keeps what is not changed.
+
+    >>> merged({"warmup": {"mode": "none", "steps": 3}}, {"warmup": {"steps": 5}})
+    {'warmup': {'mode': 'none', 'steps': 5}}
+    """
+    result = dict(values)
+    for name, change in changes.items():
+        old = result.get(name)
+        # The parameters of one model of the user's do not suit another.
+        is_section = isinstance(old, Mapping) and isinstance(change, Mapping) and "uses" not in change
+        result[name] = merged(old or {}, change) if is_section else change
+    return result
 
 
 def cause_of(fault: Mapping[str, Any]) -> str:
@@ -77,17 +96,18 @@ def _explain(fault: Mapping[str, Any]) -> str:
     if fault["type"] != "extra_forbidden":
         about = f'the setting "{name}" is wrong: ' if name else ""
         return f"{about}{cause_of(fault)}."
-    known = list(_section_at(fault["loc"][:-1]).model_fields)
-    close = difflib.get_close_matches(fault["loc"][-1], known, n=1)
-    mend = f'Did you mean "{close[0]}"?' if close else f"The settings there are: {', '.join(known)}."
-    return f'there is no setting "{name}". {mend}'
+    return no_such_setting(name, list(_section_at(fault["loc"][:-1]).model_fields))
 
 
 def _section_at(location: tuple[str | int, ...]) -> type[Section]:
     kind: Any = Settings
     for part in location:
-        # In a list or a dict, `part` is an index or a station, and the section is the item's type.
-        kind = get_args(kind)[-1] if get_args(kind) else kind.model_fields[part].annotation
+        if get_args(kind):  # In a list or a dict, `part` is an index or a station.
+            kind = get_args(kind)[-1]
+        elif part in kind.model_fields:
+            kind = kind.model_fields[part].annotation
+        else:
+            kind = OwnSettings
     return kind
 
 
@@ -114,8 +134,24 @@ def with_groups(text: str, groups: Mapping[str, list[str]]) -> str:
     )
 
 
-def _is_list_of_sections(kind: Any) -> bool:
+def _holds_sections(kind: Any) -> bool:
     return any(isinstance(inner, type) and issubclass(inner, Section) for inner in get_args(kind))
+
+
+def _as_toml(value: Any) -> str:
+    """Return a value as it stands after the equals sign, on one line.
+
+    >>> _as_toml({"sizes": (8, 4), "a b": {"c": True}})
+    '{ sizes = [8, 4], "a b" = { c = true } }'
+    """
+    if isinstance(value, dict):
+        pairs = ", ".join(
+            f"{tomlkit.key(name).as_string()} = {_as_toml(each)}" for name, each in value.items()
+        )
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    return tomlkit.item(value.name if isinstance(value, Code) else value).as_string()
 
 
 def _lines(section: Section, prefix: str, *, without: Set[str] = frozenset()) -> Iterator[str]:
@@ -128,15 +164,16 @@ def _lines(section: Section, prefix: str, *, without: Set[str] = frozenset()) ->
             continue
         if isinstance(value, Section):
             inner.append((f"[{path}]", path, value))
-        elif isinstance(value, dict):
+        elif isinstance(value, dict) and _holds_sections(field.annotation):
             inner += [(f"[{path}.{tomlkit.item(key).as_string()}]", path, v) for key, v in value.items()]
         elif isinstance(value, list) and value and isinstance(value[0], Section):
             inner += [(f"[[{path}]]", path, item) for item in value]
-        elif value is not None and not _is_list_of_sections(field.annotation):
+        elif value is not None and not _holds_sections(field.annotation):
             if field.description:
                 yield f"# {field.description}"
             comment = "" if name in section.model_fields_set else "# "
-            yield f"{comment}{name} = {tomlkit.item(plain[name]).as_string()}"
+            yield f"{comment}{name} = {_as_toml(plain[name])}"
+    inner += [(f"[{prefix}{name}]", prefix + name, own) for name, own in (section.model_extra or {}).items()]
     for header, path, child in inner:
         yield from ["", header]
         if child.__doc__:

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
+from windfix_core.base.settings.code import Code, NamedCode
 from windfix_core.base.settings.correctors import Correctors
 from windfix_core.base.settings.cycle import Cycle
 from windfix_core.base.settings.feed import ROLES, Feed
@@ -133,6 +134,8 @@ class Settings(Section):
     """How many evenly spaced quantiles each forecast has."""
     predictors: list[str] = []
     """Further numeric columns of the forecasts to learn from, such as "temperature" or "gust"."""
+    features: list[NamedCode] = []
+    """Functions of your own that add features, as "module:name"."""
     simulated: bool = False
     """True labels all output as made from simulated data."""
     store: str = Field("store", min_length=1)
@@ -224,3 +227,7 @@ class Settings(Section):
     def aliases(self) -> dict[str, str]:
         """Return the station that each alias stands for."""
         return {alias: name for name, station in self.stations.items() for alias in station.aliases or ()}
+
+    def own_code(self) -> list[Code]:
+        """Return all the user's own code that the settings name."""
+        return [*self.features, *self.correctors.own_code()]

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from itertools import repeat
 from typing import Any, Literal, Self
 
+from windfix_core.base.settings.code import Code
 from windfix_core.base.settings.correctors import Correctors
 from windfix_core.base.settings.cycle import Cycle
 from windfix_core.base.settings.model import Alignment, History, Quality, Settings, Station, Training, Warmup
@@ -37,6 +38,7 @@ class TargetSettings:
     primary: str
     issues: Cycle
     quantiles: int
+    features: list[Code]
     warmup: Warmup
     history: History
     updates: Updates

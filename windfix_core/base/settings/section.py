@@ -1,7 +1,9 @@
 """What all sections of the settings share."""
 
+import difflib
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer
 
@@ -54,3 +56,31 @@ class Section(BaseModel):
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
     )
+
+    def with_defaults(self, defaults: Mapping[str, Any]) -> Self:
+        """Return the section with other defaults. What the user has set stays."""
+        return self.model_validate({**defaults, **self.model_dump(exclude_unset=True)})
+
+
+def is_plain(value: Any) -> bool:
+    """Return whether windfix.toml can hold a value.
+
+    >>> is_plain({"sizes": (8, 4), "loss": "huber"}), is_plain([None])
+    (True, False)
+    """
+    if isinstance(value, Mapping):
+        return all(isinstance(name, str) and is_plain(each) for name, each in value.items())
+    if isinstance(value, list | tuple):
+        return all(map(is_plain, value))
+    return isinstance(value, str | int | float)
+
+
+def no_such_setting(name: str, known: Sequence[str]) -> str:
+    """Return a message on a misspelt setting. `known` are those of its section.
+
+    >>> no_such_setting("warmup.step", ["mode", "steps"])
+    'there is no setting "warmup.step". Did you mean "steps"?'
+    """
+    close = difflib.get_close_matches(name.rpartition(".")[2], known, n=1)
+    advice = f'Did you mean "{close[0]}"?' if close else f"The settings there are: {', '.join(known)}."
+    return f'there is no setting "{name}". {advice}'

@@ -45,7 +45,7 @@ class ModelChoice(TargetStage):
         period = Span(key - self.settings.training.every - self.settings.lag, key - TICK)
         return {model.name: self.anchors.candidates(key), model.inputs: period, model.labels: period}
 
-    def versions(self) -> list[int]:
+    def versions(self) -> list[int | str]:
         return [self.version, self._model.kind.version]
 
     def settings_used(self, key: datetime) -> Any:

@@ -16,12 +16,14 @@ from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stages.base import Asset, TargetStage
 from windfix_core.chain.stages.baseline import BaselineModel
 from windfix_core.chain.stages.screens import case_screen, doubts_in
+from windfix_core.chain.stages.training import failure_note
 from windfix_core.engine.stage import Result
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.table import AT_ITS_KEY, Refresh, Spans, Table, Unscreened
 from windfix_core.engine.view import View
 from windfix_core.methods.features.inputs import FEATURE_LOOK_BACK, build_inputs, feature_names
 from windfix_core.methods.features.labels import residual_labels
+from windfix_core.methods.own.features import own_features
 from windfix_core.methods.quality import readings
 
 
@@ -53,6 +55,9 @@ class WarmupInputs(TargetStage):
             spans[self._baseline.name] = self.anchors.in_force(key)
         return spans
 
+    def versions(self) -> list[int | str]:
+        return [self.version, *(f"{function} {function.digest}" for function in self.settings.features)]
+
     def settings_used(self, key: datetime) -> Any:
         return self._settings_digest
 
@@ -63,8 +68,8 @@ class WarmupInputs(TargetStage):
         doubted = [doubt.station for doubt in doubts if doubt.is_about(self.settings.primary, issue)]
         known = self._known_by_group(view)
         inputs = build_inputs(known, issue, self.settings, is_farm=self.target.is_farm, doubted=doubted)
-        rows = inputs.table
-        notes: dict[str, Any] = {
+        rows, notes = self._with_own_features(view, inputs.table)
+        notes |= {
             "features": len(feature_names(rows)),
             "masked_warmup_steps": int(rows.masked.sum()),
             "stations_without_history": rows.station[rows.observed_mean.isna()].nunique(),
@@ -79,6 +84,27 @@ class WarmupInputs(TargetStage):
         settings = self.settings
         features = [settings.warmup, settings.history, settings.predictors, settings.places()]
         return digest_values(settings.primary, settings.observation_delay, settings.issues.step, features)
+
+    def _with_own_features(self, view: View, rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """Return the rows with the user's own features, and notes on a function that has failed."""
+        columns = []
+        notes: dict[str, Any] = {}
+        for function in self.settings.features:
+            try:
+                by_group = [
+                    own_features(
+                        function, rows[rows.station.isin(forecasts.station)], forecasts, observations
+                    )
+                    for forecasts, observations in self._known_by_group(view)
+                ]
+            except Exception as error:  # Whatever went wrong, the forecast goes on without these features.
+                notes = failure_note(error)
+            else:
+                columns.append(pd.concat(by_group))
+        if columns:
+            rows = pd.concat([rows, *columns], axis="columns")
+        # Two functions of one name may have made the same column.
+        return rows.loc[:, ~rows.columns.duplicated()] if len(columns) > 1 else rows, notes
 
     def _known_by_group(self, view: View) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
         """Yield the forecasts and observations of each group that is in the issue."""

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from windfix_core.base import names
-from windfix_core.base.settings.correctors import MemberSettings
+from windfix_core.base.settings.correctors import OwnSettings
 from windfix_core.base.settings.second_stage import NetworkSettings, SpreadSettings
 from windfix_core.base.settings.section import Section
 from windfix_core.base.tables import CASE
@@ -24,6 +24,8 @@ from windfix_core.methods.fusion.anomaly import AnomalyCorrector
 from windfix_core.methods.fusion.direction import DirectionCorrector
 from windfix_core.methods.fusion.network import STATION_TRAITS, Network
 from windfix_core.methods.fusion.spread import SPREAD_INPUTS, Spread
+from windfix_core.methods.learning.corrector import CorrectorKind
+from windfix_core.methods.own.member import OwnMember
 
 # These columns of the labels are far quicker to read than the inputs.
 _FEW_LABEL_COLUMNS = (*CASE, "observed_direction")
@@ -34,11 +36,15 @@ class MemberModel(Model):
 
     def __init__(self, calendar: Calendar, corrector: str) -> None:
         settings = calendar.settings
-        parameters: MemberSettings = getattr(settings.correctors, corrector)
+        parameters = settings.correctors.member(corrector)
+        self.description = parameters.description()
         self.refit_window = parameters.refit_window()
         self.needs_sequence_inputs = parameters.needs_history_sequence and settings.history.form != "sequence"
         inputs = names.SEQUENCE_INPUTS if self.needs_sequence_inputs else names.INPUTS
-        super().__init__(calendar, corrector, corrector_named(corrector), parameters, inputs=inputs)
+        kind: CorrectorKind = (
+            OwnMember(parameters) if isinstance(parameters, OwnSettings) else corrector_named(corrector)
+        )
+        super().__init__(calendar, corrector, kind, parameters, inputs=inputs)
 
 
 class DirectionModel(Model):

@@ -16,11 +16,12 @@ from windfix_core.base.times import DAY, TICK, Span, as_utc, only, show_time
 from windfix_core.chain.stages.base import Asset, IssuedStage, groups_in_issue
 from windfix_core.chain.stages.fusion import member_reads, read_members
 from windfix_core.chain.stages.joins import is_lead
+from windfix_core.chain.stages.models import MemberModel
 from windfix_core.chain.stages.training import Model, Trained, failure_note, within_learned_leads
 from windfix_core.engine.stage import NoteRules, Result
 from windfix_core.engine.table import AT_ITS_KEY, Refresh, Spans, Table
 from windfix_core.engine.view import View
-from windfix_core.methods.learning.corrector import Corrector
+from windfix_core.methods.learning.corrector import Fitted
 
 
 class _Predictions(IssuedStage):
@@ -34,7 +35,7 @@ class _Predictions(IssuedStage):
     def reads(self, key: datetime) -> Spans:
         return {self.model.inputs: only(key), self.model.name: self.anchors.in_force(key)}
 
-    def versions(self) -> list[int]:
+    def versions(self) -> list[int | str]:
         return [self.version, self.model.kind.version]
 
     def joined_by(self) -> NoteRules:
@@ -50,7 +51,7 @@ class _Predictions(IssuedStage):
         notes = trained.notes | _about(trained.folder, trained.anchor, view.issue_time)
         return self._predict(view, partial(self.model.load, view, trained), notes)
 
-    def _predict(self, view: View, load: Callable[[], Corrector] | None, notes: dict[str, Any]) -> Result:
+    def _predict(self, view: View, load: Callable[[], Fitted] | None, notes: dict[str, Any]) -> Result:
         inputs = self._inputs(view)
         predicted: Floats = np.full(len(inputs), np.nan)
         if load:
@@ -78,9 +79,9 @@ class _Predictions(IssuedStage):
 class MemberPredictions(_Predictions):
     """A member's corrected values, from the model that `ModelChoice` has put in force."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: MemberModel) -> None:
         super().__init__(model)
-        self.asset = Asset("correctors", model.parameters.__doc__ or model.corrector)
+        self.asset = Asset("correctors", model.description)
         self._choices = self.own(names.choices_of(model.corrector))
 
     def reads(self, key: datetime) -> Spans:
@@ -105,7 +106,7 @@ class MemberPredictions(_Predictions):
 class RefittedPredictions(MemberPredictions):
     """The same for a member so cheap that it is fitted anew for each issue. Its model is not stored."""
 
-    def __init__(self, model: Model, window: timedelta) -> None:
+    def __init__(self, model: MemberModel, window: timedelta) -> None:
         super().__init__(model)
         self._window = window + self.settings.lag
 

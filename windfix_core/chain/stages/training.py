@@ -19,7 +19,7 @@ from windfix_core.engine.sampling import Sample
 from windfix_core.engine.stage import FAILURE, Result
 from windfix_core.engine.table import AT_ITS_KEY, Content, Refresh, Spans, Table
 from windfix_core.engine.view import View
-from windfix_core.methods.learning.corrector import Corrector, TooFewLabels
+from windfix_core.methods.learning.corrector import CorrectorKind, TooFewLabels
 from windfix_core.methods.learning.flat import lead_seconds
 
 # A model is not believed at leads this many times as long as any that it has learned from.
@@ -64,7 +64,7 @@ class Model(TargetStage):
         self,
         calendar: Calendar,
         corrector: str,
-        kind: type[Corrector],
+        kind: CorrectorKind,
         parameters: Section,
         *,
         inputs: str = names.INPUTS,
@@ -88,7 +88,7 @@ class Model(TargetStage):
     def reads(self, key: datetime) -> Spans:
         return dict.fromkeys([self.inputs, self.labels], self.anchors.training_window(key))
 
-    def versions(self) -> list[int]:
+    def versions(self) -> list[int | str]:
         return [self.version, self.kind.version]
 
     def settings_used(self, key: datetime) -> Any:

@@ -1,5 +1,6 @@
 """Atomic files under a local folder or an fsspec URL."""
 
+import io
 import json
 import os
 import time
@@ -60,6 +61,7 @@ def remove_drafts(folder: Path) -> None:
 class Files:
     def __init__(self, root: str, base: Path) -> None:
         self._is_s3 = root.startswith("s3://")
+        self._is_memory = root.startswith("memory://")
         try:
             url = root if "://" in root else str(base / Path(root).expanduser())
             self.fs, self.root = fsspec.core.url_to_fs(url, **(_S3 if self._is_s3 else {}))
@@ -86,6 +88,9 @@ class Files:
             with (self.local / name).open("rb") as file:
                 yield file
             return
+        if self._is_memory:  # Its readers would share one position in the file.
+            yield io.BytesIO(self.read(name))
+            return
         with self._reaching(), self.fs.open(self.path(name), cache_type="none") as file:
             yield file
 
@@ -95,7 +100,7 @@ class Files:
             write_atomically(self.local / name, content)
             return
         with self._reaching():
-            if self._is_s3:  # An object appears whole or not at all.
+            if self._is_s3 or self._is_memory:  # An object appears whole or not at all.
                 self.fs.pipe_file(self.path(name), content)
                 return
             folder = self.path(name).rpartition("/")[0]
@@ -144,8 +149,15 @@ class Files:
 
     def stamp(self, name: str) -> str:
         """Return a text that changes when a file does."""
+        if self._is_memory:  # There, `info` looks through all files.
+            return _stamp(self.fs.ls(self.path(name), detail=True)[0])
         with self._reaching():
             return _stamp(self.fs.info(self.path(name)))
+
+    def names(self) -> list[str]:
+        """Return the names of all files, in all folders."""
+        with self._reaching():
+            return [path.removeprefix(self.path("")) for path in self.fs.find(self.root)]
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:

@@ -3,7 +3,7 @@
 import importlib.util
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -15,17 +15,20 @@ from windfix_core.base.messages import listed
 from windfix_core.base.settings.feed import Feed
 from windfix_core.base.settings.model import Station
 from windfix_core.base.tables import TARGETS
+from windfix_core.base.times import show_time
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.ingest.intake import unusable
 from windfix_core.ingest.intake.file_list import Entry, FileList, ListedFile, problems_in
-from windfix_core.ingest.intake.pending_rows import PendingRows
+from windfix_core.ingest.intake.pending_rows import PendingRows, measured_in
 from windfix_core.ingest.intake.remarks import Remarks
+from windfix_core.ingest.readers.cells.values import MAX_SPEED
 from windfix_core.ingest.readers.completion import issues_of
-from windfix_core.ingest.readers.formats import finish, read_file
+from windfix_core.ingest.readers.formats import finish, read_file, read_frame
 from windfix_core.ingest.readers.grid.fields import USUAL_LEVEL, Fields, belong_together
 from windfix_core.ingest.readers.grid.joining import join_fields
 from windfix_core.ingest.readers.grid.statistics import NAMED
 from windfix_core.ingest.readers.reading import NoWind, OtherName, Reading, Wanted, option
+from windfix_core.ingest.readers.table.frames import Frame
 
 
 class StillBeingWritten(WindfixError):
@@ -80,9 +83,27 @@ class FilePass:
         self._withdraw(files)
         return self
 
+    def read_frame(self, frame: Frame) -> "FilePass":
+        """Read a caller's frame in place of files, with the first feed's options. Any fault is an error."""
+        reading = replace(self._reading(Path(self.kind), self.feeds[0]), is_lenient=False)
+        self.rows.add(read_frame(reading, frame))
+        if not self.rows:
+            raise reading.error("no row has a usable value", "Check its columns and their unit.")
+        if lost := sorted(reading.issue_times - self.rows.issues.get(reading.feed.source or "", set())):
+            reading.warn(f"no row has a usable speed in the issue of {listed(map(show_time, lost), 3)}")
+        self.overruled |= reading.overruled
+        self._remarks.add(self.kind, reading.remarks)
+        return self
+
     def remarks(self) -> list[str]:
         """Return the lines that say how the files were read."""
         return self._remarks.lines() + self._left_out
+
+    def possible_rows(self) -> pd.DataFrame:
+        """Return all rows as one table, without the impossible speeds that are kept for quality control."""
+        table = self.rows.table()
+        table["speed"] = table.speed.where(table.speed.between(0, MAX_SPEED))
+        return table.dropna(subset=measured_in(table.columns, self.kind), how="all", ignore_index=True)
 
     def require_rows(self) -> None:
         """Raise an error if a project has no rows to go on with."""
@@ -109,16 +130,14 @@ class FilePass:
             return digest_values(feed.options(), predictors, wanted.targets, wanted.power_unit)
         return digest_values(feed.options(), predictors) if feed.options() or predictors else None
 
-    def _reading(self, file: ListedFile, feed: Feed) -> Reading:
+    def _reading(self, path: Path, feed: Feed) -> Reading:
         feed = feed.model_copy(update={"source": feed.source or self.source})
-        return Reading(
-            file.path, self.kind, feed, self.stations, self.wanted, self.is_lenient, self.spellings
-        )
+        return Reading(path, self.kind, feed, self.stations, self.wanted, self.is_lenient, self.spellings)
 
     def _read(self, file: ListedFile) -> Fields | None:
         """A table's rows are kept. A grid's fields are returned, to be joined with those of other files."""
         old = self.file_list.entries[file.name]
-        reading = self._reading(file, file.feed)
+        reading = self._reading(file.path, file.feed)
         entry = {key: old[key] for key in ("stamp", "sha256")} | {"asked": self._options_digest(file.feed)}
         # Until other options have given rows, those in the store are of the old ones.
         entry["options"] = file.known.get("options")
@@ -184,7 +203,7 @@ class FilePass:
             elif any(belong_together(entries[file.name]["fields"], extent) for extent in fresh):
                 parts += filter(None, [self._read(file)])
         if parts:
-            reading = self._reading(files[-1], files[-1].feed)
+            reading = self._reading(files[-1].path, files[-1].feed)
             self.rows.add(
                 [self._current(_winds(reading, parts), [file for file in files if file.name in new])]
             )
@@ -224,7 +243,7 @@ class FilePass:
             # Leaving a site out is no reason to doubt its past values.
             now = self.file_list.entries[file.name].get("options", {}) | {"site": before.get("site")}
             if file.known and now != {"site": None} | before:
-                reading = self._reading(file, Feed(path=file.feed.path, **before))
+                reading = self._reading(file.path, Feed(path=file.feed.path, **before))
                 with suppress(WindfixError):
                     if fields := _keep_tables(read_file(reading), self.withdrawn):
                         parts.append((reading, fields))
@@ -235,12 +254,17 @@ class FilePass:
 
 def read_all(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str, Any]) -> FilePass:
     """Read files outside a project. `values` are those of its settings that say what to read."""
+    found = first_pass(kind, feeds, source, values).read({})
+    found.require_rows()
+    return found
+
+
+def first_pass(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str, Any]) -> FilePass:
+    """Return a pass outside a project, which has read nothing yet."""
     stations = {name: Station(**about) for name, about in values.get("stations", {}).items()}
     targets = [name for name in TARGETS if name in values.get("targets", ["speed"])]
     wanted = Wanted(values.get("predictors", ()), targets, values.get("power", {}).get("unit"))
-    found = FilePass(kind, feeds, FileList(Path.cwd()), source, stations, wanted).read({})
-    found.require_rows()
-    return found
+    return FilePass(kind, feeds, FileList(Path.cwd()), source, stations, wanted)
 
 
 def _keep_tables(content: Iterator[pd.DataFrame | Fields], rows: PendingRows) -> Fields | None:

@@ -47,8 +47,13 @@ class NewFiles:
         """Return the primary source's issues, stored or new."""
         primary = self._settings.primary
         stored = self._store[RECEIVED["forecasts"]].records
-        new = self._passes["forecasts"].rows.issues.get(primary, set())
-        return new | {key for key, record in stored.items() if primary in record.facts["sources"]}
+        return self.new_issues() | {
+            key for key, record in stored.items() if primary in record.facts["sources"]
+        }
+
+    def new_issues(self) -> set[datetime]:
+        """Return the primary source's issues that have just been read."""
+        return self._passes["forecasts"].rows.issues.get(self._settings.primary, set())
 
     def keep(self) -> None:
         """Store the new rows, and the record of the files."""
@@ -98,10 +103,13 @@ class NewFiles:
         found.is_lenient = bool(forecasts.records or forecasts.lost)
         found.spellings = self._spellings
         found.without_superseded = partial(storing.without_superseded, self._store, kind)
-        found.read(seen)
+        self._fill(found, seen)
         if not (stored.records or stored.lost or found.is_lenient):
             found.require_rows()
         return found
+
+    def _fill(self, found: FilePass, seen: dict[str, Any]) -> None:
+        found.read(seen)
 
     def _check(self) -> None:
         stored = self._store[RECEIVED["forecasts"]]

@@ -1,5 +1,6 @@
 """Filling in the station and the issue time, where a file's rows do not have them."""
 
+import math
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -46,6 +47,8 @@ def complete(
             rows["issue_time"] = rows.valid_time - rows.lead
         elif reading.feed.issue_every and "valid_time" in rows:
             rows["issue_time"] = _cut_into_issues(reading, rows.valid_time, reading.feed.issue_every)
+            if reading.feed.issue_length:
+                rows = _overlapping(reading, rows, reading.feed.issue_every, reading.feed.issue_length)
         else:
             reading.from_name.update([] if stated or issue else ["issue_time"])
             rows = _with_issue(reading, rows, stated or issue or date_in_name(reading))
@@ -123,3 +126,20 @@ def _cut_into_issues(reading: Reading, times: pd.Series, every: timedelta) -> pd
         origin = _time(reading, reading.feed.issue_time)
     reading.say(f"the series is cut into an issue every {show_duration(every)}")
     return times - (times - origin) % every
+
+
+def _overlapping(reading: Reading, rows: pd.DataFrame, every: timedelta, length: timedelta) -> pd.DataFrame:
+    """Return a copy of each row for each issue that reaches it. No issue starts before the series does."""
+    if length > every:
+        reading.warn(
+            f"each issue is {show_duration(length)} of one series, so its long leads are as good as its "
+            "short ones. They look better than those of real forecasts"
+        )
+    first = min([rows.issue_time.min(), *reading.issue_times])
+    copies = []
+    for earlier in range(math.ceil(length / every)):
+        issue = rows.issue_time - earlier * every
+        is_reached = (issue >= first) & (rows.valid_time - issue < length)
+        # A row with no time is kept, to be refused or left out like any other.
+        copies.append(rows.assign(issue_time=issue)[(is_reached | issue.isna()).to_numpy()])
+    return pd.concat(copies)

@@ -4,7 +4,7 @@ import importlib.util
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,7 @@ from windfix_core.ingest.readers.open_meteo import open_meteo_sheets
 from windfix_core.ingest.readers.opening import head_of, read_text, unpacked
 from windfix_core.ingest.readers.reading import Reading, option
 from windfix_core.ingest.readers.table.binary import parquet_sheets, workbook_sheets
+from windfix_core.ingest.readers.table.frames import Frame, frame_sheet
 from windfix_core.ingest.readers.table.named import FORMATS, described_by_header, recognise
 from windfix_core.ingest.readers.table.read import read_table
 from windfix_core.ingest.readers.table.reshape import reshaped
@@ -30,6 +31,8 @@ from windfix_core.ingest.readers.table.sheet import Sheet
 from windfix_core.ingest.readers.table.text import no_table, read_sheet
 
 Content = Iterable[Sheet] | Fields
+UNNAMED_STATION = "site"
+"""The station of a frame that names none."""
 
 
 def _require_grids(reading: Reading, *modules: str) -> None:
@@ -90,9 +93,22 @@ def read_file(reading: Reading) -> Iterator[pd.DataFrame | Fields]:
             yield content
             return
         for sheet in content:
-            known = FORMATS.get(name) or described_by_header(sheet)
-            for part in reshaped(reading, sheet):
-                yield finish(reading, read_table(reading, part, known))
+            yield from _tidy_parts(reading, sheet, name)
+
+
+def read_frame(reading: Reading, frame: Frame) -> Iterator[pd.DataFrame]:
+    """Yield the tidy rows of a caller's frame. It passes the same checks as a file."""
+    if frame.empty:
+        raise reading.error("it has no rows", "Check how it was made.")
+    with _explained(reading):
+        sheet = replace(frame_sheet(frame), title=UNNAMED_STATION)
+        yield from _tidy_parts(reading, sheet, _chosen_format(reading))
+
+
+def _tidy_parts(reading: Reading, sheet: Sheet, format_name: str | None) -> Iterator[pd.DataFrame]:
+    known = FORMATS.get(format_name or "") or described_by_header(sheet)
+    for part in reshaped(reading, sheet):
+        yield finish(reading, read_table(reading, part, known))
 
 
 def first_sheet(reading: Reading) -> Sheet:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from windfix_core.base.errors import WindfixError
-from windfix_core.base.messages import counted
+from windfix_core.base.messages import WARNING_MARK, counted
 from windfix_core.base.settings.feed import Feed
 from windfix_core.base.settings.model import Station
 
@@ -84,6 +84,10 @@ class Reading:
         """Add a remark on how the file was read."""
         if remark not in self.remarks:
             self.remarks.append(remark)
+
+    def warn(self, remark: str) -> None:
+        """Add a remark that must not be missed among the others."""
+        self.say(f"{WARNING_MARK}{remark}")
 
     def doubt(self, remark: str) -> None:
         """Add a remark that `windfix status` shows too."""

@@ -34,8 +34,8 @@ KNOWN_RESIDUAL = "known_residual"
 PREDICTOR = "predictor:"
 SOURCE_PREFIX = "source:"
 # Every other column of the inputs is a feature. `raw_speed` is NaN in the warm-up.
-_LABELS = ["observed", "observed_direction", "residual"]
-NOT_FEATURES = {*CASE, "raw_speed", "direction", KNOWN_RESIDUAL, *_LABELS}
+LABELS = ["observed", "observed_direction", "residual"]
+NOT_FEATURES = {*CASE, "raw_speed", "direction", KNOWN_RESIDUAL, *LABELS}
 # Features that say where the wind will come from, and nothing new about its speed.
 _FLOW = "flow_"
 # How many of a source's issues may stand in for each other.

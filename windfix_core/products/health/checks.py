@@ -65,6 +65,7 @@ def _of_a_target(target: Target) -> list[Check]:
     capacity = _check(names.OBSERVATIONS, sensors.capacity_fits, "They fit the capacities.", critical=True)
     learned = "The newest forecast has no storm that is stronger than those learned from."
     experience = _check(names.CORRECTED, forecasts.within_experience, learned)
+    features = _check(names.INPUTS, inputs.features_computed, "No function of your own has failed.")
     return [
         _check(
             names.OBSERVATIONS, sensors.observations_fresh, "Each observed station has recent good values."
@@ -73,6 +74,7 @@ def _of_a_target(target: Target) -> list[Check]:
         _check(names.OBSERVATIONS, sensors.observations_agree, "They fit the forecasts' clock and unit."),
         *([] if target.is_wind else [capacity]),
         _check(names.DOUBTS, sensors.sensors_plausible, "Each sensor reads about what is expected of it."),
+        *([features] if target.settings.features else []),
         *(
             Check(name, "model_accepted", accepted, partial(forecasts.model_accepted, asset=name))
             for name in models

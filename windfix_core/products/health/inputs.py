@@ -1,4 +1,4 @@
-"""The check that the inputs which the models lean on still come."""
+"""The checks that the inputs which the models lean on still come."""
 
 from collections import defaultdict
 from datetime import datetime
@@ -9,6 +9,7 @@ from windfix_core.base import names
 from windfix_core.base.messages import listed
 from windfix_core.base.tables import SPREAD
 from windfix_core.base.times import DAY, Span, keys_in, show_time
+from windfix_core.engine.stage import FAILURE
 from windfix_core.products.health.state import Finding, Health
 
 # After this long, an input is taken to have been dropped on purpose.
@@ -32,6 +33,15 @@ def inputs_present(health: Health) -> Finding:
     texts = [f"{name} (last in the issue of {show_time(time)})" for name, time in lost.items()]
     advice = "The forecast goes on without it, and is less exact. Look at the feed."
     return Finding(False, f"Missing or impossible: {listed(texts, 3)}.", advice, list(lost))
+
+
+def features_computed(health: Health) -> Finding:
+    """Find whether a function that adds features has failed for the newest issue."""
+    cause = health.table(names.INPUTS).newest_notes().get(FAILURE)
+    if not cause:
+        return Finding(True, "No function under features has failed.")
+    advice = "The forecast goes on without its features, and is less exact. Fix the function."
+    return Finding(False, f"A function under features has failed: {cause}", advice)
 
 
 def _lost_inputs(health: Health) -> dict[tuple[str, str], datetime]:

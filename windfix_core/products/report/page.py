@@ -14,7 +14,7 @@ from windfix_core.base.times import Span
 from windfix_core.chain.calendar import Calendar
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.engine.store.root import Store
-from windfix_core.methods.quality.doubts import CHANGED, believed_observations, newest_doubts, scorable
+from windfix_core.methods.quality.doubts import CHANGED, believed_observations, newest_doubts
 from windfix_core.methods.quality.readings import accepted
 from windfix_core.methods.scores import score_table
 from windfix_core.products.pages import require_html, templates
@@ -47,8 +47,7 @@ def write_report(project: Project, file: Path, span: Span) -> None:
     sections = dict[str, str]()
     gaps = gaps_in(Calendar(settings, store), span, locale)
     for target in targets_of(settings):
-        cases = project.cases(target.name, span)
-        cases = scorable(cases, newest_doubts(store, target.name), settings.primary)
+        cases = project.scorable_cases(target.name, span)
         if len(cases):
             title = locale.say(target.title) if settings.targets != ["speed"] else ""
             own = target.from_export(forecasts)

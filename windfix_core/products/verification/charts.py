@@ -23,12 +23,17 @@ BLACK = "#111111"
 ORANGE = "#d55e00"
 GREEN = "#009e73"
 PALE_BLUE = "#cfe5f3"
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and then darker ones.
+PALETTE = [BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", BLACK, "#882255", "#999933", "#332288"]
 _WIDTH = 530
 _HEIGHT = 260
 _LEFT = 48
 _RIGHT = 508
 _TOP = 42
 _BOTTOM = 224
+_LETTER = 6
+_LEGEND_KEY = 90
+_LEGEND_ROW = 16
 _ROSE_SIZE = 250
 _ROSE_RADIUS = 78
 _ROSE_SECTORS = 16
@@ -54,19 +59,22 @@ def line_chart(
     y_label: str,
     x_ticks: Mapping[float, str] | None = None,
     limits: Sequence[float] = (),
+    from_zero: bool = True,
 ) -> str:
-    """Return a chart as SVG. Its y axis starts at zero, and reaches the lowest of the `limits`."""
+    """Return a chart as SVG. Its y axis reaches the lowest of the `limits`."""
     points = [np.array([each.x, each.y], float) for each in series]
     every_x, every_y = np.hstack(points)
     first = every_x.min()
     last = max(every_x.max(), every_x.min() + 1)
-    y_ticks = _ticks(0, max(every_y.max(), min(limits, default=0)) or 1, count=4)
+    highest = max(every_y.max(), min(limits, default=0)) or 1
+    lowest = 0 if from_zero or every_y.min() == highest else every_y.min()
+    y_ticks = _ticks(lowest, highest, count=4)
 
     def across(x: Any) -> Any:
         return _LEFT + (x - first) / (last - first) * (_RIGHT - _LEFT)
 
     def down(y: Any) -> Any:
-        return _BOTTOM - y / y_ticks[-1] * (_BOTTOM - _TOP)
+        return _BOTTOM - (y - y_ticks[0]) / (y_ticks[-1] - y_ticks[0]) * (_BOTTOM - _TOP)
 
     parts = [_text(8, 16, title, 'font-weight="bold" font-size="13"'), _text(8, 32, y_label)]
     for tick, y in zip(y_ticks, down(y_ticks), strict=True):
@@ -76,19 +84,28 @@ def line_chart(
         _text(across(x), _BOTTOM + 14, label, _MIDDLE) for x, label in x_ticks.items() if first <= x <= last
     ]
     parts.append(_text((_LEFT + _RIGHT) / 2, _BOTTOM + 30, x_label, _MIDDLE))
-    for number, (each, (xs, ys)) in enumerate(zip(series, points, strict=True)):
-        key = _RIGHT - 90 * (len(series) - number)
-        parts += [
-            _path(each, across(xs), down(ys)),
-            _path(each, [key + 8, key + 16 - 8 * each.dots], [28, 28]),
-        ]
-        parts.append(_text(key + 22, 32, each.label))
+    places = _legend_places([each.label for each in series])
+    for each, (xs, ys), (left, top) in zip(series, points, places, strict=True):
+        parts.append(_path(each, across(xs), down(ys)))
+        parts.append(_path(each, [left + 8, left + 16 - 8 * each.dots], [top, top]))
+        parts.append(_text(left + 22, top + 4, each.label))
     for limit in (limit for limit in limits if limit <= y_ticks[-1]):
         parts.append(
             f'<path d="M{_LEFT} {down(limit):.1f}H{_RIGHT}" stroke="{ORANGE}" stroke-dasharray="5 4"/>'
         )
         parts.append(_text(_LEFT + 3, down(limit) - 3, f"{limit:.1f}", f'fill="{ORANGE}"'))
-    return _svg(_WIDTH, _HEIGHT, parts)
+    return _svg(_WIDTH, max(_HEIGHT, places[-1][1] + _LEGEND_ROW), parts)
+
+
+def _legend_places(labels: Sequence[str]) -> list[tuple[int, int]]:
+    """Return where each label's key stands: in a row above the chart if they fit, and else below it."""
+    widest = max(_LETTER * sum(1 if letter.isascii() else 2 for letter in label) for label in labels)
+    width = max(_LEGEND_KEY, widest + 26)
+    if width * len(labels) <= 4 * _LEGEND_KEY:
+        return [(_RIGHT - width * (len(labels) - number), 28) for number in range(len(labels))]
+    in_row = max((_RIGHT - _LEFT) // width, 1)
+    cells = (divmod(number, in_row) for number in range(len(labels)))
+    return [(_LEFT + width * column, _HEIGHT + 10 + _LEGEND_ROW * row) for row, column in cells]
 
 
 def wind_rose(speed: ArrayLike, direction: ArrayLike, *, title: str, locale: Locale) -> str:

@@ -1,5 +1,6 @@
 """Pictures of forecasts, scores and training."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
@@ -21,6 +22,7 @@ from windfix_core.products.verification.charts import (
     GREY,
     ORANGE,
     PALE_BLUE,
+    PALETTE,
     Series,
     line_chart,
     stacked,
@@ -115,6 +117,24 @@ def by_lead_chart(leads: Sequence[Scores], score: str, *, locale: Locale) -> str
         Series(say("corrected"), BLUE, hours, values[:, 1]),
     ]
     return line_chart(series, title=title, x_label=say("Lead, h"), y_label=unit)
+
+
+def errors_chart(errors: Mapping[str, pd.Series], *, locale: Locale, from_zero: bool = True) -> str:
+    """Return a chart of several forecasts' RMSE, each indexed by lead and as a table of scores has it."""
+    say = locale.say
+    scale = 100 if locale.full else 1 / locale.unit_size
+    colours = itertools.cycle(PALETTE)
+    series = [
+        Series(label, GREY if label == say("raw") else next(colours), rmse.index, scale * rmse.to_numpy())
+        for label, rmse in errors.items()
+    ]
+    return line_chart(
+        series,
+        title=say("RMSE by lead"),
+        x_label=say("Lead, h"),
+        y_label=locale.unit_name,
+        from_zero=from_zero,
+    )
 
 
 def warning_reliability_chart(cases: pd.DataFrame, limit: float, *, locale: Locale) -> str:

@@ -49,7 +49,8 @@ class _VariantStore(Store):
         graph = make_graph(calendar)
         for name, stage in graph.stages.items():
             reads = {folders.get(other, other): span for other, span in graph.reads(stage, key).items()}
-            tag = digest_values(shared, stage.settings.observation_delay, stage.settings_used(key), reads)
+            own = stage.settings.observation_delay, stage.settings_used(key), stage.versions()
+            tag = digest_values(shared, own, reads)
             folders[name] = f"{name}/{tag[:12]}"
         self._folders = folders
 

@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -11,11 +12,13 @@ import joblib
 from windfix_core.base import names
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import listed
+from windfix_core.base.progress import progress_bar
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.times import EARLIEST, Span, keys_in
 from windfix_core.chain.calendar import Calendar
 from windfix_core.engine.stage import FAILURE
 from windfix_core.engine.table import Keys
+from windfix_core.methods.own.checking import check_own_code
 from windfix_core.project import Project, holding
 from windfix_core.targets import targets_of
 from windfix_core.workflows.compare.building import VariantChain, build, copy_received
@@ -45,33 +48,68 @@ def compare(
     """
     folder = project.compare_folder
     target = target or project.settings.targets[0]
-    if lacking := [variant.name for variant in variants if target not in variant.settings.targets]:
-        raise WindfixError(f'"{target}" is no target of the {lacking[0]}. Choose another with --target.')
+    check_variants(variants, target)
     folder.mkdir(exist_ok=True)
     with holding(folder):
         with project.locked():
             live = project.take_in(span).chain
             copy_received(live.store, folder)
-        issues = _scored(live.calendar, span)
-        rounds = _rounds(variants, folder, issues)
-        done = 0
-        total = sum(map(len, rounds))
-        progress(done, total)
-        workers = workers or min(joblib.cpu_count(), _MOST_WORKERS)
-        with joblib.Parallel(workers, return_as="generator_unordered", batch_size=1) as parallel:
-            for tasks in rounds:
-                for _ in parallel(joblib.delayed(build)(settings, folder, keys) for settings, keys in tasks):
-                    done += 1
-                    progress(done, total)
-        chains = {variant.name: VariantChain(variant.settings, folder) for variant in variants}
-        _require_own_tables(chains, issues)
-        for remark in _failures(chains):
-            logger.info(remark)
-        return rank(variants, chains, issues, target)
+        return compare_in(folder, variants, scored_issues(live.calendar, span), target, progress, workers)
 
 
-def _scored(calendar: Calendar, span: Span) -> list[datetime]:
-    """By default the first retraining period is left out, as all models are young there."""
+def check_variants(variants: Sequence[Variant], target: str) -> None:
+    """Raise an error if a variant lacks the target, or has code of the user's that cannot be used."""
+    for variant in variants:
+        if target not in variant.settings.targets:
+            raise WindfixError(
+                f'"{target}" is no target of the {variant.name}. Choose another with --target.'
+            )
+        try:
+            check_own_code(variant.settings)
+        except WindfixError as error:
+            raise WindfixError(f'The variant "{variant.name}": {error}') from error
+
+
+def compare_in(
+    folder: Path,
+    variants: Sequence[Variant],
+    issues: list[datetime],
+    target: str,
+    progress: Progress,
+    workers: int,
+) -> Ranking:
+    """Build the variants in a folder that has the received data, and return their ranking."""
+    rounds = _rounds(variants, folder, issues)
+    done = 0
+    total = sum(map(len, rounds))
+    progress(done, total)
+    workers = workers or min(joblib.cpu_count(), _MOST_WORKERS)
+    with joblib.Parallel(workers, return_as="generator_unordered", batch_size=1) as parallel:
+        for tasks in rounds:
+            for _ in parallel(joblib.delayed(build)(settings, folder, keys) for settings, keys in tasks):
+                done += 1
+                progress(done, total)
+    chains = {variant.name: VariantChain(variant.settings, folder) for variant in variants}
+    _require_own_tables(chains, issues)
+    for remark in _failures(chains):
+        logger.warning(remark)
+    return rank(variants, chains, issues, target)
+
+
+@contextmanager
+def tables_bar() -> Iterator[Progress]:
+    """Show a comparison's progress as a bar."""
+    with progress_bar(0, "tables") as bar:
+
+        def advance(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield advance
+
+
+def scored_issues(calendar: Calendar, span: Span) -> list[datetime]:
+    """Return the issues to score. By default, the first retraining period's young models are left out."""
     issues = keys_in(calendar.issues, span)
     every = calendar.settings.training.every
     if not issues:

@@ -54,7 +54,13 @@ def make_variants(settings: Settings, *, all_methods: bool, grid: Sequence[str])
 
 def _variant(settings: Settings, name: str, changes: Changes) -> Variant:
     values = _changed(settings.model_dump(exclude_unset=True), changes)
-    return Variant(name, changes, validate_settings(values, place=f'the variant "{name}"'))
+    known = settings.own_code()
+    folder = known[0].folder if known else None
+    changed = validate_settings(values, place=f'the variant "{name}"', folder=folder)
+    # A grid may come from Dagster's launchpad, and whoever can reach that must not choose what code runs.
+    if unknown := [code for code in changed.own_code() if code not in known]:
+        raise WindfixError(f'The variant "{name}" names the code "{unknown[0]}". Only windfix.toml may.')
+    return Variant(name, changes, changed)
 
 
 def _changed(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -76,7 +82,7 @@ def _alone(corrector: str, **parameters: Any) -> Changes:
 
 
 def _all_methods(settings: Settings) -> Iterator[tuple[str, Changes]]:
-    for name in Correctors.names():
+    for name in [*Correctors.names(), *settings.correctors.own]:
         if name not in ("encoder_decoder", "window_lstm"):
             yield name, _alone(name)
     for cell, attention in itertools.product(("lstm", "gru"), (False, True)):

@@ -46,6 +46,12 @@ def to_number(text: str) -> float:
     return float(text.replace(",", ".")) if NUMBER.fullmatch(text) else np.nan
 
 
+def to_predictor(reading: Reading, cells: pd.Series) -> pd.Series:
+    """Return a predictor's cells as numbers, without the user's codes for a missing value."""
+    numbers = to_numbers(cells)
+    return numbers.mask(np.isinf(numbers) | numbers.isin(reading.feed.missing_numbers()))
+
+
 def to_speeds(reading: Reading, cells: pd.Series, stated: str | None, *, signed: bool = False) -> pd.Series:
     """Return speeds in m/s. `stated` is the unit that the file gives, and `signed` is for a component."""
     if (reading.feed.unit or stated) == BEAUFORT:

@@ -3,14 +3,13 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import listed
 from windfix_core.base.tables import MEMBER
 from windfix_core.base.units import units_in
-from windfix_core.ingest.readers.cells.values import texts_of, to_numbers
+from windfix_core.ingest.readers.cells.values import texts_of, to_numbers, to_predictor
 from windfix_core.ingest.readers.cells.words import meaning_of, plain
 from windfix_core.ingest.readers.reading import Reading, option
 from windfix_core.ingest.readers.table.columns import Columns
@@ -35,8 +34,7 @@ def tidy(
         raise columns.missing(role, ", or set --header-row N if those are not the names (0 for none)")
     for name in reading.predictors:
         if column := columns.named(name):
-            numbers = to_numbers(columns.use(column))
-            table[name] = numbers.mask(np.isinf(numbers) | numbers.isin(reading.feed.missing_numbers()))
+            table[name] = to_predictor(reading, columns.use(column))
     if reading.feed.wide:
         rows = read_wide(columns, table, unit)
     else:

@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.base.messages import listed
-from windfix_core.base.units import SPEED_UNIT
 from windfix_core.ingest.readers.cells import vocabulary
 from windfix_core.ingest.readers.cells.clock import to_leads
 from windfix_core.ingest.readers.cells.directions import to_directions
 from windfix_core.ingest.readers.cells.values import to_numbers, to_speeds
 from windfix_core.ingest.readers.reading import Reading, option
-from windfix_core.ingest.readers.table.column import Column
 from windfix_core.ingest.readers.table.columns import Columns
 from windfix_core.ingest.readers.table.targets import values_of
+from windfix_core.ingest.readers.table.wide_further import bare_name, further_columns, further_values
 
 Wind = dict[str, pd.Series]
 _LEAD = re.compile(
@@ -29,7 +28,10 @@ def read_wide(columns: Columns, shared: dict[str, pd.Series], unit: str | None) 
     reading = columns.reading
     first, *others = columns.reading.wanted.targets
     is_of_wind = reading.kind == "forecasts" or first == "speed" or others
+    further = further_columns(columns, with_targets=bool(is_of_wind))
     winds = _winds(columns, unit) if is_of_wind else _of_target(columns, first, unit)
+    for name, wind in winds.items():
+        wind |= further_values(columns, further.get(name, {}), unit)
     if all(map(_CLOCK.fullmatch, winds)):
         what = "time of day"
         own = [{"valid_time": each} for each in _times_of_day(reading, shared, list(winds))]
@@ -68,17 +70,20 @@ def _winds(columns: Columns, unit: str | None) -> dict[str, Wind]:
         cause = f"it has no column of speeds for {reading.kind}"
         raise reading.error(cause, f"Is {option('wide')} right for it? It reads no components.")
     # A station may itself be called "Real" or "WS 1", so only what every column has is cut off.
-    is_affixed = all(vocabulary.AFFIX.search(_bare(column)) for column in speeds)
+    is_affixed = all(vocabulary.AFFIX.search(bare_name(column)) for column in speeds)
     winds: dict[str, Wind] = {}
     for column in speeds:
-        name = (vocabulary.AFFIX.sub("", _bare(column)) if is_affixed else "") or _bare(column)
+        name = (vocabulary.AFFIX.sub("", bare_name(column)) if is_affixed else "") or bare_name(column)
         if name in winds:
             raise reading.error(f'two of its columns are for "{name}"', "Keep one, or rename the other.")
         speed = to_speeds(reading, columns.use(column), column.meaning.unit or unit)
         winds[name] = {"speed": speed, "direction": speed * np.nan}
     directions = []
     for column in free:
-        if column.meaning.role == "direction" and (name := vocabulary.AFFIX.sub("", _bare(column))) in winds:
+        if (
+            column.meaning.role == "direction"
+            and (name := vocabulary.AFFIX.sub("", bare_name(column))) in winds
+        ):
             winds[name]["direction"] = to_directions(reading, columns.use(column), column.label)
             directions.append(column.name)
     if directions:
@@ -92,7 +97,7 @@ def _of_target(columns: Columns, target: str, unit: str | None) -> dict[str, Win
     for column in columns.all:
         is_free = column not in columns.used and column.meaning.role in (None, "other")
         if is_free and to_numbers(column.cells).notna().any():
-            name = _OF_TARGET.sub("", _bare(column)) or column.name
+            name = _OF_TARGET.sub("", bare_name(column)) or column.name
             if name in found:
                 raise columns.reading.error(f'two of its columns are for "{name}"', "Rename one.")
             columns.use(column)
@@ -100,12 +105,6 @@ def _of_target(columns: Columns, target: str, unit: str | None) -> dict[str, Win
     if not found:
         raise columns.missing(target)
     return found
-
-
-def _bare(column: Column) -> str:
-    """The name without its unit."""
-    name = re.sub(r" ?[(\[](?:°|度|deg\w*)[)\]]", "", SPEED_UNIT.sub("", column.name), flags=re.I)
-    return re.sub(r"[(\[] ?[)\]]", "", name).strip(" _/") or column.name
 
 
 def _leads(reading: Reading, shared: dict[str, pd.Series], names: list[str]) -> list[pd.Timedelta]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from windfix_core.base.arrays import Floats
-from windfix_core.base.settings.correctors import NeuralSettings
+from windfix_core.base.settings.correctors import TrainingLoopSettings
 from windfix_core.methods.features.inputs import feature_names, is_history
 from windfix_core.methods.features.jumps import with_jumps
 from windfix_core.methods.features.sequences import Sequences, split_in_time
@@ -90,7 +90,7 @@ class NeuralCorrector(ABC):
         return {"features": len(self.encoding.features), "stations": len(self.encoding.stations), **shared}
 
     @classmethod
-    def fit(cls, examples: pd.DataFrame, settings: NeuralSettings, *, seed: int) -> Self:
+    def fit(cls, examples: pd.DataFrame, settings: TrainingLoopSettings, *, seed: int) -> Self:
         encoding = Encoding.learn(examples, cls.features(examples, settings))
         examples = _where(examples, encoding.station_numbers(examples) >= 0)
         model = cls(Layout(encoding=encoding, settings=settings.model_dump(), leads=leads_in(examples)))

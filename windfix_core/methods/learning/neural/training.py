@@ -4,7 +4,7 @@ import copy
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torch.optim.adamw import adamw
 
 from windfix_core.base.arrays import Floats
-from windfix_core.base.settings.correctors import NeuralSettings
+from windfix_core.base.settings.correctors import TrainingLoopSettings
 
 # An epoch is a fixed number of batches, so that its cost does not grow with the data.
 _BATCHES_IN_EPOCH = 12
@@ -25,7 +25,8 @@ _ADAM |= {"fused": True, "amsgrad": False, "maximize": False}
 # The weights kept are a running average, which is steadier than the last batch's.
 _AVERAGE_SHARE = 0.1
 _MOST_CHECKED = 512
-_GENERATOR_LOCK = threading.Lock()
+_GENERATOR_LOCK = threading.RLock()
+_Made = TypeVar("_Made")
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Batch:
         return cls(next(tensors), next(tensors), next(tensors), chance[used] / chance[used].sum())
 
 
-def seeded(build: Callable[[], nn.Module], seed: int) -> nn.Module:
-    """Return a new network. Layers draw from PyTorch's one generator, which threads must not share."""
+def seeded(build: Callable[[], _Made], seed: int) -> _Made:
+    """Return what `build` makes. Layers draw from PyTorch's one generator, which threads must not share."""
     torch.set_num_threads(1)  # More only spin at this size, and can change the last bits.
     with _GENERATOR_LOCK, torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
@@ -56,7 +57,7 @@ def seeded(build: Callable[[], nn.Module], seed: int) -> nn.Module:
 
 class Trainer:
     def __init__(
-        self, network: nn.Module, settings: NeuralSettings, *, doubt: Floats, batch_size: int, seed: int
+        self, network: nn.Module, settings: TrainingLoopSettings, *, doubt: Floats, batch_size: int, seed: int
     ) -> None:
         """`doubt` is the size of further shifts for each feature, or for all."""
         self._network = network
@@ -65,11 +66,11 @@ class Trainer:
         self._learner = copy.deepcopy(network)
         self._doubt = torch.tensor(doubt).float()
         self._random = np.random.default_rng(seed)
-        self._learned: list[Tensor] = list(self._learner.parameters())
-        self._averages: list[Tensor] = list(network.parameters())
-        self._means = [torch.zeros_like(each) for each in network.parameters()]
+        self._learned: list[Tensor] = [each for each in self._learner.parameters() if each.requires_grad]
+        self._averages: list[Tensor] = [each for each in network.parameters() if each.requires_grad]
+        self._means = [torch.zeros_like(each) for each in self._averages]
         self._squares = copy.deepcopy(self._means)
-        self._steps = [each.new_zeros(()) for each in network.parameters()]
+        self._steps = [each.new_zeros(()) for each in self._averages]
 
     def train(self, older: Batch, newer: Batch) -> dict[str, list[float]]:
         """Fit to `older`, and leave the network with the weights that did best on `newer`."""
@@ -123,6 +124,9 @@ class Trainer:
                 loss = masked_loss(self._learner(x, data.station[rows]), data.y[rows])
                 self._step(loss)
                 total += loss.item()
+            # Buffers, such as the statistics of a batch normalisation, are averages already.
+            for kept, newest in zip(self._network.buffers(), self._learner.buffers(), strict=True):
+                kept.copy_(newest)
             yield total / _BATCHES_IN_EPOCH
 
     def _noise(self, *shape: int) -> Tensor:

@@ -1,0 +1,1 @@
+"""Adapters that let the user's own models and features take part like windfix's."""
