@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo quick test test-cluster lint install
+.PHONY: demo quick test test-cluster lint install compiled
 
 demo: install
 	$(BIN)/windfix demo demo
@@ -12,10 +12,10 @@ LONG := --ignore tests/core/api --ignore tests/core/chain --ignore tests/core/st
 quick: lint
 	$(BIN)/pytest -q -n 2 -rf --no-dagster $(LONG) tests/core windfix_core windfix_pipeline
 
-test: install
-	$(BIN)/pytest -q -n 4 --dist loadfile --no-loadscope-reorder
+test: compiled
+	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
-test-cluster: install
+test-cluster: compiled
 	.ci/install redis-server /usr/bin/redis-server
 	.ci/install postgresql "/usr/lib/postgresql/*/bin/initdb"
 	$(BIN)/pytest -q -n 2 tests/pipeline/cluster/test_cluster.py
@@ -25,6 +25,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tests start many processes. Where Python is told to write no bytecode, each would compile windfix again.
+compiled: install
+	$(BIN)/python -m compileall -q windfix_core windfix_pipeline
 
 install: $(INSTALLED)
 

@@ -6,6 +6,8 @@ from browser import chromium
 from helpers import Site, tables
 from hypothesis import settings
 
+from windfix_pipeline.instance.garbage import collect_seldom
+
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -15,6 +17,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    collect_seldom()
     if config.getoption("--no-dagster"):
         dg.DagsterInstance.from_config = lambda *_, **__: pytest.skip("It starts Dagster")
 

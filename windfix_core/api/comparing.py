@@ -10,7 +10,7 @@ import pandas as pd
 from windfix_core.api.display import Chart, as_html, as_text
 from windfix_core.api.keywords import Keywords, nested
 from windfix_core.api.memory import MemoryProject, as_frames, survey_frames, without_waiting
-from windfix_core.api.wording import errors_in_python
+from windfix_core.api.wording import errors_in_python, warnings_in
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.locale import Locale
 from windfix_core.base.settings.file import merged, validate_settings
@@ -105,7 +105,7 @@ class Comparison:
         return as_html(self._lines(), self.ranking[_SHOWN], [self.plot_errors()], self._remarks)
 
     def _lines(self) -> list[str]:
-        return [self._ranking.scope, self._ranking.verdict()]
+        return [self._ranking.scope, self._ranking.verdict(), *warnings_in(self._remarks)]
 
 
 def _require_named_changes(variants: Any) -> None:

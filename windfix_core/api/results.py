@@ -10,11 +10,12 @@ import pyarrow as pa
 
 from windfix_core import project as stored
 from windfix_core.api.display import Chart, as_html, as_text
+from windfix_core.api.wording import warnings_in
 from windfix_core.base import names
 from windfix_core.base.columns import DECILES
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.locale import Locale
-from windfix_core.base.messages import WARNING_MARK, counted, listed
+from windfix_core.base.messages import counted, listed
 from windfix_core.base.times import as_utc, parse_time, show_time
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.products.export import as_exported, with_observed
@@ -138,9 +139,7 @@ class Results:
             f"{counted(issues.nunique(), 'issue')} for {stations}, "
             f"from {show_time(issues.min())} to {show_time(issues.max())}.{simulated}"
         )
-        remarks = "\n".join(self._remarks).splitlines()
-        warnings = dict.fromkeys(line.strip() for line in remarks if WARNING_MARK in line)
-        return [scope, *warnings], scores.filter(regex="^(?!.*(?:mae|bias|brier))")
+        return [scope, *warnings_in(self._remarks)], scores.filter(regex="^(?!.*(?:mae|bias|brier))")
 
     def _tables(self) -> _Tables:
         """Return the tables as they are now. A project on disk may have run since they were last read."""

@@ -48,7 +48,12 @@ def errors_in_python() -> Iterator[None]:
 def noted(remarks: Iterable[str]) -> list[str]:
     """Return remarks in Python's words, and log the warnings among them."""
     texts = list(map(in_python, remarks))
-    for line in "\n".join(texts).splitlines():
-        if line.lstrip().startswith(WARNING_MARK):
-            logger.warning(line.strip())
+    for warning in warnings_in(texts):
+        logger.warning(warning)
     return texts
+
+
+def warnings_in(remarks: Iterable[str]) -> list[str]:
+    """Return those lines of some remarks that are warnings, each once."""
+    lines = (line.strip() for remark in remarks for line in remark.splitlines())
+    return list(dict.fromkeys(line for line in lines if line.startswith(WARNING_MARK)))
