@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo quick test test-cluster lint install compiled
+.PHONY: demo demo-zh quick test test-cluster lint install compiled services
 
 demo: install
 	$(BIN)/windfix demo demo
+
+demo-zh: install
+	$(BIN)/windfix demo demo --language zh
 
 LONG := --ignore tests/core/api --ignore tests/core/chain --ignore tests/core/storms --ignore tests/core/targets --ignore tests/core/methods/fusion/test_uncertainty.py
 
@@ -15,10 +18,12 @@ quick: lint
 test: compiled
 	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
-test-cluster: compiled
+test-cluster: compiled services
+	$(BIN)/pytest -q -n 2 tests/pipeline/cluster/test_cluster.py
+
+services:
 	.ci/install redis-server /usr/bin/redis-server
 	.ci/install postgresql "/usr/lib/postgresql/*/bin/initdb"
-	$(BIN)/pytest -q -n 2 tests/pipeline/cluster/test_cluster.py
 
 lint: install
 	$(BIN)/ruff check .

@@ -18,6 +18,8 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     collect_seldom()
+    # The tests keep the cores busy, so a library's idle threads would only spin. The workers inherit this.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     if config.getoption("--no-dagster"):
         dg.DagsterInstance.from_config = lambda *_, **__: pytest.skip("It starts Dagster")
 

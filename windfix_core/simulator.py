@@ -11,6 +11,7 @@ from windfix_core.base.times import HOUR
 
 SOURCE = "simulated"
 _STATIONS = ["SIM-buoy", "SIM-cape", "SIM-farm", "SIM-harbour"]
+_GALE = 17.2
 
 
 def simulate(
@@ -21,13 +22,14 @@ def simulate(
     cycle: timedelta = 12 * HOUR,
     leads: Sequence[int] = range(37),
     gaps: bool = True,
+    gale_at: datetime | None = None,
     seed: int = 0,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return tidy forecasts, with leads in hours, and hourly observations.
 
     The forecast misses each station's sea breeze and its shelter from one side, drifts with the lead,
     and underestimates storms. With `gaps`, an issue never comes, a sensor dies for two days, and
-    single observations are lost.
+    single observations are lost. A storm peaks at `gale_at`, if that is given.
     """
     rng = np.random.default_rng(seed)
     names = np.array([*_STATIONS, *(f"SIM-{n + 1}" for n in range(len(_STATIONS), stations))][:stations])
@@ -35,6 +37,10 @@ def simulate(
     shape = (stations, len(times))
     weather = (6 + 2.2 * _wander(rng, shape[1:], hours=20) + 0.8 * _wander(rng, shape, hours=8)).clip(min=0.3)
     storms = _storms(rng, len(times))
+    if gale_at:
+        peak = (gale_at - start) // HOUR
+        lacking = max(_GALE - weather[:, peak].mean() - storms[peak], 0)
+        storms += lacking * np.exp(-(((np.arange(len(times)) - peak) / 6) ** 2))
     direction = 250 + 80 * _wander(rng, shape[1:], hours=40) + 10 * _wander(rng, shape, hours=6)
 
     def trait(low: float, high: float) -> Floats:

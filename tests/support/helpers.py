@@ -206,7 +206,7 @@ class Site:
         }
 
     def delivered(self):
-        return sorted(path.name for path in self.folder.glob("delivered/*"))
+        return sorted(path.name for path in self.folder.glob("delivered/windfix_*"))
 
     def files(self):
         return {path: path.read_bytes() for path in self.folder.rglob("*") if path.is_file()}

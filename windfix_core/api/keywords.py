@@ -8,12 +8,12 @@ from typing import Any, Self
 from pydantic import ValidationError
 
 from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import UNNAMED_SOURCE
 from windfix_core.base.names import RECEIVED
 from windfix_core.base.settings.feed import Feed
 from windfix_core.base.settings.file import cause_of, merged, validate_settings
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.settings.section import no_such_setting
-from windfix_core.workflows.creation import UNNAMED_SOURCE
 
 OPTIONS = [name for name in Feed.model_fields if name != "path"]
 SETTINGS = [name for name in Settings.model_fields if name not in RECEIVED]

@@ -8,9 +8,9 @@ import pandas as pd
 from windfix_core.api.keywords import Keywords, what_to_read
 from windfix_core.api.wording import errors_in_python, noted
 from windfix_core.base.errors import WindfixError
+from windfix_core.base.messages import UNNAMED_SOURCE
 from windfix_core.base.names import RECEIVED
 from windfix_core.ingest.intake.file_pass import first_pass, read_all
-from windfix_core.workflows.creation import UNNAMED_SOURCE
 
 _SETTINGS = ["predictors", "targets", "stations", "power"]
 

@@ -19,11 +19,17 @@ from windfix_core.base.messages import counted, listed
 from windfix_core.base.times import as_utc, parse_time, show_time
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.products.export import as_exported, with_observed
+from windfix_core.products.outlook.questions import ByPeriod, Question, answer
+from windfix_core.products.outlook.scenarios import paths_table
+from windfix_core.products.outlook.stored import Dependences
+from windfix_core.products.outlook.windows import window_table
 from windfix_core.products.verification import pictures
 from windfix_core.products.verification.breakdown import warned_cases
 from windfix_core.products.verification.score_table import scores_by
 from windfix_core.targets import targets_of
 from windfix_core.targets.target import Target
+
+_NEWEST = "newest"
 
 
 class _Tables:
@@ -69,6 +75,23 @@ class Results:
         """
         chosen = self._target(target)
         return scores_by(self._tables().cases[chosen.name], by, chosen)
+
+    def scenarios(self, count: int = 100, *, issue: str | datetime | None = None) -> pd.DataFrame:
+        """Return this many paths through each forecast, or through one `issue`, which may be "newest"."""
+        return self._answer(paths_table, issue, count)
+
+    def periods(
+        self, length: str | None = None, *, start: str | None = None, issue: str | datetime | None = None
+    ) -> pd.DataFrame:
+        """Return each period's peak and mean with their quantiles, and its chance of reaching each limit.
+
+        The periods go by the display's zone. `length` and `start` stand in for the settings' own.
+        """
+        return self._answer(ByPeriod.of(self._project.settings, length=length, start=start), issue)
+
+    def windows(self, *, issue: str | datetime | None = None) -> pd.DataFrame:
+        """Return the chance of each of the settings' `windows`, for each start time."""
+        return self._answer(window_table, issue)
 
     def plot_errors(self, *, target: str | None = None) -> Chart:
         """Return a chart of the raw and the corrected forecast's RMSE by lead."""
@@ -121,6 +144,15 @@ class Results:
         lines, scores = self._summary()
         charts = [self.plot_errors(target=name) for name in scores["target"]]
         return as_html(lines, scores, charts, self._remarks)
+
+    def _answer(
+        self, question: Question, issue: str | datetime | None, count: int | None = None
+    ) -> pd.DataFrame:
+        settings = self._project.settings
+        issued = self._tables().issued
+        forecasts = issued if issue is None else _one_issue(issued, issue)
+        dependences = Dependences(self._project.open_store(), settings)
+        return as_exported(answer(question, forecasts, settings, dependences, count=count), settings)
 
     def _summary(self) -> tuple[list[str], pd.DataFrame]:
         """Return sentences on what there is, and the main scores of each target that has any."""
@@ -177,13 +209,19 @@ def _one_forecast(rows: pd.DataFrame, station: str | None, issue: str | datetime
         rows = rows[rows.station == str(station)]
         if rows.empty:
             raise WindfixError(f'There is no forecast for "{station}". The stations are: {listed(stations)}.')
+    rows = _one_issue(rows, issue or _NEWEST)
+    return rows[rows.station == rows.station.loc[rows.speed.idxmax()]]
+
+
+def _one_issue(rows: pd.DataFrame, issue: str | datetime) -> pd.DataFrame:
     issues = rows.issue_time
+    issue = issues.max() if issue == _NEWEST else issue
     try:
-        time = parse_time(issue) if isinstance(issue, str) else as_utc(issue or issues.max())
+        time = parse_time(issue) if isinstance(issue, str) else as_utc(issue)
     except ValueError as error:
         raise WindfixError(f"issue: {error}.") from None
     rows = rows[issues == time]
     if rows.empty:
         first_and_last = f"{show_time(issues.min())} to {show_time(issues.max())}"
         raise WindfixError(f"There is no issue of {show_time(time)}. They run from {first_and_last}.")
-    return rows[rows.station == rows.station.loc[rows.speed.idxmax()]]
+    return rows

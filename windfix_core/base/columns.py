@@ -81,7 +81,9 @@ def parse_column(name: str) -> Column:
     for kind in _KINDS:
         for target in TARGETS:
             pattern = kind.of_mean_wind if target == MEAN_WIND else kind.of_other_target
-            if found := re.fullmatch(pattern.format(target=target, number=r"([\d.]+)", word=r"(\w+)"), name):
+            if found := re.fullmatch(
+                pattern.format(target=target, number=r"([\d.]+)", word=r"([\w.]+)"), name
+            ):
                 return Column(target, kind, "".join(found.groups()))
     return Column(MEAN_WIND, None, name)
 

@@ -20,6 +20,7 @@ SEQUENCE_INPUTS = "sequence_inputs"
 UPDATE_EXAMPLES = "update_examples"
 FUSED = "fused_forecasts"
 WEIGHTS = "fusion_weights"
+DEPENDENCE = "models/dependence"
 
 
 def asset_of(corrector: str) -> str:

@@ -61,20 +61,24 @@ def parse_time(text: str) -> datetime:
     return as_utc(datetime.fromisoformat(text))
 
 
-def parse_span(first: str | None, last: str | None) -> Span:
-    """Return the issues that --from and --to choose."""
-    start = EARLIEST if first is None else _time_of_option("--from", first)
-    end = LATEST if last is None else _time_of_option("--to", last)
-    if last is not None and len(last) <= _DATE_LENGTH:
-        end += DAY - MINUTE
+def parse_span(first: str | None, last: str | None, *, prefix: str = "--", zone: tzinfo = UTC) -> Span:
+    """Return the times that --from and --to choose, or two such options with another prefix."""
+    start = EARLIEST if first is None else time_of_option(f"{prefix}from", first, zone)
+    end = LATEST if last is None else time_of_option(f"{prefix}to", last, zone, is_end=True)
     if end < start:
-        raise WindfixError(f"--from {first} is after --to {last}, so the range has no issue. Swap them.")
+        raise WindfixError(
+            f"{prefix}from {first} is after {prefix}to {last}, so the range is empty. Swap them."
+        )
     return Span(start, end)
 
 
-def _time_of_option(option: str, text: str) -> datetime:
+def time_of_option(option: str, text: str, zone: tzinfo = UTC, *, is_end: bool = False) -> datetime:
+    """Return an option's time. One without an offset is in `zone`. As an end, a date is its last minute."""
     try:
-        return parse_time(text)
+        time = datetime.fromisoformat(text)
+        if is_end and len(text) <= _DATE_LENGTH:
+            time += DAY - MINUTE
+        return as_utc(time if time.tzinfo else time.replace(tzinfo=zone))
     except (ValueError, OverflowError):
         raise WindfixError(
             f'{option} "{text}" is not a time. Write it like 2024-03-01, 2024-03-01T12:00Z or '

@@ -1,6 +1,9 @@
 """Units of speed and of power, as people and programs spell them."""
 
 import re
+from typing import Any
+
+import numpy as np
 
 _START = r"(?:(?<![a-z])|(?<=speed)|(?<=spd))"
 _END = r"(?![a-z])"
@@ -30,6 +33,9 @@ _SPELLINGS = "|".join(f"(?P<unit{number}>{unit[1]})" for number, unit in enumera
 SPEED_UNIT = re.compile(rf"(?P<a>{_TENTHS})?{_START}(?:{_SPELLINGS}){_END}(?P<b>{_TIMES_TEN})?", re.I)
 # A lighter wind has no direction worth scoring (the WMO's convention).
 MIN_SPEED_FOR_DIRECTION = 3.0
+GRADE_BOUNDS = [0.3, 1.6, 3.4, 5.5, 8.0, 10.8, 13.9, 17.2, 20.8, 24.5, 28.5, 32.7]
+"""Where the wind grades start, from 1 on, in m/s. GB/T 28591 adds five to Beaufort's twelve."""
+GRADE_BOUNDS += [37.0, 41.5, 46.2, 51.0, 56.1]
 BEAUFORT = "beaufort"
 """In place of a unit, for a column of grades."""
 CHOICES = 'm/s, knots, km/h, mph, cm/s, ft/s, or tenths such as "0.1 m/s"'
@@ -124,3 +130,26 @@ def parse_capacity(capacity: float | str) -> tuple[float, str | None]:
     if unit and not POWER_UNITS.get(unit, (None,))[0]:
         raise ValueError(f'"{unit}" is not a unit of capacity: choose W, kW, MW or GW')
     return float(number), unit or None
+
+
+DELIVERED_DECIMALS = 4
+
+
+def rounded(value: Any, decimals: int = 1) -> Any:
+    """Return numbers as people are shown them: the delivered file's, rounded with halves going up.
+
+    >>> float(rounded(10.7455)), float(rounded(10.75)), float(rounded(0.285, 2))
+    (10.7, 10.8, 0.29)
+    """
+    delivered = np.round(np.asarray(value, float), DELIVERED_DECIMALS)
+    # A half such as 0.285 is stored as a little less.
+    return np.floor(delivered * 10**decimals + 0.5 + 1e-7) / 10**decimals
+
+
+def in_percent(probability: float) -> int:
+    """Return a probability as people are shown it.
+
+    >>> in_percent(0.8149), in_percent(0.285)
+    (81, 29)
+    """
+    return round(100 * rounded(probability, 2))

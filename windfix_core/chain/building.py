@@ -19,9 +19,9 @@ from windfix_core.engine.table import Keys
 class Chain(Builder):
     """Whoever calls `build` must hold the project's lock. All else only reads."""
 
-    def __init__(self, settings: Settings, store: Store) -> None:
+    def __init__(self, settings: Settings, store: Store, *, now: datetime | None = None) -> None:
         self.settings = settings
-        self.calendar = Calendar(settings, store)
+        self.calendar = Calendar(settings, store, now=now)
         """That of the mean wind."""
         graph = make_graph(self.calendar)
         self.stages = graph.stages

@@ -9,10 +9,10 @@ from functools import cached_property
 import pyarrow.compute as pc
 
 from windfix_core.base import names
-from windfix_core.base.messages import counted, listed
+from windfix_core.base.messages import Text, counted, listed
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.tables import MEAN_WIND
-from windfix_core.base.times import DAY, TICK, Span, keys_in, parse_time, show_time
+from windfix_core.base.times import DAY, TICK, Span, keys_in, parse_time
 from windfix_core.chain.anchors import Anchors
 from windfix_core.engine.store.partitions import Record
 from windfix_core.engine.store.root import Store
@@ -21,8 +21,8 @@ from windfix_core.ingest.intake.manifest import Manifest
 from windfix_core.methods.updates.timing import newest_due
 from windfix_core.targets import target_kind
 
-IN_FUTURE = "in the future (are the times UTC?)"
-OFF_CYCLE = "off issues.hours or issues.minutes"
+IN_FUTURE = Text("in the future (are the times UTC?)")
+OFF_CYCLE = Text("off issues.hours or issues.minutes")
 
 
 class Calendar:
@@ -146,10 +146,10 @@ class Calendar:
         lacking = set(issues) - self._records(names.CORRECTED).keys()
         return keys_in(sorted(lacking), Span(self._store.pruned.records_from))
 
-    def show_issue(self, issue: datetime) -> str:
+    def show_issue(self, issue: datetime) -> Text:
         """Return an issue's time, with what is wrong with it."""
         fault = self.incomplete.get(issue) or self.unusable.get(issue)
-        return show_time(issue) + (f" ({fault})" if fault else "")
+        return Text("{time} ({fault})", time=issue, fault=fault) if fault else Text("{time}", time=issue)
 
     def unplanned(self) -> dict[str, list[datetime]]:
         """Return by cause the primary source's issues that no partition holds, and no setting passes over."""

@@ -7,6 +7,7 @@ from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stages.base import TargetStage
 from windfix_core.chain.stages.baseline import BaselineModel, FirstBaseline
 from windfix_core.chain.stages.choice import ModelChoice
+from windfix_core.chain.stages.dependence import DependenceModel
 from windfix_core.chain.stages.forecast import TargetForecast, UncorrectedWind
 from windfix_core.chain.stages.fusion import FusionWeights
 from windfix_core.chain.stages.inputs import ResidualLabels, SequenceInputs, WarmupInputs
@@ -57,9 +58,15 @@ def _stages(wind: Calendar) -> Iterator[TargetStage]:
         else:
             yield UncorrectedWind(calendar)
 
+    # How the errors go together is learned for the scenarios, which answer questions about a period.
+    dependences = [
+        DependenceModel(each, wind if wind in targets and each != wind else None) for each in targets
+    ]
+    yield from dependences
+
     # All targets' forecasts go out in one table, and each is scored once it has been observed.
     derived = [calendar.target for calendar in targets if calendar.target.is_derived]
-    yield CorrectedForecasts(wind, derived)
+    yield CorrectedForecasts(wind, derived, dependences)
     yield from map(Verification, targets)
 
     # Between two issues, the newest readings move that forecast.

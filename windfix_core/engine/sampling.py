@@ -43,4 +43,14 @@ class Sample:
         return int.from_bytes(digest[:4]) / 2**32 < self.share**0.5
 
 
+@dataclass(frozen=True)
+class NewestIssues(Sample):
+    """The newest so many issues, each with all its stations."""
+
+    count: int = 1
+
+    def of_keys(self, keys: list[datetime]) -> list[datetime]:
+        return keys[-self.count :]
+
+
 WHOLE = Sample()

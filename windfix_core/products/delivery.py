@@ -1,5 +1,6 @@
 """A file for each issued forecast, in the user's folder."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
@@ -12,12 +13,17 @@ from windfix_core.engine.store.digests import digest_bytes, digest_values
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.methods.updates.stored import newest_rows, newest_update
 from windfix_core.products.export import render
+from windfix_core.products.outlook.questions import ByPeriod
+from windfix_core.products.outlook.scenarios import Scenarios
+from windfix_core.products.outlook.stored import Dependences
+from windfix_core.products.outlook.windows import window_table
 from windfix_core.products.style import Style
 from windfix_core.products.warnings.in_force import WarningsInForce
 from windfix_core.project import Project
 
 _LEDGER = "deliveries.json"
 _UPDATE = "update"
+_LATEST = "latest"
 
 
 class Outbox:
@@ -28,6 +34,7 @@ class Outbox:
         self._chain = chain
         self._settings = project.settings.delivery
         self._issued = chain.store[names.CORRECTED]
+        self._dependences = Dependences(chain.store, project.settings)
         self._ledger = chain.store.files.read_kept(_LEDGER)
         self.failures: list[OSError] = []
         """Why files could not be written. The caller reports them once the warnings are out."""
@@ -90,10 +97,35 @@ class Outbox:
         self._chain.store.files.write_kept(_LEDGER, self._ledger)
         return str(file) if is_news else None
 
+    def deliver_latest(self) -> None:
+        """Renew the files named "latest": the newest issue with the warnings in force, and its answers."""
+        settings = self._settings
+        newest = max(self._issued.records, default=None)
+        if not (settings.enabled and (settings.latest or settings.periods) and newest):
+            return
+        tables = [self._issued, self._chain.store[names.UPDATES]]
+        digests = [sorted(record.digest for record in table.records.values()) for table in tables]
+        edition = digest_values(digests, self._project.settings.model_dump(exclude={"alerts"}))
+        if newest < (settings.start or newest) or self._ledger.get(_LATEST, {}).get("edition") == edition:
+            return
+        warnings = WarningsInForce(self._chain.store, self._chain.calendar)
+        folder = self._project.delivery_folder
+        name = f"{_LATEST}.{settings.format}"
+        try:
+            if settings.latest:
+                write_atomically(folder / name, self._render(warnings.marked(warnings.newest.forecast)))
+            for kind, content in self._answers(warnings.scenarios) if settings.periods else ():
+                write_atomically(folder / kind / name, content)
+        except OSError as error:
+            self.failures.append(error)
+            return
+        self._ledger[_LATEST] = {"edition": edition}
+        self._chain.store.files.write_kept(_LEDGER, self._ledger)
+
     def _write_update(self, time: datetime, content: bytes) -> Path:
         folder = self._project.delivery_folder / "updates"
         file = _put(folder / f"windfix_update_{to_key(time)}.{self._settings.format}", content)
-        write_atomically(file.with_stem("latest"), content)
+        write_atomically(file.with_stem(_LATEST), content)
         return file
 
     def _write(self, key: datetime) -> Path:
@@ -103,7 +135,20 @@ class Outbox:
         if self._issued.records[key].facts.get("doubted"):
             stem += "_doubted"
         file = self._project.delivery_folder / f"{stem}.{self._settings.format}"
-        return _put(file, self._render(self._issued.read(key).to_pandas()))
+        rows = self._issued.read(key).to_pandas()
+        file = _put(file, self._render(rows))
+        if self._settings.periods:
+            scenarios = Scenarios(rows, self._project.settings, self._dependences.at(key))
+            for kind, content in self._answers(scenarios):
+                _put(file.parent / kind / file.name, content)
+        return file
+
+    def _answers(self, scenarios: Scenarios) -> Iterator[tuple[str, bytes]]:
+        """Yield the name of a folder, and the content of its file."""
+        settings = self._project.settings
+        yield "periods", self._render(ByPeriod(settings.periods)(scenarios, ()))
+        if settings.windows:
+            yield "windows", self._render(window_table(scenarios))
 
     def _render(self, rows: pd.DataFrame) -> bytes:
         style = Style(parse_zone(self._settings.timezone), self._settings.unit, self._settings.for_excel)

@@ -1,7 +1,7 @@
 """Choosing the forecasts and the place of an export."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +15,8 @@ from windfix_core.base.tables import CASE, MEAN_WIND
 from windfix_core.base.times import Span
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.ingest.readers.paths import covers
+from windfix_core.products.outlook.questions import Question, answer
+from windfix_core.products.outlook.stored import Dependences
 from windfix_core.products.style import Style, converted
 from windfix_core.products.writers import WRITERS
 from windfix_core.project import Project
@@ -22,30 +24,71 @@ from windfix_core.targets import targets_of
 from windfix_core.targets.target import Target
 
 
-def export_forecasts(
-    project: Project,
-    file: Path,
-    *,
-    span: Span,
-    stations: Sequence[str] = (),
-    style: Style | None = None,
-    updates: bool = False,
-    observed: bool = False,
-) -> int:
-    """Write the forecasts, or the updates, of the issues in `span`, and return the number of rows."""
-    if file.suffix.lower() not in WRITERS:
+@dataclass(frozen=True)
+class Selection:
+    """What an export holds."""
+
+    issues: Span = field(default_factory=Span)
+    valid_times: Span = field(default_factory=Span)
+    stations: Sequence[str] = ()
+    updates: bool = False
+    observed: bool = False
+    question: Question | None = None
+    """If it is given, the export holds its answers in place of the forecasts."""
+    scenarios: int | None = None
+    """How many paths those rest on, if not the usual number."""
+
+
+def export_forecasts(project: Project, file: Path, selection: Selection, style: Style | None = None) -> int:
+    """Write what is selected to a file, and return the number of rows."""
+    suffix = file.suffix.lower()
+    if suffix not in WRITERS:
         raise WindfixError(f"{file}: the name must end in one of {', '.join(WRITERS)}.")
+    if selection.question and suffix == ".nc":
+        raise WindfixError(f"{file}: NetCDF holds only forecasts and updates. Choose another format.")
     refuse_own_places(project, file.resolve())
-    table = _updates(project, span) if updates else project.forecasts(span)
-    if unknown := sorted(set(stations) - set(table.station.unique())):
-        known = listed(sorted(table.station.unique()))
-        raise WindfixError(f"There is no forecast for station {listed(unknown)}. The stations are: {known}.")
-    if stations:
-        table = table[table.station.isin(stations)]
-    for target in targets_of(project.settings) if observed else ():
-        table = with_observed(table, target, project.scorable_cases(target.name, span))
-    write_atomically(file, render(project, table, file.suffix.lower(), style))
+    table = selected(project, selection)
+    write_atomically(file, render(project, table, suffix, style))
     return len(table)
+
+
+def selected(project: Project, selection: Selection) -> pd.DataFrame:
+    """Return the selected rows, in UTC and m/s."""
+    settings = project.settings
+    issues = selection.issues
+    table = _updates(project, issues) if selection.updates else project.forecasts(issues)
+    known = [*sorted(table.station.unique()), *(settings.areas if selection.question else ())]
+    if unknown := sorted(set(selection.stations) - set(known)):
+        raise WindfixError(
+            f"There is no forecast for station {listed(unknown)}. The stations are: {listed(known)}."
+        )
+    if selection.question:
+        # Paths are drawn for the whole of each issue, so that a part of them is the same as in the whole.
+        reaching = _in_valid_times(table, selection.valid_times).issue_time
+        table = answer(
+            selection.question,
+            table[table.issue_time.isin(reaching)],
+            settings,
+            Dependences(project.open_store(), settings),
+            stations=selection.stations,
+            count=selection.scenarios,
+        )
+    elif selection.stations:
+        table = table[table.station.isin(selection.stations)]
+    for target in targets_of(settings) if selection.observed else ():
+        table = with_observed(table, target, project.scorable_cases(target.name, issues))
+    if table.empty or (table := _in_valid_times(table, selection.valid_times)).empty:
+        raise WindfixError("No forecast reaches those times, or is long enough for the window.")
+    return table
+
+
+def _in_valid_times(table: pd.DataFrame, span: Span) -> pd.DataFrame:
+    """Return the rows whose valid time is in a span, or whose period overlaps it."""
+    if span == Span():
+        return table
+    if "valid_time" in table:
+        return table[table.valid_time.between(span.first, span.last)]
+    return table[(table.period_end > span.first) & (table.period_start <= span.last)]
 
 
 def with_observed(table: pd.DataFrame, target: Target, cases: pd.DataFrame) -> pd.DataFrame:
@@ -74,7 +117,7 @@ def render(project: Project, forecasts: pd.DataFrame, suffix: str, style: Style 
 
 def as_exported(forecasts: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Return stored forecasts with the columns that an export has."""
-    if forecasts.direction.isna().all():
+    if "direction" in forecasts and forecasts.direction.isna().all():
         forecasts = forecasts.drop(columns=["direction", "raw_direction"], errors="ignore")
     if settings.simulated:
         forecasts = forecasts.assign(simulated=True)

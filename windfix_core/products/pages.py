@@ -8,6 +8,8 @@ import jinja2
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.locale import Locale
 
+REPORT_FILE = "report.html"
+
 
 def require_html(file: Path) -> None:
     """Raise an error unless a file's name is that of a page."""

@@ -11,7 +11,7 @@ from windfix_core.base.settings.model import Station
 from windfix_core.base.units import size_of
 from windfix_core.targets import target_kind
 
-_TIMES = ["issue_time", "update_time", "valid_time"]
+_TIMES = ["issue_time", "update_time", "valid_time", "period_start", "period_end"]
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,11 @@ import pyarrow.compute as pc
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import install_advice
+from windfix_core.base.units import DELIVERED_DECIMALS
 from windfix_core.products.style import Style, times_in
 
 _ROWS_IN_SHEET = 2**20 - 1
-_DECIMALS = 4
+_USERS_TEXTS = ("station", "source", "activity", "text", "message")
 _WITHOUT_EXPONENT = 1e10
 
 
@@ -24,14 +25,14 @@ def as_csv(table: pd.DataFrame) -> str:
 
     Arrow's own writer quotes all text, and pandas' takes longer than the models do.
     """
-    cells = [_cells(column, is_name=name in ("station", "source")) for name, column in table.items()]
+    cells = [_cells(column, is_name=name in _USERS_TEXTS) for name, column in table.items()]
     lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace").to_pylist()
     return "\n".join([",".join(map(_quoted, table.columns)), *lines, ""])
 
 
 def _cells(column: pd.Series, *, is_name: bool) -> pa.Array:
     if column.dtype.kind == "f":
-        numbers = column.to_numpy(float).round(_DECIMALS)
+        numbers = column.to_numpy(float).round(DELIVERED_DECIMALS)
         texts = pa.array(numbers, from_pandas=True).cast(pa.string())
         is_whole = (numbers == np.trunc(numbers)) & (np.abs(numbers) < _WITHOUT_EXPONENT)
         return pc.binary_join_element_wise(texts, pc.if_else(is_whole, ".0", ""), "")
@@ -57,6 +58,21 @@ def _csv(table: pd.DataFrame, style: Style) -> bytes:
     return as_csv(table).encode("utf-8-sig" if style.for_excel else "utf-8")
 
 
+def as_json(table: pd.DataFrame) -> str:
+    """Return a table as a JSON list with an object for each row. Times and numbers are as in CSV."""
+    times = {
+        name: table[name].map(_as_text, na_action="ignore") for name in table.select_dtypes("datetimetz")
+    }
+    floats = {
+        name: table[name].astype(float).round(DELIVERED_DECIMALS) for name in table.select_dtypes("floating")
+    }
+    return table.assign(**times, **floats).to_json(orient="records", force_ascii=False)
+
+
+def _json(table: pd.DataFrame, style: Style) -> bytes:
+    return as_json(table).encode()
+
+
 def _parquet(table: pd.DataFrame, style: Style) -> bytes:
     return table.to_parquet(index=False)
 
@@ -78,14 +94,19 @@ def _xlsx(table: pd.DataFrame, style: Style) -> bytes:
         sheet.column_dimensions[letter].width = 20
     # Excel's times have no zone. The offset gets a column, as it may change within the table.
     local = {name: table[name].dt.tz_localize(None) for name in times_in(table)}
-    offset = (local["valid_time"] - table.valid_time.dt.tz_convert(None)) / pd.Timedelta(hours=1)
-    floats = {name: table[name].astype(float).round(_DECIMALS) for name in table.select_dtypes("floating")}
+    time = "valid_time" if "valid_time" in table else "period_start"
+    offset = (local[time] - table[time].dt.tz_convert(None)) / pd.Timedelta(hours=1)
+    floats = {
+        name: table[name].astype(float).round(DELIVERED_DECIMALS) for name in table.select_dtypes("floating")
+    }
     table = table.assign(**local, **floats, utc_offset_hours=offset)
     sheet.append(list(table.columns))
-    for station, *others in table.astype(object).where(table.notna(), None).itertuples(index=False):
-        name = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", station))
-        name.data_type = "s"  # Never a formula.
-        sheet.append([name, *others])
+    texts = [number for number, name in enumerate(table.columns) if name in _USERS_TEXTS]
+    for cells in map(list, table.astype(object).where(table.notna(), None).itertuples(index=False)):
+        for number in texts:
+            cells[number] = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", cells[number]))
+            cells[number].data_type = "s"  # Never a formula.
+        sheet.append(cells)
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
@@ -102,6 +123,7 @@ def _netcdf(table: pd.DataFrame, style: Style) -> bytes:
 WRITERS: dict[str, Callable[[pd.DataFrame, Style], bytes]] = {
     ".parquet": _parquet,
     ".csv": _csv,
+    ".json": _json,
     ".xlsx": _xlsx,
     ".nc": _netcdf,
 }

@@ -39,6 +39,7 @@ class Gust(Target):
         r"|böe|windspitze|[阵陣][风風]|[极極]大[风風]|最大瞬[间間时])"
     )
     is_in_weather_model = True
+    is_above_wind = True
     standard_name = "wind_speed_of_gust"
     limit_wording = "gusts of {speed}"
     quality: ClassVar = {"max_speed": 115.0, "spike": 25.0}

@@ -1,7 +1,7 @@
 """A wind farm's power. Its baseline is a power curve, and it lies between 0 and the capacity."""
 
 import re
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from windfix_core.base.arrays import Floats
 from windfix_core.base.columns import ISSUED, READING_AGE, UPDATED
-from windfix_core.base.messages import listed
+from windfix_core.base.messages import StationId, Text, listed
 from windfix_core.base.settings.model import Station
 from windfix_core.base.tables import FLAGS
 from windfix_core.base.units import PERCENT, SHARE, parse_capacity, power_factor
@@ -63,9 +63,7 @@ class Power(Target):
         return self.project_settings.power.unit
 
     def settings_used(self) -> Any:
-        own = {
-            name: (each.capacity, each.power_curve) for name, each in self.project_settings.stations.items()
-        }
+        own = {name: (each.capacity, each.power_curve) for name, each in self.settings.stations.items()}
         return own, self.project_settings.power.unit, self.project_settings.power.curve
 
     def capacity(self, station: str) -> float:
@@ -83,16 +81,23 @@ class Power(Target):
             return []
         return [f"There will be no power at {listed(lacking)} until [stations] gives a capacity."]
 
-    def misfits(self, highest: Mapping[str, float]) -> dict[str, str]:
+    def misfits(self, highest: Mapping[str, float]) -> dict[str, Text]:
         found = {}
         for name, top in highest.items():
             capacity = self.capacity(name)
             if np.isnan(capacity):
-                found[name] = f'{name} has no capacity, and so no power. Set it under [stations."{name}"].'
+                found[name] = Text(
+                    '{station} has no capacity, and so no power. Set it under [stations."{id}"].',
+                    station=StationId(name),
+                    id=name,
+                )
             elif top > _MOST * capacity or 0 < top < _TOO_LOW * capacity:
-                found[name] = (
-                    f"{name} reads up to {top:g}, and its capacity is {capacity:g}. Are they in one unit? "
-                    'Set unit under [power] (--power-unit), and give the capacity its own: "49.5 MW".'
+                found[name] = Text(
+                    "{station} reads up to {top:g}, and its capacity is {capacity:g}. Are they in one unit? "
+                    'Set unit under [power] (--power-unit), and give the capacity its own: "49.5 MW".',
+                    station=StationId(name),
+                    top=top,
+                    capacity=capacity,
                 )
         return found
 
@@ -182,8 +187,17 @@ class Power(Target):
     def _curve_at(self, wind: pd.DataFrame, column: str) -> Floats:
         return self.first_baseline(wind[["station"]].assign(**{BEST_WIND: wind[column]}))
 
-    def in_words(self, value: float) -> str:
-        return f"{value / _FULL:.1%} of capacity"
+    def of_area(self, values: Sequence[Floats], stations: Sequence[str]) -> Floats:
+        """Return the farms' total. Shares give a share of the total, if all the capacities are known."""
+        if self.unit not in (SHARE, PERCENT):
+            return np.sum(values, axis=0)
+        given = [self.project_settings.stations.get(name, Station()).capacity for name in stations]
+        capacities = [parse_capacity(each) if each else (np.nan, None) for each in given]
+        weights = np.array([size * ((unit and power_factor(unit, "MW")) or 1) for size, unit in capacities])
+        return np.tensordot(weights / weights.sum(), values, 1)
+
+    def in_words(self, value: float) -> Text:
+        return Text("{share:.1%} of capacity", share=value / _FULL)
 
 
 def _quantiles_in(forecast: pd.DataFrame) -> list[str]:

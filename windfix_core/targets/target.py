@@ -5,8 +5,8 @@ of about a wind's size. `to_export` gives them the target's names and unit, and 
 """
 
 import re
-from collections.abc import Mapping, Set
-from functools import cached_property
+from collections.abc import Mapping, Sequence, Set
+from functools import cached_property, reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from windfix_core.base import names
 from windfix_core.base.arrays import Floats
 from windfix_core.base.columns import parse_column
+from windfix_core.base.messages import Text, Wind
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.settings.of_target import TargetSettings
 from windfix_core.base.tables import MEAN_WIND, TargetName
@@ -46,6 +47,8 @@ class Target:
     is_in_weather_model: ClassVar[bool] = False
     """Whether the forecasts may have a column of it, beside the mean wind."""
     has_direction: ClassVar[bool] = False
+    is_above_wind: ClassVar[bool] = False
+    """Whether it is never under the mean wind."""
     flags: ClassVar[tuple[str, ...]] = ()
     """Further columns of the observations, which mark readings that are not to be learned from."""
     standard_name: ClassVar[str | None] = None
@@ -151,7 +154,7 @@ class Target:
         """Return what a new project's user should know, from a sample of the readings."""
         return []
 
-    def misfits(self, highest: Mapping[str, float]) -> dict[str, str]:
+    def misfits(self, highest: Mapping[str, float]) -> dict[str, Text]:
         """Return a message for each station whose highest usual reading does not fit its size."""
         return {}
 
@@ -171,17 +174,21 @@ class Target:
         """Return its forecast, made to fit the mean wind's in the same rows."""
         return forecast
 
+    def of_area(self, values: Sequence[Floats], stations: Sequence[str]) -> Floats:
+        """Return what an area has of it, from its stations' values in the user's unit: here, the highest."""
+        return reduce(np.maximum, values)
+
     def in_scores(self, value: float) -> float:
         """Return an error in m/s, or as a share of the capacity."""
         return value / (self.top or 1)
 
     def about(self, message: str) -> str:
         """Return a message that says which target it is about."""
-        return f"{self.title}: {message}"
+        return Text("{target}: {message}", target=Text(self.title), message=message)
 
-    def in_words(self, value: float) -> str:
+    def in_words(self, value: float) -> Text:
         """Return a value with its unit."""
-        return f"{value:.2f} m/s"
+        return Text("{speed}", speed=Wind(value))
 
     def column(self, name: str) -> str:
         """Return the export's name for a column of its own tables."""

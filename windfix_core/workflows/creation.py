@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from windfix_core.base.arrow import at_stations
 from windfix_core.base.errors import WindfixError
-from windfix_core.base.messages import WARNING_MARK, listed
+from windfix_core.base.messages import UNNAMED_SOURCE, WARNING_MARK, listed
 from windfix_core.base.settings.feed import Feed
 from windfix_core.base.settings.file import SETTINGS_FILE, merged, render_settings, validate_settings
 from windfix_core.base.settings.model import Settings
@@ -34,8 +34,6 @@ from windfix_core.methods.quality.alignment import align
 from windfix_core.project import LOCK_FILE
 from windfix_core.targets import targets_of
 from windfix_core.workflows.grouping import USUAL_SIZE, about_groups, cut_network
-
-UNNAMED_SOURCE = "forecast"
 
 
 def create_project(
@@ -108,9 +106,13 @@ def survey_project(
         "primary": primary,
         "issues": infer_cycle(forecasts.issues[primary], own),
         "alerts": {"on_checks": "all", "warnings": True},
+        "delivery": {"latest": True},
         "network": {"enabled": True},
         "retention": {"enabled": True},
     }
+    labels = passes["forecasts"].station_names | passes["observations"].station_names
+    if labelled := sorted(forecast_at.intersection(labels)):
+        found["stations"] = {station: {"name": labels[station]} for station in labelled}
     # Tables with local times are the best sign of the zone that their owners live in.
     feeds = [*passes["observations"].feeds, *passes["forecasts"].feeds]
     if zones := [feed.timezone for feed in feeds if feed.timezone]:

@@ -4,10 +4,13 @@ import logging
 from datetime import UTC, datetime
 from pathlib import Path
 
+import pandas as pd
+import tomlkit
+
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.settings.feed import Feed
 from windfix_core.base.settings.file import SETTINGS_FILE
-from windfix_core.base.times import DAY, midnight
+from windfix_core.base.times import DAY, HOUR, midnight
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.project import Project
 from windfix_core.simulator import simulate
@@ -16,38 +19,68 @@ from windfix_core.workflows.creation import create_project
 logger = logging.getLogger(__name__)
 
 _DAYS = 45
-_PLACES = {
-    "SIM-buoy": (30.5, 123.3),
-    "SIM-cape": (29.9, 122.4),
-    "SIM-farm": (30.8, 122.3),
-    "SIM-harbour": (30.1, 121.7),
+# The newest issue is under 12 hours old, and reaches 36 hours ahead.
+_GALE_AHEAD = 16 * HOUR
+_TIME_COLUMNS = {"forecasts": "issue_time", "observations": "time"}
+_SETTINGS = {
+    "simulated": True,
+    "warn_at": [10.8],
+    "stations": {
+        "SIM-buoy": {"latitude": 30.5, "longitude": 123.3},
+        "SIM-cape": {"latitude": 29.9, "longitude": 122.4},
+        "SIM-farm": {"latitude": 30.8, "longitude": 122.3},
+        "SIM-harbour": {"latitude": 30.1, "longitude": 121.7},
+    },
+    "windows": [{"activity": "crane", "duration": "6h", "speed": 10, "stations": ["SIM-harbour"]}],
 }
 
 
-def demo_project(folder: Path) -> Project:
-    """Return the demo in this folder, which is made if it is not there."""
+def demo_project(folder: Path, language: str | None = None) -> Project:
+    """Return the demo in this folder. It is made if it is not there, and else brought up to today."""
+    files = {kind: folder.resolve() / f"simulated_{kind}.parquet" for kind in _TIME_COLUMNS}
     if (folder / SETTINGS_FILE).exists():
-        project = Project(folder)
-        if not project.settings.simulated:
-            raise WindfixError(f"{project.folder} is a project with real data. Give the demo another folder.")
-        return project
-    files = {kind: folder.resolve() / f"simulated_{kind}.parquet" for kind in ("forecasts", "observations")}
-    if taken := [path for path in (*files.values(), folder / "store", folder / "dagster") if path.exists()]:
-        raise WindfixError(f"{taken[0]} is in the way. Give the demo a new folder.")
-    # It ends today, so that the UI's partitions are filled up to the newest.
-    now = datetime.now(UTC)
+        if not Project(folder).settings.simulated:
+            raise WindfixError(
+                f"{folder.resolve()} is a project with real data. Give the demo another folder."
+            )
+        _add_new_rows(files)
+    else:
+        _create(folder, files)
+    if language:
+        document = tomlkit.parse((folder / SETTINGS_FILE).read_text(encoding="utf-8"))
+        document.setdefault("display", {})["language"] = language
+        write_atomically(folder / SETTINGS_FILE, tomlkit.dumps(document).encode())
+    return Project(folder)
+
+
+def demo_tables(now: datetime) -> dict[str, pd.DataFrame]:
+    """Return forecasts and observations up to a time, with a gale on its way."""
     start = midnight(now) - (_DAYS - 1) * DAY
     # Only the sensors have gaps: one missing issue would turn every asset grey.
-    forecasts, _ = simulate(start, days=_DAYS, gaps=False)
-    _, observations = simulate(start, days=_DAYS)
-    tables = {
+    forecasts, _ = simulate(start, days=_DAYS, gaps=False, gale_at=now + _GALE_AHEAD)
+    _, observations = simulate(start, days=_DAYS, gale_at=now + _GALE_AHEAD)
+    return {
         "forecasts": forecasts[forecasts.issue_time <= now],
         "observations": observations[observations.time <= now],
     }
-    for kind, table in tables.items():
+
+
+def _create(folder: Path, files: dict[str, Path]) -> None:
+    if taken := [path for path in (*files.values(), folder / "store", folder / "dagster") if path.exists()]:
+        raise WindfixError(f"{taken[0]} is in the way. Give the demo a new folder.")
+    for kind, table in demo_tables(datetime.now(UTC)).items():
         write_atomically(files[kind], table.to_parquet(index=False))
     feeds = {kind: [Feed(path=str(file))] for kind, file in files.items()}
-    stations = {name: {"latitude": north, "longitude": east} for name, (north, east) in _PLACES.items()}
-    values = {"simulated": True, "warn_at": [10.8], "stations": stations}
-    logger.info("\n".join(create_project(folder, feeds, primary=None, values=values)))
-    return Project(folder)
+    logger.info("\n".join(create_project(folder, feeds, primary=None, values=_SETTINGS)))
+
+
+def _add_new_rows(files: dict[str, Path]) -> None:
+    """Go on from an earlier day's demo, once it lacks an issue."""
+    if not all(file.exists() for file in files.values()):
+        return
+    for kind, table in demo_tables(datetime.now(UTC)).items():
+        old = pd.read_parquet(files[kind])
+        new = table[table[_TIME_COLUMNS[kind]] > old[_TIME_COLUMNS[kind]].max()]
+        if new.empty:
+            return
+        write_atomically(files[kind], pd.concat([old, new]).to_parquet(index=False))

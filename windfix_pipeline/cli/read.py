@@ -27,9 +27,9 @@ def read(
 
     Each reader option is also a key of [[forecasts]] and [[observations]] in windfix.toml.
     """
+    from windfix_core.base.messages import UNNAMED_SOURCE
     from windfix_core.ingest.intake.file_pass import read_all
     from windfix_core.products.writers import as_csv
-    from windfix_core.workflows.creation import UNNAMED_SOURCE
 
     feeds = [feed_of(file, kind, given) for file in files]
     values = {"predictors": texts_for(given["predictor"], [kind]), "stations": stations_of(given, [kind])}

@@ -18,8 +18,9 @@ def report(
     last: Last = None,
 ) -> None:
     """Write the verification report, as one HTML page."""
+    from windfix_core.products.pages import REPORT_FILE
     from windfix_core.products.report.page import write_report
 
-    file = out or folder / "report.html"
+    file = out or folder / REPORT_FILE
     write_report(open_project(folder), file, parse_span(first, last))
     print(f"Wrote {file}.")

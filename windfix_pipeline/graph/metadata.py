@@ -9,6 +9,7 @@ import dagster as dg
 from windfix_core.base import names
 from windfix_core.base.locale import Locale
 from windfix_core.base.times import show_time
+from windfix_core.base.units import in_percent
 from windfix_core.chain.building import Chain
 from windfix_core.products.delivery import Outbox
 from windfix_core.products.verification.pictures import issue_picture
@@ -25,7 +26,7 @@ def partition_metadata(chain: Chain, outbox: Outbox | None, name: str, key: date
     calendar = chain.calendar
     metadata: dict[str, Any] = {"data": "simulated"} if chain.settings.simulated else {}
     if key in calendar.incomplete and name in (names.RAW, names.CORRECTED):
-        metadata["incomplete"] = calendar.incomplete[key]
+        metadata["incomplete"] = str(calendar.incomplete[key])
     if key not in stored.records:
         is_observed = name == stage.own(names.OBSERVATIONS)
         # A gap is no failure: an exception would fail every partition of the run.
@@ -52,7 +53,10 @@ def partition_metadata(chain: Chain, outbox: Outbox | None, name: str, key: date
 
 
 def _warnings(chain: Chain, targets: list[Target], key: datetime) -> dict[str, Any]:
-    """A table, whose cells the UI shows as text, if the issue has any."""
+    """A table, whose cells the UI shows as text, if the issue has any.
+
+    It gives each warning's worst hour. Drawing paths for every issue would slow a backfill down.
+    """
     settings = chain.settings
     stored = chain.store[names.CORRECTED]
     locale = Locale.of(settings)
@@ -66,13 +70,13 @@ def _warnings(chain: Chain, targets: list[Target], key: datetime) -> dict[str, A
         return {}
     rows = [
         {
-            "station": spell.station,
+            "station": locale.station(spell.station),
             "limit": spell.limit_in_words(locale),
             "from": locale.time(spell.first),
             "to": locale.clock(spell.last),
-            "peak": locale.speed(spell.peak),
-            "upper": "" if spell.upper is None else locale.speed(spell.upper),
-            "probability": f"{spell.probability or 0:.0%}",
+            "hourly peak": locale.speed(spell.period_peak),
+            "hourly upper": "" if spell.period_upper is None else locale.speed(spell.period_upper),
+            "hourly probability": f"{in_percent(spell.period_probability or 0)}%",
             "unsure": "stronger than the winds learned from" if spell.is_beyond_experience else "",
         }
         for spell in spells[:_MOST_WARNINGS]

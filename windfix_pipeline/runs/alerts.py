@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
-from windfix_core.base.locale import brief_of
+from windfix_core.base.locale import Locale
+from windfix_core.base.messages import Text
 from windfix_core.products.health.checks import checks_for, checks_to_alert
 from windfix_core.products.health.forecasts import better_than_raw, issue_on_time
 from windfix_core.products.health.state import Finding, Health
@@ -20,21 +21,22 @@ RUN_FAILED = "run_failed"
 OVERDUE = "issue_overdue"
 SKILL_LOST = "skill_lost"
 CHECK_FAILED = "check_failed"
-_CHECKS_OF_EVENTS = {RUN_FAILED: "runs_succeed", OVERDUE: "issue_on_time", SKILL_LOST: "better_than_raw"}
 
 
 class Alerts:
     def __init__(self, project: Project) -> None:
         self._project = project
         self._state = DurableState(project.dagster_home / "incidents.json")
+        self._locale = Locale.of(project.settings)
 
-    def last_failure(self) -> str | None:
+    def last_failure(self) -> Text | None:
         """Return why a run failed, unless the project has been brought up to date since."""
-        return self._state.read().get(RUN_FAILED, {}).get("text")
+        incident = self._state.read().get(RUN_FAILED)
+        return _failure_in(incident) if incident else None
 
     def run_failed(self, cause: str) -> bool:
         """Open the incident of a failed run, and return whether that is news."""
-        text = f"A run failed: {cause}"
+        text = _failure(cause)
         is_news = text != self.last_failure()
         with self._incidents() as incidents:
             _open(incidents, RUN_FAILED, text)
@@ -68,7 +70,7 @@ class Alerts:
             for key in incidents.keys() - findings.keys() - {RUN_FAILED}:
                 del incidents[key]
             for key, (finding, check_name) in findings.items():
-                _follow(incidents, key, finding, check_name)
+                _follow(incidents, key, finding, check_name, self._locale)
 
     @contextmanager
     def _incidents(self) -> Iterator[dict[str, Any]]:
@@ -83,9 +85,7 @@ class Alerts:
 
     def _post(self, event: str, incident: dict[str, Any]) -> bool:
         details = {name: incident[name] for name in ("time", "check") if incident.get(name)}
-        check = incident.get("check") or _CHECKS_OF_EVENTS[event]
-        brief = brief_of(check, self._project.settings.display.language)
-        text = "\n".join(filter(None, ["".join(brief), incident["text"]]))
+        text = self._locale.words(_failure_in(incident)) if event == RUN_FAILED else incident["text"]
         answer = PacedWebhook(self._project).send_alert(event, text, **details)
         if answer.refusal and answer is not WAITING:
             logger.warning(
@@ -94,14 +94,23 @@ class Alerts:
         return not answer.refusal
 
 
-def _follow(incidents: dict[str, Any], key: str, finding: Finding, check_name: str) -> None:
+def _failure(cause: str) -> Text:
+    return Text("A run failed: {cause}", cause=cause)
+
+
+def _failure_in(incident: dict[str, Any]) -> Text:
+    """Return a failed run's message. It is kept in English, as `status` shows it too."""
+    return _failure(incident["text"].removeprefix(_failure("")))
+
+
+def _follow(incidents: dict[str, Any], key: str, finding: Finding, check_name: str, locale: Locale) -> None:
     """A check's message changes with every issue, so only a further station, file or issue is news."""
     if finding.passed:
         incidents.pop(key, None)
         return
     if key not in incidents or not set(finding.subjects) <= set(incidents[key].get("subjects", ())):
         incidents.pop(key, None)
-        _open(incidents, key, finding.message)
+        _open(incidents, key, finding.message_in(locale))
     incidents[key] |= {"check": check_name, "subjects": sorted(finding.subjects)}
 
 

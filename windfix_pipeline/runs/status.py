@@ -46,7 +46,7 @@ def status_of(project: Project) -> dict[str, Any]:
         "doubts": [_doubt(doubt, health.target) for doubt in health.doubts]
         + [_doubt(doubt, each.target) for each in others for doubt in each.doubts if doubt.subject != ISSUES],
         "passed_over": health.manifest.doubts(),
-        "warnings": _warnings(health),
+        "warnings": shown_warnings(health),
         "redo_may_change": len(chain.outdated(Span())),
         "models": {
             each.target.table(name): _model(each, name)
@@ -97,8 +97,8 @@ def describe(status: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _warnings(health: Health) -> list[dict[str, Any]]:
-    """Those that are coming. If the whole forecast lies in the past, as in an archive, all that it had."""
+def shown_warnings(health: Health) -> list[dict[str, Any]]:
+    """Return the coming warnings. If the whole forecast lies in the past, as in an archive, all it had."""
     spells = health.warnings.spells
     now = health.calendar.now
     locale = replace(Locale.of(health.project_settings), language="en")

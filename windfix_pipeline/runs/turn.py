@@ -82,6 +82,7 @@ class Turn:
         update = outbox.deliver_update() if self.project.settings.updates.every else None
         if update:
             logger.info(f"Delivered {update}")
+        outbox.deliver_latest()
         if outbox.failures:
             raise outbox.failures[0]
         return bool(update)

@@ -29,7 +29,7 @@ def test_a_model_that_learned_from_a_faulty_sensor_gives_way_to_the_one_before(t
     assert "That of 2024-03-21 00:00 UTC stays in force" in shown["retraining"]
     assert shown["model"] == site.metadata("linear_corrector", day(23))["model"]
     assert shown["retraining"] in site.said
-    assert site.complaints()["model_accepted"].startswith(shown["retraining"])
+    assert shown["retraining"] in site.complaints()["model_accepted"]
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,12 @@ import pytest
 import xarray as xr
 from helpers import Site, day, scrambled, tables, windfix
 
+from windfix_core.base.locale import Locale
 from windfix_core.base.settings.updates import Updates
 from windfix_core.base.times import HOUR, MINUTE
 from windfix_core.methods.scores import coverage, rmse
 from windfix_core.methods.updates.timing import newest_due
-from windfix_core.products.board.stations import recent_observations
+from windfix_core.products.board.stations import series_of
 from windfix_core.products.health.state import Health
 from windfix_core.project import Project
 
@@ -208,7 +209,7 @@ def test_the_board_shows_the_readings_that_an_update_follows_while_an_issue_is_l
     site, updates = built(tmp_path, forecasts, observations[observations.time <= day(5.125)])
     health = Health(Project(site.folder).take_in().chain)
     assert updates.update_time.max() == day(5.125)
-    assert recent_observations(health, health.forecast).time.max() == day(5.125)
+    assert series_of(health, Locale())["observedTimes"][-1] == day(5.125).timestamp()
 
 
 @pytest.mark.parametrize(

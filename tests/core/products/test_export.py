@@ -40,7 +40,7 @@ def test_options_narrow_the_export(week, tmp_path):
 @pytest.mark.parametrize(
     ("words", "phrase"),
     [
-        (["out.pdf"], "must end in one of .parquet, .csv, .xlsx, .nc"),
+        (["out.pdf"], "must end in one of .parquet, .csv, .json, .xlsx, .nc"),
         (["observations/all.parquet"], "among the project's input files"),
         (["store/out.parquet"], "inside the store"),
         (["out.csv", "--station", "X"], "no forecast for station X"),

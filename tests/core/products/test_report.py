@@ -1,14 +1,18 @@
 """The report in headless Chromium."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from browser import MARKUP
 from helpers import Site, day, tables, windfix
 
 from windfix_core.base.locale import Locale
+from windfix_core.base.times import HOUR
 from windfix_core.methods.scores import rmse
 from windfix_core.products.pages import templates
-from windfix_core.products.verification.breakdown import Scores
+from windfix_core.products.report.verdict import findings
+from windfix_core.products.verification.breakdown import Scores, breakdowns
+from windfix_core.products.verification.updates import update_scores
 
 NAMES = {"SIM-buoy": "舟山浮标", "SIM-cape": MARKUP}
 
@@ -50,6 +54,7 @@ def test_it_follows_the_language_zone_and_unit(page, named, tmp_path):
     shown = opened(page, site)
     assert f"订正后 {3.6 * rmse(named.cases.speed, named.cases.observed):.2f} 公里/小时" in shown
     assert "未收到的时次（1个）：2024-03-06 08:00 UTC+08:00" in shown
+    assert [word for word in ("fused", "fewer_members") if word in page.locator("body").text_content()] == []
 
 
 def test_each_table_shades_a_row_by_its_own_score():
@@ -59,3 +64,27 @@ def test_each_table_shades_a_row_by_its_own_score():
     scores, pages = Scores.of("all", cases, []), templates(Locale())
     shown = pages.get_template("report/tables.html").module.tables("", [scores], scores)
     assert ['class="worse"' in table for table in shown.split("<summary>")[1:]] == [False, False, True]
+
+
+def test_the_worst_station_comes_first_and_fewer_hits_are_called_worse():
+    observed = [15.0] * 3 + [5.0] * 9
+    cases = pd.DataFrame({"station": [*"ABC"] * 4, "observed": observed, "raw_speed": [14.0] * 9 + [6.0] * 3})
+    cases["speed"] = cases.observed + cases.station.map({"A": 7, "B": 0.1, "C": 13})
+    cases = cases.assign(issue_time=day(0), valid_time=day(1), lead_hours=24, warn_12=cases.index < 2)
+    cases["p_12"] = 1.0 * cases.warn_12
+    overall = Scores.of("all", cases, [12])
+    raw, own = overall.warnings[12].counts
+    assert own.csi > raw.csi
+    lines = findings(overall, breakdowns(cases, [12])["station"], Locale())
+    assert "Its error is larger than raw's at: C (+103%), A (+9%)." in lines
+    assert lines[-1].endswith("Raw caught 3, with 6. That is worse than raw: it missed 1 more.")
+    tables = templates(Locale()).get_template("report/tables.html").module.tables("", [overall], overall)
+    assert 'class="worse"' in tables.split("<summary>")[-1]
+
+
+def test_updates_are_scored_for_each_time_ahead_and_not_pooled():
+    times = pd.Series([day(0) + quarter * HOUR / 4 for quarter in range(1, 5)]).dt.as_unit("us")
+    updates = pd.DataFrame({"station": "A", "valid_time": times, "hours_ahead": [0.25, 0.5, 0.75, 1]})
+    updates = updates.assign(speed=[6.0, 7, 8, 9], speed_issued=5.0, speed_last_reading=5.0, q10=np.nan)
+    observations = pd.DataFrame({"station": "A", "time": times, "speed": 5.0, "direction": np.nan})
+    assert update_scores(updates, observations).updated.to_dict() == {15: 1, 30: 2, 45: 3, 60: 4}

@@ -63,12 +63,14 @@ def test_the_warning_the_checks_and_the_board_say_so(typhoon, page):
     site, rows = typhoon
     warning = next(w for w in site.status()["warnings"] if (w["station"], w["target"]) == (BUOY, "speed"))
     assert (warning["is_beyond_experience"], warning["upper"]) == (True, round(rows.q90.max(), 2))
-    assert f"may reach {rows.q90.max():.1f} m/s" in warning["text"]
+    assert warning["period_upper"] > warning["upper"]
+    upper = f"may reach {warning['period_upper']:.1f} m/s"
+    assert upper in warning["text"]
     assert f"The wind at {BUOY} is stronger" in site.complaints()["within_experience"]
 
     assert windfix("board", site.folder, "--out", site.folder / "storm.html").status == 0
     page.goto((site.folder / "storm.html").as_uri())
-    expect(page.locator("#warnings")).to_contain_text(f"may reach {rows.q90.max():.1f} m/s")
+    expect(page.locator("#warnings")).to_contain_text(upper)
     expect(page.locator("#warnings")).to_contain_text("unsure")
     expect(page.locator("#health")).not_to_contain_text("Healthy")
 

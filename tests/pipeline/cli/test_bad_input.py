@@ -79,7 +79,7 @@ def test_stations_that_match_no_observation(tmp_path):
     [
         ({"observation_dealy": "3h"}, 'no setting "observation_dealy". Did you mean "observation_delay"?'),
         ({"correctors.lstm.unit": 3}, 'no setting "correctors.lstm.unit". Did you mean "units"?'),
-        ({"stations.A.colour": 3}, "The settings there are: latitude, longitude, height"),
+        ({"stations.A.colour": 3}, "The settings there are: name, latitude, longitude, height"),
         ({"observation_delay": 12}, '"12" is not a duration'),
         ({"training.every": "36h"}, "must be whole days"),
         ({"correctors.enabled": ["forest"]}, "choose from linear, lightgbm, lstm"),

@@ -5,9 +5,11 @@ import tomllib
 from pathlib import Path
 
 import pandas as pd
-from helpers import Site, tables, windfix
+from helpers import Site, day, tables, windfix
 
 from windfix_core.base.settings.model import Settings
+from windfix_core.base.times import HOUR
+from windfix_core.ingest.readers.stations import read_stations
 from windfix_core.project import Project
 from windfix_core.workflows import demo
 
@@ -27,6 +29,36 @@ def test_the_demo_learns_and_says_that_it_is_simulated(tmp_path, monkeypatch):
     assert exported.simulated.all()
     assert set(exported.method) == {"fused", "fewer_members", "running_bias", "raw"}
     assert windfix("demo", tmp_path, "--no-ui").out == done.out
+    assert [each for each in Site(tmp_path).status()["warnings"] if not each["is_over"]]
+    assert windfix("demo", tmp_path, "--no-ui", "--language", "zh").status == 0
+    assert "检验报告" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert '"hasReport":true' in (tmp_path / "board.html").read_text(encoding="utf-8")
+
+
+def test_the_demo_has_a_gale_coming_at_any_hour(monkeypatch):
+    monkeypatch.setattr(demo, "_DAYS", 3)
+    for now in pd.date_range(day(0) + HOUR / 2, periods=24, freq="h").to_pydatetime():
+        forecasts = demo.demo_tables(now)["forecasts"]
+        newest = forecasts[forecasts.issue_time == forecasts.issue_time.max()]
+        assert newest.speed[newest.valid_time > now + 12 * HOUR].max() > 12
+
+
+def test_stations_get_the_names_in_their_tables_and_a_new_name_retrains_nothing(tmp_path):
+    ids = {"SIM-buoy": "58472", "SIM-cape": "58477"}
+    forecasts, observations = (table.replace({"station": ids}) for table in tables(days=3))
+    observations = observations.rename(columns={"station": "站号"})
+    observations["站名"] = observations.站号.map({"58472": "嵊泗", "58477": ""})
+    site = Site.create(tmp_path / "site", forecasts, observations)
+    assert {key: each.name for key, each in Project(site.folder).settings.stations.items()} == {
+        "58472": "嵊泗"
+    }
+    site.update()
+    site.set({"stations.58477.name": "定海"})
+    assert site.status()["redo_may_change"] == 0
+    (tmp_path / "stations.csv").write_text("站名,站号,纬度,经度\n嵊泗,58472,30.73,122.45\n", encoding="utf-8")
+    assert read_stations(tmp_path / "stations.csv") == {
+        "58472": {"name": "嵊泗", "latitude": 30.73, "longitude": 122.45}
+    }
 
 
 def test_init_says_what_it_found_and_stores_its_options(tmp_path, monkeypatch):

@@ -85,7 +85,10 @@ def test_a_delivery_that_failed_is_made_by_the_next_run(site):
     assert "out/files" in site.complaints()["runs_succeed"]
     (site.folder / "out").unlink()
     site.run()
-    assert_same(pd.read_parquet(site.folder / "out/files"), site.forecasts().query("issue_time == @day(8)"))
+    files = sorted((site.folder / "out/files").iterdir())
+    assert [file.stem for file in files] == ["latest", "windfix_20240309T0000Z_r1"]
+    for file in files:
+        assert_same(pd.read_parquet(file), site.forecasts().query("issue_time == @day(8)"))
     assert "runs_succeed" not in site.complaints()
 
 

@@ -137,7 +137,7 @@ def test_a_gale_that_only_the_sensor_sees_is_told_once_though_it_wavers(live, pa
     page.goto((live.site.folder / "board.html").as_uri())
     expect(page.locator("#issue")).to_contain_text("Updated")
     page.locator("#warnings a", has_text=BUOY).first.click()
-    expect(page.locator("#station .legend")).to_contain_text("as issued")
+    expect(page.locator("#station .legend").first).to_contain_text("as issued")
     expect(page.locator("#station .readout")).to_contain_text(f"{live.latest().speed.max():.1f} m/s")
 
 

@@ -1,39 +1,27 @@
 """The language, zone and unit that people read in. A language is one catalogue beside this file."""
 
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from functools import cache
 from importlib.resources import files
 from typing import Any, Self, TypeVar
 
-from windfix_core.base.settings.model import Settings
-from windfix_core.base.tables import TARGETS
+from windfix_core.base.messages import StationId, Text, Wind
+from windfix_core.base.settings.model import Settings, Station
 from windfix_core.base.times import parse_zone
-from windfix_core.base.units import size_of
+from windfix_core.base.units import rounded, size_of
 
 Speeds = TypeVar("Speeds", bound=Any)
 
 
 @cache
-def catalogue(language: str) -> dict[str, Any]:
-    """Return a language's texts.
-
-    Under "words", each English text's translation. Under "checks", each check's failure in brief.
-    """
+def catalogue(language: str) -> dict[str, str]:
+    """Return each English text's translation."""
     if language == "en":
-        return {"words": {}, "checks": {}}
+        return {}
     return tomllib.loads(files(__package__).joinpath(f"{language}.toml").read_text(encoding="utf-8"))
-
-
-def brief_of(check: str, language: str) -> list[str]:
-    """Return a check's failure and what to do. It is empty in English, which the checks speak themselves."""
-    texts = catalogue(language)
-    target, _, kind = check.partition("_")
-    if target in TARGETS and kind in texts["checks"]:
-        failure, advice = texts["checks"][kind]
-        return [f"[{texts['words'][target]}] {failure}", advice]
-    return texts["checks"].get(check, [])
 
 
 @dataclass(frozen=True)
@@ -51,6 +39,7 @@ class Locale:
     unit: str = "m/s"
     full: float | None = None
     """For power: the capacity, in the chain. Values are then shown as percent of it."""
+    stations: Mapping[str, Station] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, settings: Settings, full: float | None = None) -> Self:
@@ -58,11 +47,33 @@ class Locale:
         display = settings.display
         delivery = settings.delivery
         zone = parse_zone(display.timezone or delivery.timezone)
-        return cls(display.language, zone, display.unit or delivery.unit, full)
+        return cls(display.language, zone, display.unit or delivery.unit, full, settings.stations)
 
     def say(self, text: str, /, **values: object) -> str:
         """Return the translation of an English text, with its fields filled in."""
-        return catalogue(self.language)["words"].get(text, text).format(**values)
+        shown = {name: self.words(value) for name, value in values.items()}
+        translation = catalogue(self.language).get(text, text)
+        return translation.format(**shown) if values else translation
+
+    def words(self, fact: Any) -> Any:
+        """Return a message, or one of its facts, as the reader should get it. All else stays as it is."""
+        match fact:
+            case Text():
+                return self.say(fact.template, **fact.facts)
+            case StationId():
+                return self.station(fact)
+            case Wind():
+                return f"{fact / size_of(self.unit):.2f} {self.say(self.unit)}"
+            case datetime():
+                return self.time(fact)
+            case list():
+                return self.say(", ").join(str(self.words(each)) for each in fact)
+        return fact
+
+    def station(self, station: str) -> str:
+        """Return a station's id, after its name if it has one."""
+        name = self.stations[station].name if station in self.stations else None
+        return f"{name} {station}" if name else station
 
     @property
     def unit_name(self) -> str:
@@ -85,7 +96,7 @@ class Locale:
 
     def speed(self, speed: float) -> str:
         """Return a stored value as text, with its unit."""
-        return f"{self.in_unit(speed):.1f} {self.unit_name}"
+        return f"{rounded(self.in_unit(speed)):.1f} {self.unit_name}"
 
     def clock(self, time: datetime, form: str = "%m-%d %H:%M") -> str:
         """Return a time in the zone, without the zone's name."""

@@ -14,8 +14,8 @@ from windfix_core.base.times import DAY
 
 # A member's name becomes part of the names of tables and columns, where these have another meaning.
 _TAKEN_NAMES = re.compile(
-    "anomaly|baseline|direction|network|spread|updates?|raw|corrected|issued|last_reading|method|observed"
-    rf"|beyond_experience|(?:q|p_|warn_)\d+|(?:{'|'.join(TARGETS)})_.*"
+    "anomaly|baseline|dependence|direction|network|spread|updates?|raw|corrected|issued|last_reading|method"
+    rf"|observed|beyond_experience|(?:q|p_|warn_)\d+|(?:{'|'.join(TARGETS)})_.*"
 )
 
 

@@ -20,6 +20,7 @@ _HEADER = "# windfix settings. A line that is commented out shows the default."
 _STATIONS = """
 # Optional, for each station: where it is, its neighbours, its other ids, and when it was moved.
 # [stations."54511"]
+# name = "Beijing"
 # latitude = 39.8
 # longitude = 116.47
 # height = 10
@@ -27,6 +28,12 @@ _STATIONS = """
 # neighbours = ["54399", "54433"]
 # aliases = ["054511"]
 # changed = 2024-03-01T08:00:00+08:00
+
+# Optional: the chance that the wind stays under an activity's limits, for each start time.
+# [[windows]]
+# activity = "crane"
+# duration = "6h"
+# speed = 12
 
 # Optional: a stretch not to learn from. With [[believe]] in its place, one not to doubt.
 # [[leave_out]]
@@ -85,7 +92,8 @@ def merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 def cause_of(fault: Mapping[str, Any]) -> str:
     """Return one of pydantic's faults as part of a sentence."""
     cause = fault["msg"].removeprefix("Value error, ")
-    found = "" if fault["type"] == "value_error" else f" (found {fault['input']!r})"
+    is_secret = not {"webhook", "secret"}.isdisjoint(fault["loc"]) or fault["loc"] == ("alerts",)
+    found = "" if fault["type"] == "value_error" or is_secret else f" (found {fault['input']!r})"
     return f"{cause[0].lower()}{cause[1:]}{found}"
 
 

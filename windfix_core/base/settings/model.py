@@ -12,6 +12,7 @@ from windfix_core.base.settings.correctors import Correctors
 from windfix_core.base.settings.cycle import Cycle
 from windfix_core.base.settings.feed import ROLES, Feed
 from windfix_core.base.settings.operation import Alerts, Cluster, Delivery, Display, Live, Retention
+from windfix_core.base.settings.periods import Periods, Window
 from windfix_core.base.settings.second_stage import AnomalySettings, Fusion
 from windfix_core.base.settings.section import AlignmentRule, Days, Duration, Period, Section, Time
 from windfix_core.base.settings.stretch import Stretch
@@ -34,6 +35,8 @@ Probability = Annotated[float, Field(gt=0, lt=1)]
 
 
 class Station(Section):
+    name: str | None = Field(None, min_length=1)
+    """What people call it, beside its id."""
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=360)
     height: float | None = Field(None, ge=0)
@@ -150,6 +153,7 @@ class Settings(Section):
     network: NoSensor = NoSensor()
     delivery: Delivery = Delivery()
     display: Display = Display()
+    periods: Periods = Periods()
     alerts: Alerts = Alerts()
     retention: Retention = Retention()
     cluster: Cluster = Cluster()
@@ -164,6 +168,9 @@ class Settings(Section):
     stations: dict[str, Station] = {}
     groups: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
     """Nearby stations that share their models. `windfix group` writes these."""
+    areas: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
+    """Named sets of stations, each with a highest wind and a total power."""
+    windows: list[Window] = []
     leave_out: list[Stretch] = []
     """Stretches not to learn from."""
     believe: list[Stretch] = []
@@ -223,6 +230,26 @@ class Settings(Section):
             if limits and target not in self.targets:
                 raise ValueError(f'{setting}warn_at is set, but "{target}" is not among the targets')
         return self
+
+    @model_validator(mode="after")
+    def _windows_can_be_given(self) -> Self:
+        for window in self.windows:
+            for target in window.limits.keys() - set(self.targets):
+                raise ValueError(f'"{window.activity}" has a limit for "{target}", which is no target')
+        for activity, count in Counter(window.activity for window in self.windows).items():
+            if count > 1:
+                raise ValueError(f'two of the [[windows]] are named "{activity}"')
+        for name, stations in self.areas.items():
+            if name in {*self.stations, *chain(*self.areas.values())}:
+                raise ValueError(f'"{name}" is both an area and a station. Give the area another name')
+            if len(set(stations)) < len(stations):
+                raise ValueError(f'the area "{name}" lists a station twice')
+        return self
+
+    def stations_asked_of(self) -> set[str]:
+        """Return the stations that the areas and the work windows name."""
+        named = chain(*self.areas.values(), *(window.stations for window in self.windows))
+        return set(named) - self.areas.keys()
 
     def aliases(self) -> dict[str, str]:
         """Return the station that each alias stands for."""

@@ -50,6 +50,9 @@ class TargetSettings:
     @classmethod
     def of(cls, project: Settings, own: Mapping[str, Any] = {}) -> Self:
         """Return the project's settings, with a target's `own` in place of some."""
+        # A name changes no forecast, so giving one must not make the models stale.
+        stations = {key: each for key, each in project.stations.items() if each.model_fields_set != {"name"}}
+        own = {"stations": stations, **own}
         return cls(**{field.name: own.get(field.name, getattr(project, field.name)) for field in fields(cls)})
 
     def cutoff(self, issue_time: datetime) -> datetime:

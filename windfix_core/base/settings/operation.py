@@ -35,6 +35,10 @@ class Delivery(Section):
     unit: Unit = "m/s"
     for_excel: bool = False
     """True marks CSV as UTF-8, so that Excel shows Chinese names properly."""
+    latest: bool = False
+    """True also keeps the newest issue in a file named "latest"."""
+    periods: bool = False
+    """True also delivers the peak and the mean of each of the [periods], and the [[windows]]."""
 
 
 class Display(Section):

@@ -33,7 +33,7 @@ class FusionWeights(TargetStage):
 
     def reads(self, key: datetime) -> Spans:
         return dict.fromkeys(
-            [self.own(names.LABELS), *_tables(self.target)], self.anchors.training_window(key)
+            [self.own(names.LABELS), *member_tables(self.target)], self.anchors.training_window(key)
         )
 
     def settings_used(self, key: datetime) -> Any:
@@ -42,7 +42,7 @@ class FusionWeights(TargetStage):
     def compute(self, view: View) -> Result:
         members = self.settings.correctors.enabled
         weights = np.full(len(members), 1 / len(members))
-        if count := view.count(_tables(self.target)[0]):
+        if count := view.count(member_tables(self.target)[0]):
             sample = Sample(self.settings.training.max_rows / count, self.settings.training.seed)
             labels = view.read(self.own(names.LABELS), sample=sample)
             speeds = _predicted(view, labels, self.target, None, sample)
@@ -52,7 +52,7 @@ class FusionWeights(TargetStage):
 
 def member_reads(calendar: Calendar, issues: Span, key: datetime) -> Spans:
     """Return what a stage declares to call `read_members` for these issues, with the weights of `key`."""
-    spans = dict.fromkeys(_tables(calendar.target), issues)
+    spans = dict.fromkeys(member_tables(calendar.target), issues)
     if calendar.settings.fusion.members == "learned":
         spans[calendar.target.table(names.WEIGHTS)] = only(calendar.anchors.at(key))
     return spans
@@ -75,7 +75,8 @@ def read_members(
     return Members(dict(zip(members, speeds, strict=True)), weights)
 
 
-def _tables(target: Target) -> list[str]:
+def member_tables(target: Target) -> list[str]:
+    """Return the names of the tables of a target's members' predictions."""
     return [target.table(names.asset_of(member)) for member in target.settings.correctors.enabled]
 
 
@@ -83,5 +84,5 @@ def _predicted(
     view: View, rows: pd.DataFrame, target: Target, issue: datetime | None, sample: Sample
 ) -> list[Floats]:
     """Return each member's values for these rows."""
-    stored = (view.read(table, issue=issue, sample=sample) for table in _tables(target))
+    stored = (view.read(table, issue=issue, sample=sample) for table in member_tables(target))
     return [column_for(rows, target.in_present_size(each, "speed"), "speed") for each in stored]

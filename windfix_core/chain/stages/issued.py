@@ -33,9 +33,11 @@ class CorrectedForecasts(IssuedStage):
     version = 5
     asset = Asset("forecasts", "The fused forecast, as issued.")
 
-    def __init__(self, wind: Calendar, derived: Sequence[Target]) -> None:
+    def __init__(self, wind: Calendar, derived: Sequence[Target], companions: Sequence[TargetStage]) -> None:
+        """`companions` are models that it does not use, but that must be there when it goes out."""
         super().__init__(wind)
         self._derived = derived
+        self._companions = companions
 
     def declare(self) -> Table:
         is_prunable = self.calendar.project_settings.retention.forecasts
@@ -44,7 +46,8 @@ class CorrectedForecasts(IssuedStage):
         )
 
     def reads(self, key: datetime) -> Spans:
-        return {target.table(names.FUSED): only(key) for target in (self.target, *self._derived)}
+        forecasts = {target.table(names.FUSED): only(key) for target in (self.target, *self._derived)}
+        return forecasts | {model.name: only(model.anchors.at(key)) for model in self._companions}
 
     def settings_used(self, key: datetime) -> Any:
         # A target's bounds can add a warning, by its triggers.

@@ -6,6 +6,7 @@ from statistics import median_high
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from windfix_core.base.messages import Text
 from windfix_core.base.tables import MEMBER_COUNT, SPREAD, TARGETS
 from windfix_core.targets import in_weather_model
 
@@ -47,5 +48,5 @@ def shortfall(shape: Shape, earlier: Sequence[Shape]) -> str:
         count = shape.get(name, 0)
         usual = median_high(other.get(name, 0) for other in earlier)
         if count < usual:
-            return f"{count} of {usual} {name}"
+            return Text("{count} of {usual} {things}", count=count, usual=usual, things=Text(name))
     return ""

@@ -59,6 +59,7 @@ class FilePass:
         self.withdrawn = PendingRows(self.kind)
         """What files gave under reader options that have since been changed."""
         self.overruled: set[str] = set()
+        self.station_names: dict[str, str] = {}
         self._remarks = Remarks()
         self._without_wind: list[str] = []
         self._left_out: list[str] = []
@@ -92,6 +93,7 @@ class FilePass:
         if lost := sorted(reading.issue_times - self.rows.issues.get(reading.feed.source or "", set())):
             reading.warn(f"no row has a usable speed in the issue of {listed(map(show_time, lost), 3)}")
         self.overruled |= reading.overruled
+        self.station_names |= reading.station_names
         self._remarks.add(self.kind, reading.remarks)
         return self
 
@@ -173,6 +175,7 @@ class FilePass:
             entry["named"] = file.path.name
         self.file_list.entries[file.name] = {key: value for key, value in entry.items() if value}
         self.overruled |= reading.overruled
+        self.station_names |= reading.station_names
         self._remarks.add(file.name, reading.remarks)
         self._left_out += filter(None, [entry.get("left_out")])
         return fields

@@ -71,6 +71,8 @@ class Reading:
     """The options that went against what the file or its format says."""
     from_name: set[str] = field(default_factory=set)
     """The columns that the file's name gave."""
+    station_names: dict[str, str] = field(default_factory=dict)
+    """What a table calls its stations, by their tidy ids."""
     left_out: list[BadRows] = field(default_factory=list)
     issue_times: set[datetime] = field(default_factory=set)
     """The issues that the file is for, noted early so that they are known even if it is refused."""

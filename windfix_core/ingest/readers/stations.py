@@ -1,4 +1,4 @@
-"""A table of stations: their ids, coordinates, heights and capacities."""
+"""A table of stations: their ids, names, coordinates, heights and capacities."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -40,14 +40,20 @@ def read_stations(path: Path) -> dict[str, dict[str, Any]]:
     columns = Columns(reading, first_sheet(reading))
     ids = columns.first("station")
     capacities = columns.first("capacity")
-    if not (ids and (capacities or (columns.first("latitude") and columns.first("longitude")))):
+    labels = columns.station_names()
+    has_places = columns.first("latitude") and columns.first("longitude")
+    has_only_names = labels and not (columns.first("latitude") or columns.first("longitude"))
+    if not (ids and (capacities or has_places or has_only_names)):
         found = ", ".join(column.name for column in columns.all)
-        mend = "Name the columns so. A table of capacities needs no coordinates."
+        mend = "Name the columns so. A table of names or capacities needs no coordinates."
         raise reading.error(f"it lacks an id, latitude or longitude (found: {found})", mend)
     names = texts_of(ids.cells).map(tidy_id)
     names = names[names != ""]
     reading.refuse(names.duplicated(), names, "comes twice", "Keep one row for each station.")
     stations: dict[str, dict[str, Any]] = {name: {} for name in names}
+    for row, label in texts_of(labels.cells[names.index]).items() if labels else ():
+        if label:
+            stations[names[row]]["name"] = label
     for role, (least, most) in _RANGES.items():
         if column := columns.first(role):
             cells = column.cells[names.index]

@@ -1,10 +1,12 @@
 """Whether observations and forecasts can be of the same wind: on the same clock, and in the same unit."""
 
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 
 from windfix_core.base.arrays import HOUR_SECONDS, Floats, Winds, weighted_mean
-from windfix_core.base.messages import listed
+from windfix_core.base.messages import Text, listed_stations
 from windfix_core.targets.target import BEST_WIND, Target
 
 MOST_STATIONS = 40
@@ -14,7 +16,7 @@ _MIN_HOURS = 5 * 24
 _MIN_PAIRS = 40
 _MIN_CORRELATION = 0.35
 _ODD_STATION = 2.0
-_UNITS = {"knots": 1.94, "mph": 2.24, "km/h": 3.6, "tenths of m/s": 10.0}
+_UNITS = {Text("knots"): 1.94, Text("mph"): 2.24, Text("km/h"): 3.6, Text("tenths of m/s"): 10.0}
 
 
 def sample_of(stations: set[str]) -> list[str]:
@@ -22,7 +24,7 @@ def sample_of(stations: set[str]) -> list[str]:
     return sorted(stations)[:: -(-len(stations) // MOST_STATIONS) or 1]
 
 
-def doubts_of(target: Target, forecasts: pd.DataFrame, observations: pd.DataFrame) -> list[str]:
+def doubts_of(target: Target, forecasts: pd.DataFrame, observations: pd.DataFrame) -> list[Text]:
     """Return `doubts` for any target, from rows as they were received."""
     ratio = target.project_settings.alerts.unit_ratio
     if not target.is_derived:
@@ -38,7 +40,7 @@ def doubts_of(target: Target, forecasts: pd.DataFrame, observations: pd.DataFram
     )
 
 
-def doubts(forecasts: pd.DataFrame, observations: pd.DataFrame, *, unit_ratio: float) -> list[str]:
+def doubts(forecasts: pd.DataFrame, observations: pd.DataFrame, *, unit_ratio: float) -> list[Text]:
     """Return messages on what looks wrong. `forecasts` are of one source."""
     # Wider than quality control's range, which would hide speeds in tenths.
     observations = observations[observations.speed.between(0, 999)]
@@ -73,20 +75,28 @@ def _correlation(forecast: Floats, observed: Floats) -> float:
     return float((left * right).sum() / (np.sqrt((left**2).sum() * (right**2).sum()) or np.nan))
 
 
-def _shift(correlations: dict[int, float], *, days: float) -> list[str]:
+def _shift(correlations: dict[int, float], *, days: float) -> list[Text]:
     best = max(correlations, key=lambda shift: np.nan_to_num(correlations[shift], nan=-1))
     now = correlations[0]
     then = correlations[best]
     # As a share of what is unexplained, since a good model at sea loses little to a shift.
     if not (then >= _MIN_CORRELATION and (then - now) / (1 - now + 1e-9) >= _gain_needed(abs(best), days)):
         return []
-    culprit = {8: "observations'", -8: "forecasts'"}.get(8 * round(best / 8) if 6 <= abs(best) <= 10 else 0)
-    guess = f"Are the {culprit} times Beijing time, taken for UTC?" if culprit else "Is one in local time?"
-    way = "later" if best > 0 else "earlier"
-    return [
-        f"The observations look shifted by about {abs(best)} h: they are {way} than the forecasts "
-        f"(correlation {now:.2f}, and {then:.2f} when moved). {guess} Set timezone for those files."
-    ]
+    guess = Text("Is one in local time?")
+    if 6 <= best <= 10:
+        guess = Text("Are the observations' times Beijing time, taken for UTC?")
+    if -10 <= best <= -6:
+        guess = Text("Are the forecasts' times Beijing time, taken for UTC?")
+    text = Text(
+        "The observations look shifted by about {hours} h: they are {way} than the forecasts "
+        "(correlation {now:.2f}, and {then:.2f} when moved). {guess} Set timezone for those files.",
+        hours=abs(best),
+        way=Text("later") if best > 0 else Text("earlier"),
+        now=now,
+        then=then,
+        guess=guess,
+    )
+    return [text]
 
 
 def _gain_needed(hours: int, days: float) -> float:
@@ -96,24 +106,35 @@ def _gain_needed(hours: int, days: float) -> float:
     return 0.12 if days >= 14 else 0.3
 
 
-def _scale(forecast: Floats, observed: Floats, stations: pd.Index, limit: float) -> list[str]:
+def _scale(forecast: Floats, observed: Floats, stations: pd.Index, limit: float) -> list[Text]:
     both = np.isfinite(forecast + observed)
     sums = [np.where(both, each, 0).sum(axis=1) for each in (observed, forecast)]
     if both.sum() < _MIN_PAIRS or not (sums[0].sum() > 0 and sums[1].sum() > 0):
         return []
     ratio = sums[0].sum() / sums[1].sum()
-    where = ""
+    where = Text()
     if 1 / limit < ratio < limit:
         # One station may be sheltered or on a peak, so it must be further off.
         odd = (both.sum(axis=1) >= _MIN_PAIRS) & (sums[0] / limit > _ODD_STATION * sums[1]) & (sums[1] > 0)
         if not odd.any():
             return []
         ratio = sums[0][odd].sum() / sums[1][odd].sum()
-        where = f" at {listed(stations[odd])}"
-    high, low = ("observations", "forecasts") if ratio > 1 else ("forecasts", "observations")
+        where = Text(" at {stations}", stations=listed_stations(stations[odd]))
+    kinds = [Text("observations"), Text("forecasts")]
+    high, low = kinds if ratio > 1 else kinds[::-1]
     ratio = max(ratio, 1 / ratio)
-    units = [name for name, size in _UNITS.items() if abs(np.log(size / ratio)) < 0.45] or ["another unit"]
-    return [
-        f"The {high}{where} are {ratio:.1f} times the {low}. Are they in {' or '.join(units)}? "
-        "Set unit for those files, or raise alerts.unit_ratio if the difference is real."
-    ]
+    units = [name for name, size in _UNITS.items() if abs(np.log(size / ratio)) < 0.45]
+    text = Text(
+        "The {high}{where} are {ratio:.1f} times the {low}. Are they in {units}? "
+        "Set unit for those files, or raise alerts.unit_ratio if the difference is real.",
+        high=high,
+        where=where,
+        ratio=ratio,
+        low=low,
+        units=reduce(_either, units or [Text("another unit")]),
+    )
+    return [text]
+
+
+def _either(one: Text, other: Text) -> Text:
+    return Text("{one} or {other}", one=one, other=other)

@@ -1,6 +1,6 @@
 """Doubts in words, with what to do about them."""
 
-from windfix_core.base.times import show_time
+from windfix_core.base.messages import StationId, Text, source_name
 from windfix_core.methods.quality.doubts import CHANGED, ISSUES, LEFT_OUT, Doubt
 from windfix_core.methods.quality.evidence import CLOCK, DROPOUTS, HIGH, LOW, STILL, VANE
 from windfix_core.methods.quality.issues import COPY, FLAT, UNIT, ZEROS
@@ -21,17 +21,22 @@ SYMPTOMS = {
 }
 
 
-def in_words(doubt: Doubt) -> str:
+def in_words(doubt: Doubt) -> Text:
     """Return a doubt as a sentence without its full stop."""
-    symptom = SYMPTOMS[doubt.cause].format(size=doubt.size)
+    symptom = Text(SYMPTOMS[doubt.cause], size=doubt.size)
     if doubt.subject == ISSUES and doubt.first and doubt.is_fault:
-        later = "" if doubt.first == doubt.last else ", and later ones are like it"
-        where = f" at {doubt.station}" if doubt.station else ""
-        return f"{doubt.source} of {show_time(doubt.first)}{where} {symptom}{later}"
+        issue = Text("{source} of {time}", source=source_name(doubt.source), time=doubt.first)
+        if doubt.station:
+            issue = Text("{issue} at {station}", issue=issue, station=StationId(doubt.station))
+        text = Text("{subject} {symptom}", subject=issue, symptom=symptom)
+        return text if doubt.first == doubt.last else Text("{text}, and later ones are like it", text=text)
+    each = Text("Each issue") if doubt.subject == ISSUES else Text("Each station")
+    subject = StationId(doubt.station) if doubt.station else source_name(doubt.source) or each
+    text = Text("{subject} {symptom}", subject=subject, symptom=symptom)
     if doubt.cause == CHANGED:
-        return f"{doubt.station} {symptom} from {show_time(doubt.found)}"
-    name = doubt.station or doubt.source or ("Each issue" if doubt.subject == ISSUES else "Each station")
-    since = f" from {show_time(doubt.first)}" if doubt.first else ""
-    open_end = " on" if doubt.first else ""
-    until = f" to {show_time(doubt.last)}" if doubt.last else open_end
-    return f"{name} {symptom}{since}{until}"
+        return Text("{text} from {first}", text=text, first=doubt.found)
+    if doubt.first and doubt.last:
+        return Text("{text} from {first} to {last}", text=text, first=doubt.first, last=doubt.last)
+    if doubt.first:
+        return Text("{text} from {first} on", text=text, first=doubt.first)
+    return Text("{text} to {last}", text=text, last=doubt.last) if doubt.last else text

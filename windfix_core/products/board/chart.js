@@ -17,9 +17,8 @@ function linesOf(station) {
   return lines.filter((line) => line.values.some(isKnown));
 }
 
-function scalesOf(station, lines, width, height) {
-  const first = Math.min(cells[0].from, ...lines.map((line) => line.times[0])), last = cells[cells.length - 1].to;
-  const most = highest([...lines.flatMap((line) => line.values), ...station.high]);
+/** For times from `first` to `last`, and values up to `most`. */
+function scalesOf({ first, last, most }, width, height) {
   // The next limit up is always in sight, to show how far off it is.
   const nextLimit = Math.min(...data.limits.filter((limit) => limit > most), 2.5 * most + 3);
   const top = (data.full ?? 1.04 * Math.max(most, data.limits.some((limit) => limit > most) ? nextLimit : 0, 3)) / data.unitSize;
@@ -66,14 +65,16 @@ function axesOf({ x, y, first, last, ticks, left, right, bottom, most }) {
   return [...speeds, ...times, ...grades, titles].flat();
 }
 
-function limitsOf(station, { x, y, left, right, bottom, most }) {
-  const hours = runsOf(station.warned, cells).filter((run) => run.value).map((run) => [
+function warnedHoursOf(station, { x, bottom }) {
+  return runsOf(station.warned, cells).filter((run) => run.value).flatMap((run) => [
     svg("rect", { class: "warned-hours", x: x(run.from), y: MARGIN.top, width: x(run.to) - x(run.from), height: bottom - MARGIN.top }),
     svg("rect", { class: "warned-bar", x: x(run.from), y: bottom - 4, width: x(run.to) - x(run.from), height: 4 })]);
-  const lines = (data.full ? [data.full] : data.limits.filter((limit) => limit <= most)).map((limit) => [
+}
+
+function limitsOf({ y, left, right, most }) {
+  return (data.full ? [data.full] : data.limits.filter((limit) => limit <= most)).flatMap((limit) => [
     svg("path", { class: "limit", d: `M${left} ${y(limit)}H${right}` }),
     svg("text", { class: "limit-text", x: left + 4, y: y(limit) - 5 }, data.full && `${say("capacity")} `, speedText(limit))]);
-  return [...hours, ...lines].flat();
 }
 
 /** They fly with the wind. */
@@ -94,16 +95,19 @@ function presentOf({ x, first, last, bottom }) {
     svg("text", { class: "day", x: x(now()) + 4, y: MARGIN.top + 12 }, say("now"))];
 }
 
-/** `onTime` is told the time that the pointer or the arrow keys have come to. */
+/** `onTime` is told the time that the pointer or the arrow keys have come to. `showPresent` moves its line for now. */
 function chartOf(station, width, onTime) {
-  const lines = linesOf(station), height = width < 600 ? 300 : 400, scales = scalesOf(station, lines, width, height);
-  const cursor = svg("path", { class: "cursor" });
-  const label = say("The wind at {station}. The arrow keys step through the hours.", { station: station.name });
+  const lines = linesOf(station), height = width < 600 ? 300 : 400;
+  const first = Math.min(cells[0].from, ...lines.map((line) => line.times[0]));
+  const most = highest([...lines.flatMap((line) => line.values), ...station.high, ...station.warned]);
+  const scales = scalesOf({ first, last: cells.at(-1).to, most }, width, height);
+  const cursor = svg("path", { class: "cursor" }), present = svg("g", {});
+  const label = say("The wind at {station}. The arrow keys step through the hours.", { station: titleOf(station.name) });
   const chart = svg("svg", { class: "chart", viewBox: `0 0 ${width} ${height}`, tabindex: 0, role: "application", "aria-label": label },
-    axesOf(scales), bandOf(station, scales), limitsOf(station, scales), presentOf(scales), arrowsOf(station, scales),
+    axesOf(scales), bandOf(station, scales), warnedHoursOf(station, scales), limitsOf(scales), present, arrowsOf(station, scales),
     lines.map((line) => svg("path", { class: `line ${line.key}`, d: pathOf(line, scales) })), cursor);
 
-  const stops = [...new Set(lines.flatMap((line) => line.times.filter((_, index) => isKnown(line.values[index]))))];
+  const stops = [...new Set([...data.times, ...lines.flatMap((line) => line.times.filter((_, index) => isKnown(line.values[index])))])];
   stops.sort((a, b) => a - b);
   let stop = stops.indexOf(data.times[station.speed.indexOf(peakOf(station))]);
   function moveTo(index) {
@@ -123,5 +127,5 @@ function chartOf(station, width, onTime) {
     moveTo(target);
   };
   moveTo(stop);
-  return chart;
+  return { chart, showPresent: () => fill(present, presentOf(scales)) };
 }

@@ -9,11 +9,16 @@ const chosenView = () => viewOf(chosen("target")) ?? content.views?.[0];
 const data = { ...content, ...chosenView() };
 const language = document.documentElement.lang;
 const HOUR = 3600, DAY = 24 * HOUR;
+const FIRST_ROWS = 6;
 const byId = (id) => document.getElementById(id);
-const now = () => Date.now() / 1000;
+const now = () => data.at ?? Date.now() / 1000;
 const isOld = () => now() > data.oldAt;
 const isKnown = (value) => value !== null && value !== undefined;
 const highest = (values) => values.reduce((most, value) => Math.max(most, value ?? 0), 0);
+const labels = new Map(content.labels);
+const titleOf = (name) => (labels.has(name) ? `${labels.get(name)} ${name}` : name);
+const hasText = (name, wanted) => titleOf(name).toLowerCase().includes(wanted.trim().toLowerCase());
+const names = new Intl.Collator(language, { numeric: true });
 
 function say(text, values = {}) {
   return (data.words[text] ?? text).replace(/\{(\w+)\}/g, (_, name) => values[name]);
@@ -77,8 +82,11 @@ function timeTicks(first, last, width) {
   return ticks;
 }
 
-const numberText = (speed) => (isKnown(speed) ? (Math.round((10 * speed) / data.unitSize) / 10).toFixed(1) : "–");
-const speedText = (speed) => `${numberText(speed)} ${data.unit}`;
+/** The delivered file's value, with halves going up. It is the same rule as `rounded` in units.py. */
+const rounded = (value, decimals = 1) => Math.floor((Math.round(1e4 * value) / 1e4) * 10 ** decimals + 0.5 + 1e-7) / 10 ** decimals;
+const percentOf = (probability) => Math.round(100 * rounded(probability, 2));
+const numberText = (speed) => (isKnown(speed) ? rounded(speed / data.unitSize).toFixed(1) : "–");
+const speedText = (speed) => (isKnown(speed) ? `${numberText(speed)} ${data.unit}` : "–");
 const colourOf = (grade) => `${data.full ? "p" : "g"}${grade}`;
 const gradeLabel = (grade) => String(data.full ? 10 * grade : grade);
 
@@ -91,15 +99,13 @@ function useUnitOf(station) {
 
 /** The grades are defined on speeds in tenths of m/s. */
 function gradeOf(speed) {
-  const rounded = data.full ? speed : Math.round(10 * speed) / 10;
+  const shown = data.full ? speed : rounded(speed);
   let grade = 0;
-  while (data.gradeBounds[grade] <= rounded) grade += 1;
+  while (data.gradeBounds[grade] <= shown) grade += 1;
   return grade;
 }
 
-function gradeText(grade) {
-  return say("grade {grade}", { grade: grade === data.gradeBounds.length ? `${grade}+` : grade });
-}
+const gradeText = (grade) => say("grade {grade}", { grade });
 
 function gradeChip(speed) {
   const grade = gradeOf(speed);
@@ -134,4 +140,15 @@ function runsOf(values, cells) {
     else runs.push({ value, ...cells[index] });
   });
   return runs;
+}
+
+/** A button that opens a card's further rows, and hands the focus on to the first of them. */
+function showAllButton(card, count, draw) {
+  const button = html("button", { type: "button" }, say("Show all {count}", { count }));
+  button.onclick = () => {
+    card.classList.add("all");
+    draw();
+    card.querySelectorAll("tbody a")[FIRST_ROWS]?.focus();
+  };
+  return count > FIRST_ROWS && !card.classList.contains("all") && button;
 }

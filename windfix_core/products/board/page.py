@@ -16,24 +16,39 @@ from windfix_core.engine.store.files import write_atomically
 from windfix_core.products.board.content import content_of
 from windfix_core.products.health.outcomes import Outcome
 from windfix_core.products.health.state import Health
-from windfix_core.products.pages import require_html, templates
+from windfix_core.products.pages import REPORT_FILE, require_html, templates
 from windfix_core.project import Project
 
 BOARD_FILE = "board.html"
-_SCRIPTS = ["common.js", "first_screen.js", "stations.js", "map.js", "chart.js", "station.js", "main.js"]
+_SCRIPTS = ["common.js", "state.js", "warnings.js", "days.js", "stations.js", "map.js", "chart.js"]
+_SCRIPTS += ["past.js", "station.js", "keeping.js", "main.js"]
 _SHOWN_TABLES = [names.CORRECTED, names.VERIFICATION, names.DOUBTS, names.RECEIVED["observations"]]
 
 
-def write_board(project: Project, health: Health, outcomes: Sequence[Outcome], file: Path) -> None:
-    """Write the board as one HTML page."""
+def write_board(
+    project: Project,
+    health: Health,
+    outcomes: Sequence[Outcome],
+    file: Path,
+    *,
+    is_look_back: bool = False,
+    past_at: Sequence[str] = (),
+) -> None:
+    """Write the board as one HTML page.
+
+    In a look back, the page's clock stands still. Only the stations `past_at`, if given, get their last days.
+    """
     require_html(file)
     locale = Locale.of(project.settings)
     script = _text(*_SCRIPTS)
-    content = json.dumps(content_of(health, outcomes, locale), separators=(",", ":"), allow_nan=False)
+    values = content_of(project, health, outcomes, past_at)
+    values["at"] = health.calendar.now.timestamp() if is_look_back else None
+    values["hasReport"] = file.with_name(REPORT_FILE).exists()
+    content = json.dumps(values, separators=(",", ":"), allow_nan=False)
     page = templates(locale).get_template("board/page.html")
     text = page.render(
         name=project.folder.name,
-        signature=_signature(health, outcomes),
+        signature="past" if is_look_back else _signature(health, outcomes, file),
         style=_text("style.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -47,7 +62,7 @@ def renew_board(project: Project, health: Health, outcomes: Sequence[Outcome]) -
     file = project.folder / BOARD_FILE
     if file.exists() and file.stat().st_size and not signature_in(file):
         raise WindfixError(f"{file} was not written by windfix. Give it another name.")
-    if signature_in(file) != _signature(health, outcomes):
+    if signature_in(file) != _signature(health, outcomes, file):
         write_board(project, health, outcomes, file)
 
 
@@ -61,17 +76,18 @@ def signature_in(file: Path) -> str:
 
 
 def linked(page: bytes, dagster_url: str) -> bytes:
-    """Return the page as `windfix ui` serves it: it links to Dagster, and follows the file."""
-    return page.replace(b'data-dagster=""', f'data-dagster="{dagster_url}"'.encode(), 1)
+    """Return the page as `windfix ui` serves it: it follows the file, and links to any Dagster given."""
+    return page.replace(b'data-dagster=""', f'data-dagster="{dagster_url}" data-served'.encode(), 1)
 
 
-def _signature(health: Health, outcomes: Sequence[Outcome]) -> str:
+def _signature(health: Health, outcomes: Sequence[Outcome], file: Path) -> str:
     shown = _SHOWN_TABLES + ([names.UPDATES] if health.settings.updates.every else [])
     tables = [each.table(name) for each in health.of_each_target() for name in shown]
     digests = [sorted(record.digest for record in table.records.values()) for table in tables]
     checks = [(outcome.level, outcome.finding.message) for outcome in outcomes]
     settings = health.project_settings.model_dump(exclude={"alerts": {"webhook", "secret"}})
-    return digest_values(digests, checks, settings, _text("page.html", "style.css", *_SCRIPTS))
+    has_report = file.with_name(REPORT_FILE).exists()
+    return digest_values(digests, checks, settings, has_report, _text("page.html", "style.css", *_SCRIPTS))
 
 
 def _text(*file_names: str) -> str:

@@ -7,7 +7,7 @@ function valuesAt(station, time) {
   const withGrade = (speed) => isKnown(speed) && speedText(speed) + (data.full ? "" : `, ${gradeText(gradeOf(speed))}`);
   const chances = data.limits.map((limit, number) => {
     const chance = at(station.chances[number]);
-    return [`≥ ${speedText(limit)}`, isKnown(chance) && `${chance}%${at(station.warned) >= limit ? " ▲" : ""}`];
+    return [`≥ ${speedText(limit)}`, [isKnown(chance) && `${chance}%`, at(station.warned) >= limit && "▲"].filter(Boolean).join(" ")];
   });
   return [
     [say("corrected"), withGrade(at(station.speed))],
@@ -15,6 +15,7 @@ function valuesAt(station, time) {
     ...(gustsOf(station).length ? [[say("gust"), withGrade(at(gustsOf(station)))]] : []),
     ...(data.target === "speed" ? [[say("from"), isKnown(at(station.direction)) && directionText(at(station.direction))]] : []),
     ...chances,
+    ...windowsAt(placeOfStation(station), time),
     ...(station.issued ? [[say("as issued"), isKnown(at(station.issued)) && numberText(at(station.issued))]] : []),
     [say("raw"), isKnown(at(station.raw)) && numberText(at(station.raw))],
     [say("previous issue"), isKnown(at(station.previous)) && numberText(at(station.previous))],
@@ -26,7 +27,7 @@ function valueTable(station) {
   const labels = valuesAt(station, data.times[0]).map(([label]) => html("th", { scope: "col" }, label));
   const rows = data.times.map((time) =>
     html("tr", {}, html("th", { scope: "row" }, timeText(time)), valuesAt(station, time).map(([, text]) => html("td", {}, text || "–"))));
-  return html("details", { class: "card values" }, html("summary", {}, say("All values")),
+  return html("details", { id: "values", class: "card values wide" }, html("summary", {}, say("All values")),
     html("table", {}, html("thead", {}, html("tr", {}, html("th", { scope: "col" }, say("When")), labels)), html("tbody", {}, rows)));
 }
 
@@ -37,17 +38,6 @@ function keyOf(station) {
   return html("div", { class: "legend" }, lines,
     station.low.some(isKnown) && html("span", {}, sample("band", "M2 0H24V12H2Z"), say("80% range")),
     highest(station.warned) > 0 && html("span", {}, html("s", { class: "key" }), say("warned")));
-}
-
-function warningsCard(station) {
-  const items = shownWarnings().filter((warning) => warning.station === station.name).map((warning) =>
-    html("li", {}, gradeChip(warning.limit), limitText(warning), " ", html("small", {}, whenText(warning)),
-      html("div", {}, stretchText(warning.first, warning.last)),
-      html("small", {}, `${say("Peak")} ${speedText(warning.peak)}`, upperText(warning),
-        isKnown(warning.probability) && say(", probability {percent}%", { percent: Math.round(100 * warning.probability) }),
-        doubtText(warning))));
-  return html("section", { class: items.length ? "card warned" : "card" }, html("h2", {}, say("Wind warnings")),
-    items.length ? html("ul", {}, items) : html("p", { class: "quiet" }, noWarningsText()));
 }
 
 function skillCard({ skill }) {
@@ -61,12 +51,21 @@ function skillCard({ skill }) {
     html("small", {}, say("RMSE in {unit}, over the {issues} issues of the last {days} days.", { unit, issues: skill.issues, days: data.skillDays })));
 }
 
+/** It returns a function that draws anew what depends on the present time. */
 function showStation(name) {
-  const page = byId("station"), station = data.stations.find((each) => each.name === name);
+  const page = byId("station"), station = stationsByName.get(name);
   const place = isKnown(station?.latitude) && `${degreeText(station.latitude, "N", "S")} ${degreeText(station.longitude, "E", "W")}`;
-  const head = html("div", { class: "tools" }, html("h2", { tabindex: -1 }, name, " ", html("small", {}, place)),
+  const head = html("div", { class: "tools" }, html("h2", { tabindex: -1 }, titleOf(name), " ", html("small", {}, place)),
     html("a", { href: addressOf() }, `← ${say("All stations")}`));
-  if (!station) return fill(page, head, notice("warning", say("The newest issue has no forecast for this station.")));
+  const card = (id, kind = "") => html("section", { id, class: `card ${kind}` });
+  const warnings = card("station-warnings"), days = card("station-days", "wide"), windows = card("station-windows", "wide"), past = card("past");
+  warnings.hidden = Boolean(data.full);
+  if (!station) {
+    // Another target may be warned of there.
+    warnings.hidden ||= !data.warnings.some((warning) => warning.station === name);
+    fill(page, head, notice("warning", say("The newest issue has no forecast for this station.")), warnings);
+    return () => showStationWarnings(warnings, { name });
+  }
 
   useUnitOf(station);
   const holder = html("div", {}), readout = html("dl", { class: "readout", "aria-live": "polite" });
@@ -74,9 +73,18 @@ function showStation(name) {
   fill(page, head, notes,
     html("div", { class: "beside" },
       html("section", { class: "card" }, keyOf(station), holder, readout),
-      html("aside", {}, !data.full && warningsCard(station), skillCard(station))),
-    valueTable(station));
+      html("aside", {}, warnings, skillCard(station))),
+    days, windows, past, valueTable(station));
   const pair = ([label, text]) => text && html("div", {}, html("dt", {}, label), html("dd", {}, text));
   const showValues = (time) => fill(readout, [[dayText(time), clockText(time)], ...valuesAt(station, time)].map(pair));
-  holder.append(chartOf(station, holder.clientWidth, showValues));
+  const { chart, showPresent } = chartOf(station, holder.clientWidth, showValues);
+  const own = [placeOfStation(station)].filter(Boolean);
+  holder.append(chart);
+  showPast(past, station);
+  return () => {
+    showPresent();
+    showStationWarnings(warnings, station);
+    showDays(days, own);
+    showWindows(windows, own);
+  };
 }

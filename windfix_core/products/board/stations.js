@@ -2,11 +2,10 @@
 
 const STRIPS_AT_ONCE = 60;
 const cells = cellsOf(data.times ?? []);
-const names = new Intl.Collator(language, { numeric: true });
-const peakOf = (station) => (station.peak ??= highest(station.speed));
+const peakOf = (station) => (station.peak ??= station.speed.some(isKnown) ? highest(station.speed) : null);
 const ORDERS = {
-  worst: (a, b) => highest(b.warned) - highest(a.warned) || peakOf(b) - peakOf(a),
-  name: (a, b) => names.compare(a.name, b.name),
+  worst: (a, b) => b.limitWarned - a.limitWarned || peakOf(b) - peakOf(a),
+  name: (a, b) => names.compare(titleOf(a.name), titleOf(b.name)),
   north: (a, b) => (b.latitude ?? -99) - (a.latitude ?? -99),
 };
 
@@ -46,16 +45,25 @@ function drawStripsInTurn(stations) {
 function rowOf(station) {
   const flag = (sign, label) => html("span", { class: "flag", role: "img", "aria-label": label, title: label }, sign);
   return (station.row ??= html("a", { class: "row", href: addressOf(station.name) },
-    html("span", { class: "name" }, html("span", { title: station.name }, station.name),
-      highest(station.warned) > 0 && flag("▲", say("warned")),
+    html("span", { class: "name" }, html("span", { title: titleOf(station.name) }, titleOf(station.name)),
+      html("span", { class: "if-warned" }, flag("▲", say("warned"))),
       station.notes.length > 0 && flag("ⓘ", station.notes.join(" "))),
     html("span", { class: "strip", "aria-hidden": "true" }),
     html("span", { class: "number" }, speedText(peakOf(station)))));
 }
 
+/** A station loses its mark when its last warning is over. */
+function markStations() {
+  const limits = limitsWarned();
+  for (const station of data.stations) {
+    station.limitWarned = limits.get(station.name) ?? 0;
+    rowOf(station).querySelector(".if-warned").hidden = !station.limitWarned;
+  }
+}
+
 function showStrips() {
-  const wanted = byId("search").value.trim().toLowerCase();
-  const found = data.stations.filter((station) => station.name.toLowerCase().includes(wanted));
+  const wanted = byId("search").value.trim();
+  const found = data.stations.filter((station) => hasText(station.name, wanted));
   found.sort(ORDERS[byId("order").value]);
   fill(byId("strips"), found.map(rowOf), !found.length && html("p", { class: "quiet" }, say("No station has that name.")));
   drawStripsInTurn(found);
@@ -64,7 +72,7 @@ function showStrips() {
 
 function showHours() {
   const axis = html("span", { class: "axis" });
-  fill(byId("hours"), html("span", { class: "name" }), axis, html("span", { class: "number" }, say("Peak")));
+  fill(byId("hours"), html("span", { class: "name" }), axis, html("span", { class: "number" }, say("Top hour")));
   const ticks = timeTicks(cells[0].from, cells[cells.length - 1].to, axis.clientWidth);
   const hasRoom = ({ time, isMidnight }) => (1 - shareOf(time) / 100) * axis.clientWidth > (isMidnight ? 80 : 40);
   const labels = ticks.filter(hasRoom).map(({ time, isMidnight }) =>

@@ -12,10 +12,13 @@ from windfix_core.base.locale import Locale
 from windfix_core.base.settings.model import Station
 from windfix_core.base.tables import STATION_TIME
 from windfix_core.base.times import HOUR
+from windfix_core.base.units import rounded
 from windfix_core.methods.quality.describing import SYMPTOMS
 from windfix_core.methods.quality.doubts import CHANGED, ISSUES, believed_observations
+from windfix_core.products.board.timetable import Timetable, as_lists, decimals_for
 from windfix_core.products.health.sensors import observations_fresh
 from windfix_core.products.health.state import Health
+from windfix_core.products.warnings.evidence import joined
 
 FALLBACKS = {
     "fewer_members": "Not all of the correctors could be used.",
@@ -27,91 +30,74 @@ FALLBACKS = {
 _OBSERVED_BEFORE_CUTOFF = 12 * HOUR
 
 
-def recent_observations(health: Health, forecast: pd.DataFrame) -> pd.DataFrame:
-    """Return the believed observations at the forecast's steps."""
-    issue = forecast.issue_time.iloc[0]
-    rows = health.good_observations
-    since = min(issue, health.settings.cutoff(issue)) - _OBSERVED_BEFORE_CUTOFF
-    is_shown = rows.time.between(since, forecast.valid_time.max()) & health.is_on_step(rows.time)
-    rows = rows[is_shown & rows.station.isin(forecast.station)]
-    return believed_observations(rows.drop_duplicates(["station", "time"], keep="last"), health.doubts)
+def series_of(health: Health, locale: Locale) -> dict[str, Any]:
+    """Return the times, and each station's series, skill and notes.
 
+    A warning has its station and its times on the page, even if the newest issue lacks them.
+    """
+    target = health.target
+    forecast = target.from_export(health.warnings.newest.updated)
+    warned = health.warnings.times(target.name)
+    places = joined([forecast, warned])
+    stations = sorted(places.station.unique())
+    timetable = Timetable(stations, places.valid_time)
+    observed = _recent_observations(health, places)
+    of_readings = Timetable(stations, observed.time)
 
-def stations_of(
-    health: Health, forecast: pd.DataFrame, observed: pd.DataFrame, locale: Locale
-) -> list[dict[str, Any]]:
-    """Return each station's series, skill and notes."""
-    stations = sorted(forecast.station.unique())
-    limits = health.settings.warn_at
-    warned = pd.Series(0.0, forecast.index)
-    for limit in sorted(limits):
-        warned[health.warnings.is_warned(forecast, health.target.name, limit)] = limit
-    notes = _notes(health, forecast, locale)
-    forecast = _with_update(forecast, health.update)
-
-    # A 100 MW farm's power is shown to the kW.
-    usual_decimals = 2 if health.target.is_wind else 6
-
-    def series(values: Any, decimals: int = usual_decimals) -> list[list[Any]]:
-        return _by_station(forecast.assign(value=values), "valid_time", stations, decimals)
-
-    columns = {
-        "speed": series(forecast.speed),
-        "raw": series(forecast.raw_speed),
-        "low": series(forecast.get("q10", np.nan)),
-        "high": series(forecast.get("q90", np.nan)),
-        "direction": series(forecast.get("direction", np.nan), 0),
-        "previous": series(_previous(health, forecast)),
-        "warned": series(warned, 6),
-        "observed": _by_station(observed.assign(value=observed.speed), "time", stations, usual_decimals),
+    speeds = {
+        "speed": timetable.values(forecast, "speed"),
+        "raw": timetable.values(forecast, "raw_speed"),
+        "low": timetable.values(forecast, "q10"),
+        "high": timetable.values(forecast, "q90"),
+        "previous": timetable.values(_previous(health), "speed"),
+        "warned": np.nan_to_num(timetable.values(_highest(warned), "limit")),
+        "observed": of_readings.values(observed, "speed", "time"),
     }
-    chances = [series(100 * forecast.get(probability_column(limit), np.nan), 0) for limit in limits]
     if health.update is not None:
-        columns["issued"] = series(forecast.speed_issued)
+        speeds["issued"] = timetable.values(health.update[health.update.method == UPDATED], "speed_issued")
+    columns = {name: as_lists(values, decimals_for(locale)) for name, values in speeds.items()}
+    columns["direction"] = as_lists(rounded(timetable.values(forecast, "direction"), 0), 0)
+    chances = [timetable.values(forecast, probability_column(limit)) for limit in health.settings.warn_at]
+    percents = [as_lists(100 * rounded(each, 2), 0) for each in chances]
+    notes = _notes(health, forecast, locale)
+    for name in set(stations).difference(forecast.station):
+        notes[name].insert(0, locale.say("The newest issue has no forecast for this station."))
     skills = _skills(health)
-    sizes = health.target.sizes(pd.Series(stations))
-    return [
+    sizes = target.sizes(pd.Series(stations))
+    shown = [
         {
             "name": name,
             **health.settings.stations.get(name, Station()).model_dump(include={"latitude", "longitude"}),
             **{column: values[row] for column, values in columns.items()},
-            "chances": [values[row] for values in chances],
-            **({} if health.target.is_wind else {"size": sizes[row]}),
+            "chances": [values[row] for values in percents],
+            **({} if target.is_wind else {"size": sizes[row]}),
             "skill": skills.get(name),
             "notes": notes[name],
         }
         for row, name in enumerate(stations)
     ]
+    return {"times": timetable.times, "observedTimes": of_readings.times, "stations": shown}
 
 
-def _with_update(forecast: pd.DataFrame, update: pd.DataFrame | None) -> pd.DataFrame:
-    """The update's rows take the place of those that they move."""
-    if update is None:
-        return forecast
-    moved = update[update.method == UPDATED].set_index(STATION_TIME)
-    return moved.combine_first(forecast.set_index(STATION_TIME)).loc[_places(forecast)].reset_index()
+def _recent_observations(health: Health, places: pd.DataFrame) -> pd.DataFrame:
+    """Return the believed observations at the forecast's steps."""
+    issue = places.issue_time.max()
+    rows = health.good_observations
+    since = min(issue, health.settings.cutoff(issue)) - _OBSERVED_BEFORE_CUTOFF
+    is_shown = rows.time.between(since, places.valid_time.max()) & health.is_on_step(rows.time)
+    rows = rows[is_shown & rows.station.isin(places.station)]
+    return believed_observations(rows.drop_duplicates(["station", "time"], keep="last"), health.doubts)
 
 
-def _places(rows: pd.DataFrame) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(rows[STATION_TIME])
+def _highest(warned: pd.DataFrame) -> pd.DataFrame:
+    return warned.groupby(STATION_TIME, as_index=False)["limit"].max() if len(warned) else warned
 
 
-def _by_station(rows: pd.DataFrame, time: str, stations: list[str], decimals: int) -> list[list[Any]]:
-    """For each station, its `value` at each of the table's times, or None."""
-    values = rows.pivot(index="station", columns=time, values="value").reindex(stations).to_numpy(float)
-    rounded = np.nan_to_num(values).round(decimals).astype(float if decimals else int).astype(object)
-    rounded[np.isnan(values)] = None
-    return rounded.tolist()
-
-
-def _previous(health: Health, forecast: pd.DataFrame) -> Any:
-    """The speeds of the believed issue before, at this one's rows."""
+def _previous(health: Health) -> pd.DataFrame:
+    """Return the believed issue before the newest."""
     issued = health.store[names.CORRECTED]
     earlier = [key for key in sorted(issued.records)[:-1] if not issued.records[key].facts.get("doubted")]
-    if not earlier:
-        return np.nan
-    before = health.target.from_export(issued.frame(earlier[-1]))
-    return forecast[STATION_TIME].merge(before[[*STATION_TIME, "speed"]], how="left").speed.to_numpy()
+    return health.target.from_export(issued.frame(earlier[-1])) if earlier else pd.DataFrame()
 
 
 def _skills(health: Health) -> dict[str, dict[str, float]]:
@@ -123,7 +109,7 @@ def _skills(health: Health) -> dict[str, dict[str, float]]:
         own=("own", "mean"), raw=("raw", "mean"), count=("issue_time", "nunique")
     )
     return {
-        name: {"rmse": round(own**0.5, 3), "rmseRaw": round(raw**0.5, 3), "issues": count}
+        name: {"rmse": round(own**0.5, 6), "rmseRaw": round(raw**0.5, 6), "issues": count}
         for name, own, raw, count in scores.itertuples(name=None)
     }
 

@@ -3,8 +3,9 @@
 import shutil
 
 from windfix_core.base import names
+from windfix_core.base.messages import Text
 from windfix_core.base.times import DAY, TICK, Span, keys_in
-from windfix_core.products.health.state import Finding, Health
+from windfix_core.products.health.state import Finding, Health, fault
 
 _MEASURED = 2 * DAY
 _NOTICE = 30 * DAY
@@ -20,11 +21,15 @@ def disk_has_room(health: Health) -> Finding:
     least = health.project_settings.alerts.least_free
     if usage.free >= max(least * usage.total, _growth(health) * (_NOTICE / _MEASURED)):
         return Finding(True, "The store's disk has room.")
-    text = f"The store's disk has under {least:.0%} free, or room for under {_NOTICE.days} days of issues."
-    advice = (
+    text = Text(
+        "The store's disk has under {share:.0%} free, or room for under {days} days of issues.",
+        share=least,
+        days=_NOTICE.days,
+    )
+    advice = Text(
         "Free some space, or move the store. Old delivered files can go, and [retention] prunes the store."
     )
-    return Finding(False, text, advice)
+    return fault(text, advice)
 
 
 def _growth(health: Health) -> float:

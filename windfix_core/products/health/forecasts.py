@@ -2,13 +2,13 @@
 
 from windfix_core.base import names
 from windfix_core.base.columns import DOUBTED_ISSUE, GUARDED
-from windfix_core.base.messages import counted, listed
-from windfix_core.base.times import DAY, HOUR, TICK, Span, keys_in, show_duration, show_time
+from windfix_core.base.messages import Text, listed_stations, sentences
+from windfix_core.base.times import DAY, HOUR, TICK, Span, keys_in, show_time
 from windfix_core.engine.stage import FAILURE
 from windfix_core.ingest.intake.aliases import likely_matches
 from windfix_core.methods.fusion.experience import is_beyond_experience
 from windfix_core.products.health.sensors import alias_advice
-from windfix_core.products.health.state import Finding, Health, skill_of
+from windfix_core.products.health.state import Finding, Health, fault, skill_of
 
 # An incomplete issue is only started on at its deadline.
 _TIME_TO_CORRECT = HOUR
@@ -25,9 +25,8 @@ def model_accepted(health: Health, asset: str) -> Finding:
     """Find whether a corrector's newest training failed, or gave a plainly worse model."""
     notes = health.table(asset).newest_notes()
     if cause := notes.get("retraining") or notes.get(FAILURE):
-        return Finding(
-            False, cause, "Look for bad observations in the training window, or a changed setting."
-        )
+        text = Text("The newest training of {asset} is not used: {cause}", asset=asset, cause=cause)
+        return fault(text, Text("Look for bad observations in the training window, or a changed setting."))
     return Finding(True, "The newest model is in force." if "model" in notes else "It has no model yet.")
 
 
@@ -37,51 +36,66 @@ def issue_on_time(health: Health) -> Finding:
     issued = health.store[names.CORRECTED].records
     past_deadline = calendar.now - health.project_settings.live.deadline
     due = calendar.cycle.before(min(past_deadline, calendar.last) + TICK)
-    issue = f"The issue of {show_time(due)}"
     if due < calendar.cycle.start or due in issued:
         return Finding(True, "No issue is overdue.")
     if due in calendar.unusable:
-        text = f"{issue} is overdue: it came, but cannot be used ({calendar.unusable[due]})."
-        return Finding(False, text, "Mend the file, or fetch it again.")
+        text = Text(
+            "The issue of {time} is overdue: it came, but cannot be used ({cause}).",
+            time=due,
+            cause=calendar.unusable[due],
+        )
+        return fault(text, Text("Mend the file, or fetch it again."))
     if due not in calendar.arrived:
-        advice = "Look at the feed, and that windfix is running. For a closed archive, set issues.end."
-        return Finding(False, f"{issue} is overdue: it has not been received.", advice)
+        advice = Text("Look at the feed, and that windfix is running. For a closed archive, set issues.end.")
+        return fault(Text("The issue of {time} is overdue: it has not been received.", time=due), advice)
     # The one before catches a dead pipeline on a cycle that is quicker than the time allowed.
     earlier = calendar.newest_issue(past_deadline - _TIME_TO_CORRECT)
     if earlier and earlier not in issued:
-        text = f"{issue} is overdue: it was received, but has not been corrected."
-        return Finding(False, text, "Look at the runs, or call `windfix run`.")
-    return Finding(True, f"{issue} is about to be corrected.")
+        text = Text("The issue of {time} is overdue: it was received, but has not been corrected.", time=due)
+        return fault(text, Text("Look at the runs, or call `windfix run`."))
+    return Finding(True, f"The issue of {show_time(due)} is about to be corrected.")
 
 
 def stations_matched(health: Health) -> Finding:
     """Find observed stations that have no forecast, or a forecast that is mostly raw."""
     if not health.calendar.issues:
         return Finding(True, "There is no issue yet.")
-    issue = f"The issue of {show_time(health.newest)}"
     without = sorted(set(health.observations.station) - health.forecast_stations)
     matches = likely_matches(without, sorted(health.forecast_stations - set(health.observations.station)))
     lately = keys_in(health.calendar.issues, Span(health.newest - _MISSED_FOR)) if without else []
     had_forecasts = health.calendar.stations_of(lately)
     if lost := [name for name in without if name in had_forecasts or name in matches]:
-        text = f"{issue} has no forecast for {listed(lost)}, where there are observations."
-        return Finding(False, text, alias_advice(matches) or "Look at the forecast feed.", lost)
+        text = Text(
+            "The issue of {time} has no forecast for {stations}, where there are observations.",
+            time=health.newest,
+            stations=listed_stations(lost),
+        )
+        return fault(text, alias_advice(matches) or Text("Look at the forecast feed."), lost)
     if not health.ever_observed:
-        text = f"{issue} goes out raw: there are no observations yet."
-        return Finding(False, text, "Put them where [[observations]] says.", is_mild=True)
+        text = Text("The issue of {time} goes out raw: there are no observations yet.", time=health.newest)
+        return fault(text, Text("Put them where [[observations]] says."), is_mild=True)
     if health.forecast is not None:
         rows = health.forecast
         raw = set(rows.station) - set(rows.station[rows.method != "raw"])
         # Where few stations have a sensor, the others go out raw by design.
         could_be_corrected = min(rows.station.nunique(), len(health.ever_observed))
         if rows.station.nunique() - len(raw) < could_be_corrected / 2:
-            text = (
-                f"Most rows of {show_time(rows.issue_time.iloc[0])} went out raw, at {listed(sorted(raw))}."
+            text = Text(
+                "Most rows of {time} went out raw, at {stations}.",
+                time=rows.issue_time.iloc[0],
+                stations=listed_stations(sorted(raw)),
             )
-            advice = (
+            advice = Text(
                 "That is normal on the first day. Otherwise look at the observations, and at both files' ids."
             )
-            return Finding(False, text, advice, is_mild=True)
+            return fault(text, advice, is_mild=True)
+    if unknown := sorted(health.project_settings.stations_asked_of() - health.forecast_stations):
+        text = Text(
+            "The issue of {time} has no forecast for {stations}, which [areas] or [[windows]] name.",
+            time=health.newest,
+            stations=listed_stations(unknown),
+        )
+        return fault(text, Text("They get no answers. Look at the spelling."), unknown, is_mild=True)
     return Finding(True, "The observed stations have their forecasts.")
 
 
@@ -93,12 +107,21 @@ def no_fallback(health: Health) -> Finding:
     rows = rows[~rows.method.isin(["fused", DOUBTED_ISSUE]) & rows.station.isin(health.ever_observed)]
     if rows.empty:
         return Finding(True, "The newest forecast has all its members.")
-    uses = [f"{method} at {listed(part.station.unique())}" for method, part in rows.groupby("method")]
-    advice = "That is normal in a station's first days. Otherwise another check names the cause."
+    texts = [
+        Text(
+            "The issue of {time} uses {method} at {stations}.",
+            time=rows.issue_time.iloc[0],
+            method=Text(method),
+            stations=listed_stations(part.station.unique()),
+        )
+        for method, part in rows.groupby("method")
+    ]
+    advice = Text("That is normal in a station's first days. Otherwise another check names the cause.")
     if (rows.method == GUARDED).any():
-        advice = "A guarded row is raw, as its correction was far beyond any before. Look at the sensor."
-    text = f"The issue of {show_time(rows.issue_time.iloc[0])} uses {'; '.join(uses)}."
-    return Finding(False, text, advice, rows.station.unique().tolist())
+        advice = Text(
+            "A guarded row is raw, as its correction was far beyond any before. Look at the sensor."
+        )
+    return fault(sentences(*texts), advice, rows.station.unique().tolist())
 
 
 def within_experience(health: Health) -> Finding:
@@ -114,25 +137,33 @@ def within_experience(health: Health) -> Finding:
         return Finding(True, "The newest forecast has no strong wind beyond those learned from.")
     in_words = health.target.in_words
     stations = rows.station.unique().tolist()
-    text = (
-        f"The wind at {listed(stations)} is stronger than windfix has learned from, "
-        f"from {show_time(rows.valid_time.min())} to {show_time(rows.valid_time.max())}. "
-        f"It peaks at {in_words(rows.raw_speed.max())} raw and {in_words(rows.speed.max())} corrected, "
-        f"and may reach {in_words(rows.q90.max())}."
+    text = Text(
+        "The wind at {stations} is stronger than windfix has learned from, from {first} to {last}. "
+        "It peaks at {raw} raw and {corrected} corrected, and may reach {upper}.",
+        stations=listed_stations(stations),
+        first=rows.valid_time.min(),
+        last=rows.valid_time.max(),
+        raw=in_words(rows.raw_speed.max()),
+        corrected=in_words(rows.speed.max()),
+        upper=in_words(rows.q90.max()),
     )
-    return Finding(False, text, "Plan by the upper value, and follow the official warnings.", stations)
+    return fault(text, Text("Plan by the upper value, and follow the official warnings."), stations)
 
 
 def better_than_raw(health: Health) -> Finding:
     """Find whether the corrected forecast has lately been worse than the raw one."""
     skill = health.recent_skill
-    window = show_duration(health.project_settings.alerts.skill_window)
+    days = health.project_settings.alerts.skill_window / DAY
     if skill is None or skill.issues < _MIN_SCORED_ISSUES:
-        return Finding(True, f"Too few issues of the last {window} have been observed to tell.")
+        return Finding(True, f"Too few issues of the last {days:.3g} days have been observed to tell.")
     in_words = health.target.in_words
-    scores = (
-        f"The RMSE is {in_words(skill.rmse)} corrected and {in_words(skill.rmse_raw)} raw, "
-        f"over {counted(skill.issues, 'issue')} of the {window} up to {show_time(health.newest)}."
+    scores = Text(
+        "The RMSE is {corrected} corrected and {raw} raw, over {count} issues of the {window} up to {time}.",
+        corrected=in_words(skill.rmse),
+        raw=in_words(skill.rmse_raw),
+        count=skill.issues,
+        window=Text("{count} days", count=f"{days:.3g}"),
+        time=health.newest,
     )
     if skill.rmse <= skill.rmse_raw * (_BESIDE_LEARNED if health.target.is_derived else 1):
         return Finding(True, scores)
@@ -140,7 +171,10 @@ def better_than_raw(health: Health) -> Finding:
     loss = {
         name: each.rmse - each.rmse_raw for name, each in own.items() if each and each.rmse > each.rmse_raw
     }
-    worst = listed(sorted(loss, key=loss.__getitem__, reverse=True))
-    advice = f"Use {health.target.column('raw_speed')} meanwhile. "
-    advice += "If the weather model has changed, leave out its earlier forecasts."
-    return Finding(False, f"Corrected is worse than raw, most of all at {worst}. {scores}", advice)
+    worst = listed_stations(sorted(loss, key=loss.__getitem__, reverse=True))
+    text = Text("Corrected is worse than raw, most of all at {stations}.", stations=worst)
+    advice = Text(
+        "Use {column} meanwhile. If the weather model has changed, leave out its earlier forecasts.",
+        column=health.target.column("raw_speed"),
+    )
+    return fault(sentences(text, scores), advice)

@@ -6,11 +6,11 @@ from itertools import pairwise
 from statistics import median
 
 from windfix_core.base import names
-from windfix_core.base.messages import listed
+from windfix_core.base.messages import Text, listed, source_name
 from windfix_core.base.tables import SPREAD
-from windfix_core.base.times import DAY, Span, keys_in, show_time
+from windfix_core.base.times import DAY, Span, keys_in
 from windfix_core.engine.stage import FAILURE
-from windfix_core.products.health.state import Finding, Health
+from windfix_core.products.health.state import Finding, Health, fault
 
 # After this long, an input is taken to have been dropped on purpose.
 _MISSED_FOR = 14 * DAY
@@ -24,15 +24,17 @@ def inputs_present(health: Health) -> Finding:
     last_seen = _lost_inputs(health)
     # A source that has stopped has lost its columns too, and naming the source is enough.
     lost = {
-        f"{column} of {source}" if column != "speed" else f"the source {source}": time
+        _name_of_input(source, column): time
         for (source, column), time in last_seen.items()
         if column == "speed" or (source, "speed") not in last_seen
     }
     if not lost:
         return Finding(True, "No source, and none of their further columns, has stopped.")
-    texts = [f"{name} (last in the issue of {show_time(time)})" for name, time in lost.items()]
-    advice = "The forecast goes on without it, and is less exact. Look at the feed."
-    return Finding(False, f"Missing or impossible: {listed(texts, 3)}.", advice, list(lost))
+    texts = [
+        Text("{name} (last in the issue of {time})", name=name, time=time) for name, time in lost.items()
+    ]
+    advice = Text("The forecast goes on without it, and is less exact. Look at the feed.")
+    return fault(Text("Missing or impossible: {inputs}.", inputs=listed(texts, 3)), advice, list(lost))
 
 
 def features_computed(health: Health) -> Finding:
@@ -40,8 +42,14 @@ def features_computed(health: Health) -> Finding:
     cause = health.table(names.INPUTS).newest_notes().get(FAILURE)
     if not cause:
         return Finding(True, "No function under features has failed.")
-    advice = "The forecast goes on without its features, and is less exact. Fix the function."
-    return Finding(False, f"A function under features has failed: {cause}", advice)
+    advice = Text("The forecast goes on without its features, and is less exact. Fix the function.")
+    return fault(Text("A function under features has failed: {cause}", cause=cause), advice)
+
+
+def _name_of_input(source: str, column: str) -> Text:
+    if column == "speed":
+        return Text("the source {source}", source=source_name(source))
+    return Text("{column} of {source}", column=column, source=source_name(source))
 
 
 def _lost_inputs(health: Health) -> dict[tuple[str, str], datetime]:

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from windfix_core.base.messages import Text
 from windfix_core.products.health.checks import checks_for
-from windfix_core.products.health.state import Finding, Health
+from windfix_core.products.health.state import Finding, Health, fault
 
 # In the order of their exit statuses, which are those of Nagios plugins.
 SEVERITIES = ["ok", "warning", "critical", "unknown"]
@@ -17,7 +18,7 @@ class Outcome:
     finding: Finding
 
 
-def outcomes_of(health: Health, failure: str | None) -> list[Outcome]:
+def outcomes_of(health: Health, failure: Text | None) -> list[Outcome]:
     """Return the outcome of every check.
 
     `failure` is why a run failed, if the project has not been brought up to date since.
@@ -28,7 +29,7 @@ def outcomes_of(health: Health, failure: str | None) -> list[Outcome]:
         outcomes.append(Outcome(check.name, check.asset, check.level(finding), finding))
     if failure:
         level = "critical"
-        runs = Finding(False, failure, "Mend the cause. The next run resumes.")
+        runs = fault(failure, Text("Mend the cause. The next run resumes."))
     else:
         level = "ok"
         runs = Finding(True, "No failed run has left work undone.")

@@ -5,14 +5,14 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from windfix_core.base.messages import listed
-from windfix_core.base.times import DAY, Span, show_time
+from windfix_core.base.messages import StationId, Text, listed, listed_stations, sentences
+from windfix_core.base.times import DAY, Span
 from windfix_core.ingest.intake.aliases import likely_matches
 from windfix_core.methods.quality import agreement
 from windfix_core.methods.quality.describing import in_words
 from windfix_core.methods.quality.doubts import ISSUES, believed_observations, in_doubted_issue
 from windfix_core.methods.updates.timing import SILENT_AFTER
-from windfix_core.products.health.state import Finding, Health
+from windfix_core.products.health.state import Finding, Health, fault
 
 _COMPARED = 30 * DAY
 # A station is silent after this many of its usual gaps between readings.
@@ -27,20 +27,30 @@ def observations_fresh(health: Health) -> Finding:
     good = health.good_observations[health.good_observations.time >= since]
     if stale := sorted(stations - set(good.station)):
         strangers = sorted(set(good.station) - health.forecast_stations)
-        advice = alias_advice(likely_matches(stale, strangers)) or "Look at the sensor and its feed."
+        advice = alias_advice(likely_matches(stale, strangers)) or Text("Look at the sensor and its feed.")
         rejected = health.observations[health.observations.station.isin(stale)].query("time >= @since")
         if len(rejected):
-            advice += f" The readings are left out as: {listed(rejected.quality.unique())}."
-        return Finding(
-            False, f"No good observation since {show_time(since)} at {listed(stale)}.", advice, stale
+            flags = listed(map(Text, rejected.quality.unique()))
+            advice = sentences(advice, Text("The readings are left out as: {flags}.", flags=flags))
+        text = Text(
+            "No good observation since {time} at {stations}.", time=since, stations=listed_stations(stale)
         )
+        return fault(text, advice, stale)
     if silent := _silent_since(health):
-        texts = [f"{name} (last at {show_time(time)})" for name, time in silent.items()]
-        advice = "Updates cannot follow the wind there. Look at the sensor and its feed."
-        return Finding(False, f"Readings have stopped at {listed(texts)}.", advice, list(silent))
+        stations_with_times = [
+            Text("{station} (last at {time})", station=StationId(name), time=time)
+            for name, time in silent.items()
+        ]
+        text = Text("Readings have stopped at {stations}.", stations=listed(stations_with_times))
+        advice = Text("Updates cannot follow the wind there. Look at the sensor and its feed.")
+        return fault(text, advice, list(silent))
     if stations and (odd := sorted(stations - set(good.station[health.is_on_step(good.time)]))):
-        text = f"Since {show_time(since)}, no observation is near a forecast's valid time at {listed(odd)}."
-        return Finding(False, text, "Raise alignment.within.", odd)
+        text = Text(
+            "Since {time}, no observation is near a forecast's valid time at {stations}.",
+            time=since,
+            stations=listed_stations(odd),
+        )
+        return fault(text, Text("Raise alignment.within."), odd)
     return Finding(True, "No station's observations are late.")
 
 
@@ -70,9 +80,13 @@ def observations_not_stuck(health: Health) -> Finding:
     last = health.observations.drop_duplicates("station", keep="last")
     last = last[(last.quality == "flat") & last.station.isin(health.observed_stations)]
     shown = health.target.in_words
-    if stuck := [f"{row.station} ({shown(row.speed)} at {show_time(row.time)})" for row in last.itertuples()]:
-        advice = "Look at the sensor. Its values are left out."
-        return Finding(False, f"Stuck at one value: {listed(stuck)}.", advice, last.station.tolist())
+    stuck = [
+        Text("{station} ({value} at {time})", station=StationId(name), value=shown(value), time=time)
+        for name, value, time in last[["station", "speed", "time"]].itertuples(index=False)
+    ]
+    if stuck:
+        text = Text("Stuck at one value: {stations}.", stations=listed(stuck))
+        return fault(text, Text("Look at the sensor. Its values are left out."), last.station.tolist())
     return Finding(True, "No sensor is stuck.")
 
 
@@ -89,8 +103,13 @@ def observations_agree(health: Health) -> Finding:
     forecasts = forecasts[~in_doubted_issue(forecasts, health.doubts, settings.primary)]
     observations = believed_observations(health.received("observations", span, stations), health.doubts)
     if doubts := agreement.doubts_of(health.target, forecasts, observations):
-        where = f"In the {_COMPARED.days} days up to {show_time(health.newest)}, at {listed(stations, 3)}:"
-        return Finding(False, " ".join([where, *doubts]))
+        where = Text(
+            "In the {days} days up to {time}, at {stations}:",
+            days=_COMPARED.days,
+            time=health.newest,
+            stations=listed_stations(stations, 3),
+        )
+        return fault(sentences(where, *doubts))
     return Finding(True, "There is no sign of a wrong time zone or unit.")
 
 
@@ -105,7 +124,7 @@ def capacity_fits(health: Health) -> Finding:
     if np.isnan(target.sizes(pd.Series(stations))).all():
         highest = dict.fromkeys(stations, np.nan)
     if misfits := target.misfits(highest):
-        return Finding(False, listed(misfits.values(), 2), subjects=list(misfits))
+        return fault(listed(misfits.values(), 2), subjects=list(misfits))
     return Finding(True, "The readings fit the capacities.")
 
 
@@ -121,19 +140,22 @@ def sensors_plausible(health: Health) -> Finding:
     ]
     if not doubts:
         return Finding(True, "No sensor is doubted.")
-    advice = (
+    advice = Text(
         "Those readings are left out until they are sound again. Look at the sensor. "
         "If the station has really changed, set changed under [stations.ID]."
     )
-    return Finding(False, f"{listed(map(in_words, doubts))}.", advice, [doubt.station for doubt in doubts])
+    text = Text("{doubts}.", doubts=listed(map(in_words, doubts)))
+    return fault(text, advice, [doubt.station for doubt in doubts])
 
 
-def alias_advice(matches: dict[str, str]) -> str:
+def alias_advice(matches: dict[str, str]) -> Text:
     """Return advice on aliases, if there are likely ones. `matches` has the likely new id of each station."""
     if not matches:
-        return ""
+        return Text()
     (name, other), *_ = matches.items()
-    guesses = listed(f"{other} for {name}" for name, other in matches.items())
-    return (
-        f'Is there a new id: {guesses}? Then set aliases = ["{other}"] under [stations."{name}"], for each.'
+    return Text(
+        'Is there a new id: {guesses}? Then set aliases = ["{other}"] under [stations."{name}"], for each.',
+        guesses=listed(Text("{new} for {old}", new=new, old=old) for old, new in matches.items()),
+        other=other,
+        name=name,
     )

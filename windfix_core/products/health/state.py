@@ -12,6 +12,8 @@ import pyarrow as pa
 from windfix_core.base import names
 from windfix_core.base.arrow import at_stations, concatenated
 from windfix_core.base.errors import DamagedFile
+from windfix_core.base.locale import Locale
+from windfix_core.base.messages import Text
 from windfix_core.base.tables import CASE, MEASURED, SCHEMAS
 from windfix_core.base.times import DAY, TICK, Span, keys_in, midnight
 from windfix_core.chain.building import Chain
@@ -22,7 +24,6 @@ from windfix_core.methods.quality import readings
 from windfix_core.methods.quality.alignment import align
 from windfix_core.methods.quality.doubts import Doubt, newest_doubts, scorable
 from windfix_core.methods.scores import rmse
-from windfix_core.methods.updates.stored import newest_rows
 from windfix_core.products.warnings.in_force import WarningsInForce
 
 # A large network's recent skill is measured on evenly spaced issues.
@@ -45,6 +46,17 @@ class Finding:
     def message(self) -> str:
         """The text, followed by the advice."""
         return f"{self.text} {self.advice}".strip()
+
+    def message_in(self, locale: Locale) -> str:
+        """Return the same in the reader's language, zone and unit."""
+        return f"{locale.words(self.text)} {locale.words(self.advice)}".strip()
+
+
+def fault(
+    text: Text, advice: Text | None = None, subjects: Collection[str] = (), *, is_mild: bool = False
+) -> Finding:
+    """Return the finding of a check that has failed. People read those, so their words can be translated."""
+    return Finding(False, text, advice or "", subjects, is_mild)
 
 
 @dataclass(frozen=True)
@@ -78,7 +90,8 @@ class Health:
             try:
                 self._findings[find] = find(self)
             except DamagedFile as error:
-                self._findings[find] = Finding(False, f"It could not be checked: {error}", is_mild=True)
+                text = Text("It could not be checked: {cause}", cause=str(error))
+                self._findings[find] = fault(text, is_mild=True)
         return self._findings[find]
 
     def of(self, target: str) -> "Health":
@@ -109,17 +122,15 @@ class Health:
     @cached_property
     def forecast(self) -> pd.DataFrame | None:
         """The newest that was issued."""
-        issued = self.store[names.CORRECTED]
-        rows = self.target.from_export(issued.frame(max(issued.records))) if issued.records else ()
+        rows = self.target.from_export(self.warnings.newest.forecast) if self.warnings.issue_time else ()
         return rows if len(rows) else None
 
     @cached_property
     def update(self) -> pd.DataFrame | None:
         """The newest update, unless an issue has come since."""
-        if not self.warnings.update_time:
-            return None
-        rows = self.target.from_export(newest_rows(self.store[names.UPDATES]))
-        return rows if len(rows) and rows.issue_time.max() == self.warnings.issue_time else None
+        update = self.warnings.newest.update
+        rows = () if update is None else self.target.from_export(update)
+        return rows if len(rows) else None
 
     @cached_property
     def recent_cases(self) -> pd.DataFrame:

@@ -10,7 +10,9 @@ from windfix_core.base import names
 from windfix_core.base.columns import DECILES
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.locale import Locale
+from windfix_core.base.messages import source_name
 from windfix_core.base.times import Span
+from windfix_core.base.units import GRADE_BOUNDS
 from windfix_core.chain.calendar import Calendar
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.engine.store.root import Store
@@ -40,6 +42,11 @@ _MOST_ROSES = 12
 def write_report(project: Project, file: Path, span: Span) -> None:
     """Write the report on the issues in a span, as one HTML page."""
     require_html(file)
+    write_atomically(file, report_page(project, span).encode())
+
+
+def report_page(project: Project, span: Span) -> str:
+    """Return the report on the issues in a span."""
     settings = project.settings
     locale = Locale.of(project.settings)
     store = project.open_store()
@@ -55,8 +62,13 @@ def write_report(project: Project, file: Path, span: Span) -> None:
     if not sections:
         raise WindfixError("No forecast has an observation yet, so there is nothing to score.")
     page = templates(locale).get_template("report/page.html")
-    text = page.render(name=project.folder.name, settings=settings, made=datetime.now(UTC), sections=sections)
-    write_atomically(file, text.encode())
+    return page.render(
+        name=project.folder.name,
+        settings=settings,
+        made=datetime.now(UTC),
+        sections=sections,
+        grade_bounds=GRADE_BOUNDS,
+    )
 
 
 def _section(
@@ -73,6 +85,7 @@ def _section(
     return section.render(
         prefix=target.table(""),
         settings=settings,
+        source=source_name(settings.primary),
         issues=cases.issue_time,
         forecast_rows=len(forecasts),
         methods=cases.method.value_counts().to_dict(),
@@ -135,7 +148,9 @@ def _examples(
     for caption, (issue, station) in chosen.items():
         own = (rows[(rows.issue_time == issue) & (rows.station == station)] for rows in (forecasts, cases))
         columns = (columns_of(pa.table(rows)) for rows in own)
-        charts.append((caption, station_chart(*columns, title=station, locale=locale, limits=limits)))
+        charts.append(
+            (caption, station_chart(*columns, title=locale.station(station), locale=locale, limits=limits))
+        )
     return charts
 
 
@@ -151,7 +166,7 @@ def _roses(cases: pd.DataFrame, locale: Locale) -> dict[str, list[str]]:
         if charts := [
             wind_rose(*wind.T, title=title, locale=locale) for title, wind in winds.items() if len(wind)
         ]:
-            roses[station] = charts
+            roses[locale.station(station)] = charts
     return roses
 
 

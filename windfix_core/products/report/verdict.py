@@ -40,8 +40,9 @@ def findings(overall: Scores, stations: Sequence[Scores], locale: Locale) -> lis
             "The daily accuracy is {accuracy}, and the pass rate {rate}.", accuracy=accuracy, rate=passed
         )
         lines.append(text)
-    if worse := [station.label for station in stations if station.corrected["skill"] < 0]:
-        lines.append(say("It is worse than raw at: {names}.", names=listed(worse)))
+    if worse := [station for station in stations if station.corrected["skill"] < 0]:
+        labels = [f"{station.label} ({-station.corrected['skill']:+.0%})" for station in worse]
+        lines.append(say("Its error is larger than raw's at: {names}.", names=listed(labels)))
     lines += [_of_warnings(warnings, limit, locale) for limit, warnings in overall.warnings.items()]
     if overall.spread:
         share = f"{overall.spread['coverage']:.0%}"
@@ -84,7 +85,7 @@ def _of_warnings(warnings: Warnings, limit: float, locale: Locale) -> str:
             false=own.false_alarms,
             raw=raw.false_alarms,
         )
-    return locale.say(
+    counts = locale.say(
         "Of {events} cases of {limit} or more, {hits} were warned of, with {false} false alarms. "
         "Raw caught {raw_hits}, with {raw_false}.",
         events=own.hits + own.misses,
@@ -94,3 +95,7 @@ def _of_warnings(warnings: Warnings, limit: float, locale: Locale) -> str:
         raw_hits=raw.hits,
         raw_false=raw.false_alarms,
     )
+    if own.hits >= raw.hits:
+        return counts
+    worse = locale.say("That is worse than raw: it missed {count} more.", count=raw.hits - own.hits)
+    return f"{counts} {worse}"

@@ -114,13 +114,18 @@ def _spread(cases: pd.DataFrame) -> dict[str, float]:
 def breakdowns(
     cases: pd.DataFrame, limits: Sequence[float], locale: Locale = _PLAIN
 ) -> dict[str, list[Scores]]:
-    """Return the scores of each lead, station and month (of the valid time, in UTC)."""
+    """Return the scores of each lead, station and month (of the valid time, in UTC).
+
+    The station with the least skill comes first.
+    """
     groups = {
         "lead": [(f"{lead:g}", rows) for lead, rows in cases.groupby("lead_hours")],
-        "station": list(cases.groupby("station")),
+        "station": [(locale.station(name), rows) for name, rows in cases.groupby("station")],
         "month": list(cases.groupby(cases.valid_time.dt.tz_localize(None).dt.to_period("M"))),
     }
-    return {
+    found = {
         by: [Scores.of(str(label), rows, limits, locale) for label, rows in parts]
         for by, parts in groups.items()
     }
+    found["station"].sort(key=lambda station: station.corrected["skill"])
+    return found

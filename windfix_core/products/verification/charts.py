@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from windfix_core.base.arrays import Floats
 from windfix_core.base.locale import Locale
+from windfix_core.base.units import rounded
 from windfix_core.methods.scores import settled
 from windfix_core.products.verification.grades import sector
 
@@ -93,7 +94,7 @@ def line_chart(
         parts.append(
             f'<path d="M{_LEFT} {down(limit):.1f}H{_RIGHT}" stroke="{ORANGE}" stroke-dasharray="5 4"/>'
         )
-        parts.append(_text(_LEFT + 3, down(limit) - 3, f"{limit:.1f}", f'fill="{ORANGE}"'))
+        parts.append(_text(_LEFT + 3, down(limit) - 3, f"{rounded(limit):.1f}", f'fill="{ORANGE}"'))
     return _svg(_WIDTH, max(_HEIGHT, places[-1][1] + _LEGEND_ROW), parts)
 
 

@@ -3,18 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from windfix_core.methods.scores import settled
-
-GRADE_BOUNDS = [0.3, 1.6, 3.4, 5.5, 8.0, 10.8, 13.9, 17.2, 20.8, 24.5, 28.5, 32.7, 37.0]
+from windfix_core.base.units import GRADE_BOUNDS, rounded
 
 
 def grade(speed: ArrayLike) -> NDArray[np.intp]:
-    """Return the grade of each speed.
+    """Return the grade of each speed. Grades are defined on speeds in tenths of m/s.
 
-    >>> grade([0.29, 0.3, 10.79, 10.8, 60]).tolist()
-    [0, 1, 5, 6, 13]
+    >>> grade([0.24, 0.3, 10.7455, 10.75, 37, 60]).tolist()
+    [0, 1, 5, 6, 13, 17]
     """
-    return np.searchsorted(GRADE_BOUNDS, settled(speed), side="right")
+    return np.searchsorted(GRADE_BOUNDS, rounded(speed), side="right")
 
 
 def grade_scores(forecast: ArrayLike, observed: ArrayLike) -> dict[str, float]:

@@ -10,13 +10,13 @@ RIVALS = {"updated": "speed", "issued": "speed_issued", "last_reading": "speed_l
 
 
 def update_scores(updates: pd.DataFrame, observations: pd.DataFrame) -> pd.DataFrame:
-    """Return the RMSEs for each hour ahead, rounded up, on the cases that have a last reading."""
+    """Return the RMSEs for each number of minutes ahead, on the cases that have a last reading."""
     cases = updates.assign(observed=observed_at(updates, observations)[0])
     cases = cases.dropna(subset=["observed", *RIVALS.values()])
     scores = {}
-    for hours, rows in cases.groupby(np.ceil(cases.hours_ahead).astype(int)):
+    for minutes, rows in cases.groupby((60 * cases.hours_ahead).round().astype(int)):
         errors = {name: rmse(rows[column], rows.observed) for name, column in RIVALS.items()}
         ranges = rows.dropna(subset="q10")
         inside = coverage(ranges[["q10", "q90"]], ranges.observed) if len(ranges) else np.nan
-        scores[hours] = {"cases": len(rows), **errors, "inside": inside}
+        scores[minutes] = {"cases": len(rows), **errors, "inside": inside}
     return pd.DataFrame.from_dict(scores, orient="index")

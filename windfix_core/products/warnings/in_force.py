@@ -1,5 +1,6 @@
 """The warnings in force in a project's store."""
 
+import logging
 from collections.abc import Iterator
 from datetime import datetime
 from functools import cached_property
@@ -12,11 +13,17 @@ from windfix_core.base.tables import STATION_TIME
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.revisions import earlier_revisions
 from windfix_core.engine.store.root import Store
-from windfix_core.methods.updates.stored import newest_rows, newest_update
+from windfix_core.methods.updates.stored import newest_rows
+from windfix_core.products.outlook.newest import Newest
+from windfix_core.products.outlook.scenarios import Scenarios
+from windfix_core.products.outlook.stored import Dependences
 from windfix_core.products.warnings.evidence import Issued, joined, warned_by_issues, warned_by_updates
-from windfix_core.products.warnings.spells import Spell, spells_of
+from windfix_core.products.warnings.spells import Spell, spells_of, worst_first
+from windfix_core.products.warnings.whole_period import over_whole_periods
 from windfix_core.targets import targets_of
 from windfix_core.targets.target import Target
+
+logger = logging.getLogger(__name__)
 
 
 class WarningsInForce:
@@ -28,23 +35,38 @@ class WarningsInForce:
         self._calendar = calendar
         self._settings = calendar.project_settings
         self._targets = [target for target in targets_of(self._settings) if target.settings.warn_at]
+        self.newest = Newest(store, self._settings)
 
-    @cached_property
+    @property
     def issue_time(self) -> datetime | None:
         """The time of the newest issue that has been corrected."""
-        return max(self._store[names.CORRECTED].records, default=None)
+        return self.newest.issue_time
 
-    @cached_property
+    @property
     def update_time(self) -> datetime | None:
         """The time of the newest update."""
-        newest = newest_update(self._store[names.UPDATES]) if self._settings.updates.every else None
-        return newest[0] if newest else None
+        return self.newest.update_time
 
     @cached_property
     def spells(self) -> list[Spell]:
         """The warnings of all targets, the highest limit first. Some may have run their time."""
         spells = [spell for name, times in self._warned_times.items() for spell in spells_of(times, name)]
-        return sorted(spells, key=lambda spell: -spell.limit)
+        try:
+            return worst_first(over_whole_periods(spells, self.scenarios)) if spells else []
+        except Exception as error:  # Whatever went wrong, the warnings go out.
+            logger.warning(f"The warnings have the figures of their worst hour only: {error!r}")
+            return worst_first(spells)
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        """The paths through the newest forecast and its update, which know of these warnings."""
+        assert self.issue_time
+        dependences = Dependences(self._store, self._settings).at(self.issue_time)
+        return Scenarios(self.marked(self.newest.updated), self._settings, dependences)
+
+    def times(self, target: str) -> pd.DataFrame:
+        """Return a row for each station, valid time and limit at which a target is warned of."""
+        return self._warned_times.get(target, pd.DataFrame())
 
     def is_watched(self, spell: Spell) -> bool:
         """Return whether the settings still have a spell's limit."""
@@ -60,17 +82,17 @@ class WarningsInForce:
         warned = pd.MultiIndex.from_frame(times.loc[times["limit"] == limit, STATION_TIME])
         return pd.Series(pd.MultiIndex.from_frame(rows[STATION_TIME]).isin(warned), rows.index)
 
-    def marked(self, update: pd.DataFrame) -> pd.DataFrame:
-        """Return an update's rows, with the warnings in force in their `warn_` columns."""
+    def marked(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows of a forecast or an update, with the warnings in force in their `warn_` columns."""
         # Times before the newest issue are over, and stay as they were.
-        is_over = update["valid_time"] < self.issue_time
+        is_over = rows["valid_time"] < self.issue_time
         columns = {}
         for target in self._targets:
             for limit in target.settings.warn_at:
                 name = target.column(warning_column(limit))
-                was_warned = update[name].eq(True) if name in update else False
-                columns[name] = self.is_warned(update, target.name, limit) | (is_over & was_warned)
-        return update.assign(**columns)
+                was_warned = rows[name].eq(True) if name in rows else False
+                columns[name] = self.is_warned(rows, target.name, limit) | (is_over & was_warned)
+        return rows.assign(**columns)
 
     def is_outdated(self) -> bool:
         """Return whether another process has stored a forecast or an update since this one looked."""

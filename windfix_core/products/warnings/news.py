@@ -42,7 +42,7 @@ class Change:
             return locale.say("Longer: {warning}", warning=warning)
         return locale.say(
             "Withdrawn: {station}: {limit} or more, {first} to {last}",
-            station=spell.station,
+            station=locale.station(spell.station),
             limit=spell.limit_in_words(locale),
             first=locale.clock(spell.first),
             last=locale.clock(spell.last),

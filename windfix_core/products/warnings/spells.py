@@ -1,6 +1,6 @@
 """Wind warnings as people read them: one spell for each station, limit and stretch of time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Self
@@ -11,6 +11,7 @@ import pandas as pd
 from windfix_core.base.columns import DOUBTED_ISSUE
 from windfix_core.base.locale import Locale
 from windfix_core.base.times import HOUR, parse_time, to_iso
+from windfix_core.base.units import DELIVERED_DECIMALS, in_percent
 from windfix_core.products.verification.grades import grade
 from windfix_core.products.warnings.evidence import warned_times
 from windfix_core.targets import target_kind
@@ -26,9 +27,9 @@ class Spell:
     first: datetime
     last: datetime
     peak: float
-    """The highest corrected speed. It may be below the limit, as warnings go by probability."""
+    """The highest corrected speed of any one time. It may be under the limit: warnings go by probability."""
     probability: float | None
-    """The highest probability. It is None if the forecast was issued without this limit."""
+    """The highest probability of any one time. It is None if the forecast was issued without this limit."""
     is_doubted: bool = False
     """Whether it rests on a doubted issue alone."""
     target: str = "speed"
@@ -36,6 +37,12 @@ class Spell:
     """The highest `q90`. It is None while a young project has no quantiles."""
     is_beyond_experience: bool = False
     """Whether the raw wind is stronger than the models have learned from."""
+    period_peak: float = 0.0
+    """The highest speed to expect in its whole period. People are shown the `period_` figures."""
+    period_upper: float | None = None
+    """The `q90` of that speed."""
+    period_probability: float | None = None
+    """The probability of reaching the limit at some time in its period."""
 
     def as_json(self) -> dict[str, Any]:
         """Return it as JSON's values, as the webhook and `status` give it."""
@@ -55,17 +62,17 @@ class Spell:
         """Return it as a line of a message."""
         text = locale.say(
             "{station}: {limit} (grade {grade}) or more, {first} to {last}, peak {peak}",
-            station=self.station,
+            station=locale.station(self.station),
             limit=self.limit_in_words(locale),
             grade=grade(self.limit),
             first=locale.clock(self.first),
             last=locale.clock(self.last) + (f" {locale.zone}" if with_zone else ""),
-            peak=locale.speed(self.peak),
+            peak=locale.speed(self.period_peak),
         )
-        if self.is_beyond_experience and self.upper is not None:
-            text += locale.say(", may reach {upper}", upper=locale.speed(self.upper))
-        if self.probability is not None:
-            text += locale.say(", probability {percent}%", percent=round(100 * self.probability))
+        if self.is_beyond_experience and self.period_upper is not None:
+            text += locale.say(", may reach {upper}", upper=locale.speed(self.period_upper))
+        if self.period_probability is not None:
+            text += locale.say(", probability {percent}%", percent=in_percent(self.period_probability))
         if self.is_beyond_experience:
             text += locale.say(" (unsure: stronger than the winds learned from)")
         if self.is_doubted:
@@ -84,7 +91,7 @@ def spells_in(forecast: pd.DataFrame, limits: Sequence[float], target: str = "sp
 
 
 def spells_of(times: pd.DataFrame, target: str) -> list[Spell]:
-    """Join warned times into spells. The highest limit comes first, and then the highest probability."""
+    """Join warned times into spells. Their period's figures are as yet those of their worst time."""
     if times.empty:
         return []
     place = ["limit", "station", "valid_time"]
@@ -116,12 +123,23 @@ def spells_of(times: pd.DataFrame, target: str) -> list[Spell]:
             target=target,
             upper=_rounded(row.upper, 2),
             is_beyond_experience=row.is_beyond_experience,
+            period_peak=round(row.peak, DELIVERED_DECIMALS),
+            period_upper=_rounded(row.upper, DELIVERED_DECIMALS),
+            period_probability=_rounded(row.probability, DELIVERED_DECIMALS),
         )
         for row in table.itertuples()
     ]
-    return sorted(
-        spells, key=lambda s: (-s.limit, -round(s.probability or 0, 2), -s.peak, s.first, s.station)
-    )
+    return worst_first(spells)
+
+
+def worst_first(spells: Iterable[Spell]) -> list[Spell]:
+    """Return spells with the highest limit first, and then the highest probability."""
+
+    def rank(spell: Spell) -> tuple[Any, ...]:
+        percent = in_percent(spell.period_probability or 0)
+        return -spell.limit, -percent, -spell.period_peak, spell.first, spell.station
+
+    return sorted(spells, key=rank)
 
 
 def _rounded(value: float, decimals: int) -> float | None:

@@ -94,7 +94,7 @@ def test_pinball_and_brier_scores():
 
 
 def test_a_grades_bound_belongs_to_it_even_from_32_bits():
-    assert grade(np.array(GRADE_BOUNDS, np.float32)).tolist() == list(range(1, 14))
+    assert grade(np.array(GRADE_BOUNDS, np.float32)).tolist() == list(range(1, 18))
 
 
 def test_intervals_hold_the_true_value_about_as_often_as_they_say():

@@ -10,7 +10,7 @@ from windfix_core.base.times import HOUR
 from windfix_core.products.warnings.news import Told, compare
 from windfix_core.products.warnings.spells import Spell, spells_in
 
-NEWER_KEYS = ("upper", "is_beyond_experience")
+NEWER_KEYS = ("upper", "is_beyond_experience", "period_peak", "period_upper", "period_probability")
 
 
 def at(hour):
@@ -31,6 +31,11 @@ def forecast(warned, step=1):
     )
 
 
+def spell(limit, first, last, peak, probability):
+    figures = {"period_peak": peak, "period_probability": probability}
+    return Spell("A", limit, at(first), at(last), peak, probability, **figures)
+
+
 @pytest.mark.parametrize(
     ("warned", "step", "hours"),
     [
@@ -42,14 +47,14 @@ def forecast(warned, step=1):
 )
 def test_a_short_lull_does_not_end_a_spell(warned, step, hours):
     assert spells_in(forecast(warned, step), [12]) == [
-        Spell("A", 12, at(first), at(last), 8 + last, last / 100) for first, last in hours
+        spell(12, first, last, 8 + last, last / 100) for first, last in hours
     ]
 
 
 def test_a_limit_that_the_forecast_was_issued_without_goes_by_the_speed_and_the_highest_comes_first():
     assert spells_in(forecast("xxxxxxx"), [12, 13]) == [
-        Spell("A", 13, at(5), at(6), 14, None),
-        Spell("A", 12, at(0), at(6), 14, 0.06),
+        spell(13, 5, 6, 14, None),
+        spell(12, 0, 6, 14, 0.06),
     ]
 
 

@@ -3,13 +3,11 @@
 import math
 import re
 
+from windfix_core.base.units import GRADE_BOUNDS
 from windfix_core.ingest.readers.cells.words import plain
 
 # Where each grade starts, in m/s, and where the last would be followed by another.
-_STARTS = [
-    *(0.0, 0.3, 1.6, 3.4, 5.5, 8.0, 10.8, 13.9, 17.2, 20.8, 24.5, 28.5),
-    *(32.7, 37.0, 41.5, 46.2, 51.0, 56.1, 61.3),
-]
+_STARTS = [0.0, *GRADE_BOUNDS, 61.3]
 _GRADES = re.compile(
     r"(?P<limit><=|≤|<|小于)? ?(?P<first>\d\d?)(?:[.,]0+)?级?(?: ?[-~到至] ?(?P<last>\d\d?))? ?(?:级|bft)?",
     re.I,

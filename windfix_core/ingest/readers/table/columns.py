@@ -61,6 +61,12 @@ class Columns:
         """Return the best named column with a role, if there is one."""
         return min(self.having(role), key=lambda column: column.meaning.rank, default=None)
 
+    def station_names(self) -> Column | None:
+        """Return the column of the stations' names, if there is one beside that of their ids."""
+        others = [each for each in self.all if each is not self.first("station")]
+        found = [each for each in others if meaning_of(each.name).role == "station"]
+        return next((each for each in found if re.search("name|名", each.meaning.words)), None)
+
     def given(self, name: str) -> Column | None:
         """Return the column that an option names, or else numbers from 1."""
         numbered = {str(number): column for number, column in enumerate(self.all, 1)}

@@ -9,6 +9,7 @@ from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import listed
 from windfix_core.base.tables import MEMBER
 from windfix_core.base.units import units_in
+from windfix_core.ingest.readers.cells.ids import tidy_id
 from windfix_core.ingest.readers.cells.values import texts_of, to_numbers, to_predictor
 from windfix_core.ingest.readers.cells.words import meaning_of, plain
 from windfix_core.ingest.readers.reading import Reading, option
@@ -28,6 +29,8 @@ def tidy(
     columns = Columns(reading, _one_height(reading, without_notes(reading, sheet)))
     unit = unit or _unit_in_rows(columns) or noted_unit(sheet)
     table = _identity(columns)
+    if "station" in table and not reading.wanted.is_project:  # A project has them in its settings.
+        _note_names(columns, table["station"])
     table |= read_times(columns, dict(table))
     if not table.keys() & {"valid_time", "lead"} and not (reading.feed.wide and "issue_time" in table):
         role = "valid_time" if reading.kind == "forecasts" else "time"
@@ -110,3 +113,14 @@ def _identity(columns: Columns) -> dict[str, pd.Series]:
             text.str.replace(r"^'([=+\-@\d])", r"\1", regex=True) if text.str.startswith("'").any() else text
         )
     return found
+
+
+def _note_names(columns: Columns, ids: pd.Series) -> None:
+    """Note the stations' names, if a column gives one to each id."""
+    if not (column := columns.station_names()):
+        return
+    pairs = pd.DataFrame({"station": ids, "label": texts_of(column.cells)}).drop_duplicates()
+    pairs = pairs[(pairs.label != "") & (pairs.label != pairs.station)]
+    if len(pairs) and pairs.station.is_unique:
+        columns.use(column, "station's name")
+        columns.reading.station_names.update(zip(pairs.station.map(tidy_id), pairs.label, strict=True))

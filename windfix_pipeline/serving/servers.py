@@ -11,14 +11,15 @@ from contextlib import ExitStack, suppress
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.settings.file import SETTINGS_FILE
-from windfix_core.products.board import page
+from windfix_core.products.pages import REPORT_FILE
 from windfix_core.project import Project
 from windfix_pipeline.instance.home import prepare_home
 from windfix_pipeline.instance.names import BOARD_VARIABLE, PROJECT_VARIABLE
 from windfix_pipeline.instance.processes import UiProcesses
-from windfix_pipeline.runs.board_server import HOST, serving_board
 from windfix_pipeline.runs.publishing import refresh_board
 from windfix_pipeline.runs.recovery import close_ui_runs
+from windfix_pipeline.serving.listening import serving_board
+from windfix_pipeline.serving.site import LOOPBACK
 
 logger = logging.getLogger(__name__)
 
@@ -28,18 +29,20 @@ _BOARD_PORT_OFFSET = 100
 _PATIENCE = {f"DAGSTER_{kind}_GRPC_TIMEOUT_SECONDS": "900" for kind in ("SENSOR", "SCHEDULE")}
 
 
-def serve(project: Project, *, port: int) -> None:
+def serve(project: Project, *, port: int, board_host: str = LOOPBACK) -> None:
     """Serve until interrupted, then end every process that was started."""
     processes = UiProcesses(project)
     with processes.owned() as token, ExitStack() as stack:
         require_free(port)
         refresh_board(project)
-        file = project.folder / page.BOARD_FILE
         board_port = port + _BOARD_PORT_OFFSET
         board_url = stack.enter_context(
-            serving_board(file, port=board_port, dagster_url=f"http://{HOST}:{port}")
+            serving_board(project, host=board_host, port=board_port, dagster_url=f"http://{LOOPBACK}:{port}")
         )
         logger.info(f"The board is at {board_url}")
+        logger.info(f"The report is at {board_url}/{REPORT_FILE}")
+        if board_host != LOOPBACK:
+            logger.info(f"It listens on {board_host}. Whoever can reach that can read it, with no password.")
         # This also sets up a new instance, which two servers must not do at once.
         close_ui_runs(project)
         stops = _catch_signals()
@@ -51,7 +54,7 @@ def serve(project: Project, *, port: int) -> None:
                 processes.note()
                 _require_running(servers, stops)
                 if not is_announced and _is_open(port):
-                    logger.info(f"The UI is at http://{HOST}:{port}. Press Ctrl-C to stop.")
+                    logger.info(f"The UI is at http://{LOOPBACK}:{port}. Press Ctrl-C to stop.")
                     is_announced = True
                 if is_announced and loaded != (text := _settings_text(project)) and _reload(port):
                     loaded = text
@@ -82,14 +85,14 @@ def _reload(port: int) -> bool:
     with suppress(requests.RequestException), requests.Session() as session:
         session.trust_env = False  # No proxy.
         query = {"query": "mutation { reloadWorkspace { __typename } }"}
-        return session.post(f"http://{HOST}:{port}/graphql", json=query, timeout=60).ok
+        return session.post(f"http://{LOOPBACK}:{port}/graphql", json=query, timeout=60).ok
     return False
 
 
 def require_free(port: int) -> None:
     """Raise an error unless a port can be listened on."""
     try:
-        socket.create_server((HOST, port)).close()
+        socket.create_server((LOOPBACK, port)).close()
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise WindfixError(f"Port {port} cannot be used: {cause}. Choose another with --port.") from None
@@ -123,7 +126,7 @@ def _start(project: Project, port: int, variables: dict[str, str]) -> dict[str, 
     commands = {
         "web server": [
             "dagster_webserver",
-            f"--host={HOST}",
+            f"--host={LOOPBACK}",
             f"--port={port}",
             "--dagster-log-level=warning",
         ],
@@ -137,4 +140,4 @@ def _start(project: Project, port: int, variables: dict[str, str]) -> dict[str, 
 
 def _is_open(port: int) -> bool:
     with socket.socket() as probe:
-        return probe.connect_ex((HOST, port)) == 0
+        return probe.connect_ex((LOOPBACK, port)) == 0

@@ -1,0 +1,1 @@
+"""Paths through the hourly distributions, with the errors' dependence in time, place and target."""

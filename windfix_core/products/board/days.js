@@ -1,0 +1,103 @@
+// The coming days: each one's peak, and its best start for each activity.
+
+const outlook = data.outlook ?? { times: [], days: [], activities: [], places: [] };
+const stationsByName = new Map(data.stations?.map((station) => [station.name, station]));
+const isOutlookPast = () => now() > outlook.times.at(-1);
+const comingDays = () => outlook.days.map((day, number) => ({ ...day, number })).filter((day) => isOutlookPast() || day.last >= now());
+const placeOfStation = (station) => outlook.places.find((place) => place.name === station.name && !place.isArea);
+
+function dayTable(days, rows) {
+  const isPlain = (day) => day.isWhole && localSeconds(day.start) % DAY === 0;
+  const hoursOf = ({ first, last }) => (first === last ? say("{time} only", { time: clockText(first) }) : `${clockText(first)} – ${clockText(last)}`);
+  const head = days.map((day) => html("th", { scope: "col" }, dayText(day.first), !isPlain(day) && html("small", {}, hoursOf(day))));
+  return html("table", { class: "days" }, html("thead", {}, html("tr", {}, html("td", {}), head)), rows);
+}
+
+function placeHead({ name, isArea }) {
+  return html("th", { scope: "row" }, isArea ? [name, html("small", {}, say("area"))] : html("a", { href: addressOf(name) }, titleOf(name)));
+}
+
+/** An area of farms has its total in the readings' unit. All else is as on the rest of the page. */
+function peakCell(place, day, warnings) {
+  const peak = place.peaks[data.target][day.number], isTotal = place.isArea && data.full;
+  const size = stationsByName.get(place.name)?.size ?? 1;
+  const text = (value) => (isTotal ? rounded(data.powerUnit === "share" ? 100 * value : value).toFixed(1) : numberText(value / size));
+  const isWarned = warnings.some((warning) => warning.first < day.end && warning.last >= day.start);
+  const marks = html("span", { class: "flag" }, isWarned && "▲", peak?.isUnsure && "?");
+  if (!peak) return html("td", {}, "–", marks);
+  const [mean, low, high] = peak.values, unit = isTotal && ` ${data.powerUnit === "share" ? "%" : data.powerUnit ?? ""}`;
+  const colour = isTotal ? "" : colourOf(gradeOf(mean / size));
+  return html("td", {}, html("b", { class: `chip ${colour}`, title: data.full ? "" : gradeText(gradeOf(mean)) }, text(mean), unit), marks,
+    html("small", {}, `${text(low)} – ${text(high)}`));
+}
+
+/** The areas come first, and then the windiest stations. */
+function placesInOrder(days) {
+  const peak = (place) => highest(days.map((day) => place.peaks[data.target][day.number]?.values[0])) / (stationsByName.get(place.name)?.size ?? 1);
+  return outlook.places.map((place) => [place, peak(place)]).sort(([a, ofA], [b, ofB]) => b.isArea - a.isArea || ofB - ofA).map(([place]) => place);
+}
+
+const firstRows = (card, places) => (card.classList.contains("all") ? places : places.slice(0, FIRST_ROWS));
+
+/** Of all places, or of one. */
+function showDays(card, only) {
+  const days = comingDays(), hasPeak = (place) => days.some((day) => place.peaks[data.target][day.number]);
+  const places = (only ?? placesInOrder(days)).filter(hasPeak);
+  const warnings = shownWarnings().filter((warning) => warning.target === data.target);
+  const rows = firstRows(card, places).map((place) => {
+    const own = warnings.filter((warning) => (place.stations ?? [place.name]).includes(warning.station));
+    return html("tr", {}, placeHead(place), days.map((day) => peakCell(place, day, own)));
+  });
+  const table = dayTable(days, html("tbody", {}, rows));
+  card.hidden = !places.length;
+  fill(card, html("h2", {}, say("Each day's peak"), " ", html("small", {}, say("with its 80% range, in {unit}", { unit: data.unit }))),
+    table, showAllButton(card, places.length, () => showDays(card, only)), unsureNote(table));
+}
+
+const unsureNote = (table) => [...table.querySelectorAll(".flag")].some((flag) => flag.textContent.includes("?")) &&
+  html("small", { class: "note" }, say("? Unsure: hours are missing or doubted, or the wind is stronger than those learned from."));
+
+/** The start that is most likely to work. One that a warning speaks against is never offered. */
+function windowCell(windows, day) {
+  const starts = windows.percents.map((percent, index) => ({ percent, index, time: outlook.times[index] }))
+    .filter(({ time }) => day.start <= time && time < day.end && (isOutlookPast() || time >= now()));
+  const open = starts.filter(({ percent, index }) => isKnown(percent) && !windows.warned.includes(index));
+  if (!open.length) return html("td", {}, starts.some(({ index }) => windows.warned.includes(index)) ? html("span", { class: "flag" }, `▲ ${say("warned")}`) : "–");
+  const best = open.reduce((one, other) => (other.percent > one.percent ? other : one));
+  const level = best.percent >= 80 ? "ok" : best.percent >= 50 ? "warning" : "critical";
+  return html("td", {}, html("b", { class: `chip chance ${level}` }, `${best.percent}%`),
+    html("span", { class: "flag" }, windows.unsure.includes(best.index) && "?"),
+    html("small", {}, say("start at {time}", { time: clockText(best.time) })));
+}
+
+function activityText({ name, duration, limits }) {
+  const under = Object.entries(limits).map(([target, limit]) =>
+    (target === "speed" ? speedText(limit) : say("gusts of {speed}", { speed: speedText(limit) })));
+  const length = duration % HOUR ? say("{count} min", { count: duration / 60 }) : say("{count} h", { count: duration / HOUR });
+  return say("{activity}: {duration} under {limits}", { activity: name, duration: length, limits: under.join(" / ") });
+}
+
+/** Of all places, or of one. */
+function showWindows(card, only) {
+  const shortest = Math.min(...outlook.activities.map(({ duration }) => duration));
+  const days = comingDays().filter((day) => day.first + shortest <= outlook.times.at(-1)), all = only ?? outlook.places;
+  const parts = data.full ? [] : outlook.activities.map((activity, number) => ({ activity, number, places: all.filter((place) => place.windows[number]) }));
+  const bodies = parts.filter(({ places }) => places.length).map(({ activity, number, places }) =>
+    html("tbody", {}, html("tr", { class: "activity" }, html("th", { scope: "rowgroup", colspan: days.length + 1 }, html("span", {}, activityText(activity)))),
+      firstRows(card, places).map((place) => html("tr", {}, placeHead(place), days.map((day) => windowCell(place.windows[number], day))))));
+  const table = dayTable(days, bodies);
+  card.hidden = !bodies.length;
+  fill(card, html("h2", {}, say("Work windows"), " ", html("small", {}, say("each day's best start, and its chance"))),
+    table, showAllButton(card, highest(parts.map(({ places }) => places.length)), () => showWindows(card, only)), unsureNote(table));
+}
+
+/** Each activity's chance for a start at one time, as labels with their texts. */
+function windowsAt(place, time) {
+  const index = outlook.times.indexOf(time);
+  return outlook.activities.flatMap(({ name }, number) => {
+    const windows = !data.full && place?.windows[number];
+    if (!windows) return [];
+    const marks = `${windows.warned.includes(index) ? " ▲" : ""}${windows.unsure.includes(index) ? " ?" : ""}`;
+    return [[say("{activity} from then", { activity: name }), isKnown(windows.percents[index]) && `${windows.percents[index]}%${marks}`]];
+  });
+}

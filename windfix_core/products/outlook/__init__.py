@@ -1,0 +1,1 @@
+"""Scenarios of a stored forecast, and what they say about periods and work windows."""
