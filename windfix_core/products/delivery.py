@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -85,8 +86,7 @@ class Outbox:
         delivered = self._ledger.get(_UPDATE, {})
         if delivered.get("edition") == sources:
             return None
-        warnings = WarningsInForce(self._chain.store, self._chain.calendar)
-        content = self._render(warnings.marked(newest_rows(updates)))
+        content = self._render(self._warnings.marked(newest_rows(updates)))
         is_news = delivered.get("content") != digest_bytes(content)
         try:
             file = self._write_update(time, content) if is_news else delivered["file"]
@@ -108,7 +108,7 @@ class Outbox:
         edition = digest_values(digests, self._project.settings.model_dump(exclude={"alerts"}))
         if newest < (settings.start or newest) or self._ledger.get(_LATEST, {}).get("edition") == edition:
             return
-        warnings = WarningsInForce(self._chain.store, self._chain.calendar)
+        warnings = self._warnings
         folder = self._project.delivery_folder
         name = f"{_LATEST}.{settings.format}"
         try:
@@ -121,6 +121,10 @@ class Outbox:
             return
         self._ledger[_LATEST] = {"edition": edition}
         self._chain.store.files.write_kept(_LEDGER, self._ledger)
+
+    @cached_property
+    def _warnings(self) -> WarningsInForce:
+        return WarningsInForce(self._chain.store, self._chain.calendar)
 
     def _write_update(self, time: datetime, content: bytes) -> Path:
         folder = self._project.delivery_folder / "updates"

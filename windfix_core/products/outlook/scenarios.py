@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
+from cachetools import LRUCache
 
 from windfix_core.base.arrays import Floats, Seconds, seconds
 from windfix_core.base.columns import (
@@ -27,6 +28,8 @@ from windfix_core.targets.target import Target
 _USUAL_PATHS = 1000
 _PATHS_IN_LARGE_NETWORK = 200
 _LARGE_NETWORK = 100
+# Warnings, periods, windows and areas ask for the same stations. Each takes about a megabyte.
+_STATIONS_KEPT = 32
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class Scenarios:
         self.count = count or (_PATHS_IN_LARGE_NETWORK if is_large else _USUAL_PATHS)
         self._forecast = forecast
         self._columns: dict[str, Floats] = {}
+        self._drawn: LRUCache = LRUCache(_STATIONS_KEPT)
         self._copula = Copula(dependences, self.issue, self.times, self.count, settings.training.seed)
 
     @cached_property
@@ -90,6 +94,11 @@ class Scenarios:
 
     def station(self, name: str) -> Place:
         """Return a station's paths. They are all NaN if the issue lacks it."""
+        if name not in self._drawn:
+            self._drawn[name] = self._draw(name)
+        return self._drawn[name]
+
+    def _draw(self, name: str) -> Place:
         forecasts: dict[str, Hourly] = {target.name: self._hourly(target, name) for target in self.targets}
         paths = self._copula.paths(name, forecasts)
         for target in self.targets:
