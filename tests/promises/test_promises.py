@@ -21,7 +21,8 @@ pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: fol
 @pytest.fixture
 def old(release, tmp_path):
     with tarfile.open(release / "project.tar.xz") as packed:
-        packed.extractall(tmp_path, filter="data")
+        packed.extraction_filter = getattr(tarfile, "data_filter", None)  # It came with Python 3.11.4.
+        packed.extractall(tmp_path)
     project = tmp_path / "project"
     for file in [*project.rglob("*.json"), *project.rglob("*.yaml")]:
         file.write_text(file.read_text().replace("@PROJECT@", project.as_posix()))

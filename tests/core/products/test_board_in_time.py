@@ -92,11 +92,13 @@ def test_the_grades_go_to_17_and_each_days_best_window_is_the_delivered_one(page
     opened(page, storm, TODAY)
     assert "17" in page.locator("#legend i").all_text_contents()
     windows = delivered(storm, "windows/latest.csv").astype({"chance": float}).query("is_warned == 'False'")
+    windows = windows.sort_values(["is_unsure", "chance"], ascending=[True, False])
     local_day = pd.to_datetime(windows.period_start).dt.tz_convert("Asia/Shanghai").dt.date
     best = [
-        shown(str(round(100 * chance, 2)), "1") + "%" for chance in windows.groupby(local_day).chance.max()
+        shown(str(round(100 * chance, 2)), "1") + "%" for chance in windows.groupby(local_day).chance.first()
     ]
     assert page.locator("#windows .chance").all_text_contents() == best
+    assert page.locator("#windows td:has-text('▲') .chance:not(.ok)").count() == 1
     assert "crane: 6 h under 7.3 m/s" in page.locator("#windows").inner_text()
 
 

@@ -5,11 +5,12 @@ import heapq
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
+from threadpoolctl import ThreadpoolController
 
 from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds
 from windfix_core.base.tables import MEAN_WIND
@@ -97,6 +98,11 @@ class Copula:
 
     def paths(self, station: str, forecasts: Mapping[str, Hourly]) -> dict[str, Paths]:
         """Return each target's paths at a station. Its forecasts have a row for each of the issue's times."""
+        # The matrices are small. Further threads would double the cost, and gain nothing.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            return self._paths(station, forecasts)
+
+    def _paths(self, station: str, forecasts: Mapping[str, Hourly]) -> dict[str, Paths]:
         scores = {target: self._scores(target, station) for target in forecasts}
         found = {}
         for target, hourly in forecasts.items():
@@ -122,6 +128,11 @@ class Copula:
         digest = hashlib.sha256(f"{self._seed} {name}".encode()).digest()
         random = np.random.default_rng(int.from_bytes(digest[:16]))
         return random.standard_normal((layers, len(self._times), self._count))
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def even_levels(count: int) -> Floats:

@@ -14,7 +14,9 @@ function dayTable(days, rows) {
 }
 
 function placeHead({ name, isArea }) {
-  return html("th", { scope: "row" }, isArea ? [name, html("small", {}, say("area"))] : html("a", { href: addressOf(name) }, titleOf(name)));
+  const isShare = ["share", "%"].includes(data.powerUnit);
+  const total = isShare ? say("% of capacity") : say("total, in {unit}", { unit: data.powerUnit ?? say("the readings' unit") });
+  return html("th", { scope: "row" }, isArea ? [name, html("small", {}, data.full ? total : say("area"))] : html("a", { href: addressOf(name) }, titleOf(name)));
 }
 
 /** An area of farms has its total in the readings' unit. All else is as on the rest of the page. */
@@ -25,9 +27,9 @@ function peakCell(place, day, warnings) {
   const isWarned = warnings.some((warning) => warning.first < day.end && warning.last >= day.start);
   const marks = html("span", { class: "flag" }, isWarned && "▲", peak?.isUnsure && "?");
   if (!peak) return html("td", {}, "–", marks);
-  const [mean, low, high] = peak.values, unit = isTotal && ` ${data.powerUnit === "share" ? "%" : data.powerUnit ?? ""}`;
+  const [mean, low, high] = peak.values;
   const colour = isTotal ? "" : colourOf(gradeOf(mean / size));
-  return html("td", {}, html("b", { class: `chip ${colour}`, title: data.full ? "" : gradeText(gradeOf(mean)) }, text(mean), unit), marks,
+  return html("td", {}, html("b", { class: `chip ${colour}`, title: data.full ? "" : gradeText(gradeOf(mean)) }, text(mean)), marks,
     html("small", {}, `${text(low)} – ${text(high)}`));
 }
 
@@ -57,16 +59,18 @@ function showDays(card, only) {
 const unsureNote = (table) => [...table.querySelectorAll(".flag")].some((flag) => flag.textContent.includes("?")) &&
   html("small", { class: "note" }, say("? Unsure: hours are missing or doubted, or the wind is stronger than those learned from."));
 
-/** The start that is most likely to work. One that a warning speaks against is never offered. */
+/** The start that is most likely to work. A warned one is never offered, and an unsure one only if there is no other. */
 function windowCell(windows, day) {
-  const starts = windows.percents.map((percent, index) => ({ percent, index, time: outlook.times[index] }))
+  const starts = windows.percents
+    .map((percent, index) => ({ percent, time: outlook.times[index], isWarned: windows.warned.includes(index), isUnsure: windows.unsure.includes(index) }))
     .filter(({ time }) => day.start <= time && time < day.end && (isOutlookPast() || time >= now()));
-  const open = starts.filter(({ percent, index }) => isKnown(percent) && !windows.warned.includes(index));
-  if (!open.length) return html("td", {}, starts.some(({ index }) => windows.warned.includes(index)) ? html("span", { class: "flag" }, `▲ ${say("warned")}`) : "–");
-  const best = open.reduce((one, other) => (other.percent > one.percent ? other : one));
-  const level = best.percent >= 80 ? "ok" : best.percent >= 50 ? "warning" : "critical";
+  const hasWarning = starts.some(({ isWarned }) => isWarned);
+  const open = starts.filter(({ percent, isWarned }) => isKnown(percent) && !isWarned);
+  if (!open.length) return html("td", {}, hasWarning ? html("span", { class: "flag" }, `▲ ${say("warned")}`) : "–");
+  const [best] = open.sort((a, b) => a.isUnsure - b.isUnsure || b.percent - a.percent);
+  const level = best.percent < 50 ? "critical" : best.percent < 80 || best.isUnsure || hasWarning ? "warning" : "ok";
   return html("td", {}, html("b", { class: `chip chance ${level}` }, `${best.percent}%`),
-    html("span", { class: "flag" }, windows.unsure.includes(best.index) && "?"),
+    html("span", { class: "flag" }, hasWarning && "▲", best.isUnsure && "?"),
     html("small", {}, say("start at {time}", { time: clockText(best.time) })));
 }
 

@@ -38,12 +38,12 @@ const doubtText = ({ is_beyond_experience, is_doubted }) =>
 function warningRow(warning) {
   const chance = isKnown(warning.period_probability) ? `${percentOf(warning.period_probability)}%` : "–";
   return html("tr", {},
-    html("th", { scope: "row" }, html("a", { href: addressOf(warning.station, warning.target) }, titleOf(warning.station)),
-      doubtText(warning) && html("small", {}, doubtText(warning))),
+    html("th", { scope: "row" }, html("a", { href: addressOf(warning.station, warning.target) }, titleOf(warning.station))),
     html("td", { class: "limit" }, gradeChip(warning.limit), limitText(warning)),
-    html("td", { class: "when" }, stretchText(warning.first, warning.last), " ", html("small", {}, whenText(warning))),
+    html("td", { class: "when" }, stretchText(warning.first, warning.last), " ", html("small", {}, whenText(warning)),
+      doubtText(warning) && html("small", { class: "note" }, doubtText(warning))),
     html("td", { class: "number", "data-label": say("Peak") }, speedText(warning.period_peak),
-      upperText(warning) && html("small", {}, upperText(warning))),
+      upperText(warning) && html("small", { class: "note" }, upperText(warning).slice(1))),
     html("td", { class: "number", "data-label": say("Probability") }, chance));
 }
 

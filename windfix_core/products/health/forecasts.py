@@ -139,7 +139,7 @@ def within_experience(health: Health) -> Finding:
     stations = rows.station.unique().tolist()
     text = Text(
         "The wind at {stations} is stronger than windfix has learned from, from {first} to {last}. "
-        "It peaks at {raw} raw and {corrected} corrected, and may reach {upper}.",
+        "Its highest hour is {raw} raw and {corrected} corrected, and may reach {upper}.",
         stations=listed_stations(stations),
         first=rows.valid_time.min(),
         last=rows.valid_time.max(),
