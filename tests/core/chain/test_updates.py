@@ -11,6 +11,7 @@ from windfix_core.base.settings.updates import Updates
 from windfix_core.base.times import HOUR, MINUTE
 from windfix_core.methods.scores import coverage, rmse
 from windfix_core.methods.updates.timing import newest_due
+from windfix_core.products.board.look_back import as_it_stood
 from windfix_core.products.board.stations import series_of
 from windfix_core.products.health.state import Health
 from windfix_core.project import Project
@@ -199,6 +200,17 @@ def test_an_issue_that_comes_hours_late_has_its_updates_from_then_on(tmp_path):
     updates = built(tmp_path, *lasting(3), "--observation-delay", "-5h")[1]
     spans = updates.groupby("issue_time").update_time.agg(["min", "max"])
     assert spans.loc[day(1)].tolist() == [day(1) + 5 * HOUR, day(2) + 4 * HOUR]
+
+
+def test_a_look_back_has_the_update_of_its_time_and_the_paths_follow_that(month):
+    health, _ = as_it_stood(Project(month[0].folder), day(20) + 5.5 * HOUR)
+    assert set(health.update.update_time) == {day(20) + 5 * HOUR}
+    moved = health.update.query("method == 'updated' and station == @BUOY")
+    assert (moved.speed - moved.speed_issued).abs().max() > 0.1
+    scenarios = health.warnings.scenarios
+    rows = scenarios.times.searchsorted([time.timestamp() for time in moved.valid_time])
+    medians = np.median(scenarios.station(BUOY).values["speed"][rows], axis=1)
+    np.testing.assert_allclose(medians, moved.q50, atol=0.01)
 
 
 def test_the_board_shows_the_readings_that_an_update_follows_while_an_issue_is_late(tmp_path):

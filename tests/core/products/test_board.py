@@ -2,6 +2,7 @@
 
 import re
 
+import pandas as pd
 import pytest
 from browser import MARKUP
 from gales import ONSET, TODAY, issue, live_site
@@ -93,6 +94,18 @@ def test_a_broken_issue_shows_with_what_to_do_and_leaves_the_gale_standing(page,
     expect(page.locator("#notices")).to_contain_text("本时次资料可疑")
     expect(page.locator("#health .critical").first).to_contain_text("请勿直接使用该时次")
     expect(page.locator("#warnings tbody tr").first).to_contain_text("8级 ≥ 33.4 节")
+    latest = pd.read_csv(site.folder / "delivered/latest.csv")
+    assert set(latest.station[latest["warn_17.2"]]) == {"舟山 #1"}
+
+
+def test_if_the_paths_fail_the_warnings_and_the_board_still_go_out(page, gale, tmp_path, monkeypatch):
+    monkeypatch.setattr("windfix_core.products.outlook.scenarios.Copula", None)
+    listed = gale.status()["warnings"][0]
+    assert listed["period_peak"] == pytest.approx(listed["peak"], abs=0.006)
+    done = windfix("board", gale.folder, "--out", tmp_path / "board.html")
+    assert "The board has no coming days" in done.err
+    opened(page, Site(tmp_path))
+    expect(page.locator("#warnings tbody tr").first).to_contain_text("舟山 #1")
 
 
 def test_a_healthy_project_and_then_a_failed_run(page, site):
