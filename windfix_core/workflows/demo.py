@@ -43,13 +43,13 @@ def demo_project(folder: Path, language: str | None = None) -> Project:
             raise WindfixError(
                 f"{folder.resolve()} is a project with real data. Give the demo another folder."
             )
-        _add_new_rows(files)
+        if _add_new_rows(files):
+            # The new weather does not go on from the old, which quality control would take for a broken feed.
+            _set(folder, "believe", [{"kind": "forecasts"}, {"kind": "observations"}])
     else:
         _create(folder, files)
     if language:
-        document = tomlkit.parse((folder / SETTINGS_FILE).read_text(encoding="utf-8"))
-        document.setdefault("display", {})["language"] = language
-        write_atomically(folder / SETTINGS_FILE, tomlkit.dumps(document).encode())
+        _set(folder, "language", language, section="display")
     return Project(folder)
 
 
@@ -74,13 +74,21 @@ def _create(folder: Path, files: dict[str, Path]) -> None:
     logger.info("\n".join(create_project(folder, feeds, primary=None, values=_SETTINGS)))
 
 
-def _add_new_rows(files: dict[str, Path]) -> None:
-    """Go on from an earlier day's demo, once it lacks an issue."""
+def _add_new_rows(files: dict[str, Path]) -> bool:
+    """Go on from an earlier day's demo, and return whether it lacked an issue."""
     if not all(file.exists() for file in files.values()):
-        return
+        return False
     for kind, table in demo_tables(datetime.now(UTC)).items():
         old = pd.read_parquet(files[kind])
         new = table[table[_TIME_COLUMNS[kind]] > old[_TIME_COLUMNS[kind]].max()]
-        if new.empty:
-            return
+        if new.empty and kind == "forecasts":
+            return False
         write_atomically(files[kind], pd.concat([old, new]).to_parquet(index=False))
+    return True
+
+
+def _set(folder: Path, name: str, value: object, *, section: str | None = None) -> None:
+    document = tomlkit.parse((folder / SETTINGS_FILE).read_text(encoding="utf-8"))
+    table = document.setdefault(section, {}) if section else document
+    table[name] = value
+    write_atomically(folder / SETTINGS_FILE, tomlkit.dumps(document).encode())

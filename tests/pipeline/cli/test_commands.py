@@ -3,6 +3,7 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 from helpers import Site, day, tables, windfix
@@ -10,6 +11,7 @@ from helpers import Site, day, tables, windfix
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.times import HOUR
 from windfix_core.ingest.readers.stations import read_stations
+from windfix_core.products.health.state import Health
 from windfix_core.project import Project
 from windfix_core.workflows import demo
 
@@ -41,6 +43,17 @@ def test_the_demo_has_a_gale_coming_at_any_hour(monkeypatch):
         forecasts = demo.demo_tables(now)["forecasts"]
         newest = forecasts[forecasts.issue_time == forecasts.issue_time.max()]
         assert newest.speed[newest.valid_time > now + 12 * HOUR].max() > 12
+
+
+def test_a_demo_from_an_earlier_day_goes_on_undoubted_with_a_new_gale(tmp_path, monkeypatch):
+    monkeypatch.setattr(demo, "_DAYS", 18)
+    for now in (day(0) + 3 * HOUR, day(2) + 11.5 * HOUR):
+        with mock.patch.object(demo, "datetime", **{"now.return_value": now}):
+            chain = demo.demo_project(tmp_path).take_in().chain
+    chain.build({"quality_control": chain.calendar.issues})
+    assert chain.calendar.issues[-1] == day(2)
+    assert Health(chain).doubts == []
+    assert chain.store["raw_forecasts"].frame(day(2)).speed.max() > 12
 
 
 def test_stations_get_the_names_in_their_tables_and_a_new_name_retrains_nothing(tmp_path):
