@@ -23,6 +23,11 @@ def seconds(times: pd.Series) -> Seconds:
     return times.array.asi8 // _IN_A_SECOND[times.array.unit]
 
 
+def as_times(times: Seconds) -> pd.DatetimeIndex:
+    """Return seconds since 1970 as times in UTC."""
+    return pd.to_datetime(times, unit="s", utc=True).as_unit("us")
+
+
 @dataclass(frozen=True)
 class Grid:
     """One row for each station and one column for each time. NaN marks a missing value."""

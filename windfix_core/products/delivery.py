@@ -81,7 +81,7 @@ class Outbox:
         if issue < (self._settings.start or issue):
             return None
         # A new or revised issue changes the warnings at once, before the next reading makes an update.
-        issued = digest_values(sorted(record.digest for record in self._issued.records.values()))
+        issued = digest_values(self._issued.digests())
         sources = f"{to_key(time)}-{updates.records[issue].digest}-{issued}"
         delivered = self._ledger.get(_UPDATE, {})
         if delivered.get("edition") == sources:
@@ -104,7 +104,7 @@ class Outbox:
         if not (settings.enabled and (settings.latest or settings.periods) and newest):
             return
         tables = [self._issued, self._chain.store[names.UPDATES]]
-        digests = [sorted(record.digest for record in table.records.values()) for table in tables]
+        digests = [table.digests() for table in tables]
         edition = digest_values(digests, self._project.settings.model_dump(exclude={"alerts"}))
         if newest < (settings.start or newest) or self._ledger.get(_LATEST, {}).get("edition") == edition:
             return

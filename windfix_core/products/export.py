@@ -58,10 +58,7 @@ def selected(project: Project, selection: Selection) -> pd.DataFrame:
     issues = selection.issues
     table = _updates(project, issues) if selection.updates else project.forecasts(issues)
     known = [*sorted(table.station.unique()), *(settings.areas if selection.question else ())]
-    if unknown := sorted(set(selection.stations) - set(known)):
-        raise WindfixError(
-            f"There is no forecast for station {listed(unknown)}. The stations are: {listed(known)}."
-        )
+    require_stations(selection.stations, known=known)
     if selection.question:
         # Paths are drawn for the whole of each issue, so that a part of them is the same as in the whole.
         reaching = _in_valid_times(table, selection.valid_times).issue_time
@@ -80,6 +77,14 @@ def selected(project: Project, selection: Selection) -> pd.DataFrame:
     if table.empty or (table := _in_valid_times(table, selection.valid_times)).empty:
         raise WindfixError("No forecast reaches those times, or is long enough for the window.")
     return table
+
+
+def require_stations(asked: Sequence[str], *, known: Sequence[str]) -> None:
+    """Raise an error if a station that is asked for has no forecast."""
+    if unknown := sorted(set(asked) - set(known)):
+        raise WindfixError(
+            f"There is no forecast for station {listed(unknown)}. The stations are: {listed(known)}."
+        )
 
 
 def _in_valid_times(table: pd.DataFrame, span: Span) -> pd.DataFrame:

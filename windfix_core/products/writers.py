@@ -63,10 +63,12 @@ def as_json(table: pd.DataFrame) -> str:
     times = {
         name: table[name].map(_as_text, na_action="ignore") for name in table.select_dtypes("datetimetz")
     }
-    floats = {
-        name: table[name].astype(float).round(DELIVERED_DECIMALS) for name in table.select_dtypes("floating")
-    }
-    return table.assign(**times, **floats).to_json(orient="records", force_ascii=False)
+    return table.assign(**times, **_rounded_numbers(table)).to_json(orient="records", force_ascii=False)
+
+
+def _rounded_numbers(table: pd.DataFrame) -> dict[str, pd.Series]:
+    floats = table.select_dtypes("floating")
+    return {name: floats[name].astype(float).round(DELIVERED_DECIMALS) for name in floats}
 
 
 def _json(table: pd.DataFrame, style: Style) -> bytes:
@@ -96,10 +98,7 @@ def _xlsx(table: pd.DataFrame, style: Style) -> bytes:
     local = {name: table[name].dt.tz_localize(None) for name in times_in(table)}
     time = "valid_time" if "valid_time" in table else "period_start"
     offset = (local[time] - table[time].dt.tz_convert(None)) / pd.Timedelta(hours=1)
-    floats = {
-        name: table[name].astype(float).round(DELIVERED_DECIMALS) for name in table.select_dtypes("floating")
-    }
-    table = table.assign(**local, **floats, utc_offset_hours=offset)
+    table = table.assign(**local, **_rounded_numbers(table), utc_offset_hours=offset)
     sheet.append(list(table.columns))
     texts = [number for number, name in enumerate(table.columns) if name in _USERS_TEXTS]
     for cells in map(list, table.astype(object).where(table.notna(), None).itertuples(index=False)):

@@ -82,6 +82,7 @@ class Power(Target):
         return [f"There will be no power at {listed(lacking)} until [stations] gives a capacity."]
 
     def misfits(self, highest: Mapping[str, float]) -> dict[str, Text]:
+        """Return a message for each farm that has no capacity, or whose readings do not fit it."""
         found = {}
         for name, top in highest.items():
             capacity = self.capacity(name)

@@ -24,7 +24,7 @@ from windfix_core.products.pages import REPORT_FILE
 from windfix_core.products.privacy import for_the_public
 from windfix_core.project import Project
 from windfix_pipeline.serving.openapi import description
-from windfix_pipeline.serving.tables import FORMATS, TABLES, NotThere, Question
+from windfix_pipeline.serving.tables import FORMATS, TABLES, NotThere, TableRequest
 
 LOOPBACK = "127.0.0.1"
 
@@ -81,14 +81,14 @@ class _Site:
         return PlainTextResponse(signature_in(self._file))
 
     def report(self, request: Request) -> Response:
+        """Return the report. It is made again only when the results or the settings have changed."""
         from windfix_core.products.report.page import report_page
 
         with self._making_report:
             project = self._reloaded()
             store = project.open_store()
             tables = [names.of_target(target, names.VERIFICATION) for target in project.settings.targets]
-            records = [store[name].records.values() for name in (*tables, names.CORRECTED, names.UPDATES)]
-            digests = sorted(record.digest for each in records for record in each)
+            digests = [store[name].digests() for name in (*tables, names.CORRECTED, names.UPDATES)]
             edition = digest_values(digests, project.settings.model_dump(exclude={"alerts"}))
             if edition != self._report[0]:
                 self._report = edition, report_page(project, Span())
@@ -102,7 +102,7 @@ class _Site:
                 "The options are station=ID, and format=json or format=csv.", HTTPStatus.BAD_REQUEST
             )
         with self._making_table:
-            text = Question(self._reloaded(), query.getlist("station")).answer(name, form)
+            text = TableRequest(self._reloaded(), query.getlist("station")).answer(name, form)
         return Response(text, media_type=FORMATS[form])
 
     def failure(self, request: Request, error: Exception) -> Response:

@@ -30,7 +30,7 @@ class NotThere(WindfixError):
     """What is asked for does not exist, or not yet."""
 
 
-class Question:
+class TableRequest:
     """One request, about some stations or about all."""
 
     def __init__(self, project: Project, stations: Sequence[str]) -> None:
@@ -88,7 +88,7 @@ class Question:
 
     @property
     def _corrected(self) -> Health:
-        """The same, once there is a forecast. Until then, no rows must not be taken for no warnings."""
+        """The same, if there is a forecast. Else this raises, as an empty table would look like a calm."""
         if not self._health.warnings.issue_time:
             raise NotThere("There is no forecast yet.")
         return self._health
@@ -106,7 +106,7 @@ class Question:
     def _heading(self) -> dict[str, Any]:
         warnings = self._corrected.warnings
         assert warnings.issue_time
-        next_due = self._settings.issues.after(warnings.issue_time) + self._settings.live.deadline
+        next_due = self._health.calendar.deadline(self._settings.issues.after(warnings.issue_time))
         return {
             "issue_time": to_iso(warnings.issue_time),
             "update_time": warnings.update_time and to_iso(warnings.update_time),
@@ -126,17 +126,17 @@ class Question:
 
 
 class Served(NamedTuple):
-    make: Callable[[Question], pd.DataFrame]
+    make: Callable[[TableRequest], pd.DataFrame]
     summary: str
 
 
 TABLES = {
-    "forecast": Served(Question.forecast, "The newest issue, with the warnings in force."),
-    "update": Served(Question.update, "The newest update, with the warnings in force."),
+    "forecast": Served(TableRequest.forecast, "The newest issue, with the warnings in force."),
+    "update": Served(TableRequest.update, "The newest update, with the warnings in force."),
     "periods": Served(
-        Question.periods, "Each period's peak and mean, and its chance of reaching each limit."
+        TableRequest.periods, "Each period's peak and mean, and its chance of reaching each limit."
     ),
-    "windows": Served(Question.windows, "The chance of each work window, for each start time."),
-    "warnings": Served(Question.warnings, "The wind warnings in force."),
-    "status": Served(Question.checks, "What `windfix status --json` prints. As CSV, only the checks."),
+    "windows": Served(TableRequest.windows, "The chance of each work window, for each start time."),
+    "warnings": Served(TableRequest.warnings, "The wind warnings in force."),
+    "status": Served(TableRequest.checks, "What `windfix status --json` prints. As CSV, only the checks."),
 }

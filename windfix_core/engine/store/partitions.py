@@ -81,6 +81,10 @@ class Partitions:
             except (DamagedFile, FileNotFoundError):
                 self.lost.add(key)
 
+    def digests(self) -> list[str]:
+        """Return the digests of all the partitions, which change whenever the table's content does."""
+        return sorted(record.digest for record in self.records.values())
+
     def file(self, key: datetime) -> str:
         """Return the name of a partition's file in the store."""
         return f"{self.name}/{to_key(key)}.parquet"

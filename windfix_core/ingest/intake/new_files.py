@@ -134,8 +134,6 @@ class NewFiles:
         named = {*about, *(name for station in about.values() for name in station.neighbours or [])}
         for stretch in [*self._settings.leave_out, *self._settings.believe]:
             named.update(stretch.stations)
-        named.update(*self._settings.areas.values())
-        for window in self._settings.windows:
-            named.update(set(window.stations) - self._settings.areas.keys())
+        named.update(self._settings.stations_asked_of())
         if unknown := sorted(named - forecast):
             self.remarks.append(f"the settings name stations that have no forecasts: {listed(unknown)}")

@@ -16,6 +16,7 @@ from windfix_core.base.arrays import (
     Grid,
     Seconds,
     Winds,
+    as_times,
     seconds,
     shortened,
     weighted_mean,
@@ -177,7 +178,7 @@ class _GroupInputs:
         cases = {
             "station": stations[row],
             "issue_time": pd.Timestamp(self._issue_time).as_unit("us"),
-            "valid_time": pd.to_datetime(stitched.times[column], unit="s", utc=True).as_unit("us"),
+            "valid_time": as_times(stitched.times[column]),
             "raw_speed": self._raw[row, column],
             "direction": self._direction[row, column],
         }

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds, Winds, seconds
+from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds, Winds, as_times, seconds
 from windfix_core.base.arrow import TEXT, TIME
 
 _WINDS = ["speed", "direction", "observed", "observed_direction"]
@@ -43,9 +43,7 @@ def make_pairs(forecasts: pd.DataFrame, readings: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "station": stations[row],
-            **{
-                name: pd.to_datetime(each, unit="s", utc=True).as_unit("us") for name, each in moments.items()
-            },
+            **{name: as_times(each) for name, each in moments.items()},
             **{name: np.float32(grid[row, column]) for name, grid in zip(_WINDS, grids, strict=True)},
         }
     )

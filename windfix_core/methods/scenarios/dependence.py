@@ -10,8 +10,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel
-from scipy.optimize import nnls
-from scipy.special import ndtri
 
 from windfix_core.base.arrays import HOUR_SECONDS, Floats, seconds
 from windfix_core.methods.fusion.distribution import NORMAL, SHAPE_LEVELS
@@ -111,6 +109,13 @@ class Dependence(BaseModel):
         return cls.model_validate_json(files[_FILE])
 
 
+def normal_quantiles(levels: Floats) -> Floats:
+    """Return the standard normal distribution's quantiles at some levels."""
+    from scipy.special import ndtri  # Importing it would slow down every command that draws no paths.
+
+    return ndtri(levels)
+
+
 def _fading(hours: Floats) -> Floats:
     """Return how much of each part of an error is left after these many hours."""
     ages = hours[:, None] / MEMORIES
@@ -141,7 +146,7 @@ def _scaled_errors(rows: pd.DataFrame, station: np.ndarray) -> Floats:
 def _normal_scores(values: Floats) -> Floats:
     """Return the normal quantile of each value's rank. A missing value stays missing."""
     ranks = pd.Series(values).rank()
-    return ndtri((ranks.to_numpy() - 0.5) / max(ranks.count(), 1))
+    return normal_quantiles((ranks.to_numpy() - 0.5) / max(ranks.count(), 1))
 
 
 def _distinct_hours(rows: pd.DataFrame, station: np.ndarray) -> Floats:
@@ -187,6 +192,8 @@ def _memory_shares(cube: Floats, leads: Floats, hours: Floats, prior: Floats) ->
 
 def _best_shares(squares: Floats, products: Floats, prior: Floats) -> Floats:
     """Return the shares with the least squared misfit. Where the data cannot tell, the prior decides."""
+    from scipy.optimize import nnls  # Importing it would slow every command down, and only training needs it.
+
     penalty = 1e-4 * np.trace(squares) + 1e-6
     root = np.linalg.cholesky(squares + penalty * np.eye(len(prior)))
     shares = nnls(root.T, np.linalg.solve(root, products + penalty * prior))[0]

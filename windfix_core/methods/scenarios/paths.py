@@ -9,16 +9,15 @@ from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 from threadpoolctl import ThreadpoolController
 
 from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds
 from windfix_core.base.tables import MEAN_WIND
 from windfix_core.methods.fusion.distribution import NORMAL, shares_of
-from windfix_core.methods.scenarios.dependence import Dependence
+from windfix_core.methods.scenarios.dependence import Dependence, normal_quantiles
+from windfix_core.targets.target import Mask
 
 Ranks = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 # Large errors come together, on unsettled days. So each path's scores share a random factor, as in a
 # Student's t copula. This is the standard deviation of its logarithm.
 _UNREST_SPREAD = 0.4
@@ -42,11 +41,11 @@ class Hourly:
         >>> hourly.spread_out(5, NORMAL).round(2).tolist()
         [[4.0, 4.59, 5.0, 5.82, 7.0]]
         """
-        wanted = np.interp(ndtri(even_levels(count)), NORMAL, shape)
-        known = np.interp(ndtri(self.levels), NORMAL, shape)
+        wanted = np.interp(normal_quantiles(even_levels(count)), NORMAL, shape)
+        known = np.interp(normal_quantiles(self.levels), NORMAL, shape)
         # Many equal errors, such as those of calms, can make the shape flat.
-        wanted += 1e-3 * ndtri(even_levels(count))
-        known += 1e-3 * ndtri(self.levels)
+        wanted += 1e-3 * normal_quantiles(even_levels(count))
+        known += 1e-3 * normal_quantiles(self.levels)
         values = self.quantiles @ shares_of(wanted, known).T
         middle = len(known) // 2
         for end, beyond in ((0, wanted < known[0]), (-1, wanted > known[-1])):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfix_core.base.arrays import DAY_SECONDS, HOUR_SECONDS, Floats, Winds
+from windfix_core.base.arrays import DAY_SECONDS, HOUR_SECONDS, Floats, Winds, as_times
 from windfix_core.base.settings.model import Station
 from windfix_core.base.settings.of_target import TargetSettings
 from windfix_core.engine.cutoff import Cutoffs
@@ -103,7 +103,7 @@ def update_inputs(
         {
             "row": rows,
             **{name: issued[name].array[rows] for name in _CARRIED},
-            "update_time": pd.to_datetime(times[update], unit="s", utc=True).as_unit("us"),
+            "update_time": as_times(times[update]),
             "hours_ahead": ahead[update, valid] / HOUR_SECONDS,
             **{name: values[station, update] for name, values in known.items()},
             **{name: values[station, pair] for name, values in of_pairs.items()},

@@ -9,15 +9,15 @@ from typing import Any
 import pandas as pd
 
 from windfix_core.base.columns import DOUBTED_ISSUE
-from windfix_core.base.errors import WindfixError
 from windfix_core.base.locale import Locale, catalogue
-from windfix_core.base.messages import listed, source_name
+from windfix_core.base.messages import source_name
 from windfix_core.base.times import DAY
 from windfix_core.base.units import GRADE_BOUNDS
 from windfix_core.products.board.days import outlook_of
 from windfix_core.products.board.land import map_of
 from windfix_core.products.board.past import past_of
 from windfix_core.products.board.stations import series_of
+from windfix_core.products.export import require_stations
 from windfix_core.products.health.outcomes import SEVERITIES, Outcome
 from windfix_core.products.health.state import Health
 from windfix_core.products.privacy import for_the_public
@@ -57,9 +57,7 @@ def _forecast(
     settings = health.project_settings
     issue = health.warnings.issue_time
     assert issue
-    if unknown := sorted(set(past_at).difference(forecast.station)):
-        known = listed(sorted(forecast.station.unique()))
-        raise WindfixError(f"There is no forecast for station {listed(unknown)}. The stations are: {known}.")
+    require_stations(past_at, known=sorted(forecast.station.unique()))
     # A target that has been added since the newest issue has nothing to show yet.
     targets = [each for each in health.of_each_target() if each.forecast is not None] or [health]
     views = [_view(each, past_at) for each in targets]
@@ -70,7 +68,7 @@ def _forecast(
     return {
         "issue": issue.timestamp(),
         "update": None if health.update is None else health.update.update_time.max().timestamp(),
-        "oldAt": (settings.issues.after(issue) + settings.live.deadline).timestamp(),
+        "oldAt": health.calendar.deadline(settings.issues.after(issue)).timestamp(),
         "offsets": _offsets(locale, issue - 21 * DAY, last + 3 * DAY) + _offsets(locale, now, now),
         "source": locale.words(source_name(settings.primary)),
         "isDoubted": bool((forecast.method == DOUBTED_ISSUE).any()),

@@ -83,7 +83,7 @@ def linked(page: bytes, dagster_url: str) -> bytes:
 def _signature(health: Health, outcomes: Sequence[Outcome], file: Path) -> str:
     shown = _SHOWN_TABLES + ([names.UPDATES] if health.settings.updates.every else [])
     tables = [each.table(name) for each in health.of_each_target() for name in shown]
-    digests = [sorted(record.digest for record in table.records.values()) for table in tables]
+    digests = [table.digests() for table in tables]
     checks = [(outcome.level, outcome.finding.message) for outcome in outcomes]
     settings = health.project_settings.model_dump(exclude={"alerts": {"webhook", "secret"}})
     has_report = file.with_name(REPORT_FILE).exists()

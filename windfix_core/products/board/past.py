@@ -1,7 +1,7 @@
 """The successive issues of the last days, and what was observed, for the page's script."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.base import names
+from windfix_core.base.arrays import as_times
 from windfix_core.base.arrow import at_stations
 from windfix_core.base.locale import Locale
 from windfix_core.base.times import DAY
@@ -32,14 +33,14 @@ def past_of(
     for count in range(_MOST_DAYS, 0, -1):
         ends = np.array([(newest - count * DAY).timestamp(), newest.timestamp()], int)
         edges = day_edges(ends, health.project_settings.periods, locale).tolist()
-        keys = _issues_since(health, newest - timedelta(seconds=int(ends[1] - edges[0])))
+        start, *_, end = as_times(np.array(edges))
+        keys = _issues_since(health, start)
         if are_asked or sum(issued.records[key].rows for key in keys) <= _MOST_ROWS:
             break
     else:
         return None
 
     def in_days(rows: pd.DataFrame) -> pd.DataFrame:
-        start, end = pd.to_datetime([edges[0], edges[-1]], unit="s", utc=True)
         return rows[rows["valid_time"].between(start, end)]
 
     def series(rows: pd.DataFrame, column: str) -> dict[str, Any]:

@@ -9,12 +9,12 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds, seconds
+from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds, as_times, seconds
 from windfix_core.base.columns import probability_column, quantile_levels, warning_column
 from windfix_core.base.settings.periods import Periods
 from windfix_core.base.times import DAY
 from windfix_core.base.units import DELIVERED_DECIMALS
-from windfix_core.products.outlook.scenarios import Place, Scenarios, as_times
+from windfix_core.products.outlook.scenarios import Place, Scenarios
 from windfix_core.targets.target import Target
 
 Columns = dict[str, np.ndarray]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from cachetools import LRUCache
 
-from windfix_core.base.arrays import Floats, Seconds, seconds
+from windfix_core.base.arrays import Floats, Seconds, as_times, seconds
 from windfix_core.base.columns import (
     DECILES,
     DOUBTED_ISSUE,
@@ -21,9 +21,9 @@ from windfix_core.base.settings.model import Settings
 from windfix_core.base.tables import MEAN_WIND
 from windfix_core.methods.fusion.experience import BEYOND_EXPERIENCE
 from windfix_core.methods.scenarios.dependence import Dependence
-from windfix_core.methods.scenarios.paths import Copula, Hourly, Mask, Paths, kept_above
+from windfix_core.methods.scenarios.paths import Copula, Hourly, Paths, kept_above
 from windfix_core.targets import targets_of
-from windfix_core.targets.target import Target
+from windfix_core.targets.target import Mask, Target
 
 _USUAL_PATHS = 1000
 _PATHS_IN_LARGE_NETWORK = 200
@@ -222,8 +222,3 @@ def paths_table(scenarios: Scenarios, stations: Sequence[str] = ()) -> pd.DataFr
         values = np.array([place.values[target.name] for place in places])
         columns[target.name] = values.reshape(*has_row.shape, scenarios.count)[has_row].ravel()
     return pd.DataFrame(columns)
-
-
-def as_times(times: Seconds) -> pd.DatetimeIndex:
-    """Return seconds since 1970 as times in UTC."""
-    return pd.to_datetime(times, unit="s", utc=True).as_unit("us")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.base.settings.periods import Window
+from windfix_core.base.units import DELIVERED_DECIMALS
 from windfix_core.products.outlook.periods import HIGHEST_CHANCE, Columns, joined_table
 from windfix_core.products.outlook.scenarios import Place, Scenarios
 
@@ -38,7 +39,7 @@ def window_columns(scenarios: Scenarios, place: Place, window: Window) -> Column
     is_blank = np.any([np.isnan(place.values[target][:, 0]) for target, _ in limits], axis=0)
     is_before_hole = np.diff(times, append=times[-1]) > scenarios.steps
     is_unknown = in_window(is_blank | place.is_doubted) | in_window(is_before_hole, until=last - 1)
-    chance = np.minimum(1 - in_window(is_reached).mean(axis=1), HIGHEST_CHANCE).round(4)
+    chance = np.minimum(1 - in_window(is_reached).mean(axis=1), HIGHEST_CHANCE).round(DELIVERED_DECIMALS)
     is_warned = np.any([place.warned[target] >= limit for target, limit in limits], axis=0)
     return {
         "station": np.full(len(first), place.name),
