@@ -22,6 +22,7 @@ from windfix_core.chain.building import Chain
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.store.root import Store
 from windfix_core.ingest.intake.new_files import NewFiles
+from windfix_core.ingest.intake.outages import take_in_outages
 from windfix_core.methods.own.checking import check_own_code, code_in_use, members_in_use
 from windfix_core.methods.quality.doubts import newest_doubts, scorable
 from windfix_core.targets import target_kind
@@ -87,6 +88,7 @@ class Project:
             _require_issues(span, [time for time in new.issues() if time in self.settings.issues])
         own_code = self._check_new_code(store)
         new.keep()
+        take_in_outages(self.folder, self.settings, store)
         if own_code:
             store.files.write_json(_CHECKED_CODE, {"digest": own_code})
         for remark in new.remarks:

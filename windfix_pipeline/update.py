@@ -17,6 +17,7 @@ from windfix_core.engine.table import Keys
 from windfix_core.ingest.intake.manifest import Manifest
 from windfix_core.products.health.checks import checks_to_alert
 from windfix_core.products.health.state import Health
+from windfix_core.products.submissions.sending import submit_due
 from windfix_core.project import Project
 from windfix_core.workflows.grouping import growth_advice
 from windfix_pipeline.runs.alerts import Alerts
@@ -45,6 +46,14 @@ def update(
         raise WindfixError(f"There is no asset {listed(unknown)}. The assets are: {', '.join(known_assets)}.")
     checks_to_alert(project.settings)  # A misspelt name is refused before any work.
     PacedWebhook(project).end_backoff()
+    try:
+        return _update(project, span, assets, redo)
+    except Exception:
+        submit_due(project)  # A farm is fined for a missing submission, whatever the cause.
+        raise
+
+
+def _update(project: Project, span: Span, assets: Sequence[str], redo: bool) -> tuple[Summary, bool]:
     with ExitStack() as stack:
         # Any other error here is a mistake that has changed nothing.
         with _reporting(project, OSError):
@@ -95,6 +104,7 @@ def _work(turn: Turn, assets: Sequence[str], redo: bool) -> Summary:
     turn.follow_readings(plan)
     send_warnings(project, Health(chain))
     turn.deliver(plan.due[names.CORRECTED])
+    submit_due(project)
     for remark in [*chain.calendar.remarks(span), *failures_in(chain), *_redo_advice(chain, span)]:
         logger.info(remark)
     if plan.runs and (advice := growth_advice(chain.calendar)):

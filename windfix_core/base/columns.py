@@ -17,7 +17,15 @@ METHODS = ["fused", "fewer_members", "running_bias", RAW_METHOD, GUARDED, DOUBTE
 """The ladder's rungs come first. NetCDF exports number them in this order."""
 UPDATED = "updated"
 ISSUED = "issued"
-UPDATE_METHODS = [UPDATED, ISSUED, DOUBTED_ISSUE]
+OTHER_SOURCE = "other_source"
+EARLIER_ISSUE = "earlier_issue"
+CLIMATE = "climate"
+STAND_IN_METHODS = [OTHER_SOURCE, EARLIER_ISSUE, CLIMATE]
+"""Where the rows come from that no issue has, the best first."""
+UPDATE_METHODS = [UPDATED, ISSUED, DOUBTED_ISSUE, CLIMATE]
+AT_FULL_CAPACITY = "speed_at_full_capacity"
+CAPACITY = "speed_available_capacity"
+"""A farm's forecast with all its turbines, and the capacity that it has available."""
 READING_AGE = "reading_age"
 """The hours since an update's last reading. Targets compare theirs, and it is not stored."""
 USUAL_TRIGGER = 0.3

@@ -21,6 +21,7 @@ UPDATE_EXAMPLES = "update_examples"
 FUSED = "fused_forecasts"
 WEIGHTS = "fusion_weights"
 DEPENDENCE = "models/dependence"
+STAND_INS = "stand_ins"
 
 
 def asset_of(corrector: str) -> str:

@@ -27,7 +27,11 @@ TARGETS: tuple[TargetName, ...] = get_args(TargetName)
 MEAN_WIND: TargetName = "speed"
 FLAGS = ("curtailed", "outage")
 """Further columns of the observations: 1 where the power was held back, or turbines were down."""
-MEASURED = (*TARGETS, *FLAGS)
+AVAILABLE_CAPACITY = "available_capacity"
+"""Another such column: the capacity of the turbines that could run, in the unit of the power."""
+AVAILABLE_SHARE = "available_share"
+"""A column of readings and labels that have been scaled up to the full capacity: the share that they had."""
+MEASURED = (*TARGETS, *FLAGS, AVAILABLE_CAPACITY)
 """Each may come in a file of its own. The direction goes with the speed."""
 
 MEMBER = "member"

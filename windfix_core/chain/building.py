@@ -14,14 +14,15 @@ from windfix_core.engine.stage import FAILURE
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.store.root import Store
 from windfix_core.engine.table import Keys
+from windfix_core.ingest.intake.outages import with_outages
 
 
 class Chain(Builder):
     """Whoever calls `build` must hold the project's lock. All else only reads."""
 
     def __init__(self, settings: Settings, store: Store, *, now: datetime | None = None) -> None:
-        self.settings = settings
-        self.calendar = Calendar(settings, store, now=now)
+        self.settings = with_outages(settings, store)
+        self.calendar = Calendar(self.settings, store, now=now)
         """That of the mean wind."""
         graph = make_graph(self.calendar)
         self.stages = graph.stages

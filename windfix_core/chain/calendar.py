@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import UTC, datetime, time, timedelta
 from functools import cached_property
+from itertools import zip_longest
 
 import pyarrow.compute as pc
 
@@ -12,7 +13,7 @@ from windfix_core.base import names
 from windfix_core.base.messages import Text, counted, listed
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.tables import MEAN_WIND
-from windfix_core.base.times import DAY, TICK, Span, keys_in, parse_time
+from windfix_core.base.times import DAY, LATEST, TICK, Span, keys_in, parse_time
 from windfix_core.chain.anchors import Anchors
 from windfix_core.engine.store.partitions import Record
 from windfix_core.engine.store.root import Store
@@ -23,6 +24,7 @@ from windfix_core.targets import target_kind
 
 IN_FUTURE = Text("in the future (are the times UTC?)")
 OFF_CYCLE = Text("off issues.hours or issues.minutes")
+_LONGEST_STAND_IN = 30 * DAY
 
 
 class Calendar:
@@ -85,6 +87,36 @@ class Calendar:
         later = self.issues[bisect_right(self.issues, issue) :][:1]
         end = min([self.last_valid_time(issue), *(key + self.lateness for key in later)])
         return Span(issue + self.lateness, end - TICK)
+
+    def served_span(self, issue: datetime) -> Span:
+        """Return the time in which an issue has the updates. With stand-ins, they go on past its end."""
+        span = self.update_span(issue)
+        if not self.project_settings.delivery.stand_in:
+            return span
+        later = self.issues[bisect_right(self.issues, issue) :][:1]
+        end = min([issue + _LONGEST_STAND_IN, *(key + self.lateness for key in later)])
+        return Span(span.first, max(span.last, end - TICK))
+
+    @cached_property
+    def overdue(self) -> list[datetime]:
+        """The issues that are missing at their deadline, up to a month after the last one that came."""
+        if not (self.issues and self._store):
+            return []
+        last = min(self.last, self.now - self.project_settings.live.deadline)
+        if self.now > self.issues[-1] + _LONGEST_STAND_IN:  # It is an archive, which ends with its readings.
+            observed_until = max(self._records(names.RECEIVED["observations"]), default=self.issues[-1])
+            last = min(last, max(self.issues[-1], observed_until))
+        overdue: list[datetime] = []
+        kept = keys_in(self.issues, Span(self._store.pruned.inputs_from))
+        for issue, following in zip_longest(kept, kept[1:], fillvalue=LATEST):
+            end = min(last, following - TICK, issue + _LONGEST_STAND_IN)
+            overdue += self.cycle.within(Span(issue + TICK, end))
+        return overdue
+
+    @cached_property
+    def has_other_sources(self) -> bool:
+        """Whether any forecast has come that is not the primary source's."""
+        return any(each.facts["sources"].keys() - {self.settings.primary} for each in self._received.values())
 
     @property
     def lateness(self) -> timedelta:

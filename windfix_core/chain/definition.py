@@ -22,6 +22,7 @@ from windfix_core.chain.stages.models import (
 from windfix_core.chain.stages.predictions import AnomalyPredictions, MemberPredictions, RefittedPredictions
 from windfix_core.chain.stages.received import Observations, RawForecasts
 from windfix_core.chain.stages.screening import QualityControl, SensorPairs
+from windfix_core.chain.stages.stand_ins import StandIns
 from windfix_core.chain.stages.updates import UpdatedForecasts, UpdateExamples, UpdateModel
 from windfix_core.engine.graph import Graph
 from windfix_core.engine.table import AT_ITS_KEY, Table
@@ -68,6 +69,10 @@ def _stages(wind: Calendar) -> Iterator[TargetStage]:
     derived = [calendar.target for calendar in targets if calendar.target.is_derived]
     yield CorrectedForecasts(wind, derived, dependences)
     yield from map(Verification, targets)
+
+    # If an issue does not come, something else goes out in its place.
+    if wind.project_settings.delivery.stand_in:
+        yield StandIns(wind, targets)
 
     # Between two issues, the newest readings move that forecast.
     if wind.settings.updates.every:

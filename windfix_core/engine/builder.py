@@ -23,7 +23,7 @@ from windfix_core.engine.stage import FAILURE, NOTES_DIGEST, GrowingStage, Resul
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.store.models import read_model, write_model
 from windfix_core.engine.store.root import Store
-from windfix_core.engine.table import AT_ITS_KEY, Content, Keys
+from windfix_core.engine.table import AT_ITS_KEY, Content, Keys, Spans
 from windfix_core.engine.view import View
 
 
@@ -86,6 +86,11 @@ class Builder(Planner):
         return View(
             self.store, self.graph.tables, declared, cutoff, self.graph.screens(stage, key), self.groups
         )
+
+    def view_of_stored(self, spans: Spans, cutoff: Cutoff) -> View:
+        """Return a view of whatever is stored in some spans, with no screen. It needs no lock."""
+        declared = {name: keys_in(sorted(self.store[name].records), span) for name, span in spans.items()}
+        return View(self.store, self.graph.tables, declared, cutoff, {}, self.groups)
 
     def _follow_plan(self, asked: Keys, redo: bool, done: dict[str, list[datetime]]) -> bool:
         """Build table by table. Return False if a stage has changed the plan, so that it stopped early."""

@@ -135,10 +135,10 @@ class Planner:
         """Return the partitions that must be current before one of this stage's can be."""
         spans = merged(self.graph.reads(stage, key), self.graph.made_from(stage, key))
         inputs = {name: keys_in(self.keys[name], span) for name, span in spans.items()}
-        is_begun = stage.table.refresh is Refresh.GROWING and key in self.store[stage.name].records
-        if redo or not is_begun:
+        record = self.store[stage.name].records.get(key)
+        if redo or not (record and stage.takes_inputs_as_stored(key, record)):
             return inputs
-        # A record that only grows takes what is stored as it is, and so never waits for a training.
+        # A record that only grows, or is amended, never waits for a training.
         return {
             name: [each for each in keys if not self._is_usable(name, each)] for name, keys in inputs.items()
         }

@@ -101,6 +101,10 @@ class Stage(ABC):
         """Return whether a stored record stays as it is until a redo, whatever it was made from."""
         return self.table.refresh is Refresh.ON_REQUEST
 
+    def takes_inputs_as_stored(self, key: datetime, record: Record) -> bool:
+        """Return whether a record that no longer stands is only amended, so that no stale input is redone."""
+        return False
+
     def facts_to_store(self, key: datetime, rows: pa.Table, stored: Partitions) -> dict[str, Any]:
         """Return further facts for a partition before it is written. `stored` still has the old one."""
         return {}
@@ -120,6 +124,9 @@ class Stage(ABC):
 
 class GrowingStage(Stage):
     """A stage whose partitions get more rows as time passes. One `stands` while it has all that are due."""
+
+    def takes_inputs_as_stored(self, key: datetime, record: Record) -> bool:
+        return True
 
     @abstractmethod
     def extend(self, view: View, stored: Partitions) -> Result:

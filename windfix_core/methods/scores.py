@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from windfix_core.base.columns import DECILE_LEVELS
+from windfix_core.base.columns import AT_FULL_CAPACITY, CAPACITY, DECILE_LEVELS
 
 
 def bias(forecast: ArrayLike, observed: ArrayLike) -> float:
@@ -127,7 +127,8 @@ def settled(speed: ArrayLike) -> NDArray[np.float64]:
 
 def score_table(cases: pd.DataFrame) -> pd.DataFrame:
     """Return the scores of raw, each member and the corrected forecast, on their common cases."""
-    members = {name.removeprefix("speed_"): name for name in cases if name.startswith("speed_")}
+    others = cases.columns.difference([AT_FULL_CAPACITY, CAPACITY], sort=False)
+    members = {name.removeprefix("speed_"): name for name in others if name.startswith("speed_")}
     columns = {"raw": "raw_speed", **members, "corrected": "speed"}
     columns = {name: column for name, column in columns.items() if cases[column].notna().any()}
     shared = cases.dropna(subset=list(columns.values()))

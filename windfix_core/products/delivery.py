@@ -19,7 +19,7 @@ from windfix_core.products.outlook.scenarios import Scenarios
 from windfix_core.products.outlook.stored import Dependences
 from windfix_core.products.outlook.windows import window_table
 from windfix_core.products.style import Style
-from windfix_core.products.warnings.in_force import WarningsInForce
+from windfix_core.products.warnings.in_force import FORECAST_TABLES, WarningsInForce
 from windfix_core.project import Project
 
 _LEDGER = "deliveries.json"
@@ -69,6 +69,36 @@ class Outbox:
             self._chain.store.files.write_kept(_LEDGER, self._ledger)
         return files
 
+    def deliver_stand_ins(self, span: Span) -> list[str]:
+        """Make and deliver what stands in for the overdue issues of a span, and return the new files.
+
+        The caller holds the project's lock. A stand-in waits until the issue before it is corrected.
+        """
+        calendar = self._chain.calendar
+        if not (self._settings.enabled and self._settings.stand_in):
+            return []
+        wanted = keys_in(calendar.overdue, Span(max(span.first, self._settings.start or EARLIEST), span.last))
+        stage = self._chain.stages[names.STAND_INS]
+        keys = [key for key in wanted if calendar.newest_issue(key) in self._issued.records]
+        if due := [key for key in keys if not self._chain.stands(stage, key)]:
+            self._chain.build({names.STAND_INS: due})
+        stored = self._chain.store[names.STAND_INS]
+        files = []
+        for key in keys:
+            edition = f"stand-in-{stored.records[key].digest}"
+            if self._entry(key).get("edition") != edition:
+                rows = stored.frame(key)
+                # Only the newest has a say on the warnings in force.
+                rows = self._warnings.marked(rows) if key > max(self._issued.records) else rows
+                file = (
+                    self._project.delivery_folder
+                    / f"windfix_{to_key(key)}_r0_stand_in.{self._settings.format}"
+                )
+                files.append(str(_put(file, self._render(rows))))
+                self._ledger[to_key(key)] = {"edition": edition, "file": files[-1]}
+                self._chain.store.files.write_kept(_LEDGER, self._ledger)
+        return files
+
     def deliver_update(self) -> str | None:
         """Deliver the newest update with the warnings in force, and return its file if that is news.
 
@@ -81,7 +111,7 @@ class Outbox:
         if issue < (self._settings.start or issue):
             return None
         # A new or revised issue changes the warnings at once, before the next reading makes an update.
-        issued = digest_values(self._issued.digests())
+        issued = digest_values(self._issued.digests(), self._chain.store[names.STAND_INS].digests())
         sources = f"{to_key(time)}-{updates.records[issue].digest}-{issued}"
         delivered = self._ledger.get(_UPDATE, {})
         if delivered.get("edition") == sources:
@@ -103,8 +133,7 @@ class Outbox:
         newest = max(self._issued.records, default=None)
         if not (settings.enabled and (settings.latest or settings.periods) and newest):
             return
-        tables = [self._issued, self._chain.store[names.UPDATES]]
-        digests = [table.digests() for table in tables]
+        digests = [self._chain.store[name].digests() for name in FORECAST_TABLES]
         edition = digest_values(digests, self._project.settings.model_dump(exclude={"alerts"}))
         if newest < (settings.start or newest) or self._ledger.get(_LATEST, {}).get("edition") == edition:
             return
@@ -113,7 +142,7 @@ class Outbox:
         name = f"{_LATEST}.{settings.format}"
         try:
             if settings.latest:
-                write_atomically(folder / name, self._render(warnings.marked(warnings.newest.forecast)))
+                write_atomically(folder / name, self._render(warnings.marked(self._newest_rows(newest))))
             for kind, content in self._answers(warnings.scenarios) if settings.periods else ():
                 write_atomically(folder / kind / name, content)
         except OSError as error:
@@ -125,6 +154,12 @@ class Outbox:
     @cached_property
     def _warnings(self) -> WarningsInForce:
         return WarningsInForce(self._chain.store, self._chain.calendar)
+
+    def _newest_rows(self, issue: datetime) -> pd.DataFrame:
+        """Return the newest issue's rows, or those of a stand-in for a later one."""
+        stand_ins = self._chain.store[names.STAND_INS]
+        newest = max([issue, *stand_ins.records])
+        return self._issued.frame(issue) if newest == issue else stand_ins.frame(newest)
 
     def _write_update(self, time: datetime, content: bytes) -> Path:
         folder = self._project.delivery_folder / "updates"

@@ -16,7 +16,7 @@ from windfix_core.base.units import DELIVERED_DECIMALS
 from windfix_core.products.style import Style, times_in
 
 _ROWS_IN_SHEET = 2**20 - 1
-_USERS_TEXTS = ("station", "source", "activity", "text", "message")
+_USERS_TEXTS = ("station", "source", "activity", "forecast", "text", "message")
 _WITHOUT_EXPONENT = 1e10
 
 

@@ -11,8 +11,9 @@ from windfix_core.base.arrays import Floats
 from windfix_core.base.columns import ISSUED, READING_AGE, UPDATED
 from windfix_core.base.messages import StationId, Text, listed
 from windfix_core.base.settings.model import Station
-from windfix_core.base.tables import FLAGS
+from windfix_core.base.tables import AVAILABLE_SHARE, FLAGS
 from windfix_core.base.units import PERCENT, SHARE, parse_capacity, power_factor
+from windfix_core.targets.availability import LEAST_SHARE
 from windfix_core.targets.target import BEST_WIND, KNOTS, Mask, Target
 
 _FULL = 12.0
@@ -130,6 +131,10 @@ class Power(Target):
     def faults(self, readings: pd.DataFrame, values: Floats) -> dict[str, Mask]:
         is_windy = readings["speed"].between(*_WORKING_WINDS).to_numpy()
         flagged = {name: readings[name].to_numpy() > 0 for name in self.flags if name in readings}
+        if AVAILABLE_SHARE in readings:
+            # An outage of a known size is made up for, unless too little of the farm is left.
+            shares = readings[AVAILABLE_SHARE].to_numpy()
+            flagged["outage"] = (flagged.get("outage", False) & ~(shares < 1)) | (shares < LEAST_SHARE)
         return flagged | {"stopped": is_windy & (values <= _IDLE * _FULL)}
 
     def without_noise(self, values: Floats) -> Floats:
@@ -151,7 +156,7 @@ class Power(Target):
         """
         is_updated = wind["method"] == UPDATED
         is_storm = (wind["speed"] >= _STORM) & ~is_updated
-        excess = (forecast["speed"] - forecast["raw_speed"]).clip(lower=0).where(is_storm, 0)
+        excess = (forecast["speed"] - forecast["raw_speed"]).clip(lower=0).where(is_storm, 0).fillna(0)
         lower = [name for name in _quantiles_in(forecast) if float(name[1:]) <= 50]
         capped = {name: (forecast[name] - excess).clip(lower=0) for name in ["speed", *lower]}
         forecast = forecast.assign(**capped)

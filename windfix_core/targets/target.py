@@ -20,6 +20,7 @@ from windfix_core.base.messages import Text, Wind
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.settings.of_target import TargetSettings
 from windfix_core.base.tables import MEAN_WIND, TargetName
+from windfix_core.targets.availability import Availability
 
 BEST_WIND = "best_wind"
 """A column of a derived target's forecasts: the corrected speed where there is one, and else the raw."""
@@ -66,6 +67,8 @@ class Target:
 
     def __init__(self, project_settings: Settings) -> None:
         self.project_settings = project_settings
+        self.availability = Availability(project_settings, self.top) if self.top else None
+        """What is known of outages, for a target that has a capacity."""
 
     @cached_property
     def settings(self) -> TargetSettings:
@@ -193,6 +196,11 @@ class Target:
     def column(self, name: str) -> str:
         """Return the export's name for a column of its own tables."""
         return parse_column(name).name_for(self.name)
+
+    def whole_from_export(self, forecast: pd.DataFrame) -> pd.DataFrame:
+        """Return its part of a forecast or an update, as it would be with the full capacity."""
+        rows = self.from_export(forecast)
+        return self.availability.scaled_up(rows) if self.availability else rows
 
     def to_export(self, forecast: pd.DataFrame) -> pd.DataFrame:
         """Return its own columns of the export. They are blank at a station of unknown size."""

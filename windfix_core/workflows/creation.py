@@ -35,6 +35,8 @@ from windfix_core.project import LOCK_FILE
 from windfix_core.targets import targets_of
 from windfix_core.workflows.grouping import USUAL_SIZE, about_groups, cut_network
 
+_TOTAL = "all_farms"
+
 
 def create_project(
     folder: Path,
@@ -119,11 +121,16 @@ def survey_project(
         found["display"] = {"timezone": zones[0]}
     if power_unit := passes["observations"].wanted.power_unit:
         found["power"] = {"unit": power_unit}
+    if "power" in values.get("targets", ()):  # A farm is fined for a forecast that is missing.
+        found["delivery"]["stand_in"] = True
     settings = validate_settings(merged(found, values), place=place)
     if "groups" not in values:
         groups = cut_network(forecast_at, settings.stations, USUAL_SIZE)
         settings = settings.model_copy(update={"groups": groups})
     settings, of_capacities = with_capacities(settings, passes["observations"])
+    farms = [name for name in settings.farms() if name in forecast_at]
+    if "power" in settings.targets and len(farms) > 1 and "areas" not in values and _TOTAL not in forecast_at:
+        settings = settings.model_copy(update={"areas": {_TOTAL: farms}})
 
     judged = readings.judged(observed, targets_of(settings)[0])
     aligned = readings.accepted(align(judged, settings.issues, settings.alignment))

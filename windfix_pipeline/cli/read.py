@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -20,7 +21,10 @@ logger = logging.getLogger(__name__)
 @with_reader_options
 def read(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, or a folder.")],
-    kind: Annotated[Literal["forecasts", "observations"], typer.Option(help="What the files hold.")],
+    kind: Annotated[
+        Literal["forecasts", "observations", "submissions"],
+        typer.Option(help="What the files hold. Submissions are forecasts of power, such as a vendor's."),
+    ],
     **given: Any,
 ) -> None:
     """Print files as windfix understands them, as tidy CSV. How they were read goes to standard error.
@@ -29,13 +33,19 @@ def read(
     """
     from windfix_core.base.messages import UNNAMED_SOURCE
     from windfix_core.ingest.intake.file_pass import read_all
+    from windfix_core.ingest.readers.farm_tables import read_power_forecasts
+    from windfix_core.ingest.readers.reading import Wanted
     from windfix_core.products.writers import as_csv
 
     feeds = [feed_of(file, kind, given) for file in files]
     values = {"predictors": texts_for(given["predictor"], [kind]), "stations": stations_of(given, [kind])}
-    found = read_all(kind, feeds, UNNAMED_SOURCE, values | targets_of(given))
-    table = found.possible_rows()
-    for remark in found.remarks() + found.rows.duplicates():
+    if kind == "submissions":
+        table, remarks = read_power_forecasts(feeds, Path.cwd(), Wanted(targets=["power"]))
+    else:
+        found = read_all(kind, feeds, UNNAMED_SOURCE, values | targets_of(given))
+        table = found.possible_rows()
+        remarks = found.remarks() + found.rows.duplicates()
+    for remark in remarks:
         logger.info(remark)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(encoding=None if sys.stdout.isatty() else "utf-8")

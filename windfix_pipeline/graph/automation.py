@@ -17,6 +17,7 @@ from windfix_core.engine.store.digests import digest_values
 from windfix_core.ingest.intake.file_pass import StillBeingWritten
 from windfix_core.ingest.intake.manifest import Manifest
 from windfix_core.products.health.state import Health
+from windfix_core.products.submissions.sending import submit_due
 from windfix_core.project import Project
 from windfix_core.targets import targets_of
 from windfix_pipeline.graph.checks import changed_evaluations
@@ -75,7 +76,15 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
             cause = cause_of([*context.get_step_failure_events(), context.failure_event])
             _failed(Alerts(open_or_recall(project.folder).project), cause)
 
-    return [watch_input, watch_health, watch_failures]
+    @dg.sensor(minimum_interval_seconds=seconds, default_status=running)
+    def submit_on_time(context: dg.SensorEvaluationContext) -> dg.SkipReason:
+        """Writes each of the [[submissions]] when it is due. No run or broken setting holds it up."""
+        sent = submit_due(open_or_recall(project.folder).project)
+        lines = [*(f"Submitted {file.name}." for file in sent.files), *sent.failures]
+        return dg.SkipReason(" ".join(lines) or "All that is due has gone out.")
+
+    sensors = [watch_input, watch_health, watch_failures]
+    return [*sensors, submit_on_time] if project.settings.submissions else sensors
 
 
 def make_schedule(project: Project) -> dg.ScheduleDefinition:
@@ -146,7 +155,7 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
                     publish(project, Health(chain))
                 return dg.SkipReason(_why_idle(chain))
             if not claim(
-                project, digest_values(plan.due, chain.received_digest(), project.settings.model_dump())
+                project, digest_values(plan.due, chain.received_digest(), chain.settings.model_dump())
             ):
                 return dg.SkipReason(
                     "This work has just been asked for. If it failed, it is tried again soon."
@@ -178,7 +187,8 @@ def _graph_of(project: Project) -> tuple[Any, ...]:
     """Return the settings that decide which partitions, assets and checks there are."""
     settings = project.settings
     members = {target.name: target.settings.correctors.enabled for target in targets_of(settings)}
-    return settings.issues, members, bool(settings.updates.every), bool(settings.features)
+    switched_on = [settings.updates.every, settings.features, settings.availability, settings.submissions]
+    return settings.issues, members, list(map(bool, switched_on))
 
 
 def _keys(assets: Set[str]) -> list[dg.AssetKey]:

@@ -28,7 +28,7 @@ def prepare_home(project: Project) -> Path:
         # A run that never starts would hold up its lane for good.
         "run_monitoring": {"enabled": True, "start_timeout_seconds": 600},
         # Or a long intake would hold up the sensors that alert.
-        "sensors": {"use_threads": True, "num_workers": 3},
+        "sensors": {"use_threads": True, "num_workers": 4},
         "retention": {"sensor": {"purge_after_days": {"skipped": 2, "failure": 30, "success": 30}}},
         "event_log_storage": {
             "module": "windfix_pipeline.dagster_internals",

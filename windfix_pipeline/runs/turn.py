@@ -73,19 +73,25 @@ class Turn:
         return any(plan.due.values()) and not plan.runs and bool(self.chain.build(plan.due))
 
     def deliver(self, issues: Sequence[datetime] = ()) -> bool:
-        """Deliver any of these issues that are pending, and the newest update. Return whether that was new.
+        """Deliver any of these issues that are pending, any stand-ins, and the newest update.
 
-        If a file cannot be written, the others are still tried before the error is raised.
+        Return whether a stand-in or an update was new. If something fails, the rest is still tried before
+        the error is raised.
         """
         outbox = Outbox(self.project, self.chain)
         outbox.deliver(list(issues))
-        update = outbox.deliver_update() if self.project.settings.updates.every else None
-        if update:
-            logger.info(f"Delivered {update}")
-        outbox.deliver_latest()
+        files: list[str] = []
+        try:
+            files += outbox.deliver_stand_ins(self.span or Span())
+        finally:
+            update = outbox.deliver_update() if self.project.settings.updates.every else None
+            files += filter(None, [update])
+            for file in files:
+                logger.info(f"Delivered {file}")
+            outbox.deliver_latest()
         if outbox.failures:
             raise outbox.failures[0]
-        return bool(update)
+        return bool(files)
 
     def rescue_warnings(self) -> None:
         """Make the newest forecast and its updates without Dagster after a failure, and send their warnings.

@@ -22,6 +22,7 @@ from windfix_core.engine.store.digests import digest_values
 from windfix_core.products.board.page import BOARD_FILE, linked, signature_in
 from windfix_core.products.pages import REPORT_FILE
 from windfix_core.products.privacy import for_the_public
+from windfix_core.products.warnings.in_force import FORECAST_TABLES
 from windfix_core.project import Project
 from windfix_pipeline.serving.openapi import description
 from windfix_pipeline.serving.tables import FORMATS, TABLES, NotThere, TableRequest
@@ -88,7 +89,7 @@ class _Site:
             project = self._reloaded()
             store = project.open_store()
             tables = [names.of_target(target, names.VERIFICATION) for target in project.settings.targets]
-            digests = [store[name].digests() for name in (*tables, names.CORRECTED, names.UPDATES)]
+            digests = [store[name].digests() for name in (*tables, *FORECAST_TABLES)]
             edition = digest_values(digests, project.settings.model_dump(exclude={"alerts"}))
             if edition != self._report[0]:
                 self._report = edition, report_page(project, Span())

@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from windfix_core.base.settings.section import Period, Section, Zone
-from windfix_core.base.tables import FLAGS, TARGETS
+from windfix_core.base.tables import MEASURED
 from windfix_core.base.units import BEAUFORT, parse_unit
 
 ROLES = (
@@ -19,7 +19,7 @@ ROLES = (
     *("date", "year", "month", "day", "hour", "minute"),
 )
 # A predictor may have one of these names.
-_FURTHER_ROLES = ("member", "spread", "height", "parameter", "value", *TARGETS[1:], *FLAGS)
+_FURTHER_ROLES = ("member", "spread", "height", "parameter", "value", *MEASURED[1:])
 # Each row is copied into this many issues at most, so that a slip of the unit does not fill the memory.
 _MOST_OVERLAPS = 400
 DirectionUnit = Literal["degrees", "tens", "tenths", "radians", "compass0", "compass1", "compass16"]

@@ -35,6 +35,19 @@ _STATIONS = """
 # duration = "6h"
 # speed = 12
 
+# Optional, for a wind farm: an outage, and what goes to the grid.
+# [[availability]]
+# stations = ["54511"]
+# first = 2024-03-05T08:00:00+08:00
+# last = 2024-03-07
+# capacity = "24 MW"
+#
+# [[submissions]]
+# name = "short_term"
+# at = ["08:00"]
+# points = 96
+# template = "csv"
+
 # Optional: a stretch not to learn from. With [[believe]] in its place, one not to doubt.
 # [[leave_out]]
 # kind = "observations"

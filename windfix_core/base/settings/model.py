@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
+from datetime import tzinfo
 from itertools import chain
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
+from windfix_core.base.settings.availability import Declaration, available_share
 from windfix_core.base.settings.code import Code, NamedCode
 from windfix_core.base.settings.correctors import Correctors
 from windfix_core.base.settings.cycle import Cycle
@@ -16,6 +18,7 @@ from windfix_core.base.settings.periods import Periods, Window
 from windfix_core.base.settings.second_stage import AnomalySettings, Fusion
 from windfix_core.base.settings.section import AlignmentRule, Days, Duration, Period, Section, Time
 from windfix_core.base.settings.stretch import Stretch
+from windfix_core.base.settings.submissions import Submission
 from windfix_core.base.settings.targets import (
     Capacity,
     GustSettings,
@@ -26,7 +29,8 @@ from windfix_core.base.settings.targets import (
 )
 from windfix_core.base.settings.updates import Updates
 from windfix_core.base.tables import TARGETS, TargetName
-from windfix_core.base.times import DAY, HOUR, MINUTE
+from windfix_core.base.times import DAY, HOUR, MINUTE, parse_zone
+from windfix_core.base.units import parse_capacity, power_factor
 
 WarmupMode = Literal[
     "previous_issue", "observations_shift", "observations_linear", "observations_sigmoid", "none"
@@ -171,6 +175,8 @@ class Settings(Section):
     areas: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
     """Named sets of stations, each with a highest wind and a total power."""
     windows: list[Window] = []
+    availability: list[Declaration] = []
+    submissions: list[Submission] = []
     leave_out: list[Stretch] = []
     """Stretches not to learn from."""
     believe: list[Stretch] = []
@@ -245,6 +251,64 @@ class Settings(Section):
             if len(set(stations)) < len(stations):
                 raise ValueError(f'the area "{name}" lists a station twice')
         return self
+
+    @model_validator(mode="after")
+    def _outages_fit_the_farms(self) -> Self:
+        if (self.availability or self.submissions) and "power" not in self.targets:
+            raise ValueError('[[availability]] and [[submissions]] need "power" among the targets')
+        for declared in self.availability:
+            span = declared.span(self.local_zone(declared.timezone))
+            if span.last < span.first:
+                raise ValueError("in [[availability]], last must not be before first")
+            for station in declared.stations if declared.capacity is not None else ():
+                try:
+                    self.available_share(declared, station)
+                except ValueError as error:
+                    raise ValueError(f'the [[availability]] of "{station}": {error}') from None
+        return self
+
+    @model_validator(mode="after")
+    def _submissions_can_be_made(self) -> Self:
+        for name, count in Counter(each.name.casefold() for each in self.submissions).items():
+            if count > 1 or name == "issued":
+                raise ValueError(f'the name "{name}" is taken. Give each of the [[submissions]] its own')
+        for submission in self.submissions:
+            farms = submission.stations or self.farms()
+            if not farms:
+                raise ValueError("[[submissions]] need a station with a capacity under [stations]")
+            for station in farms:
+                if self.installed_capacity(station, submission.unit) is None:
+                    raise ValueError(
+                        f'to submit "{station}", give its capacity with a unit under [stations]: "49.5 MW"'
+                    )
+            for station in submission.codes.keys() - set(farms):
+                raise ValueError(f'"{submission.name}" has a code for "{station}", which it does not submit')
+        return self
+
+    def local_zone(self, own: str | None = None) -> tzinfo:
+        """Return a section's `own` zone, or else the display's."""
+        return parse_zone(own or self.display.timezone or self.delivery.timezone)
+
+    def farms(self) -> list[str]:
+        """Return the stations that have a capacity."""
+        return [name for name, station in self.stations.items() if station.capacity]
+
+    def installed_capacity(self, station: str, unit: str) -> float | None:
+        """Return a station's capacity in a unit such as MW, or None if the settings do not tell it."""
+        given = self.stations.get(station, Station()).capacity
+        if not given:
+            return None
+        number, own_unit = parse_capacity(given)
+        own_unit = own_unit or self.power.unit
+        factor = power_factor(own_unit, unit) if own_unit else None
+        return number * factor if factor else None
+
+    def available_share(self, declared: Declaration, station: str) -> float:
+        """Return the share of a station's capacity that a declaration leaves. A misfit raises ValueError."""
+        assert declared.capacity is not None
+        if station not in self.stations:
+            raise ValueError("there is no such station under [stations]")
+        return available_share(declared.capacity, self.stations[station].capacity, self.power.unit)
 
     def stations_asked_of(self) -> set[str]:
         """Return the stations that the areas and the work windows name."""

@@ -39,6 +39,8 @@ class Delivery(Section):
     """True also keeps the newest issue in a file named "latest"."""
     periods: bool = False
     """True also delivers the peak and the mean of each of the [periods], and the [[windows]]."""
+    stand_in: bool = False
+    """True delivers the best that is known in place of an issue that is missing at its deadline."""
 
 
 class Display(Section):

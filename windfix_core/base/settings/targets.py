@@ -1,10 +1,11 @@
 """The settings of the targets other than the mean wind, and of the sites that have no sensor."""
 
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from windfix_core.base.settings.feed import Feed
 from windfix_core.base.settings.section import AlignmentRule, Duration, Section
 from windfix_core.base.units import parse_capacity, parse_power_unit
 
@@ -45,6 +46,12 @@ class PowerSettings(Section):
     """That of the stored readings and of the forecasts. Files that state another are converted."""
     curve: PowerCurve | None = None
     observation_delay: Duration | None = None
+    formula: Literal["central_china", "north_china", "south_china"] = "central_china"
+    """How a day's accuracy is scored: "central_china", "north_china" or "south_china"."""
+    pass_within: float = Field(0.25, gt=0, lt=1)
+    """A point passes if its error is under this share of the running capacity."""
+    vendor: Feed | None = None
+    """Another power forecast, which is scored beside this one."""
 
 
 class NoSensor(Section):

@@ -5,22 +5,26 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from windfix_core.base import names
+from windfix_core.base.arrays import Floats
 from windfix_core.base.columns import DECILES, DOUBTED_ISSUE
 from windfix_core.base.tables import CASE
-from windfix_core.base.times import only
+from windfix_core.base.times import Span, only
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.revisions import next_revision
 from windfix_core.chain.stages.base import Asset, IssuedStage, TargetStage
 from windfix_core.chain.stages.joins import columns_for, side_by_side
+from windfix_core.chain.stages.outages import OUTAGES, outages_digest, running_reads, running_shares
 from windfix_core.engine.stage import Result
 from windfix_core.engine.store.digests import digest_table
-from windfix_core.engine.store.partitions import Partitions
+from windfix_core.engine.store.partitions import Partitions, Record
 from windfix_core.engine.table import AT_ITS_KEY, Content, Refresh, Spans, Table, Unscreened
 from windfix_core.engine.view import View
 from windfix_core.methods.scores import coverage, pinball, rmse
+from windfix_core.targets.availability import as_measured
 from windfix_core.targets.target import Target
 
 VERIFIED = [*CASE, "raw_speed", "speed", "observed", "observed_direction"]
@@ -47,19 +51,36 @@ class CorrectedForecasts(IssuedStage):
 
     def reads(self, key: datetime) -> Spans:
         forecasts = {target.table(names.FUSED): only(key) for target in (self.target, *self._derived)}
-        return forecasts | {model.name: only(model.anchors.at(key)) for model in self._companions}
+        companions = {model.name: only(model.anchors.at(key)) for model in self._companions}
+        return {**forecasts, **companions, **running_reads(self._derived, key)}
+
+    def stands(self, key: datetime, record: Record) -> bool:
+        """A new declaration of an outage revises the issue that is in force, and no earlier one."""
+        is_in_force = key == self.calendar.issues[-1]
+        has_news = is_in_force and record.facts.get(OUTAGES, "") != self._outages(key)
+        return super().stands(key, record) and not has_news
+
+    def takes_inputs_as_stored(self, key: datetime, record: Record) -> bool:
+        # A revision for an outage must move nothing else, whatever has changed since the issue.
+        return super().stands(key, record)
 
     def settings_used(self, key: datetime) -> Any:
         # A target's bounds can add a warning, by its triggers.
         of_targets = [(target.settings_used(), target.settings.triggers()) for target in self._derived]
-        return super().settings_used(key), of_targets
+        return super().settings_used(key), of_targets, self._outages(key)
 
     def compute(self, view: View) -> Result:
         def stored(target: Target) -> Result:
             table = target.table(names.FUSED)
             return Result(view.read(table), view.notes(table, view.issue_time))
 
-        result = side_by_side(stored(self.target), {target: stored(target) for target in self._derived}, CASE)
+        def running(target: Target, rows: pd.DataFrame) -> Floats:
+            return running_shares(view, target, rows["station"])
+
+        derived = {target: stored(target) for target in self._derived}
+        result = side_by_side(stored(self.target), derived, CASE, running)
+        if outages := self._outages(view.issue_time):
+            result.facts[OUTAGES] = outages
         if (result.rows["method"] == DOUBTED_ISSUE).any():
             result.facts["doubted"] = True
         return result
@@ -67,6 +88,9 @@ class CorrectedForecasts(IssuedStage):
     def facts_to_store(self, key: datetime, rows: pa.Table, stored: Partitions) -> dict[str, Any]:
         revision = next_revision(stored, key, digest_table(rows))
         return super().facts_to_store(key, rows, stored) | {"revision": revision}
+
+    def _outages(self, key: datetime) -> str:
+        return outages_digest(self._derived, Span(key, self.calendar.last_valid_time(key)))
 
 
 class Verification(TargetStage):
@@ -89,7 +113,7 @@ class Verification(TargetStage):
     def compute(self, view: View) -> Result:
         """Return the issue's rows that have been observed, with their scores as notes."""
         forecast = self.target.from_export(view.read(names.CORRECTED))
-        labels = view.read(self.own(names.LABELS))
+        labels = as_measured(view.read(self.own(names.LABELS)), "observed")
         observed, direction = columns_for(forecast, labels, ["observed", "observed_direction"]).T
         cases = forecast.assign(observed=observed, observed_direction=direction)[np.isfinite(observed)]
         observed = cases["observed"].to_numpy()

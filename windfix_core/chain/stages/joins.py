@@ -1,6 +1,6 @@
 """Lining up the tables of several stages, row by row."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -37,17 +37,35 @@ def is_lead(inputs: pd.DataFrame) -> pd.Series:
     return inputs.raw_speed.notna()
 
 
-def side_by_side(wind: Result, derived: Mapping[Target, Result], keys: list[str]) -> Result:
-    """Return the mean wind's rows by station, with each derived target's export columns beside them."""
+def side_by_side(
+    wind: Result,
+    derived: Mapping[Target, Result],
+    keys: list[str],
+    running: Callable[[Target, pd.DataFrame], Floats],
+) -> Result:
+    """Return the mean wind's rows by station, with each derived target's export columns beside them.
+
+    A farm's forecast is scaled down to its available capacity. Where none is declared, `running` gives the
+    share for each of its rows.
+    """
     rows = wind.rows
     if not rows["station"].is_monotonic_increasing:
         rows = rows.sort_values("station", kind="stable", ignore_index=True)
     tables = [rows]
     notes = dict(wind.notes)
     for target, result in derived.items():
-        own = rows[keys].merge(result.rows, how="left")
-        tables.append(target.to_export(target.bounded(own, rows)))
+        own = target.bounded(rows[keys].merge(result.rows, how="left"), rows)
+        if target.availability:
+            own = target.availability.scaled_down(own, running(target, own))
+        tables.append(target.to_export(own))
         notes |= {f"{target.name}_{name}": note for name, note in result.notes.items() if name != FAILURE}
         if FAILURE in result.notes:
             notes[FAILURE] = f"{target.name}: {result.notes[FAILURE]}"
     return Result(pd.concat(tables, axis="columns") if derived else rows, notes)
+
+
+def in_columns_of(usual: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return a stand-in's rows in the columns of the usual ones. What it lacks is blank, or false."""
+    rows = rows.reindex(columns=usual.columns)
+    flags = {name: rows[name].eq(True) for name in usual.select_dtypes(bool)}
+    return rows.assign(**flags).reset_index(drop=True)

@@ -8,6 +8,7 @@ from windfix_core.base import names
 from windfix_core.base.tables import ALIGNED, CASE, OBSERVATION_SCHEMA
 from windfix_core.base.times import TICK, Span, midnight, show_time
 from windfix_core.chain.stages.base import Asset, TargetStage
+from windfix_core.chain.stages.outages import outages_digest
 from windfix_core.chain.stages.screens import forecast_screen, observation_screen
 from windfix_core.engine.stage import Result
 from windfix_core.engine.store.digests import digest_values
@@ -69,11 +70,11 @@ class Observations(_FromReceived):
         return self.calendar.observation_slots
 
     def reads(self, key: datetime) -> Spans:
-        first = midnight(self._last_cutoff(key) - readings.look_back(self.settings.quality))
-        return {names.RECEIVED["observations"]: Span(first, self.settings.cutoff(key))}
+        return {names.RECEIVED["observations"]: self._judged_span(key)}
 
     def settings_used(self, key: datetime) -> Any:
-        return self._last_cutoff(key), self.settings.cutoff(key), self._settings_digest
+        outages = outages_digest([self.target], self._judged_span(key))
+        return self._last_cutoff(key), self.settings.cutoff(key), self._settings_digest + outages
 
     def compute(self, view: View) -> Result:
         """Return the readings between the last cutoff and this one, judged and aligned to the steps."""
@@ -101,6 +102,10 @@ class Observations(_FromReceived):
         return digest_values(
             settings.quality, settings.alignment, settings.issues.step, self.aliases, of_target
         )
+
+    def _judged_span(self, key: datetime) -> Span:
+        first = midnight(self._last_cutoff(key) - readings.look_back(self.settings.quality))
+        return Span(first, self.settings.cutoff(key))
 
     def _last_cutoff(self, key: datetime) -> datetime:
         return self.settings.cutoff(self.calendar.cycle.before(key))

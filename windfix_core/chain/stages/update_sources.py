@@ -10,6 +10,7 @@ from windfix_core.base import names
 from windfix_core.base.arrays import seconds
 from windfix_core.base.times import HOUR, Span, midnight, only
 from windfix_core.chain.calendar import Calendar
+from windfix_core.chain.stages.outages import outages_digest
 from windfix_core.chain.stages.screens import doubts_in
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.table import Spans
@@ -45,9 +46,10 @@ class UpdateSources:
             _RECEIVED: Span(since, cutoff),
         }
 
-    def settings_used(self, cutoff: datetime) -> Any:
+    def settings_used(self, key: datetime, cutoff: datetime) -> Any:
         """Return whatever else decides the inputs."""
-        return self._settings_digest, cutoff, self._left_out(cutoff)
+        outages = outages_digest([self.target], Span(key - UPDATE_LOOK_BACK, cutoff))
+        return self._settings_digest + outages, cutoff, self._left_out(cutoff)
 
     def times(self, span: Span) -> pd.DatetimeIndex:
         """Return the times of the updates in a span."""
@@ -66,7 +68,7 @@ class UpdateSources:
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the issued rows in force, and the inputs of the updates at these times."""
         issues = [view.read(names.CORRECTED, issue=key) for key in view.keys(names.CORRECTED)]
-        issued = in_force(list(map(self.target.from_export, issues)), self.settings.warn_at)
+        issued = in_force(list(map(self.target.whole_from_export, issues)), self.settings.warn_at)
         good = observations[observations["quality"] == readings.GOOD]
         inputs = update_inputs(issued, good, view.cutoff.earlier(seconds(times.to_series())), self.settings)
         return issued, inputs.assign(issue_time=pd.Timestamp(view.issue_time).as_unit("us"))

@@ -8,13 +8,15 @@ from typing import Any
 import pandas as pd
 
 from windfix_core.base import names
+from windfix_core.base.arrays import Floats
 from windfix_core.base.columns import ISSUED, READING_AGE, UPDATED
 from windfix_core.base.times import EARLIEST, HOUR, TICK, Span, midnight, parse_time, show_time, to_iso
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.stages.base import Asset, TargetStage
-from windfix_core.chain.stages.joins import side_by_side
+from windfix_core.chain.stages.joins import in_columns_of, side_by_side
 from windfix_core.chain.stages.models import spread_settings
 from windfix_core.chain.stages.screens import case_screen
+from windfix_core.chain.stages.stand_in_sources import StandInSources
 from windfix_core.chain.stages.training import Model, failure_note
 from windfix_core.chain.stages.update_sources import UpdateSources
 from windfix_core.engine.joining import compute_each
@@ -27,7 +29,10 @@ from windfix_core.methods.quality import readings
 from windfix_core.methods.quality.alignment import align
 from windfix_core.methods.updates.forecast import updated
 from windfix_core.methods.updates.model import Persistence
+from windfix_core.methods.updates.readings import newest_shares
 from windfix_core.targets.target import Target
+
+_UPDATE_CASE = ["station", "update_time", "valid_time"]
 
 
 class UpdateExamples(TargetStage):
@@ -48,7 +53,7 @@ class UpdateExamples(TargetStage):
         return self._sources.reads(key, self.cutoff(key))
 
     def settings_used(self, key: datetime) -> Any:
-        return self._sources.settings_used(self.cutoff(key))
+        return self._sources.settings_used(key, self.cutoff(key))
 
     def compute(self, view: View) -> Result:
         """Return the inputs of about one update an hour, each with the error that was then observed."""
@@ -96,6 +101,8 @@ class UpdatedForecasts(TargetStage, GrowingStage):
         self._models = {model.target: model for model in models}
         calendars = [wind, *(model.calendar for model in models)]
         self._sources = {calendar.target: UpdateSources(calendar) for calendar in calendars}
+        has_stand_ins = wind.project_settings.delivery.stand_in
+        self._stand_ins = {each.target: StandInSources(each) for each in calendars if has_stand_ins}
 
     def declare(self) -> Table:
         return Table(names.UPDATES, "update_time", Refresh.GROWING, Content.ROWS_IN_ORDER)
@@ -103,20 +110,22 @@ class UpdatedForecasts(TargetStage, GrowingStage):
     def cutoff(self, key: datetime) -> datetime:
         """Return the time of an issue's newest update that is due."""
         due = self.calendar.newest_update or self.calendar.cycle.start - TICK
-        return self._update_before(min(self.calendar.update_span(key).last, due))
+        return self._update_before(min(self.calendar.served_span(key).last, due))
 
     def reads(self, key: datetime) -> Spans:
         models = {model.name: model.anchors.in_force(key) for model in self._models.values()}
-        return merged(models, *(each.reads(key, self.cutoff(key)) for each in self._sources.values()))
+        reads = [each.reads(key, self.cutoff(key)) for each in self._sources.values()]
+        climates = [each.climate_reads(key) for each in self._stand_ins.values()]
+        return merged(models, *reads, *climates)
 
     def settings_used(self, key: datetime) -> Any:
         return [
-            (each.settings_used(self.cutoff(key)), each.settings.triggers(), each.settings.quantiles)
+            (each.settings_used(key, self.cutoff(key)), each.settings.triggers(), each.settings.quantiles)
             for each in self._sources.values()
         ]
 
     def stands(self, key: datetime, record: Record) -> bool:
-        span = self.calendar.update_span(key)
+        span = self.calendar.served_span(key)
         until = _time(record, "until")
         overhangs = until > max(span.last, _time(record, "live_until"))
         return self.cutoff(key) <= max(until, span.first - TICK) and not overhangs
@@ -127,7 +136,7 @@ class UpdatedForecasts(TargetStage, GrowingStage):
     def extend(self, view: View, stored: Partitions) -> Result:
         # While an issue is late, the one before has the updates. It keeps those that were made in time.
         key = view.issue_time
-        span = self.calendar.update_span(key)
+        span = self.calendar.served_span(key)
         record = stored.records.get(key)
         previous = [stored.records.get(each) for each in self.calendar.issues_before(key, 1)]
         live_until = max(_time(each, "live_until") for each in (*previous, record))
@@ -147,8 +156,14 @@ class UpdatedForecasts(TargetStage, GrowingStage):
         return time - (time - midnight(time)) % self._sources[self.target].every
 
     def _updates_after(self, view: View, after: datetime, kept: pd.DataFrame | None) -> Result:
-        results = {target: self._of_target(view, target, after) for target in self._sources}
-        new = side_by_side(results.pop(self.target), results, ["station", "update_time", "valid_time"])
+        cutoff = self.cutoff(view.issue_time)
+        observations = {target: each.observations(view, cutoff) for target, each in self._sources.items()}
+        results = {target: self._of_target(view, target, own, after) for target, own in observations.items()}
+
+        def running(target: Target, rows: pd.DataFrame) -> Floats:
+            return newest_shares(rows, observations[target], view.cutoff, target)
+
+        new = side_by_side(results.pop(self.target), results, _UPDATE_CASE, running)
         rows = new.rows.drop(columns=READING_AGE)
         if kept is not None and len(kept):
             rows = pd.concat([kept, rows], ignore_index=True)
@@ -162,15 +177,21 @@ class UpdatedForecasts(TargetStage, GrowingStage):
             notes["newest_update"] = show_time(rows["update_time"].max())
         return Result(rows, notes, facts=facts)
 
-    def _of_target(self, view: View, target: Target, after: datetime) -> Result:
+    def _of_target(self, view: View, target: Target, observations: pd.DataFrame, after: datetime) -> Result:
         """The inputs come from the whole network, as they use neighbours. Each group has its own model."""
         sources = self._sources[target]
         cutoff = self.cutoff(view.issue_time)
         times = sources.times(
-            Span(max(self.calendar.update_span(view.issue_time).first, after + TICK), cutoff)
+            Span(max(self.calendar.served_span(view.issue_time).first, after + TICK), cutoff)
         )
-        issued, inputs = sources.inputs(view, sources.observations(view, cutoff), times)
-        return compute_each(view.each_group(), partial(self._of_group, target, issued, inputs), rules={})
+        issued, inputs = sources.inputs(view, observations, times)
+        result = compute_each(view.each_group(), partial(self._of_group, target, issued, inputs), rules={})
+        if target in self._stand_ins:
+            beyond = self._stand_ins[target].beyond_issues(view, times, observations, issued)
+            if len(beyond):
+                rows = pd.concat([result.rows, in_columns_of(result.rows, beyond)])
+                result.table = rows.sort_values(_UPDATE_CASE, ignore_index=True)
+        return result
 
     def _of_group(self, target: Target, issued: pd.DataFrame, inputs: pd.DataFrame, view: View) -> Result:
         own_stations = list(filter(view.owns, inputs["station"].unique()))

@@ -114,7 +114,9 @@ def _tidy_parts(reading: Reading, sheet: Sheet, format_name: str | None) -> Iter
 def first_sheet(reading: Reading) -> Sheet:
     """Return the first table in a file."""
     with _explained(reading), unpacked(reading) as file:
-        if isinstance(content := _open(reading, file)[1], Fields):
+        name, content = _open(reading, file)
+        reading.remarks.insert(0, f"read as {name}")
+        if isinstance(content, Fields):
             raise reading.error("it is a grid, not a table", "Give a CSV file or a workbook.")
         return next(iter(content))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.base.arrays import Floats, Winds, seconds
-from windfix_core.base.tables import CASE
+from windfix_core.base.tables import AVAILABLE_SHARE, CASE
 
 
 def observed_at(rows: pd.DataFrame, observations: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -25,4 +25,7 @@ def residual_labels(primary: pd.DataFrame, observations: pd.DataFrame) -> pd.Dat
     known = np.isfinite(speed)
     columns = {name: primary[name].array for name in CASE}
     columns |= {"observed": speed, "observed_direction": direction, "residual": residual}
+    if AVAILABLE_SHARE in observations:
+        shares = observations.assign(speed=observations[AVAILABLE_SHARE])
+        columns[AVAILABLE_SHARE] = observed_at(primary, shares)[0]
     return pd.DataFrame({name: values[known] for name, values in columns.items()})

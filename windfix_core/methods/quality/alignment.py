@@ -8,7 +8,7 @@ import pandas as pd
 from windfix_core.base.arrays import HOUR_SECONDS, seconds
 from windfix_core.base.settings.cycle import Cycle
 from windfix_core.base.settings.model import Alignment
-from windfix_core.base.tables import ALIGNED
+from windfix_core.base.tables import ALIGNED, AVAILABLE_SHARE
 from windfix_core.base.times import SECOND
 from windfix_core.methods.quality.readings import AVERAGED, GOOD
 
@@ -59,6 +59,7 @@ def _means(rows: pd.DataFrame) -> pd.DataFrame:
     """The mean speed, and the direction of the mean vector."""
     angle = np.radians(rows.direction)
     parts = rows.assign(east=rows.speed * np.sin(angle), north=rows.speed * np.cos(angle))
-    means = parts.groupby(["station", "time"], as_index=False)[["speed", "east", "north"]].mean()
+    parts = parts.filter(["station", "time", "speed", "east", "north", AVAILABLE_SHARE])
+    means = parts.groupby(["station", "time"], as_index=False).mean()
     direction = np.degrees(np.arctan2(means.east, means.north)) % 360
     return means.assign(direction=direction.where(np.hypot(means.east, means.north) > 0))

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds, seconds
 from windfix_core.base.settings.model import Quality
-from windfix_core.base.tables import ALIGNED, OBSERVATION_SCHEMA
+from windfix_core.base.tables import ALIGNED, AVAILABLE_CAPACITY, AVAILABLE_SHARE, OBSERVATION_SCHEMA
+from windfix_core.targets.availability import LEAST_SHARE
 from windfix_core.targets.target import Mask, Target
 
 GOOD = "good"
@@ -36,17 +37,31 @@ def judged(received: pd.DataFrame, target: Target) -> pd.DataFrame:
     """
     rows = received.assign(**{name: np.nan for name in [target.name] if name not in received})
     rows = rows[rows[target.name].notna()].reset_index(drop=True)
-    values = target.without_noise(rows[target.name].to_numpy(float) / target.sizes(rows["station"]))
+    rows, values = _at_full_capacity(rows, target)
+    values = target.without_noise(values)
     faults = target.faults(rows, values)
     if not target.is_derived:
         rows = rows[OBSERVATION_SCHEMA.names]
     else:
-        rows = rows.filter([*OBSERVATION_SCHEMA.names, target.name, *faults]).assign(
-            speed=values, direction=np.nan
-        )
+        rows = rows.filter(
+            [*OBSERVATION_SCHEMA.names, target.name, *faults, AVAILABLE_CAPACITY, AVAILABLE_SHARE]
+        ).assign(speed=values, direction=np.nan)
     verdicts = judge(rows, target.settings.quality, may_repeat=target.may_repeat(values))
     quality = np.select([verdicts == "range", *faults.values()], [verdicts, *faults], verdicts)
     return rows.assign(quality=pd.array(quality, "str"))
+
+
+def _at_full_capacity(rows: pd.DataFrame, target: Target) -> tuple[pd.DataFrame, Floats]:
+    """Return the rows with their available share, if any is known, and their values as the chain has them."""
+    sizes = target.sizes(rows["station"])
+    values = rows[target.name].to_numpy(float) / sizes
+    if not target.availability:
+        return rows, values
+    reported = np.asarray(rows.get(AVAILABLE_CAPACITY, np.nan), float) / sizes
+    shares = target.availability.of_readings(rows, values, reported)
+    if np.isnan(shares).all():
+        return rows, values
+    return rows.assign(**{AVAILABLE_SHARE: shares}), values / np.where(shares >= LEAST_SHARE, shares, 1)
 
 
 def judge(observations: pd.DataFrame, settings: Quality, may_repeat: Mask | None = None) -> NDArray[np.str_]:

@@ -15,7 +15,13 @@ from windfix_core.methods.fusion.spread import Spread
 from windfix_core.methods.learning.corrector import Saved, TooFewLabels
 from windfix_core.methods.learning.encoding import MIN_LABELS, Encoding, precision, recency
 from windfix_core.methods.learning.ridge import Ridge
-from windfix_core.methods.updates.terms import flow_terms, issued_flow, situation, speed_terms
+from windfix_core.methods.updates.terms import (
+    flow_terms,
+    issued_flow,
+    persisted_error,
+    situation,
+    speed_terms,
+)
 
 _PENALTY = 80.0
 _FLOW_PENALTY = 100.0
@@ -24,7 +30,7 @@ _RECENCY_DECAY_FACTOR = 2
 
 
 class Persistence(BaseModel):
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
     ridge: Ridge
     flow_weights: list[float] = []
     spread: Spread = Spread()
@@ -36,27 +42,30 @@ class Persistence(BaseModel):
             raise TooFewLabels("no update could have been checked yet")
         terms = speed_terms(examples)
         features = [name for name in terms.columns.tolist() if name not in (*CASE, "speed")]
-        terms["residual"] = examples.residual
+        terms["residual"] = examples.residual - persisted_error(examples)
         encoding = Encoding.learn(terms, features)
         known = encoding.station_numbers(terms) >= 0
         examples = examples[known]
         terms = terms[known]
         # A case counts for less the larger its error is apt to be: far ahead, or after a bad day.
-        noise = np.sqrt(examples.hours_ahead.clip(lower=1) / 3) * (examples.error_size + 0.3)
+        noise = np.sqrt((examples.hours_ahead + examples.age_hours) / 3) * (examples.error_size + 0.3)
         weights = (
             recency(terms) ** _RECENCY_DECAY_FACTOR
             * precision(terms)
             * (noise.mean() / noise).to_numpy(float)
         )
         ridge = Ridge.fit(encoding, terms, terms[["residual"]].to_numpy(), weights=weights, penalty=_PENALTY)
-        speed = (examples.speed.to_numpy() + ridge.predict(terms)[:, 0]).clip(min=0)
+        speed = (examples.speed.to_numpy() + persisted_error(examples) + ridge.predict(terms)[:, 0]).clip(
+            min=0
+        )
         left = situation(examples, speed).assign(residual=examples.observed - speed)
         spread = Spread.untrained(settings, examples.observed.to_numpy()).with_scales(left)
         return cls(ridge=ridge, flow_weights=_flow_weights(examples), spread=spread)
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
         """Return the issued forecast's coming error. NaN where the sensor is silent or doubted."""
-        return np.where(inputs["error"].notna(), self.ridge.predict(speed_terms(inputs))[:, 0], np.nan)
+        error = persisted_error(inputs) + self.ridge.predict(speed_terms(inputs))[:, 0]
+        return np.where(inputs["error"].notna(), error, np.nan)
 
     def flow_errors(self, inputs: pd.DataFrame) -> Floats:
         """Return the coming error of the wind vector. It is 0 without a direction."""

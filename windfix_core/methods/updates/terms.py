@@ -8,10 +8,21 @@ from windfix_core.base.tables import CASE
 
 # Gales give wild values, and a side term must not act on more than about this many m/s.
 _SIDE_LIMIT = 4.0
+# Within about this long, nothing says more than the last reading does.
+_PERSISTENCE_HOURS = 0.75
+
+
+def persisted_error(rows: pd.DataFrame) -> Floats:
+    """Return the part of the coming error that is not learned: just after a reading, that reading holds."""
+    value = _Values(rows)
+    return _persistence(rows) * (value("last_reading") - value("speed"))
 
 
 def speed_terms(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return each sign of the coming error twice: once dying away fast, and once slowly."""
+    """Return each sign of the rest of the coming error twice: once dying away fast, and once slowly.
+
+    All terms start from nothing at the time of the reading, so that the first steps lean on it.
+    """
     value = _Values(rows)
     error = value("error")
     hour = 2 * np.pi * seconds(rows["valid_time"]) / DAY_SECONDS
@@ -34,7 +45,12 @@ def speed_terms(rows: pd.DataFrame) -> pd.DataFrame:
         **{f"issued_{name}": value(f"issued_{name}") for name in ("before", "after", "earlier", "later")},
     }
     terms = main | {name: _SIDE_LIMIT * np.tanh(values / _SIDE_LIMIT) for name, values in side.items()}
-    return _with_cases(rows, _dying_away(terms, rows) | {"speed": value("speed")})
+    persistence = _persistence(rows)
+    terms = _dying_away(terms, rows) | {
+        f"{name}_first": 4 * values * persistence for name, values in main.items()
+    }
+    grown = {name: (1 - persistence) * values for name, values in terms.items()}
+    return _with_cases(rows, grown | {"speed": value("speed")})
 
 
 def flow_terms(rows: pd.DataFrame) -> Floats:
@@ -90,6 +106,10 @@ def _flow(rows: pd.DataFrame, name: str) -> Floats:
 
 def _hours_since_reading(rows: pd.DataFrame) -> Floats:
     return rows["hours_ahead"].to_numpy(float) + rows["age_hours"].to_numpy(float)
+
+
+def _persistence(rows: pd.DataFrame) -> Floats:
+    return np.exp(-np.nan_to_num(_hours_since_reading(rows)) / _PERSISTENCE_HOURS)
 
 
 def _dying_away(terms: dict[str, Floats], rows: pd.DataFrame) -> dict[str, Floats]:

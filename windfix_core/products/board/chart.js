@@ -22,7 +22,7 @@ function scalesOf({ first, last, most }, width, height) {
   // The next limit up is always in sight, to show how far off it is.
   const nextLimit = Math.min(...data.limits.filter((limit) => limit > most), 2.5 * most + 3);
   const top = (data.full ?? 1.04 * Math.max(most, data.limits.some((limit) => limit > most) ? nextLimit : 0, 3)) / data.unitSize;
-  const step = [1, 2, 5, 10].map((size) => size * 10 ** Math.max(Math.floor(Math.log10(top / 7)), 0)).find((size) => top / size <= 7);
+  const step = [1, 2, 5, 10].map((size) => size * 10 ** Math.max(Math.floor(Math.log10(top / 7)), data.full ? -4 : 0)).find((size) => top / size <= 7);
   const ticks = Array.from({ length: Math.ceil(top / step) + 1 }, (_, index) => index * step * data.unitSize);
   const [left, right, bottom] = [MARGIN.left, width - MARGIN.right, height - MARGIN.bottom];
   return {
@@ -49,7 +49,7 @@ function bandOf(station, { x, y }) {
 function axesOf({ x, y, first, last, ticks, left, right, bottom, most }) {
   const speeds = ticks.map((speed) => [
     svg("path", { class: "grid", d: `M${left} ${y(speed)}H${right}` }),
-    svg("text", { x: left - 6, y: y(speed) + 4, "text-anchor": "end" }, String(Math.round(speed / data.unitSize)))]);
+    svg("text", { x: left - 6, y: y(speed) + 4, "text-anchor": "end" }, String(rounded(speed / data.unitSize, 4)))]);
   const times = timeTicks(first, last, right - left).map(({ time, isMidnight }) => [
     isMidnight && svg("path", { class: "grid", d: `M${x(time)} ${MARGIN.top}V${bottom}` }),
     svg("text", { x: x(time), y: bottom + 16, "text-anchor": "middle" }, clockText(time)),

@@ -85,16 +85,20 @@ function timeTicks(first, last, width) {
 /** The delivered file's value, with halves going up. It is the same rule as `rounded` in units.py. */
 const rounded = (value, decimals = 1) => Math.floor((Math.round(1e4 * value) / 1e4) * 10 ** decimals + 0.5 + 1e-7) / 10 ** decimals;
 const percentOf = (probability) => Math.round(100 * rounded(probability, 2));
-const numberText = (speed) => (isKnown(speed) ? rounded(speed / data.unitSize).toFixed(1) : "–");
+const fixedText = (value, decimals = 1) => rounded(value, decimals).toFixed(decimals);
+/** A small site needs more decimals, so that its values still have about three digits. */
+const decimalsFor = (capacity) => (capacity < 1 ? 3 : capacity < 10 ? 2 : 1);
+const numberText = (speed) => (isKnown(speed) ? fixedText(speed / data.unitSize, data.decimals) : "–");
 const speedText = (speed) => (isKnown(speed) ? `${numberText(speed)} ${data.unit}` : "–");
 const colourOf = (grade) => `${data.full ? "p" : "g"}${grade}`;
 const gradeLabel = (grade) => String(data.full ? 10 * grade : grade);
 
-/** A farm's own page gives its power in the readings' unit, and all others as percent of its capacity. */
+/** A farm's own page gives its power in MW, or else in the readings' unit. All others give percent of capacity. */
 function useUnitOf(station) {
   const { unit, unitSize } = viewOf(data.target);
-  const isAbsolute = station?.size * data.full > 1.001 && data.powerUnit !== "%";
-  Object.assign(data, isAbsolute ? { unit: data.powerUnit ?? "", unitSize: 1 / station.size } : { unit, unitSize });
+  const capacity = station?.megawatts ?? (["share", "%"].includes(data.powerUnit) ? null : station?.size * data.full);
+  const own = { unit: station?.megawatts ? "MW" : data.powerUnit ?? "", unitSize: data.full / capacity, decimals: decimalsFor(capacity) };
+  Object.assign(data, capacity > 0 ? own : { unit, unitSize, decimals: 1 });
 }
 
 /** The grades are defined on speeds in tenths of m/s. */

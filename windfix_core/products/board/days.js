@@ -23,7 +23,8 @@ function placeHead({ name, isArea }) {
 function peakCell(place, day, warnings) {
   const peak = place.peaks[data.target][day.number], isTotal = place.isArea && data.full;
   const size = stationsByName.get(place.name)?.size ?? 1;
-  const text = (value) => (isTotal ? rounded(data.powerUnit === "share" ? 100 * value : value).toFixed(1) : numberText(value / size));
+  const text = (value) => (isTotal ? totalText(data.powerUnit === "share" ? 100 * value : value) : numberText(value / size));
+  const totalText = (value) => fixedText(value, decimalsFor(highest(place.stations.map((name) => stationsByName.get(name)?.size * data.full || 0))));
   const isWarned = warnings.some((warning) => warning.first < day.end && warning.last >= day.start);
   const marks = html("span", { class: "flag" }, isWarned && "▲", peak?.isUnsure && "?");
   if (!peak) return html("td", {}, "–", marks);
@@ -54,6 +55,23 @@ function showDays(card, only) {
   card.hidden = !places.length;
   fill(card, html("h2", {}, say("Each day's peak"), " ", html("small", {}, say("with its 80% range, in {unit}", { unit: data.unit }))),
     table, showAllButton(card, places.length, () => showDays(card, only)), unsureNote(table));
+}
+
+/** Of all farms with their total, or of one. */
+function showEnergy(card, only) {
+  const all = (data.full && outlook.energy) || [], farms = isKnown(only) ? all.filter(({ name }) => name === only) : all;
+  const days = comingDays().filter((day) => farms.some((farm) => farm.days[day.number]));
+  const cell = (figures, capacity) => {
+    if (!figures) return html("td", {}, "–");
+    const [mean, low, high, peak] = figures.map((value) => fixedText(value, decimalsFor(capacity)));
+    return html("td", {}, html("b", {}, `${mean} MWh`), html("small", {}, `${low} – ${high}`), html("small", {}, say("peak {power} MW", { power: peak })));
+  };
+  const rows = firstRows(card, farms).map(({ name, capacity, days: figures }) =>
+    html("tr", {}, html("th", { scope: "row" }, isKnown(name) ? html("a", { href: addressOf(name) }, titleOf(name)) : say("All farms"),
+      html("small", {}, `${fixedText(capacity, decimalsFor(capacity))} MW`)), days.map((day) => cell(figures[day.number], capacity))));
+  card.hidden = !days.length;
+  fill(card, html("h2", {}, say("Each day's energy"), " ", html("small", {}, say("with its 80% range"))),
+    dayTable(days, html("tbody", {}, rows)), showAllButton(card, farms.length, () => showEnergy(card, only)));
 }
 
 const unsureNote = (table) => [...table.querySelectorAll(".flag")].some((flag) => flag.textContent.includes("?")) &&

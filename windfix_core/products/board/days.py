@@ -10,6 +10,7 @@ from windfix_core.base.arrays import Seconds
 from windfix_core.base.locale import Locale
 from windfix_core.base.settings.periods import Periods, Window
 from windfix_core.base.units import rounded
+from windfix_core.products.board.energy import energy_of
 from windfix_core.products.board.timetable import as_lists, decimals_for
 from windfix_core.products.health.state import Health
 from windfix_core.products.outlook.periods import Peak, period_edges
@@ -47,6 +48,7 @@ def outlook_of(health: Health, asked: Sequence[str], locale: Locale) -> dict[str
             {"name": each.activity, "duration": each.duration.total_seconds(), "limits": each.limits}
             for each in settings.windows
         ],
+        "energy": energy_of(scenarios, rows_of_day),
         "places": [
             {
                 "name": place.name,

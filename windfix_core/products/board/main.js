@@ -14,6 +14,7 @@ function showOverview() {
   markStations();
   showMap();
   showWarnings();
+  showEnergy(byId("energy"));
   showDays(byId("days"));
   showWindows(byId("windows"));
   showHours();
@@ -51,7 +52,7 @@ function onNavigation() {
 
 /** Only under `windfix ui`. A page that is opened as a file asks nobody for anything. */
 async function followServer() {
-  const answer = await fetch("/signature", { signal: AbortSignal.timeout(20_000) }).catch(() => null);
+  const answer = await fetch("/signature", { signal: AbortSignal.timeout?.(20_000) }).catch(() => null);
   const signature = answer?.ok ? await answer.text().catch(() => null) : null;
   isServerGone = signature === null;
   if (!isServerGone && signature !== document.documentElement.dataset.signature) location.reload();

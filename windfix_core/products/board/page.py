@@ -22,7 +22,13 @@ from windfix_core.project import Project
 BOARD_FILE = "board.html"
 _SCRIPTS = ["common.js", "state.js", "warnings.js", "days.js", "stations.js", "map.js", "chart.js"]
 _SCRIPTS += ["past.js", "station.js", "keeping.js", "main.js"]
-_SHOWN_TABLES = [names.CORRECTED, names.VERIFICATION, names.DOUBTS, names.RECEIVED["observations"]]
+_SHOWN_TABLES = [
+    names.CORRECTED,
+    names.STAND_INS,
+    names.VERIFICATION,
+    names.DOUBTS,
+    names.RECEIVED["observations"],
+]
 
 
 def write_board(

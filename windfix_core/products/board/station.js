@@ -59,6 +59,7 @@ function showStation(name) {
     html("a", { href: addressOf() }, `← ${say("All stations")}`));
   const card = (id, kind = "") => html("section", { id, class: `card ${kind}` });
   const warnings = card("station-warnings"), days = card("station-days", "wide"), windows = card("station-windows", "wide"), past = card("past");
+  const energy = card("station-energy", "wide");
   warnings.hidden = Boolean(data.full);
   if (!station) {
     // Another target may be warned of there.
@@ -74,7 +75,7 @@ function showStation(name) {
     html("div", { class: "beside" },
       html("section", { class: "card" }, keyOf(station), holder, readout),
       html("aside", {}, warnings, skillCard(station))),
-    days, windows, past, valueTable(station));
+    energy, days, windows, past, valueTable(station));
   const pair = ([label, text]) => text && html("div", {}, html("dt", {}, label), html("dd", {}, text));
   const showValues = (time) => fill(readout, [[dayText(time), clockText(time)], ...valuesAt(station, time)].map(pair));
   const { chart, showPresent } = chartOf(station, holder.clientWidth, showValues);
@@ -84,6 +85,7 @@ function showStation(name) {
   return () => {
     showPresent();
     showStationWarnings(warnings, station);
+    showEnergy(energy, name);
     showDays(days, own);
     showWindows(windows, own);
   };

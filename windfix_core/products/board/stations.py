@@ -1,6 +1,7 @@
 """Each station's series, skill and notes, for the page's script."""
 
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from windfix_core.products.board.timetable import Timetable, as_lists, decimals_
 from windfix_core.products.health.sensors import observations_fresh
 from windfix_core.products.health.state import Health
 from windfix_core.products.warnings.evidence import joined
+from windfix_core.targets.availability import as_measured
 
 FALLBACKS = {
     "fewer_members": "Not all of the correctors could be used.",
@@ -64,13 +66,14 @@ def series_of(health: Health, locale: Locale) -> dict[str, Any]:
         notes[name].insert(0, locale.say("The newest issue has no forecast for this station."))
     skills = _skills(health)
     sizes = target.sizes(pd.Series(stations))
+    in_megawatts = partial(health.project_settings.installed_capacity, unit="MW")
     shown = [
         {
             "name": name,
             **health.settings.stations.get(name, Station()).model_dump(include={"latitude", "longitude"}),
             **{column: values[row] for column, values in columns.items()},
             "chances": [values[row] for values in percents],
-            **({} if target.is_wind else {"size": sizes[row]}),
+            **({} if target.is_wind else {"size": sizes[row], "megawatts": in_megawatts(name)}),
             "skill": skills.get(name),
             "notes": notes[name],
         }
@@ -82,7 +85,7 @@ def series_of(health: Health, locale: Locale) -> dict[str, Any]:
 def _recent_observations(health: Health, places: pd.DataFrame) -> pd.DataFrame:
     """Return the believed observations at the forecast's steps."""
     issue = places.issue_time.max()
-    rows = health.good_observations
+    rows = as_measured(health.good_observations)
     since = min(issue, health.settings.cutoff(issue)) - _OBSERVED_BEFORE_CUTOFF
     is_shown = rows.time.between(since, places.valid_time.max()) & health.is_on_step(rows.time)
     rows = rows[is_shown & rows.station.isin(places.station)]

@@ -7,7 +7,7 @@ from functools import partial
 from windfix_core.base import names
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.settings.model import Settings
-from windfix_core.products.health import disk, feeds, forecasts, inputs, sensors
+from windfix_core.products.health import disk, farms, feeds, forecasts, inputs, sensors
 from windfix_core.products.health.state import Finding, Health
 from windfix_core.targets import targets_of
 from windfix_core.targets.target import Target
@@ -54,6 +54,16 @@ def checks_for(settings: Settings) -> list[Check]:
         _check(names.DOUBTS, feeds.issues_plausible, plausible, critical=True),
         _check(names.CORRECTED, forecasts.issue_on_time, on_time, critical=True),
         *(_for_target(check, target) for target in targets_of(settings) for check in _of_a_target(target)),
+        *(_of_submissions() if settings.submissions else []),
+    ]
+
+
+def _of_submissions() -> list[Check]:
+    on_time = "The newest submissions have gone out on time."
+    from_forecast = "Their scored points come from a current issue."
+    return [
+        _check(names.CORRECTED, farms.submissions_on_time, on_time, critical=True),
+        _check(names.CORRECTED, farms.submissions_from_forecast, from_forecast),
     ]
 
 
@@ -63,6 +73,7 @@ def _of_a_target(target: Target) -> list[Check]:
     accepted = "The newest training neither failed nor gave a plainly worse model."
     matched = "Observed stations have forecasts, and few are raw."
     capacity = _check(names.OBSERVATIONS, sensors.capacity_fits, "They fit the capacities.", critical=True)
+    outages = _check(names.OBSERVATIONS, farms.availability_holds, "They fit the declared outages.")
     learned = "The newest forecast has no storm that is stronger than those learned from."
     experience = _check(names.CORRECTED, forecasts.within_experience, learned)
     features = _check(names.INPUTS, inputs.features_computed, "No function of your own has failed.")
@@ -73,6 +84,7 @@ def _of_a_target(target: Target) -> list[Check]:
         _check(names.OBSERVATIONS, sensors.observations_not_stuck, "No sensor keeps repeating one value."),
         _check(names.OBSERVATIONS, sensors.observations_agree, "They fit the forecasts' clock and unit."),
         *([] if target.is_wind else [capacity]),
+        *([outages] if target.availability and target.project_settings.availability else []),
         _check(names.DOUBTS, sensors.sensors_plausible, "Each sensor reads about what is expected of it."),
         *([features] if target.settings.features else []),
         *(

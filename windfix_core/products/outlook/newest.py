@@ -6,12 +6,22 @@ from functools import cached_property
 import pandas as pd
 
 from windfix_core.base import names
-from windfix_core.base.columns import PROBABILITY, QUANTILE, UPDATED, VALUE, parse_column
+from windfix_core.base.columns import (
+    AT_FULL_CAPACITY,
+    CAPACITY,
+    PROBABILITY,
+    QUANTILE,
+    UPDATED,
+    VALUE,
+    parse_column,
+)
 from windfix_core.base.settings.model import Settings
-from windfix_core.base.tables import STATION_TIME
+from windfix_core.base.tables import MEAN_WIND, STATION_TIME
 from windfix_core.engine.store.root import Store
 from windfix_core.methods.updates.stored import newest_rows, newest_update
 from windfix_core.targets import targets_of
+
+_MOVED = ("direction", AT_FULL_CAPACITY, CAPACITY)
 
 
 class Newest:
@@ -57,7 +67,9 @@ class Newest:
             is_moved = moved.get(target.column("method")) == UPDATED
             for name in moved.columns.intersection(self.forecast.columns):
                 column = parse_column(name)
-                is_value = column.kind in (VALUE, QUANTILE, PROBABILITY) or name == "direction"
+                is_value = (
+                    column.kind in (VALUE, QUANTILE, PROBABILITY) or column.name_for(MEAN_WIND) in _MOVED
+                )
                 if is_value and column.target == target.name:
                     columns[name] = self.forecast[name].mask(is_moved & moved[name].notna(), moved[name])
         return self.forecast.assign(**columns)

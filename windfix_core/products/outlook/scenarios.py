@@ -10,6 +10,7 @@ from cachetools import LRUCache
 
 from windfix_core.base.arrays import Floats, Seconds, as_times, seconds
 from windfix_core.base.columns import (
+    CAPACITY,
     DECILES,
     DOUBTED_ISSUE,
     QUANTILE,
@@ -162,7 +163,10 @@ class Scenarios:
 
     def _in_users_unit(self, target: Target, station: str, paths: Paths) -> Floats:
         values = paths.values * self._sizes[target.name].get(station, np.nan)
-        return values if target.is_wind else values.round(9)  # Or full power may be a hair too high.
+        if target.is_wind:
+            return values
+        available = np.nan_to_num(self._at(station, [target.column(CAPACITY)]), nan=np.inf)
+        return np.minimum(values, available).round(9)  # Or full power may be a hair too high.
 
     def _is_marked(self, station: str, column: str) -> Mask:
         marks = self._at(station, [target.column(column) for target in self.targets])

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+from markupsafe import Markup
 
 from windfix_core.base import names
 from windfix_core.base.columns import DECILES
@@ -21,6 +22,7 @@ from windfix_core.methods.quality.readings import accepted
 from windfix_core.methods.scores import score_table
 from windfix_core.products.pages import require_html, templates
 from windfix_core.products.report.verdict import Gaps, findings, gaps_in, of_gaps, verdict
+from windfix_core.products.submissions.scoring import ISSUED, scores_by_day, scores_by_month
 from windfix_core.products.verification.breakdown import Scores, breakdowns, warned_cases
 from windfix_core.products.verification.charts import wind_rose
 from windfix_core.products.verification.pictures import (
@@ -31,12 +33,15 @@ from windfix_core.products.verification.pictures import (
     station_chart,
     warning_reliability_chart,
 )
+from windfix_core.products.verification.power import FORMULAS
 from windfix_core.products.verification.updates import update_scores
 from windfix_core.project import Project
 from windfix_core.targets import targets_of
+from windfix_core.targets.availability import as_measured
 from windfix_core.targets.target import Target
 
 _MOST_ROSES = 12
+_MOST_DAYS = 400
 
 
 def write_report(project: Project, file: Path, span: Span) -> None:
@@ -61,6 +66,8 @@ def report_page(project: Project, span: Span) -> str:
             sections[title] = _section(store, target, cases, own, span, None if sections else gaps)
     if not sections:
         raise WindfixError("No forecast has an observation yet, so there is nothing to score.")
+    if "power" in settings.targets:
+        sections[locale.say("Grid scores")] = _grid_section(project, forecasts, locale)
     page = templates(locale).get_template("report/page.html")
     return page.render(
         name=project.folder.name,
@@ -106,13 +113,34 @@ def _section(
     )
 
 
+def _grid_section(project: Project, forecasts: pd.DataFrame, locale: Locale) -> str:
+    """Return the scores that a grid would give, for the valid times of these forecasts."""
+    power = project.settings.power
+    try:
+        by_day = scores_by_day(project, Span(forecasts.valid_time.min(), forecasts.valid_time.max()))
+    except WindfixError as error:
+        return Markup('<p class="notice">{}</p>').format(str(error))
+    formula = FORMULAS[power.formula]
+    section = templates(locale).get_template("report/grid.html")
+    return section.render(
+        region=locale.words(formula.title),
+        expression=formula.expression,
+        pass_within=power.pass_within,
+        by_month=scores_by_month(by_day),
+        by_day=by_day.sort_values("day", kind="stable").tail(_MOST_DAYS).sort_index(),
+        day_count=len(by_day),
+        issued=ISSUED,
+        station=locale.station,
+    )
+
+
 def _updates(store: Store, target: Target, span: Span) -> pd.DataFrame:
     updates = store[names.UPDATES]
     observations = store[target.table(names.OBSERVATIONS)]
     keys = [key for key in sorted(updates.records) if key in span and updates.records[key].rows]
     if not keys or (rows := target.from_export(updates.read_all(keys).to_pandas())).empty:
         return pd.DataFrame()
-    observed = accepted(observations.read_all(sorted(observations.records)).to_pandas())
+    observed = as_measured(accepted(observations.read_all(sorted(observations.records)).to_pandas()))
     faults = [each for each in newest_doubts(store, target.name) if each.cause != CHANGED]
     return update_scores(rows, believed_observations(observed, faults))
 

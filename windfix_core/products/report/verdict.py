@@ -34,12 +34,6 @@ def findings(overall: Scores, stations: Sequence[Scores], locale: Locale) -> lis
         f"{locale.in_unit(each['rmse']):.2f} {locale.unit_name}" for each in (overall.corrected, overall.raw)
     )
     lines = [say("The RMSE is {own} corrected, and {raw} raw.", own=own, raw=raw)]
-    if "pass_rate" in overall.corrected:
-        accuracy, passed = (f"{overall.corrected[name]:.1%}" for name in ("daily_accuracy", "pass_rate"))
-        text = say(
-            "The daily accuracy is {accuracy}, and the pass rate {rate}.", accuracy=accuracy, rate=passed
-        )
-        lines.append(text)
     if worse := [station for station in stations if station.corrected["skill"] < 0]:
         labels = [f"{station.label} ({-station.corrected['skill']:+.0%})" for station in worse]
         lines.append(say("Its error is larger than raw's at: {names}.", names=listed(labels)))

@@ -12,7 +12,6 @@ from windfix_core.base.units import MIN_SPEED_FOR_DIRECTION
 from windfix_core.methods import scores
 from windfix_core.products.verification.grades import direction_scores, grade_scores
 from windfix_core.products.verification.intervals import intervals
-from windfix_core.products.verification.power import grid_scores
 
 _PLAIN = Locale()
 
@@ -40,11 +39,7 @@ class Scores:
         raw, corrected = (
             {s.__name__: s(speed, observed) for s in (scores.bias, scores.mae, scores.rmse, scores.r2)}
             | {"skill": scores.skill(speed, observed, reference=cases.raw_speed)}
-            | (
-                grid_scores(speed, cases, locale.full, locale.zone)
-                if locale.full
-                else grade_scores(speed, observed)
-            )
+            | ({} if locale.full else grade_scores(speed, observed))
             for speed in speeds
         )
         warnings = {

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.base.columns import (
+    CLIMATE,
     DOUBTED_ISSUE,
     GUARDED,
     RAW_METHOD,
@@ -75,7 +76,7 @@ def warned_by_updates(updates: pd.DataFrame, limits: Sequence[float]) -> pd.Data
 
     The hold lies between two good readings, so a silent or broken sensor withdraws nothing.
     """
-    moved = updates[updates["method"] == UPDATED].sort_values("update_time", kind="stable")
+    moved = updates[updates["method"].isin([UPDATED, CLIMATE])].sort_values("update_time", kind="stable")
     readings = moved.drop_duplicates(["station", "update_time"])
     is_new = readings.groupby("station")["speed_last_reading"].diff() != 0
     is_plausible = readings["speed_last_reading"] >= _SUSPECT_READING_SHARE * min(limits)

@@ -10,6 +10,7 @@ import pandas as pd
 from windfix_core.base import names
 from windfix_core.base.columns import warning_column
 from windfix_core.base.tables import STATION_TIME
+from windfix_core.base.times import parse_time
 from windfix_core.chain.calendar import Calendar
 from windfix_core.chain.revisions import earlier_revisions
 from windfix_core.engine.store.root import Store
@@ -24,6 +25,9 @@ from windfix_core.targets import targets_of
 from windfix_core.targets.target import Target
 
 logger = logging.getLogger(__name__)
+
+FORECAST_TABLES = (names.CORRECTED, names.STAND_INS, names.UPDATES)
+"""The tables that warnings come from."""
 
 
 class WarningsInForce:
@@ -96,7 +100,7 @@ class WarningsInForce:
 
     def is_outdated(self) -> bool:
         """Return whether another process has stored a forecast or an update since this one looked."""
-        return any(self._store[name].has_changed() for name in (names.CORRECTED, names.UPDATES))
+        return any(self._store[name].has_changed() for name in FORECAST_TABLES)
 
     @cached_property
     def _warned_times(self) -> dict[str, pd.DataFrame]:
@@ -116,10 +120,17 @@ class WarningsInForce:
         return times[times["valid_time"] >= self.issue_time] if len(times) else times
 
     def _issues(self, newest: datetime, target: Target) -> Iterator[Issued]:
-        """Yield every revision of the issues that reach the newest one's time, oldest first."""
+        """Yield every revision of the issues that reach the newest one's time, oldest first.
+
+        A stand-in comes before its issue. It can give a warning, but never withdraw one.
+        """
         issued = self._store[names.CORRECTED]
-        for key in sorted(issued.records):
-            if key == newest or self._calendar.last_valid_time(key) >= newest:
+        stand_ins = self._store[names.STAND_INS]
+        for key in sorted({*issued.records, *stand_ins.records}):
+            stand_in = stand_ins.records.get(key)
+            if stand_in and parse_time(stand_in.facts["last_valid_time"]) >= newest:
+                yield Issued(target.from_export(stand_ins.frame(key)), is_incomplete=True)
+            if key in issued.records and (key == newest or self._calendar.last_valid_time(key) >= newest):
                 for rows, is_incomplete in self._revisions(key):
                     yield Issued(target.from_export(rows), is_incomplete)
 

@@ -19,6 +19,7 @@ from windfix_core.methods.quality.doubts import newest_doubts, scorable
 from windfix_core.methods.scores import rmse
 from windfix_core.products.verification.intervals import intervals
 from windfix_core.products.verification.score_table import By, scores_by
+from windfix_core.targets.availability import as_measured
 from windfix_core.targets.target import Target
 from windfix_core.workflows.compare.building import VariantChain
 from windfix_core.workflows.compare.variants import CURRENT, Variant
@@ -122,7 +123,7 @@ def rank(
 ) -> Ranking:
     """Return the variants' ranking on the cases that all of them have."""
     current = _read(chains[CURRENT], target, names.CORRECTED, issues)
-    labels = _read(chains[CURRENT], target, names.LABELS, issues)
+    labels = as_measured(_read(chains[CURRENT], target, names.LABELS, issues), "observed")
     doubts = newest_doubts(chains[CURRENT].store, target)
     scored = chains[CURRENT].calendars[target].target
     observed = column_for(current, scorable(labels, doubts, chains[CURRENT].settings.primary), "observed")

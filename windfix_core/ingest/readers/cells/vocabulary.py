@@ -130,6 +130,18 @@ FLAG_WORDS = {
     "curtailed": re.compile(rf"{_NO_FLAG}.*(?:curtail|derat(?:ed|ing)|限电|弃风)"),
     "outage": re.compile(rf"{_NO_FLAG}.*(?:outage|停机)"),
 }
+AVAILABLE_WORDS = re.compile(
+    r"(?:avail(?:able)?|running|online|operating) ?cap(?:acity)?\b|(?:可用|开机|运行|并网)(?:装机)?容量"
+)
+PERIOD_WORDS = {
+    "first": re.compile(
+        r"(?:first|start|begin|from)(?: ?(?:date ?time|time|date))?|.{0,4}(?:开始|起始)(?:时间|日期)?"
+    ),
+    "last": re.compile(
+        r"(?:last|end|until|to)(?: ?(?:date ?time|time|date))?|.{0,4}(?:结束|截止|终止)(?:时间|日期)?"
+    ),
+}
+"""The two ends of an outage."""
 NO_INSTRUMENT = _words(
     r"wind|wnd|speed|spd|ws|wspd|wsp|vel(?:ocity)?|dir(?:ection)?|wd|wdir|win|anem|vane|avg|mean|average",
     r"deg(?:rees?)?|ch \d+|(?:\d+ )?\d+ m|[nesw]{1,3}|d",

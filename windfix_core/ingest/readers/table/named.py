@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from windfix_core.ingest.readers.cells.dates import full_year
 from windfix_core.ingest.readers.cells.words import LOCAL
 from windfix_core.ingest.readers.reading import Reading, option
+from windfix_core.ingest.readers.table import e_format
 from windfix_core.ingest.readers.table.sheet import Sheet
 
 _MICAPS_FIELDS = 24
@@ -105,11 +106,6 @@ def _sevp(reading: Reading, text: str) -> str:
             cause = f"a lead has {len(fields)} fields, not {_SEVP_FIELDS}"
             raise reading.error(cause, "Is it cut short?", place=f", row {number}")
     return "\n".join([*rows, ""])
-
-
-def _e_file(reading: Reading, text: str) -> str:
-    """The power grid's format: tags round a table, whose header starts with @ and whose rows with #."""
-    return re.sub(r"(?m)^[@#][ \t]*|^(?:<|//).*", "", text)
 
 
 def _dwd(reading: Reading, text: str) -> str:
@@ -217,7 +213,7 @@ FORMATS = {
         timezone="UTC",
         no_direction=(0, 990),
     ),
-    "e-file": Format(r"(?m)^<.+>\s*\n@", prepare=_e_file),
+    "e-file": Format(r"(?m)^<.+>\s*\n@", prepare=e_format.as_table),
     "toa5": Format(r'\A"?TOA5'),
     "open-meteo": Format(r"\A.*elevation.utc_offset_seconds", height=10, prepare=_open_meteo),
     "table": Format(),

@@ -4,14 +4,19 @@ import re
 
 import pandas as pd
 
-from windfix_core.base.tables import TARGETS
+from windfix_core.base.tables import AVAILABLE_CAPACITY, TARGETS
 from windfix_core.base.units import BEAUFORT, power_unit_in
 from windfix_core.ingest.readers.cells.power import to_flags, to_powers
 from windfix_core.ingest.readers.cells.values import to_speeds
-from windfix_core.ingest.readers.cells.vocabulary import FLAG_WORDS
+from windfix_core.ingest.readers.cells.vocabulary import AVAILABLE_WORDS, FLAG_WORDS
+from windfix_core.ingest.readers.reading import option
 from windfix_core.ingest.readers.table.column import Column
 from windfix_core.ingest.readers.table.columns import Columns
 from windfix_core.targets import target_kind
+
+# In one unit, the power is hardly ever this many times the available capacity.
+_FAR_OVER = 3
+_MOST_OVER_SHARE = 0.2
 
 
 def read_targets(columns: Columns, unit: str | None) -> dict[str, pd.Series]:
@@ -37,7 +42,34 @@ def read_targets(columns: Columns, unit: str | None) -> dict[str, pd.Series]:
         if flags := _offered(columns, flag, FLAG_WORDS[flag]):
             marks = [to_flags(reading, columns.use(each, f"flag {flag}")) for each in flags]
             found[flag] = pd.concat(marks, axis="columns").max(axis="columns")
+    if "power" in reading.wanted.targets:
+        found |= _available_capacity(columns, found.get("power"))
     return found
+
+
+def _available_capacity(columns: Columns, power: pd.Series | None) -> dict[str, pd.Series]:
+    """Return the column of the capacity that could run, in the unit of the power, if there is one."""
+    reading = columns.reading
+    offered = _offered(columns, AVAILABLE_CAPACITY, AVAILABLE_WORDS)
+    if not offered:
+        return {}
+    if reading.kind == "forecasts":
+        reading.warn(
+            f'"{offered[0].name}" is used only if these files are also the path of an [[availability]]'
+        )
+        return {}
+    if len(offered) > 1:
+        raise columns.several(AVAILABLE_CAPACITY, offered)
+    of_power = _offered(columns, "power", target_kind("power").spellings)
+    unit = next(filter(None, (power_unit_in(each.label) for each in offered + of_power)), None)
+    capacity = to_powers(reading, columns.use(offered[0], "available capacity"), unit)
+    is_running = capacity > 0
+    if power is not None and (power[is_running] > _FAR_OVER * capacity[is_running]).mean() > _MOST_OVER_SHARE:
+        raise reading.error(
+            f'its power is often far above "{offered[0].name}". Are the two in one unit?',
+            f"Give each its unit in the header, or set {option('column', 'available_capacity=none')}.",
+        )
+    return {AVAILABLE_CAPACITY: capacity}
 
 
 def values_of(columns: Columns, column: Column, target: str, unit: str | None) -> pd.Series:
