@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from windfix_core.base import names
+from windfix_core.base.columns import STAND_IN_METHODS
 from windfix_core.base.times import EARLIEST, Span, keys_in, parse_zone, to_key
 from windfix_core.chain.building import Chain
 from windfix_core.engine.store.digests import digest_bytes, digest_values
@@ -191,7 +192,10 @@ class Outbox:
 
     def _render(self, rows: pd.DataFrame) -> bytes:
         style = Style(parse_zone(self._settings.timezone), self._settings.unit, self._settings.for_excel)
-        return render(self._project, rows, f".{self._settings.format}", style)
+        # The climate has no direction, but whoever reads the file counts on its usual columns.
+        is_stand_in = "method" in rows and rows["method"].isin(STAND_IN_METHODS).any()
+        keep = is_stand_in and self._issued.frame(max(self._issued.records))["direction"].notna().any()
+        return render(self._project, rows, f".{self._settings.format}", style, keep_direction=keep)
 
     def _entry(self, key: datetime) -> dict[str, str]:
         return self._ledger.get(to_key(key), {})

@@ -113,16 +113,24 @@ def _updates(project: Project, span: Span) -> pd.DataFrame:
     return table
 
 
-def render(project: Project, forecasts: pd.DataFrame, suffix: str, style: Style | None = None) -> bytes:
+def render(
+    project: Project,
+    forecasts: pd.DataFrame,
+    suffix: str,
+    style: Style | None = None,
+    *,
+    keep_direction: bool = False,
+) -> bytes:
     """Return forecasts as the content of a file with this suffix."""
     settings = project.settings
     style = replace(style or Style(), stations=settings.stations, power_unit=settings.power.unit)
-    return WRITERS[suffix](converted(as_exported(forecasts, settings), style), style)
+    exported = as_exported(forecasts, settings, keep_direction=keep_direction)
+    return WRITERS[suffix](converted(exported, style), style)
 
 
-def as_exported(forecasts: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """Return stored forecasts with the columns that an export has."""
-    if "direction" in forecasts and forecasts.direction.isna().all():
+def as_exported(forecasts: pd.DataFrame, settings: Settings, *, keep_direction: bool = False) -> pd.DataFrame:
+    """Return stored forecasts with the columns that an export has. A blank direction is left out."""
+    if "direction" in forecasts and forecasts.direction.isna().all() and not keep_direction:
         forecasts = forecasts.drop(columns=["direction", "raw_direction"], errors="ignore")
     if settings.simulated:
         forecasts = forecasts.assign(simulated=True)

@@ -57,6 +57,7 @@ class Power(Target):
         "anomaly": {"criterion": "off"},
     }
     is_farm = True
+    must_earn_trust = True
     flags = FLAGS
 
     @property

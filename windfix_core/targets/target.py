@@ -58,6 +58,8 @@ class Target:
     """How a warning names one of its limits."""
     is_farm: ClassVar[bool] = False
     """Whether its models get the features of `features/farms.py`."""
+    must_earn_trust: ClassVar[bool] = False
+    """Whether its baseline is so good that a correction is used only as far as it has beaten it."""
     top: ClassVar[float | None] = None
     """Its upper bound. The lower is 0."""
     quality: ClassVar[Mapping[str, float]] = {}

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import windfix_core
-from windfix_core.base.columns import METHODS
+from windfix_core.base.columns import METHODS, STAND_IN_METHODS
 from windfix_core.base.locale import Locale, catalogue
 from windfix_core.base.messages import StationId, Text, Wind, listed
 from windfix_core.base.settings.model import Station
@@ -41,7 +41,7 @@ def texts_in(file):
 def test_each_text_has_a_translation_with_the_same_fields_and_none_is_left_over():
     files = [file for file in ROOT.glob("windfix_*/**/*") if file.suffix in (".py", ".js", ".html")]
     texts = set().union(*map(texts_in, files), FALLBACKS.values(), SYMPTOMS.values(), TARGETS[1:])
-    texts |= {*NAMES, *COUNTED, *QUALITIES, *METHODS}
+    texts |= {*NAMES, *COUNTED, *QUALITIES, *METHODS, *STAND_IN_METHODS}
     texts |= {target_kind(name).title for name in TARGETS}
     texts |= {target_kind(name).limit_wording for name in TARGETS}
     words = catalogue("zh")

@@ -39,7 +39,11 @@ def test_each_target_beats_its_baseline_and_its_deciles_hold(data, backfilled, t
     observed = cases[f"observed_{target}"]
     # The baseline is on the corrected wind already. The rival is the true law, on the raw wind.
     from_raw = 1.8 * cases.raw_speed if target == "gust" else curve(cases.raw_speed)
-    assert rmse(cases[target], observed) < rmse(cases[f"raw_{target}"], observed) < rmse(from_raw, observed)
+    baseline = rmse(cases[f"raw_{target}"], observed)
+    # So young a correction of the power is hardly trusted yet, so there its members must show the gain.
+    members = cases[["power_linear", "power_station_trees", "power_lstm"]].mean(axis="columns")
+    assert rmse(members if target == "power" else cases[target], observed) < baseline
+    assert rmse(cases[target], observed) <= baseline < rmse(from_raw, observed)
     assert 0.7 < coverage(cases[[f"{target}_{name}" for name in DECILES]], observed) < 0.95
     assert set(cases[f"{target}_method"]) == {"fused"}
     # The baseline is learned: the first guesses are a factor of 1.5, and 65% of capacity at 9 m/s.
@@ -118,8 +122,8 @@ def test_an_export_converts_gusts_but_not_power(backfilled, tmp_path):
 def test_the_report_and_the_board_show_each_target(backfilled, page):
     assert windfix("report", backfilled.folder).status == 0
     page.goto((backfilled.folder / "report.html").as_uri())
-    assert page.locator("h2.target").all_inner_texts() == ["Mean wind", "Gusts", "Power"]
-    expect(page.locator("body")).to_contain_text("The daily accuracy is")
+    assert page.locator("h2.target").all_inner_texts() == ["Mean wind", "Gusts", "Power", "Grid scores"]
+    expect(page.locator("body")).to_contain_text("as issued: the mean daily accuracy is")
 
     newest = backfilled.forecasts().query("issue_time == @day(18) and station == 'SIM-buoy'")
     page.goto((backfilled.folder / "board.html").as_uri() + "#station=SIM-buoy")

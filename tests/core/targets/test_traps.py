@@ -1,7 +1,5 @@
 """What goes wrong with meters and gust sensors, and what only looks so."""
 
-from datetime import UTC
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +7,9 @@ from farms import CAPACITY, LINEAR, built, curve, farm, farm_tables, scored
 from gales import ONSET, issue, live_site
 from helpers import Site, assert_same, day, windfix
 
+from windfix_core.methods.fusion.weights import earned_trust
 from windfix_core.methods.quality.doubts import newest_doubts
 from windfix_core.methods.scores import rmse
-from windfix_core.products.verification.power import grid_scores
 from windfix_core.project import Project
 
 BUOY = "SIM-buoy"
@@ -123,13 +121,6 @@ def test_gusts_have_warnings_of_their_own(tmp_path):
     assert f"cape: gusts of 20.8 m/s (grade 9) or more, {ONSET:%m-%d %H:%M}" in warning["text"]
 
 
-def test_the_grids_scores():
-    times = pd.to_datetime(["2024-03-01 22:00", "2024-03-01 23:00", "2024-03-02 01:00"], utc=True)
-    cases = pd.DataFrame({"station": "A", "issue_time": times[0], "valid_time": times, "observed": 20.0})
-    scores = grid_scores(pd.Series([30, 90, 0]), cases, 100, UTC)
-    assert scores == pytest.approx({"daily_accuracy": 1 - (0.5 + 0.2) / 2, "pass_rate": 2 / 3})
-
-
 def test_adding_a_target_undoes_no_revision_and_stops_no_update(tmp_path):
     forecasts, observations = farm_tables(5)
     first = forecasts[forecasts.issue_time < day(4)]
@@ -200,3 +191,24 @@ def test_a_project_with_no_capacity_at_all_says_so(tmp_path):
     )
     assert built(site, assets=["updated_forecasts"]).power.isna().all()
     assert f"{BUOY} has no capacity" in site.complaints()["power_capacity_fits"]
+
+
+@pytest.mark.parametrize(
+    ("days", "right_share", "trust"), [(60, 1, 1), (60, 0.6, 1), (60, 0.2, 0.4), (60, -1, 0), (10, 1, 0.25)]
+)
+def test_a_correction_is_trusted_as_far_as_it_has_beaten_its_baseline(days, right_share, trust):
+    times = pd.date_range(day(0), periods=24 * days, freq="h")
+    correction = np.random.default_rng(0).normal(size=len(times))
+    cases = pd.DataFrame({"issue_time": times, "valid_time": times, "observed": 5 + right_share * correction})
+    assert earned_trust(cases, np.full(len(times), 5.0), 5 + correction) == pytest.approx(trust)
+
+
+def test_a_young_correction_of_the_power_fades_towards_the_curve(tmp_path):
+    forecasts, observations = farm_tables(12)
+    site = farm(tmp_path, forecasts, observations[["station", "time", "power"]], *POWER, settings=LINEAR)
+    rows = built(site, slice(-1, None))
+    trust = site.notes("corrected_forecasts", day(11))["power_trust"]
+    assert 0 < trust < 12 / 40
+    np.testing.assert_allclose(
+        rows.power - rows.raw_power, trust * (rows.power_linear - rows.raw_power), atol=1e-6
+    )

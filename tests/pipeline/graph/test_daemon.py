@@ -7,11 +7,14 @@ import socket
 from pathlib import Path
 
 import dagster as dg
+import pandas as pd
 import requests
+from farms import curve, farm
 from helpers import Site, assert_same, live_tables, windfix
 from servers import eventually, ui, webhook
 
-from windfix_core.base.times import DAY, HOUR, to_key
+from windfix_core.base.times import DAY, HOUR, MINUTE, to_key
+from windfix_core.project import Project
 
 # One quick member: each of the daemon's runs is a new process, and would import PyTorch again.
 LIVE = {"live.poll": "1s", "live.settle": "2s", "live.deadline": "2d", "correctors.enabled": ["linear"]}
@@ -156,3 +159,42 @@ def test_a_busy_port_gets_a_message(week):
     with socket.create_server(("127.0.0.1", 0)) as server:
         done = windfix("ui", week.folder, "--port", server.getsockname()[1])
     assert "Choose another with --port" in done.err
+
+
+def test_submissions_go_out_on_time_through_an_outage_and_a_missing_forecast(tmp_path):
+    forecasts, observations = live_tables(days=5)
+    today = forecasts.issue_time.max()
+    readings = observations.assign(power=curve(observations.speed))[["station", "time", "power"]]
+    options = "--target", "power", "--power-unit", "MW"
+    site = farm(tmp_path, forecasts[forecasts.issue_time < today], readings, *options, settings=LIVE)
+    site.update()
+
+    # A minute is the shortest period that a submission may have.
+    rolling = {"name": "ultra", "every": "1min", "step": "1min", "stations": ["SIM-buoy"]}
+    daily = {"name": "short", "at": ["00:00"], "stations": ["SIM-buoy"]}
+    site.set({"submissions": [rolling, daily], "live.deadline": "0h"})
+
+    def sent(name):
+        return sorted(site.folder.glob(f"delivered/submissions/{name}/*.csv"))
+
+    with ui(site):
+        eventually(lambda: sent("ultra") and sent("short"))
+        assert len(pd.read_csv(sent("short")[0]).power.dropna()) == 96
+        eventually(lambda: f"windfix_{to_key(today)}_r0_stand_in.csv" in site.delivered())
+        # A long run would hold this lock.
+        with Project(site.folder).locked():
+            site.set({"availability": [{"stations": ["SIM-buoy"], "first": today, "capacity": "10 MW"}]})
+            due = pd.Timestamp.now("UTC").ceil("min")
+            # If it were a minute late, the next one would go out in its place.
+            file = sent("ultra")[0].with_name(f"SIM-buoy_ultra_{due:%Y%m%d_%H%M}.csv")
+            eventually(file.exists)
+        rows = pd.read_csv(file)
+        assert (
+            pd.to_datetime(rows.time).tolist() == pd.date_range(due + MINUTE, periods=16, freq="min").tolist()
+        )
+        assert set(rows.available_capacity) == {10}
+        assert (abs(rows.power - rows.power_at_full_capacity / 5) < 1e-3).all()
+        assert set(rows.method) <= {"earlier_issue", "climate"}
+        complaints = site.complaints()
+        assert {"issue_on_time", "submissions_from_forecast"} <= complaints.keys()
+        assert "ultra" not in complaints.get("submissions_on_time", "")

@@ -68,7 +68,7 @@ class DependenceModel(TargetStage):
         sample = NewestIssues(count=wanted + len(view.keys(labels)) - issues)
         rows = view.read(labels, sample=sample)
         rows["raw_speed"] = rows["observed"] - rows["residual"]
-        rows["first_stage"] = read_members(view, rows, self.target, sample=sample).first_stage()
+        rows["first_stage"] = read_members(view, rows, self.target, sample=sample).mean()
         if self._wind:
             rows[WIND_ERROR] = column_for(
                 rows, self._wind_errors(view, self._wind.target, sample), WIND_ERROR

@@ -228,6 +228,7 @@ class TargetForecast(TargetStage):
             **{f"rows_{method}": int(np.sum(methods == method)) for method in METHODS},
             "fallback_share": float(np.mean(methods != METHODS[0])),
             **{f"weight_{name}": weight for name, weight in members.mean_weights().items()},
+            **({"trust": members.trust} if self.target.must_earn_trust else {}),
             "mean_correction": self.target.in_scores(correction),
             **{
                 f"warnings_{limit:g}": int(forecast[warning_column(limit)].sum())

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.base import names
-from windfix_core.base.arrays import Floats
+from windfix_core.base.arrays import Floats, weighted_mean
 from windfix_core.base.tables import CASE
 from windfix_core.base.times import Span, only
 from windfix_core.chain.calendar import Calendar
@@ -18,7 +18,7 @@ from windfix_core.engine.stage import Result
 from windfix_core.engine.table import AT_ITS_KEY, Refresh, Spans, Table
 from windfix_core.engine.view import View
 from windfix_core.methods.fusion.members import Members
-from windfix_core.methods.fusion.weights import learn_weights
+from windfix_core.methods.fusion.weights import earned_trust, learn_weights
 from windfix_core.targets.target import Target
 
 
@@ -32,9 +32,10 @@ class FusionWeights(TargetStage):
         return self.anchors.all()
 
     def reads(self, key: datetime) -> Spans:
-        return dict.fromkeys(
-            [self.own(names.LABELS), *member_tables(self.target)], self.anchors.training_window(key)
-        )
+        tables = [self.own(names.LABELS), *member_tables(self.target)]
+        if self.target.must_earn_trust:
+            tables.append(self.own(names.INPUTS))
+        return dict.fromkeys(tables, self.anchors.training_window(key))
 
     def settings_used(self, key: datetime) -> Any:
         return self.settings.training.max_rows, self.settings.training.seed
@@ -42,12 +43,18 @@ class FusionWeights(TargetStage):
     def compute(self, view: View) -> Result:
         members = self.settings.correctors.enabled
         weights = np.full(len(members), 1 / len(members))
+        trust = 0.0
         if count := view.count(member_tables(self.target)[0]):
             sample = Sample(self.settings.training.max_rows / count, self.settings.training.seed)
             labels = view.read(self.own(names.LABELS), sample=sample)
             speeds = _predicted(view, labels, self.target, None, sample)
             weights = learn_weights(np.column_stack(speeds), labels.observed.to_numpy())
-        return Result(pd.DataFrame({"member": members, "weight": weights}))
+            if self.target.must_earn_trust:
+                inputs = view.read(self.own(names.INPUTS), columns=(*CASE, "raw_speed"), sample=sample)
+                corrected = weighted_mean(np.column_stack(speeds), weights)
+                trust = earned_trust(labels, column_for(labels, inputs, "raw_speed"), corrected)
+        table = pd.DataFrame({"member": members, "weight": weights})
+        return Result(table.assign(trust=trust) if self.target.must_earn_trust else table)
 
 
 def member_reads(calendar: Calendar, issues: Span, key: datetime) -> Spans:
@@ -64,15 +71,18 @@ def read_members(
     """Return the members' stored predictions for these rows, with their weights."""
     members = target.settings.correctors.enabled
     weights = np.ones(len(members))
+    trust = 1.0
     if target.settings.fusion.members == "learned":
         table = target.table(names.WEIGHTS)
-        weights = np.array([row["weight"] for row in view.small_table(table, view.keys(table)[-1])])
+        learned = view.small_table(table, view.keys(table)[-1])
+        weights = np.array([row["weight"] for row in learned])
+        trust = learned[0].get("trust", trust)
     # Members have no warm-up rows. Without those, the tables line up as they are.
     in_leads = is_lead(rows).to_numpy()
     leads = pd.DataFrame({name: rows[name].array[in_leads] for name in CASE})
     speeds = np.full((len(members), len(rows)), np.nan)
     speeds[:, in_leads] = _predicted(view, leads, target, issue, sample)
-    return Members(dict(zip(members, speeds, strict=True)), weights)
+    return Members(dict(zip(members, speeds, strict=True)), weights, trust, rows["raw_speed"].to_numpy(float))
 
 
 def member_tables(target: Target) -> list[str]:

@@ -70,6 +70,7 @@ class StandIns(TargetStage):
             )
 
         rows = side_by_side(results.pop(self.target), results, CASE, running).rows
+        rows = rows[usual.columns.intersection(rows.columns).union(rows.columns, sort=False)]
         notes = {f"rows_{method}": int(np.sum(rows["method"] == method)) for method in STAND_IN_METHODS}
         facts = {OUTAGES: self._outages(key), "last_valid_time": to_iso(wanted["valid_time"].max())}
         return Result(rows, notes, facts=facts)

@@ -23,14 +23,23 @@ class Members:
 
     speeds: Mapping[str, Floats]
     weights: Floats
+    trust: float = 1.0
+    """The share of their correction that is used. The rest of the way, the `baseline` holds."""
+    baseline: Floats | None = None
 
-    def first_stage(self) -> Floats:
+    def mean(self) -> Floats:
         """Return the weighted mean of the members that have a speed; NaN where none has."""
         return weighted_mean(np.column_stack(list(self.speeds.values())), self.weights)
 
+    def first_stage(self) -> Floats:
+        """Return their mean, faded towards the baseline as far as they are not trusted."""
+        if self.baseline is None or self.trust == 1:
+            return self.mean()
+        return self.baseline + self.trust * (self.mean() - self.baseline)
+
     def disagreement(self) -> Floats:
         """Return their standard deviation, or NaN where fewer than two have a speed."""
-        apart = np.column_stack(list(self.speeds.values())) - self.first_stage()[:, None]
+        apart = np.column_stack(list(self.speeds.values())) - self.mean()[:, None]
         variance = weighted_mean(apart**2, np.ones(len(self.speeds)))
         return np.where(np.isfinite(apart).sum(axis=1) > 1, np.sqrt(variance), np.nan)
 

@@ -1,5 +1,7 @@
 """Checks of a wind farm's outages and submissions."""
 
+from datetime import datetime
+
 from windfix_core.base.columns import DOUBTED_ISSUE, STAND_IN_METHODS
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import Text, listed, listed_stations, sentences
@@ -7,7 +9,7 @@ from windfix_core.base.times import DAY, MINUTE
 from windfix_core.ingest.intake.outages import outage_problems
 from windfix_core.products.health.state import Finding, Health, fault
 from windfix_core.products.submissions.records import Records
-from windfix_core.products.submissions.schedule import schedules_of
+from windfix_core.products.submissions.schedule import Schedule, schedules_of
 
 _GRACE = 2 * MINUTE
 # One reading may be wrong, or lie just across the start of an outage.
@@ -43,22 +45,16 @@ def submissions_on_time(health: Health) -> Finding:
     for schedule in schedules_of(health.project_settings):
         name = schedule.section.name
         records = Records(health.store, name)
-        cause = records.failure()
-        due = schedule.newest(health.calendar.now if cause else health.calendar.now - _GRACE)
+        due = _due_to_check(schedule, records, health.calendar.now)
         try:
-            sent = records.sent(due)
+            is_whole = set(schedule.farms) <= set(records.sent(due)["station"])
+            cause = "" if is_whole else records.failure() or Text("windfix was not running")
         except WindfixError as error:
-            missing[name] = Text(
-                '"{name}" of {time} has not gone out: {cause}.', name=name, time=due, cause=str(error)
-            )
-            continue
-        if set(schedule.farms) - set(sent["station"]):
-            why = cause or Text("windfix was not running")
-            missing[name] = Text(
-                '"{name}" of {time} has not gone out: {cause}.', name=name, time=due, cause=why
-            )
-        elif records.first_made(due) > due + _GRACE:
-            made = records.first_made(due)
+            cause = str(error).removesuffix(".")
+        if cause:
+            text = Text('"{name}" of {time} has not gone out: {cause}.', name=name, time=due, cause=cause)
+            missing[name] = text
+        elif (made := records.first_made(due)) > due + _GRACE:
             late[name] = Text('"{name}" of {time} went out late, at {made}.', name=name, time=due, made=made)
     if missing:
         return fault(
@@ -75,8 +71,9 @@ def submissions_from_forecast(health: Health) -> Finding:
     remarks = []
     for schedule in schedules_of(health.project_settings):
         name = schedule.section.name
+        records = Records(health.store, name)
         try:
-            sent = Records(health.store, name).sent(schedule.newest(health.calendar.now - _GRACE))
+            sent = records.sent(_due_to_check(schedule, records, health.calendar.now))
         except WindfixError:  # The check of their time says so.
             continue
         filled = sent[sent["method"].isin([*STAND_IN_METHODS, DOUBTED_ISSUE])]
@@ -93,3 +90,9 @@ def submissions_from_forecast(health: Health) -> Finding:
     if faults:
         return fault(sentences(*faults.values()), Text("Look at the weather forecast's feed."), list(faults))
     return Finding(True, " ".join(["The scored points come from the forecast.", *remarks]))
+
+
+def _due_to_check(schedule: Schedule, records: Records, now: datetime) -> datetime:
+    """Return the newest due time, or the one before while the newest has only just come and is untried."""
+    newest = schedule.newest(now)
+    return newest if records.count(newest) or records.failure() else schedule.newest(now - _GRACE)

@@ -40,7 +40,9 @@ def points_of(chain: Chain, schedule: Schedule, due: datetime, *, known_at: date
     issues = keys_in(sorted(chain.store[names.CORRECTED].records), Span(last=known_at - calendar.lateness))
     if not issues:
         raise WindfixError("no issue has been corrected yet")
-    spans = {**sources.reads(issues[-1], known_at, cutoff), names.UPDATES: Span(issues[-2:][0], issues[-1])}
+    spans = {**sources.reads(issues[-1], known_at, cutoff)}
+    if calendar.settings.updates.every:
+        spans[names.UPDATES] = Span(issues[-2:][0], issues[-1])
     view = chain.view_of_stored(spans, Cutoff(known_at, cutoff))
 
     times = schedule.points(due)

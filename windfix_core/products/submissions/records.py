@@ -1,12 +1,13 @@
 """The record of what was submitted. No run and no retention changes it."""
 
+import io
 from datetime import datetime
 
 import pandas as pd
+import pyarrow as pa
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.times import Span, parse_time, to_key
-from windfix_core.engine.store.partitions import table_in
 from windfix_core.engine.store.root import Store
 
 _REPLAY = "replay"
@@ -22,8 +23,15 @@ class Records:
 
     def sent(self, due: datetime) -> pd.DataFrame:
         """Return the points that last went out for each farm, for one due time."""
-        sendings = range(1, self._count(due) + 1)
+        sendings = range(1, self.count(due) + 1)
         return _last_of_each([self._read(self._file(due, number)) for number in sendings])
+
+    def count(self, due: datetime) -> int:
+        """Return how often the submission of a due time has gone out."""
+        count = 0
+        while self._files.size(self._file(due, count + 1)):
+            count += 1
+        return count
 
     def first_made(self, due: datetime) -> datetime:
         """Return when the submission of a due time first went out. It must have."""
@@ -31,8 +39,10 @@ class Records:
 
     def add(self, due: datetime, points: pd.DataFrame, *, is_replay: bool) -> None:
         """Keep the points of a sending. A replay takes the place of an earlier replay."""
-        file = self._file(due, _REPLAY if is_replay else self._count(due) + 1)
-        self._files.write(file, points.assign(is_replay=is_replay).to_parquet(index=False))
+        file = self._file(due, _REPLAY if is_replay else self.count(due) + 1)
+        self._files.write(
+            file, points.assign(is_replay=is_replay).to_parquet(index=False, write_page_checksum=True)
+        )
 
     def within(self, span: Span) -> pd.DataFrame:
         """Return the points that last went out at the due times in a span. Where none did, a replay's."""
@@ -60,19 +70,13 @@ class Records:
     def _file(self, due: datetime, sending: int | str) -> str:
         return f"{self._folder}/{due:%Y-%m}/{to_key(due)}_{sending}.parquet"
 
-    def _count(self, due: datetime) -> int:
-        count = 0
-        while self._files.size(self._file(due, count + 1)):
-            count += 1
-        return count
-
     def _read(self, file: str) -> pd.DataFrame:
-        table = table_in(self._files.read(file))
-        if table is None:
-            raise WindfixError(
-                f"{self._files.path(file)} is damaged. Restore it from a backup, or remove it."
-            )
-        return table.to_pandas()
+        content = io.BytesIO(self._files.read(file))
+        try:
+            return pd.read_parquet(content, page_checksum_verification=True)
+        except (OSError, ValueError, pa.ArrowException):
+            path = self._files.path(file)
+            raise WindfixError(f"{path} is damaged. Restore it from a backup, or remove it.") from None
 
 
 def _last_of_each(sendings: list[pd.DataFrame]) -> pd.DataFrame:

@@ -6,8 +6,9 @@ In a wind farm's files a row is a numbered point. The header or the file's name 
 import re
 from datetime import datetime
 
+from windfix_core.base.messages import listed
 from windfix_core.base.times import MINUTE
-from windfix_core.ingest.readers.reading import Reading
+from windfix_core.ingest.readers.reading import Reading, option
 
 _STEP = 15 * MINUTE
 _TABLE = re.compile(r"(?ms)^<(\w+)(?:::([^\s>]+))?[^>\n]*>\s*\n@(.*?)\n(.*?)(?:^</|\Z)")
@@ -58,6 +59,7 @@ def _with_times(
         start -= _STEP
     made = min(_moment(rf"(?m)^// *{_MOMENT}", text) or start, start)
     reading.say(f"point 1 is taken as {start + _STEP:%Y-%m-%d %H:%M}, and the points as 15 minutes apart")
+    _require_one_height(reading, names, rows)
     zone = "" if reading.feed.timezone else "+08:00"
     kept = [number for number in range(1, len(names)) if number != place]
     lines = ["\t".join(["station", "issue_time", "valid_time", *(names[number] for number in kept)])]
@@ -69,6 +71,18 @@ def _with_times(
             "\t".join([station or reading.path.name.partition("_")[0], *times, *(row[each] for each in kept)])
         )
     return "\n".join([*lines, ""])
+
+
+def _require_one_height(reading: Reading, names: list[str], rows: list[list[str]]) -> None:
+    """The weather file has a row for each height, and only the user knows that of the hubs."""
+    heights = dict.fromkeys(
+        cell for row in rows for name, cell in zip(names, row, strict=False) if name == "高度"
+    )
+    if len(heights) > 1 and not reading.feed.height:
+        raise reading.error(
+            f"it has the wind at {listed(heights, 20)} m",
+            f"Choose the nearest to the hubs with {option('height')}.",
+        )
 
 
 def _moment(pattern: str, text: str) -> datetime | None:
