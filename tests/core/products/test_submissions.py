@@ -202,6 +202,12 @@ def test_what_was_submitted_is_scored_by_the_grids_day_on_all_points(site, formu
     assert FORMULAS[formula].title in (site.folder / "report.html").read_text(encoding="utf-8")
 
 
+def test_points_that_were_past_when_they_went_out_are_not_scored(site):
+    # The file for 4 March goes out at 06:00 on that day.
+    submitted(site, SHORT | {"step": "1h"}, now=day(2) + 22 * HOUR)
+    assert scores(site, "--by", "day").query("forecast == 'short'").points.tolist() == [18]
+
+
 @pytest.mark.parametrize(
     ("section", "cause"),
     [

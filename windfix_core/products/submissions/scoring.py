@@ -33,6 +33,7 @@ _STEP = 15 * MINUTE
 # A day with a few points would count as much as a whole one.
 _LEAST_HOURS = 6
 _SERIES = ["forecast", "station"]
+_NOTHING = "No power forecast of that time has a reading, so there is nothing to score."
 
 
 def scores_by_day(project: Project, span: Span) -> pd.DataFrame:
@@ -46,7 +47,7 @@ def scores_by_day(project: Project, span: Span) -> pd.DataFrame:
     if len(points):
         points = points.merge(_actual(chain, Span(points["valid_time"].min(), points["valid_time"].max())))
     if points.empty:
-        raise WindfixError("No power forecast of that time has a reading, so there is nothing to score.")
+        raise WindfixError(_NOTHING)
     # What the farm reported or declared for that time comes first, and then what went out with the forecast.
     running = points[AVAILABLE_SHARE].fillna(points["declared"]).fillna(1)
     if settings.power.vendor:
@@ -55,8 +56,11 @@ def scores_by_day(project: Project, span: Span) -> pd.DataFrame:
         )
     shares = points.columns.intersection(["power", "actual", "vendor"])
     points[shares] = points[shares].div(running, axis="index")
-    days = points[running > 0].groupby([*_SERIES, "day"])
+    # An issue that starts at 00:00 has one point of the day before, which makes no day.
+    days = [each for each in points[running > 0].groupby([*_SERIES, "day"]) if len(each[1]) > 1]
     rows = [dict(zip([*_SERIES, "day"], key, strict=True)) | _of_a_day(own, settings) for key, own in days]
+    if not rows:
+        raise WindfixError(_NOTHING)
     table = pd.DataFrame(rows)
     return table.assign(day=table["day"].dt.strftime("%Y-%m-%d"), formula=settings.power.formula)
 
@@ -132,6 +136,8 @@ def _submitted(chain: Chain, span: Span) -> list[pd.DataFrame]:
         rows = rows[rows["point"].between(*section.scored_points)].sort_values("point")
         if rows.empty:
             continue
+        # A file that went out late has points that were past by then, and those are no forecast.
+        rows = rows[rows["valid_time"] > rows["made_time"]]
         if section.at:  # Of a day's several sendings, the last one counts.
             rows = rows.sort_values("due_time").drop_duplicates([*STATION_TIME, "point"], keep="last")
         shares = rows[["power", "available_capacity"]].div(rows["installed_capacity"], axis="index")
