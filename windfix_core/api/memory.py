@@ -26,6 +26,10 @@ class MemoryProject(Project):
     """It has no folder and no lock. Its store is freed when nothing refers to it any more."""
 
     def __init__(self, settings: Settings) -> None:
+        if any(each.path for each in settings.availability):
+            raise WindfixError(
+                "A backtest reads no table of outages. Give each one its stations, first, last and capacity."
+            )
         self.settings_to_save = settings
         store = f"memory://windfix-{uuid.uuid4().hex}"
         super().__init__(Path.cwd(), settings=without_waiting(settings).model_copy(update={"store": store}))

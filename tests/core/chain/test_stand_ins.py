@@ -9,6 +9,7 @@ from farms import ALL, CAPACITY, LINEAR, farm, farm_tables
 from gales import ONSET, TODAY, issue, live_site
 from helpers import Site, assert_same, day, live_tables, tables
 
+from windfix_core.base.arrays import seconds
 from windfix_core.base.columns import DECILES
 from windfix_core.base.times import DAY, HOUR, to_key
 from windfix_core.methods.stand_in.climate import Climate, Start
@@ -108,6 +109,21 @@ def test_a_stand_in_withdraws_no_warning(tmp_path):
     assert set(rows.issue_time) == {TODAY}
     assert set(rows.method) == {"other_source"}
     assert rows["warn_17.2"][rows.valid_time.between(ONSET, ONSET + 5 * HOUR)].all()
+
+
+@pytest.mark.parametrize(("reading_hours_before", "is_storm"), [(12, True), (0.25, False), (-1, False)])
+def test_a_storm_at_the_forecasts_end_dies_away_unless_a_fresh_reading_denies_it(
+    reading_hours_before, is_storm
+):
+    observations = tables(20, stations=1)[1].dropna(subset="speed")
+    climate = Climate.fit(seconds(observations.time), observations.speed.to_numpy())
+    end = day(30).timestamp()
+    times = int(end) + 3600 * np.arange(2, 8)
+    reading = Start(*np.full((6, 4), [end - 3600 * reading_hours_before, 4, 4, 4]).T)
+    forecast = Start(*np.full((6, 4), [end, 35, 20, 50]).T)
+    speeds = climate.fading_from([reading, forecast], times).expected(None)
+    assert (speeds[0] > 20) == is_storm
+    assert (np.diff(speeds) < 0).all() or not is_storm
 
 
 @pytest.mark.parametrize("hours_ahead", [1, 6, 72])

@@ -6,6 +6,7 @@ import pytest
 from farms import CAPACITY, LINEAR, built, farm, farm_tables
 from helpers import day, windfix
 
+import windfix_core as wf
 from windfix_core.base.times import HOUR
 from windfix_core.project import Project
 from windfix_core.targets.power import Power
@@ -170,3 +171,15 @@ def test_power_above_the_declared_capacity_is_reported_and_not_scaled_up(site):
 def test_a_wrong_declaration_is_refused(site, declared, cause):
     site.set({"availability": [declared]})
     assert cause in windfix("run", site.folder).err
+
+
+def test_a_backtest_takes_declarations_but_no_table():
+    forecasts, observations = farm_tables(2)
+    stations = {name: {"capacity": CAPACITY} for name in observations.station.unique()}
+    settings = {"targets": ["power"], "stations": stations, "correctors": {"enabled": ["linear"]}}
+    rows = wf.backtest(
+        forecasts, observations, availability=[outage(day(0), day(9), 0)], **settings
+    ).forecasts
+    assert rows.groupby(rows.station == BUOY).power.max().gt(0).tolist() == [True, False]
+    with pytest.raises(wf.WindfixError, match="reads no table"):
+        wf.backtest(forecasts, observations, availability=[{"path": "outages.csv"}], **settings)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,18 +23,21 @@ from windfix_core.ingest.readers.paths import find_files
 from windfix_core.ingest.readers.reading import Reading, Wanted, option
 from windfix_core.ingest.readers.table.column import Column
 from windfix_core.ingest.readers.table.columns import Columns
+from windfix_core.ingest.readers.table.notes import without_notes
 from windfix_core.ingest.readers.table.timing import read_times
 
 _FORECAST_POWER = re.compile(
     r"^(?:power|vendor)(?: [km] ?w)?$|^预[测报]值|(?:forecast|pred|pre ?power|预[测报])"
 )
+# Excel counts days, and the time of day is their fraction.
+_SERIAL_WITH_CLOCK = r"\d{5}\.\d*[1-9]\d*"
 _NO_POWER = re.compile(r"time|date|wind|speed|dir|cap|时间|时刻|日期|风|容量|温|湿|压")
 
 
 def read_outages(path: Path, *, timezone: str, station: str | None) -> list[dict[str, Any]]:
     """Return the [[availability]] that a table gives: one for each row, or for each run of equal points."""
     reading = Reading(path, "forecasts", Feed(path=str(path), timezone=timezone, station=station))
-    columns = Columns(reading, first_sheet(reading))
+    columns = _columns(reading)
     column = _named(columns, AVAILABLE_WORDS) or columns.first("capacity")
     if not column:
         found = ", ".join(each.name for each in columns.all)
@@ -43,6 +47,7 @@ def read_outages(path: Path, *, timezone: str, station: str | None) -> list[dict
     rows = pd.DataFrame({"station": _stations(columns), "capacity": _capacities(reading, column)})
     ends = {name: _named(columns, words, is_whole=True) for name, words in PERIOD_WORDS.items()}
     if ends["first"] and ends["last"]:
+        reading.refuse(rows["capacity"] == "", column.cells, "is blank", "Give every outage its capacity.")
         rows["first"] = to_times(reading, ends["first"].cells, ends["first"].meaning.zone, [])
         rows["last"] = _ends(reading, ends["last"])
         reading.refuse(
@@ -75,7 +80,7 @@ def read_power_forecasts(feeds: Sequence[Feed], base: Path, wanted: Wanted) -> t
 
 
 def _power_forecast(reading: Reading) -> pd.DataFrame:
-    columns = Columns(reading, first_sheet(reading))
+    columns = _columns(reading)
     free = [each for each in columns.all if not _NO_POWER.search(each.meaning.words)]
     offered = columns.having("power") or [each for each in free if _FORECAST_POWER.search(each.meaning.words)]
     if not offered:
@@ -92,6 +97,12 @@ def _power_forecast(reading: Reading) -> pd.DataFrame:
         cells = columns.use(capacity, "available capacity")
         rows[AVAILABLE_CAPACITY] = to_powers(reading, cells, power_unit_in(capacity.label) or unit)
     return rows.dropna(subset=["valid_time", "power"]).reset_index(drop=True)
+
+
+def _columns(reading: Reading) -> Columns:
+    sheet = without_notes(reading, first_sheet(reading))
+    is_filled = (sheet.cells.apply(texts_of) != "").any(axis="columns")
+    return Columns(reading, replace(sheet, cells=sheet.cells[is_filled]))
 
 
 def _named(columns: Columns, words: re.Pattern[str], *, is_whole: bool = False) -> Column | None:
@@ -128,7 +139,7 @@ def _times(columns: Columns) -> dict[str, pd.Series]:
 def _capacities(reading: Reading, column: Column) -> pd.Series:
     """Return each capacity as the settings write it, with the unit of its cell or its header."""
     texts = texts_of(column.cells)
-    parts = texts.str.extract(r"^(\d*\.?\d+|\d+,\d\d?) *([^\d,.]*)$")
+    parts = texts.str.extract(r"^(\d*\.?\d+(?:[eE][+-]?\d+)?|\d+,\d\d?) *([^\d,.]*)$")
     numbers = to_numbers(parts[0])
     own_units = parts[1].fillna("").map(lambda text: power_unit_in(f"({text})") or "")
     is_wrong = (texts != "") & (numbers.isna() | ((parts[1] != "") & (own_units == "")))
@@ -146,6 +157,7 @@ def _ends(reading: Reading, column: Column) -> pd.Series:
     cells = column.cells[texts != ""]
     times = to_times(reading, cells, column.meaning.zone, [])
     is_date = ~texts[cells.index].str.contains(r"\d[:：时点]|T\d|\d{10}") | (not column.has_clock())
+    is_date &= ~texts[cells.index].str.fullmatch(_SERIAL_WITH_CLOCK)
     return times.mask(is_date, times + pd.Timedelta(days=1)).reindex(texts.index)
 
 

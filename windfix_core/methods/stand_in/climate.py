@@ -25,6 +25,8 @@ _LAG_HOURS = np.array([0.25, 0.5, 1, 2, 3, 6, 12, 24, 48])
 _FORGOTTEN_HOURS = 96.0
 _USUAL_MEMORY_HOURS = 8.0
 _LEAST_PAIRS = 48
+# An older start must still explain this share of the variance to count before a newer one.
+_STILL_TELLING = 0.5
 # Weather lasts for days, so a few days show only a part of the climate's range and little of its daily cycle.
 _DAYS_OF_WEATHER = 4.0
 
@@ -124,21 +126,37 @@ class Climate:
         return cls(scale, weights, deviation, _autocorrelation(times, scores - cycle))
 
     def fading_from(self, starts: Sequence[Start], times: Seconds) -> Estimate:
-        """Return the estimate at some times. Each fades from whichever of the starts says most about it."""
-        departure = np.zeros(len(times))
-        explained = np.zeros(len(times))
-        for start in starts:
-            hours = (times - start.time) / HOUR_SECONDS
-            kept = np.interp(hours, np.r_[0, _LAG_HOURS, _FORGOTTEN_HOURS], np.r_[1, self.memory, 0])
-            width = self.scale.scores_of(start.high) - self.scale.scores_of(start.low)
-            doubt = (width / (2 * _NORMAL.inv_cdf(0.9)) / self.deviation).clip(max=0.95)
-            own = kept**2 * (1 - doubt**2)
-            is_better = (own > explained) & (hours >= 0)
-            own_departure = self.scale.scores_of(start.value) - daily_terms(start.time) @ self.daily_weights
-            departure = np.where(is_better, kept * own_departure, departure)
-            explained = np.where(is_better, own, explained)
+        """Return the estimate at some times. Each fades from the best of its starts."""
+        start = self._best_of(starts)
+        own_departure = self.scale.scores_of(start.value) - daily_terms(start.time) @ self.daily_weights
+        departure = np.nan_to_num(self._kept(start, times) * own_departure)
+        explained = np.nan_to_num(self._explained(start, times)).clip(max=0.999)
         mean = daily_terms(times) @ self.daily_weights + departure
-        return Estimate(self.scale, mean, self.deviation * np.sqrt(1 - explained.clip(max=0.999)))
+        return Estimate(self.scale, mean, self.deviation * np.sqrt(1 - explained))
+
+    def _best_of(self, starts: Sequence[Start]) -> Start:
+        """Return each row's newest start, unless an older one still says more of that time.
+
+        A storm's forecast has a wide range, but an old reading from before the storm must not overrule it.
+        """
+        newest = np.fmax.reduce([start.time for start in starts])
+        merits = []
+        for start in starts:
+            explained = np.nan_to_num(self._explained(start, newest))
+            merits.append(np.where(start.time == newest, explained.clip(min=_STILL_TELLING), explained))
+        best = np.argmax(merits, axis=0)
+        return Start(*(np.choose(best, fields) for fields in zip(*starts, strict=True)))
+
+    def _kept(self, start: Start, times: Seconds | Floats) -> Floats:
+        """Return the share of a start's departure that is left at some times."""
+        hours = (times - start.time) / HOUR_SECONDS
+        return np.interp(hours, np.r_[0, _LAG_HOURS, _FORGOTTEN_HOURS], np.r_[1, self.memory, 0])
+
+    def _explained(self, start: Start, times: Seconds | Floats) -> Floats:
+        """Return the share of the variance that a start explains at some times."""
+        width = self.scale.scores_of(start.high) - self.scale.scores_of(start.low)
+        doubt = (width / (2 * _NORMAL.inv_cdf(0.9)) / self.deviation).clip(max=0.95)
+        return self._kept(start, times) ** 2 * (1 - doubt**2)
 
 
 def daily_terms(times: Seconds | Floats) -> Floats:
