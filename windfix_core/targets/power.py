@@ -59,6 +59,7 @@ class Power(Target):
     is_farm = True
     must_earn_trust = True
     flags = FLAGS
+    passing_states = ("stopped",)
 
     @property
     def unit(self) -> str | None:

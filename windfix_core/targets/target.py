@@ -52,6 +52,8 @@ class Target:
     """Whether it is never under the mean wind."""
     flags: ClassVar[tuple[str, ...]] = ()
     """Further columns of the observations, which mark readings that are not to be learned from."""
+    passing_states: ClassVar[tuple[str, ...]] = ()
+    """Qualities of readings that are true, and so start an update, although they are not learned from."""
     standard_name: ClassVar[str | None] = None
     """Its name in the CF conventions."""
     limit_wording: ClassVar[str] = "{speed}"

@@ -7,6 +7,7 @@ from farms import CAPACITY, LINEAR, built, curve, farm, farm_tables, scored
 from gales import ONSET, issue, live_site
 from helpers import Site, assert_same, day, windfix
 
+from windfix_core.base.times import HOUR
 from windfix_core.methods.fusion.weights import earned_trust
 from windfix_core.methods.quality.doubts import newest_doubts
 from windfix_core.methods.scores import rmse
@@ -212,3 +213,29 @@ def test_a_young_correction_of_the_power_fades_towards_the_curve(tmp_path):
     np.testing.assert_allclose(
         rows.power - rows.raw_power, trust * (rows.power_linear - rows.raw_power), atol=1e-6
     )
+
+
+def test_a_farm_that_comes_back_from_an_undeclared_outage_is_not_doubted(tmp_path):
+    forecasts, observations = farm_tables(30)
+    power = observations.power.mask(at_buoy(observations, 0, 20), 0.4 * observations.power)
+    site = farm(
+        tmp_path, forecasts, observations[["station", "time"]].assign(power=power), *POWER, settings=LINEAR
+    )
+    built(site, slice(-1, None), assets=["power_quality_control"])
+    assert newest_doubts(site.store(), "power") == []
+
+
+def test_an_update_follows_a_farm_that_has_stopped_in_a_good_wind(tmp_path):
+    forecasts, observations = farm_tables(7)
+    now = day(6) + 8 * HOUR
+    forecasts.loc[forecasts.valid_time >= day(6), "speed"] = 11 + 0.01 * forecasts.valid_time.dt.hour
+    is_windy = observations.time >= day(6)
+    observations.loc[is_windy, "speed"] = 11 + 0.1 * observations.time.dt.hour
+    observations.loc[is_windy, "power"] = np.where(observations.time[is_windy] > now - 4 * HOUR, 0, CAPACITY)
+    options = *POWER, "--target", "speed", "--update-every", "1h", "--observation-delay", "0h"
+    site = farm(tmp_path, forecasts, observations[observations.time <= now], *options, settings=LINEAR)
+    built(site, assets=["updated_forecasts"])
+    rows = Project(site.folder).read("updated_forecasts").query("update_time == @now and hours_ahead == 1")
+    assert set(rows.power_method) == {"updated"}
+    assert (rows.power < 0.75 * rows.power_issued).all()
+    assert (rows.power_last_reading == 0).all()

@@ -1,5 +1,6 @@
 """What one target's updates are made from: the issued forecasts, and the readings as they were received."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
@@ -64,13 +65,16 @@ class UpdateSources:
         return believed_observations(rows, doubts_in(view, self.target) + self._left_out(cutoff))
 
     def inputs(
-        self, view: View, observations: pd.DataFrame, times: pd.DatetimeIndex
+        self, view: View, observations: pd.DataFrame, times: pd.DatetimeIndex, *, also: Sequence[str] = ()
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Return the issued rows in force, and the inputs of the updates at these times."""
+        """Return the issued rows in force, and the inputs of the updates at these times.
+
+        They start from the good readings, and `also` from those of some other qualities.
+        """
         issues = [view.read(names.CORRECTED, issue=key) for key in view.keys(names.CORRECTED)]
         issued = in_force(list(map(self.target.whole_from_export, issues)), self.settings.warn_at)
-        good = observations[observations["quality"] == readings.GOOD]
-        inputs = update_inputs(issued, good, view.cutoff.earlier(seconds(times.to_series())), self.settings)
+        used = observations[observations["quality"].isin([readings.GOOD, *also])]
+        inputs = update_inputs(issued, used, view.cutoff.earlier(seconds(times.to_series())), self.target)
         return issued, inputs.assign(issue_time=pd.Timestamp(view.issue_time).as_unit("us"))
 
     @cached_property

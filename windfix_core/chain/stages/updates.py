@@ -38,6 +38,8 @@ _UPDATE_CASE = ["station", "update_time", "valid_time"]
 class UpdateExamples(TargetStage):
     """The inputs of an issue's updates, with what was then observed."""
 
+    version = 2
+
     def __init__(self, calendar: Calendar) -> None:
         super().__init__(calendar)
         self._sources = UpdateSources(calendar)
@@ -184,7 +186,7 @@ class UpdatedForecasts(TargetStage, GrowingStage):
         times = sources.times(
             Span(max(self.calendar.served_span(view.issue_time).first, after + TICK), cutoff)
         )
-        issued, inputs = sources.inputs(view, observations, times)
+        issued, inputs = sources.inputs(view, observations, times, also=target.passing_states)
         result = compute_each(view.each_group(), partial(self._of_group, target, issued, inputs), rules={})
         if target in self._stand_ins:
             beyond = self._stand_ins[target].beyond_issues(view, times, observations, issued)

@@ -11,6 +11,7 @@ from windfix_core.base.settings.of_target import TargetSettings
 from windfix_core.base.settings.stretch import Stretch
 from windfix_core.base.times import SECOND, Span
 from windfix_core.methods.quality.doubts import CHANGED, ISSUES, LEFT_OUT, SPEED, Doubt, believed_cases
+from windfix_core.methods.quality.evidence import HIGH
 from windfix_core.methods.quality.issues import Issue, judge_issue
 from windfix_core.methods.quality.pairs import Pairs
 from windfix_core.methods.quality.sensors import SENSOR_LOOK_BACK, judge_sensors
@@ -86,7 +87,9 @@ class Screening:
             return self._of_sensors
         trusted = [doubt for doubt in self._believed if doubt.subject == SPEED]
         grids = Pairs.of(pairs, self._target.top)
-        return judge_sensors(grids, self._of_sensors, trusted, self._issue, self._target.settings)
+        found = judge_sensors(grids, self._of_sensors, trusted, self._issue, self._target.settings)
+        # More power that fits the capacity is no fault: turbines have come back, or the season has turned.
+        return [doubt for doubt in found if not (self._target.top and doubt.cause == HIGH)]
 
     def others(self) -> list[Doubt]:
         """Return the doubts that are not a sensor's faults."""

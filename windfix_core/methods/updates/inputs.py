@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from windfix_core.base.arrays import DAY_SECONDS, HOUR_SECONDS, Floats, Winds, as_times
 from windfix_core.base.settings.model import Station
-from windfix_core.base.settings.of_target import TargetSettings
 from windfix_core.engine.cutoff import Cutoffs
 from windfix_core.methods.quality.neighbours import among, choose_neighbours
 from windfix_core.methods.updates.timing import SILENT_AFTER
+from windfix_core.targets.target import Target
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -25,18 +25,21 @@ UPDATE_LOOK_BACK = timedelta(hours=24)
 _CARRIED = ("station", "valid_time", "speed", "direction", "q10", "q90")
 # A calm where nine cases in ten have more wind than this may be a sensor that has just seized.
 _NEVER_CALM = 3.0
+# A real calm is mostly reached through readings under this many m/s.
+_DYING_WIND = 1.5
 # Storms break anemometers. Where nine cases in ten have a strong wind, a reading this far below is not used.
 _STRONG_WIND = 10.0
 _BROKEN_SHARE = 0.25
 
 
 def update_inputs(
-    issued: pd.DataFrame, readings: pd.DataFrame, cutoffs: Cutoffs, settings: TargetSettings
+    issued: pd.DataFrame, readings: pd.DataFrame, cutoffs: Cutoffs, target: Target
 ) -> pd.DataFrame:
     """Return the inputs of an update at each cutoff.
 
     `issued` has one row for each station and valid time. The column `row` is the place there.
     """
+    settings = target.settings
     times = cutoffs.times
     stations = pd.Index(sorted(issued["station"].unique()))
     forecast = Winds.of(issued, stations)
@@ -61,12 +64,16 @@ def update_inputs(
     last_reading = newest(reading.values)
     lowest = forecast.grid(issued["q10"].to_numpy()[forecast.row])
     lowest_expected = newest(lowest.around(reading.times))
-    is_seized = (last_reading <= settings.quality.calm) & (lowest_expected >= _NEVER_CALM)
+    calm = settings.quality.calm
+    has_died_down = last(np.where(reading.values > calm, reading.values, np.nan)) < _DYING_WIND
+    is_seized = (last_reading <= calm) & (lowest_expected >= _NEVER_CALM) & ~has_died_down
     is_broken = (last_reading <= _BROKEN_SHARE * lowest_expected) & (lowest_expected >= _STRONG_WIND)
+    # A farm whose power falls to nothing has stopped, and its meter is right.
+    is_suspect = (is_seized | is_broken) & target.is_wind
     mean_error = mean(errors, hours=6)
     error_squares = mean(errors**2, hours=6)
     known = {
-        "error": np.where(is_seized | is_broken, np.nan, newest(errors)),
+        "error": np.where(is_suspect, np.nan, newest(errors)),
         "last_reading": last_reading,
         "age_hours": (times - newest(reading.times)) / HOUR_SECONDS,
         **{f"error_{hours}h": mean(errors, hours=hours) for hours in (1, 3, 24)},
