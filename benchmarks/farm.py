@@ -3,7 +3,7 @@
     python farm.py WORK ARCHIVE [STATION]      `windfix` must be on PATH; the archive is one of targets.py's
 
 Observations are known at once, and every tenth issue is withheld. With a station, that one is used alone.
-Power is scored as a share of the capacity.
+Power is scored as a share of the capacity, from 0 to 1.
 """
 
 import sys
@@ -49,7 +49,7 @@ def cases(archive, rows, target):
     values = rows.filter(names).rename(columns=names)
     if target == "power":
         capacities = pd.read_csv(archive.folder / "stations.csv", index_col="station").capacity
-        values = values.div(rows.station.map(capacities), axis="index")
+        values = values.div(rows.station.map(capacities), axis="index").clip(0, 1)
     table = values.assign(**rows.filter(["update_time", "valid_time"]), method=rows[f"{prefix}method"])
     return table.assign(is_scored=table.valid_time >= pd.Timestamp(archive.scored_from, tz="UTC"))
 

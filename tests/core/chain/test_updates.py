@@ -196,6 +196,18 @@ def test_without_a_sensor_to_believe_it_is_the_issued_forecast_and_says_so(fault
     assert len(rows[rows.station == BUOY][columns].merge(site.forecasts()[columns])) == 6
 
 
+@pytest.mark.parametrize(("reading_before", "method"), [(1.2, "updated"), (6, "issued")])
+def test_a_calm_is_believed_if_the_wind_has_died_down(reading_before, method, tmp_path):
+    forecasts, observations = lasting(7)
+    now = day(6.5)
+    observations = observations[observations.time <= now]
+    speeds = observations.speed.mask(observations.time == now - HOUR, reading_before)
+    updates = built(tmp_path, forecasts, observations.assign(speed=speeds.mask(observations.time == now, 0)))[
+        1
+    ]
+    assert set(updates[updates.update_time == now].method) == {method}
+
+
 def test_an_issue_that_comes_hours_late_has_its_updates_from_then_on(tmp_path):
     updates = built(tmp_path, *lasting(3), "--observation-delay", "-5h")[1]
     spans = updates.groupby("issue_time").update_time.agg(["min", "max"])
