@@ -103,15 +103,20 @@ class Calendar:
         if not (self.issues and self._store):
             return []
         last = min(self.last, self.now - self.project_settings.live.deadline)
-        if self.now > self.issues[-1] + _LONGEST_STAND_IN:  # It is an archive, which ends with its readings.
-            observed_until = max(self._records(names.RECEIVED["observations"]), default=self.issues[-1])
-            last = min(last, max(self.issues[-1], observed_until))
+        if self.now > self.issues[-1] + _LONGEST_STAND_IN:
+            last = min(last, self._end_of_archive())
         overdue: list[datetime] = []
         kept = keys_in(self.issues, Span(self._store.pruned.inputs_from))
         for issue, following in zip_longest(kept, kept[1:], fillvalue=LATEST):
             end = min(last, following - TICK, issue + _LONGEST_STAND_IN)
             overdue += self.cycle.within(Span(issue + TICK, end))
         return overdue
+
+    def _end_of_archive(self) -> datetime:
+        """Return its last issue's time, or its last day of readings if those outlast all its forecasts."""
+        newest = self.issues[-1]
+        last_day = max(self._records(names.RECEIVED["observations"]), default=newest)
+        return last_day if last_day > self.last_valid_time(newest) else newest
 
     @cached_property
     def has_other_sources(self) -> bool:

@@ -59,6 +59,17 @@ def test_every_target_has_its_usual_rows_and_nothing_is_learned_from_them(tmp_pa
     assert not [name for name in off.delivered() if "stand_in" in name]
 
 
+@pytest.mark.parametrize(("last_issue", "stand_ins"), [(3, []), (1, [2, 3, 4])])
+def test_an_archives_end_gets_stand_ins_only_if_its_readings_outlast_its_forecasts(
+    last_issue, stand_ins, tmp_path
+):
+    forecasts, observations = tables(4)
+    site = Site.create(
+        tmp_path, forecasts[forecasts.issue_time <= day(last_issue)], observations, settings=ON
+    )
+    assert Project(site.folder).take_in().chain.calendar.overdue == list(map(day, stand_ins))
+
+
 def test_another_source_comes_first_and_is_corrected(tmp_path):
     forecasts, observations = tables(10)
     primary = forecasts.source.iloc[0]
