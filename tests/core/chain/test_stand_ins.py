@@ -64,6 +64,7 @@ def test_an_archives_end_gets_stand_ins_only_if_its_readings_outlast_its_forecas
     last_issue, stand_ins, tmp_path
 ):
     forecasts, observations = tables(4)
+    observations = observations[observations.time <= forecasts.valid_time.max()]
     site = Site.create(
         tmp_path, forecasts[forecasts.issue_time <= day(last_issue)], observations, settings=ON
     )

@@ -25,6 +25,7 @@ SETTINGS = LINEAR | {
     "areas": {"both": STATIONS},
     "windows": [{"activity": "=crane", "duration": "6h", "speed": 8.5, "gust": 15.5}],
     "delivery.periods": True,
+    "delivery.stand_in": False,
 }
 
 
