@@ -285,6 +285,15 @@ def test_the_report_scores_them(month, tmp_path):
     ).read_text("utf-8")
 
 
+def test_the_reports_page_has_a_row_for_each_quarter_of_an_hour(tmp_path, page):
+    site, _ = built(tmp_path, *lasting(4, "15min"), **{"updates.every": "15min"})
+    site.build()
+    assert windfix("report", site.folder).status == 0
+    page.goto((site.folder / "report.html").as_uri())
+    ahead = page.locator("#updates tbody th").all_text_contents()
+    assert ahead[:4] == ["15 min", "30 min", "45 min", "1 h"]
+
+
 def test_init_and_export_say_what_is_wrong(tmp_path):
     site = Site(tmp_path)
     site.put(**dict(zip(["forecasts", "observations"], tables(days=2), strict=True)))

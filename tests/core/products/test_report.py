@@ -7,12 +7,13 @@ from browser import MARKUP
 from helpers import Site, day, tables, windfix
 
 from windfix_core.base.locale import Locale
-from windfix_core.base.times import HOUR
+from windfix_core.base.times import HOUR, Span
 from windfix_core.methods.scores import rmse
 from windfix_core.products.pages import templates
 from windfix_core.products.report.verdict import findings
 from windfix_core.products.verification.breakdown import Scores, breakdowns
 from windfix_core.products.verification.updates import update_scores
+from windfix_core.project import Project
 
 NAMES = {"SIM-buoy": "舟山浮标", "SIM-cape": MARKUP}
 
@@ -80,6 +81,19 @@ def test_the_worst_station_comes_first_and_fewer_hits_are_called_worse():
     assert lines[-1].endswith("Raw caught 3, with 6. That is worse than raw: it missed 1 more.")
     tables = templates(Locale()).get_template("report/tables.html").module.tables("", [overall], overall)
     assert 'class="worse"' in tables.split("<summary>")[-1]
+
+
+def test_the_page_puts_the_worst_station_first_and_calls_fewer_hits_worse(page, named, monkeypatch):
+    cases = Project(named.folder).scorable_cases("speed", Span())
+    by_name = sorted(NAMES.values())
+    errors = cases.station.map({by_name[0]: 5, by_name[1]: 9})
+    spoiled = cases.assign(speed=cases.observed + errors, warn_10=False)
+    monkeypatch.setattr(Project, "scorable_cases", lambda *_: spoiled)
+    shown = opened(page, named)
+    assert f"Its error is larger than raw's at: {by_name[1]} (+" in shown
+    assert "That is worse than raw: it missed" in shown
+    rows = page.locator("#station table").first.locator("tbody th").all_text_contents()
+    assert [label for label in rows if label in by_name] == by_name[::-1]
 
 
 def test_updates_are_scored_for_each_time_ahead_and_not_pooled():
