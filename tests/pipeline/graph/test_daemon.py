@@ -40,6 +40,9 @@ def test_the_daemon_keeps_a_project_up_to_date(tmp_path):
         found = instance.get_runs(dg.RunsFilter(tags={"windfix/trigger": "sensor"}))[::-1]
         return found if all(run.is_finished for run in found) else []
 
+    def newest_raw_speed():
+        return site.store()["corrected_forecasts"].frame(today).raw_speed.max()
+
     def assets_of(runs):
         return {key.path[0] for run in runs for key in run.asset_selection}
 
@@ -98,6 +101,8 @@ def test_the_daemon_keeps_a_project_up_to_date(tmp_path):
             site.put("revised", forecasts=newest)
             eventually(lambda: "run_failed" in hook.events())
             assert "blocked" in hook.alerts[-1]["text"]
+            # The folder may be found blocked before the new file has settled.
+            eventually(lambda: newest_raw_speed() < revised.speed.max() - 0.5)
 
             family = server.children(recursive=True)
             listening = {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"}
