@@ -11,6 +11,7 @@ import typer
 
 from windfix_core.base.errors import WindfixError
 from windfix_pipeline.instance.garbage import collect_seldom
+from windfix_pipeline.instance.interrupts import keeping_interrupts
 from windfix_pipeline.instance.logs import logging_to
 
 # Each is the function of that name, in the file of that name.
@@ -56,7 +57,7 @@ def main() -> None:
     collect_seldom()
     atexit.register(gc.freeze)
     try:
-        with logging_to():
+        with logging_to(), keeping_interrupts():
             app()
     except WindfixError as error:
         sys.exit(str(error))

@@ -67,6 +67,34 @@ def test_ctrl_c_ends_a_run_without_a_traceback(tmp_path):
     assert process.returncode == 130
 
 
+CTRL_C_IN_A_FINALISER = """
+import signal, time
+from windfix_core.chain.building import Chain
+from windfix_pipeline.cli.main import main
+
+class Garbage:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+def build(*_, **__):
+    Garbage()
+    for _ in range(200):
+        time.sleep(0.05)
+    raise RuntimeError("The interrupt was lost.")
+
+Chain.build = build
+main()
+"""
+
+
+def test_a_ctrl_c_that_lands_in_a_finaliser_still_ends_the_run(tmp_path):
+    Site.create(tmp_path, *tables(days=2))
+    command = [sys.executable, "-c", CTRL_C_IN_A_FINALISER, "run", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert "Traceback" not in done.stderr
+    assert done.returncode == 130
+
+
 def test_a_disk_that_fills_at_random_moments(week, tmp_path, monkeypatch):
     site, room, chance = Site.create(tmp_path, *tables()), 0, random.Random(0)
 
