@@ -83,6 +83,16 @@ def update_scores(archive, updates, target):
     return pd.DataFrame(scores)
 
 
+def on_all_times(archive, updates, target):
+    """RMSE by minutes ahead, with every reading taken as true, also those that windfix does not believe."""
+    observed = archive.observations.set_index(["station", "time"])[target].rename(f"{target}_last_reading")
+    updates = updates.drop(columns=observed.name).join(observed, on=["station", "update_time"])
+    table = cases(archive, updates, target).query("is_scored").dropna(subset=["windfix", "last_reading"])
+    minutes = (table.valid_time - table.update_time) // pd.Timedelta(minutes=1)
+    misses = table[["last_reading", "windfix"]].sub(table.observed, axis="index")
+    return np.sqrt((misses**2).groupby(minutes.rename(None)).mean()).loc[MINUTES_AHEAD].T
+
+
 def inside(table):
     return table.observed.between(table.q10, table.q90).mean()
 
@@ -93,6 +103,7 @@ if __name__ == "__main__":
     stand_ins, updates = run(archive, Path(sys.argv[1], f"{archive.folder.name}_15min{station}"), station)
     for target in ("speed", "power"):
         print(f"\n{target}\n{update_scores(archive, updates, target).round(4).to_string()}")
+        print(f"on all times\n{on_all_times(archive, updates, target).round(4).to_string()}")
         for name, rows in {"stand-ins": stand_ins, "updates past the issue": updates}.items():
             own = cases(archive, rows.reset_index(drop=True), target).query(
                 "is_scored and method == 'climate'"

@@ -59,7 +59,8 @@ class Power(Target):
     is_farm = True
     must_earn_trust = True
     flags = FLAGS
-    passing_states = ("stopped",)
+    # Turbines stop far more often than meters break.
+    passing_states = ("stopped", "still", "dropouts", "low")
 
     @property
     def unit(self) -> str | None:

@@ -53,7 +53,10 @@ class Target:
     flags: ClassVar[tuple[str, ...]] = ()
     """Further columns of the observations, which mark readings that are not to be learned from."""
     passing_states: ClassVar[tuple[str, ...]] = ()
-    """Qualities of readings that are true, and so start an update, although they are not learned from."""
+    """Qualities of readings, and causes of doubts, that leave a reading true.
+
+    Such readings start an update or a stand-in, although the correctors do not learn from them.
+    """
     standard_name: ClassVar[str | None] = None
     """Its name in the CF conventions."""
     limit_wording: ClassVar[str] = "{speed}"

@@ -239,3 +239,20 @@ def test_an_update_follows_a_farm_that_has_stopped_in_a_good_wind(tmp_path):
     assert set(rows.power_method) == {"updated"}
     assert (rows.power < 0.75 * rows.power_issued).all()
     assert (rows.power_last_reading == 0).all()
+
+
+def test_an_update_follows_a_farm_whose_power_is_doubted_as_low(tmp_path):
+    forecasts, observations = farm_tables(22)
+    forecasts["speed"] += 3
+    observations["power"] = curve(observations.speed + 3)
+    now = day(21) + 8 * HOUR
+    is_broken = at_buoy(observations, 15)
+    observations.loc[is_broken, "power"] *= 0.3
+    options = *POWER, "--update-every", "1h", "--observation-delay", "0h"
+    site = farm(tmp_path, forecasts, observations[observations.time <= now], *options, settings=LINEAR)
+    built(site, slice(-1, None), assets=["updated_forecasts"])
+    assert [(doubt.station, doubt.last) for doubt in newest_doubts(site.store(), "power")] == [(BUOY, None)]
+    rows = Project(site.folder).read("updated_forecasts").query("station == @BUOY and hours_ahead == 1")
+    rows = scored(rows, observations)
+    assert set(rows.power_method) == {"updated"}
+    assert rmse(rows.power, rows.observed_power) < 0.6 * rmse(rows.power_issued, rows.observed_power)

@@ -1,6 +1,6 @@
 """How the doubts of quality control hide rows from the stages that come after it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import datetime
 from typing import Any
 
@@ -38,11 +38,15 @@ def observation_screen(calendar: Calendar) -> Screen:
     return _screen(calendar, lambda rows, doubts, _: believed_observations(rows, doubts))
 
 
-def case_screen(calendar: Calendar) -> Screen:
-    """Return a screen that hides cases whose reading or issue is doubted, or was misled by one."""
+def case_screen(calendar: Calendar, *, but: Collection[str] = ()) -> Screen:
+    """Return a screen that hides cases whose reading or issue is doubted, or was misled by one.
+
+    Doubts with a cause in `but` hide nothing.
+    """
     settings = calendar.settings
 
     def believed(rows: pd.DataFrame, doubts: list[Doubt], _: datetime) -> pd.DataFrame:
+        doubts = [doubt for doubt in doubts if doubt.cause not in but]
         misled = misled_issues(doubts, settings.observation_delay)
         return believed_cases(rows, doubts + misled, settings.primary)
 

@@ -20,7 +20,7 @@ from windfix_core.methods.quality.doubts import believed_forecasts, believed_obs
 from windfix_core.methods.stand_in.interpolation import at_times
 from windfix_core.methods.stand_in.rows import from_climate, from_other_sources, with_past_forecasts
 from windfix_core.methods.updates.forecast import in_force
-from windfix_core.methods.updates.readings import newest_readings
+from windfix_core.methods.updates.readings import newest_readings, true_readings, without_false_readings
 from windfix_core.methods.updates.timing import SILENT_AFTER
 from windfix_core.targets.target import BEST_WIND
 
@@ -110,8 +110,8 @@ class StandInSources:
         self, view: View, wanted: pd.DataFrame, recent: pd.DataFrame, past: pd.DataFrame, issued: pd.DataFrame
     ) -> pd.DataFrame:
         """Return rows that fade into the climate. Each uses the `recent` readings up to its `update_time`."""
-        good = recent[recent["quality"] == readings.GOOD]
-        speed, time = newest_readings(wanted, good, view.cutoff, within=_READINGS_LOOK_BACK)
+        used = true_readings(recent, self.target)
+        speed, time = newest_readings(wanted, used, view.cutoff, within=_READINGS_LOOK_BACK)
         starts = wanted[STATION_TIME].assign(last_reading=speed, reading_time=time)
         return from_climate(starts, past, issued, self.target).join(starts.drop(columns=STATION_TIME))
 
@@ -126,14 +126,14 @@ class StandInSources:
         return with_past_forecasts(believed_observations(rows, doubts_in(view, self.target)), issued)
 
     def recent_readings(self, view: View) -> pd.DataFrame:
-        """Return the received readings that are not doubted, with their quality."""
+        """Return the received readings that are not held to be false, with their quality."""
         rows = without_aliases(
             view.read(_OBSERVATIONS), "observations", self.calendar.project_settings.aliases()
         )
         rows = readings.judged(rows, self.target)
         # A backfill must not pretend to have had the readings of a meter that is read late.
         rows = rows if self.target.is_read_in_time else rows[:0]
-        return believed_observations(rows, doubts_in(view, self.target))
+        return without_false_readings(rows, doubts_in(view, self.target), self.target)
 
     def _of_other_sources(self, view: View, wanted: pd.DataFrame, past: pd.DataFrame) -> pd.DataFrame:
         if not self.calendar.has_other_sources:

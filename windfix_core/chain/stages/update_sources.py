@@ -1,6 +1,5 @@
 """What one target's updates are made from: the issued forecasts, and the readings as they were received."""
 
-from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
@@ -18,10 +17,11 @@ from windfix_core.engine.table import Spans
 from windfix_core.engine.view import View
 from windfix_core.ingest.intake.aliases import without_aliases
 from windfix_core.methods.quality import readings
-from windfix_core.methods.quality.doubts import LEFT_OUT, Doubt, believed_observations
+from windfix_core.methods.quality.doubts import LEFT_OUT, Doubt
 from windfix_core.methods.quality.screening import declared_stretches
 from windfix_core.methods.updates.forecast import in_force
 from windfix_core.methods.updates.inputs import UPDATE_LOOK_BACK, update_inputs
+from windfix_core.methods.updates.readings import without_false_readings
 
 _RECEIVED = names.RECEIVED["observations"]
 # They give the errors of the hours before an issue, and cover the hours that it does not.
@@ -57,23 +57,24 @@ class UpdateSources:
         return pd.date_range(pd.Timestamp(span.first).ceil(self.every), span.last, freq=self.every, unit="us")
 
     def observations(self, view: View, cutoff: datetime) -> pd.DataFrame:
-        """Return the readings that are not doubted, with their quality."""
+        """Return the readings that are not held to be false, with their quality."""
         rows = without_aliases(view.read(_RECEIVED), "observations", self.calendar.project_settings.aliases())
         rows = readings.judged(rows, self.target)
         # A backfill must not pretend to have had the readings of a meter that is read late.
         rows = rows[(rows["time"] >= view.issue_time - UPDATE_LOOK_BACK) & self.target.is_read_in_time]
-        return believed_observations(rows, doubts_in(view, self.target) + self._left_out(cutoff))
+        return without_false_readings(
+            rows, doubts_in(view, self.target) + self._left_out(cutoff), self.target
+        )
 
     def inputs(
-        self, view: View, observations: pd.DataFrame, times: pd.DatetimeIndex, *, also: Sequence[str] = ()
+        self, view: View, used: pd.DataFrame, times: pd.DatetimeIndex
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the issued rows in force, and the inputs of the updates at these times.
 
-        They start from the good readings, and `also` from those of some other qualities.
+        They start from the readings that are `used`.
         """
         issues = [view.read(names.CORRECTED, issue=key) for key in view.keys(names.CORRECTED)]
         issued = in_force(list(map(self.target.whole_from_export, issues)), self.settings.warn_at)
-        used = observations[observations["quality"].isin([readings.GOOD, *also])]
         inputs = update_inputs(issued, used, view.cutoff.earlier(seconds(times.to_series())), self.target)
         return issued, inputs.assign(issue_time=pd.Timestamp(view.issue_time).as_unit("us"))
 

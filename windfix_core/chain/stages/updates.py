@@ -29,7 +29,7 @@ from windfix_core.methods.quality import readings
 from windfix_core.methods.quality.alignment import align
 from windfix_core.methods.updates.forecast import updated
 from windfix_core.methods.updates.model import Persistence
-from windfix_core.methods.updates.readings import newest_shares
+from windfix_core.methods.updates.readings import newest_shares, true_readings
 from windfix_core.targets.target import Target
 
 _UPDATE_CASE = ["station", "update_time", "valid_time"]
@@ -38,7 +38,7 @@ _UPDATE_CASE = ["station", "update_time", "valid_time"]
 class UpdateExamples(TargetStage):
     """The inputs of an issue's updates, with what was then observed."""
 
-    version = 2
+    version = 3
 
     def __init__(self, calendar: Calendar) -> None:
         super().__init__(calendar)
@@ -46,7 +46,9 @@ class UpdateExamples(TargetStage):
 
     def declare(self) -> Table:
         name = self.own(names.UPDATE_EXAMPLES)
-        return Table(name, "valid_time", Refresh.WHEN_NEEDED, screen=case_screen(self.calendar))
+        # Updates go on while turbines are down, so they learn how long such errors last.
+        screen = case_screen(self.calendar, but=self.target.passing_states)
+        return Table(name, "valid_time", Refresh.WHEN_NEEDED, screen=screen)
 
     def cutoff(self, key: datetime) -> datetime:
         return self.calendar.update_span(key).last + self.settings.updates.reach
@@ -64,7 +66,7 @@ class UpdateExamples(TargetStage):
         stride = HOUR // sources.every + 1 if sources.every < HOUR else 1
         times = sources.times(self.calendar.update_span(view.issue_time))[::stride]
         observations = sources.observations(view, self.cutoff(view.issue_time))
-        _, inputs = sources.inputs(view, observations, times)
+        _, inputs = sources.inputs(view, readings.accepted(observations), times)
         aligned = readings.accepted(align(observations, self.calendar.cycle, self.settings.alignment))
         speed, direction = observed_at(inputs, aligned)
         examples = inputs.drop(columns="row").assign(
@@ -95,7 +97,7 @@ class UpdateModel(Model):
 class UpdatedForecasts(TargetStage, GrowingStage):
     """All targets' updates of an issue. The mean wind has no model where it is no target."""
 
-    version = 2
+    version = 3
     asset = Asset("forecasts", "Updates of the next hours, from the newest observations.")
 
     def __init__(self, wind: Calendar, models: Sequence[UpdateModel]) -> None:
@@ -186,7 +188,7 @@ class UpdatedForecasts(TargetStage, GrowingStage):
         times = sources.times(
             Span(max(self.calendar.served_span(view.issue_time).first, after + TICK), cutoff)
         )
-        issued, inputs = sources.inputs(view, observations, times, also=target.passing_states)
+        issued, inputs = sources.inputs(view, true_readings(observations, target), times)
         result = compute_each(view.each_group(), partial(self._of_group, target, issued, inputs), rules={})
         if target in self._stand_ins:
             beyond = self._stand_ins[target].beyond_issues(view, times, observations, issued)

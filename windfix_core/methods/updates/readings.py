@@ -1,5 +1,6 @@
 """The newest reading at the time of each update."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 
 import numpy as np
@@ -9,7 +10,20 @@ from windfix_core.base.arrays import Floats, Winds, seconds
 from windfix_core.base.tables import AVAILABLE_SHARE
 from windfix_core.base.times import DAY
 from windfix_core.engine.cutoff import Cutoff
+from windfix_core.methods.quality.doubts import Doubt, believed_observations
+from windfix_core.methods.quality.readings import GOOD
 from windfix_core.targets.target import Target
+
+
+def without_false_readings(readings: pd.DataFrame, doubts: Sequence[Doubt], target: Target) -> pd.DataFrame:
+    """Return readings without the doubted ones, except where the doubt leaves them true."""
+    of_sensors = [doubt for doubt in doubts if doubt.cause not in target.passing_states]
+    return believed_observations(readings, of_sensors)
+
+
+def true_readings(readings: pd.DataFrame, target: Target) -> pd.DataFrame:
+    """Return the readings whose quality lets a forecast start from them."""
+    return readings[readings["quality"].isin([GOOD, *target.passing_states])]
 
 
 def newest_readings(
