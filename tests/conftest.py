@@ -1,6 +1,8 @@
 import os
+from pathlib import Path
 
 import dagster as dg
+import loopback_guard
 import pytest
 from browser import chromium
 from helpers import Site, tables
@@ -37,6 +39,30 @@ def without_waiting_for_the_disk():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(os, "fsync", lambda _: None)
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def refused_connections(tmp_path_factory):
+    """The hosts that were refused, here or in a process that a test has started."""
+    log = tmp_path_factory.mktemp("connections") / "refused.txt"
+    folders = [str(Path(loopback_guard.__file__).parent), os.environ.get("PYTHONPATH")]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(loopback_guard.LOG_VARIABLE, str(log))
+        patch.setenv("PYTHONPATH", os.pathsep.join(filter(None, folders)))
+        # A proxy on loopback would carry a request further.
+        for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+            patch.delenv(name)
+        loopback_guard.install()
+        yield log
+
+
+@pytest.fixture(autouse=True)
+def only_loopback(refused_connections):
+    yield
+    if refused_connections.exists():
+        hosts = refused_connections.read_text().split()
+        refused_connections.unlink()
+        pytest.fail(f"The test tried to contact {', '.join(sorted(set(hosts)))}.")
 
 
 @pytest.fixture(scope="session")

@@ -21,6 +21,8 @@ from windfix_core.base.times import EARLIEST, LATEST, Span, show_time
 from windfix_core.chain.building import Chain
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.store.root import Store
+from windfix_core.ingest.downloads.catalogue import sources_of
+from windfix_core.ingest.intake.file_pass import StillBeingWritten
 from windfix_core.ingest.intake.new_files import NewFiles
 from windfix_core.ingest.intake.outages import take_in_outages
 from windfix_core.methods.own.checking import check_own_code, code_in_use, members_in_use
@@ -82,6 +84,8 @@ class Project:
         A `span`, if given, must hold an issue. With `settled`, files that have just changed are left.
         """
         store = self.open_store()
+        if settled and self.settings.has_downloads and not self.has_issues(store):
+            self._require_first_fetch()
         settle = self.settings.live.settle if settled else timedelta(0)
         new = NewFiles(self.folder, self.settings, store, skip=self._own_folders(store), settle=settle)
         if span is not None:
@@ -94,6 +98,16 @@ class Project:
         for remark in new.remarks:
             logger.info(remark)
         return TakenIn(Chain(self.settings, store), new.new_problems())
+
+    def has_issues(self, store: Store | None = None) -> bool:
+        """Return whether any forecast has been taken in."""
+        return bool((store or self.open_store())[names.RECEIVED["forecasts"]].records)
+
+    def _require_first_fetch(self) -> None:
+        """Issued forecasts are records, so none is made from a part of the history while more is coming."""
+        sources = sources_of(self.settings, self.folder)
+        if waiting := [source.title for source in sources if not source.ledger.status().ended]:
+            raise StillBeingWritten(f"The first fetch from {listed(waiting)} has not ended yet.")
 
     def _check_new_code(self, store: Store) -> str | None:
         """Try the user's own code if the settings name it for the first time, and return a digest of that.

@@ -1,6 +1,7 @@
 """Bringing a project up to date: what `windfix run` does."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from windfix_core.chain.outline import Outline
 from windfix_core.chain.progress import failures_in, showing_progress
 from windfix_core.engine.retention import set_aside_lost
 from windfix_core.engine.table import Keys
+from windfix_core.ingest.downloads.background import BackgroundFetch
+from windfix_core.ingest.downloads.catalogue import sources_of
 from windfix_core.ingest.intake.manifest import Manifest
 from windfix_core.products.health.checks import checks_to_alert
 from windfix_core.products.health.state import Health
@@ -35,6 +38,31 @@ class Summary:
     computed: dict[str, int]
     reused: dict[str, int]
     models_trained: int
+
+    def followed_by(self, later: "Summary") -> "Summary":
+        """Return the summary of two updates together."""
+        earlier = Counter(self.computed)
+        return Summary(
+            computed={name: count + earlier[name] for name, count in later.computed.items()},
+            reused={name: max(count - earlier[name], 0) for name, count in later.reused.items()},
+            models_trained=self.models_trained + later.models_trained,
+        )
+
+
+def fetch_and_update(
+    project: Project, span: Span, *, assets: Sequence[str] = (), redo: bool = False
+) -> tuple[Summary, bool]:
+    """Fetch what is lacking, and `update`. A slow service holds no warning back, as what came goes first."""
+    fetch = BackgroundFetch(sources_of(project.settings, project.folder), project.folder)
+    if fetch.wait(project.settings.downloads.patience if project.has_issues() else None):
+        fetch.report()
+        return update(project, span, assets=assets, redo=redo)
+    logger.info("The fetch takes long. What has come is corrected meanwhile.")
+    first, has_new_problems = update(project, span, assets=assets, redo=redo)
+    fetch.wait()
+    fetch.report()
+    second, has_later_problems = update(project, span, assets=assets, redo=redo)
+    return first.followed_by(second), has_new_problems or has_later_problems
 
 
 def update(

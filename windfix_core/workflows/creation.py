@@ -34,6 +34,7 @@ from windfix_core.methods.quality.alignment import align
 from windfix_core.project import LOCK_FILE
 from windfix_core.targets import targets_of
 from windfix_core.workflows.grouping import USUAL_SIZE, about_groups, cut_network
+from windfix_core.workflows.places import about_downloads, describe_places, with_copies
 
 _TOTAL = "all_farms"
 
@@ -53,18 +54,25 @@ def create_project(
     """
     folder = folder.expanduser().resolve()
     require_no_project(folder)
-    passes = {kind: read_all(kind, feeds[kind], primary or UNNAMED_SOURCE, values) for kind in feeds}
+    own = {kind: [feed for feed in feeds[kind] if not feed.service] for kind in feeds}
+    readable = {kind: with_copies(own[kind], folder, values) for kind in own}
+    passes = {
+        kind: read_all(kind, readable[kind], primary or UNNAMED_SOURCE, values)
+        for kind in feeds
+        if own[kind] or kind == "observations"
+    }
     for kind, found in passes.items():
         for name in found.overruled & shared:
             raise WindfixError(
                 f"--{name} goes against what the {kind} say of themselves.\n"
                 f'Put the kind of file that it is for before its value: "forecasts:" or "observations:".'
             )
-    places = {
-        kind: [{"path": _from_project(feed.path, folder), **feed.options()} for feed in feeds[kind]]
-        for kind in feeds
-    }
-    settings, remarks = survey_project(passes, primary, {**places, **values}, place="windfix init")
+    places = {kind: [_section_for(feed, folder) for feed in feeds[kind]] for kind in feeds}
+    if "forecasts" in passes:
+        settings, remarks = survey_project(passes, primary, {**places, **values}, place="windfix init")
+    else:
+        settings, remarks = _survey_places(passes["observations"], {**places, **values})
+    remarks += about_downloads(settings, folder)
     write_atomically(folder / SETTINGS_FILE, render_settings(settings).encode())
     (folder / LOCK_FILE).touch()
     return remarks
@@ -88,11 +96,7 @@ def survey_project(
         raise WindfixError(f"The forecasts have no column {listed(absent)}. Check --predictor.")
     require_targets(passes["observations"])
     primary = choose_primary(set(forecasts.stations), primary)
-    aliases = {
-        other: name
-        for name, about in values.get("stations", {}).items()
-        for other in about.get("aliases", ())
-    }
+    aliases = _aliases_in(values)
     forecast_at, observed_at = (
         {aliases.get(name, name) for name in names}
         for names in (forecasts.stations[primary], observations.all_stations())
@@ -104,33 +108,8 @@ def survey_project(
     own, _ = _sample(forecasts, stations, aliases)
     observed, count = _sample(observations, stations, aliases)
     own = own[own.source == primary]
-    found: dict[str, Any] = {
-        "primary": primary,
-        "issues": infer_cycle(forecasts.issues[primary], own),
-        "alerts": {"on_checks": "all", "warnings": True},
-        "delivery": {"latest": True},
-        "network": {"enabled": True},
-        "retention": {"enabled": True},
-    }
-    labels = passes["forecasts"].station_names | passes["observations"].station_names
-    if labelled := sorted(forecast_at.intersection(labels)):
-        found["stations"] = {station: {"name": labels[station]} for station in labelled}
-    # Tables with local times are the best sign of the zone that their owners live in.
-    feeds = [*passes["observations"].feeds, *passes["forecasts"].feeds]
-    if zones := [feed.timezone for feed in feeds if feed.timezone]:
-        found["display"] = {"timezone": zones[0]}
-    if power_unit := passes["observations"].wanted.power_unit:
-        found["power"] = {"unit": power_unit}
-    if "power" in values.get("targets", ()):  # A farm is fined for a forecast that is missing.
-        found["delivery"]["stand_in"] = True
-    settings = validate_settings(merged(found, values), place=place)
-    if "groups" not in values:
-        groups = cut_network(forecast_at, settings.stations, USUAL_SIZE)
-        settings = settings.model_copy(update={"groups": groups})
-    settings, of_capacities = with_capacities(settings, passes["observations"])
-    farms = [name for name in settings.farms() if name in forecast_at]
-    if "power" in settings.targets and len(farms) > 1 and "areas" not in values and _TOTAL not in forecast_at:
-        settings = settings.model_copy(update={"areas": {_TOTAL: farms}})
+    found = {"primary": primary, "issues": infer_cycle(forecasts.issues[primary], own)}
+    settings, of_capacities = _usual_settings(passes, forecast_at, merged(found, values), place=place)
 
     judged = readings.judged(observed, targets_of(settings)[0])
     aligned = readings.accepted(align(judged, settings.issues, settings.alignment))
@@ -150,6 +129,79 @@ def survey_project(
         *_about_updates(settings),
         *([about_groups(settings.groups)] if settings.groups else []),
     ]
+
+
+def _survey_places(observations: FilePass, values: Mapping[str, Any]) -> tuple[Settings, list[str]]:
+    """Return the settings for forecasts that are yet to be fetched, and remarks on any own readings."""
+    require_targets(observations)
+    stations = values["stations"]
+    forecast_at = {name for name, about in stations.items() if "latitude" in about}
+    sensors = forecast_at - {code for feed in values["observations"] for code in feed.get("codes", ())}
+    aliases = _aliases_in(values)
+    observed_at = {aliases.get(name, name) for name in observations.rows.all_stations()}
+    remarks = []
+    # A logger's file often names no station, or names it in its own way.
+    if len(sensors) == len(observed_at) == 1 and not observed_at & forecast_at:
+        place = min(sensors)
+        sensor = min(observed_at)
+        values = merged(
+            values, {"stations": {place: {"aliases": [*stations[place].get("aliases", ()), sensor]}}}
+        )
+        remarks.append(f'The readings of "{sensor}" are taken as those of {place}.')
+        observed_at = sensors
+    require_match(forecast_at, observed_at)
+    if observed_at:
+        remarks += match_stations(sensors | (forecast_at & observed_at), observed_at, network=True)
+    passes = {"observations": observations}
+    settings, of_capacities = _usual_settings(passes, forecast_at, values, place="windfix init")
+    observed, _ = _sample(observations.rows, agreement.sample_of(forecast_at), settings.aliases())
+    return settings, [
+        *describe_places(settings, observations.rows),
+        *about_targets(settings, observations, observed, forecast_at),
+        *of_capacities,
+        *observations.remarks(),
+        *observations.rows.duplicates(),
+        *remarks,
+        *_about_updates(settings),
+        *([about_groups(settings.groups)] if settings.groups else []),
+    ]
+
+
+def _usual_settings(
+    passes: Mapping[str, FilePass], forecast_at: Set[str], values: Mapping[str, Any], *, place: str
+) -> tuple[Settings, list[str]]:
+    """Return the settings of a new project, and remarks on its capacities. The `values` come first."""
+    found: dict[str, Any] = {
+        "alerts": {"on_checks": "all", "warnings": True},
+        "delivery": {"latest": True},
+        "network": {"enabled": True},
+        "retention": {"enabled": True},
+    }
+    labels = {station: name for each in passes.values() for station, name in each.station_names.items()}
+    if labelled := sorted(forecast_at & labels.keys()):
+        found["stations"] = {station: {"name": labels[station]} for station in labelled}
+    # Tables with local times are the best sign of the zone that their owners live in.
+    feeds = [feed for kind in ("observations", "forecasts") if kind in passes for feed in passes[kind].feeds]
+    if zones := [feed.timezone for feed in feeds if feed.timezone]:
+        found["display"] = {"timezone": zones[0]}
+    if power_unit := passes["observations"].wanted.power_unit:
+        found["power"] = {"unit": power_unit}
+    if "power" in values.get("targets", ()):  # A farm is fined for a forecast that is missing.
+        found["delivery"]["stand_in"] = True
+    settings = validate_settings(merged(found, values), place=place)
+    if "groups" not in values:
+        groups = cut_network(forecast_at, settings.stations, USUAL_SIZE)
+        settings = settings.model_copy(update={"groups": groups})
+    settings, of_capacities = with_capacities(settings, passes["observations"])
+    farms = [name for name in settings.farms() if name in forecast_at]
+    if "power" in settings.targets and len(farms) > 1 and "areas" not in values and _TOTAL not in forecast_at:
+        settings = settings.model_copy(update={"areas": {_TOTAL: farms}})
+    return settings, of_capacities
+
+
+def _aliases_in(values: Mapping[str, Any]) -> dict[str, str]:
+    stations = values.get("stations", {})
+    return {other: name for name, about in stations.items() for other in about.get("aliases", ())}
 
 
 def _about_updates(settings: Settings) -> list[str]:
@@ -178,6 +230,11 @@ def _sample(
         count += rows.num_rows
     table = pa.concat_tables(parts, promote_options="default").to_pandas()
     return without_aliases(table, pending.kind, aliases), count
+
+
+def _section_for(feed: Feed, folder: Path) -> dict[str, Any]:
+    path = feed.path if feed.is_fetched else _from_project(feed.path, folder)
+    return {**feed.model_dump(mode="json", exclude_none=True), "path": path}
 
 
 def _from_project(place: str, folder: Path) -> str:

@@ -16,7 +16,7 @@ from windfix_pipeline.instance.logs import logging_to
 
 # Each is the function of that name, in the file of that name.
 _COMMANDS = [
-    *("demo", "init", "read", "run", "export", "board", "status"),
+    *("demo", "init", "read", "fetch", "run", "export", "board", "status"),
     *("report", "submit", "scores", "compare", "group", "ui", "ping", "worker"),
 ]
 

@@ -23,13 +23,18 @@ def run(
         bool,
         typer.Option("--redo", help="Also rewrite issued forecasts whose data or settings have changed."),
     ] = False,
+    no_fetch: Annotated[
+        bool, typer.Option("--no-fetch", help="Use what has been fetched, and contact no service or server.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the counts as JSON.")] = False,
 ) -> None:
     """Bring the project up to date, through Dagster."""
-    from windfix_pipeline.update import update
+    from windfix_pipeline.update import fetch_and_update, update
 
     span = parse_span(first, last)
-    summary, set_aside = update(open_project(folder), span, assets=asset or (), redo=redo)
+    project = open_project(folder)
+    bring_up_to_date = fetch_and_update if project.settings.has_downloads and not no_fetch else update
+    summary, set_aside = bring_up_to_date(project, span, assets=asset or (), redo=redo)
     if as_json:
         print(json.dumps(dataclasses.asdict(summary)))
     elif not any(summary.computed.values()):

@@ -13,6 +13,7 @@ from windfix_pipeline.cluster.spreading import spread
 from windfix_pipeline.graph.assets import make_assets
 from windfix_pipeline.graph.automation import make_schedule, make_sensors
 from windfix_pipeline.graph.compare_job import make_compare_job
+from windfix_pipeline.graph.downloads import make_fetch_job, make_fetch_schedule
 from windfix_pipeline.instance.names import JOB
 from windfix_pipeline.instance.services import require_extra
 from windfix_pipeline.runs.turn import turn_of_run
@@ -60,11 +61,16 @@ def make_definitions(project: Project, chain: Chain | None = None, *, problem: s
     # Users can do nothing about backfill policies being in beta.
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
         assets = make_assets(project)
+    has_downloads = project.settings.has_downloads
     return dg.Definitions(
         assets=assets,
-        jobs=[job, make_compare_job(project.folder)],
+        jobs=[
+            job,
+            make_compare_job(project.folder),
+            *([make_fetch_job(project.folder)] if has_downloads else []),
+        ],
         sensors=make_sensors(project),
-        schedules=[make_schedule(project)],
+        schedules=[make_schedule(project), *([make_fetch_schedule(project.folder)] if has_downloads else [])],
         resources={"store": store},
         # A process for each step would spend longer importing than working.
         executor=celery_workers if is_cluster else dg.in_process_executor,

@@ -22,7 +22,7 @@ from windfix_core.project import Project
 from windfix_core.targets import targets_of
 from windfix_pipeline.graph.checks import changed_evaluations
 from windfix_pipeline.instance.last_settings import open_or_recall
-from windfix_pipeline.instance.names import COMPARE_JOB, JOB, REDO_TAG, TRIGGER_TAG
+from windfix_pipeline.instance.names import COMPARE_JOB, FETCH_JOB, JOB, REDO_TAG, TRIGGER_TAG
 from windfix_pipeline.instance.private_api import cause_of
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.publishing import publish, send_warnings
@@ -72,7 +72,8 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
     @dg.run_failure_sensor(minimum_interval_seconds=seconds, default_status=running)
     def watch_failures(context: dg.RunFailureSensorContext) -> None:
         """Notes a failed run for `windfix status`, and calls the webhook."""
-        if context.dagster_run.job_name != COMPARE_JOB:
+        # A service that fails has a check of its own.
+        if context.dagster_run.job_name not in (COMPARE_JOB, FETCH_JOB):
             cause = cause_of([*context.get_step_failure_events(), context.failure_event])
             _failed(Alerts(open_or_recall(project.folder).project), cause)
 
@@ -188,7 +189,7 @@ def _graph_of(project: Project) -> tuple[Any, ...]:
     settings = project.settings
     members = {target.name: target.settings.correctors.enabled for target in targets_of(settings)}
     switched_on = [settings.updates.every, settings.features, settings.availability, settings.submissions]
-    return settings.issues, members, list(map(bool, switched_on))
+    return settings.issues, members, list(map(bool, switched_on)), settings.has_downloads
 
 
 def _keys(assets: Set[str]) -> list[dg.AssetKey]:

@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 from windfix_core.engine.store.files import write_atomically
+from windfix_core.ingest.downloads.catalogue import by_service, sources_of
 from windfix_core.project import Project
 from windfix_pipeline.instance.names import ATTRIBUTE, COMPARE_TAG, LOCATION, MODULE, TRIGGER_TAG
 from windfix_pipeline.instance.services import POSTGRES, require_services
@@ -18,18 +19,23 @@ def prepare_home(project: Project) -> Path:
     home = project.dagster_home
     # Each kind of run keeps its order, and none waits in the queue for another kind.
     lanes = [{"key": tag, "limit": 1} for tag in (TRIGGER_TAG, "dagster/backfill", COMPARE_TAG)]
+    # Each service has one fetch at a time, which must never take the place of a forecast's run.
+    fetches = len(by_service(sources_of(project.settings, project.folder)))
+    kept_ticks = {"purge_after_days": {"skipped": 2, "failure": 30, "success": 30}}
     instance = {
         "telemetry": {"enabled": False},
         # The UI has every event. By default, the terminal would get them all too.
         "python_logs": {"python_log_level": "WARNING"},
         "nux": {"enabled": False},
-        "concurrency": {"runs": {"max_concurrent_runs": len(lanes), "tag_concurrency_limits": lanes}},
+        "concurrency": {
+            "runs": {"max_concurrent_runs": len(lanes) + fetches, "tag_concurrency_limits": lanes}
+        },
         "run_queue": {"dequeue_interval_seconds": 1},
         # A run that never starts would hold up its lane for good.
         "run_monitoring": {"enabled": True, "start_timeout_seconds": 600},
         # Or a long intake would hold up the sensors that alert.
         "sensors": {"use_threads": True, "num_workers": 4},
-        "retention": {"sensor": {"purge_after_days": {"skipped": 2, "failure": 30, "success": 30}}},
+        "retention": {"sensor": kept_ticks, "schedule": kept_ticks},
         "event_log_storage": {
             "module": "windfix_pipeline.dagster_internals",
             "class": "QuickEventLog",

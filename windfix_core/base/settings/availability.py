@@ -4,8 +4,9 @@ import re
 from datetime import date, datetime, time, tzinfo
 from typing import Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
+from windfix_core.base.settings.addresses import InputPath
 from windfix_core.base.settings.section import Section, Zone
 from windfix_core.base.times import DAY, EARLIEST, LATEST, Span, as_utc
 from windfix_core.base.units import PERCENT, SHARE, parse_capacity, power_factor
@@ -22,7 +23,7 @@ class Declaration(Section):
     last: datetime | date | None = None
     """Both ends are included. A date lasts until 24:00."""
     capacity: float | str | None = None
-    path: str | None = Field(None, min_length=1)
+    path: InputPath | None = None
     timezone: Zone | None = None
     """The zone of times that have no offset. Without it, the other end's offset, or the display's zone."""
 

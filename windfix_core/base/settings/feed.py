@@ -3,13 +3,15 @@
 import codecs
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from windfix_core.base.settings.addresses import InputPath, is_url
+from windfix_core.base.settings.downloads import FORECAST_SERVICES, ServiceName
 from windfix_core.base.settings.section import Period, Section, Zone
 from windfix_core.base.tables import MEASURED
 from windfix_core.base.units import BEAUFORT, parse_unit
@@ -23,6 +25,20 @@ _FURTHER_ROLES = ("member", "spread", "height", "parameter", "value", *MEASURED[
 # Each row is copied into this many issues at most, so that a slip of the unit does not fill the memory.
 _MOST_OVERLAPS = 400
 DirectionUnit = Literal["degrees", "tens", "tenths", "radians", "compass0", "compass1", "compass16"]
+
+
+def parse_code(text: str) -> str:
+    """Return an airport's or a buoy's code as the services spell it.
+
+    >>> parse_code(" zspd")
+    'ZSPD'
+    """
+    if not re.fullmatch(r"[A-Za-z0-9]{3,7}", text.strip()):
+        raise ValueError(f'"{text}" is not the code of an airport or a buoy: write it like "ZSPD" or "44013"')
+    return text.strip().upper()
+
+
+StationCode = Annotated[str, AfterValidator(parse_code)]
 
 
 def parse_site(text: str) -> tuple[str, tuple[float, float]]:
@@ -58,8 +74,12 @@ def _as_code(code: float | str) -> float | str:
 class Feed(Section):
     """Where files come from. Repeat it for more places. For timezone, unit and more: windfix read --help."""
 
-    path: str = Field(min_length=1)
-    """A file, folder or glob. A relative path starts at this project's folder."""
+    path: InputPath
+    """A file, folder, glob or URL. A relative path starts at this project's folder."""
+    service: ServiceName | None = None
+    """The service whose replies are saved in that folder."""
+    codes: list[StationCode] | None = None
+    """The airports or the buoys to fetch."""
     source: str | None = None
     format: str | None = None
     encoding: str | None = None
@@ -99,6 +119,24 @@ class Feed(Section):
             raise ValueError(f"issue_length may be at most {_MOST_OVERLAPS} times issue_every")
         return self
 
+    @model_validator(mode="after")
+    def _service_can_be_asked(self) -> Self:
+        if self.service and (is_url(self.path) or any(mark in self.path for mark in "*?[")):
+            raise ValueError("with a service, path must be the folder that its replies are saved in")
+        needs_codes = self.service and self.service not in FORECAST_SERVICES
+        if bool(self.codes) != bool(needs_codes):
+            raise ValueError('give codes with the service "iem" or "ndbc", and with no other')
+        return self
+
+    @property
+    def is_fetched(self) -> bool:
+        """Whether its files come from a service or a server."""
+        return bool(self.service) or is_url(self.path)
+
+    def with_options(self, options: Mapping[str, Any]) -> Self:
+        """Return the same place with other reader options."""
+        return type(self)(path=self.path, service=self.service, codes=self.codes, **options)
+
     def columns(self) -> dict[str, str]:
         """Return the name of the column that the user gave each role."""
         pairs = (text.partition("=") for text in self.column or ())
@@ -114,7 +152,7 @@ class Feed(Section):
 
     def options(self) -> dict[str, Any]:
         """Return the reader options that are set, as JSON's values."""
-        return self.model_dump(mode="json", exclude={"path"}, exclude_none=True)
+        return self.model_dump(mode="json", exclude={"path", "service", "codes"}, exclude_none=True)
 
     @field_validator("issue_time", mode="before")
     @classmethod

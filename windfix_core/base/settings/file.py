@@ -134,7 +134,9 @@ def _section_at(location: tuple[str | int, ...]) -> type[Section]:
 
 def render_settings(settings: Settings) -> str:
     """Return a commented windfix.toml. Defaults stay comments, so that an upgrade can improve them."""
-    unused = set(TARGETS) - set(settings.targets)
+    unused: set[str] = {name for name in TARGETS if name not in settings.targets}
+    if not settings.has_downloads:
+        unused.add("downloads")
     text = "\n".join([_HEADER, "", *_lines(settings, "", without={*unused, "groups"}), _STATIONS])
     return with_groups(text, settings.groups)
 

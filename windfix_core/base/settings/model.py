@@ -8,10 +8,12 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
+from windfix_core.base.settings.addresses import is_url
 from windfix_core.base.settings.availability import Declaration, available_share
 from windfix_core.base.settings.code import Code, NamedCode
 from windfix_core.base.settings.correctors import Correctors
 from windfix_core.base.settings.cycle import Cycle
+from windfix_core.base.settings.downloads import FORECAST_SERVICES, Downloads
 from windfix_core.base.settings.feed import ROLES, Feed
 from windfix_core.base.settings.operation import Alerts, Cluster, Delivery, Display, Live, Retention
 from windfix_core.base.settings.periods import Periods, Window
@@ -150,6 +152,7 @@ class Settings(Section):
     forecasts: list[Feed] = Field(min_length=1)
     observations: list[Feed] = Field(min_length=1)
     issues: Cycle
+    downloads: Downloads = Downloads()
     live: Live = Live()
     updates: Updates = Updates()
     gust: GustSettings = GustSettings()
@@ -284,6 +287,41 @@ class Settings(Section):
             for station in submission.codes.keys() - set(farms):
                 raise ValueError(f'"{submission.name}" has a code for "{station}", which it does not submit')
         return self
+
+    @model_validator(mode="after")
+    def _services_can_be_asked(self) -> Self:
+        paths = Counter(feed.path for feed in [*self.forecasts, *self.observations])
+        for kind in ("forecasts", "observations"):
+            for feed in (feed for feed in getattr(self, kind) if feed.service):
+                if (feed.service in FORECAST_SERVICES) != (kind == "forecasts"):
+                    raise ValueError(f'the service "{feed.service}" has no {kind}')
+                if paths[feed.path] > 1:
+                    raise ValueError(f'"{feed.path}" is the path of two sections. A service needs its own')
+                if kind == "forecasts" and not self.coordinates():
+                    raise ValueError("to fetch forecasts, give a latitude and a longitude under [stations]")
+                model = feed.source or self.primary
+                if feed.service == "open-meteo" and re.fullmatch("best_match|.*_seamless", model):
+                    raise ValueError(f'"{model}" is a blend with no issue time. Name a model: "ecmwf_ifs"')
+        return self
+
+    def coordinates(self) -> dict[str, tuple[float, float]]:
+        """Return the latitude and the longitude of each station that has them."""
+        return {
+            name: (station.latitude, station.longitude)
+            for name, station in self.stations.items()
+            if station.latitude is not None and station.longitude is not None
+        }
+
+    def urls(self) -> list[str]:
+        """Return the paths that lead to the user's own servers."""
+        sections = [*self.forecasts, *self.observations, *self.availability, self.power.vendor]
+        paths = [section.path for section in sections if section and section.path]
+        return list(dict.fromkeys(filter(is_url, paths)))
+
+    @property
+    def has_downloads(self) -> bool:
+        """Whether anything is fetched. Otherwise no service or server is contacted for input."""
+        return any(feed.service for feed in [*self.forecasts, *self.observations]) or bool(self.urls())
 
     def local_zone(self, own: str | None = None) -> tzinfo:
         """Return a section's `own` zone, or else the display's."""

@@ -19,7 +19,15 @@ from windfix_core.base.messages import install_advice
 _DRAFT = ".windfix-"
 _PAUSES_WHILE_OPEN = (0.05, 0.2, 0.5, 1.0)
 # With the library's own limits, a server that is down holds a run up for minutes.
-_S3 = {"config_kwargs": {"connect_timeout": 5, "retries": {"max_attempts": 1}}, "use_listings_cache": False}
+S3_OPTIONS = {
+    "config_kwargs": {"connect_timeout": 5, "retries": {"max_attempts": 1}},
+    "use_listings_cache": False,
+}
+
+
+def draft_in(folder: Path) -> Path:
+    """Return a new name for an unfinished file, which readers pass over and `remove_drafts` finds."""
+    return folder / f"{_DRAFT}{uuid.uuid4().hex}.tmp"
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -28,20 +36,20 @@ def write_atomically(path: Path, content: bytes) -> None:
     A reader, a crash or a full disk finds the old file or the new one, never a part.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{_DRAFT}{uuid.uuid4().hex}.tmp")
+    draft = draft_in(path.parent)
     try:
         with draft.open("wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        _replace(draft, path)
+        put_in_place(draft, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         draft.unlink(missing_ok=True)
 
 
-def _replace(draft: Path, path: Path) -> None:
+def put_in_place(draft: Path, path: Path) -> None:
     """Put a draft in a file's place. Windows refuses that while another program has the file open."""
     for pause in _PAUSES_WHILE_OPEN:
         try:
@@ -64,7 +72,7 @@ class Files:
         self._is_memory = root.startswith("memory://")
         try:
             url = root if "://" in root else str(base / Path(root).expanduser())
-            self.fs, self.root = fsspec.core.url_to_fs(url, **(_S3 if self._is_s3 else {}))
+            self.fs, self.root = fsspec.core.url_to_fs(url, **(S3_OPTIONS if self._is_s3 else {}))
         except (ImportError, ValueError) as error:
             mend = f" {install_advice('cluster')}" if self._is_s3 else ""
             raise WindfixError(f'The setting "store" cannot be opened: {error}.{mend}') from None

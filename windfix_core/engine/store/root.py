@@ -38,6 +38,8 @@ class Store:
     """The store as it was when each table was first asked for, with this process's own writes."""
 
     def __init__(self, root: str, base: Path) -> None:
+        self.base = base
+        """The folder that a relative path starts at."""
         self.files = Files(root, base)
         self._tables: dict[str, Partitions] = {}
         self._cache: LRUCache = _SharedCache(_CACHE_BYTES, getsizeof=_size)

@@ -84,6 +84,8 @@ class FileList:
             try:
                 files = find_files(feed.path, self.base)
             except WindfixError as error:
+                if feed.service:  # Its first fetch makes the folder.
+                    continue
                 # A named file that was read may be rotated away. A folder may come back, files and all.
                 name = self._name(self.base / Path(feed.path).expanduser())
                 self.entries |= {old: seen[old] for old in seen if Path(old).is_relative_to(name)}

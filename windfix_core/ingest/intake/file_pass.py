@@ -12,11 +12,13 @@ import pandas as pd
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import listed
+from windfix_core.base.settings.addresses import shown
 from windfix_core.base.settings.feed import Feed
 from windfix_core.base.settings.model import Station
 from windfix_core.base.tables import TARGETS
 from windfix_core.base.times import show_time
 from windfix_core.engine.store.digests import digest_values
+from windfix_core.ingest.downloads.replies import as_requested
 from windfix_core.ingest.intake import unusable
 from windfix_core.ingest.intake.file_list import Entry, FileList, ListedFile, problems_in
 from windfix_core.ingest.intake.pending_rows import PendingRows, measured_in
@@ -120,8 +122,10 @@ class FilePass:
         ):  # Observations may come later.
             cause = "no row has a usable speed" if self.file_list.entries else "no file is there"
             mend = self._without_wind[-1] if self._without_wind else "Check the path and the files."
+            if any(feed.is_fetched for feed in self.feeds) and not self.file_list.entries:
+                mend = "Nothing has been fetched yet. `windfix fetch --check` tries each service."
             raise WindfixError(
-                f"No {self.kind} in {listed(feed.path for feed in self.feeds)}: {cause}. {mend}"
+                f"No {self.kind} in {listed(shown(feed.path) for feed in self.feeds)}: {cause}. {mend}"
             )
 
     def _options_digest(self, feed: Feed) -> str | None:
@@ -146,7 +150,7 @@ class FilePass:
         fields = None
         usable: set[datetime] = set()
         try:
-            content = unusable.noting_usable(read_file(reading), usable, reading.feed.source)
+            content = unusable.noting_usable(_content_of(reading), usable, reading.feed.source)
             content = (each if isinstance(each, Fields) else self._current(each, [file]) for each in content)
             fields = _keep_tables(content, self.rows)
             entry |= {"options": file.feed.options(), "left_out": reading.left_out_message()}
@@ -210,7 +214,7 @@ class FilePass:
             self.rows.add(
                 [self._current(_winds(reading, parts), [file for file in files if file.name in new])]
             )
-            self._remarks.add(files[-1].feed.path, reading.remarks)
+            self._remarks.add(shown(files[-1].feed.path), reading.remarks)
             if reading.doubts:
                 newest = entries[[file.name for file in files if file.name in new][-1]]
                 newest["doubts"] = newest.get("doubts", []) + reading.doubts
@@ -246,9 +250,9 @@ class FilePass:
             # Leaving a site out is no reason to doubt its past values.
             now = self.file_list.entries[file.name].get("options", {}) | {"site": before.get("site")}
             if file.known and now != {"site": None} | before:
-                reading = self._reading(file.path, Feed(path=file.feed.path, **before))
+                reading = self._reading(file.path, file.feed.with_options(before))
                 with suppress(WindfixError):
-                    if fields := _keep_tables(read_file(reading), self.withdrawn):
+                    if fields := _keep_tables(_content_of(reading), self.withdrawn):
                         parts.append((reading, fields))
         for source in {reading.feed.source for reading, _ in parts}:
             own = [part for part in parts if part[0].feed.source == source]
@@ -268,6 +272,14 @@ def first_pass(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[st
     targets = [name for name in TARGETS if name in values.get("targets", ["speed"])]
     wanted = Wanted(values.get("predictors", ()), targets, values.get("power", {}).get("unit"))
     return FilePass(kind, feeds, FileList(Path.cwd()), source, stations, wanted)
+
+
+def _content_of(reading: Reading) -> Iterator[pd.DataFrame | Fields]:
+    if reading.feed.service:
+        reading.feed, stations = as_requested(reading.path, reading.feed, reading.kind)
+        reading.spellings = {**reading.spellings, **stations}
+        reading.is_lenient = True  # The user cannot fix a service's bad row.
+    return read_file(reading)
 
 
 def _keep_tables(content: Iterator[pd.DataFrame | Fields], rows: PendingRows) -> Fields | None:

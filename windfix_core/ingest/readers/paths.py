@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 from windfix_core.base.errors import WindfixError
+from windfix_core.base.settings.addresses import is_url, local_path
 
 # Data often has no suffix, or its lead for one. So a folder gives every file but these.
 _NOT_DATA = re.compile(
@@ -16,8 +17,13 @@ _NOT_DATA = re.compile(
 
 
 def find_files(path: str, base: Path) -> list[Path]:
-    """Return the files of a file, folder or glob. A folder or glob may have none: folders get rotated."""
-    place = base / Path(path).expanduser()
+    """Return the files of a file, folder or glob. A folder or glob may have none: folders get rotated.
+
+    Those of a URL are the copies that have been fetched.
+    """
+    place = base / Path(local_path(path)).expanduser()
+    if is_url(path):
+        return _tables_in(place)
     if place.is_file():
         return [place]
     if place.is_dir():
@@ -36,7 +42,7 @@ def find_files(path: str, base: Path) -> list[Path]:
 
 def covers(path: str, base: Path, file: Path) -> bool:
     """Return whether a file, which need not exist yet, would be read for this path."""
-    place = (base / Path(path).expanduser()).resolve()
+    place = (base / Path(local_path(path)).expanduser()).resolve()
     patterns = {str(place), str(place).replace(f"**{os.sep}", "")}
     return file.is_relative_to(place) or any(
         fnmatch.fnmatch(str(part), pattern)
@@ -46,15 +52,20 @@ def covers(path: str, base: Path, file: Path) -> bool:
     )
 
 
+def is_data(name: str) -> bool:
+    """Return whether a file in a folder of inputs is to be read."""
+    return not _NOT_DATA.search(name)
+
+
 def _is_beside_data(file: Path, pattern: str) -> bool:
     """Such as the index files that "gfs.*" also matches."""
-    return pattern.endswith("*") and bool(_NOT_DATA.search(file.name))
+    return pattern.endswith("*") and not is_data(file.name)
 
 
 def _tables_in(folder: Path) -> list[Path]:
     def is_table(file: Path) -> bool:
         # Editors and copy tools keep their unfinished files under such names.
         hidden = any(part.startswith((".", "~")) for part in file.relative_to(folder).parts)
-        return not (hidden or _NOT_DATA.search(file.name)) and file.is_file()
+        return not hidden and is_data(file.name) and file.is_file()
 
     return sorted(filter(is_table, folder.rglob("*")))

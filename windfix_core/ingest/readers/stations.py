@@ -25,12 +25,12 @@ _RANGES = {
 }
 
 
-def read_sites(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
+def read_sites(texts: Sequence[str], option: str = "--site") -> dict[str, dict[str, Any]]:
     """Return the `[stations]` settings that --site gives."""
     try:
         sites = parse_sites(texts)
     except ValueError as error:
-        raise WindfixError(f"--site: {error}.") from None
+        raise WindfixError(f"{option}: {error}.") from None
     return {tidy_id(name): {"latitude": north, "longitude": east} for name, (north, east) in sites.items()}
 
 

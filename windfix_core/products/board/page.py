@@ -13,6 +13,7 @@ from windfix_core.base.errors import WindfixError
 from windfix_core.base.locale import Locale
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.store.files import write_atomically
+from windfix_core.ingest.downloads.catalogue import credits_of
 from windfix_core.products.board.content import content_of
 from windfix_core.products.health.outcomes import Outcome
 from windfix_core.products.health.state import Health
@@ -55,6 +56,7 @@ def write_board(
     text = page.render(
         name=project.folder.name,
         signature="past" if is_look_back else _signature(health, outcomes, file),
+        credits=credits_of(project.settings),
         style=_text("style.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

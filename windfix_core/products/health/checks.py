@@ -7,7 +7,7 @@ from functools import partial
 from windfix_core.base import names
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.settings.model import Settings
-from windfix_core.products.health import disk, farms, feeds, forecasts, inputs, sensors
+from windfix_core.products.health import disk, downloads, farms, feeds, forecasts, inputs, sensors
 from windfix_core.products.health.state import Finding, Health
 from windfix_core.targets import targets_of
 from windfix_core.targets.target import Target
@@ -44,8 +44,10 @@ def checks_for(settings: Settings) -> list[Check]:
     """Return all the checks of a project."""
     plausible = "No recent issue is flat, rescaled or a copy."
     on_time = "The last issue past its deadline is corrected."
+    fetched = _check(names.RAW, downloads.downloads_work, "Each service and server answers.")
     return [
         _check(names.RAW, feeds.settings_load, "windfix.toml can be used.", critical=True),
+        *([fetched] if settings.has_downloads else []),
         _check(names.RAW, feeds.files_readable, "No input file is set aside, and no row left out."),
         _check(names.RAW, feeds.issues_complete, "No recent issue is missing, unusable or incomplete."),
         _check(names.RAW, feeds.issues_on_cycle, "No recent issue is at a time that has no partition."),

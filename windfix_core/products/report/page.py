@@ -17,6 +17,7 @@ from windfix_core.base.units import GRADE_BOUNDS
 from windfix_core.chain.calendar import Calendar
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.engine.store.root import Store
+from windfix_core.ingest.downloads.catalogue import credits_of
 from windfix_core.methods.quality.doubts import CHANGED, believed_observations, newest_doubts
 from windfix_core.methods.quality.readings import accepted
 from windfix_core.methods.scores import score_table
@@ -72,6 +73,7 @@ def report_page(project: Project, span: Span) -> str:
     return page.render(
         name=project.folder.name,
         settings=settings,
+        credits=credits_of(settings),
         made=datetime.now(UTC),
         sections=sections,
         grade_bounds=GRADE_BOUNDS,
