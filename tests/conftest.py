@@ -28,7 +28,15 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """The files with few but long tests go first, so that no core is left waiting for them at the end."""
-    order = ["test_daemon", "test_browser", "test_crashes", "test_one_path", "test_lanes", "test_promises"]
+    order = [
+        "test_daemon",
+        "test_fetching",
+        "test_browser",
+        "test_crashes",
+        "test_one_path",
+        "test_lanes",
+        "test_promises",
+    ]
     order += ["test_notebook", "test_own_models"]
     items.sort(key=lambda item: order.index(item.path.stem) if item.path.stem in order else len(order))
 

@@ -21,7 +21,7 @@ from windfix_core.base.times import EARLIEST, LATEST, Span, show_time
 from windfix_core.chain.building import Chain
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.store.root import Store
-from windfix_core.ingest.downloads.catalogue import sources_of
+from windfix_core.ingest.downloads.catalogue import awaiting_first_fetch
 from windfix_core.ingest.intake.file_pass import StillBeingWritten
 from windfix_core.ingest.intake.new_files import NewFiles
 from windfix_core.ingest.intake.outages import take_in_outages
@@ -105,8 +105,7 @@ class Project:
 
     def _require_first_fetch(self) -> None:
         """Issued forecasts are records, so none is made from a part of the history while more is coming."""
-        sources = sources_of(self.settings, self.folder)
-        if waiting := [source.title for source in sources if not source.ledger.status().ended]:
+        if waiting := awaiting_first_fetch(self.settings, self.folder):
             raise StillBeingWritten(f"The first fetch from {listed(waiting)} has not ended yet.")
 
     def _check_new_code(self, store: Store) -> str | None:

@@ -92,6 +92,9 @@ def sftp(folder, port=0):
     loop.call_soon_threadsafe(loop.stop)
     thread.join()
     server.close()
+    for task in asyncio.all_tasks(loop):
+        task.cancel()
+    loop.run_until_complete(asyncio.sleep(0.01))
 
 
 @contextmanager

@@ -218,7 +218,8 @@ class Weather:
     def ndbc(self, path, query, headers):
         buoys = {name: place for name, place in self.places.items() if name[0].isdigit()}
         if path.endswith(".xml"):
-            history = '<history start="2019-01-01" anemom_height="5.0"/><history start="2023-01-01" anemom_height="4.1"/>'
+            history = '<history start="2019-01-01" anemom_height="5.0"/>'
+            history += '<history start="2023-01-01" anemom_height="4.1"/>'
             stations = "".join(
                 f'<station id="{name}" lat="{north}" lon="{east}" name="BAY - 16 NM East">'
                 f"{history if 'metadata' in path else ''}</station>"

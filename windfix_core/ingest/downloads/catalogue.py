@@ -33,6 +33,11 @@ def by_service(sources: list[Source]) -> dict[str, list[Source]]:
     return {name: [source for source in sources if source.service == name] for name in services}
 
 
+def awaiting_first_fetch(settings: Settings, base: Path) -> list[str]:
+    """Return the titles of the sources from which no attempt to fetch has ended yet."""
+    return [source.title for source in sources_of(settings, base) if not source.ledger.status().ended]
+
+
 def credits_of(settings: Settings) -> list[Credit]:
     """Return the credits that the licences of a project's services ask for."""
     services = [

@@ -1,7 +1,7 @@
 """The check of the services and servers that the input is fetched from."""
 
 from windfix_core.base.messages import Text, listed, sentences
-from windfix_core.ingest.downloads.catalogue import sources_of
+from windfix_core.ingest.downloads.catalogue import awaiting_first_fetch, sources_of
 from windfix_core.products.health.state import Finding, Health, fault
 
 
@@ -17,7 +17,7 @@ def downloads_work(health: Health) -> Finding:
     if failures:
         advice = Text("Each fetch tries again. `windfix fetch --check` tests the connection.")
         return fault(sentences(*failures.values()), advice, list(failures))
-    waiting = [title for title, status in statuses.items() if not status.ended]
+    waiting = awaiting_first_fetch(health.project_settings, health.store.base)
     if waiting and not health.calendar.arrived:
         text = Text("The first fetch from {services} has not ended yet.", services=listed(waiting))
         return fault(text, Text("`windfix ui` starts it within a minute, and `windfix run` at once."))

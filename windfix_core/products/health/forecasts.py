@@ -5,6 +5,7 @@ from windfix_core.base.columns import DOUBTED_ISSUE, GUARDED
 from windfix_core.base.messages import Text, listed_stations, sentences
 from windfix_core.base.times import DAY, HOUR, TICK, Span, keys_in, show_time
 from windfix_core.engine.stage import FAILURE
+from windfix_core.ingest.downloads.catalogue import awaiting_first_fetch
 from windfix_core.ingest.intake.aliases import likely_matches
 from windfix_core.methods.fusion.experience import is_beyond_experience
 from windfix_core.products.health.sensors import alias_advice
@@ -38,6 +39,8 @@ def issue_on_time(health: Health) -> Finding:
     due = calendar.cycle.before(min(past_deadline, calendar.last) + TICK)
     if due < calendar.cycle.start or due in issued:
         return Finding(True, "No issue is overdue.")
+    if not calendar.arrived and awaiting_first_fetch(health.project_settings, health.store.base):
+        return Finding(True, "No issue is due before the first fetch has ended.")
     if due in calendar.unusable:
         text = Text(
             "The issue of {time} is overdue: it came, but cannot be used ({cause}).",
