@@ -1,5 +1,6 @@
-"""Writing small GRIB files."""
+"""Writing small GRIB files, and opening NetCDF ones."""
 
+import netCDF4
 import numpy as np
 import pyproj  # noqa: F401  # It must be loaded before ecCodes.
 
@@ -37,3 +38,19 @@ def message(name, values, issue, lead=0, *, grid=REGULAR, sample="regular_ll_sfc
 
 def components(speed, direction):
     return -speed * np.sin(np.radians(direction)), -speed * np.cos(np.radians(direction))
+
+
+def netcdf_as_on_windows(monkeypatch):
+    """Make the NetCDF library fail on a path with characters beyond ASCII, as it does there."""
+    real = netCDF4.Dataset
+
+    class StandIn(type):
+        def __call__(cls, filename, *more, **options):
+            if not str(filename).isascii():
+                raise FileNotFoundError(filename)
+            return real(filename, *more, **options)
+
+        def __instancecheck__(cls, instance):
+            return isinstance(instance, real)
+
+    monkeypatch.setattr(netCDF4, "Dataset", StandIn("Dataset", (), {}))

@@ -32,7 +32,8 @@ def read(
     if isinstance(path, pd.DataFrame | pd.Series):
         found = first_pass(kind, [feed], UNNAMED_SOURCE, values).read_frame(path)
     else:
-        found = read_all(kind, [feed.model_copy(update={"path": os.fspath(path)})], UNNAMED_SOURCE, values)
+        feed = feed.model_copy(update={"path": os.fspath(path)})
+        found = read_all(kind, [feed], UNNAMED_SOURCE, values, is_for_show=True)
     table = found.possible_rows()
     table.attrs["remarks"] = noted(found.remarks() + found.rows.duplicates())
     return table

@@ -8,24 +8,31 @@ import numpy as np
 _START = r"(?:(?<![a-z])|(?<=speed)|(?<=spd))"
 _END = r"(?![a-z])"
 _PER = r"(?:[ _]*(?:/|per)[ _]*|_)"
-_INVERSE = r"[ .·*]?{}[ ^*]*[-−]1"
 _METRE = r"m(?:et(?:er|re)s?)?"
 _SECOND = r"s(?:ec(?:ond)?s?)?"
+_HOUR = r"h(?:r|our)?s?"
 # In "Anem_80m_S", the sensor is 80 m up, on the southern boom.
 _NO_BOOM = r"(?!(?<=\d\d)m_s)"
+
+
+def _rate(length: str, time: str) -> str:
+    """Return the pattern of a length in a time, such as "km/h", "km per h" or "km h-1"."""
+    return rf"(?:{length})(?:[ _.·*]?{time}[ ^*]*[-−]1|{_PER}{time})"
+
+
 # Each unit's name, size in m/s and spellings.
 _UNITS = {
-    "km/h": (
-        1 / 3.6,
-        rf"(?:km|kilomet(?:er|re)s?){_PER}h(?:r|our)?|(?:km|kilomet(?:er|re)s?){_INVERSE.format('h(?:r|our)?')}"
-        r"|km?ph|kmh|(?:公里|千米)[/每]小?时",
+    "km/h": (1 / 3.6, _rate(f"km|kilo{_METRE}", _HOUR) + "|km?ph|kmh|(?:公里|千米)[/每]小?时"),
+    "mph": (0.44704, _rate("mi(?:les?)?", _HOUR) + "|mp/?h|英里[/每]小?时"),
+    "knots": (
+        1852 / 3600,
+        _rate("nautical[ _]miles?|nmi(?:les?)?", _HOUR)
+        + "|kn|kts?|knots?|knoten|noeuds|nudos|(?<![调季环])节(?!点)|海里[/每]小?时",
     ),
-    "mph": (0.44704, rf"mp/?h|mi(?:les?)?{_PER}h(?:r|our)?|英里[/每]小?时"),
-    "knots": (1852 / 3600, r"kn|kts?|knots?|knoten|noeuds|nudos|(?<![调季环])节(?!点)|海里[/每]小?时"),
-    "cm/s": (0.01, rf"cm{_PER}s(?:ec)?|cm{_INVERSE.format('s')}|厘米[/每]秒"),
-    "dm/s": (0.1, rf"dm{_PER}s(?:ec)?"),
-    "ft/s": (0.3048, rf"fps|f(?:ee)?t{_PER}s(?:ec(?:ond)?)?"),
-    "m/s": (1.0, rf"{_NO_BOOM}{_METRE}{_PER}{_SECOND}|{_METRE}{_INVERSE.format(_SECOND)}|mps|ms|米[/每]秒"),
+    "cm/s": (0.01, _rate(f"cm|centi{_METRE}", _SECOND) + "|厘米[/每]秒"),
+    "dm/s": (0.1, _rate(f"dm|deci{_METRE}", _SECOND)),
+    "ft/s": (0.3048, _rate("ft|feet|foot", _SECOND) + "|fps"),
+    "m/s": (1.0, _NO_BOOM + _rate(_METRE, _SECOND) + "|mps|ms|米[/每]秒"),
 }
 _TENTHS = r"(?:0?[.,]1|1/10|tenths?(?:[ _]of)?(?:[ _]a)?)[ _*x×]*"
 _TIMES_TEN = r" ?[*x×] ?(?:10|0\.1)(?!\d)"

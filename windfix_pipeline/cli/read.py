@@ -33,6 +33,7 @@ def read(
     """
     from windfix_core.base.messages import UNNAMED_SOURCE
     from windfix_core.ingest.intake.file_pass import read_all
+    from windfix_core.ingest.intake.target_survey import require_shown
     from windfix_core.ingest.readers.farm_tables import read_power_forecasts
     from windfix_core.ingest.readers.reading import Wanted
     from windfix_core.products.writers import as_csv
@@ -42,11 +43,13 @@ def read(
     if kind == "submissions":
         table, remarks = read_power_forecasts(feeds, Path.cwd(), Wanted(targets=["power"]))
     else:
-        found = read_all(kind, feeds, UNNAMED_SOURCE, values | targets_of(given))
+        found = read_all(kind, feeds, UNNAMED_SOURCE, values | targets_of(given), is_for_show=True)
         table = found.possible_rows()
         remarks = found.remarks() + found.rows.duplicates()
     for remark in remarks:
         logger.info(remark)
+    if kind != "submissions":  # After the remarks, which say what was passed over.
+        require_shown(found, table)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(encoding=None if sys.stdout.isatty() else "utf-8")
     sys.stdout.write(as_csv(table))

@@ -105,7 +105,9 @@ class FilePass:
         """Return all rows as one table, without the impossible speeds that are kept for quality control."""
         table = self.rows.table()
         table["speed"] = table.speed.where(table.speed.between(0, MAX_SPEED))
-        return table.dropna(subset=measured_in(table.columns, self.kind), how="all", ignore_index=True)
+        measured = measured_in(table.columns, self.kind)
+        measured += ["gust"] if self.wanted.takes_gusts_alone and "gust" in table else []
+        return table.dropna(subset=measured, how="all", ignore_index=True)
 
     def require_rows(self) -> None:
         """Raise an error if a project has no rows to go on with."""
@@ -255,9 +257,13 @@ class FilePass:
             self.withdrawn.add([_winds(own[0][0], [fields for _, fields in own])])
 
 
-def read_all(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str, Any]) -> FilePass:
+def read_all(
+    kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str, Any], *, is_for_show: bool = False
+) -> FilePass:
     """Read files outside a project. `values` are those of its settings that say what to read."""
-    found = first_pass(kind, feeds, source, values).read({})
+    found = first_pass(kind, feeds, source, values)
+    found.wanted.is_for_show = is_for_show
+    found.read({})
     found.require_rows()
     return found
 

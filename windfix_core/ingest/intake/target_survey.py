@@ -20,10 +20,20 @@ def require_targets(observations: FilePass) -> None:
     """Raise an error if the observations lack a target."""
     for name in observations.wanted.targets if observations.rows else ():
         if not observations.rows.stations[name]:
-            raise WindfixError(
-                f"The observations have no {name}.\n"
-                f"Name its column with {option('column', f'{name}=NAME')}, or change --target."
-            )
+            raise _no_target("observations", name)
+
+
+def require_shown(found: FilePass, table: pd.DataFrame) -> None:
+    """Raise an error if rows that are to be shown lack a target that their kind of file can have."""
+    for name in found.wanted.targets:
+        can_have = found.kind == "observations" or name == "speed" or target_kind(name).is_in_weather_model
+        if can_have and (name not in table or table[name].isna().all()):
+            raise _no_target(found.kind, name)
+
+
+def _no_target(kind: str, name: str) -> WindfixError:
+    mend = f"Name its column with {option('column', f'{name}=NAME')}, or change --target."
+    return WindfixError(f"The {kind} have no {name}.\n{mend}")
 
 
 def with_capacities(settings: Settings, observations: FilePass) -> tuple[Settings, list[str]]:

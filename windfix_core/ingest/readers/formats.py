@@ -31,6 +31,8 @@ from windfix_core.ingest.readers.table.sheet import Sheet
 from windfix_core.ingest.readers.table.text import no_table, read_sheet
 
 Content = Iterable[Sheet] | Fields
+# In m/s. Packing may leave a zero a little above it.
+_NO_GUST = 0.05
 UNNAMED_STATION = "site"
 """The station of a frame that names none."""
 
@@ -130,6 +132,9 @@ def finish(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:
         rows[name] = np.nan
     others = [name for name in MEASURED[1:] if name in rows and name not in reading.predictors]
     needed = ["speed", *others] if reading.kind == "observations" else ["speed"]
+    if reading.kind == "forecasts" and "gust" in rows and "gust" in reading.wanted.targets:
+        rows["gust"] = _forecast_gusts(reading, rows)
+        needed += ["gust"] if reading.wanted.takes_gusts_alone else []
     if blank := rows[needed].isna().all(axis="columns").sum():
         reading.say(f"left out {counted(blank, 'row')} with no usable {' or '.join(needed[:3])}")
     rows["station"] = _respelt(rows.station, lambda name: reading.spellings.get(tidy_id(name), tidy_id(name)))
@@ -141,6 +146,16 @@ def finish(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:
     types = {TEXT: "str", TIME: "datetime64[us, UTC]"}
     rows = rows[schema.names + further].astype({each.name: types.get(each.type, float) for each in schema})
     return rows.dropna(subset=KEYS[reading.kind]).dropna(subset=needed, how="all", ignore_index=True)
+
+
+def _forecast_gusts(reading: Reading, rows: pd.DataFrame) -> pd.Series:
+    """Return the gusts without the zeros of lead 0, where a model's maximum covers no time yet."""
+    is_void = (rows.valid_time == rows.issue_time) & (rows.gust < _NO_GUST)
+    if is_void.any():
+        reading.say(f"left out {counted(is_void.sum(), 'gust')} of 0 at lead 0")
+    if lacking := (rows.gust.isna() & rows.speed.notna() & (rows.valid_time > rows.issue_time)).sum():
+        reading.say(f"{counted(lacking, 'row')} with a wind but no gust")
+    return rows.gust.mask(is_void)
 
 
 def _respelt(ids: pd.Series, spell: Callable[[str], str]) -> pd.Series:

@@ -47,8 +47,15 @@ class Wanted:
     power_unit: str | None = None
     is_project: bool = False
     """Outside a project, the first file that states a unit of power decides it."""
+    is_for_show: bool = False
+    """Whether the rows are only shown, and nothing is corrected with them."""
     unasked: set[str] = field(default_factory=set)
     """The other targets that were seen in the files."""
+
+    @property
+    def takes_gusts_alone(self) -> bool:
+        """Whether a forecast's row needs no wind. To be corrected, a gust does need it."""
+        return self.is_for_show and "gust" in self.targets and "speed" not in self.targets
 
 
 @dataclass

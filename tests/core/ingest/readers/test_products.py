@@ -8,11 +8,13 @@ import pandas as pd
 import pyproj
 import pytest
 import xarray as xr
-from grids import message
+from grids import message, netcdf_as_on_windows
 from helpers import START, read, windfix
 
 from windfix_core.base.errors import WindfixError
+from windfix_core.base.settings.feed import Feed
 from windfix_core.base.times import HOUR
+from windfix_core.ingest.intake.file_pass import first_pass
 from windfix_core.ingest.readers import opening
 from windfix_core.ingest.readers.grid import grib
 
@@ -289,3 +291,71 @@ def test_station_netcdf_that_would_unpack_past_the_limit(tmp_path):
         data.createVariable("a", "f4", ("station", "time"), zlib=True).setncatts(SPEED)
     with pytest.raises(WindfixError, match="unpacked, it is over the limit of 16 GiB"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        dataset({"percentile": [10, 50, 90]}, a=([4.0, 7, 12], SPEED)),
+        dataset({"quantile": [0.5, 0.9]}, a=([7.0, 12], SPEED)),
+        dataset(a=(7.0, SPEED)).assign_coords(percentile=50.0),
+        dataset(a=(7.0, SPEED | {"long_name": "50th percentile of the wind speed"})),
+        dataset(a=(7.0, SPEED | {"cell_methods": "realization: median"})),
+    ],
+)
+def test_a_median_serves_where_it_is_alone(nc, data):
+    got = nc(data)
+    assert got.table.speed.tolist() == [7]
+    assert "50th percentile" in got.said
+
+
+def test_a_median_gives_way_to_the_wind_itself(gribs):
+    median, upper = (field("speed", value, **{TEMPLATE: 6, "percentileValue": value}) for value in (50, 80))
+    assert gribs(median + upper).table.speed.tolist() == [50]
+    assert gribs(median + wind(6, 8)).table.speed.tolist() == [10]
+
+
+@pytest.mark.parametrize(
+    ("unit", "size"),
+    [("nautical_mile/hour", 0.51444), ("mm s-1", 0.001), ("km.min-1", 16.667), ("0.01 m/s", 0.01)],
+)
+def test_any_udunits_spelling_of_a_speed(nc, unit, size):
+    data = dataset(a=(2.0, SPEED | {"units": unit}))
+    points = data.isel(lat=0, lon=0, drop=True).expand_dims(station=["A"])
+    for each in (data, points):
+        assert nc(each).table.speed.tolist() == pytest.approx([2 * size], rel=1e-4)
+
+
+def test_the_inverse_of_a_speed_is_none(nc):
+    with pytest.raises(WindfixError, match="is not known"):
+        nc(dataset(a=(2.0, SPEED | {"units": "s/m"})))
+
+
+@pytest.mark.parametrize("layout", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_a_path_that_the_netcdf_library_cannot_open(tmp_path, layout, monkeypatch):
+    netcdf_as_on_windows(monkeypatch)
+    dataset(a=(7.0, SPEED)).to_netcdf(tmp_path / "a.nc", format=layout)
+    (tmp_path / "风场").mkdir()
+    file = (tmp_path / "a.nc").rename(tmp_path / "风场" / "预报_20240301.nc")
+    assert read(file, "forecasts", **SITE).table.speed.tolist() == [7]
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0)])
+def test_ecmwfs_single_run_is_its_ensembles_control(tmp_path, order):
+    def run(speed, **keys):
+        keys = {"setLocalDefinition": 1, "marsClass": "od", **keys}
+        return message("speed", np.full(20, speed), issue, 6, **keys)
+
+    issue = pd.Timestamp("2026-05-13", tz="UTC")
+    files = [run(9, marsStream="oper", marsType="fc")]
+    files += [run(3, marsStream="enfo", marsType="pf", **{TEMPLATE: 1, "number": each}) for each in (1, 2)]
+    feeds = [Feed(path=str(tmp_path), **SITE)]
+    seen = {}
+    members = {}
+    for number in order:  # Each comes by itself, as in a running project.
+        (tmp_path / str(number)).write_bytes(files[number])
+        found = first_pass("forecasts", feeds, "nwp", {}).read(seen)
+        seen = found.file_list.entries
+        table = found.rows.table()
+        members |= zip(table.get("member", [""]), table.speed, strict=True)
+    assert members == {"0": 9, "1": 3, "2": 3} | ({"": 9} if order[0] == 0 else {})

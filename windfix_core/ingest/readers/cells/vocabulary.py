@@ -109,6 +109,11 @@ WIND_WORDS = {
         anywhere="风速|風速|풍속|geschwindigkeit|snelheid|hastighe|windspeed",
     ),
 }
+GUST_COMPONENTS = {
+    "gust_u": _words(r"u|x|eastward|zonal|ugust|efg", anywhere="纬向"),
+    "gust_v": _words(r"v|y|northward|meridional|vgust|nfg", anywhere="经向"),
+}
+"""In the name of a gust, the words that make it one of its components."""
 BARE_WIND = re.compile(
     r"(?:mean |avg |average )?(?:wind|vent|viento|风)(?: mean| avg| average)?(?: \d+ ?m?)?"
 )

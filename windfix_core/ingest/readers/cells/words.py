@@ -96,6 +96,17 @@ def meaning_of(name: str) -> Meaning:
     )
 
 
+def part_of_gust(words: str) -> str:
+    """Return which component of a gust its name speaks of, or else "gust".
+
+    >>> part_of_gust("x wind gust 10 m"), part_of_gust("gust v"), part_of_gust("wind gust")
+    ('gust_u', 'gust_v', 'gust')
+    """
+    return next(
+        (part for part, pattern in vocabulary.GUST_COMPONENTS.items() if pattern.search(words)), "gust"
+    )
+
+
 def _role(whole: str, words: str, *, has_unit: bool) -> tuple[str | None, int]:
     if whole in ("utc", "gmt", "北京时", "北京时间", "世界时"):
         return "time", 0

@@ -19,9 +19,10 @@ from windfix_core.ingest.readers.grid.stencil import Stencil
 from windfix_core.ingest.readers.reading import NoWind, Reading, option
 
 WIND = ("u", "v", "speed", "direction")
+GUST = ("gust", "gust_u", "gust_v")
 USUAL_LEVEL = "10 m"
 _POSSIBLE = {
-    **dict.fromkeys("uv", (-MAX_SPEED, MAX_SPEED)),
+    **dict.fromkeys(("u", "v", "gust_u", "gust_v"), (-MAX_SPEED, MAX_SPEED)),
     # Packing may put a calm a little under zero.
     "speed": (-0.5, MAX_SPEED),
     "gust": (-0.5, MAX_SPEED),
@@ -34,6 +35,8 @@ class Fields:
     table: pd.DataFrame
     """The tidy table's station and times, any member, a column for each field, and "turn" for a component."""
     level: str
+    is_control_too: bool = False
+    """Whether it is a single run that serves as the control, where its ensemble's other members come too."""
 
     def extent(self) -> dict[str, Any]:
         """Return enough to tell which other files belong with this one."""
@@ -41,12 +44,15 @@ class Fields:
         spans = {name: [str(times[name].min()), str(times[name].max())] for name in times}
         has = sorted(self.table.select_dtypes("float").columns)
         members = {"members": sorted(self.table[MEMBER].unique())} if MEMBER in self.table else {}
-        return {"has": has, "level": self.level, "spans": spans, **members}
+        control = {"is_control_too": True} if self.is_control_too else {}
+        return {"has": has, "level": self.level, "spans": spans, **members, **control}
 
 
 def belong_together(one: dict[str, Any], other: dict[str, Any]) -> bool:
     """Return whether two files, by their extents, hold different parts of the same wind."""
-    if one["has"] == other["has"] or set(one.get("members", [""])).isdisjoint(other.get("members", [""])):
+    is_same_run = not set(one.get("members", [""])).isdisjoint(other.get("members", [""]))
+    is_ensemble = any("is_control_too" in a and "members" in b for a, b in ((one, other), (other, one)))
+    if not (is_ensemble or (is_same_run and one["has"] != other["has"])):
         return False
     spans = [(span, other["spans"][name]) for name, span in one["spans"].items()]
     return all(a[0] <= b[1] and b[0] <= a[1] for a, b in spans)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,8 @@ from cachetools import LRUCache
 from windfix_core.base.arrays import Floats
 from windfix_core.base.messages import listed
 from windfix_core.ingest.readers.grid.fields import WIND, Fields, Sampler
-from windfix_core.ingest.readers.grid.grib_products import Product, get, product_of
+from windfix_core.ingest.readers.grid.grib_gusts import spare_gusts
+from windfix_core.ingest.readers.grid.grib_products import Product, get, is_control_too, product_of, time_of
 from windfix_core.ingest.readers.grid.statistics import ENSEMBLE_SPREAD, NAMED
 from windfix_core.ingest.readers.grid.stencil import Stencil, on_any_grid, on_parallels
 from windfix_core.ingest.readers.reading import Reading
@@ -31,9 +31,12 @@ def read_grib(reading: Reading, file: Path) -> Fields:
     winds = [product for product in products if product and product.level]
     named = [product for product in winds if product.statistic == NAMED and product.quantity != "direction"]
     levels = sampler.choose_levels({product.level for product in named or winds})
+    are_control = set()
     for product, message in zip(products, _messages(file), strict=True):
         if not product or product.level not in {*levels, ""}:
             continue
+        if not product.member:
+            are_control.add(is_control_too(message))
         stencil = sampler.checked(_stencil(reading, message, sampler.sites))
         eccodes.codes_set(message, "missingValue", 1e30)
         corners = eccodes.codes_get_values(message)[stencil.nodes]
@@ -41,24 +44,24 @@ def read_grib(reading: Reading, file: Path) -> Fields:
         sampler.add(
             product.quantity,
             product.level,
-            {"issue_time": _time(message, "data"), "valid_time": _time(message, "validity")},
+            {"issue_time": product.issue_time, "valid_time": product.valid_time},
             stencil,
             np.where(is_missing, np.nan, corners),
             along_grid=bool(get(message, "uvRelativeToGrid", int)),
             statistic=product.statistic,
             member=product.member,
         )
-    return sampler.fields()
+    return replace(sampler.fields(), is_control_too=are_control == {True})
 
 
 def _products(reading: Reading, file: Path) -> list[Product | None]:
     """For each message, what it holds, if that is needed."""
     products = []
     for message in _messages(file):
-        reading.issue_times.add(_time(message, "data"))
+        reading.issue_times.add(time_of(message, "data"))
         products.append(product_of(reading, message))
-    best = min((each.rank for each in products if each and each.quantity == "gust"), default=0)
-    products = [None if each and each.quantity == "gust" and each.rank > best else each for each in products]
+    spare = spare_gusts(reading, list(filter(None, products)))
+    products = [None if each in spare else each for each in products]
     named = {product.quantity for product in products if product and product.statistic == NAMED}
     # `init` gives an option to both kinds of file, so it may be meant for a table.
     asked = [name for role, name in reading.feed.columns().items() if role in WIND and name.lower() != "none"]
@@ -83,11 +86,6 @@ def _messages(file: Path) -> Iterator[Any]:
         finally:
             eccodes.codes_grib_multi_support_reset_file(content)
             eccodes.codes_grib_multi_support_off()
-
-
-def _time(message: Any, which: str) -> datetime:
-    date, clock = (get(message, which + part, int) for part in ("Date", "Time"))
-    return datetime.strptime(f"{date}{clock:04}", "%Y%m%d%H%M").replace(tzinfo=UTC)
 
 
 def _stencil(reading: Reading, message: Any, sites: Floats) -> Stencil:

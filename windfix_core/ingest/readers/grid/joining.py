@@ -10,7 +10,7 @@ from windfix_core.base.tables import MEMBER, SPREAD
 from windfix_core.base.times import show_time
 from windfix_core.ingest.readers.cells.values import MAX_SPEED
 from windfix_core.ingest.readers.grid.fields import WIND, Fields, keys_of
-from windfix_core.ingest.readers.grid.statistics import ENSEMBLE_SPREAD, NAMED, PREFERRED
+from windfix_core.ingest.readers.grid.statistics import ENSEMBLE_SPREAD, MEDIAN, NAMED, PREFERRED
 from windfix_core.ingest.readers.reading import Reading
 from windfix_core.ingest.readers.vectors import speed_and_direction
 
@@ -20,9 +20,12 @@ _SAME = 0.01
 
 def join_fields(reading: Reading, parts: Sequence[Fields]) -> pd.DataFrame:
     """Return fields as rows with a speed and a direction. Later files win."""
-    table = pd.concat([part.table for part in parts], ignore_index=True)
+    tables = [part.table.assign(is_control_too=part.is_control_too) for part in parts]
+    table = pd.concat(tables, ignore_index=True)
+    is_control_too = table.pop("is_control_too")
     if MEMBER in table:
         table[MEMBER] = table[MEMBER].fillna("")
+        table[MEMBER] = _with_control(reading, table, is_control_too)
     _report_conflicts(reading, table)
     table = table.groupby(keys_of(table), sort=False).last().reset_index()
     winds = {each: _wind(table, each) for each in PREFERRED if _has(table, each)}
@@ -32,13 +35,39 @@ def join_fields(reading: Reading, parts: Sequence[Fields]) -> pd.DataFrame:
         if (beaten := (speed.notna() & own_speed.notna()).sum()) and not is_named:
             noun = statistic.rstrip(":").replace("_", " ")
             reading.doubt(f"passed over {counted(beaten, noun)} beside the wind itself")
+        if statistic == MEDIAN and not is_named and (speed.isna() & own_speed.notna()).any():
+            reading.say("the wind is the 50th percentile, as there is no other")
         if statistic == NAMED or not is_named:
             speed = speed.fillna(own_speed)
         direction = direction.fillna(own_direction)
     rows = table.assign(speed=speed.where(speed.between(0, MAX_SPEED)), direction=direction)
     if _has(table, ENSEMBLE_SPREAD):
         rows[SPREAD] = _spread(table, direction)
+    if "gust_u" in table or "gust_v" in table:
+        rows["gust"] = _gust(reading, table)
     return rows[~_is_waiting(reading, table, speed)]
+
+
+def _with_control(reading: Reading, table: pd.DataFrame, is_control_too: pd.Series) -> pd.Series:
+    """Return each row's member. A single run becomes member 0 where an ensemble lacks that."""
+    members = table[MEMBER]
+    cases = [table[name] for name in keys_of(table) if name != MEMBER]
+    has_members = (members != "").groupby(cases).transform("any")
+    has_control = (members == "0").groupby(cases).transform("any")
+    serves = is_control_too & (members == "") & has_members & ~has_control
+    if serves.any():
+        reading.say("the single run is the ensemble's control, member 0")
+    return members.mask(serves, "0")
+
+
+def _gust(reading: Reading, table: pd.DataFrame) -> pd.Series:
+    """Return the gust's own field, or else the length of its components."""
+    east = _field(table, "gust_u")
+    north = _field(table, "gust_v")
+    gust = _field(table, "gust").fillna(np.hypot(east, north))
+    if halves := (gust.isna() & (east.notna() | north.notna())).sum():
+        reading.say(f"one component of the gust alone, waiting for the other: {counted(halves, 'value')}")
+    return gust
 
 
 def _has(table: pd.DataFrame, statistic: str) -> bool:

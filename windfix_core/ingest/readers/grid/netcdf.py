@@ -1,9 +1,13 @@
 """NetCDF files of grids or of stations."""
 
+import mmap
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import reduce
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -16,12 +20,13 @@ from windfix_core.ingest.readers.grid import cf, wrf
 from windfix_core.ingest.readers.grid.cf_winds import (
     Wind,
     gust_variables,
+    power_variables,
     speed_unit,
     values_of,
     wind_variables,
 )
-from windfix_core.ingest.readers.grid.fields import WIND, Fields, Sampler, no_wind
-from windfix_core.ingest.readers.grid.statistics import ENSEMBLE_MEAN, ENSEMBLE_SPREAD, PREFERRED
+from windfix_core.ingest.readers.grid.fields import GUST, WIND, Fields, Sampler, no_wind
+from windfix_core.ingest.readers.grid.statistics import ENSEMBLE_MEAN, ENSEMBLE_SPREAD, MEDIAN, PREFERRED
 from windfix_core.ingest.readers.grid.stencil import Stencil, on_any_grid, on_parallels
 from windfix_core.ingest.readers.opening import check_size, head_of
 from windfix_core.ingest.readers.reading import Reading, option
@@ -34,10 +39,7 @@ _VERSIONS = "expver"
 
 def read_netcdf(reading: Reading, file: Path) -> Fields | list[Sheet]:
     """Return a NetCDF grid's fields at the sites, or its stations' series as a table."""
-    with (
-        warnings.catch_warnings(action="ignore"),
-        xr.open_dataset(file, engine="netcdf4", decode_cf=False, cache=False) as opened,
-    ):
+    with warnings.catch_warnings(action="ignore"), _opened(file) as opened:
         _require_whole(reading, file, opened)
         data = (
             wrf.as_cf(reading, xr.decode_cf(opened, decode_times=False))
@@ -45,7 +47,7 @@ def read_netcdf(reading: Reading, file: Path) -> Fields | list[Sheet]:
             else cf.decoded(reading, opened)
         )
         winds = wind_variables(reading, data)
-        further = gust_variables(reading, data)
+        further = gust_variables(reading, data) + power_variables(reading, data)
         if not (winds or further):
             raise no_wind(reading, f" among {listed(data.data_vars)}")
         predictors = [name for name in reading.predictors if not (further and name == "gust")]
@@ -55,8 +57,26 @@ def read_netcdf(reading: Reading, file: Path) -> Fields | list[Sheet]:
         return [_stations(reading, data, winds, further)]
 
 
+@contextmanager
+def _opened(file: Path) -> Iterator[xr.Dataset]:
+    """Yield a file's dataset, with nothing decoded."""
+    with ExitStack() as stack:
+        try:
+            dataset = netCDF4.Dataset(file)
+        except (OSError, UnicodeError):
+            if str(file.absolute()).isascii():
+                raise
+            # On Windows the library cannot open such a path, but Python can.
+            content = stack.enter_context(file.open("rb"))
+            mapped = stack.enter_context(mmap.mmap(content.fileno(), 0, access=mmap.ACCESS_READ))
+            dataset = netCDF4.Dataset("mapped.nc", memory=mapped)
+        store = stack.enter_context(xr.backends.NetCDF4DataStore(dataset))
+        yield xr.open_dataset(store, decode_cf=False, cache=False)
+
+
 def _is_speed(reading: Reading, wind: Wind) -> bool:
-    return wind.quantity in ("u", "v", "speed", *({"gust"} & {*reading.wanted.targets}))
+    is_gust = wind.quantity in GUST and "gust" in reading.wanted.targets
+    return is_gust or wind.quantity in ("u", "v", "speed")
 
 
 def _require_whole(reading: Reading, file: Path, data: xr.Dataset) -> None:
@@ -116,7 +136,8 @@ def _sample(
     along_grid = standard in cf.ALONG_GRID or bool(variable.attrs.get("GRIB_uvRelativeToGrid"))
     if wind.quantity == "u" and not (along_grid or standard) and stencil.turn.any():
         reading.say(f'"{variable.name}" is taken to point east, not along the grid')
-    size = size_of(speed_unit(reading, variable)) if _is_speed(reading, wind) else 1
+    multiple, unit = speed_unit(reading, variable) if _is_speed(reading, wind) else (1, "m/s")
+    size = multiple * size_of(unit)
     labels = cf.times_of(reading, data, variable)
     is_derived = wind.statistic in (ENSEMBLE_MEAN, ENSEMBLE_SPREAD)
     if not is_derived and (members := cf.members_of(data, variable)) is not None:
@@ -168,13 +189,18 @@ def _stations(reading: Reading, data: xr.Dataset, winds: list[Wind], further: li
         for level, stored in levels.items():
             name = f"{wind.quantity} {level}" if level.endswith(" m") else wind.quantity
             name += " spread" if wind.statistic == ENSEMBLE_SPREAD else ""
-            name += f" ({speed_unit(reading, wind.variable)})" if _is_speed(reading, wind) else ""
+            multiple, unit = speed_unit(reading, wind.variable) if _is_speed(reading, wind) else (1, "")
+            if wind.quantity == "power" and reading.kind == "observations":
+                unit = str(wind.variable.attrs.get("units", ""))
+            name += f" ({unit})" if unit else ""
             if name in columns:
                 raise reading.error(
                     f"several of its variables could be the {wind.quantity}",
                     f"Choose with {option('column', f'{wind.quantity}=NAME')}.",
                 )
-            columns[name] = _station_values(reading, wind, stored)
+            columns[name] = multiple * _station_values(reading, wind, stored)
+        if wind.statistic == MEDIAN:
+            reading.say(f"the {wind.quantity} is the 50th percentile, as there is no other")
     spread = xr.broadcast(*(each.reset_coords(drop=True) for each in columns.values()))
     table = pd.DataFrame({name: each.to_numpy().ravel() for name, each in zip(columns, spread, strict=True)})
     table = table.dropna(subset="valid_time")

@@ -5,9 +5,10 @@ NAMED = "named:"
 INSTANT = ""
 ENSEMBLE_MEAN = "ensemble_mean:"
 TIME_MEAN = "time_mean:"
+MEDIAN = "median:"
 ENSEMBLE_SPREAD = "spread:"
 
-PREFERRED = (NAMED, INSTANT, ENSEMBLE_MEAN, TIME_MEAN)
+PREFERRED = (NAMED, INSTANT, ENSEMBLE_MEAN, TIME_MEAN, MEDIAN)
 """Those that serve as the wind. Where several are there, the first does."""
 
 

@@ -2,13 +2,16 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
+from windfix_core.base.messages import listed
 from windfix_core.base.tables import AVAILABLE_CAPACITY, TARGETS
 from windfix_core.base.units import BEAUFORT, power_unit_in
 from windfix_core.ingest.readers.cells.power import to_flags, to_powers
 from windfix_core.ingest.readers.cells.values import to_speeds
 from windfix_core.ingest.readers.cells.vocabulary import AVAILABLE_WORDS, FLAG_WORDS
+from windfix_core.ingest.readers.cells.words import part_of_gust
 from windfix_core.ingest.readers.reading import option
 from windfix_core.ingest.readers.table.column import Column
 from windfix_core.ingest.readers.table.columns import Columns
@@ -32,11 +35,14 @@ def read_targets(columns: Columns, unit: str | None) -> dict[str, pd.Series]:
         offered = _offered(columns, name, target_kind(name).spellings)
         if name not in reading.wanted.targets:
             reading.wanted.unasked.update([name] if offered else [])
-        elif len(offered) > 1:
-            raise columns.several(name, offered)
+        elif name == "gust" and offered and all(map(_is_component, offered)):
+            found[name] = _gust_from_components(columns, offered, unit)
         elif offered:
-            columns.use(offered[0], name)
-            found[name] = values_of(columns, offered[0], name, unit)
+            whole = [each for each in offered if name != "gust" or not _is_component(each)]
+            if len(whole) > 1:
+                raise columns.several(name, whole)
+            columns.use(whole[0], name)
+            found[name] = values_of(columns, whole[0], name, unit)
     wanted_flags = [flag for name in reading.wanted.targets for flag in target_kind(name).flags]
     for flag in wanted_flags if reading.kind == "observations" else ():
         if flags := _offered(columns, flag, FLAG_WORDS[flag]):
@@ -45,6 +51,23 @@ def read_targets(columns: Columns, unit: str | None) -> dict[str, pd.Series]:
     if "power" in reading.wanted.targets:
         found |= _available_capacity(columns, found.get("power"))
     return found
+
+
+def _is_component(gust: Column) -> bool:
+    """Return whether a column of gusts is one of their components. One that the user named is not."""
+    return gust.meaning.rank >= 0 and part_of_gust(gust.meaning.words) != "gust"
+
+
+def _gust_from_components(columns: Columns, parts: list[Column], unit: str | None) -> pd.Series:
+    if sorted(part_of_gust(each.meaning.words) for each in parts) != ["gust_u", "gust_v"]:
+        cause = f"its gusts look like components, but are no pair: {listed(each.name for each in parts)}"
+        raise columns.reading.error(cause, f"If one is the gust itself, set {option('column', 'gust=NAME')}.")
+    east, north = (
+        to_speeds(columns.reading, columns.use(each), _gust_unit(columns, each, unit), signed=True)
+        for each in parts
+    )
+    columns.reading.say(f'the gust is from the components "{parts[0].name}" and "{parts[1].name}"')
+    return np.hypot(east, north)
 
 
 def _available_capacity(columns: Columns, power: pd.Series | None) -> dict[str, pd.Series]:
@@ -76,10 +99,14 @@ def values_of(columns: Columns, column: Column, target: str, unit: str | None) -
     """Return a column's values in its target's unit."""
     if not target_kind(target).is_wind:
         return to_powers(columns.reading, column.cells, power_unit_in(column.label))
-    of_speeds = (each.meaning.unit for each in columns.candidates("speed"))
-    units = [column.meaning.unit, unit, *of_speeds]
-    stated = next((each for each in units if each not in (None, BEAUFORT)), None)
-    return to_speeds(columns.reading, column.cells, stated)
+    return to_speeds(columns.reading, column.cells, _gust_unit(columns, column, unit))
+
+
+def _gust_unit(columns: Columns, gust: Column, unit: str | None) -> str | None:
+    """Return a gust's own unit, or else that of the table or of its wind."""
+    of_wind = (each.meaning.unit for each in columns.candidates("speed") + columns.candidates("u"))
+    units = [gust.meaning.unit, unit, *of_wind]
+    return next((each for each in units if each not in (None, BEAUFORT)), None)
 
 
 def _offered(columns: Columns, role: str, spellings: re.Pattern[str]) -> list[Column]:

@@ -51,7 +51,8 @@ def _measured(columns: Columns, unit: str | None, no_direction: Collection[float
     """Observations need no mean wind where they have another target."""
     reading = columns.reading
     others = read_targets(columns, unit)
-    if reading.kind == "forecasts" or not (others or "speed" not in reading.wanted.targets):
+    is_wind_needed = reading.kind == "forecasts" and not (others and reading.wanted.takes_gusts_alone)
+    if is_wind_needed or not (others or "speed" not in reading.wanted.targets):
         return read_wind(columns, unit, no_direction) | others
     if not others and not has_wind(columns):
         raise columns.missing(reading.wanted.targets[0])

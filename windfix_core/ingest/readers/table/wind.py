@@ -75,4 +75,6 @@ def _no_speed(columns: Columns) -> WindfixError:
     )
     for target in sorted(reading.wanted.unasked) if reading.kind == "observations" else ():
         more += f". To correct its {target}, add --target {target}"
+    if reading.kind == "forecasts" and "power" in reading.wanted.targets:
+        more += ". Power is corrected from a forecast of the wind. To read one of power: --kind submissions"
     return columns.missing("speed", more)
