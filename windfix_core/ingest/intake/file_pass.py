@@ -27,7 +27,7 @@ from windfix_core.ingest.readers.formats import finish, read_file, read_frame
 from windfix_core.ingest.readers.grid.fields import USUAL_LEVEL, Fields, belong_together
 from windfix_core.ingest.readers.grid.joining import join_fields
 from windfix_core.ingest.readers.grid.statistics import NAMED
-from windfix_core.ingest.readers.reading import NoWind, OtherName, Reading, Wanted, option
+from windfix_core.ingest.readers.reading import NoWind, OtherName, OutOfRoom, Reading, Wanted, option
 from windfix_core.ingest.readers.table.frames import Frame
 
 
@@ -76,6 +76,7 @@ class FilePass:
             is_as_before = (
                 entry.get("asked") == asked[id(file.feed)]
                 and entry.get("grids", self._for_grids) == self._for_grids
+                and "try_again" not in entry
             )
             if (file.is_new or not is_as_before) and (fields := self._read(file)):
                 grids[file.name] = fields
@@ -166,6 +167,7 @@ class FilePass:
             reading.doubt(f'passed over, as its name does not fit "{file.feed.name_pattern}"')
         except WindfixError as error:
             entry |= {"problem": str(error), "grids": self._for_grids}
+            entry["try_again"] = isinstance(error, OutOfRoom)
             if self.kind == "forecasts":
                 entry["unusable"] = self._unusable(reading, issues_of(reading), str(error))
             reading.remarks.clear()

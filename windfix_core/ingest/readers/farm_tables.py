@@ -92,10 +92,13 @@ def _power_forecast(reading: Reading) -> pd.DataFrame:
     if "read as e-file" in reading.remarks:
         unit = unit or "MW"
     rows = pd.DataFrame({"station": _stations(columns), **_times(columns)})
-    rows["power"] = to_powers(reading, columns.use(offered[0], "power"), unit)
+    commas = columns.has_decimal_commas
+    rows["power"] = to_powers(reading, columns.use(offered[0], "power"), unit, has_decimal_commas=commas)
     if capacity := _named(columns, AVAILABLE_WORDS):
         cells = columns.use(capacity, "available capacity")
-        rows[AVAILABLE_CAPACITY] = to_powers(reading, cells, power_unit_in(capacity.label) or unit)
+        rows[AVAILABLE_CAPACITY] = to_powers(
+            reading, cells, power_unit_in(capacity.label) or unit, has_decimal_commas=commas
+        )
     return rows.dropna(subset=["valid_time", "power"]).reset_index(drop=True)
 
 

@@ -1,5 +1,6 @@
 """Telling a file's format from its content, and reading it."""
 
+import errno
 import importlib.util
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -15,13 +16,13 @@ from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import counted, install_advice
 from windfix_core.base.tables import KEYS, MEASURED, MEMBER, SCHEMAS, SPREAD
 from windfix_core.ingest.readers.cells.ids import member_id, tidy_id
+from windfix_core.ingest.readers.documents.providers import json_sheets, xml_sheets
 from windfix_core.ingest.readers.file_names import fields_by_pattern
 from windfix_core.ingest.readers.grid.fields import Fields
 from windfix_core.ingest.readers.grid.micaps import read_micaps_11
 from windfix_core.ingest.readers.mosmix import mosmix_sheet
-from windfix_core.ingest.readers.open_meteo import open_meteo_sheets
 from windfix_core.ingest.readers.opening import head_of, read_text, unpacked
-from windfix_core.ingest.readers.reading import Reading, option
+from windfix_core.ingest.readers.reading import OutOfRoom, Reading, option
 from windfix_core.ingest.readers.table.binary import parquet_sheets, workbook_sheets
 from windfix_core.ingest.readers.table.frames import Frame, frame_sheet
 from windfix_core.ingest.readers.table.named import FORMATS, described_by_header, recognise
@@ -29,6 +30,7 @@ from windfix_core.ingest.readers.table.read import read_table
 from windfix_core.ingest.readers.table.reshape import reshaped
 from windfix_core.ingest.readers.table.sheet import Sheet
 from windfix_core.ingest.readers.table.text import no_table, read_sheet
+from windfix_core.ingest.readers.unread import refuse_unread
 
 Content = Iterable[Sheet] | Fields
 # In m/s. Packing may leave a zero a little above it.
@@ -71,9 +73,17 @@ _CONTAINERS = {
     "grib": _Container(rb"(?s).{0,200}?GRIB...[\x01\x02]", _grib),
     "micaps11": _Container(rb"(?i)(?:\xef\xbb\xbf)?\s*diamond\s+11\s", read_micaps_11),
     "mosmix": _Container(
-        rb"(?:\xef\xbb\xbf)?\s*<(?:\?xml|!DOCTYPE|kml)", lambda reading, file: [mosmix_sheet(reading, file)]
+        rb"(?s)(?:\xef\xbb\xbf)?\s*(?=<).{0,1000}?<(?:\w+:)?kml\b",
+        lambda reading, file: [mosmix_sheet(reading, file)],
     ),
 }
+# By the pattern that such a text starts with. The E format has tags too, but then a row that starts with @.
+_DOCUMENTS = {
+    r'\s*(?:\[\s*)?\{\s*["}]|\s*\[\s*\]\s*$': json_sheets,
+    r"\s*<(?:\?xml|!DOCTYPE|(?!(?s:.*)\n@)[\w:.-]+(?:\s[^<>]*)?>\s*<)": xml_sheets,
+}
+# Libraries say so in their own words, and not all with a MemoryError.
+_NO_MEMORY = re.compile(r"(?i)out of memory|memory allocation|cannot allocate|bad_alloc")
 _OTHER_NAMES = {
     "csv": "table",
     "text": "table",
@@ -82,7 +92,7 @@ _OTHER_NAMES = {
     "wrf": "netcdf",
     "asos": "iem",
 }
-FORMAT_NAMES = [*_CONTAINERS, *FORMATS]
+FORMAT_NAMES = [*_CONTAINERS, *FORMATS, "json", "xml", "met-norway", "nws", "fmi"]
 
 
 def read_file(reading: Reading) -> Iterator[pd.DataFrame | Fields]:
@@ -108,7 +118,11 @@ def read_frame(reading: Reading, frame: Frame) -> Iterator[pd.DataFrame]:
 
 
 def _tidy_parts(reading: Reading, sheet: Sheet, format_name: str | None) -> Iterator[pd.DataFrame]:
-    known = FORMATS.get(format_name or "") or described_by_header(sheet)
+    is_settled = format_name in FORMATS and (format_name != "table" or _chosen_format(reading))
+    name = str(format_name) if is_settled else described_by_header(sheet)
+    if name not in (format_name, "table"):
+        reading.say(f"the columns are those of {name}")
+    known = FORMATS[name]
     for part in reshaped(reading, sheet):
         yield finish(reading, read_table(reading, part, known))
 
@@ -171,6 +185,12 @@ def _explained(reading: Reading) -> Iterator[None]:
         raise
     except Exception as error:  # Each library has errors of its own, and one file must not stop the rest.
         cause = " ".join(str(error).split()).rstrip(".")[:200] or type(error).__name__
+        if isinstance(error, MemoryError) or _NO_MEMORY.search(cause):
+            mend = "Free some memory, or split the file."
+            raise OutOfRoom(f"The memory ran out while {reading.path} was read. {mend}") from error
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            mend = "Free some space in the folder for temporary files."
+            raise OutOfRoom(f"The disk ran full while {reading.path} was read. {mend}") from error
         raise WindfixError(f"{reading.path} cannot be read: {cause}. Mend or replace the file.") from error
 
 
@@ -181,10 +201,18 @@ def _open(reading: Reading, file: Path) -> tuple[str, Content]:
     found = next((each for each, known in _CONTAINERS.items() if re.match(known.sign, head)), None)
     if container := name if name in _CONTAINERS else found:
         return container, _CONTAINERS[container].read(reading, file)
+    if not name:
+        refuse_unread(reading, head)
     text = read_text(reading, file)
-    if re.match(r'\s*\[?\s*\{\s*"', text):
-        return "open-meteo", open_meteo_sheets(reading, text)
-    name = name or recognise(text)
+    for sign, read_document in _DOCUMENTS.items():
+        if re.match(sign, text[:20_000]):
+            name, sheets = read_document(reading, text)
+            # An unknown service is as likely to give km/h or knots as m/s.
+            reading.needs_unit = name in ("json", "xml")
+            return name, sheets
+    if name and name not in FORMATS:
+        raise reading.error("it is neither JSON nor XML", f"Change {option('format')}.")
+    name = name or recognise(text, has_columns="speed" in reading.feed.columns())
     return name, [read_sheet(reading, FORMATS[name].prepare(reading, text))]
 
 

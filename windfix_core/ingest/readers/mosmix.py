@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
+from windfix_core.ingest.readers.documents.parsing import explaining_xml
 from windfix_core.ingest.readers.opening import MAX_UNPACKED, check_size
 from windfix_core.ingest.readers.reading import Reading
 from windfix_core.ingest.readers.table.sheet import Sheet
@@ -22,7 +22,7 @@ def mosmix_sheet(reading: Reading, file: Path) -> Sheet:
     steps = list[str]()
     stations = list[str]()
     values: dict[str, list[np.ndarray]] = {name: [] for name in names}
-    try:
+    with explaining_xml(reading):
         for _, element in iterparse(file, forbid_dtd=True):
             tag = element.tag.rpartition("}")[2]
             if tag == "IssueTime":
@@ -44,12 +44,8 @@ def mosmix_sheet(reading: Reading, file: Path) -> Sheet:
                         raise reading.error(cause, "Fetch the file again.")
                     values[name].append(np.array(["nan" if cell == "-" else cell for cell in cells], float))
                 element.clear()
-    except DefusedXmlException:
-        raise reading.error(
-            "it declares a DTD or entities, which could expand without end", "Remove them."
-        ) from None
     if not (issue and steps and stations):
-        raise reading.error("it is XML, but no MOSMIX forecast", "Save the table as CSV.")
+        raise reading.error("it is KML, but no MOSMIX forecast", "Save the table as CSV.")
     table = {
         "station": np.repeat(stations, len(steps)),
         "issue_time": issue,

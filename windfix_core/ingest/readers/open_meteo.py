@@ -9,6 +9,7 @@ from windfix_core.ingest.readers.reading import Reading
 from windfix_core.ingest.readers.table.sheet import Sheet
 
 _WIND = re.compile(r"wind_?(?:speed|[uv]_component)")
+_GUST = re.compile(r"wind_?gusts")
 
 
 def open_meteo_sheets(reading: Reading, text: str) -> list[Sheet]:
@@ -18,7 +19,10 @@ def open_meteo_sheets(reading: Reading, text: str) -> list[Sheet]:
     sheets = []
     for number, place in enumerate(places):
         steps = [name for name in ("minutely_15", "hourly") if isinstance(place, dict) and name in place]
-        steps = [name for name in steps if any(map(_WIND.match, place[name]))]
+        gusty = [
+            name for name in steps if "gust" in reading.wanted.targets and any(map(_GUST.match, place[name]))
+        ]
+        steps = [name for name in steps if any(map(_WIND.match, place[name]))] or gusty
         if not steps:
             raise reading.error(
                 "it is JSON, but has no hourly wind from Open-Meteo", "Save the table as CSV."

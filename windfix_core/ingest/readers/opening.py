@@ -21,6 +21,8 @@ MAX_UNPACKED = GIB
 _BLOCK = 2**22
 # Control characters, and what stands for bytes that could not be decoded.
 _DAMAGE = re.compile("[\x00-\x08\udc80-\udcff]")
+# A WMO bulletin stands between two control characters, of which the first has a line to itself.
+_BULLETIN = re.compile("\x01 *\n")
 
 
 def check_size(reading: Reading, size: int, limit: int, what: str = "it is") -> None:
@@ -89,6 +91,8 @@ def read_text(reading: Reading, file: Path) -> str:
         raise reading.error(f"it is not {encoding} text", f"Set {option('encoding')}.") from None
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if _BULLETIN.search(text[:100]):
+        text = re.sub("[\x01\x03]", "", text)
     return _without_damaged_lines(reading, text) if _DAMAGE.search(text) else text
 
 

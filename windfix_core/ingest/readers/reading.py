@@ -21,6 +21,10 @@ class OtherName(WindfixError):
     """A file whose name does not fit the pattern, such as the observations among the forecasts."""
 
 
+class OutOfRoom(WindfixError):
+    """The machine lacked memory or disk space. The file may be sound, so it is tried again."""
+
+
 class BadRows(WindfixError):
     """A fault of some rows, which casts no doubt on the others."""
 
@@ -70,6 +74,8 @@ class Reading:
     """Whether a few bad rows are left out, where they would else stop the file."""
     spellings: Mapping[str, str] = field(default_factory=dict)
     """For a station's tidy id, the spelling that the project already stores."""
+    needs_unit: bool = False
+    """Whether speeds without a stated unit are refused, where a table's are taken as m/s."""
     remarks: list[str] = field(default_factory=list)
     """How it was read, and what was assumed or left out."""
     doubts: list[str] = field(default_factory=list)
@@ -145,7 +151,7 @@ class Reading:
         count = sum(len(fault.rows) for fault in self.left_out)
         first, *others = (str(fault).partition("\n")[0] for fault in self.left_out[:3])
         causes = [first, *(other.replace(f"{self.path}, ", "Also ") for other in others)]
-        return f"{' '.join(causes)} Left out {counted(count, 'row')}, and read the rest. Mend the file."
+        return f"{' '.join(causes)} Left out {counted(count, 'row')}, and read the rest."
 
 
 def option(name: str, value: str = "") -> str:

@@ -24,7 +24,9 @@ def files_readable(health: Health) -> Finding:
         return Finding(True, "Every input file could be read.")
     texts = [Text("Set aside: {files}", files=listed(problems, 3))] if problems else []
     texts += [Text("Read in part: {files}", files=listed(left_out, 3))] if left_out else []
-    return fault(sentences(*texts), Text("Mend or remove the file."), problems + left_out)
+    # The message on a file that was set aside ends with its own advice.
+    advice = Text("Mend or remove the file.") if left_out else None
+    return fault(sentences(*texts), advice, problems + left_out)
 
 
 def issues_complete(health: Health) -> Finding:

@@ -1,5 +1,7 @@
 """A running project goes on without a file's few bad rows."""
 
+from unittest import mock
+
 import pandas as pd
 import pytest
 from helpers import Site, day, read, tables
@@ -7,6 +9,7 @@ from helpers import Site, day, read, tables
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.times import HOUR
 from windfix_core.ingest.intake.manifest import Manifest
+from windfix_core.products.health.feeds import files_readable
 from windfix_core.project import Project
 
 HEADER = "station,issue_time,valid_time,direction,speed\n"
@@ -109,3 +112,19 @@ def test_a_row_that_shows_a_wrong_zone_still_stops_the_file(running):
     rows = "".join(f"SIM-buoy,2024-03-31 {hour:02}:00,4\n" for hour in range(12))
     manifest = take_in(running, "observations/new.csv", "station,time,speed\n" + rows)
     assert "clocks skip it" in manifest.problems()[0]
+
+
+@pytest.mark.parametrize("error", [MemoryError(), pd.errors.ParserError("C error: out of memory")])
+def test_a_file_that_ran_out_of_memory_is_not_blamed_and_is_tried_again(running, error):
+    with mock.patch("windfix_core.ingest.readers.formats.read_sheet", side_effect=error):
+        (problem,) = take_in(running, "forecasts/new.csv", HEADER + GOOD).problems()
+    assert problem.startswith("The memory ran out") and "Mend" not in problem
+    Project(running.folder).take_in()
+    assert Manifest(running.store()).problems() == []
+    assert day(2) in running.store()["received/forecasts"].records
+
+
+@pytest.mark.parametrize("content", [HEADER + GOOD + BAD_ROWS["a word"][0], "PAR1 and no more"])
+def test_the_check_gives_its_advice_once(running, content):
+    finding = files_readable(mock.Mock(manifest=take_in(running, "forecasts/new.csv", content)))
+    assert finding.message.count("Mend") == 1

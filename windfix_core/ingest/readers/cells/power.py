@@ -11,7 +11,8 @@ from windfix_core.ingest.readers.reading import Reading
 
 _GROUPED = r"-?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"
 _SPACED = "-?[1-9]\\d{0,2}(?:[ '\u00a0\u202f]\\d{3})+(?:[.,]\\d+)?"
-_POINTED = r"-?[1-9]\d{0,2}(?:\.\d{3})+,\d+"
+_POINTED = r"-?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"
+_SAVE_PLAIN = "Save the numbers without thousands marks, and with a decimal point."
 _CODES = [*CODES, 32768, 65535]
 _FLAGS = {
     **dict.fromkeys(["true", "t", "yes", "y", "是", "限电", "停机"], 1.0),
@@ -19,11 +20,13 @@ _FLAGS = {
 }
 
 
-def to_powers(reading: Reading, cells: pd.Series, stated: str | None) -> pd.Series:
-    """Return powers in the project's unit."""
+def to_powers(
+    reading: Reading, cells: pd.Series, stated: str | None, *, has_decimal_commas: bool
+) -> pd.Series:
+    """Return powers in the project's unit. `has_decimal_commas` is what the rest of their table shows."""
     numbers = to_numbers(cells)
     if not is_numeric_dtype(cells):
-        texts = _without_grouping(reading, texts_of(cells))
+        texts = without_grouping(reading, texts_of(cells), has_decimal_commas=has_decimal_commas)
         numbers = to_numbers(texts)
         check_words(reading, cells, texts.where(numbers.isna(), ""), "is not a number", "Write it like 7.5")
     numbers = numbers.mask(np.isinf(numbers) | numbers.isin(reading.feed.missing_numbers()))
@@ -44,16 +47,28 @@ def to_flags(reading: Reading, cells: pd.Series) -> pd.Series:
     return 1.0 * (numbers > 0)
 
 
-def _without_grouping(reading: Reading, texts: pd.Series) -> pd.Series:
-    """A comma marks thousands if it always could, and the column shows that it marks no decimals."""
+def without_grouping(reading: Reading, texts: pd.Series, *, has_decimal_commas: bool) -> pd.Series:
+    """Return numbers without their thousands marks.
+
+    A point or a comma is such a mark if it always could be, and the table shows that it marks no decimals.
+    """
     texts = texts.mask(texts.str.fullmatch(_SPACED), texts.str.replace(r"[^\d.,-]", "", regex=True))
-    texts = texts.mask(texts.str.fullmatch(_POINTED), texts.str.replace(".", "").str.replace(",", "."))
     has_comma = texts.str.contains(",", regex=False)
+    has_point = texts.str.contains(r"\d\.\d")
+    is_pointed = texts.str.fullmatch(_POINTED)
+    is_surely_pointed = is_pointed & texts.str.contains(r"\..*[.,]")
+    if is_pointed[has_point].all():
+        if has_decimal_commas or is_surely_pointed.any():
+            return texts.mask(is_pointed, texts.str.replace(".", ""))
+        # Whatever writes 2.4 as 2.400 would not write 950 without decimals.
+        is_bare = texts.str.fullmatch(r"[1-9]\d\d") & ~to_numbers(texts).isin(_CODES)
+        if is_bare.any() and texts[has_point].str.endswith("0").any():
+            reading.refuse_all(has_point, texts, "may have a decimal point, or mark thousands", _SAVE_PLAIN)
+    texts = texts.mask(is_surely_pointed, texts.str.replace(".", ""))
     if not has_comma.any() or not texts[has_comma].str.fullmatch(_GROUPED).all():
         return texts
     if not texts.str.contains(r"\.\d|,.*,|^-?\d{2,3}$").any():
-        mend = "Save the numbers without thousands marks, and with a decimal point."
-        reading.refuse_all(has_comma, texts, "may have a decimal comma, or mark thousands", mend)
+        reading.refuse_all(has_comma, texts, "may have a decimal comma, or mark thousands", _SAVE_PLAIN)
     return texts.str.replace(",", "")
 
 

@@ -46,6 +46,11 @@ def to_number(text: str) -> float:
     return float(text.replace(",", ".")) if NUMBER.fullmatch(text) else np.nan
 
 
+def is_word(text: str) -> bool:
+    """Return whether a cell is neither a number, nor a calm, nor a usual sign for a missing value."""
+    return not (NUMBER.fullmatch(text) or CALM.fullmatch(text) or _BLANK.fullmatch(plain(text)))
+
+
 def to_predictor(reading: Reading, cells: pd.Series) -> pd.Series:
     """Return a predictor's cells as numbers, without the user's codes for a missing value."""
     numbers = to_numbers(cells)
@@ -108,6 +113,10 @@ def _speed_with_unit(text: str) -> float:
 
 
 def _unit(reading: Reading, stated: str | None) -> str:
+    if reading.needs_unit and not (reading.feed.unit or stated):
+        raise reading.error(
+            "it does not state the unit of its speeds", f"Set {option('unit', 'm/s')}, or another."
+        )
     unit = reading.feed.unit or stated or "m/s"
     if stated and unit != stated:
         reading.overruled.add("unit")

@@ -29,7 +29,7 @@ ROLE_WORDS = [
         rf"{_STATION_WORD}(?: ?name)?|name",
         r".{0,3}(?:站名|[站点场]名称)|站点|[台测场]站|风机|风电场|浮标|测风塔",
     ),
-    _name("station", r"(?:\w+ )+(?:station|turbine)(?: id| name)?|station abbr|zone ?id|지점"),
+    _name("station", r"(?:\w+ )+(?:station|turbine)(?: id| name)?|station (?:abbr|location)|zone ?id|지점"),
     _name("station", r"id|wban|estacion|city|airport|编号"),
     _name(
         "issue_time",
@@ -128,8 +128,26 @@ PARAMETER = re.compile(
     r"(?:param(?:eter)?|variable|var|element|elem|quantity|metric|measurand|data ?type)(?: name| id| code)?"
     r"|(?:气象|观测)?要素(?:名称?)?|变量名?"
 )
-VALUE_WORDS = re.compile(r"(?:obs |measured )?(?:value|val)|wert|valor|valeur|(?:数|观测|要素)?值")
+VALUE_WORDS = re.compile(
+    r"(?:obs |measured |param(?:eter)? )?(?:value|val)|wert|valor|valeur|(?:数|观测|要素)?值"
+)
 """With PARAMETER, the columns of a table that has a row for each parameter."""
+NOTE_WORDS = re.compile(
+    r"(?:(?:measurement|quality|report|source|station|data|qc|unit) )*"
+    r"(?:code|type|flag|id|attributes?|units?|method|标志|标识|代码|类型)"
+)
+"""After the name of another column, these make a note on that one."""
+ID_WORDS = re.compile(
+    r"(?!.*(?:quality|qc|flag|report|record|row|obs|element|param|weather|status|product))"
+    r"(?:.*(?:\b(?:id|identifier|serial|sid)|编号|名称)"
+    r"|(?:sensor|device|logger|mast|platform|place)(?: name| no| number| code)?)"
+)
+"""A name that is not known as a station's, but may be one."""
+OF_A_STATION = _words(
+    r"press(?:ure|ion|ao)?|pres(?:ion)?|(?:luft)?druck|temp(?:[eé]rature)?|altitude|elevation|height",
+    r"distance|power|puissance|speed|vitesse",
+)
+"""With the word "station" or "turbine", these name something that is measured there."""
 _NO_FLAG = r"^(?!.*(?:limit|set ?point|cap\b|factor|code|reason|限值|上限|指令|设定|原因|代码|累计))"
 FLAG_WORDS = {
     "curtailed": re.compile(rf"{_NO_FLAG}.*(?:curtail|derat(?:ed|ing)|限电|弃风)"),
@@ -190,3 +208,10 @@ ZONE = re.compile(
 )
 # Networks that leave the unit out of the file.
 KNOWN_UNITS = {"sknt": "knots", "sped": "mph", "wdsp": "knots"}
+# The start of MeteoSwiss's codes gives the unit.
+KNOWN_UNITS |= {
+    f"{code} {period} {statistic}": unit
+    for code, unit in {"fkl 010": "m/s", "fve 010": "m/s", "fu 3010": "km/h"}.items()
+    for period in "zh"
+    for statistic in "013"
+}

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cached_property
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from windfix_core.ingest.readers.cells.values import texts_of
 from windfix_core.ingest.readers.cells.words import LOCAL, meaning_of, plain, zone_named
 from windfix_core.ingest.readers.reading import Reading, option
 from windfix_core.ingest.readers.table.column import Column, column_of
+from windfix_core.ingest.readers.table.evidence import has_decimal_commas, is_measurement, without_lookalikes
 from windfix_core.ingest.readers.table.sheet import DATE, Sheet
 
 BY_CONTENT = 1000
@@ -35,8 +37,14 @@ class Columns:
                 self._assign(role, name)
         if not (self.having("valid_time") or self.having("lead")):
             self._find_dates()
+        self._settle_stations()
         if zone := self.first("zone"):
             self._apply_zone(zone)
+
+    @cached_property
+    def has_decimal_commas(self) -> bool:
+        """Whether the table writes its decimals with a comma."""
+        return has_decimal_commas(self.all)
 
     def having(self, role: str) -> list[Column]:
         """Return the columns that have a role."""
@@ -86,7 +94,8 @@ class Columns:
             each.meaning.height and each.meaning.rank >= 0 for each in found
         ):
             found = [each for each in found if each.meaning.height == height]
-        return [each for each in found if each.meaning.rank == min(other.meaning.rank for other in found)]
+        best = [each for each in found if each.meaning.rank == min(other.meaning.rank for other in found)]
+        return without_lookalikes(best)
 
     def only(self, role: str) -> Column | None:
         """Return the one candidate for a role, or None. Several are an error."""
@@ -144,6 +153,14 @@ class Columns:
         for column in self.having("direction"):
             if column.meaning.words in ("dd", "d") and self.having("month") and not self.having("day"):
                 self._set(column, "day")
+
+    def _settle_stations(self) -> None:
+        """A pressure at the station is no station."""
+        roles = ("issue_time", "valid_time", "time", "lead", "year", "month", "day", "hour", "minute")
+        times = [column for role in roles for column in self.having(role)]
+        for column in self.having("station"):
+            if column.meaning.rank >= 0 and is_measurement(column, times):
+                self._set(column, None)
 
     def _apply_zone(self, zones: Column) -> None:
         """A column of zones counts as if the header had said it."""

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from windfix_core.ingest.readers.cells.dates import full_year
-from windfix_core.ingest.readers.cells.words import LOCAL
+from windfix_core.ingest.readers.cells.words import LOCAL, meaning_of
 from windfix_core.ingest.readers.reading import Reading, option
-from windfix_core.ingest.readers.table import e_format
+from windfix_core.ingest.readers.table import e_format, guidance, metar
 from windfix_core.ingest.readers.table.sheet import Sheet
 
 _MICAPS_FIELDS = 24
@@ -213,24 +214,61 @@ FORMATS = {
         timezone="UTC",
         no_direction=(0, 990),
     ),
+    # Its codes end in z for 10 minutes or h for an hour, and then in 0 for the mean or 1 for the gust.
+    "meteoswiss": Format(
+        r"\bf(?:kl|u3)010[zh][01]\b",
+        {
+            "speed": ("fkl010z0", "fu3010z0", "fkl010h0", "fu3010h0"),
+            "direction": ("dkl010z0", "dkl010h0"),
+            "gust": ("fkl010z1", "fu3010z1", "fkl010h1", "fu3010h1"),
+        },
+        timezone="UTC",
+        day_first=True,
+    ),
+    "awc": Format(
+        r"\braw_text\b.*\bwind_dir_degrees\b|\A(?=.*\bicaoId\b).*\bwspd\b",
+        {
+            "station": ("station_id", "icaoId"),
+            "time": ("observation_time", "obsTime"),
+            "speed": ("wind_speed_kt", "wspd"),
+            "direction": ("wind_dir_degrees", "wdir"),
+            "gust": ("wind_gust_kt", "wgst"),
+        },
+        unit="knots",
+        timezone="UTC",
+        no_direction=(0,),
+    ),
+    "bom": Format(r"\A(?=.*\bwind_spd_kmh\b).*\baifstime_utc\b", {"time": ("aifstime_utc",)}),
+    "mos": Format(guidance.HEADING, unit="knots", no_direction=(0, 99), prepare=guidance.as_table),
     "e-file": Format(r"(?m)^<.+>\s*\n@", prepare=e_format.as_table),
     "toa5": Format(r'\A"?TOA5'),
     "open-meteo": Format(r"\A.*elevation.utc_offset_seconds", height=10, prepare=_open_meteo),
     "table": Format(),
+    "metar": Format(prepare=metar.as_table),
 }
 
 
-def recognise(text: str) -> str:
-    """Return the name of the format that a text's start shows."""
+def recognise(text: str, *, has_columns: bool = True) -> str:
+    """Return the name of the format that a text's start shows. `has_columns` is whether the user named any."""
     start = text[:20_000]
-    return next(name for name, known in FORMATS.items() if re.search(known.sign or "", start))
+    name = next(name for name, known in FORMATS.items() if re.search(known.sign or "", start))
+    # Many formats quote each report beside their own columns of the wind.
+    is_metar = not has_columns and name in ("iem", "table") and metar.is_only_reports(start)
+    return "metar" if is_metar else name
 
 
-def described_by_header(sheet: Sheet) -> Format:
-    """Return the format that a header shows.
+def described_by_header(sheet: Sheet) -> str:
+    """Return the name of the format that a header shows.
 
-    It keeps its unit and zone when saved as a workbook or as Parquet.
+    A format keeps its unit and zone under a title or a translation, and in a workbook, Parquet or JSON.
     """
-    rows = [[labels[0] for labels in sheet.labels], *sheet.cells.head(1).to_numpy().tolist()]
-    known = FORMATS[recognise("\n".join(",".join(map(str, row)) for row in rows))]
-    return known if known.prepare is _as_it_is else FORMATS["table"]
+    values = ",".join(map(str, sheet.cells.head(1).to_numpy().ravel()))
+    for names in zip_longest(*sheet.labels, fillvalue=""):
+        name = recognise(f"{','.join(names)}\n{values}")
+        known = FORMATS[name]
+        # A speed that the format does not have would get its unit.
+        has_speed = any(meaning_of(each).role == "speed" for each in names)
+        is_foreign = has_speed and set(known.columns.get("speed", names)).isdisjoint(names)
+        if name != "table" and known.prepare is _as_it_is and not is_foreign:
+            return name
+    return "table"

@@ -35,8 +35,20 @@ def reshaped(reading: Reading, sheet: Sheet) -> Iterator[Sheet]:
     """Yield one sheet, or one for each member of an ensemble that has columns of its own."""
     if reading.feed.time_format:
         sheet = _with_iso_times(sheet, reading.feed.time_format)
+    _refuse_previous_runs(reading, sheet)
     sheet = _with_parameters_as_columns(reading, _with_isd_wind_unpacked(reading, sheet))
     yield from _by_member(reading, sheet)
+
+
+def _refuse_previous_runs(reading: Reading, sheet: Sheet) -> None:
+    """Each of those columns joins parts of many runs, and does not say which."""
+    speeds = [labels[0] for labels in sheet.labels if meaning_of(labels[0]).role == "speed"]
+    has_earlier = any(re.search(r"_previous_day\d", name) for name in speeds)
+    if has_earlier and len(speeds) > 1 and (reading.feed.wide or "speed" not in reading.feed.columns()):
+        raise reading.error(
+            "it holds Open-Meteo's previous runs, whose columns are days of lead and have no issue times",
+            "Fetch each issue from Open-Meteo's Single Runs API instead.",
+        )
 
 
 def _sheet_of(sheet: Sheet, columns: list[tuple[list[str], pd.Series]]) -> Sheet:
@@ -139,7 +151,15 @@ def _pivoted(reading: Reading, sheet: Sheet, columns: Columns, parameter: Column
     repeat = names.groupby([*keys, names]).cumcount()
     first_row = rows.to_series().groupby([*keys, repeat]).transform("first")
     index = pd.Index(first_row.unique()).sort_values()
-    found = [(sheet.labels[number], sheet.cells[number][index]) for number in shared]
+    # Other ids go along, as they may show that the rows are of several stations.
+    ids = [
+        number
+        for number, each in enumerate(columns.all)
+        if number not in shared
+        and each is not parameter
+        and vocabulary.ID_WORDS.fullmatch(each.meaning.words)
+    ]
+    found = [(sheet.labels[number], sheet.cells[number][index]) for number in shared + ids]
     for (name, in_unit), cells in texts_of(value.cells[rows]).groupby([names, units], sort=False):
         labels = [name, in_unit or value.meaning.unit or power_unit_in(value.label) or ""]
         found.append((labels, cells.set_axis(first_row[cells.index]).reindex(index, fill_value="")))

@@ -15,6 +15,7 @@ from windfix_core.ingest.readers.cells.words import part_of_gust
 from windfix_core.ingest.readers.reading import option
 from windfix_core.ingest.readers.table.column import Column
 from windfix_core.ingest.readers.table.columns import Columns
+from windfix_core.ingest.readers.table.evidence import without_lookalikes
 from windfix_core.targets import target_kind
 
 # In one unit, the power is hardly ever this many times the available capacity.
@@ -32,7 +33,7 @@ def read_targets(columns: Columns, unit: str | None) -> dict[str, pd.Series]:
     for name in TARGETS[1:]:
         if not (target_kind(name).is_in_weather_model or reading.kind == "observations"):
             continue
-        offered = _offered(columns, name, target_kind(name).spellings)
+        offered = without_lookalikes(_offered(columns, name, target_kind(name).spellings))
         if name not in reading.wanted.targets:
             reading.wanted.unasked.update([name] if offered else [])
         elif name == "gust" and offered and all(map(_is_component, offered)):
@@ -85,7 +86,7 @@ def _available_capacity(columns: Columns, power: pd.Series | None) -> dict[str, 
         raise columns.several(AVAILABLE_CAPACITY, offered)
     of_power = _offered(columns, "power", target_kind("power").spellings)
     unit = next(filter(None, (power_unit_in(each.label) for each in offered + of_power)), None)
-    capacity = to_powers(reading, columns.use(offered[0], "available capacity"), unit)
+    capacity = _powers(columns, columns.use(offered[0], "available capacity"), unit)
     is_running = capacity > 0
     if power is not None and (power[is_running] > _FAR_OVER * capacity[is_running]).mean() > _MOST_OVER_SHARE:
         raise reading.error(
@@ -98,8 +99,12 @@ def _available_capacity(columns: Columns, power: pd.Series | None) -> dict[str, 
 def values_of(columns: Columns, column: Column, target: str, unit: str | None) -> pd.Series:
     """Return a column's values in its target's unit."""
     if not target_kind(target).is_wind:
-        return to_powers(columns.reading, column.cells, power_unit_in(column.label))
+        return _powers(columns, column.cells, power_unit_in(column.label))
     return to_speeds(columns.reading, column.cells, _gust_unit(columns, column, unit))
+
+
+def _powers(columns: Columns, cells: pd.Series, unit: str | None) -> pd.Series:
+    return to_powers(columns.reading, cells, unit, has_decimal_commas=columns.has_decimal_commas)
 
 
 def _gust_unit(columns: Columns, gust: Column, unit: str | None) -> str | None:

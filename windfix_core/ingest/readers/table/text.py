@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from windfix_core.base.errors import WindfixError
+from windfix_core.ingest.readers.cells.words import meaning_of
 from windfix_core.ingest.readers.reading import Reading, option
 from windfix_core.ingest.readers.table.aligning import with_header_aligned
 from windfix_core.ingest.readers.table.cut import ROWS_TO_COMPARE, is_cut
@@ -50,6 +51,7 @@ def read_sheet(reading: Reading, text: str) -> Sheet:
         if layout := layout_of(reading, rows, same_width=not isinstance(way, str)):
             found.append((layout, rows, way))
     if not found:
+        _refuse_message(reading, text)
         raise no_table(reading, sum(bool(line.strip()) for line in lines))
     layout, rows, way = max(found, key=lambda each: each[0].score)
     width = len(rows[layout.header if layout.header >= 0 else layout.first_data])
@@ -78,6 +80,14 @@ def no_table(reading: Reading, rows: int) -> WindfixError:
         f"Set {option('header_row', 'N')}. If there is no header, set it to 0 and number the columns: "
         "--column time=1 --column speed=2.",
     )
+
+
+def _refuse_message(reading: Reading, text: str) -> None:
+    """Raise an error that quotes a file of one line that is no header, such as a server's complaint."""
+    line = text.strip()
+    names = re.split(f"[{_SEPARATORS}]", line)
+    if line and "\n" not in line and not any(meaning_of(name).role for name in names):
+        raise reading.error(f'it has no table, only the line "{line[:200]}"', "Fetch it again, or remove it.")
 
 
 def _marked(line: str, spaces: re.Pattern[str]) -> str:

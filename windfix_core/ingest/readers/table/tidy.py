@@ -15,6 +15,7 @@ from windfix_core.ingest.readers.cells.words import meaning_of, plain
 from windfix_core.ingest.readers.reading import Reading, option
 from windfix_core.ingest.readers.table.columns import Columns
 from windfix_core.ingest.readers.table.notes import noted_unit, without_notes
+from windfix_core.ingest.readers.table.series import require_one_station
 from windfix_core.ingest.readers.table.sheet import Sheet
 from windfix_core.ingest.readers.table.targets import read_targets
 from windfix_core.ingest.readers.table.timing import read_times
@@ -42,6 +43,7 @@ def tidy(
         rows = read_wide(columns, table, unit)
     else:
         rows = pd.DataFrame(table | _measured(columns, unit, no_direction), copy=False)
+        require_one_station(columns, rows)
     if unused := [c.name for c in columns.all if c not in columns.used and c.meaning.role != "row_number"]:
         reading.say(f"columns not used: {listed(unused)}")
     return rows

@@ -1,0 +1,143 @@
+"""A column is judged by its cells and its neighbours, and by its provider's conventions."""
+
+import numpy as np
+import pytest
+from helpers import read
+
+from windfix_core.base.errors import WindfixError
+from windfix_core.ingest.readers.stations import read_stations
+
+
+@pytest.fixture
+def table(tmp_path):
+    """Reads a header and rows, with a time put before each. A row's hour is its number, unless given."""
+
+    def read_rows(header, *rows, hours=None, **options):
+        mark = ";" if ";" in header else ","
+        hours = hours or range(len(rows))
+        lines = [f"2024-03-01 {hour:02}:00{mark}{row}" for hour, row in zip(hours, rows, strict=True)]
+        (tmp_path / "A.csv").write_text("\n".join([f"time{mark}{header}", *lines, ""]), "utf-8")
+        return read(tmp_path / "A.csv", **options)
+
+    return read_rows
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "stations"),
+    [
+        ("Pression station", [99120, 99080], {"A"}),
+        ("QFE station", [991.2, 990.8], {"A"}),
+        ("QFE station", range(980, 1002), {"A"}),
+        ("weather station", [7, 8], {"7", "8"}),
+        ("pressure station", ["B", "C"], {"B", "C"}),
+        ("station", [1.1, 1.2], {"1.1", "1.2"}),
+    ],
+)
+def test_what_is_measured_at_a_station_is_no_station(table, name, cells, stations):
+    assert set(table(f"speed,{name}", *(f"5,{cell}" for cell in cells)).table.station) == stations
+
+
+def test_flags_beside_a_value_are_no_rivals(table):
+    notes = ("", "_Measurement_Code", "_Report_Type", "_Source_Code")
+    header = ",".join(f"{name}{note}" for name in ("wind_speed", "wind_gust") for note in notes)
+    got = table(f"{header},wind speed text", "4.1,,FM15,343,9,,FM15,343,gentle", targets=["speed", "gust"])
+    assert got.table[["speed", "gust"]].to_numpy().tolist() == [[4.1, 9]]
+
+
+def test_one_speed_in_two_units_is_one_but_two_sensors_stay_two(table):
+    assert table("wind_spd_kmh,wind_spd_kt", "36,19").table.speed.tolist() == [10]
+    for header, row in (("wind_spd_kmh,wind_spd_kt", "36,30"), ("speed_a,speed_b", "5,")):
+        with pytest.raises(WindfixError, match="several columns could be the speed"):
+            table(header, row)
+
+
+@pytest.mark.parametrize(("header", "start"), [("sourceId,speed", ""), ("sourceId,element,value", "speed,")])
+def test_two_stations_are_not_merged(table, header, start):
+    rows = [f"S1,{start}5"] * 5 + [f"S2,{start}9"] * 5
+    hours = [0, 1, 2, 3, 4, 4, 5, 6, 7, 8]
+    with pytest.raises(WindfixError, match="station=sourceId"):
+        table(header, *rows, hours=hours)
+    assert len(table(header, *rows, hours=hours, column=["station=sourceId"]).table) == 10
+    assert len(table(header, *rows, hours=hours, column=["station=none"]).table) == 9
+    assert '"sourceId" may be the station' in table(header, *rows).said
+
+
+def test_a_direction_is_checked_against_the_components(table):
+    opposite = "u,v,ws,wd", "3,4,5,37", "-6,8,10,323"
+    with pytest.raises(WindfixError, match="180° from"):
+        table(*opposite)
+    assert table(*opposite, column=["u=u", "v=v"]).table.direction.round().tolist() == [217, 143]
+    assert table(*opposite, column=["direction=wd"]).table.direction.tolist() == [37, 323]
+    assert "° from" not in table("u,v,ws,wd", "3,4,5,217", "-6,8,10,143").said
+    assert "90° from" in table("u,v,ws,wd", "3,4,5,307", "-6,8,10,233").said
+    assert "° from" not in table("u100,v100,ws10,wd10", "3,4,5,37", "-6,8,10,323").said
+
+
+@pytest.mark.parametrize(
+    ("rows", "powers"),
+    [
+        (["5;1.250,5", "5;2.400"], [1250.5, 2400]),
+        (["5,3;2.400", "5;12"], [2400, 12]),
+        (["5,3;1,250", "5;12"], [1.25, 12]),
+        (["5;1.250.000", "5;2.400"], [1250000, 2400]),
+        (["5.3;2.400", "5;1.250"], [2.4, 1.25]),
+        (["5,3;2.400", "5;0.5"], [2.4, 0.5]),
+    ],
+)
+def test_a_point_marks_thousands_among_decimal_commas(table, rows, powers):
+    assert table("speed;power", *rows, targets=["power"]).table.power.tolist() == powers
+
+
+def test_a_point_that_may_mark_thousands_is_refused(table):
+    with pytest.raises(WindfixError, match="may have a decimal point, or mark thousands"):
+        table("speed;power", "5;2.400", "5;950", targets=["power"])
+
+
+@pytest.mark.parametrize("unit", ["nautical miles per hour", "nmi h-1", "km_h-1", "ft s-1", "mile hour-1"])
+def test_more_spellings_of_a_unit(table, unit):
+    size = {"n": 0.5144, "k": 0.2778, "f": 0.3048, "m": 0.447}[unit[0]]
+    assert table(f"speed ({unit})", "10").table.speed.tolist() == pytest.approx([10 * size], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "wind"),
+    [
+        (
+            "station_abbr;reference_timestamp;fkl010z1;fve010z0;fkl010z0;dkl010z0;fu3010z0\n"
+            "QQA;01.03.2024 12:00;9;4;5;90;18",
+            {},
+            [5, 90, 9],
+        ),
+        ("Station/Location;Date;dkl010h0;fu3010h0;fu3010h1\nQQA;202403011200;90;18;32.4", {}, [5, 90, 9]),
+        (
+            "No errors\n1 results\nraw_text,station_id,observation_time,wind_dir_degrees,wind_speed_kt,"
+            "wind_gust_kt\nQQAA 011200Z VRB10G20KT,QQA,2024-03-01T12:00:00Z,0,10,20",
+            {},
+            [5.144, np.nan, 10.289],
+        ),
+        (
+            "日期,风速,阵风\nDATE,HourlyWindSpeed,HourlyWindGustSpeed\n2024-03-01T07:00:00,10,20",
+            {"timezone": "-05:00"},
+            [4.47, np.nan, 8.941],
+        ),
+        ("From the airport\n\ntime;wspd;wdir;wpgt\n2024-03-01 12:00;18;90;32,4", {}, [5, 90, 9]),
+        ("station;valid;speed;direction;gust\nQQA;2024-03-01 12:00;5;0;9", {}, [5, 0, 9]),
+    ],
+)
+def test_providers_conventions(tmp_path, text, options, wind):
+    (tmp_path / "QQA.csv").write_text(text + "\n", "utf-8")
+    (row,) = read(tmp_path / "QQA.csv", targets=["speed", "gust"], **options).table.itertuples()
+    assert (row.station, str(row.time)) == ("QQA", "2024-03-01 12:00:00+00:00")
+    assert [row.speed, row.direction, row.gust] == pytest.approx(wind, abs=1e-3, nan_ok=True)
+
+
+def test_a_table_of_stations_with_ids_and_names(tmp_path):
+    file = tmp_path / "stations.csv"
+    file.write_text("id;name;capacity\nB1;North;2.400\nB2;Pier;49,5\nB3;Pier;\n")
+    assert read_stations(file) == {
+        "B1": {"name": "North", "aliases": ["North"], "capacity": 2400},
+        "B2": {"name": "Pier", "capacity": 49.5},
+        "B3": {"name": "Pier"},
+    }
+    file.write_text("id,name,lat,lon\n1,B1,30,120\n2,B2,31,121\n")
+    assert list(read_stations(file)) == ["B1", "B2"]
