@@ -1,4 +1,7 @@
-"""Forecasts as a CF time series for each station, by issue and lead, or by update and hours ahead."""
+"""Forecasts as CF NetCDF: by station, issue and lead, or by station, update and hours ahead.
+
+It is none of CF's feature types, which have one axis of time and need each station's coordinates.
+"""
 
 import tempfile
 from pathlib import Path
@@ -59,7 +62,7 @@ def to_netcdf(table: pd.DataFrame, style: Style) -> bytes:
     )
     if is_update:
         data.coords["issue_time"] = start, table.groupby(start).issue_time.max(), {"long_name": "issue time"}
-    data.station.attrs = {"cf_role": "timeseries_id", "long_name": "station"}
+    data.station.attrs = {"standard_name": "platform_id", "long_name": "station"}
     data[start].attrs = {"standard_name": "forecast_reference_time"}
     data.valid_time.attrs = {"standard_name": "time"}
     data[ahead].attrs = {"standard_name": "forecast_period", "units": "hours"}
@@ -70,10 +73,27 @@ def to_netcdf(table: pd.DataFrame, style: Style) -> bytes:
         if np.isfinite(known).any():
             data.coords[name] = "station", known, attributes
     title = "Corrected wind forecasts" + (" from simulated data" if is_simulated else "")
-    data.attrs = {"Conventions": "CF-1.8", "featureType": "timeSeries", "source": "windfix", "title": title}
-    encoding = {name: _TIME | {"_FillValue": None} for name in times_in(table)} | {
-        ahead: {"_FillValue": None}
+    data.attrs = {
+        "Conventions": "CF-1.8",
+        "source": "windfix",
+        "title": title,
+        "history": "Written by windfix",
     }
+    # CF's coordinate variables are numbers. Ids are labels: rows of characters that each variable names.
+    labels = [str(name) for name in data.coords if name == "station" or name not in data.dims]
+    for variable in data.data_vars.values():
+        variable.encoding["coordinates"] = " ".join(labels)
+    encoding: dict[str, Any] = {name: _TIME | {"_FillValue": None} for name in times_in(table)}
+    encoding[ahead] = {"_FillValue": None}
+    encoding["station"] = {"dtype": "S1", "char_dim_name": "id_length"}
+    return _as_bytes(data, encoding)
+
+
+def _as_bytes(data: xr.Dataset, encoding: dict[str, Any]) -> bytes:
+    """Return a dataset as a file's content. One that is made in memory loses the order of its variables."""
+    # On Windows the library cannot write into such a folder, as that of a user with a Chinese name is.
+    if not tempfile.gettempdir().isascii():
+        return bytes(data.to_netcdf(engine="netcdf4", encoding=encoding))
     with tempfile.TemporaryDirectory(prefix="windfix-") as folder:
         data.to_netcdf(file := Path(folder, "export.nc"), engine="netcdf4", encoding=encoding)
         return file.read_bytes()

@@ -1,7 +1,13 @@
+import tempfile
+
+import netCDF4
 import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
+from compliance_checker.base import BaseCheck
+from compliance_checker.suite import CheckSuite
+from grids import netcdf_as_on_windows
 from helpers import Site, assert_same, day, read, tables, windfix
 
 COLUMNS = ["station", "issue_time", "valid_time", "lead_hours", "raw_speed", "speed", "method", "direction"]
@@ -92,3 +98,30 @@ def test_every_format_takes_a_zone_and_a_unit(week, tmp_path):
     pd.testing.assert_frame_equal(
         again.sort_values(columns, ignore_index=True)[columns], stored[columns], check_dtype=False, atol=1e-4
     )
+
+
+@pytest.mark.parametrize("has_places", [False, True])
+def test_netcdf_passes_a_cf_checker(site, tmp_path, has_places):
+    place = {"latitude": 30.0, "longitude": 122.0, "height": 10.0, "elevation": 2.0}
+    site.set({"stations": {"SIM-buoy": place}} if has_places else {})
+    assert windfix("export", site.folder, tmp_path / "out.nc", "--observed").status == 0
+    suite = CheckSuite()
+    suite.load_all_available_checkers()
+    with netCDF4.Dataset(tmp_path / "out.nc") as data:
+        results, crashes = suite.run_all(data, ["cf:1.8"])["cf:1.8"]
+        assert "featureType" not in data.ncattrs()
+        assert ("latitude" in data["speed"].coordinates) == has_places
+    failed = {each.name: each for each in results if each.value[0] < each.value[1]}
+    assert not crashes
+    assert [each.msgs for each in failed.values() if each.weight == BaseCheck.HIGH] == []
+    # Only CF's advice is left: on released names, such as p_10.8 and station, and on the dimensions' order.
+    assert failed.keys() <= {"§2.3 Naming Conventions", "§2.4 Dimensions", "§5 Coordinate Systems"}
+
+
+def test_netcdf_is_written_though_the_library_cannot_use_the_temporary_folder(week, tmp_path, monkeypatch):
+    assert windfix("export", week.folder, tmp_path / "plain.nc").status == 0
+    (tmp_path / "张三").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "张三"))
+    netcdf_as_on_windows(monkeypatch)
+    assert windfix("export", week.folder, tmp_path / "out.nc").status == 0
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "out.nc"), xr.load_dataset(tmp_path / "plain.nc"))

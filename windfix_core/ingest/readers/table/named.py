@@ -249,7 +249,7 @@ FORMATS = {
 
 
 def recognise(text: str, *, has_columns: bool = True) -> str:
-    """Return the name of the format that a text's start shows. `has_columns` is whether the user named any."""
+    """Return the name of the format that a text's start shows. `has_columns` is whether options name any."""
     start = text[:20_000]
     name = next(name for name, known in FORMATS.items() if re.search(known.sign or "", start))
     # Many formats quote each report beside their own columns of the wind.
