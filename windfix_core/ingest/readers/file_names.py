@@ -16,7 +16,7 @@ _FIELDS = {
     "{member}": "(?P<member>[^/]+?)",
     "*": "[^/]*?",
 }
-_SUFFIXES = r"(?i)(?:\.(?:csv|tsv|txt|dat|xlsx?|parquet|pq|json|nc|gz|bz2|zip))+$"
+_SUFFIXES = r"(?i)(?:\.(?:csv|tsv|txt|dat|xlsx?|parquet|pq|json|jsonl|xml|nc|gz|bz2|zip))+$"
 _FILLER = (
     r"(?i)(?<![a-z])(?:obs(?:ervations?)?|forecasts?|fcst|wind|station|data)(?![a-z])"
     r"|观测|实测|实况|预报|风速|数据"

@@ -108,7 +108,7 @@ def test_more_spellings_of_a_unit(table, unit):
             {},
             [5, 90, 9],
         ),
-        ("Station/Location;Date;dkl010h0;fu3010h0;fu3010h1\nQQA;202403011200;90;18;32.4", {}, [5, 90, 9]),
+        ("Station/Location;Date;DKL010H0;FU3010H0;FU3010H1\nQQA;202403011200;90;18;32.4", {}, [5, 90, 9]),
         (
             "No errors\n1 results\nraw_text,station_id,observation_time,wind_dir_degrees,wind_speed_kt,"
             "wind_gust_kt\nQQAA 011200Z VRB10G20KT,QQA,2024-03-01T12:00:00Z,0,10,20",

@@ -59,6 +59,12 @@ def test_a_lead_alone_takes_the_longer_period_but_no_one_of_two_equals(tmp_path)
         gusts_in(tmp_path, wind(6) + gust(8, 5, 6) + gust(9, 5, 6))
 
 
+def test_a_gusts_median_serves_only_where_it_is_alone(tmp_path):
+    keys = {"productDefinitionTemplateNumber": 6, "percentileValue": 50, "parameterNumber": 22}
+    medians = b"".join(message("speed", np.full(20, 7), START, lead, **keys) for lead in (3, 6))
+    assert gusts_in(tmp_path, wind(3, 6) + gust(9, 0, 3), medians) == [9, 7]
+
+
 def test_a_gusts_components_may_lie_in_two_files(tmp_path):
     assert gusts_in(tmp_path, wind(6) + gust(-12, 5, 6, 23), gust(16, 5, 6, 24)) == [20]
 

@@ -29,7 +29,7 @@ def test_a_bulletin_of_reports(reports):
     got = reports(
         "\x01\r\r\n101 \r\r\nSAQQ01 QQQQ 020600\r\r\nMETAR\r\r\n"
         "COR QQAA 020600Z 24010G20KT 200V280 9999\r\r\n     FEW030 11/04 Q1018 TEMPO 30030G45KT=\r\r\n"
-        "QQAA 020600Z 24050KT 9999=\r\r\nQQAB 020600Z AUTO VRB02MPS=\r\r\nQQAC 020600Z 00000KT=\r\r\n"
+        "QQAA 020600Z 24050KT 9999=\r\r\nQQAB\xa0020600Z AUTO VRB02MPS=\r\r\nQQAC 020600Z 00000KT=\r\r\n"
         "QQAD 020600Z 360108KMH=\r\r\nQQAE 020600Z NIL=\r\r\nQQAF 020600Z 0800 FG BECMG 24020KT=\r\r\n"
         "QQAG 020600Z /////KT 9999=\r\r\nTAF QQAH 020500Z 0206/0306 24030KT=\r\r\n\x03",
         "2024-05-02.txt",
@@ -83,7 +83,7 @@ def test_a_table_that_quotes_reports_keeps_its_own_wind(reports):
 
 def test_station_guidance(reports):
     text = """
- QQAA   GFS MOS GUIDANCE   12/31/2023  1200 UTC
+ QQAA\xa0  GFS MOS GUIDANCE   12/31/2023  1200 UTC
  DT /DEC  31/JAN   1
  HR   18 21 00 06
  WDR  24 00 99 36

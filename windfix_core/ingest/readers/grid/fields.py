@@ -14,7 +14,7 @@ from windfix_core.base.settings.feed import parse_site
 from windfix_core.base.tables import MEMBER
 from windfix_core.ingest.readers.cells.values import MAX_SPEED
 from windfix_core.ingest.readers.completion import complete
-from windfix_core.ingest.readers.grid.statistics import INSTANT, PREFERRED
+from windfix_core.ingest.readers.grid.statistics import INSTANT, MEDIAN, PREFERRED
 from windfix_core.ingest.readers.grid.stencil import Stencil
 from windfix_core.ingest.readers.reading import NoWind, Reading, option
 
@@ -154,8 +154,8 @@ class Sampler:
             "station": self.names,
             **{name: pd.to_datetime(time, utc=True) for name, time in times.items()},
         }
-        # A predictor has one column, whatever statistic it is.
-        part[statistic + quantity if quantity in WIND else quantity] = values
+        # A predictor has one column, whatever statistic it is. A gust's median must not replace the gust.
+        part[statistic + quantity if quantity in WIND or statistic == MEDIAN else quantity] = values
         part[MEMBER] = member
         if quantity in ("u", "v"):
             part["turn"] = stencil.turn * along_grid

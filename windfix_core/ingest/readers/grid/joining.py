@@ -43,7 +43,7 @@ def join_fields(reading: Reading, parts: Sequence[Fields]) -> pd.DataFrame:
     rows = table.assign(speed=speed.where(speed.between(0, MAX_SPEED)), direction=direction)
     if _has(table, ENSEMBLE_SPREAD):
         rows[SPREAD] = _spread(table, direction)
-    if "gust_u" in table or "gust_v" in table:
+    if "gust" in reading.wanted.targets and {"gust_u", "gust_v", f"{MEDIAN}gust"} & set(table):
         rows["gust"] = _gust(reading, table)
     return rows[~_is_waiting(reading, table, speed)]
 
@@ -61,10 +61,10 @@ def _with_control(reading: Reading, table: pd.DataFrame, is_control_too: pd.Seri
 
 
 def _gust(reading: Reading, table: pd.DataFrame) -> pd.Series:
-    """Return the gust's own field, or else the length of its components."""
+    """Return the gust's own field, or else the length of its components, or else its median."""
     east = _field(table, "gust_u")
     north = _field(table, "gust_v")
-    gust = _field(table, "gust").fillna(np.hypot(east, north))
+    gust = _field(table, "gust").fillna(np.hypot(east, north)).fillna(_field(table, f"{MEDIAN}gust"))
     if halves := (gust.isna() & (east.notna() | north.notna())).sum():
         reading.say(f"one component of the gust alone, waiting for the other: {counted(halves, 'value')}")
     return gust

@@ -6,7 +6,7 @@ from datetime import datetime
 from windfix_core.base.times import DAY, HOUR
 from windfix_core.ingest.readers.reading import Reading
 
-HEADING = r"(?m)^\W*(\w{3,8}) +[A-Z][\w. ]* GUIDANCE +(\d\d?/\d\d/\d{4} +\d{4}) UTC"
+HEADING = r"(?m)^[^\w\n]*(\w{3,8})\s+[A-Z].{,30}GUIDANCE\s+(\d\d?/\d\d/\d{4}\s+\d{4})\sUTC"
 _CELL_WIDTH = 3
 
 
@@ -24,7 +24,7 @@ def as_table(reading: Reading, text: str) -> str:
         for hour in re.finditer(r"\d\d", clock):
             # Cells end under their hour, and may touch each other.
             lead, direction, speed, gust, other_gust = (
-                lines.get(name, "")[: hour.end()][hour.end() - _CELL_WIDTH :].strip(" |")
+                lines.get(name, "")[: hour.end()][hour.end() - _CELL_WIDTH :].replace("|", "").strip()
                 for name in ("FHR", "WDR", "WSP", "GST", "WGS")
             )
             time = _next_at(int(hour[0]), after=issue + int(lead) * HOUR - DAY / 2 if lead else time)

@@ -16,7 +16,7 @@ from windfix_core.ingest.readers.reading import Reading
 
 # A TAF starts in the same way, and then gives the period that it is valid for.
 _START = re.compile(
-    r"(?P<taf>\bTAF\s+(?:(?:AMD|COR)\s+)?)?(?P<correction>\bCOR +)?\b(?P<station>[A-Z][A-Z\d]{3}) +"
+    r"(?P<taf>\bTAF\s+(?:(?:AMD|COR)\s+)?)?(?P<correction>\bCOR\s+)?\b(?P<station>[A-Z][A-Z\d]{3})\s+"
     r"(?P<day>[0-3]\d)(?P<hour>[0-2]\d)(?P<minute>[0-5]\d)Z\b(?P<period>\s+(?:\d{4}/\d{4}|\d{6})\b)?"
 )
 # The wind comes first. A later one is a forecast or a remark, and without a unit it could be a visibility.

@@ -14,11 +14,11 @@ from windfix_core.ingest.readers.table.sheet import Sheet
 _MICAPS_FIELDS = 24
 _SEVP_FIELDS = 22
 _LEAD_DIGITS = 3
-_LCD = r"\A(?=.*\bDATE\b).*\b(?:Hourly|HOURLY)WindSpeed\b"
+_LCD = r"\A(?i:(?=.*\bDATE\b).*\bHourlyWindSpeed\b)"
 _LCD_COLUMNS = {
-    "speed": ("HourlyWindSpeed", "HOURLYWindSpeed"),
-    "direction": ("HourlyWindDirection", "HOURLYWindDirection"),
-    "gust": ("HourlyWindGustSpeed", "HOURLYWindGustSpeed"),
+    "speed": ("HourlyWindSpeed",),
+    "direction": ("HourlyWindDirection",),
+    "gust": ("HourlyWindGustSpeed",),
 }
 
 
@@ -31,7 +31,7 @@ class Format:
     sign: str | None = None
     """A pattern that the start of such a file has."""
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """For a role, the first of these columns that the file has."""
+    """For a role, the first of these columns that the file has, in any letter case."""
     unit: str | None = None
     timezone: str | None = None
     """`LOCAL` where it is the standard time of a place that the user must name."""
@@ -161,7 +161,7 @@ FORMATS = {
     ),
     "lcd": Format(_LCD, _LCD_COLUMNS, unit="mph", timezone=LOCAL, no_direction=(0,)),
     "meteostat": Format(
-        r"\A(?=.*\bwspd\b).*\b(?:wpgt|coco|tsun|dwpt.rhum)\b",
+        r"(?i)\A(?=.*\bwspd\b).*\b(?:wpgt|coco|tsun|dwpt.rhum)\b",
         {"speed": ("wspd",), "direction": ("wdir",), "gust": ("wpgt",)},
         unit="km/h",
     ),
@@ -184,7 +184,7 @@ FORMATS = {
         {
             "speed": ("WIN_S_Avg_10mi", "WIN_S_Avg_2mi", "WIN_S"),
             "direction": ("WIN_D_Avg_10mi", "WIN_D_Avg_2mi", "WIN_D"),
-            "gust": ("WIN_S_Inst_Max", "WIN_S_INST_Max"),
+            "gust": ("WIN_S_Inst_Max",),
         },
         unit="m/s",
         timezone="UTC",
@@ -216,7 +216,7 @@ FORMATS = {
     ),
     # Its codes end in z for 10 minutes or h for an hour, and then in 0 for the mean or 1 for the gust.
     "meteoswiss": Format(
-        r"\bf(?:kl|u3)010[zh][01]\b",
+        r"(?i)\bf(?:kl|u3)010[zh][01]\b",
         {
             "speed": ("fkl010z0", "fu3010z0", "fkl010h0", "fu3010h0"),
             "direction": ("dkl010z0", "dkl010h0"),
@@ -226,7 +226,7 @@ FORMATS = {
         day_first=True,
     ),
     "awc": Format(
-        r"\braw_text\b.*\bwind_dir_degrees\b|\A(?=.*\bicaoId\b).*\bwspd\b",
+        r"(?i)\braw_text\b.*\bwind_dir_degrees\b|\A(?=.*\bicaoId\b).*\bwspd\b",
         {
             "station": ("station_id", "icaoId"),
             "time": ("observation_time", "obsTime"),
@@ -268,7 +268,8 @@ def described_by_header(sheet: Sheet) -> str:
         known = FORMATS[name]
         # A speed that the format does not have would get its unit.
         has_speed = any(meaning_of(each).role == "speed" for each in names)
-        is_foreign = has_speed and set(known.columns.get("speed", names)).isdisjoint(names)
+        own = {each.lower() for each in known.columns.get("speed", names)}
+        is_foreign = has_speed and own.isdisjoint(map(str.lower, names))
         if name != "table" and known.prepare is _as_it_is and not is_foreign:
             return name
     return "table"

@@ -40,9 +40,12 @@ def read_table(reading: Reading, sheet: Sheet, known: Format = FORMATS["table"])
     names = [labels[0] for labels in sheet.labels]
     given = feed.columns().values()
     # The format's own names may stand under a translation.
-    headed = {label: labels[0] for labels in sheet.labels[::-1] for label in labels}
+    headed = {label.lower(): labels[0] for labels in sheet.labels[::-1] for label in labels}
     columns = {
-        role: headed[name] for role, usual in known.columns.items() for name in usual[::-1] if name in headed
+        role: headed[name]
+        for role, usual in known.columns.items()
+        for name in map(str.lower, usual[::-1])
+        if name in headed
     }
     columns = {role: name for role, name in columns.items() if role != "gust" or name not in given}
     if known.columns:  # A weather service's "windpower" is a Beaufort grade.

@@ -83,10 +83,16 @@ def no_table(reading: Reading, rows: int) -> WindfixError:
 
 
 def _refuse_message(reading: Reading, text: str) -> None:
-    """Raise an error that quotes a file of one line that is no header, such as a server's complaint."""
+    """Raise an error that says what a text is instead of a table: a server's complaint, or wrapped JSON."""
+    if re.search(r'\{\s*"[^"\n]*"\s*:', text[:1000]):
+        raise reading.error("it has other text before its JSON", "Remove that, and any after it.")
     line = text.strip()
     names = re.split(f"[{_SEPARATORS}]", line)
-    if line and "\n" not in line and not any(meaning_of(name).role for name in names):
+    if (
+        line
+        and "\n" not in line
+        and not any(meaning_of(name).role in ("time", "valid_time", "lead", "year") for name in names)
+    ):
         raise reading.error(f'it has no table, only the line "{line[:200]}"', "Fetch it again, or remove it.")
 
 
