@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo demo-zh quick test test-cluster lint install compiled services
+.PHONY: demo demo-zh quick test test-cluster test-lowest lint install compiled services
 
 demo: install
 	$(BIN)/windfix demo demo
@@ -20,6 +20,20 @@ test: compiled
 
 test-cluster: compiled services
 	$(BIN)/pytest -q -n 2 tests/pipeline/cluster/test_cluster.py
+
+LOWEST := .venv-lowest
+LOWEST_TOOLS := pytest hypothesis playwright scores compliance-checker openapi-spec-validator
+LOWEST_TOOLS += nbclient ipykernel build hatchling
+LOWEST_TESTS ?= tests/core/ingest tests/core/products tests/core/api tests/pipeline/cli tests/pipeline/serving
+
+# The tests' own tools come second, and may not move anything that windfix needs.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install uv
+	$(LOWEST)/bin/uv pip install --python $(LOWEST) --resolution lowest-direct -e ".[all]"
+	$(LOWEST)/bin/uv pip freeze --python $(LOWEST) --exclude-editable > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/uv pip install --python $(LOWEST) -c $(LOWEST)/lowest.txt $(LOWEST_TOOLS)
+	$(LOWEST)/bin/pytest -q $(LOWEST_TESTS)
 
 services:
 	.ci/install redis-server /usr/bin/redis-server
