@@ -29,7 +29,7 @@ from windfix_core.ingest.readers.formats import finish, read_file, read_frame
 from windfix_core.ingest.readers.grid.fields import USUAL_LEVEL, Fields, belong_together
 from windfix_core.ingest.readers.grid.joining import join_fields
 from windfix_core.ingest.readers.grid.statistics import NAMED
-from windfix_core.ingest.readers.reading import NoWind, OtherName, Reading, Wanted, option
+from windfix_core.ingest.readers.reading import NoWind, OtherName, OutOfRoom, Reading, Wanted, option
 from windfix_core.ingest.readers.table.frames import Frame
 
 
@@ -78,6 +78,7 @@ class FilePass:
             is_as_before = (
                 entry.get("asked") == asked[id(file.feed)]
                 and entry.get("grids", self._for_grids) == self._for_grids
+                and "try_again" not in entry
             )
             if (file.is_new or not is_as_before) and (fields := self._read(file)):
                 grids[file.name] = fields
@@ -107,7 +108,9 @@ class FilePass:
         """Return all rows as one table, without the impossible speeds that are kept for quality control."""
         table = self.rows.table()
         table["speed"] = table.speed.where(table.speed.between(0, MAX_SPEED))
-        return table.dropna(subset=measured_in(table.columns, self.kind), how="all", ignore_index=True)
+        measured = measured_in(table.columns, self.kind)
+        measured += ["gust"] if self.wanted.takes_gusts_alone and "gust" in table else []
+        return table.dropna(subset=measured, how="all", ignore_index=True)
 
     def require_rows(self) -> None:
         """Raise an error if a project has no rows to go on with."""
@@ -168,6 +171,7 @@ class FilePass:
             reading.doubt(f'passed over, as its name does not fit "{file.feed.name_pattern}"')
         except WindfixError as error:
             entry |= {"problem": str(error), "grids": self._for_grids}
+            entry["try_again"] = isinstance(error, OutOfRoom)
             if self.kind == "forecasts":
                 entry["unusable"] = self._unusable(reading, issues_of(reading), str(error))
             reading.remarks.clear()
@@ -259,9 +263,13 @@ class FilePass:
             self.withdrawn.add([_winds(own[0][0], [fields for _, fields in own])])
 
 
-def read_all(kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str, Any]) -> FilePass:
+def read_all(
+    kind: str, feeds: Sequence[Feed], source: str, values: Mapping[str, Any], *, is_for_show: bool = False
+) -> FilePass:
     """Read files outside a project. `values` are those of its settings that say what to read."""
-    found = first_pass(kind, feeds, source, values).read({})
+    found = first_pass(kind, feeds, source, values)
+    found.wanted.is_for_show = is_for_show
+    found.read({})
     found.require_rows()
     return found
 

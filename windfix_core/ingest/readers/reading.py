@@ -21,6 +21,10 @@ class OtherName(WindfixError):
     """A file whose name does not fit the pattern, such as the observations among the forecasts."""
 
 
+class OutOfRoom(WindfixError):
+    """The machine lacked memory or disk space. The file may be sound, so it is tried again."""
+
+
 class BadRows(WindfixError):
     """A fault of some rows, which casts no doubt on the others."""
 
@@ -47,8 +51,15 @@ class Wanted:
     power_unit: str | None = None
     is_project: bool = False
     """Outside a project, the first file that states a unit of power decides it."""
+    is_for_show: bool = False
+    """Whether the rows are only shown, and nothing is corrected with them."""
     unasked: set[str] = field(default_factory=set)
     """The other targets that were seen in the files."""
+
+    @property
+    def takes_gusts_alone(self) -> bool:
+        """Whether a forecast's row needs no wind. To be corrected, a gust does need it."""
+        return self.is_for_show and "gust" in self.targets and "speed" not in self.targets
 
 
 @dataclass
@@ -63,6 +74,8 @@ class Reading:
     """Whether a few bad rows are left out, where they would else stop the file."""
     spellings: Mapping[str, str] = field(default_factory=dict)
     """For a station's tidy id, the spelling that the project already stores."""
+    needs_unit: bool = False
+    """Whether speeds without a stated unit are refused, where a table's are taken as m/s."""
     remarks: list[str] = field(default_factory=list)
     """How it was read, and what was assumed or left out."""
     doubts: list[str] = field(default_factory=list)
@@ -138,7 +151,7 @@ class Reading:
         count = sum(len(fault.rows) for fault in self.left_out)
         first, *others = (str(fault).partition("\n")[0] for fault in self.left_out[:3])
         causes = [first, *(other.replace(f"{self.path}, ", "Also ") for other in others)]
-        return f"{' '.join(causes)} Left out {counted(count, 'row')}, and read the rest. Mend the file."
+        return f"{' '.join(causes)} Left out {counted(count, 'row')}, and read the rest."
 
 
 def option(name: str, value: str = "") -> str:

@@ -15,6 +15,7 @@ from windfix_core.ingest.readers.cells.words import meaning_of, plain
 from windfix_core.ingest.readers.reading import Reading, option
 from windfix_core.ingest.readers.table.columns import Columns
 from windfix_core.ingest.readers.table.notes import noted_unit, without_notes
+from windfix_core.ingest.readers.table.series import require_one_station
 from windfix_core.ingest.readers.table.sheet import Sheet
 from windfix_core.ingest.readers.table.targets import read_targets
 from windfix_core.ingest.readers.table.timing import read_times
@@ -42,6 +43,7 @@ def tidy(
         rows = read_wide(columns, table, unit)
     else:
         rows = pd.DataFrame(table | _measured(columns, unit, no_direction), copy=False)
+        require_one_station(columns, rows)
     if unused := [c.name for c in columns.all if c not in columns.used and c.meaning.role != "row_number"]:
         reading.say(f"columns not used: {listed(unused)}")
     return rows
@@ -51,7 +53,8 @@ def _measured(columns: Columns, unit: str | None, no_direction: Collection[float
     """Observations need no mean wind where they have another target."""
     reading = columns.reading
     others = read_targets(columns, unit)
-    if reading.kind == "forecasts" or not (others or "speed" not in reading.wanted.targets):
+    is_wind_needed = reading.kind == "forecasts" and not (others and reading.wanted.takes_gusts_alone)
+    if is_wind_needed or not (others or "speed" not in reading.wanted.targets):
         return read_wind(columns, unit, no_direction) | others
     if not others and not has_wind(columns):
         raise columns.missing(reading.wanted.targets[0])
