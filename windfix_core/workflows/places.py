@@ -1,6 +1,8 @@
 """Starting a project from places: the sections and the settings that suit the services."""
 
-from collections.abc import Mapping, Sequence
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -128,6 +130,13 @@ def with_copies(feeds: Sequence[Feed], folder: Path, values: Mapping[str, Any]) 
         feed.model_copy(update={"path": str(folder / local_path(feed.path))}) if feed.path in urls else feed
         for feed in feeds
     ]
+
+
+@contextmanager
+def passing_copies(feeds: Sequence[Feed]) -> Iterator[list[Feed]]:
+    """Yield feeds that can be read outside a project. The copies of any URLs are removed afterwards."""
+    with tempfile.TemporaryDirectory(prefix="windfix-") as folder:
+        yield with_copies(feeds, Path(folder), {})
 
 
 def describe_places(settings: Settings, own: PendingRows) -> list[str]:

@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 
 @with_reader_options
 def read(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, or a folder.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, a folder or a URL.")],
     kind: Annotated[
         Literal["forecasts", "observations", "submissions"],
         typer.Option(help="What the files hold. Submissions are forecasts of power, such as a vendor's."),
@@ -37,15 +37,17 @@ def read(
     from windfix_core.ingest.readers.farm_tables import read_power_forecasts
     from windfix_core.ingest.readers.reading import Wanted
     from windfix_core.products.writers import as_csv
+    from windfix_core.workflows.places import passing_copies
 
     feeds = [feed_of(file, kind, given) for file in files]
     values = {"predictors": texts_for(given["predictor"], [kind]), "stations": stations_of(given, [kind])}
-    if kind == "submissions":
-        table, remarks = read_power_forecasts(feeds, Path.cwd(), Wanted(targets=["power"]))
-    else:
-        found = read_all(kind, feeds, UNNAMED_SOURCE, values | targets_of(given), is_for_show=True)
-        table = found.possible_rows()
-        remarks = found.remarks() + found.rows.duplicates()
+    with passing_copies(feeds) as readable:
+        if kind == "submissions":
+            table, remarks = read_power_forecasts(readable, Path.cwd(), Wanted(targets=["power"]))
+        else:
+            found = read_all(kind, readable, UNNAMED_SOURCE, values | targets_of(given), is_for_show=True)
+            table = found.possible_rows()
+            remarks = found.remarks() + found.rows.duplicates()
     for remark in remarks:
         logger.info(remark)
     if kind != "submissions":  # After the remarks, which say what was passed over.

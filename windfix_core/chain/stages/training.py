@@ -57,6 +57,7 @@ def no_model(reason: str) -> Result:
 class Model(TargetStage):
     """One corrector's models: one for each anchor and group."""
 
+    version = 2
     columns: tuple[str, ...] = ()
     """What the names of the inputs that it learns from start with, if it needs only some."""
 

@@ -4,7 +4,8 @@ It is judged by leaving observed stations out. Its share in the forecast and its
 """
 
 from collections.abc import Mapping
-from typing import ClassVar, Self
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,10 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from windfix_core.base.arrays import Floats, blocks, unit_vectors, weighted_mean
+from windfix_core.base.settings.correctors import LightgbmSettings
 from windfix_core.base.settings.second_stage import NetworkSettings
 from windfix_core.base.tables import CASE
+from windfix_core.methods.correctors.lightgbm import tree_parameters
 from windfix_core.methods.features.inputs import PREDICTOR
 from windfix_core.methods.fusion.anomaly import earned_factor
 from windfix_core.methods.fusion.distribution import Distribution
@@ -41,17 +44,23 @@ _PRIOR = 30.0
 _SITE_PRIOR = 2.0
 # Neighbours count less over these many km.
 _RADII_KM = (30, 150)
+# With fewer stations, trees learn each one by heart from its traits.
+_LEAST_STATIONS_FOR_TREES = 12
+_MOST_ROWS_FOR_TREES = 20_000
+_TREES = LightgbmSettings(trees=80, learning_rate=0.1, leaves=16, min_leaf_rows=60)
 _EARTH_RADIUS = 6371
 
 
 class _Fit(BaseModel):
-    """One ridge regression for all stations."""
+    """The mean of a ridge regression and of boosted trees, each one model for all stations."""
 
     encoding: Encoding
     weights: list[float]
+    trees: str = ""
+    """LightGBM's text of them. It is empty where too few stations have a sensor."""
 
     @classmethod
-    def of(cls, terms: pd.DataFrame, *, stations: int, spell: float) -> Self:
+    def of(cls, terms: pd.DataFrame, *, stations: int, spell: float, seed: int) -> Self:
         encoding = Encoding.learn(terms)
         weights = recency(terms) * precision(terms)
         design = np.column_stack([encoding.scaled(terms), np.ones(len(terms))])
@@ -60,14 +69,42 @@ class _Fit(BaseModel):
         penalties = [for_site if name.startswith(_OF_SITE) else for_weather for name in encoding.features]
         weighted = design.T * weights
         solved = np.linalg.solve(weighted @ design + np.diag([*penalties, 1]), weighted @ terms.residual)
-        return cls(encoding=encoding, weights=solved.tolist())
+        trees = ""
+        if stations >= _LEAST_STATIONS_FOR_TREES:
+            trees = _grown_trees(_for_trees(design, encoding), terms.residual.to_numpy(), weights, seed)
+        return cls(encoding=encoding, weights=solved.tolist(), trees=trees)
 
     def predict(self, terms: pd.DataFrame) -> Floats:
-        return self.encoding.scaled(terms) @ self.weights[:-1] + self.weights[-1]
+        scaled = self.encoding.scaled(terms)
+        linear = scaled @ self.weights[:-1] + self.weights[-1]
+        if not self.trees:
+            return linear
+        return (linear + self._booster.predict(_for_trees(scaled, self.encoding), num_threads=1)) / 2
+
+    @cached_property
+    def _booster(self) -> Any:
+        from lightgbm import Booster
+
+        return Booster(model_str=self.trees)
+
+
+def _for_trees(scaled: Floats, encoding: Encoding) -> Floats:
+    """Return the terms without the neighbours' lasting bias, by which trees would tell the stations apart."""
+    used = [place for place, name in enumerate(encoding.features) if "running_bias" not in name]
+    return scaled[:, used].astype(np.float32)
+
+
+def _grown_trees(terms: Floats, residuals: Floats, weights: Floats, seed: int) -> str:
+    import lightgbm
+
+    # Each trial grows its own trees, so a large network's are grown on a sample.
+    rows = np.sort(np.random.default_rng(seed).permutation(len(terms))[:_MOST_ROWS_FOR_TREES])
+    data = lightgbm.Dataset(terms[rows], residuals[rows], weight=weights[rows] / weights.mean())
+    return lightgbm.train(tree_parameters(_TREES, seed), data, _TREES.trees).model_to_string()
 
 
 class Network(BaseModel):
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     sites: dict[str, list[float | None]]
     """Each station's latitude, longitude and `_TRAITS`."""
     regression: _Fit
@@ -89,7 +126,7 @@ class Network(BaseModel):
         def fitted(used: NDArray[np.bool_]) -> tuple[_Fit, pd.DataFrame]:
             terms = _terms(examples, sites, witnesses=used).assign(residual=examples.residual)
             count = len(np.unique(station[used & is_known]))
-            return _Fit.of(terms[used & is_known], stations=count, spell=spell), terms
+            return _Fit.of(terms[used & is_known], stations=count, spell=spell, seed=seed), terms
 
         proposed = np.zeros(len(examples))
         for left_out in np.unique(fold[is_known]):
@@ -155,12 +192,13 @@ def _terms(
     north, east, *traits = np.array([sites.get(name, [None] * 5) for name in names], float).T
     terms = {name: rows[name].to_numpy() for name in rows.columns.tolist() if name.startswith(_OF_FORECAST)}
     terms["speed"] = speed = rows.raw_speed.to_numpy()
+    case = rows.groupby(["issue_time", "valid_time"], sort=False).ngroup().to_numpy()
+    terms["network_speed"] = rows.raw_speed.groupby(case).transform("mean").to_numpy() - speed
     for name, values in zip(_TRAITS, np.nan_to_num(traits), strict=True):
         terms[f"{_OF_SITE}{name}"] = values[station]
         terms[f"{_OF_SITE}{name}_by_speed"] = values[station] * speed / 6
 
     points = unit_vectors(north, east)
-    case = rows.groupby(["issue_time", "valid_time"], sort=False).ngroup().to_numpy()
     for name, prefix in (("running_bias", _OF_SITE), ("last_residual", "")):
         errors = np.full((case.max() + 1, len(names)), np.nan)
         errors[case, station] = np.where(witnesses, rows[name], np.nan)

@@ -46,6 +46,8 @@ _RECENT_WIDTH_DECAY_FACTOR = 12
 _RISEN_SINCE = 8, 16, 24
 # Recent errors are of short leads. Longer ones are wider by this share for each day.
 _GROWTH = 0.1
+# Until the errors span this long, the learned range is widened towards the plain one.
+_ENOUGH_ERRORS = timedelta(days=8)
 _WIDEST_ROUNDING = 1.0
 _USUAL_SHARE = 0.7
 # Under an upper bound, errors lean away from the nearer end. They get a shape at each of these shares of it.
@@ -53,7 +55,7 @@ _SHAPE_KNOTS = np.array([0, 0.04, 0.12, 0.25, 0.42, 0.6, 0.75, 0.88, 1])
 
 
 class Spread(BaseModel):
-    version: ClassVar[int] = 4
+    version: ClassVar[int] = 5
     raw_error: float | None = None
     """The raw forecast's RMSE, for a fallback row with no recent residual to go by."""
     scales: Ridge | None = None
@@ -71,6 +73,8 @@ class Spread(BaseModel):
     experience: Experience = Experience()
     usual_sources: list[str] = []
     """The features of the secondary sources that nearly all past rows had."""
+    trust: float = 1.0
+    """How far the learned scales count against the plain ones. It is under 1 in the first days."""
 
     @classmethod
     def fit(cls, examples: pd.DataFrame, settings: SpreadSettings, *, seed: int) -> Self:
@@ -85,6 +89,7 @@ class Spread(BaseModel):
         # A target with an upper bound has no values beyond those that were learned.
         if settings.top is None:
             plain.experience = Experience.learn(examples)
+            plain.trust = _trust(examples["valid_time"][examples["first_stage"].notna()])
         return plain.with_scales(
             _situation(examples).assign(residual=examples.observed - examples.first_stage)
         )
@@ -152,7 +157,11 @@ class Spread(BaseModel):
         """Return the learned distribution, and a plainer one for the rows at which that has no scale."""
         error = inputs["recent_error"].fillna(np.nan if self.raw_error is None else self.raw_error)
         scale = error.to_numpy(float).clip(min=_MIN_SCALE) * (1 + _GROWTH * inputs["lead_days"].to_numpy())
-        learned = self.around(speed, widening * self.predict(inputs))
+        learned_scale = widening * self.predict(inputs)
+        if self.trust < 1:
+            plain_over_learned = scale * distribution.NORMAL_WIDTH / (learned_scale * self.unit_width())
+            learned_scale *= np.fmax(plain_over_learned, 1) ** (1 - self.trust)
+        learned = self.around(speed, learned_scale)
         # The errors were learned with the secondary sources' help. Without it, they are nearer to raw's.
         lost_share = inputs.reindex(columns=self.usual_sources).isna().mean(axis="columns").fillna(0)
         learned_error = learned.scale * self.unit_width() / distribution.NORMAL_WIDTH
@@ -219,6 +228,16 @@ class Spread(BaseModel):
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:
         return cls.model_validate_json(files["spread.json"])
+
+
+def _trust(valid_times: pd.Series) -> float:
+    """Return how far errors at these times can be relied on.
+
+    A few days show only one kind of weather and the short leads, however many stations there are.
+    """
+    if valid_times.empty:
+        return 1.0
+    return min(((valid_times.max() - valid_times.min()) / _ENOUGH_ERRORS) ** 0.5, 1.0)
 
 
 def _own_shape(errors: Floats, cases: Floats, usual: Floats) -> Floats:

@@ -13,7 +13,7 @@ from windfix_core.methods.features.inputs import PREDICTOR, SOURCE_PREFIX, featu
 from windfix_core.methods.learning.corrector import TooFewLabels
 
 MIN_LABELS = 24
-MIN_ISSUES = 3
+MIN_ISSUES = 2
 # windfix's own features are m/s or sines. Without a floor, one that barely moved in a young project's
 # data (the month) would be blown up as soon as it does.
 _MIN_SCALE = 1.0

@@ -66,6 +66,8 @@ def test_new_and_changed_files_come_and_no_other_is_fetched_again(tmp_path, offi
         outcome = Fetch(sources(site)[:1], site.folder).run()[0]
         assert (outcome.saved, len(outcome.answered)) == (2, 3)
         assert "it lists 3 files" in windfix("fetch", site.folder, "--check").out
+        shown = windfix("read", f"{server.url}/readings.csv", "--kind", "observations")
+    assert shown.out.count("\n") == 1 + tables(days=3)[1].speed.count()
     assert received(site, "forecasts").groupby("issue_time").speed.max().tolist()[1:] == pytest.approx(
         highest
     )
