@@ -25,7 +25,9 @@ def seconds(times: pd.Series) -> Seconds:
 
 def as_times(times: Seconds) -> pd.DatetimeIndex:
     """Return seconds since 1970 as times in UTC."""
-    return pd.to_datetime(times, unit="s", utc=True).as_unit("us")
+    return pd.DatetimeIndex(
+        (np.asarray(times, np.int64) * _IN_A_SECOND["us"]).view("datetime64[us]"), tz="UTC"
+    )
 
 
 @dataclass(frozen=True)

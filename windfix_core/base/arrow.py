@@ -10,6 +10,8 @@ import pyarrow.compute as pc
 
 TIME = pa.timestamp("us", "UTC")
 TEXT = pa.large_string()
+# From this many on, it is quicker to take a frame's features all at once.
+_MANY_COLUMNS = 40
 
 
 def to_arrow(table: pd.DataFrame) -> pa.Table:
@@ -17,9 +19,11 @@ def to_arrow(table: pd.DataFrame) -> pa.Table:
 
     For a small one it is far quicker than `Table.from_pandas`, which keeps notes.
     """
-    floats = table.select_dtypes("float32")
-    block = dict(zip(floats.columns.tolist(), np.ascontiguousarray(floats.to_numpy().T), strict=True))
     names = table.columns.tolist()
+    block = {}
+    if len(names) > _MANY_COLUMNS:
+        floats = table.select_dtypes("float32")
+        block = dict(zip(floats.columns.tolist(), np.ascontiguousarray(floats.to_numpy().T), strict=True))
     return pa.table([_array(block[name] if name in block else table[name].array) for name in names], names)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from windfix_core.base.arrays import Floats
+from windfix_core.base.arrays import Floats, seconds
 from windfix_core.base.tables import CASE
 from windfix_core.engine.stage import FAILURE, Result
 from windfix_core.targets.target import Target
@@ -19,9 +19,12 @@ def columns_for(rows: pd.DataFrame, table: pd.DataFrame, columns: list[str]) -> 
     if len(table) == len(rows) and all(rows[key].array.equals(table[key].array) for key in CASE):
         return values
     # One number for each case is far quicker to look up than three columns.
-    cases = np.zeros(len(rows) + len(table), np.int64)
-    for key in CASE:
-        codes, distinct = pd.factorize(pd.concat([rows[key], table[key]]))
+    own, own_names = rows["station"].array.factorize()
+    other, other_names = table["station"].array.factorize()
+    numbers = np.unique([*own_names.tolist(), *other_names.tolist()], return_inverse=True)[1]
+    cases = numbers[np.concatenate([own, other + len(own_names)])]
+    for key in ("issue_time", "valid_time"):
+        codes, distinct = pd.factorize(np.concatenate([seconds(rows[key]), seconds(table[key])]))
         cases = cases * len(distinct) + codes
     places = pd.Index(cases[len(rows) :]).get_indexer(cases[: len(rows)])
     return np.vstack([values, np.full(len(columns), np.nan)])[places]

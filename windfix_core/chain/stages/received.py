@@ -4,6 +4,8 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
+
 from windfix_core.base import names
 from windfix_core.base.tables import ALIGNED, CASE, OBSERVATION_SCHEMA
 from windfix_core.base.times import TICK, Span, midnight, show_time
@@ -52,8 +54,12 @@ class RawForecasts(_FromReceived):
                 is_impossible = target.impossible_forecasts(rows)
                 rows = rows.assign(**{target.name: rows[target.name].mask(is_impossible)})
                 notes[f"rejected_{target.name}s"] = int(is_impossible.sum())
-        counts = rows.drop(columns=CASE).groupby("source").count()
-        columns = {source: row.index[row > 0].tolist() for source, row in counts.iterrows()}
+        is_given = {name: rows[name].notna().to_numpy() for name in rows if name not in ("source", *CASE)}
+        number, sources = pd.factorize(rows["source"], sort=True)
+        columns = {
+            source: [name for name, given in is_given.items() if given[number == place].any()]
+            for place, source in enumerate(sources)
+        }
         return Result(rows, notes, facts={"columns": columns})
 
 

@@ -121,9 +121,9 @@ class Model(TargetStage):
             return no_model(str(reason))
         except Exception as error:  # Whatever went wrong, the other members carry on.
             return Result(model={}, notes=failure_note(error))
-        labelled = examples[["issue_time", "valid_time"]][examples.residual.notna()]
-        longest = (labelled.valid_time - labelled.issue_time).max() / HOUR
-        notes = {"labels": len(labelled), "longest_lead_hours": longest}
+        leads = lead_seconds(examples)[examples["residual"].notna().to_numpy()]
+        longest = float(leads.max()) / HOUR.total_seconds() if len(leads) else np.nan
+        notes = {"labels": len(leads), "longest_lead_hours": longest}
         return Result(model=saved.files, notes=notes | saved.notes)
 
     def sample(self, view: View) -> Sample:
@@ -141,9 +141,9 @@ class Model(TargetStage):
         inputs = view.read(self.inputs, columns=self.columns, sample=sample)
         labels = view.read(self.labels, sample=sample)
         observed, direction = columns_for(inputs, labels, ["observed", "observed_direction"]).T
-        return inputs.assign(
-            observed=observed, observed_direction=direction, residual=observed - inputs.raw_speed
-        )
+        residual = observed - inputs["raw_speed"].to_numpy()
+        known = {"observed": observed, "observed_direction": direction, "residual": residual}
+        return pd.concat([inputs, pd.DataFrame(known, inputs.index)], axis="columns")
 
     def trained_at(self, view: View, anchor: datetime) -> Trained:
         """Return what is stored of an anchor's model for the view's group."""

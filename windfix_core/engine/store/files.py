@@ -30,18 +30,20 @@ def draft_in(folder: Path) -> Path:
     return folder / f"{_DRAFT}{uuid.uuid4().hex}.tmp"
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes, *, flush: bool = True) -> None:
     """Write a file in one step.
 
-    A reader, a crash or a full disk finds the old file or the new one, never a part.
+    A reader, a crash or a full disk finds the old file or the new one, never a part. With `flush`, that
+    also holds after a power cut.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = draft_in(path.parent)
     try:
         with draft.open("wb") as file:
             file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+            if flush:
+                file.flush()
+                os.fsync(file.fileno())
         put_in_place(draft, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
@@ -102,10 +104,10 @@ class Files:
         with self._reaching(), self.fs.open(self.path(name), cache_type="none") as file:
             yield file
 
-    def write(self, name: str, content: bytes) -> None:
+    def write(self, name: str, content: bytes, *, flush: bool = True) -> None:
         """Write a file, so that it appears whole or not at all."""
         if self.local:
-            write_atomically(self.local / name, content)
+            write_atomically(self.local / name, content, flush=flush)
             return
         with self._reaching():
             if self._is_s3 or self._is_memory:  # An object appears whole or not at all.

@@ -23,6 +23,7 @@ from windfix_core.engine.store.files import Files
 _RECORD = b"windfix.record"
 _NOTES = b"windfix.notes"
 _SMALL = 5000
+_TOO_FEW_FOR_ZSTD = 1000
 _LOOKED_AT = 200
 _MOST_IN_ROW_GROUP = 2**26
 _NO_STAMP = "damaged"
@@ -140,10 +141,12 @@ class Partitions:
         fingerprint: str = "",
         facts: dict[str, Any],
         notes: dict[str, Any],
+        flush: bool = True,
     ) -> None:
         """Store a partition with its record.
 
-        If `facts` has `PART_ROWS`, each of those parts can later be read alone.
+        If `facts` has `PART_ROWS`, each of those parts can later be read alone. Without `flush`, a power
+        cut may leave the file damaged.
         """
         record = Record(digest_table(table), table.num_rows, fingerprint, facts)
         metadata = {_RECORD: json.dumps(record._asdict()), _NOTES: json.dumps(notes)}
@@ -151,7 +154,7 @@ class Partitions:
         with pq.ParquetWriter(sink, table.schema.with_metadata(metadata), **_options(table)) as writer:
             for number, rows in enumerate(sizes := facts.get(PART_ROWS, [table.num_rows])):
                 writer.write_table(table.slice(sum(sizes[:number]), rows), _MOST_IN_ROW_GROUP)
-        self.files.write(self.file(key), sink.getvalue().to_pybytes())
+        self.files.write(self.file(key), sink.getvalue().to_pybytes(), flush=flush)
         self._cache[self.name, key] = Contents(table.replace_schema_metadata(None), metadata[_NOTES])
         self._remember(key, record, self.files.stamp(self.file(key)))
 
@@ -268,9 +271,10 @@ def _options(table: pa.Table) -> dict[str, Any]:
     computed = [
         name for name, column in zip(table.column_names, table.columns, strict=True) if _is_short(column)
     ]
+    # Starting zstd for each column takes as long as writing a small table, and saves nothing there.
+    is_small = table.num_rows <= _TOO_FEW_FOR_ZSTD
     return {
-        "compression": "zstd",
-        "compression_level": 1,
+        **({"compression": "lz4"} if is_small else {"compression": "zstd", "compression_level": 1}),
         "use_byte_stream_split": computed,
         "use_dictionary": sorted(set(table.column_names) - set(computed)),
         "write_page_checksum": True,

@@ -102,12 +102,10 @@ def gain_shares(encoding: Encoding) -> list[float]:
 
 def _design(start: Ridge, rows: pd.DataFrame) -> tuple[Floats, Floats]:
     """The trees' inputs, and the residual that they start from."""
-    encoding = start.encoding
-    linear = start.predict(rows)[:, 0]
-    more = np.array(
-        [np.nan_to_num(rows["raw_speed"].to_numpy()) + linear, encoding.station_numbers(rows)], np.float32
-    )
-    return np.column_stack([encoding.scaled(rows), *more]), linear
+    encoded = start.encoding.encoded(rows)
+    linear = start.outputs(encoded)[:, 0]
+    more = np.array([np.nan_to_num(rows["raw_speed"].to_numpy()) + linear, encoded.station], np.float32)
+    return np.column_stack([encoded.features, *more]), linear
 
 
 CORRECTOR = LightgbmCorrector

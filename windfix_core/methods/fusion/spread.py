@@ -148,10 +148,10 @@ class Spread(BaseModel):
         """Return each situation's scale; NaN for a fallback row or a new station."""
         if self.scales is None:
             return np.full(len(rows), np.nan)
-        scale = self.usual_scale * np.exp(
-            self.scales.predict(rows)[:, 0].clip(-_LARGEST_LOG_SCALE, _LARGEST_LOG_SCALE)
-        )
-        return np.where(self.scales.knows(rows) & rows["speed"].notna(), scale, np.nan)
+        encoded = self.scales.encoding.encoded(rows)
+        logs = self.scales.outputs(encoded)[:, 0].clip(-_LARGEST_LOG_SCALE, _LARGEST_LOG_SCALE)
+        is_known = (encoded.station >= 0) & ~np.isnan(rows["speed"].to_numpy(float))
+        return np.where(is_known, self.usual_scale * np.exp(logs), np.nan)
 
     def choices(self, inputs: pd.DataFrame, speed: Floats, *, widening: float = 1) -> list[Distribution]:
         """Return the learned distribution, and a plainer one for the rows at which that has no scale."""
@@ -162,12 +162,18 @@ class Spread(BaseModel):
             plain_over_learned = scale * distribution.NORMAL_WIDTH / (learned_scale * self.unit_width())
             learned_scale *= np.fmax(plain_over_learned, 1) ** (1 - self.trust)
         learned = self.around(speed, learned_scale)
-        # The errors were learned with the secondary sources' help. Without it, they are nearer to raw's.
-        lost_share = inputs.reindex(columns=self.usual_sources).isna().mean(axis="columns").fillna(0)
-        learned_error = learned.scale * self.unit_width() / distribution.NORMAL_WIDTH
-        lost_variance = np.nan_to_num(error.to_numpy(float) ** 2 - learned_error**2).clip(min=0)
-        learned = learned.widened(lost_share.to_numpy(float) * np.sqrt(lost_variance))
+        if self.usual_sources:
+            learned = self._without_lost_sources(learned, inputs, error.to_numpy(float))
         return [learned, Distribution(speed, scale, NORMAL, self.top)]
+
+    def _without_lost_sources(
+        self, learned: Distribution, inputs: pd.DataFrame, error: Floats
+    ) -> Distribution:
+        """The errors were learned with the secondary sources' help. Without it, they are nearer to raw's."""
+        lost_share = inputs.reindex(columns=self.usual_sources).isna().mean(axis="columns")
+        learned_error = learned.scale * self.unit_width() / distribution.NORMAL_WIDTH
+        lost_variance = np.nan_to_num(error**2 - learned_error**2).clip(min=0)
+        return learned.widened(lost_share.to_numpy(float) * np.sqrt(lost_variance))
 
     def columns(
         self, choices: Sequence[Distribution], triggers: Mapping[float, float | None], *, quantiles: int
@@ -311,7 +317,7 @@ def _situation(rows: pd.DataFrame) -> pd.DataFrame:
         **{name: np.sqrt(np.abs(values(name))) for name in others},
         **{f"log_{name}": 2 * np.log(values(name).clip(min=0) + 0.2) for name in ensembles},
     }
-    return pd.DataFrame({**{name: rows[name] for name in CASE}, **features})
+    return pd.DataFrame({**{name: rows[name].array for name in CASE}, **features}, rows.index)
 
 
 def _edge(limit: float, observed: Floats) -> float:

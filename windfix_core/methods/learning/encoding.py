@@ -24,6 +24,12 @@ _STRONG_WIND_LEVEL = 0.98
 _HALF_LIFE = 120 * DAY_SECONDS
 
 
+class Encoded(NamedTuple):
+    features: Floats
+    station: NDArray[np.intp]
+    """Each row's place in the encoding's stations, or -1."""
+
+
 class Encoding(BaseModel):
     stations: list[str]
     """Those with enough labels to be learned on their own."""
@@ -75,14 +81,21 @@ class Encoding(BaseModel):
 
     def station_numbers(self, inputs: pd.DataFrame) -> NDArray[np.intp]:
         """Return each row's place in `stations`, or -1."""
-        codes, names = pd.factorize(inputs["station"])
+        codes, names = inputs["station"].array.factorize()
         return np.array([self._numbers.get(name, -1) for name in names.tolist()], np.intp)[codes]
+
+    def encoded(self, inputs: pd.DataFrame) -> Encoded:
+        """Return the rows as numbers, for a caller that needs them more than once."""
+        station = self.station_numbers(inputs)
+        return Encoded(self._scaled(inputs, station), station)
 
     def scaled(self, inputs: pd.DataFrame) -> Floats:
         """Return standardised features. A missing value becomes what is usual at its station and speed."""
-        values = inputs.reindex(columns=self.features).to_numpy(np.float32) - np.array(self.mean, np.float32)
+        return self.encoded(inputs).features
+
+    def _scaled(self, inputs: pd.DataFrame, station: NDArray[np.intp]) -> Floats:
+        values = inputs.reindex(columns=self._columns).to_numpy(np.float32) - np.array(self.mean, np.float32)
         values /= np.array(self.scale, np.float32)
-        station = self.station_numbers(inputs)
         speed = _speed(inputs)
         for number in np.flatnonzero(np.isnan(values).any(axis=0)):
             rows = np.isnan(values[:, number])
@@ -102,6 +115,10 @@ class Encoding(BaseModel):
         """Return the ten heaviest features' shares of the weights."""
         shares = pd.Series(np.abs(weights) / (np.abs(weights).sum() or 1), self.features, float)
         return shares.nlargest(10).round(3).to_dict()
+
+    @cached_property
+    def _columns(self) -> pd.Index:
+        return pd.Index(self.features)
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds, seconds
-from windfix_core.methods.learning.encoding import Encoding
+from windfix_core.methods.learning.encoding import Encoded, Encoding
 
 # The constant term is a feature of this size: penalised too, but less than the others.
 _CONSTANT = 3.0
@@ -48,8 +48,7 @@ class Ridge(BaseModel):
 
         `rows` are all of the encoding's stations. `targets` has a column for each output.
         """
-        x = encoding.scaled(rows)
-        station = encoding.station_numbers(rows)
+        x, station = encoding.encoded(rows)
         spell = _spells(rows)
         size = x.shape[1] + 1
         order = np.lexsort((spell, station))
@@ -57,11 +56,13 @@ class Ridge(BaseModel):
         squares = np.zeros(size)
         spell_squares = np.zeros(size)
         for own in np.split(order, np.searchsorted(station[order], range(1, len(encoding.stations)))):
-            design = np.column_stack([x[own], np.full(len(own), _CONSTANT), targets[own]])
-            products.append((design.T * weights[own]) @ design)
-            squares += np.square(design[:, :size]).sum(axis=0)
+            # A row for each term, as the features lie that way in memory.
+            design = np.vstack([x.T.take(own, axis=1), np.full(len(own), _CONSTANT), targets[own].T])
+            squares += np.einsum("ij,ij->i", design[:size], design[:size])
             starts = np.flatnonzero(np.diff(spell[own], prepend=-np.inf))
-            spell_squares += np.square(np.add.reduceat(design[:, :size], starts)).sum(axis=0)
+            spell_squares += np.square(np.add.reduceat(design[:size], starts, axis=1)).sum(axis=1)
+            design *= np.sqrt(weights[own])
+            products.append(design @ design.T)
         # A feature that barely moves within a spell has fewer independent rows than it seems to.
         # So one penalty suits 15-minute and 6-hourly data alike.
         repeats = (1 + spell_squares / (squares + 1e-6)) / 2
@@ -73,9 +74,12 @@ class Ridge(BaseModel):
 
     def predict(self, rows: pd.DataFrame) -> Floats:
         """Return a column for each output."""
-        x = self.encoding.scaled(rows)
-        station = self.encoding.station_numbers(rows)
-        outputs = np.empty((len(rows), self._weights.shape[2]))
+        return self.outputs(self.encoding.encoded(rows))
+
+    def outputs(self, rows: Encoded) -> Floats:
+        """Return the same for rows that are encoded already."""
+        x, station = rows
+        outputs = np.empty((len(station), self._weights.shape[2]))
         order = np.argsort(station, kind="stable")
         numbers, starts = np.unique(station[order], return_index=True)
         for number, own in zip(numbers, np.split(order, starts[1:]), strict=False):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from windfix_core.base.arrays import seconds
 from windfix_core.base.columns import (
     CLIMATE,
     DOUBTED_ISSUE,
@@ -29,6 +30,7 @@ WARNINGS_HOLD = 2 * HOUR
 _SUSPECT_READING_SHARE = 0.25
 # When this share of an issue's rows is doubted, the file may be broken at the other stations too.
 _SUSPECT_ROWS_SHARE = 0.1
+_STATIONS_APART = 2**36
 
 
 class Issued(NamedTuple):
@@ -120,8 +122,10 @@ def _is_covered(standing: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
 
 def _steps(forecast: pd.DataFrame) -> pd.Series:
     """Return the time from each row to the nearest other time of its station, or 0 if there is none."""
-    places = forecast[STATION_TIME].drop_duplicates().sort_values("valid_time")
-    times = places.groupby("station")["valid_time"]
-    gaps = pd.concat([times.diff(), -times.diff(-1)], axis="columns")
-    places["step"] = gaps.min(axis="columns").fillna(pd.Timedelta(0))
-    return forecast[STATION_TIME].merge(places, how="left")["step"].set_axis(forecast.index)
+    # One axis for all stations, which lie too far apart on it to be each other's neighbours.
+    axis = pd.factorize(forecast["station"])[0] * _STATIONS_APART + seconds(forecast["valid_time"])
+    places, place = np.unique(axis, return_inverse=True)
+    gaps = np.diff(places, prepend=places[0] - _STATIONS_APART, append=places[-1] + _STATIONS_APART)
+    nearest = np.minimum(gaps[:-1], gaps[1:])
+    nearest[nearest > _STATIONS_APART // 2] = 0
+    return pd.Series(nearest[place].astype("timedelta64[s]").astype("timedelta64[us]"), forecast.index)
