@@ -17,9 +17,10 @@ from windfix_core.base.messages import listed
 from windfix_core.base.settings.file import load_settings
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.tables import CASE
-from windfix_core.base.times import EARLIEST, LATEST, Span, show_time
+from windfix_core.base.times import EARLIEST, LATEST, Span, only, show_time
 from windfix_core.chain.building import Chain
 from windfix_core.engine.store.digests import digest_values
+from windfix_core.engine.store.partitions import Partitions
 from windfix_core.engine.store.root import Store
 from windfix_core.ingest.downloads.catalogue import awaiting_first_fetch
 from windfix_core.ingest.intake.file_pass import StillBeingWritten
@@ -32,6 +33,7 @@ from windfix_core.targets import target_kind
 logger = logging.getLogger(__name__)
 
 LOCK_FILE = ".lock"
+ROWS_AT_ONCE = 50_000
 _CHECKED_CODE = "index/own_code.json"
 
 
@@ -139,15 +141,33 @@ class Project:
     def read(self, name: str, span: Span | None = None) -> pd.DataFrame:
         """Return an asset's stored rows. This needs no lock, as each partition is written whole."""
         stored = self.open_store()[name]
-        span = span or Span()
+        return stored.read_all(self._keys_to_read(stored, span or Span())).to_pandas()
+
+    def parts(self, name: str, span: Span, *, rows: int = ROWS_AT_ONCE) -> list[Span]:
+        """Return a span in parts of about so many of an asset's rows, so that each fits in memory."""
+        stored = self.open_store()[name]
+        parts: list[Span] = []
+        count = 0
+        for key in self._keys_to_read(stored, span):
+            count += stored.records[key].rows
+            if parts and count <= rows:
+                parts[-1] = Span(parts[-1].first, key)
+            else:
+                parts.append(only(key))
+                count = stored.records[key].rows
+        return parts
+
+    def _keys_to_read(self, stored: Partitions, span: Span) -> list[datetime]:
         if lost := [stored.file(key) for key in sorted(stored.lost) if key in span]:
             raise WindfixError(
                 f"Damaged or missing in the store: {listed(lost, 3)}.\nRun `windfix run` first."
             )
         if not stored.records:
-            raise WindfixError(f"{self.folder} has no {name.replace('_', ' ')} yet. Run `windfix run` first.")
+            raise WindfixError(
+                f"{self.folder} has no {stored.name.replace('_', ' ')} yet. Run `windfix run` first."
+            )
         _require_issues(span, stored.records)
-        return stored.read_all(key for key in sorted(stored.records) if key in span).to_pandas()
+        return [key for key in sorted(stored.records) if key in span]
 
     def cases(self, target: str = "speed", span: Span | None = None) -> pd.DataFrame:
         """Return a target's forecasts that have been observed, under the chain's names."""

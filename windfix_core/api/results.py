@@ -134,8 +134,12 @@ class Results:
         if cases.empty:
             raise WindfixError("No forecast with deciles has an observation yet.")
         if limit is None:
-            return Chart(pictures.decile_reliability_chart(cases, locale=locale))
-        return Chart(pictures.warning_reliability_chart(cases, limit, locale=locale))
+            return Chart(pictures.decile_reliability_chart(pictures.decile_reliability(cases), locale=locale))
+        return Chart(
+            pictures.warning_reliability_chart(
+                pictures.warning_reliability(cases, limit), limit, locale=locale
+            )
+        )
 
     def __repr__(self) -> str:
         return as_text(*self._summary())

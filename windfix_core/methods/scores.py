@@ -1,5 +1,6 @@
 """Scores of wind speed. Each takes the forecast, then the observed."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,22 +37,13 @@ def rmse(forecast: ArrayLike, observed: ArrayLike) -> float:
     return float(np.sqrt(np.mean(np.square(np.subtract(forecast, observed)))))
 
 
-def r2(forecast: ArrayLike, observed: ArrayLike) -> float:
-    """Return the share of the observed variance that is explained; NaN if there is none.
-
-    >>> r2([2, 2], [1, 3]), r2([1, 3], [1, 3])
-    (0.0, 1.0)
-    """
-    return skill(forecast, observed, reference=np.mean(np.asarray(observed)), exponent=2)
-
-
-def skill(forecast: ArrayLike, observed: ArrayLike, *, reference: ArrayLike, exponent: int = 1) -> float:
+def skill(forecast: ArrayLike, observed: ArrayLike, *, reference: ArrayLike) -> float:
     """Return the share of a reference forecast's RMSE that is removed; NaN if that has none.
 
     >>> skill([3], [2], reference=[6])
     0.75
     """
-    return 1 - (rmse(forecast, observed) / (rmse(reference, observed) or np.nan)) ** exponent
+    return 1 - rmse(forecast, observed) / (rmse(reference, observed) or np.nan)
 
 
 def pinball(deciles: ArrayLike, observed: ArrayLike) -> float:
@@ -60,8 +52,13 @@ def pinball(deciles: ArrayLike, observed: ArrayLike) -> float:
     >>> round(pinball([[3] * 9], [5]), 6)
     1.0
     """
+    return float(np.mean(pinball_losses(deciles, observed)))
+
+
+def pinball_losses(deciles: ArrayLike, observed: ArrayLike) -> NDArray[np.float64]:
+    """Return the same for each case."""
     miss = np.asarray(observed)[:, None] - np.asarray(deciles)
-    return float(np.mean(np.maximum(DECILE_LEVELS * miss, (DECILE_LEVELS - 1) * miss)))
+    return np.maximum(DECILE_LEVELS * miss, (DECILE_LEVELS - 1) * miss).mean(axis=1)
 
 
 def coverage(deciles: ArrayLike, observed: ArrayLike) -> float:
@@ -73,15 +70,6 @@ def coverage(deciles: ArrayLike, observed: ArrayLike) -> float:
     bounds = np.asarray(deciles)
     observed = np.asarray(observed)
     return float(np.mean((bounds[:, 0] <= observed) & (observed <= bounds[:, -1])))
-
-
-def brier(probability: ArrayLike, observed: ArrayLike, *, limit: float) -> float:
-    """Return the Brier score (Brier 1950) of the probabilities of reaching a limit.
-
-    >>> brier([0.5, 0], [12, 3], limit=12)
-    0.125
-    """
-    return float(np.mean(np.square(np.asarray(probability, float) - (settled(observed) >= limit))))
 
 
 def reliability(probability: ArrayLike, observed: ArrayLike, *, limit: float) -> pd.DataFrame:
@@ -123,6 +111,24 @@ def contingency(warned: ArrayLike, observed: ArrayLike, *, limit: float) -> Cont
 def settled(speed: ArrayLike) -> NDArray[np.float64]:
     """Return speeds that can be compared with a bound. A 13.9 that was once a 32-bit number is 13.8999996."""
     return np.asarray(speed, float).round(5)
+
+
+def pooled(tables: Sequence[pd.DataFrame], *, roots: Sequence[str] = ()) -> pd.DataFrame:
+    """Return the means over all cases, from tables of means over their own `cases`. `roots` are RMSEs.
+
+    >>> parts = [pd.DataFrame({"cases": [1], "bias": [4.0]}), pd.DataFrame({"cases": [3], "bias": [0.0]})]
+    >>> pooled(parts).to_dict("list")
+    {'cases': [4], 'bias': [1.0]}
+    """
+    rows = pd.concat(tables)
+    rows[list(roots)] **= 2
+    cases = rows.pop("cases")
+    totals = rows.mul(cases, axis="index").groupby(level=0, sort=False).sum(min_count=1)
+    counts = rows.notna().mul(cases, axis="index").groupby(level=0, sort=False).sum()
+    means = totals / counts
+    means[list(roots)] **= 0.5
+    means.insert(0, "cases", cases.groupby(level=0, sort=False).sum())
+    return means
 
 
 def score_table(cases: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Choosing the forecasts and the place of an export."""
 
-from collections.abc import Sequence
+import io
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -13,13 +14,14 @@ from windfix_core.base.messages import listed
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.tables import CASE, MEAN_WIND
 from windfix_core.base.times import Span
-from windfix_core.engine.store.files import write_atomically
+from windfix_core.engine.store.files import writing
 from windfix_core.ingest.readers.paths import covers
 from windfix_core.products.outlook.questions import Question, answer
 from windfix_core.products.outlook.stored import Dependences
+from windfix_core.products.spool import Parts, Spool
 from windfix_core.products.style import Style, converted
 from windfix_core.products.writers import WRITERS
-from windfix_core.project import Project
+from windfix_core.project import ROWS_AT_ONCE, Project
 from windfix_core.targets import targets_of
 from windfix_core.targets.target import Target
 
@@ -47,18 +49,51 @@ def export_forecasts(project: Project, file: Path, selection: Selection, style: 
     if selection.question and suffix == ".nc":
         raise WindfixError(f"{file}: NetCDF holds only forecasts and updates. Choose another format.")
     refuse_own_places(project, file.resolve())
-    table = selected(project, selection)
-    write_atomically(file, render(project, table, suffix, style))
-    return len(table)
+    style = _for_project(style, project.settings)
+    with Spool() as spool:
+        # Whether a column is blank, or is needed, is known only when all parts have been seen.
+        columns: set[str] = set()
+        for part in _selected(project, selection):
+            exported = converted(as_exported(part, project.settings), style)
+            columns.update(exported.columns)
+            spool.add(converted(_labelled(part, project.settings), style))
+        with writing(file) as content:
+            WRITERS[suffix](spool.table(columns), style, content)
+        return spool.rows
 
 
-def selected(project: Project, selection: Selection) -> pd.DataFrame:
-    """Return the selected rows, in UTC and m/s."""
+def _selected(project: Project, selection: Selection) -> Iterator[pd.DataFrame]:
+    """Yield the selected rows in UTC and m/s, some issues at a time."""
     settings = project.settings
-    issues = selection.issues
-    table = _updates(project, issues) if selection.updates else project.forecasts(issues)
-    known = [*sorted(table.station.unique()), *(settings.areas if selection.question else ())]
-    require_stations(selection.stations, known=known)
+    name = names.UPDATES if selection.updates else names.CORRECTED
+    if selection.updates and not (settings.updates.every or project.open_store()[name].records):
+        raise WindfixError(
+            'Updates are off. Set every = "1h" under [updates] in windfix.toml, and run again.'
+        )
+    stations: set[str] = set()
+    is_empty = True
+    # The paths of one issue are many rows.
+    for issues in project.parts(
+        name, selection.issues, rows=ROWS_AT_ONCE // max(selection.scenarios or 1, 1)
+    ):
+        table = project.read(name, issues)
+        if len(table):
+            stations.update(table.station.unique())
+            table = _of_issues(project, selection, table, issues)
+        if len(table):
+            is_empty = False
+            yield table
+    if selection.updates and not stations:
+        raise WindfixError("There are no updates yet: no observation has come since those issues.")
+    require_stations(
+        selection.stations, known=[*sorted(stations), *(settings.areas if selection.question else ())]
+    )
+    if is_empty:
+        raise WindfixError("No forecast reaches those times, or is long enough for the window.")
+
+
+def _of_issues(project: Project, selection: Selection, table: pd.DataFrame, issues: Span) -> pd.DataFrame:
+    settings = project.settings
     if selection.question:
         # Paths are drawn for the whole of each issue, so that a part of them is the same as in the whole.
         reaching = _in_valid_times(table, selection.valid_times).issue_time
@@ -74,9 +109,7 @@ def selected(project: Project, selection: Selection) -> pd.DataFrame:
         table = table[table.station.isin(selection.stations)]
     for target in targets_of(settings) if selection.observed else ():
         table = with_observed(table, target, project.scorable_cases(target.name, issues))
-    if table.empty or (table := _in_valid_times(table, selection.valid_times)).empty:
-        raise WindfixError("No forecast reaches those times, or is long enough for the window.")
-    return table
+    return _in_valid_times(table, selection.valid_times) if len(table) else table
 
 
 def require_stations(asked: Sequence[str], *, known: Sequence[str]) -> None:
@@ -103,16 +136,6 @@ def with_observed(table: pd.DataFrame, target: Target, cases: pd.DataFrame) -> p
     return table.merge(observed, how="left", on=CASE)
 
 
-def _updates(project: Project, span: Span) -> pd.DataFrame:
-    if not (project.settings.updates.every or project.open_store()[names.UPDATES].records):
-        raise WindfixError(
-            'Updates are off. Set every = "1h" under [updates] in windfix.toml, and run again.'
-        )
-    if (table := project.read(names.UPDATES, span)).empty:
-        raise WindfixError("There are no updates yet: no observation has come since those issues.")
-    return table
-
-
 def render(
     project: Project,
     forecasts: pd.DataFrame,
@@ -123,18 +146,26 @@ def render(
 ) -> bytes:
     """Return forecasts as the content of a file with this suffix."""
     settings = project.settings
-    style = replace(style or Style(), stations=settings.stations, power_unit=settings.power.unit)
+    style = _for_project(style, settings)
     exported = as_exported(forecasts, settings, keep_direction=keep_direction)
-    return WRITERS[suffix](converted(exported, style), style)
+    content = io.BytesIO()
+    WRITERS[suffix](Parts.of(converted(exported, style)), style, content)
+    return content.getvalue()
+
+
+def _for_project(style: Style | None, settings: Settings) -> Style:
+    return replace(style or Style(), stations=settings.stations, power_unit=settings.power.unit)
+
+
+def _labelled(forecasts: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    return forecasts.assign(simulated=True) if settings.simulated else forecasts
 
 
 def as_exported(forecasts: pd.DataFrame, settings: Settings, *, keep_direction: bool = False) -> pd.DataFrame:
     """Return stored forecasts with the columns that an export has. A blank direction is left out."""
     if "direction" in forecasts and forecasts.direction.isna().all() and not keep_direction:
         forecasts = forecasts.drop(columns=["direction", "raw_direction"], errors="ignore")
-    if settings.simulated:
-        forecasts = forecasts.assign(simulated=True)
-    return with_asked_quantiles(forecasts, settings.quantiles)
+    return with_asked_quantiles(_labelled(forecasts, settings), settings.quantiles)
 
 
 def with_asked_quantiles(forecasts: pd.DataFrame, count: int) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from windfix_core.base.times import HOUR, Span
 from windfix_core.methods.scores import rmse
 from windfix_core.products.pages import templates
 from windfix_core.products.report.verdict import findings
-from windfix_core.products.verification.breakdown import Scores, breakdowns
+from windfix_core.products.verification.breakdown import Tally
 from windfix_core.products.verification.updates import update_scores
 from windfix_core.project import Project
 
@@ -62,7 +62,7 @@ def test_each_table_shades_a_row_by_its_own_score():
     times = {"issue_time": [day(0)] * 2, "valid_time": [day(0), day(1)]}
     speeds = {"observed": [5, 9], "speed": [5, 9], "raw_speed": [7, 12]}
     cases = pd.DataFrame(times | speeds | {"observed_direction": 90, "raw_direction": 95, "direction": 99})
-    scores, pages = Scores.of("all", cases, []), templates(Locale())
+    scores, pages = Tally([]).add(cases).overall("all"), templates(Locale())
     shown = pages.get_template("report/tables.html").module.tables("", [scores], scores)
     assert ['class="worse"' in table for table in shown.split("<summary>")[1:]] == [False, False, True]
 
@@ -73,10 +73,10 @@ def test_the_worst_station_comes_first_and_fewer_hits_are_called_worse():
     cases["speed"] = cases.observed + cases.station.map({"A": 7, "B": 0.1, "C": 13})
     cases = cases.assign(issue_time=day(0), valid_time=day(1), lead_hours=24, warn_12=cases.index < 2)
     cases["p_12"] = 1.0 * cases.warn_12
-    overall = Scores.of("all", cases, [12])
+    overall = Tally([12]).add(cases).overall("all")
     raw, own = overall.warnings[12].counts
     assert own.csi > raw.csi
-    lines = findings(overall, breakdowns(cases, [12])["station"], Locale())
+    lines = findings(overall, Tally([12]).add(cases).breakdowns()["station"], Locale())
     assert "Its error is larger than raw's at: C (+103%), A (+9%)." in lines
     assert lines[-1].endswith("Raw caught 3, with 6. That is worse than raw: it missed 1 more.")
     tables = templates(Locale()).get_template("report/tables.html").module.tables("", [overall], overall)

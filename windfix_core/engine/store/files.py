@@ -31,7 +31,14 @@ def draft_in(folder: Path) -> Path:
 
 
 def write_atomically(path: Path, content: bytes, *, flush: bool = True) -> None:
-    """Write a file in one step.
+    """Write a file in one step, as `writing` does."""
+    with writing(path, flush=flush) as file:
+        file.write(content)
+
+
+@contextmanager
+def writing(path: Path, *, flush: bool = True) -> Iterator[BinaryIO]:
+    """Yield an open file that takes a path's place once it is whole.
 
     A reader, a crash or a full disk finds the old file or the new one, never a part. With `flush`, that
     also holds after a power cut.
@@ -40,7 +47,7 @@ def write_atomically(path: Path, content: bytes, *, flush: bool = True) -> None:
     draft = draft_in(path.parent)
     try:
         with draft.open("wb") as file:
-            file.write(content)
+            yield file
             if flush:
                 file.flush()
                 os.fsync(file.fileno())

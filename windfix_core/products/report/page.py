@@ -8,11 +8,10 @@ import pyarrow as pa
 from markupsafe import Markup
 
 from windfix_core.base import names
-from windfix_core.base.columns import DECILES
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.locale import Locale
 from windfix_core.base.messages import source_name
-from windfix_core.base.times import Span
+from windfix_core.base.times import Span, keys_in, only
 from windfix_core.base.units import GRADE_BOUNDS
 from windfix_core.chain.calendar import Calendar
 from windfix_core.engine.store.files import write_atomically
@@ -20,28 +19,24 @@ from windfix_core.engine.store.root import Store
 from windfix_core.ingest.downloads.catalogue import credits_of
 from windfix_core.methods.quality.doubts import CHANGED, believed_observations, newest_doubts
 from windfix_core.methods.quality.readings import accepted
-from windfix_core.methods.scores import score_table
+from windfix_core.methods.scores import pooled
 from windfix_core.products.pages import require_html, templates
+from windfix_core.products.report.gathered import Gathered
 from windfix_core.products.report.verdict import Gaps, findings, gaps_in, of_gaps, verdict
 from windfix_core.products.submissions.scoring import ISSUED, scores_by_day, scores_by_month
-from windfix_core.products.verification.breakdown import Scores, breakdowns, warned_cases
-from windfix_core.products.verification.charts import wind_rose
 from windfix_core.products.verification.pictures import (
     by_lead_chart,
     columns_of,
-    decile_reliability_chart,
     loss_chart,
     station_chart,
-    warning_reliability_chart,
 )
 from windfix_core.products.verification.power import FORMULAS
-from windfix_core.products.verification.updates import update_scores
+from windfix_core.products.verification.updates import RIVALS, update_scores
 from windfix_core.project import Project
 from windfix_core.targets import targets_of
 from windfix_core.targets.availability import as_measured
 from windfix_core.targets.target import Target
 
-_MOST_ROSES = 12
 _MOST_DAYS = 400
 
 
@@ -55,20 +50,17 @@ def report_page(project: Project, span: Span) -> str:
     """Return the report on the issues in a span."""
     settings = project.settings
     locale = Locale.of(project.settings)
-    store = project.open_store()
-    forecasts = project.forecasts(span)
     sections = dict[str, str]()
-    gaps = gaps_in(Calendar(settings, store), span, locale)
+    parts = project.parts(names.CORRECTED, span)
+    gaps = gaps_in(Calendar(settings, project.open_store()), span, locale)
     for target in targets_of(settings):
-        cases = project.scorable_cases(target.name, span)
-        if len(cases):
+        if section := _section(project, target, span, None if sections else gaps):
             title = locale.say(target.title) if settings.targets != ["speed"] else ""
-            own = target.from_export(forecasts)
-            sections[title] = _section(store, target, cases, own, span, None if sections else gaps)
+            sections[title] = section
     if not sections:
         raise WindfixError("No forecast has an observation yet, so there is nothing to score.")
     if "power" in settings.targets:
-        sections[locale.say("Grid scores")] = _grid_section(project, forecasts, locale)
+        sections[locale.say("Grid scores")] = _grid_section(project, parts, locale)
     page = templates(locale).get_template("report/page.html")
     return page.render(
         name=project.folder.name,
@@ -80,46 +72,53 @@ def report_page(project: Project, span: Span) -> str:
     )
 
 
-def _section(
-    store: Store, target: Target, cases: pd.DataFrame, forecasts: pd.DataFrame, span: Span, gaps: Gaps | None
-) -> str:
-    """One target's. Only the first is given the `gaps`."""
+def _section(project: Project, target: Target, span: Span, gaps: Gaps | None) -> str:
+    """Return one target's section, or nothing if it has no case. Only the first is given the `gaps`."""
     settings = target.settings
     locale = Locale.of(target.project_settings, target.top)
-    limits = settings.warn_at
+    gathered = Gathered(settings.warn_at, locale)
+    for part in project.parts(target.table(names.VERIFICATION), span):
+        if len(cases := project.scorable_cases(target.name, part)):
+            gathered.add(cases)
+    if not gathered.methods:
+        return ""
     charted = ["rmse", "speed_score"] if target.is_wind else ["rmse"]
-    overall = Scores.of(locale.say("all"), cases, limits, locale)
-    groups = breakdowns(cases, limits, locale)
+    overall = gathered.tally.overall(locale.say("all"))
+    groups = gathered.tally.breakdowns()
+    pairs = gathered.pairs()
+    issues = pairs.index.get_level_values("issue_time")
+    forecasts = (target.from_export(project.forecasts(part)) for part in project.parts(names.CORRECTED, span))
     section = templates(locale).get_template("report/target.html")
     return section.render(
         prefix=target.table(""),
         settings=settings,
         source=source_name(settings.primary),
-        issues=cases.issue_time,
-        forecast_rows=len(forecasts),
-        methods=cases.method.value_counts().to_dict(),
+        issues=issues,
+        forecast_rows=sum(map(len, forecasts)),
+        methods=dict(gathered.methods.most_common()),
         verdict=verdict(overall, locale),
         findings=findings(overall, groups["station"], locale)
         + ([] if gaps is None else of_gaps(gaps, locale)),
         gaps=gaps,
         overall=overall,
         groups=groups,
-        updates=_updates(store, target, span),
-        members=score_table(cases),
+        updates=_updates(project, target, span),
+        members=gathered.members(),
         by_lead=[by_lead_chart(groups["lead"], score, locale=locale) for score in charted],
-        reliability=_reliability(cases, limits, locale),
-        examples=_examples(cases, forecasts, limits, locale),
-        roses=_roses(cases, locale),
-        most_roses=_MOST_ROSES,
-        losses=_losses(store, target, cases.issue_time.max().to_pydatetime(), locale),
+        reliability=gathered.reliability_charts(),
+        examples=_examples(project, target, pairs, locale),
+        roses=gathered.roses(),
+        stations_with_roses=len(gathered.stations_with_direction),
+        losses=_losses(project.open_store(), target, issues.max().to_pydatetime(), locale),
     )
 
 
-def _grid_section(project: Project, forecasts: pd.DataFrame, locale: Locale) -> str:
-    """Return the scores that a grid would give, for the valid times of these forecasts."""
+def _grid_section(project: Project, parts: list[Span], locale: Locale) -> str:
+    """Return the scores that a grid would give, for the valid times of some issues."""
     power = project.settings.power
+    ends = pd.concat(project.forecasts(part).valid_time.agg(["min", "max"]) for part in parts)
     try:
-        by_day = scores_by_day(project, Span(forecasts.valid_time.min(), forecasts.valid_time.max()))
+        by_day = scores_by_day(project, Span(ends.min(), ends.max()))
     except WindfixError as error:
         return Markup('<p class="notice">{}</p>').format(str(error))
     formula = FORMULAS[power.formula]
@@ -136,33 +135,30 @@ def _grid_section(project: Project, forecasts: pd.DataFrame, locale: Locale) -> 
     )
 
 
-def _updates(store: Store, target: Target, span: Span) -> pd.DataFrame:
-    updates = store[names.UPDATES]
-    observations = store[target.table(names.OBSERVATIONS)]
-    keys = [key for key in sorted(updates.records) if key in span and updates.records[key].rows]
-    if not keys or (rows := target.from_export(updates.read_all(keys).to_pandas())).empty:
+def _updates(project: Project, target: Target, span: Span) -> pd.DataFrame:
+    """Return the updates' scores by minutes ahead."""
+    store = project.open_store()
+    if not any(key in span and record.rows for key, record in store[names.UPDATES].records.items()):
         return pd.DataFrame()
-    observed = as_measured(accepted(observations.read_all(sorted(observations.records)).to_pandas()))
     faults = [each for each in newest_doubts(store, target.name) if each.cause != CHANGED]
-    return update_scores(rows, believed_observations(observed, faults))
+    calendar = Calendar(project.settings, store, target.name)
+    tables = []
+    for part in project.parts(names.UPDATES, span):
+        rows = project.read(names.UPDATES, part)
+        if rows.empty or (rows := target.from_export(rows)).empty:
+            continue
+        stored = project.open_store()[target.table(names.OBSERVATIONS)]
+        slots = Span(*map(calendar.slot_for, rows.valid_time.agg(["min", "max"])))
+        if keys := keys_in(sorted(stored.records), slots):
+            observed = as_measured(accepted(stored.read_all(keys).to_pandas()))
+            tables.append(update_scores(rows, believed_observations(observed, faults)))
+    tables = [table for table in tables if len(table)]
+    return pooled(tables, roots=list(RIVALS)).sort_index() if tables else pd.DataFrame()
 
 
-def _reliability(cases: pd.DataFrame, limits: list[float], locale: Locale) -> list[str]:
-    known = cases.reindex(columns=[*DECILES, "observed"]).dropna()
-    charts = [decile_reliability_chart(known, locale=locale)] if len(known) else []
-    warned = {limit: warned_cases(cases, limit) for limit in limits}
-    return charts + [
-        warning_reliability_chart(rows, limit, locale=locale) for limit, rows in warned.items() if len(rows)
-    ]
-
-
-def _examples(
-    cases: pd.DataFrame, forecasts: pd.DataFrame, limits: list[float], locale: Locale
-) -> list[tuple[str, str]]:
+def _examples(project: Project, target: Target, pairs: pd.DataFrame, locale: Locale) -> list[tuple[str, str]]:
     """Chosen by rule, with the worst among them."""
-    harm = (cases.speed - cases.observed) ** 2 - (cases.raw_speed - cases.observed) ** 2
-    pairs = cases.assign(harm=harm).groupby(["issue_time", "station"])
-    pairs = pairs.agg(size=("harm", "size"), harm=("harm", "mean"), peak=("observed", "max"))
+    limits = target.settings.warn_at
     pairs = pairs[pairs["size"] >= pairs["size"].median() / 2]
     chosen = {
         locale.say("The most power")
@@ -176,28 +172,14 @@ def _examples(
     }
     charts = []
     for caption, (issue, station) in chosen.items():
-        own = (rows[(rows.issue_time == issue) & (rows.station == station)] for rows in (forecasts, cases))
+        span = only(issue.to_pydatetime())
+        tables = target.from_export(project.forecasts(span)), project.scorable_cases(target.name, span)
+        own = (rows[rows.station == station] for rows in tables)
         columns = (columns_of(pa.table(rows)) for rows in own)
         charts.append(
             (caption, station_chart(*columns, title=locale.station(station), locale=locale, limits=limits))
         )
     return charts
-
-
-def _roses(cases: pd.DataFrame, locale: Locale) -> dict[str, list[str]]:
-    """Each valid time counts once, with its newest forecast."""
-    kinds = {
-        locale.say("observed"): ["observed", "observed_direction"],
-        locale.say("corrected"): ["speed", "direction"],
-    }
-    roses = {}
-    for station, rows in cases.drop_duplicates(["station", "valid_time"], keep="last").groupby("station"):
-        winds = {title: rows[columns].dropna().to_numpy() for title, columns in kinds.items()}
-        if charts := [
-            wind_rose(*wind.T, title=title, locale=locale) for title, wind in winds.items() if len(wind)
-        ]:
-            roses[locale.station(station)] = charts
-    return roses
 
 
 def _losses(store: Store, target: Target, issue: datetime, locale: Locale) -> list[str]:

@@ -15,18 +15,18 @@ def grade(speed: ArrayLike) -> NDArray[np.intp]:
     return np.searchsorted(GRADE_BOUNDS, rounded(speed), side="right")
 
 
-def grade_scores(forecast: ArrayLike, observed: ArrayLike) -> dict[str, float]:
-    """Return the shares of right, too strong and too weak grades, and the speed score.
+def grade_scores(forecast: ArrayLike, observed: ArrayLike) -> dict[str, NDArray]:
+    """Return for each case whether its grade is right, too strong or too weak, and its speed score.
 
-    >>> grade_scores([4, 6, 9, 0], [5, 5, 5, 5])
+    >>> {name: float(each.mean()) for name, each in grade_scores([4, 6, 9, 0], [5, 5, 5, 5]).items()}
     {'grade_accuracy': 0.25, 'too_strong': 0.5, 'too_weak': 0.25, 'speed_score': 0.5}
     """
     apart = grade(forecast) - grade(observed)
     return {
-        "grade_accuracy": float(np.mean(apart == 0)),
-        "too_strong": float(np.mean(apart > 0)),
-        "too_weak": float(np.mean(apart < 0)),
-        "speed_score": float(np.mean(np.take([1, 0.6, 0.4, 0], np.abs(apart), mode="clip"))),
+        "grade_accuracy": apart == 0,
+        "too_strong": apart > 0,
+        "too_weak": apart < 0,
+        "speed_score": np.take([1, 0.6, 0.4, 0], np.abs(apart), mode="clip"),
     }
 
 
@@ -39,16 +39,17 @@ def sector(direction: ArrayLike, *, sectors: int = 8) -> NDArray[np.intp]:
     return np.floor(np.asarray(direction) * sectors / 360 + 0.5).astype(np.intp) % sectors
 
 
-def direction_scores(forecast: ArrayLike, observed: ArrayLike) -> dict[str, float]:
-    """Return the scores of forecast directions.
+def direction_scores(forecast: ArrayLike, observed: ArrayLike) -> dict[str, NDArray]:
+    """Return each case's scores of the direction.
 
-    >>> direction_scores([350, 320, 180, 90], [10, 10, 10, 90])
+    >>> scores = direction_scores([350, 320, 180, 90], [10, 10, 10, 90])
+    >>> {name: float(each.mean()) for name, each in scores.items()}
     {'direction_error': 60.0, 'direction_accuracy': 0.5, 'direction_score': 0.65}
     """
     error = (np.subtract(forecast, observed) + 180) % 360 - 180
     apart = np.abs((sector(forecast) - sector(observed) + 4) % 8 - 4)
     return {
-        "direction_error": float(np.mean(np.abs(error))),
-        "direction_accuracy": float(np.mean(apart == 0)),
-        "direction_score": float(np.mean(np.take([1, 0.6, 0], apart, mode="clip"))),
+        "direction_error": np.abs(error),
+        "direction_accuracy": apart == 0,
+        "direction_score": np.take([1, 0.6, 0], apart, mode="clip"),
     }

@@ -1,5 +1,8 @@
 """Confidence intervals from a block bootstrap over issues."""
 
+from datetime import timedelta
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -17,6 +20,13 @@ def intervals(cases: pd.DataFrame, *, reference: str = "raw_speed") -> dict[str,
 
     Skill and the change in RMSE are against the column `reference`.
     """
+    terms = interval_terms(cases, reference=reference)
+    reach = (cases.valid_time - cases.issue_time).max()
+    return intervals_of_sums(terms.groupby(cases.issue_time).sum(), reach)
+
+
+def interval_terms(cases: pd.DataFrame, *, reference: str = "raw_speed") -> pd.DataFrame:
+    """Return the numbers of each case whose sums the intervals follow from."""
     error = cases.speed - cases.observed
     reference_error = cases[reference] - cases.observed
     terms = [
@@ -28,9 +38,13 @@ def intervals(cases: pd.DataFrame, *, reference: str = "raw_speed") -> dict[str,
         cases.observed,
         cases.observed**2,
     ]
-    sums = pd.concat(terms, axis="columns", ignore_index=True).groupby(cases.issue_time).sum()
+    return pd.concat(terms, axis="columns", ignore_index=True)
+
+
+def intervals_of_sums(sums: pd.DataFrame, longest_lead: timedelta) -> dict[str, tuple[float, float]]:
+    """Return the `intervals`, from each issue's sums of the `interval_terms`."""
     # Issues that cover the same time share observations, so a block is at least as long as an issue.
-    reach = max((cases.valid_time - cases.issue_time).max(), _MIN_BLOCK)
+    reach = max(longest_lead, _MIN_BLOCK)
     length = int(np.median(sums.index.searchsorted(sums.index + reach) - np.arange(len(sums))))
     if len(sums) < _MIN_BLOCKS * length:
         return {}
@@ -52,6 +66,7 @@ def intervals(cases: pd.DataFrame, *, reference: str = "raw_speed") -> dict[str,
     }
 
 
+@lru_cache(maxsize=2)
 def _resample(issues: int, length: int) -> Floats:
     """How often each resample holds each issue. Blocks wrap round, so that the ends count in full."""
     starts = np.random.default_rng(0).integers(issues, size=(_RESAMPLES, -(-issues // length), 1))

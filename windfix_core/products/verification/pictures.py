@@ -137,20 +137,21 @@ def errors_chart(errors: Mapping[str, pd.Series], *, locale: Locale, from_zero: 
     )
 
 
-def warning_reliability_chart(cases: pd.DataFrame, limit: float, *, locale: Locale) -> str:
-    """Return a reliability diagram for a limit.
+def warning_reliability(cases: pd.DataFrame, limit: float) -> list[pd.DataFrame]:
+    """Return the points of a limit's reliability diagram, for raw and for corrected.
 
     The raw forecast says only yes or no, so it has two points.
     """
+    forecasts = [settled(cases.raw_speed) >= limit, cases[probability_column(limit)]]
+    return [reliability(probability, cases.observed, limit=limit) for probability in forecasts]
+
+
+def warning_reliability_chart(points: Sequence[pd.DataFrame], limit: float, *, locale: Locale) -> str:
+    """Return a reliability diagram for a limit."""
     series = [_diagonal(locale)]
     say = locale.say
-    forecasts = [
-        (say("raw"), GREY, settled(cases.raw_speed) >= limit),
-        (say("corrected"), BLUE, cases[probability_column(limit)]),
-    ]
-    for label, colour, probability in forecasts:
-        bins = reliability(probability, cases.observed, limit=limit)
-        if len(bins := bins[bins.cases >= _MIN_CASES]):
+    for label, colour, bins in zip((say("raw"), say("corrected")), (GREY, BLUE), points, strict=True):
+        if len(bins := bins[bins.cases >= _MIN_CASES].sort_index()):
             series.append(
                 Series(label, colour, 100 * bins.forecast, 100 * bins.observed, dots=colour == GREY)
             )
@@ -158,14 +159,16 @@ def warning_reliability_chart(cases: pd.DataFrame, limit: float, *, locale: Loca
     return line_chart(series, title=title, x_label=say("forecast probability, %"), y_label=say("observed, %"))
 
 
-def decile_reliability_chart(cases: pd.DataFrame, *, locale: Locale) -> str:
-    """Return a reliability diagram of the deciles.
-
-    An observation equal to a decile, such as a calm, counts half.
-    """
+def decile_reliability(cases: pd.DataFrame) -> pd.DataFrame:
+    """Return the share of the observations below each decile. An equal one, such as a calm, counts half."""
     miss = cases[["observed"]].to_numpy() - cases[DECILES].to_numpy()
+    return pd.DataFrame({"cases": len(cases), "below": (1 - np.sign(miss)).mean(axis=0) / 2}, DECILES)
+
+
+def decile_reliability_chart(points: pd.DataFrame, *, locale: Locale) -> str:
+    """Return a reliability diagram of the deciles."""
     say = locale.say
-    below = 50 * (1 - np.sign(miss)).mean(axis=0)
+    below = 100 * points["below"].to_numpy()
     return line_chart(
         [_diagonal(locale), Series(say("corrected"), BLUE, 100 * DECILE_LEVELS, below)],
         title=say("Reliability of the deciles"),

@@ -79,7 +79,7 @@ def test_warnings_catch_what_the_speed_alone_misses_with_honest_probabilities(se
 def test_the_direction_is_corrected_across_north(seasons):
     cases = seasons[1]
     assert ((cases.raw_direction > 320) & (cases.direction < 40)).any()
-    assert direction_scores(cases.direction, cases.observed_direction)["direction_error"] < 40 / 5
+    assert direction_scores(cases.direction, cases.observed_direction)["direction_error"].mean() < 40 / 5
 
 
 def test_a_direction_that_cannot_be_bettered_stays_raw(tmp_path):

@@ -9,7 +9,7 @@ from helpers import START, Site, tables, windfix
 
 from windfix_core.base.columns import DECILES
 from windfix_core.base.times import DAY
-from windfix_core.products.verification.breakdown import Scores, breakdowns
+from windfix_core.products.verification.breakdown import Tally
 from windfix_core.products.verification.grades import GRADE_BOUNDS, grade
 from windfix_core.products.verification.intervals import intervals
 
@@ -54,7 +54,7 @@ def theirs(table):
 
 def test_errors_by_lead_station_and_month():
     table = cases()
-    groups = breakdowns(table, [])
+    groups = Tally([]).add(table).breakdowns()
     chosen = {
         ("lead", "3"): table.lead_hours == 3,
         ("station", "B"): table.station == "B",
@@ -70,7 +70,7 @@ def test_errors_by_lead_station_and_month():
 
 def test_threshold_and_direction_scores():
     table = cases()
-    ours = Scores.of("all", table, [12])
+    ours = Tally([12]).add(table).overall("all")
     events = (xr.DataArray((table[name] >= 12).to_numpy(float)) for name in ("speed", "observed"))
     manager = scores.categorical.BinaryContingencyManager(*events).transform()
     counts = manager.get_counts()
@@ -84,7 +84,7 @@ def test_threshold_and_direction_scores():
 
 def test_pinball_and_brier_scores():
     table = cases()
-    ours, data = Scores.of("all", table, [12]), table.to_xarray()
+    ours, data = Tally([12]).add(table).overall("all"), table.to_xarray()
     losses = [
         scores.continuous.quantile_score(data[name], data.observed, int(name[1:]) / 100) for name in DECILES
     ]
