@@ -21,7 +21,7 @@ from windfix_core.products.submissions.sending import submit_due
 from windfix_core.project import Project
 from windfix_core.workflows.grouping import growth_advice
 from windfix_pipeline.runs.alerts import Alerts
-from windfix_pipeline.runs.pacing import PacedWebhook
+from windfix_pipeline.runs.pacing import webhooks_of
 from windfix_pipeline.runs.pruning import prune_project
 from windfix_pipeline.runs.publishing import publish, refresh_board, send_warnings
 from windfix_pipeline.runs.recovery import marked
@@ -45,7 +45,8 @@ def update(
     if unknown := sorted(set(assets) - set(known_assets)):
         raise WindfixError(f"There is no asset {listed(unknown)}. The assets are: {', '.join(known_assets)}.")
     checks_to_alert(project.settings)  # A misspelt name is refused before any work.
-    PacedWebhook(project).end_backoff()
+    for webhook in webhooks_of(project):
+        webhook.end_backoff()
     try:
         return _update(project, span, assets, redo)
     except Exception:

@@ -1,8 +1,13 @@
 """The errors that are shown to users without a traceback."""
 
+from windfix_core.base.secrecy import without_secrets
+
 
 class WindfixError(Exception):
     """A fault that the user can mend. The message names the place, the cause and the mend."""
+
+    def __str__(self) -> str:
+        return without_secrets(super().__str__())
 
 
 class DamagedFile(WindfixError):

@@ -4,9 +4,9 @@ import os
 import re
 from pathlib import Path
 
+from windfix_core.base.secrecy import HIDDEN, without_secrets
 from windfix_core.project import Project
 
-_HIDDEN = "…"
 _URL = re.compile(r"""\w+://[^\s"',][^\s"']*""")
 _AT_START = r"(?<![\w.:/\\])"
 _FOLDERS = r"""(?:[/\\][^\s/\\:"']+)"""
@@ -14,11 +14,7 @@ _FOLDERS = r"""(?:[/\\][^\s/\\:"']+)"""
 
 def for_the_public(text: str, project: Project) -> str:
     """Return a message without secrets and URLs. A file keeps its name, or its path within the project."""
-    alerts = project.settings.alerts
-    for given in (alerts.webhook, alerts.secret):
-        secret = os.environ.get(given.removeprefix("env:"), "") if given.startswith("env:") else given
-        text = text.replace(secret, _HIDDEN) if secret else text
-    text = _URL.sub(_HIDDEN, text).replace(f"{project.folder}{os.sep}", "")
+    text = _URL.sub(HIDDEN, without_secrets(text)).replace(f"{project.folder}{os.sep}", "")
     # The project's own folders are known, so their names may have spaces.
     known = "|".join(map(re.escape, sorted(_known_folders(project), key=len, reverse=True)))
     return re.sub(rf"{_AT_START}(?:(?:{known}){_FOLDERS}*|(?:[A-Za-z]:)?{_FOLDERS}+)[/\\]", "", text)

@@ -4,12 +4,14 @@ import atexit
 import gc
 import io
 import sys
+import traceback
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from windfix_core.base.errors import WindfixError
+from windfix_core.base.secrecy import shows_a_secret, without_secrets
 from windfix_pipeline.instance.garbage import collect_seldom
 from windfix_pipeline.instance.interrupts import keeping_interrupts
 from windfix_pipeline.instance.logs import logging_to
@@ -62,4 +64,8 @@ def main() -> None:
     except WindfixError as error:
         sys.exit(str(error))
     except OSError as error:
-        sys.exit(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+        sys.exit(without_secrets(f"{error.filename}: {error.strerror}." if error.filename else str(error)))
+    except Exception as error:
+        if shows_a_secret(error):
+            sys.exit(without_secrets(traceback.format_exc()))
+        raise

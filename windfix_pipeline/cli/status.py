@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from windfix_core.base.errors import WindfixError
+from windfix_core.base.secrecy import without_secrets
 from windfix_pipeline.cli.options import Folder, open_project
 
 logger = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ def status(
         found = status_of(open_project(folder))
         print(json.dumps(found) if as_json else describe(found))
     except (WindfixError, OSError) as error:
-        found = {"status": "unknown", "error": str(error)}
+        found = {"status": "unknown", "error": without_secrets(str(error))}
         logger.error(str(error))
         if as_json:
             print(json.dumps(found))

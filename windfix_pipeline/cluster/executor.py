@@ -14,6 +14,7 @@ from windfix_core.project import Project
 from windfix_pipeline.cluster import current_run
 from windfix_pipeline.cluster.spreading import spread
 from windfix_pipeline.cluster.tasks import WatchingExecutor
+from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.reported import ReportedPartitions
 from windfix_pipeline.runs.turn import deliver, turn_of_run
 
@@ -30,7 +31,7 @@ class ClusterExecutor(WatchingExecutor):
         project = self._project
         run = plan_context.dagster_run
         reported: dict[str, list[datetime]] = defaultdict(list)
-        with turn_of_run(project, run) as chain:
+        with hiding_secrets(), turn_of_run(project, run) as chain:
             spread(project, chain, run, plan_context.instance)
             with current_run.announced(chain, run.run_id):
                 for event in super().execute(plan_context, execution_plan):

@@ -16,6 +16,7 @@ from windfix_core.base.errors import WindfixError
 from windfix_core.base.times import parse_time
 from windfix_core.project import Project
 from windfix_pipeline.cluster import current_run
+from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.names import PIECES_JOB, named_project
 
 _CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
@@ -54,8 +55,9 @@ def make_job(folder: str | None, run_id: str, cores: int, steps: list[Step]) -> 
             if folder:
                 _end_with_parent()
             try:
-                chain = current_run.chain_for(open_project(), run_id)
-                chain.build_piece({name: list(map(parse_time, keys)) for name, keys in step["keys"].items()})
+                piece = {name: list(map(parse_time, keys)) for name, keys in step["keys"].items()}
+                with hiding_secrets():
+                    current_run.chain_for(open_project(), run_id).build_piece(piece)
             except WindfixError as error:
                 raise dg.Failure(str(error)) from None
             context.add_output_metadata(

@@ -13,6 +13,7 @@ from windfix_pipeline.cluster.spreading import spread
 from windfix_pipeline.graph.assets import make_assets
 from windfix_pipeline.graph.automation import make_schedule, make_sensors
 from windfix_pipeline.graph.compare_job import make_compare_job
+from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.names import JOB
 from windfix_pipeline.instance.services import require_extra
 from windfix_pipeline.runs.turn import turn_of_run
@@ -38,7 +39,7 @@ def make_definitions(project: Project, chain: Chain | None = None, *, problem: s
             if is_cluster:
                 yield None
                 return
-            with nullcontext(chain) if chain else turn_of_run(project, context.run) as own:
+            with hiding_secrets(), nullcontext(chain) if chain else turn_of_run(project, context.run) as own:
                 spread(project, own, context.run, context.instance)
                 yield own
         except WindfixError as error:

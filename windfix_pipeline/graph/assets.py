@@ -20,6 +20,7 @@ from windfix_core.targets.target import Target
 from windfix_pipeline.cluster import current_run
 from windfix_pipeline.graph.checks import check_results, check_specs
 from windfix_pipeline.graph.metadata import partition_metadata
+from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.names import BOARD_VARIABLE, CHUNK
 from windfix_pipeline.instance.reported import ReportedPartitions
 from windfix_pipeline.runs.planning import is_redo
@@ -69,7 +70,8 @@ def make_assets(project: Project) -> list[dg.AssetsDefinition]:
     partitions = partitions_of(project.settings)
 
     def materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        yield from _materialize(context, project)
+        with hiding_secrets():
+            yield from _materialize(context, project)
 
     outline = Outline(settings)
     board = os.environ.get(BOARD_VARIABLE)

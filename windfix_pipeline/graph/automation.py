@@ -10,6 +10,7 @@ import dagster as dg
 from filelock import Timeout
 
 from windfix_core.base.errors import WindfixError
+from windfix_core.base.secrecy import without_secrets
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.times import MINUTE, SECOND, to_key
 from windfix_core.chain.building import Chain
@@ -21,6 +22,7 @@ from windfix_core.products.submissions.sending import submit_due
 from windfix_core.project import Project
 from windfix_core.targets import targets_of
 from windfix_pipeline.graph.checks import changed_evaluations
+from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.last_settings import open_or_recall
 from windfix_pipeline.instance.names import COMPARE_JOB, JOB, REDO_TAG, TRIGGER_TAG
 from windfix_pipeline.instance.private_api import cause_of
@@ -81,7 +83,7 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
         """Writes each of the [[submissions]] when it is due. No run or broken setting holds it up."""
         sent = submit_due(open_or_recall(project.folder).project)
         lines = [*(f"Submitted {file.name}." for file in sent.files), *sent.failures]
-        return dg.SkipReason(" ".join(lines) or "All that is due has gone out.")
+        return _skip(" ".join(lines) or "All that is due has gone out.")
 
     sensors = [watch_input, watch_health, watch_failures]
     return [*sensors, submit_on_time] if project.settings.submissions else sensors
@@ -135,7 +137,7 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
     if _graph_of(project) != _graph_of(loaded):
         return dg.SkipReason("Dagster is about to load the new settings.")
     try:
-        with take_turn(project, settled=True, patience=_PATIENCE[trigger]) as turn:
+        with hiding_secrets(), take_turn(project, settled=True, patience=_PATIENCE[trigger]) as turn:
             # The sensor looks again when its runs have ended, so the schedule can leave it to that too.
             if context.instance.get_runs_count(
                 dg.RunsFilter(statuses=_UNFINISHED, tags={TRIGGER_TAG: "sensor"})
@@ -153,7 +155,7 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
                 alerts.up_to_date()
                 if is_news:
                     publish(project, Health(chain))
-                return dg.SkipReason(_why_idle(chain))
+                return _skip(_why_idle(chain))
             if not claim(
                 project, digest_values(plan.due, chain.received_digest(), chain.settings.model_dump())
             ):
@@ -180,7 +182,11 @@ def _failed(alerts: Alerts, cause: str) -> dg.SkipReason:
     """Said once, though every tick meets it."""
     if alerts.run_failed(cause):
         logger.warning(cause)
-    return dg.SkipReason(cause)
+    return _skip(cause)
+
+
+def _skip(reason: str) -> dg.SkipReason:
+    return dg.SkipReason(without_secrets(reason))
 
 
 def _graph_of(project: Project) -> tuple[Any, ...]:

@@ -14,6 +14,7 @@ from windfix_core.engine.store.files import write_atomically
 from windfix_core.project import Project
 from windfix_core.workflows.compare.comparison import compare
 from windfix_core.workflows.compare.variants import make_variants
+from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.logs import logging_to
 from windfix_pipeline.instance.names import COMPARE_JOB, COMPARE_TAG
 
@@ -37,8 +38,11 @@ def make_compare_job(folder: Path) -> dg.JobDefinition:
         def progress(done: int, total: int) -> None:
             logger.info(f"{done} of {total} tables built.")
 
+        def to_run_log(message: str) -> None:
+            context.instance.report_engine_event(message, context.run)
+
         try:
-            with logging_to(lambda message: context.instance.report_engine_event(message, context.run)):
+            with hiding_secrets(), logging_to(to_run_log):
                 project = Project(folder)
                 variants = make_variants(project.settings, all_methods=config.all_methods, grid=config.grid)
                 span = parse_span(config.first, config.last)

@@ -8,6 +8,7 @@ import dagster as dg
 
 from windfix_core.base import names
 from windfix_core.base.locale import Locale
+from windfix_core.base.secrecy import without_secrets_in
 from windfix_core.base.times import show_time
 from windfix_core.base.units import in_percent
 from windfix_core.chain.building import Chain
@@ -46,7 +47,7 @@ def partition_metadata(chain: Chain, outbox: Outbox | None, name: str, key: date
         if outbox and (file := outbox.file_of(key)):
             metadata["delivered_as"] = file
     # Users' text goes only into text and JSON values, which the UI never reads as markup.
-    for label, value in stored.notes(key).items():
+    for label, value in without_secrets_in(stored.notes(key)).items():
         plain = round(value, 4) if isinstance(value, float) else value
         metadata[label] = dg.MetadataValue.json(value) if isinstance(value, dict) else plain
     return metadata | {"fingerprint": record.fingerprint}

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from windfix_core.base.secrecy import without_secrets
+
 _LOGGERS = [logging.getLogger("windfix_core"), logging.getLogger("windfix_pipeline")]
 
 
@@ -16,7 +18,7 @@ class _Handler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
-            self._write(self.format(record))
+            self._write(without_secrets(self.format(record)))
         except Exception:  # A full disk under the log must not stop a run, or hold back its warnings.
             self.handleError(record)
 

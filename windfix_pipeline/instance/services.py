@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import install_advice
+from windfix_core.base.secrecy import remember_secrets_in
 
 POSTGRES = "WINDFIX_POSTGRES_URL"
 REDIS = "WINDFIX_REDIS_URL"
@@ -25,6 +26,7 @@ def require_extra() -> None:
 def address(variable: str) -> str:
     """Return a service's URL from the environment."""
     url = os.environ.get(variable, "")
+    remember_secrets_in(url)
     example = _EXAMPLES[variable]
     if not url.startswith((example.partition("//")[0], "rediss:" if variable == REDIS else example)):
         raise WindfixError(f"cluster.enabled needs the environment variable {variable}, like {example}")

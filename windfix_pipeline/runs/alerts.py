@@ -8,12 +8,13 @@ from typing import Any
 
 from windfix_core.base.locale import Locale
 from windfix_core.base.messages import Text
+from windfix_core.base.secrecy import without_secrets
 from windfix_core.products.health.checks import checks_for, checks_to_alert
 from windfix_core.products.health.forecasts import better_than_raw, issue_on_time
 from windfix_core.products.health.state import Finding, Health
 from windfix_core.project import Project
 from windfix_pipeline.instance.state_files import DurableState
-from windfix_pipeline.runs.pacing import WAITING, PacedWebhook
+from windfix_pipeline.runs.pacing import WAITING, PacedWebhook, webhooks_of
 
 logger = logging.getLogger(__name__)
 
@@ -79,23 +80,28 @@ class Alerts:
             self._send(incidents)
 
     def _send(self, incidents: dict[str, Any]) -> None:
+        webhooks = webhooks_of(self._project)
         for key, incident in incidents.items():
-            if self._project.settings.alerts.webhook and not incident["sent"]:
-                incident["sent"] = self._post(key.partition(" ")[0], incident)
+            if incident.get("sent"):  # An earlier release, which had one webhook, has sent it.
+                continue
+            sent_to = incident.setdefault("sent_to", [])
+            for webhook in webhooks:
+                if webhook.key not in sent_to and self._post(webhook, key.partition(" ")[0], incident):
+                    sent_to.append(webhook.key)
 
-    def _post(self, event: str, incident: dict[str, Any]) -> bool:
+    def _post(self, webhook: PacedWebhook, event: str, incident: dict[str, Any]) -> bool:
         details = {name: incident[name] for name in ("time", "check") if incident.get(name)}
         text = self._locale.words(_failure_in(incident)) if event == RUN_FAILED else incident["text"]
-        answer = PacedWebhook(self._project).send_alert(event, text, **details)
+        answer = webhook.send_alert(event, text, **details)
         if answer.refusal and answer is not WAITING:
             logger.warning(
-                f"The webhook did not take the alert {event} ({answer.refusal}). It will be tried again."
+                f"{webhook.label} did not take the alert {event} ({answer.refusal}). It will be tried again."
             )
         return not answer.refusal
 
 
 def _failure(cause: str) -> Text:
-    return Text("A run failed: {cause}", cause=cause)
+    return Text("A run failed: {cause}", cause=without_secrets(cause))
 
 
 def _failure_in(incident: dict[str, Any]) -> Text:
@@ -119,5 +125,5 @@ def _open(incidents: dict[str, Any], event: str, text: str) -> None:
         incidents[event] = {
             "text": text,
             "time": datetime.now(UTC).isoformat(timespec="seconds"),
-            "sent": False,
+            "sent_to": [],
         }

@@ -10,7 +10,7 @@ from windfix_core.products.warnings.in_force import WarningsInForce
 from windfix_core.products.warnings.news import Change, Told, compare
 from windfix_core.project import Project
 from windfix_pipeline.instance.state_files import DurableState
-from windfix_pipeline.runs.pacing import WAITING, PacedWebhook
+from windfix_pipeline.runs.pacing import WAITING, PacedWebhook, webhooks_of
 from windfix_pipeline.runs.webhook import Answer
 
 logger = logging.getLogger(__name__)
@@ -29,9 +29,17 @@ def announce_warnings(project: Project, health: Health, *, has_failed: bool = Fa
         return
     if warnings.issue_time < health.newest and not has_failed:
         return
-    with DurableState(project.dagster_home / "warnings.json").edited() as state:
+    for webhook in webhooks_of(project):
+        _announce_to(webhook, project, health)
+
+
+def _announce_to(webhook: PacedWebhook, project: Project, health: Health) -> None:
+    """Send what is news to one webhook. Each has its own record, as it may have missed what others took."""
+    warnings = health.warnings
+    with DurableState(project.dagster_home / "warnings.json").edited() as states:
         if warnings.is_outdated():  # The process that has stored something newer will tell of that.
             return
+        state = _state_of(webhook, states)
         told = Told.from_json(state)
         told = Told(list(filter(warnings.is_watched, told.spells)), told.as_sent)
         # A store that is restored from a backup knows less than people were told. That withdraws nothing.
@@ -39,13 +47,23 @@ def announce_warnings(project: Project, health: Health, *, has_failed: bool = Fa
         newest_edition = max(edition, _edition_in(state))
         may_withdraw = edition == newest_edition
         news, told = compare(told, warnings.spells, health.calendar.now, may_withdraw=may_withdraw)
-        answer = _send(project, news, warnings) if news else Answer()
+        answer = _send(webhook, project, news, warnings) if news else Answer()
         if not answer.refusal:
             state.update(told.as_json(), edition=newest_edition)
         elif answer is not WAITING:
             logger.warning(
-                f"The webhook did not take the wind warnings ({answer.refusal}). They will be tried again."
+                f"{webhook.label} did not take the wind warnings ({answer.refusal}). "
+                "They will be tried again."
             )
+
+
+def _state_of(webhook: PacedWebhook, states: dict[str, Any]) -> dict[str, Any]:
+    """Return one webhook's part of the file. What an earlier release wrote there is the first webhook's."""
+    if "webhooks" not in states:
+        earlier = dict(states)
+        states.clear()
+        states["webhooks"] = {webhook.key: earlier}
+    return states["webhooks"].setdefault(webhook.key, {})
 
 
 def _edition_in(state: dict[str, Any]) -> list[str]:
@@ -53,7 +71,7 @@ def _edition_in(state: dict[str, Any]) -> list[str]:
     return [each for each in state.get("edition", []) if isinstance(each, str)]
 
 
-def _send(project: Project, news: list[Change], warnings: WarningsInForce) -> Answer:
+def _send(webhook: PacedWebhook, project: Project, news: list[Change], warnings: WarningsInForce) -> Answer:
     issue = warnings.issue_time
     update = warnings.update_time
     assert issue
@@ -67,4 +85,4 @@ def _send(project: Project, news: list[Change], warnings: WarningsInForce) -> An
         title += locale.say(" (simulated)")
     text = "\n".join([title, *(change.in_words(locale) for change in news)])
     details = [{"change": change.kind, **change.spell.as_json()} for change in news]
-    return PacedWebhook(project).send_warnings(WARNINGS, text, **times, warnings=details)
+    return webhook.send_warnings(WARNINGS, text, **times, warnings=details)

@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from windfix_core.base.settings.operation import Webhook
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.project import Project
 from windfix_pipeline.instance.state_files import DurableState
@@ -24,16 +25,20 @@ WAITING = Answer("it is not yet time to call again")
 
 
 class PacedWebhook:
-    """The project's webhook. All of the project's processes share the record of its calls."""
+    """One of the project's webhooks. All of the project's processes share the record of its calls."""
 
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: Project, webhook: Webhook) -> None:
         self._project = project
-        self._state = DurableState(project.dagster_home / "webhook.json")
+        self._webhook = webhook
+        self.label = webhook.label
+        self.key = digest_values(webhook.url)
+        """It stands for the webhook in state files, wherever the settings list it."""
+        self._state = DurableState(project.dagster_home / f"webhook_{self.key}.json")
 
     def send_warnings(self, event: str, text: str, **details: Any) -> Answer:
         """Send wind warnings, waiting some seconds if the service asks for that."""
         with self._state.edited() as state:
-            calls = _Calls(state, self._project, event, is_urgent=True)
+            calls = _Calls(state, self._webhook, event, is_urgent=True)
             if calls.backoff() > 0:
                 return WAITING
             answer = WAITING
@@ -41,7 +46,7 @@ class PacedWebhook:
                 if calls.wait() > _LONGEST_SLEEP:
                     break
                 time.sleep(calls.wait())
-                answer = calls.noted(send(self._project, event, text, **details))
+                answer = calls.noted(send(self._project, self._webhook, event, text, **details))
                 if not answer.retry_after:
                     break
             return answer
@@ -49,10 +54,10 @@ class PacedWebhook:
     def send_alert(self, event: str, text: str, **details: Any) -> Answer:
         """Send an alert, or return `WAITING` if it must wait."""
         with self._state.edited() as state:
-            calls = _Calls(state, self._project, digest_values(event, text), is_urgent=False)
+            calls = _Calls(state, self._webhook, digest_values(event, text), is_urgent=False)
             if calls.backoff() > 0 or calls.wait() > 0:
                 return WAITING
-            return calls.noted(send(self._project, event, text, **details))
+            return calls.noted(send(self._project, self._webhook, event, text, **details))
 
     def end_backoff(self) -> None:
         """Let each refused message be tried once more at once. The service's own limits still hold."""
@@ -61,18 +66,21 @@ class PacedWebhook:
                 state["refusals"] = {}
 
 
+def webhooks_of(project: Project) -> list[PacedWebhook]:
+    """Return each of a project's webhooks."""
+    return [PacedWebhook(project, webhook) for webhook in project.settings.alerts.webhooks()]
+
+
 class _Calls:
     """The record of past calls, as it bears on one message."""
 
-    def __init__(self, state: dict[str, Any], project: Project, message: str, *, is_urgent: bool) -> None:
-        address = digest_values(project.settings.alerts.webhook)
-        if state.get("address") != address:
-            state.clear()
-            state.update(address=address, times=[], refusals={}, blocked={"time": 0, "pause": 0})
+    def __init__(self, state: dict[str, Any], webhook: Webhook, message: str, *, is_urgent: bool) -> None:
+        if not state:
+            state.update(times=[], refusals={}, blocked={"time": 0, "pause": 0})
         self._state = state
         self._message = message
         self._is_urgent = is_urgent
-        self._per_minute = calls_per_minute(project)
+        self._per_minute = calls_per_minute(webhook)
 
     def wait(self) -> float:
         """Return the seconds until the service's limits allow a call."""

@@ -7,6 +7,7 @@ from typing import Any
 from windfix_core.base import names
 from windfix_core.base.locale import Locale
 from windfix_core.base.messages import counted, listed
+from windfix_core.base.secrecy import without_secrets_in
 from windfix_core.base.times import DAY, Span, parse_time, show_time, to_iso
 from windfix_core.methods.quality.describing import in_words
 from windfix_core.methods.quality.doubts import ISSUES, Doubt
@@ -45,7 +46,7 @@ def status_of(project: Project) -> dict[str, Any]:
         "not_corrected": [*map(_text, calendar.without_forecast(on_file))],
         "doubts": [_doubt(doubt, health.target) for doubt in health.doubts]
         + [_doubt(doubt, each.target) for each in others for doubt in each.doubts if doubt.subject != ISSUES],
-        "passed_over": health.manifest.doubts(),
+        "passed_over": without_secrets_in(health.manifest.doubts()),
         "warnings": shown_warnings(health),
         "redo_may_change": len(chain.outdated(Span())),
         "models": {

@@ -1,6 +1,5 @@
 """One call of the webhook. Its URL often holds a secret, so no cause of a failure quotes it."""
 
-import os
 import threading
 import time
 from datetime import UTC, datetime
@@ -10,6 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import urlsplit
 
 from windfix_core.base.locale import Locale
+from windfix_core.base.secrecy import resolved, without_secrets
+from windfix_core.base.settings.operation import Webhook
 from windfix_core.project import Project
 from windfix_pipeline.runs.chats import BLOCKED_SECONDS, CHATS, Chat, Request, fitted, harmless
 
@@ -30,24 +31,22 @@ class Answer(NamedTuple):
     is_answered: bool = True
 
 
-def calls_per_minute(project: Project) -> int | None:
+def calls_per_minute(webhook: Webhook) -> int | None:
     """Return how many calls the webhook takes in a minute, if it is a chat."""
-    alerts = project.settings.alerts
-    chat = _chat_of(alerts.service, _resolved(alerts.webhook))
+    chat = _chat_of(webhook.service, resolved(webhook.url))
     return chat.per_minute if chat else None
 
 
-def send(project: Project, event: str, text: str, **details: Any) -> Answer:
-    """Call the webhook once, at once. A chat gets only the text."""
-    alerts = project.settings.alerts
+def send(project: Project, webhook: Webhook, event: str, text: str, **details: Any) -> Answer:
+    """Call a webhook once, at once. A chat gets only the text."""
     name = project.folder.name
-    url = _resolved(alerts.webhook)
-    secret = _resolved(alerts.secret)
-    for setting, value in ((alerts.webhook, url), (alerts.secret, secret)):
+    url = resolved(webhook.url)
+    secret = resolved(webhook.secret)
+    for setting, value in ((webhook.url, url), (webhook.secret, secret)):
         if setting and not value:
             return Answer(f"the environment has no {setting.removeprefix('env:')}", is_answered=False)
-    text = f"windfix, {name}: {text}"
-    if chat := _chat_of(alerts.service, url):
+    text = f"windfix, {name}: {without_secrets(text)}"
+    if chat := _chat_of(webhook.service, url):
         say = Locale.of(project.settings).say
         text = fitted(harmless(text), chat.most_bytes, lambda n: say("{count} more: see the board.", count=n))
         return post(url, chat.request(text, secret, time.time()), chat.code_keys)
@@ -63,10 +62,6 @@ def post(url: str, request: Request, code_keys: tuple[str, ...] = ()) -> Answer:
     call.start()
     call.join(TIMEOUT_SECONDS)
     return answers[0] if answers else Answer(f"no answer in {TIMEOUT_SECONDS} s", is_answered=False)
-
-
-def _resolved(setting: str) -> str:
-    return os.environ.get(setting.removeprefix("env:"), "").strip() if setting.startswith("env:") else setting
 
 
 def _chat_of(service: str, url: str) -> Chat | None:
@@ -91,7 +86,7 @@ def _call(url: str, request: Request, code_keys: tuple[str, ...]) -> Answer:
     if 200 <= reply.status_code < 300:
         return _answer_in_body(reply, code_keys)
     # Slack names its cause in one word.
-    cause = f", {reply.text[:60]}" if reply.text.isidentifier() else ""
+    cause = f", {without_secrets(reply.text)[:60]}" if reply.text.isidentifier() else ""
     return Answer(f"status {reply.status_code}{cause}", _retry_after(reply))
 
 
@@ -104,7 +99,7 @@ def _answer_in_body(reply: "Response", code_keys: tuple[str, ...]) -> Answer:
         return Answer("the answer is not this service's" if code_keys else "")
     if code in ("0", "None"):
         return Answer()
-    reason = str(body.get("errmsg") or body.get("msg") or "")
+    reason = without_secrets(str(body.get("errmsg") or body.get("msg") or ""))
     return Answer(f"error {code[:20]}: {reason[:200]}", _retry_after(reply) or BLOCKED_SECONDS.get(code, 0))
 
 

@@ -110,6 +110,14 @@ def test_settings_that_are_not_toml(site):
     assert_refused(site, ["run", site.folder], "not valid TOML", "line 1")
 
 
+@pytest.mark.parametrize("unclosed", ["warn_at = [9, 10.8", 'primary = """simulated'])
+@pytest.mark.parametrize("rest", ["", "[live]\nsensor = true"])
+def test_an_unclosed_bracket_is_blamed_on_its_own_line(tmp_path, unclosed, rest):
+    lines = ["targets = [", '"speed",', "]", *["# a comment"] * 6, unclosed, *["# a comment"] * 11, rest]
+    (tmp_path / "windfix.toml").write_text("\n".join(lines))
+    assert_refused(Site(tmp_path), ["run", tmp_path], "starts on line 10 lacks its closing bracket or quote")
+
+
 @pytest.mark.parametrize(
     ("options", "phrase"),
     [

@@ -4,11 +4,13 @@ import base64
 import hashlib
 import hmac
 import json
+import re
+from unittest import mock
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from gales import ONSET, issue, live_site
-from helpers import Site, day, tables, windfix
+from helpers import Site, day, tables, windfix, without_dagster
 from servers import webhook
 
 from windfix_core.base.times import HOUR, to_iso
@@ -122,7 +124,9 @@ def test_each_chat_gets_its_layout_and_length_and_nobody_is_mentioned(
 ):
     unrun.set({"alerts.service": service})
     project, line = Project(unrun.folder), '舟山 <!channel> <at user_id="all"> @all'
-    assert send(project, "test", "gale") == send(project, "test", "\n".join([line] * 999)) == Answer()
+    (chat,) = project.settings.alerts.webhooks()
+    for text in ("gale", "\n".join([line] * 999)):
+        assert send(project, chat, "test", text) == Answer()
     assert hook.alerts[0] == layout(f"windfix, {unrun.folder.name}: gale")
     body = hook.alerts[1]
     text = (
@@ -155,3 +159,42 @@ def test_a_service_is_known_by_its_host():
     assert _chat_of("auto", "https://qyapi.weixin.qq.com/cgi-bin/webhook/send?key=k") is CHATS["wecom"]
     assert _chat_of("auto", "https://example.org/oapi.dingtalk.com") is None
     assert _chat_of("json", "https://hooks.slack.com/services/k") is None
+
+
+def test_each_of_several_webhooks_is_told_once_though_another_is_down_or_they_change_places(tmp_path):
+    with webhook() as first, webhook() as second:
+        settings = {"alerts.webhook": [first.url, second.url], "alerts.on_checks": ["files_readable"]}
+        site = live_site(tmp_path, [issue(1, {}, STATIONS), issue(0, {"buoy": 14}, STATIONS)], settings)
+        first.answer = 500
+        site.update()
+        assert "Webhook 1 did not take the wind warnings (status 500)" in site.said
+        (site.folder / "forecasts/bad.csv").write_text("nonsense\n1")
+        with mock.patch("windfix_pipeline.update._launch_with_progress", without_dagster):
+            windfix("run", site.folder)
+        assert (first.events(), second.events()) == ([], ["warnings_changed", "check_failed"])
+        done = windfix("ping", site.folder)
+        assert (done.status, done.out) == (1, "Webhook 2 took the message.\n")
+
+        first.answer = 200
+        site.set({"alerts.webhook": [second.url, first.url]})
+        site.update()
+        assert first.events() == ["warnings_changed", "check_failed"]
+        assert second.events() == ["warnings_changed", "check_failed", "test"]
+
+        # A release that had one webhook kept what it had told at the top of its files.
+        told, incidents = (site.folder / f"dagster/{name}.json" for name in ("warnings", "incidents"))
+        told.write_text(json.dumps(json.loads(told.read_text())["webhooks"].popitem()[1]))
+        incidents.write_text(re.sub(r'"sent_to": \[.*?]', '"sent": true', incidents.read_text()))
+        site.set({"alerts.webhook": first.url})
+        site.update()
+        assert len(first.events()) == 2
+
+
+def test_each_webhook_has_its_own_service_and_secret(unrun, hook):
+    urls = [hook.url, f"{hook.url}&second"]
+    unrun.set({"alerts.webhook": urls, "alerts.service": ["json", "feishu"], "alerts.secret": ["", "abc"]})
+    assert windfix("ping", unrun.folder).status == 0
+    plain, signed = hook.alerts
+    assert (plain["event"], signed["sign"]) == ("test", signature(signed["timestamp"] + "\nabc", ""))
+    unrun.set({"alerts.secret": ["a", "b", "c"]})
+    assert "a list with one for each" in windfix("ping", unrun.folder).err

@@ -13,7 +13,7 @@ from windfix_pipeline.instance import state_files
 from windfix_pipeline.runs import pacing
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.chats import CHATS
-from windfix_pipeline.runs.pacing import WAITING, PacedWebhook
+from windfix_pipeline.runs.pacing import WAITING, webhooks_of
 from windfix_pipeline.runs.webhook import _chat_of
 
 
@@ -33,7 +33,7 @@ def chat(unrun, tmp_path, monkeypatch):
     with webhook() as hook:
         site.set({"alerts.webhook": hook.url, "alerts.service": "dingtalk"})
         hook.site, hook.project = site, Project(site.folder)
-        hook.paced, hook.seconds, hook.reply = PacedWebhook(hook.project), 1000, b'{"errcode": 0}'
+        hook.paced, hook.seconds, hook.reply = webhooks_of(hook.project)[0], 1000, b'{"errcode": 0}'
         monkeypatch.setattr(pacing, "time", SimpleNamespace(time=lambda: hook.seconds, sleep=sleep))
         yield hook
 
@@ -79,7 +79,7 @@ def test_a_service_that_asks_for_a_pause_gets_it(chat, status, headers, code, se
 def test_an_error_code_is_a_refusal_from_any_host(chat):
     chat.site.set({"alerts.service": "auto"})
     chat.reply = b'{"errcode": 300001, "errmsg": "token is not exist"}'
-    answer = PacedWebhook(Project(chat.site.folder)).send_warnings("warnings_changed", "gale")
+    answer = webhooks_of(Project(chat.site.folder))[0].send_warnings("warnings_changed", "gale")
     assert answer.refusal == "error 300001: token is not exist"
     assert _chat_of("auto", "https://oapi.dingtalk.io/robot/send") is CHATS["dingtalk"]
 

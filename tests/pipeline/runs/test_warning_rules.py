@@ -18,7 +18,7 @@ from windfix_core.base.times import HOUR, Span
 from windfix_core.products.health.state import Health
 from windfix_core.products.warnings.spells import coming
 from windfix_core.project import Project
-from windfix_pipeline.runs.pacing import PacedWebhook
+from windfix_pipeline.runs.pacing import webhooks_of
 from windfix_pipeline.runs.publishing import send_warnings
 from windfix_pipeline.runs.turn import Turn
 
@@ -106,7 +106,7 @@ def send_and_deliver(turn, hook, mishap):
     if mishap == "state lost":
         (project.dagster_home / "warnings.json").unlink(missing_ok=True)
     if mishap != "killed before sending":
-        PacedWebhook(project).end_backoff()
+        webhooks_of(project)[0].end_backoff()
         send_warnings(project, Health(turn.chain))
         with suppress(OSError):
             turn.deliver()

@@ -1,5 +1,6 @@
 """Reading and writing windfix.toml."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping, Set
 from pathlib import Path
@@ -9,6 +10,7 @@ import tomlkit
 from pydantic import ValidationError
 
 from windfix_core.base.errors import WindfixError
+from windfix_core.base.secrecy import with_hosts_only
 from windfix_core.base.settings.code import Code
 from windfix_core.base.settings.correctors import OwnSettings
 from windfix_core.base.settings.model import Settings
@@ -61,7 +63,8 @@ def load_settings(folder: Path) -> Settings:
     """Return the settings in a folder's windfix.toml."""
     path = folder / SETTINGS_FILE
     try:
-        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        text = path.read_text(encoding="utf-8-sig")
+        values = tomllib.loads(text)
     except (FileNotFoundError, NotADirectoryError):
         raise WindfixError(
             f"{folder} is not a windfix project: it has no {SETTINGS_FILE}.\n"
@@ -70,8 +73,30 @@ def load_settings(folder: Path) -> Settings:
     except UnicodeDecodeError:
         raise WindfixError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise WindfixError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+        raise WindfixError(f"{path} is not valid TOML: {_explain_syntax(text, error)}") from None
     return validate_settings(values, place=str(path), folder=folder)
+
+
+def _explain_syntax(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """Return where a text stops being TOML. The parser meets an unclosed bracket only many lines later."""
+    lines = text.split("\n")
+    named = re.search(r"at line (\d+)", str(error))
+    noticed = int(named[1]) if named else len(lines) + 1
+    start = next(number for number in range(noticed, 0, -1) if _is_toml(lines[: number - 1]))
+    if start == noticed:
+        return f"{error}. Mend that line."
+    return (
+        f"the value that starts on line {start} lacks its closing bracket or quote, "
+        f"or has a fault further down: {error}."
+    )
+
+
+def _is_toml(lines: list[str]) -> bool:
+    try:
+        tomllib.loads("\n".join(lines))
+    except tomllib.TOMLDecodeError:
+        return False
+    return True
 
 
 def validate_settings(values: Mapping[str, Any], *, place: str, folder: Path | None = None) -> Settings:
@@ -84,7 +109,7 @@ def validate_settings(values: Mapping[str, Any], *, place: str, folder: Path | N
     except ValidationError as error:
         # A misspelt name also shows as a missing one; the misspelling is the cause.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise WindfixError(f"{place}: {_explain(faults[0])}") from None
+        raise WindfixError(f"{place}: {with_hosts_only(_explain(faults[0]))}") from None
 
 
 def merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -105,9 +130,10 @@ def merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 def cause_of(fault: Mapping[str, Any]) -> str:
     """Return one of pydantic's faults as part of a sentence."""
     cause = fault["msg"].removeprefix("Value error, ")
-    is_secret = not {"webhook", "secret"}.isdisjoint(fault["loc"]) or fault["loc"] == ("alerts",)
-    found = "" if fault["type"] == "value_error" or is_secret else f" (found {fault['input']!r})"
-    return f"{cause[0].lower()}{cause[1:]}{found}"
+    # A key may have been written one line off, or lie anywhere in a table or a list.
+    may_be_secret = "alerts" in fault["loc"] or isinstance(fault["input"], Mapping | list)
+    found = "" if fault["type"] == "value_error" or may_be_secret else f" (found {fault['input']!r})"
+    return with_hosts_only(f"{cause[0].lower()}{cause[1:]}{found}")
 
 
 def _explain(fault: Mapping[str, Any]) -> str:

@@ -184,7 +184,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if re.match(r"\w+://[^/]*:[^/]*@", self.store):
+        if re.search(r"://.*:.*@", self.store):
             raise ValueError("store must not hold a password. Give credentials in the environment")
         window = self.correctors.window_lstm.window
         warmup = self.warmup

@@ -1,9 +1,10 @@
 """Settings for unattended operation. None of them changes a forecast's values."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
+from windfix_core.base.secrecy import remember_secrets_in
 from windfix_core.base.settings.section import Days, Period, Section, Time, Unit, Wait, Zone
 from windfix_core.base.times import DAY, HOUR, SECOND
 
@@ -73,14 +74,39 @@ class Cluster(Section):
     """A worker that is silent for this long is taken to be gone, and its step is sent again."""
 
 
+def _as_list(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return value
+    return [] if value == "" else [value]
+
+
+def _as_written(values: list[str]) -> str | list[str]:
+    return values if len(values) > 1 else "".join(values)
+
+
+Value = TypeVar("Value")
+OneOrMore = Annotated[list[Value], BeforeValidator(_as_list), PlainSerializer(_as_written)]
+Service = Literal["auto", "json", "dingtalk", "wecom", "feishu", "slack"]
+
+
+class Webhook(NamedTuple):
+    """One of the webhooks. Its URL and its secret are as the settings write them."""
+
+    url: str
+    service: str
+    secret: str
+    label: str
+    """What messages call it, as they must not quote its URL."""
+
+
 class Alerts(Section):
     """When the checks complain, and whom they tell."""
 
-    webhook: str = Field("", repr=False)
-    """A URL to call when a run fails, an issue is overdue or skill is lost. "env:NAME" reads a variable."""
-    service: Literal["auto", "json", "dingtalk", "wecom", "feishu", "slack"] = "auto"
+    webhook: OneOrMore[str] = Field([], repr=False)
+    """A URL, or a list of them, to call when something is wrong. "env:NAME" reads a variable."""
+    service: OneOrMore[Service] = ["auto"]
     """Its layout: json, dingtalk, wecom, feishu or slack. "auto" goes by the URL's host."""
-    secret: str = Field("", repr=False)
+    secret: OneOrMore[str] = Field([], repr=False)
     """The key that DingTalk or Feishu messages are signed with, or "env:NAME"."""
     warnings: bool = False
     """True also calls it when a wind warning begins, grows or is withdrawn."""
@@ -95,9 +121,32 @@ class Alerts(Section):
     unit_ratio: float = Field(1.7, gt=1)
     """Observed and forecast speeds whose means differ by this factor may be in different units."""
 
+    def webhooks(self) -> list[Webhook]:
+        """Return each webhook. A service or a secret that is given only once holds for all of them."""
+        count = len(self.webhook)
+        services = self.service if len(self.service) > 1 else (self.service or ["auto"]) * count
+        secrets = self.secret if len(self.secret) > 1 else (self.secret or [""]) * count
+        labels = ["The webhook"] if count == 1 else [f"Webhook {place + 1}" for place in range(count)]
+        return list(map(Webhook, self.webhook, services, secrets, labels))
+
+    @field_validator("webhook", "secret", mode="before")
+    @classmethod
+    def _is_secret(cls, value: Any) -> Any:
+        remember_secrets_in(value, is_secret=True)
+        return value
+
     @field_validator("webhook")
     @classmethod
-    def _is_web_address(cls, url: str) -> str:
-        if url and not url.startswith(("http://", "https://", "env:")):
+    def _are_web_addresses(cls, urls: list[str]) -> list[str]:
+        if not all(url.startswith(("http://", "https://", "env:")) for url in urls):
             raise ValueError("must start with http://, https:// or env:")
-        return url
+        if len(set(urls)) < len(urls):
+            raise ValueError("it lists the same URL twice")
+        return urls
+
+    @model_validator(mode="after")
+    def _one_for_each_webhook(self) -> Self:
+        for name, values in (("service", self.service), ("secret", self.secret)):
+            if self.webhook and len(values) not in (0, 1, len(self.webhook)):
+                raise ValueError(f"give one {name} for all the webhooks, or a list with one for each")
+        return self

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, model_validator
 
+from windfix_core.base.secrecy import remember_secrets_in
 from windfix_core.base.times import DAY, as_utc, parse_duration, parse_zone, show_duration
 from windfix_core.base.units import parse_unit
 
@@ -55,7 +56,14 @@ class Section(BaseModel):
         use_attribute_docstrings=True,
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
+        hide_input_in_errors=True,
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _remember_secrets(cls, values: Any) -> Any:
+        remember_secrets_in(values)
+        return values
 
     def with_defaults(self, defaults: Mapping[str, Any]) -> Self:
         """Return the section with other defaults. What the user has set stays."""

@@ -14,6 +14,7 @@ from windfix_core.base.arrow import at_stations, concatenated
 from windfix_core.base.errors import DamagedFile
 from windfix_core.base.locale import Locale
 from windfix_core.base.messages import Text
+from windfix_core.base.secrecy import without_secrets
 from windfix_core.base.tables import CASE, MEASURED, SCHEMAS
 from windfix_core.base.times import DAY, TICK, Span, keys_in, midnight
 from windfix_core.chain.building import Chain
@@ -45,11 +46,11 @@ class Finding:
     @property
     def message(self) -> str:
         """The text, followed by the advice."""
-        return f"{self.text} {self.advice}".strip()
+        return without_secrets(f"{self.text} {self.advice}".strip())
 
     def message_in(self, locale: Locale) -> str:
         """Return the same in the reader's language, zone and unit."""
-        return f"{locale.words(self.text)} {locale.words(self.advice)}".strip()
+        return without_secrets(f"{locale.words(self.text)} {locale.words(self.advice)}".strip())
 
 
 def fault(
