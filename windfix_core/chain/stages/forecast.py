@@ -93,7 +93,7 @@ class TargetForecast(TargetStage):
 
     def compute(self, view: View) -> Result:
         """Return one group's forecast. The speed is settled first, and the distribution is put round it."""
-        notes: Notes = {}
+        notes = self._correctors_models(view)
         leads = self._leads(view)
         members, fused = self._fused(view, leads)
         forecast = fuse(leads, members.speeds, fused)
@@ -118,6 +118,15 @@ class TargetForecast(TargetStage):
         if BEYOND_EXPERIENCE in forecast:  # It goes last, so that older columns keep their places in a file.
             forecast[BEYOND_EXPERIENCE] = forecast.pop(BEYOND_EXPERIENCE)
         return Result(pd.DataFrame(forecast), notes | self._summary(forecast, members))
+
+    def _correctors_models(self, view: View) -> Notes:
+        """Return the model behind each corrector's predictions. A redo of that corrector may name another."""
+        models = {}
+        for corrector in [*self.settings.correctors.enabled, "anomaly"]:
+            about = view.whole_network().notes(self.own(names.asset_of(corrector)), view.issue_time)
+            if "model" in about:
+                models[f"{corrector}_model"] = about["model"]
+        return models
 
     def _leads(self, view: View) -> pd.DataFrame:
         inputs = view.read(self.own(names.INPUTS), issue=view.issue_time)
