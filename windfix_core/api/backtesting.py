@@ -107,7 +107,7 @@ class Backtest(Results):
         if others := sorted(key for key in issues if key not in cycle or key > (cycle.end or key)):
             raise WindfixError(
                 f"The issue of {show_time(others[0])} is not in the backtest's cycle, which starts at "
-                f"{show_time(cycle.start)} and has the hours {listed(cycle.hours, 24)} UTC.\n"
+                f"{show_time(cycle.start)} and has the hours {listed(cycle.hours, 24)} {cycle.zone_name}.\n"
                 'Check its zone, or give backtest other hours, like issues={"hours": [0, 6, 12, 18]}.'
             )
 

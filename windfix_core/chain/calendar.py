@@ -191,7 +191,7 @@ class Calendar:
     def unplanned(self) -> dict[str, list[datetime]]:
         """Return by cause the primary source's issues that no partition holds, and no setting passes over."""
         others = keys_in(sorted(set(self._of_primary) - set(self.arrived)), Span(self.cycle.start))
-        off_cycle = [key for key in others if key <= self.last and key.hour not in self.cycle.other_hours]
+        off_cycle = [key for key in others if key <= self.last and not self._is_passed_over(key)]
         return {IN_FUTURE: [key for key in others if key > self.now], OFF_CYCLE: off_cycle}
 
     def remarks(self, span: Span) -> list[str]:
@@ -211,6 +211,9 @@ class Calendar:
             for what, keys in kinds.items()
             if keys
         ]
+
+    def _is_passed_over(self, issue: datetime) -> bool:
+        return self.cycle.on_its_clock(issue).hour in self.cycle.other_hours
 
     def _records(self, name: str) -> dict[datetime, Record]:
         return self._store[name].records if self._store else {}
@@ -235,8 +238,9 @@ class Calendar:
         found = {}
         for key in self.arrived:
             shape = needed_part(self.shape(key), self.project_settings.targets)
-            if lacks := shortfall(shape, (by_clock[key.time()] or shapes)[-PRECEDENTS:]):
+            clock = self.cycle.on_its_clock(key).time()
+            if lacks := shortfall(shape, (by_clock[clock] or shapes)[-PRECEDENTS:]):
                 found[key] = lacks
-            by_clock[key.time()].append(shape)
+            by_clock[clock].append(shape)
             shapes.append(shape)
         return found

@@ -15,12 +15,13 @@ from windfix_core.base.settings.feed import Feed
 from windfix_core.base.settings.file import SETTINGS_FILE, merged, render_settings, validate_settings
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.tables import SCHEMAS
-from windfix_core.base.times import show_duration
+from windfix_core.base.times import parse_zone, show_duration
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.ingest.intake import ensembles
 from windfix_core.ingest.intake.aliases import without_aliases
 from windfix_core.ingest.intake.file_pass import FilePass, read_all
 from windfix_core.ingest.intake.pending_rows import PendingRows
+from windfix_core.ingest.intake.summer_time import about_summer_time, zone_of_issues
 from windfix_core.ingest.intake.survey import (
     choose_primary,
     describe,
@@ -106,7 +107,7 @@ def survey_project(
     own = own[own.source == primary]
     found: dict[str, Any] = {
         "primary": primary,
-        "issues": infer_cycle(forecasts.issues[primary], own),
+        "issues": infer_cycle(forecasts.issues[primary], own, _zone_of(passes["forecasts"], primary, values)),
         "alerts": {"on_checks": "all", "warnings": True},
         "delivery": {"latest": True},
         "network": {"enabled": True},
@@ -141,6 +142,7 @@ def survey_project(
     ]
     return settings, [
         *describe(settings, forecasts, own, aligned, readings=count),
+        *about_summer_time(settings.issues, forecasts.issues[primary], passes["forecasts"].feeds),
         *ensembles.describe(own),
         *about_targets(settings, passes["observations"], observed, forecast_at),
         *of_capacities,
@@ -150,6 +152,19 @@ def survey_project(
         *_about_updates(settings),
         *([about_groups(settings.groups)] if settings.groups else []),
     ]
+
+
+def _zone_of(forecasts: FilePass, primary: str, values: Mapping[str, Any]) -> str | None:
+    """Return the zone of the issues' hours. Hours that the caller gives without a zone are in UTC."""
+    given = values.get("issues")
+    if not isinstance(given, Mapping) or given.keys().isdisjoint({"timezone", "hours"}):
+        return zone_of_issues(forecasts.rows.issues[primary], forecasts.feeds)
+    zone = given.get("timezone")
+    try:
+        parse_zone(str(zone))
+    except ValueError:  # There is none, or else the settings will refuse it.
+        return None
+    return str(zone)
 
 
 def _about_updates(settings: Settings) -> list[str]:

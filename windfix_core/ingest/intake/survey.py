@@ -10,7 +10,7 @@ from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import counted, listed
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.tables import ALIGNED
-from windfix_core.base.times import HOUR, show_duration, show_time
+from windfix_core.base.times import HOUR, parse_zone, show_duration, show_time
 from windfix_core.ingest.intake.pending_rows import PendingRows
 
 
@@ -49,10 +49,10 @@ def match_stations(forecast: Set[str], observed: Set[str], *, network: bool) -> 
     return remarks
 
 
-def infer_cycle(issues: Set[datetime], sample: pd.DataFrame) -> dict[str, Any]:
+def infer_cycle(issues: Set[datetime], sample: pd.DataFrame, zone: str | None = None) -> dict[str, Any]:
     """Return the `[issues]` settings that hold every issue of the primary source.
 
-    `sample` is some of its rows.
+    `sample` is some of its rows, and `zone` the one whose clock they keep to, if that is not UTC.
     """
     if odd := sorted(time for time in issues if time.second or time.microsecond):
         raise WindfixError(
@@ -61,10 +61,13 @@ def infer_cycle(issues: Set[datetime], sample: pd.DataFrame) -> dict[str, Any]:
         )
     times = sample[["issue_time", "valid_time"]].drop_duplicates().sort_values("valid_time")
     first_steps = times.groupby("issue_time").valid_time.diff().groupby(times.issue_time).first().dropna()
+    clock = parse_zone(zone or "UTC")
+    local = [time.astimezone(clock) for time in issues]
     return {
         "start": min(issues),
-        "hours": sorted({time.hour for time in issues}),
-        "minutes": sorted({time.minute for time in issues}),
+        "hours": sorted({time.hour for time in local}),
+        "minutes": sorted({time.minute for time in local}),
+        **({"timezone": zone} if zone else {}),
         "step": first_steps.mode().iloc[0].to_pytimedelta() if len(first_steps) else HOUR,
     }
 
@@ -88,7 +91,7 @@ def describe(
         f"Source:       {primary}" + (f", with {listed(others)} as predictors" if others else ""),
         f"Stations:     {len(stations)} ({listed(stations)})",
         f"Issues:       {len(issues):,}, from {show_time(min(issues))} to {show_time(max(issues))}",
-        f"Cycle:        daily at {listed(clock, 8)} UTC",
+        f"Cycle:        daily at {listed(clock, 8)} {cycle.zone_name}",
         f"Leads:        {leads.min():g} to {leads.max():g} h, step {show_duration(cycle.step)}",
         f"Observations: {readings:,}, matching {len(matched) / len(sample):.0%} of their stations' forecasts",
     ]

@@ -21,9 +21,20 @@ def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataF
     good = readings[readings["quality"] == GOOD] if settings.rule != "exact" else readings[:0]
     step = _step(cycle)
     time = seconds(good["time"])
-    past = (time - int(cycle.start.timestamp())) % step
-    if good.empty or (settings.rule == "nearest" and not past.any()):
+    # Issues that move with summer time have their steps at other times in each season.
+    phases = sorted({int(issue.timestamp()) % step for issue in cycle.first_days()})
+    pasts = [(time - phase) % step for phase in phases]
+    if good.empty or (settings.rule == "nearest" and not np.any(pasts)):
         return readings
+    rows = pd.concat([_at_steps(good, past, step, settings) for past in pasts])
+    if settings.rule != "nearest":
+        readings = readings.assign(quality=readings["quality"].replace(GOOD, AVERAGED))
+    rows = rows.sort_values(["station", "time"]).assign(quality=ALIGNED).reindex(columns=readings.columns)
+    return pd.concat([readings, rows.astype(readings.dtypes)], ignore_index=True)
+
+
+def _at_steps(good: pd.DataFrame, past: np.ndarray, step: int, settings: Alignment) -> pd.DataFrame:
+    """Return a row for each step that needs one. `past` is each reading's time since a step, in seconds."""
     is_over_step = settings.rule in ("mean_before", "max_before")
     is_for_step_before = past == 0 if is_over_step else 2 * past <= step
     away = np.where(is_for_step_before, past, past - step)
@@ -36,17 +47,14 @@ def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataF
     )[near]
     if settings.rule == "nearest":
         rows = rows.sort_values("away", kind="stable").drop_duplicates(["station", "time"])
-        rows = rows[rows.away > 0.5]
-    else:
-        rows = _means(rows) if settings.rule != "max_before" else _highest(rows)
-        readings = readings.assign(quality=readings["quality"].replace(GOOD, AVERAGED))
-    rows = rows.sort_values(["station", "time"]).assign(quality=ALIGNED).reindex(columns=readings.columns)
-    return pd.concat([readings, rows.astype(readings.dtypes)], ignore_index=True)
+        return rows[rows.away > 0.5]
+    return _means(rows) if settings.rule != "max_before" else _highest(rows)
 
 
 def _step(cycle: Cycle) -> int:
     """In seconds. It is shorter than the leads' where the issues do not fall on each other's leads."""
-    offsets = [time - cycle.start for time in cycle.first_days()]
+    start = cycle.on_its_clock(cycle.start)
+    offsets = [cycle.on_its_clock(time) - start for time in cycle.first_days()]
     return gcd(*(each // SECOND for each in (cycle.step, *offsets)))
 
 

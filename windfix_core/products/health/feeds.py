@@ -49,8 +49,11 @@ def issues_on_cycle(health: Health) -> Finding:
         if times := keys_in(keys, health.recent)[::-1]:
             advice = Text("Set timezone for those files.")
             if why == OFF_CYCLE:
-                advice = Text(
-                    "To correct them, add [[issues.changes]]. To pass them over, set issues.other_hours."
+                advice = sentences(
+                    Text("If the source has followed a change of the clocks, set issues.timezone."),
+                    Text(
+                        "To correct them, add [[issues.changes]]. To pass them over, set issues.other_hours."
+                    ),
                 )
             text = Text("Not corrected, being {why}: {times}.", why=why, times=listed(times, 4))
             return fault(text, advice, [why])

@@ -6,7 +6,7 @@ from datetime import datetime
 from windfix_core.base.locale import Locale
 from windfix_core.base.messages import listed
 from windfix_core.base.times import Span
-from windfix_core.chain.calendar import Calendar
+from windfix_core.chain.calendar import OFF_CYCLE, Calendar
 from windfix_core.products.verification.breakdown import Scores, Warnings
 
 Gaps = dict[str, list[datetime]]
@@ -65,6 +65,7 @@ def gaps_in(calendar: Calendar, span: Span, locale: Locale) -> Gaps:
         locale.say("Missing issues that never came"): calendar.missing(span),
         locale.say("Missing issues that came, but cannot be used"): calendar.unusable,
         locale.say("Missing issues that are not corrected yet"): calendar.without_forecast(calendar.arrived),
+        locale.say("Missing issues that came off the cycle"): calendar.unplanned()[OFF_CYCLE],
     }
     within = {why: sorted(key for key in keys if key in span) for why, keys in gaps.items()}
     return {why: keys for why, keys in within.items() if keys}

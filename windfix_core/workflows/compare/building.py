@@ -62,7 +62,9 @@ def _for_every_table(calendar: Calendar) -> Any:
     """The settings that a first partition does not show: they decide which there are, or act later."""
     settings = calendar.settings
     targets = targets_of(calendar.project_settings)
-    cycle = settings.issues.start, settings.issues.cron, settings.issues.changes
+    cycle: tuple[Any, ...] = settings.issues.start, settings.issues.cron, settings.issues.changes
+    if zone := settings.issues.timezone:
+        cycle += (zone, settings.issues.hours)
     periods = [target.settings.training.every for target in targets]
     stretches = [declared_stretches(calendar.last, target.settings, target.name) for target in targets]
     of_wind = declared_stretches(calendar.last, settings)
