@@ -20,6 +20,7 @@ from windfix_core.base.tables import CASE
 from windfix_core.base.times import EARLIEST, LATEST, Span, show_time
 from windfix_core.chain.building import Chain
 from windfix_core.engine.store.digests import digest_values
+from windfix_core.engine.store.files import Files
 from windfix_core.engine.store.root import Store
 from windfix_core.ingest.intake.new_files import NewFiles
 from windfix_core.ingest.intake.outages import take_in_outages
@@ -83,7 +84,7 @@ class Project:
         """
         store = self.open_store()
         settle = self.settings.live.settle if settled else timedelta(0)
-        new = NewFiles(self.folder, self.settings, store, skip=self._own_folders(store), settle=settle)
+        new = NewFiles(self.folder, self.settings, store, skip=self._own_folders(store.files), settle=settle)
         if span is not None:
             _require_issues(span, [time for time in new.issues() if time in self.settings.issues])
         own_code = self._check_new_code(store)
@@ -109,9 +110,13 @@ class Project:
         check_own_code(self.settings)
         return digest
 
-    def _own_folders(self, store: Store) -> list[Path]:
+    def require_own_folders(self) -> None:
+        """Raise an error if the settings name no usable store, or have windfix write among its input."""
+        self._own_folders(Files(self.settings.store, self.folder))
+
+    def _own_folders(self, files: Files) -> list[Path]:
         """Where windfix writes tables, which it must never take for input."""
-        folders = {"store": store.files.local}
+        folders = {"store": files.local}
         if self.settings.delivery.enabled:
             folders["delivery.folder"] = self.delivery_folder
         for setting, folder in folders.items():

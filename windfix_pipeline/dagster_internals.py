@@ -1,5 +1,5 @@
-"""The event log, under the name that every project's dagster/dagster.yaml gives it."""
+"""The instance and its event log, under the names that every project's dagster/dagster.yaml gives them."""
 
-from windfix_pipeline.instance.private_api import QuickEventLog
+from windfix_pipeline.instance.private_api import QuickEventLog, ResumingInstance
 
-__all__ = ["QuickEventLog"]
+__all__ = ["QuickEventLog", "ResumingInstance"]

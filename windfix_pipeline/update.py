@@ -15,11 +15,12 @@ from windfix_core.chain.progress import failures_in, showing_progress
 from windfix_core.engine.retention import set_aside_lost
 from windfix_core.engine.table import Keys
 from windfix_core.ingest.intake.manifest import Manifest
-from windfix_core.products.health.checks import checks_to_alert
+from windfix_core.products.health.checks import require_known_checks
 from windfix_core.products.health.state import Health
 from windfix_core.products.submissions.sending import submit_due
 from windfix_core.project import Project
 from windfix_core.workflows.grouping import growth_advice
+from windfix_pipeline.instance.last_settings import keep_settings
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.pacing import webhooks_of
 from windfix_pipeline.runs.pruning import prune_project
@@ -44,7 +45,7 @@ def update(
     known_assets = Outline(project.settings).assets
     if unknown := sorted(set(assets) - set(known_assets)):
         raise WindfixError(f"There is no asset {listed(unknown)}. The assets are: {', '.join(known_assets)}.")
-    checks_to_alert(project.settings)  # A misspelt name is refused before any work.
+    require_known_checks(project.settings)  # A misspelt name is refused before any work.
     for webhook in webhooks_of(project):
         webhook.end_backoff()
     try:
@@ -114,6 +115,8 @@ def _work(turn: Turn, assets: Sequence[str], redo: bool) -> Summary:
         logger.warning(f"Set aside: {problem}")
     if span == Span() and not assets:
         Alerts(project).up_to_date()
+        Alerts(project).checks_work()
+    keep_settings(project)
     chain.store.save_indexes()
     summary = _summary(chain, plan.asked)
     prune_project(project, chain)

@@ -1,6 +1,7 @@
 """Small simulated projects, driven through the real command line."""
 
 import contextlib
+import glob
 import io
 import json
 import shutil
@@ -187,7 +188,13 @@ class Site:
         return Project(self.folder).open_store()
 
     def instance(self):
-        return dg.DagsterInstance.from_config(str(self.folder / "dagster"))
+        home = self.folder / "dagster"
+        return dg.DagsterInstance.from_config(str(home), glob.escape(str(home / "dagster.yaml")))
+
+    def shown(self, asset):
+        """The keys of the partitions that are green in the UI."""
+        with self.instance() as instance:
+            return instance.get_materialized_partitions(dg.AssetKey(asset))
 
     def metadata(self, asset, issue):
         """What the UI shows for a partition."""

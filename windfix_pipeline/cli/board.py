@@ -30,13 +30,13 @@ def board(
     from windfix_core.products.board.look_back import as_it_stood
     from windfix_core.products.board.page import BOARD_FILE, write_board
     from windfix_core.products.health.outcomes import outcomes_of
-    from windfix_core.products.health.state import Health
+    from windfix_pipeline.instance.last_settings import current_health
     from windfix_pipeline.runs.alerts import Alerts
 
     project = open_project(folder)
     if at is None:
         file = out or folder / BOARD_FILE
-        health = Health(project.open_chain())
+        health = current_health(project)
         outcomes = outcomes_of(health, Alerts(project).last_failure())
     else:
         time = time_of_option("--at", at, Locale.of(project.settings).zone)

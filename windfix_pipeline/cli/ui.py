@@ -1,12 +1,15 @@
 """`windfix ui`."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from windfix_core.base.errors import WindfixError
-from windfix_pipeline.cli.options import Folder, Port, open_project
+from windfix_pipeline.cli.options import Folder, Port
+
+logger = logging.getLogger(__name__)
 
 
 def ui(
@@ -17,8 +20,14 @@ def ui(
     ] = "127.0.0.1",
 ) -> None:
     """Serve the board and Dagster's UI, and correct new issues as they arrive."""
+    from windfix_pipeline.instance.last_settings import open_or_recall
     from windfix_pipeline.serving.servers import serve
 
     if not board_host.strip():  # A socket would take that for every address.
         raise WindfixError("--board-host is empty. Give an address of this machine, or leave it out.")
-    serve(open_project(folder), port=port, board_host=board_host)
+    project, problem = open_or_recall(folder)
+    if project.settings.simulated:
+        logger.info("This project's data is simulated.")
+    if problem:  # The sensor, the board and the checks give the cause.
+        logger.warning("No issue is corrected until the settings are mended. See `windfix status`.")
+    serve(project, port=port, board_host=board_host)

@@ -1,5 +1,6 @@
 """A step as a Celery task. Celery alone would wait for ever on a worker that has vanished."""
 
+import logging
 import time
 from collections.abc import Iterator
 from datetime import timedelta
@@ -19,6 +20,8 @@ from windfix_pipeline.instance.private_api import (
     submit_step,
 )
 from windfix_pipeline.instance.services import REDIS, TIMEOUT_SECONDS, address, reaching, require_services
+
+logger = logging.getLogger(__name__)
 
 _CeleryExecutor: Any = celery_executor_class()
 _TRIES = 3
@@ -62,7 +65,7 @@ class WatchedTask:
     def __init__(self, patience: timedelta, app: Celery, context: Any, step: Any, *routing: Any) -> None:
         self._patience = patience
         self._app = app
-        self._log = context.log
+        self._context = context
         self._name = step.key
         self._arguments = (app, context, step, *routing)
         self._tries = 0
@@ -115,6 +118,8 @@ class WatchedTask:
     def _again(self) -> None:
         if self._tries == _TRIES:
             raise WindfixError(f"{self._name} lost its worker {_TRIES} times. Do they run out of memory?")
-        self._log.warning(f"The worker of {self._name} is gone. The step is sent again.")
+        message = f"The worker of {self._name} is gone. The step is sent again."
+        logger.warning(message)
+        self._context.instance.report_engine_event(message, self._context.dagster_run)
         self.revoke()
         self._submit()

@@ -56,7 +56,10 @@ def make_definitions(project: Project, chain: Chain | None = None, *, problem: s
 
     job = dg.define_asset_job(
         JOB,
-        description="The whole chain, from raw issues to verified forecasts.",
+        description=(
+            "The whole chain, from raw issues to verified forecasts. "
+            "Re-execute a backfill to resume it: finished partitions are reused."
+        ),
     )
     # Users can do nothing about backfill policies being in beta.
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):

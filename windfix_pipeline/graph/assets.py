@@ -20,8 +20,9 @@ from windfix_core.targets.target import Target
 from windfix_pipeline.cluster import current_run
 from windfix_pipeline.graph.checks import check_results, check_specs
 from windfix_pipeline.graph.metadata import partition_metadata
+from windfix_pipeline.instance.awaited import awaited_issue
 from windfix_pipeline.instance.discretion import hiding_secrets
-from windfix_pipeline.instance.names import BOARD_VARIABLE, CHUNK
+from windfix_pipeline.instance.names import BOARD_VARIABLE, CHUNK, WEB_SERVER_VARIABLE
 from windfix_pipeline.instance.reported import ReportedPartitions
 from windfix_pipeline.runs.planning import is_redo
 from windfix_pipeline.runs.turn import deliver
@@ -30,11 +31,13 @@ from windfix_pipeline.runs.turn import deliver
 _NO_VERSION = dg.DataVersion("see-fingerprint")
 
 
-def partitions_of(settings: Settings) -> dg.TimeWindowPartitionsDefinition:
-    """Return Dagster's definition of the issue times."""
+def partitions_of(settings: Settings, awaited: datetime | None = None) -> dg.TimeWindowPartitionsDefinition:
+    """Return Dagster's definition of the issue times. It ends before an `awaited` issue."""
     # With end_offset=1 a partition exists from its issue time on, not only from the next.
     cycle = settings.issues
     end = to_key(cycle.after(cycle.end)) if cycle.end else None
+    if awaited and cycle.start < awaited <= (cycle.end or awaited):
+        end = to_key(awaited)
     return dg.TimeWindowPartitionsDefinition(
         start=to_key(cycle.start),
         end=end,
@@ -47,9 +50,9 @@ def partitions_of(settings: Settings) -> dg.TimeWindowPartitionsDefinition:
 
 def _not_issue_times(cycle: Cycle) -> list[datetime]:
     """Dagster takes one cron for all time, and a finite list of exceptions: here, through next year."""
-    if not cycle.changes:
+    if not (cycle.changes or cycle.timezone):
         return []
-    last = cycle.end or datetime(datetime.now(UTC).year + 2, 1, 1, tzinfo=UTC)
+    last = cycle.after(cycle.end) if cycle.end else datetime(datetime.now(UTC).year + 2, 1, 1, tzinfo=UTC)
     return [time for time in cycle.widened().within(Span(last=last)) if time not in cycle]
 
 
@@ -67,7 +70,8 @@ def _group_of(target: Target) -> str:
 def make_assets(project: Project) -> list[dg.AssetsDefinition]:
     """Return an asset for each stage that the UI shows."""
     settings = project.settings
-    partitions = partitions_of(project.settings)
+    awaited = awaited_issue(project) if WEB_SERVER_VARIABLE in os.environ else None
+    partitions = partitions_of(project.settings, awaited)
 
     def materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
         with hiding_secrets():
@@ -117,7 +121,7 @@ def _materialize(context: dg.AssetExecutionContext, project: Project) -> Iterato
                 yield dg.AssetMaterialization(asset, partition=to_key(key), metadata=metadata)
     for key in keys:
         context.add_asset_metadata(partition_metadata(chain, outbox, name, key), partition_key=to_key(key))
-    checks = check_results(Health(chain), set(context.selected_asset_check_keys))
+    checks = check_results(project, Health(chain), set(context.selected_asset_check_keys))
     yield dg.MaterializeResult(data_version=_NO_VERSION, check_results=checks)
     if not is_worker:
         ReportedPartitions(project, chain.store).add(reported)

@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Set
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -21,7 +22,9 @@ from windfix_core.products.health.state import Health
 from windfix_core.products.submissions.sending import submit_due
 from windfix_core.project import Project
 from windfix_core.targets import targets_of
-from windfix_pipeline.graph.checks import changed_evaluations
+from windfix_pipeline.graph.checks import changed_among, evaluations, failed_evaluations
+from windfix_pipeline.graph.history import align_history, is_history_aligned
+from windfix_pipeline.instance.awaited import note_awaited
 from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.last_settings import open_or_recall
 from windfix_pipeline.instance.names import COMPARE_JOB, JOB, REDO_TAG, TRIGGER_TAG
@@ -36,7 +39,7 @@ logger = logging.getLogger(__name__)
 Context = dg.SensorEvaluationContext | dg.ScheduleEvaluationContext
 Requests = list[dg.RunRequest] | dg.SkipReason
 # How long each waits for the project's lock, in seconds. The schedule has no next tick soon.
-_PATIENCE = {"sensor": 20, "schedule": 600}
+_PATIENCE = {"sensor": 20, "schedule": 600, "health": 2}
 _POLLS_FOR_A_CHECK = 12
 _UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
 
@@ -62,14 +65,8 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
     @dg.sensor(minimum_interval_seconds=_POLLS_FOR_A_CHECK * seconds, default_status=running)
     def watch_health(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Keeps the asset checks and the board current between runs, and calls the webhook."""
-        now, problem = open_or_recall(project.folder)
-        alerts = Alerts(now)
-        try:
-            health = Health(now.open_chain(), settings_problem=problem)
-            publish(now, health)
-            return dg.SensorResult(asset_events=changed_evaluations(health, context.instance))
-        except (WindfixError, OSError) as error:
-            return dg.SensorResult(skip_reason=_failed(alerts, str(error)))
+        results = _look_after(project, context.instance)
+        return dg.SensorResult(asset_events=changed_among(results, context.instance))
 
     @dg.run_failure_sensor(minimum_interval_seconds=seconds, default_status=running)
     def watch_failures(context: dg.RunFailureSensorContext) -> None:
@@ -87,6 +84,35 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
 
     sensors = [watch_input, watch_health, watch_failures]
     return [*sensors, submit_on_time] if project.settings.submissions else sensors
+
+
+def _look_after(loaded: Project, instance: dg.DagsterInstance) -> list[dg.AssetCheckEvaluation]:
+    """Tell people how the project is doing, correct Dagster's history, and return the checks' results."""
+    project = loaded
+    try:
+        project, problem = open_or_recall(loaded.folder)
+        health = Health(project.open_chain(), settings_problem=problem)
+        publish(project, health)
+        results = evaluations(project, health)
+    except Exception as error:  # Whatever it is, no check may stay green.
+        cause = str(error) if isinstance(error, WindfixError | OSError) else repr(error)
+        if Alerts(project).checks_failed(cause):
+            logger.warning(cause)
+        return failed_evaluations(project.settings, cause)
+    Alerts(project).checks_work()
+    if not problem:
+        _mend_history(project, health.chain, instance)
+    return results
+
+
+def _mend_history(project: Project, chain: Chain, instance: dg.DagsterInstance) -> None:
+    """Correct Dagster's history, unless a run is at work. A failure must not hold back the checks."""
+    try:
+        if not is_history_aligned(project, chain, instance):
+            with suppress(Timeout), project.locked(patience=_PATIENCE["health"]):
+                align_history(project, project.open_chain(), instance)
+    except Exception as error:
+        logger.warning(f"Dagster's history could not be corrected: {error!r}")
 
 
 def make_schedule(project: Project) -> dg.ScheduleDefinition:
@@ -144,6 +170,8 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
             ):
                 return dg.SkipReason("The sensor's runs have not ended yet.")
             chain = turn.chain
+            if trigger == "sensor":
+                note_awaited(project, chain.calendar)
             plan = turn.plan()
             for problem in turn.taken_in.new_problems:
                 logger.warning(f"Set aside: {problem}")

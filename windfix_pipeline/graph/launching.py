@@ -10,7 +10,8 @@ from windfix_core.base.errors import WindfixError
 from windfix_core.chain.building import Chain
 from windfix_core.project import Project
 from windfix_pipeline.graph.assembly import make_definitions
-from windfix_pipeline.instance.home import prepare_home
+from windfix_pipeline.graph.history import align_history
+from windfix_pipeline.instance.home import open_instance
 from windfix_pipeline.instance.names import COMMAND_TAG, JOB, PROJECT_VARIABLE
 from windfix_pipeline.instance.private_api import execute_here, execute_on_workers, is_database_error
 from windfix_pipeline.instance.services import POSTGRES, reaching
@@ -29,9 +30,10 @@ def launch(project: Project, chain: Chain, runs: Sequence[PlannedRun]) -> None:
 def _launch_here(project: Project, chain: Chain, runs: Sequence[PlannedRun]) -> None:
     job = make_definitions(project, chain).resolve_job_def(JOB)
     try:
-        with dg.DagsterInstance.from_config(str(prepare_home(project))) as instance:
+        with open_instance(project) as instance:
             for run in runs:
                 execute_here(instance, job, sorted(run.assets), run.tags() | {COMMAND_TAG: "run"})
+            align_history(project, chain, instance)
     except sqlalchemy.exc.DatabaseError as error:
         raise WindfixError(
             f"Dagster's run history in {project.dagster_home} cannot be used: {error.orig}.\n"
@@ -42,12 +44,13 @@ def _launch_here(project: Project, chain: Chain, runs: Sequence[PlannedRun]) -> 
 def _launch_on_workers(project: Project, chain: Chain, runs: Sequence[PlannedRun]) -> None:
     os.environ[PROJECT_VARIABLE] = str(project.folder)
     try:
-        with dg.DagsterInstance.from_config(str(prepare_home(project))) as instance:
+        with open_instance(project) as instance:
             for run in runs:
                 cause = execute_on_workers(instance, sorted(run.assets), run.tags() | {COMMAND_TAG: "run"})
                 chain.catch_up()
                 if cause:
                     raise WindfixError(cause)
+            align_history(project, chain, instance)
     except Exception as error:
         if not is_database_error(error):
             raise

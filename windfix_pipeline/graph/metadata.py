@@ -26,6 +26,7 @@ def partition_metadata(chain: Chain, outbox: Outbox | None, name: str, key: date
     stage = chain.stages[name]
     calendar = chain.calendar
     metadata: dict[str, Any] = {"data": "simulated"} if chain.settings.simulated else {}
+    metadata["issue"] = show_time(key)  # The asset's Overview does not say which partition it shows.
     if key in calendar.incomplete and name in (names.RAW, names.CORRECTED):
         metadata["incomplete"] = str(calendar.incomplete[key])
     if key not in stored.records:
@@ -71,6 +72,7 @@ def _warnings(chain: Chain, targets: list[Target], key: datetime) -> dict[str, A
         return {}
     rows = [
         {
+            "issue": locale.time(key),
             "station": locale.station(spell.station),
             "limit": spell.limit_in_words(locale),
             "from": locale.time(spell.first),

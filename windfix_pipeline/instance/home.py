@@ -1,14 +1,35 @@
 """The folder of a project's Dagster instance, and the settings that windfix writes there."""
 
+import glob
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 
+from windfix_core.base.errors import WindfixError
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.project import Project
 from windfix_pipeline.instance.names import ATTRIBUTE, COMPARE_TAG, LOCATION, MODULE, TRIGGER_TAG
 from windfix_pipeline.instance.services import POSTGRES, require_services
+
+if TYPE_CHECKING:
+    from dagster import DagsterInstance
+
+
+def open_instance(project: Project) -> "DagsterInstance":
+    """Write the instance's settings, and return the instance."""
+    import dagster as dg  # That takes seconds.
+    import sqlalchemy
+
+    address = f"sqlite:///{project.folder}"
+    if not project.settings.cluster.enabled and sqlalchemy.make_url(address).database != str(project.folder):
+        raise WindfixError(
+            f'Dagster cannot keep its history in {project.folder}, as it misreads "?" and "%" in a path.\n'
+            "Rename the folder."
+        )
+    home = prepare_home(project)
+    # Dagster takes this path for a glob. If that found nothing, it would use its defaults, with telemetry.
+    return dg.DagsterInstance.from_config(str(home), glob.escape(str(home / "dagster.yaml")))
 
 
 def prepare_home(project: Project) -> Path:
@@ -20,8 +41,9 @@ def prepare_home(project: Project) -> Path:
     lanes = [{"key": tag, "limit": 1} for tag in (TRIGGER_TAG, "dagster/backfill", COMPARE_TAG)]
     instance = {
         "telemetry": {"enabled": False},
-        # The UI has every event. By default, the terminal would get them all too.
-        "python_logs": {"python_log_level": "WARNING"},
+        "instance_class": {"module": "windfix_pipeline.dagster_internals", "class": "ResumingInstance"},
+        # The UI has every event. The terminal would get them too, and a long traceback for a cancelled run.
+        "python_logs": {"python_log_level": "CRITICAL"},
         "nux": {"enabled": False},
         "concurrency": {"runs": {"max_concurrent_runs": len(lanes), "tag_concurrency_limits": lanes}},
         "run_queue": {"dequeue_interval_seconds": 1},

@@ -19,6 +19,8 @@ AHEAD_TAG = "windfix/spread_until"
 # The most partitions in one run. A run costs seconds to start, and a failure fails all of it.
 CHUNK = 120
 BOARD_VARIABLE = "WINDFIX_BOARD_URL"
+WEB_SERVER_VARIABLE = "WINDFIX_IS_WEB_SERVER"
+"""It is set where the definitions are only shown, and no run is executed."""
 
 
 def named_project() -> str:

@@ -16,14 +16,25 @@ from dagster._core.definitions.job_base import InMemoryJob
 from dagster._core.definitions.reconstruct import ReconstructableRepository
 from dagster._core.events import RunFailureReason
 from dagster._core.execution.api import execute_run, execute_run_iterator
+from dagster._core.execution.backfill import (
+    BULK_ACTION_TERMINAL_STATUSES,
+    BulkActionsFilter,
+    BulkActionStatus,
+    PartitionBackfill,
+)
 from dagster._core.execution.retries import RetryMode
+from dagster._core.instance.ref import InstanceRef
 from dagster._core.remote_origin import (
     ManagedGrpcPythonEnvCodeLocationOrigin,
     RemoteJobOrigin,
     RemoteRepositoryOrigin,
 )
 from dagster._core.storage.event_log import SqlEventLogStorage, SqliteEventLogStorage
-from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable, SqlEventLogStorageTable
+from dagster._core.storage.event_log.schema import (
+    AssetCheckExecutionsTable,
+    AssetEventTagsTable,
+    SqlEventLogStorageTable,
+)
 from dagster._core.types.loadable_target_origin import LoadableTargetOrigin
 
 from windfix_pipeline.instance.names import ATTRIBUTE, JOB, LOCATION, MODULE
@@ -39,6 +50,7 @@ NO_COMPUTE_LOGS = {
     "class": "NoOpComputeLogManager",
 }
 _BUSY_SECONDS = 60
+_MANY_KEYS = 50
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _PARTITION_EVENTS = {
     dg.DagsterEventType.ASSET_MATERIALIZATION,
@@ -106,6 +118,75 @@ class QuickEventLog(SqliteEventLogStorage):
         """Close the databases."""
         self._engines.clear()
         super().dispose()
+
+
+class ResumingInstance(dg.DagsterInstance):
+    """Dagster's instance, in which a backfill of the job can be re-executed from failure."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        # The web server makes Dagster's own class from our definitions, so a subclass would not reach it.
+        dg.TimeWindowPartitionsDefinition.filter_valid_partition_keys = _valid_keys  # type: ignore[assignment]
+        super().__init__(*arguments, **keywords)
+
+    @staticmethod
+    def config_schema() -> dict[str, Any]:
+        """Return the settings that it adds to dagster.yaml, which are none."""
+        return {}
+
+    @staticmethod
+    def config_defaults(base_dir: str) -> Mapping[str, Any]:
+        """Return Dagster's own defaults."""
+        return InstanceRef.config_defaults(base_dir)
+
+    def add_backfill(self, partition_backfill: PartitionBackfill) -> None:
+        """Store a new backfill, as one of all its partitions. The engine reuses those that are finished.
+
+        From failure, Dagster cannot look up a run that has a range, and it would pass over cancelled runs.
+        """
+        if partition_backfill.job_name == JOB:
+            partition_backfill = partition_backfill._replace(from_failure=False)
+        super().add_backfill(partition_backfill)
+
+
+def _valid_keys(self: dg.TimeWindowPartitionsDefinition, partition_keys: set[str]) -> set[str]:
+    """Return those of some keys that are partitions.
+
+    The UI asks this for all of an asset's keys whenever the definition changes. Dagster would try each key
+    alone, which for some years of issues takes seconds, or minutes if the definition has exclusions.
+    """
+    if len(partition_keys) < _MANY_KEYS:
+        return set(filter(self.has_partition_key, partition_keys))
+    return partition_keys.intersection(self.get_partition_keys())
+
+
+def instance_option(instance: dg.DagsterInstance) -> str:
+    """Return the option that gives an instance to Dagster's web server or daemon."""
+    return f"--instance-ref={dg.serialize_value(instance.get_ref())}"
+
+
+def has_unfinished_backfill(instance: dg.DagsterInstance) -> bool:
+    """Return whether a backfill has yet to end."""
+    unfinished = [status for status in BulkActionStatus if status not in BULK_ACTION_TERMINAL_STATUSES]
+    return bool(instance.get_backfills(BulkActionsFilter(statuses=unfinished), limit=1))
+
+
+def withdraw_partitions(instance: dg.DagsterInstance, asset: dg.AssetKey, keys: Iterable[str]) -> None:
+    """Make Dagster forget that some partitions were materialized. By itself it wipes only whole assets."""
+    log = instance.event_log_storage
+    events = SqlEventLogStorageTable
+    tags = AssetEventTagsTable
+    assert isinstance(log, SqlEventLogStorage)
+    for key in keys:
+        is_withdrawn = sqlalchemy.and_(
+            events.c.asset_key == asset.to_string(),
+            events.c.partition == key,
+            events.c.dagster_event_type.in_([kind.value for kind in _PARTITION_EVENTS]),
+        )
+        ids = sqlalchemy.select(events.c.id).where(is_withdrawn)
+        with log.index_connection() as connection:
+            connection.execute(tags.delete().where(tags.c.event_id.in_(ids)))
+            connection.execute(events.delete().where(is_withdrawn))
+    log.wipe_asset_cached_status(asset)
 
 
 def write_events_in_batches() -> None:

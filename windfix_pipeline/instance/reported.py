@@ -5,7 +5,7 @@ without importing Dagster, and it launches nothing when there are none.
 """
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from datetime import datetime, timedelta
 
 from windfix_core.base.times import to_key
@@ -32,6 +32,15 @@ class ReportedPartitions:
         for name, times in keys.items():
             reported = self._read(name) | {to_key(key): self._token(name, key) for key in times}
             write_state(self._folder / f"{name}.json", reported)
+
+    def told(self, name: str) -> set[str]:
+        """Return the keys of an asset's partitions that Dagster has been told of."""
+        return set(self._read(name))
+
+    def forget(self, name: str, keys: Set[str]) -> None:
+        """Note that Dagster has lost these partitions, so that the next run reports them again."""
+        kept = {key: token for key, token in self._read(name).items() if key not in keys}
+        write_state(self._folder / f"{name}.json", kept)
 
     def keep_stored(self, names: Iterable[str]) -> None:
         """Forget those that have been pruned."""

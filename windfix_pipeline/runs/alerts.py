@@ -45,7 +45,27 @@ class Alerts:
 
     def up_to_date(self) -> None:
         """Close the incident of a failed run."""
-        if self.last_failure():
+        self._close_failure(of_checks=False)
+
+    def checks_failed(self, cause: str) -> bool:
+        """Report as a failed run that the checks cannot be made, and return whether that is news.
+
+        Only `checks_work` ends it. If a run that has nothing to do did, it would be sent again and again.
+        """
+        with self._incidents() as incidents:
+            if RUN_FAILED in incidents:
+                return False
+            _open(incidents, RUN_FAILED, _failure(cause))
+            incidents[RUN_FAILED]["of_checks"] = True
+        return True
+
+    def checks_work(self) -> None:
+        """Close the incident of checks that could not be made."""
+        self._close_failure(of_checks=True)
+
+    def _close_failure(self, *, of_checks: bool) -> None:
+        incident = self._state.read().get(RUN_FAILED)
+        if incident and incident.get("of_checks", False) == of_checks:
             with self._incidents() as incidents:
                 self._send(incidents)
                 incidents.pop(RUN_FAILED, None)

@@ -7,7 +7,7 @@ from windfix_core.base.times import show_time
 from windfix_core.chain.building import Chain
 from windfix_core.chain.retention import prune
 from windfix_core.project import Project
-from windfix_pipeline.instance.home import prepare_home
+from windfix_pipeline.instance.home import open_instance
 from windfix_pipeline.instance.names import PIECES_TAG
 from windfix_pipeline.instance.reported import ReportedPartitions
 from windfix_pipeline.runs.planning import span_of
@@ -27,11 +27,9 @@ def prune_project(project: Project, chain: Chain) -> None:
 
 
 def _remove_runs(project: Project, *, before: datetime) -> None:
-    import dagster as dg
-
     from windfix_pipeline.instance.private_api import delete_runs
 
-    with dg.DagsterInstance.from_config(str(prepare_home(project))) as instance:
+    with open_instance(project) as instance:
         runs = [(run, span_of(run.tags)) for run in instance.get_runs() if run.is_finished]
         old = {run.run_id for run, span in runs if span and span.last < before}
         delete_runs(instance, [run.run_id for run, _ in runs if old & {run.run_id, run.tags.get(PIECES_TAG)}])

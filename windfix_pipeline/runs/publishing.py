@@ -9,6 +9,7 @@ from windfix_core.products.board.page import renew_board
 from windfix_core.products.health.outcomes import outcomes_of
 from windfix_core.products.health.state import Health
 from windfix_core.project import Project
+from windfix_pipeline.instance.last_settings import current_health
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.announcing import announce_warnings
 
@@ -32,7 +33,7 @@ def send_warnings(project: Project, health: Health, *, has_failed: bool = False)
 def refresh_board(project: Project, health: Health | None = None) -> None:
     """Write the board anew if it has changed. A failure to do so is only logged."""
     with _going_on("The board could not be renewed"):
-        health = health or Health(project.open_chain())
+        health = health or current_health(project)
         renew_board(project, health, outcomes_of(health, Alerts(project).last_failure()))
 
 

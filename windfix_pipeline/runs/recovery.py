@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from windfix_core.engine.store.files import remove_drafts
 from windfix_core.project import Project
-from windfix_pipeline.instance.home import prepare_home
+from windfix_pipeline.instance.home import open_instance
 from windfix_pipeline.instance.names import COMMAND_TAG, PIECES_TAG
 from windfix_pipeline.instance.processes import UiProcesses
 from windfix_pipeline.instance.state_files import read_state, write_state
@@ -66,7 +66,7 @@ def _fail_runs(project: Project, is_dead: Callable[["DagsterRun"], bool]) -> Non
     unfinished = dg.RunsFilter(
         statuses=[status.NOT_STARTED, status.STARTING, status.STARTED, status.CANCELING]
     )
-    with dg.DagsterInstance.from_config(str(prepare_home(project))) as instance:
+    with open_instance(project) as instance:
         for run in filter(is_dead, instance.get_runs(unfinished)):
             instance.report_run_failed(run, "Its process ended early. The next run takes over its work.")
             release(project)

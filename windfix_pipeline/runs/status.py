@@ -16,6 +16,7 @@ from windfix_core.products.health.state import Health
 from windfix_core.products.warnings.spells import coming
 from windfix_core.project import Project
 from windfix_core.targets.target import Target
+from windfix_pipeline.instance.last_settings import current_health
 from windfix_pipeline.runs.alerts import Alerts
 
 _MOST_WARNINGS = 20
@@ -23,8 +24,8 @@ _MOST_WARNINGS = 20
 
 def status_of(project: Project) -> dict[str, Any]:
     """Return what `windfix status --json` prints."""
-    chain = project.open_chain()
-    health = Health(chain)
+    health = current_health(project)
+    chain = health.chain
     calendar = chain.calendar
     issued = chain.store[names.CORRECTED].records
     on_file = set(calendar.issues).union(*calendar.unplanned().values())

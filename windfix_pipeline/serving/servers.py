@@ -8,13 +8,15 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, suppress
+from datetime import datetime
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.settings.file import SETTINGS_FILE
 from windfix_core.products.pages import REPORT_FILE
 from windfix_core.project import Project
-from windfix_pipeline.instance.home import prepare_home
-from windfix_pipeline.instance.names import BOARD_VARIABLE, PROJECT_VARIABLE
+from windfix_pipeline.instance.awaited import awaited_issue
+from windfix_pipeline.instance.home import open_instance
+from windfix_pipeline.instance.names import BOARD_VARIABLE, PROJECT_VARIABLE, WEB_SERVER_VARIABLE
 from windfix_pipeline.instance.processes import UiProcesses
 from windfix_pipeline.runs.publishing import refresh_board
 from windfix_pipeline.runs.recovery import close_ui_runs
@@ -47,7 +49,7 @@ def serve(project: Project, *, port: int, board_host: str = LOOPBACK) -> None:
         close_ui_runs(project)
         stops = _catch_signals()
         try:
-            loaded = _settings_text(project)
+            loaded = _to_show(project)
             is_announced = False
             servers = _start(project, port, token | {BOARD_VARIABLE: board_url})
             while not stops:
@@ -56,8 +58,8 @@ def serve(project: Project, *, port: int, board_host: str = LOOPBACK) -> None:
                 if not is_announced and _is_open(port):
                     logger.info(f"The UI is at http://{LOOPBACK}:{port}. Press Ctrl-C to stop.")
                     is_announced = True
-                if is_announced and loaded != (text := _settings_text(project)) and _reload(port):
-                    loaded = text
+                if is_announced and loaded != (wanted := _to_show(project)) and _reload(port):
+                    loaded = wanted
                 time.sleep(0.3)
         finally:
             processes.note()
@@ -70,6 +72,11 @@ def _require_running(servers: dict[str, subprocess.Popen], stops: list[int]) -> 
     for name, server in servers.items():
         if server.poll() is not None and not stops:
             raise WindfixError(f"Dagster's {name} stopped with status {server.returncode}: see above.")
+
+
+def _to_show(project: Project) -> tuple[bytes, datetime | None]:
+    """Return all that the web server's definitions follow from."""
+    return _settings_text(project), awaited_issue(project)
 
 
 def _settings_text(project: Project) -> bytes:
@@ -108,16 +115,23 @@ def _catch_signals() -> list[int]:
 
 
 def _start(project: Project, port: int, variables: dict[str, str]) -> dict[str, subprocess.Popen]:
-    from windfix_pipeline.instance.private_api import DAEMON_MODULE  # Importing Dagster takes seconds.
+    # Importing Dagster takes seconds.
+    from windfix_pipeline.instance.private_api import DAEMON_MODULE, instance_option
 
-    home = prepare_home(project)
+    home = project.dagster_home
+    # They would not find dagster.yaml in a folder with square brackets in its path.
+    with open_instance(project) as instance:
+        of_instance = instance_option(instance)
     environment = (
         _PATIENCE
         | os.environ
         | variables
         | {"DAGSTER_HOME": str(home), PROJECT_VARIABLE: str(project.folder)}
+        | {"DAGSTER_DISABLE_TELEMETRY": "1"}
     )
+    environments = {"web server": environment | {WEB_SERVER_VARIABLE: "1"}, "daemon": environment}
     shared = [
+        of_instance,
         "--workspace",
         str(home / "workspace.yaml"),
         "--log-level=warning",
@@ -133,7 +147,7 @@ def _start(project: Project, port: int, variables: dict[str, str]) -> dict[str, 
         "daemon": [DAEMON_MODULE, "run"],
     }
     return {
-        name: subprocess.Popen([sys.executable, "-m", *words, *shared], env=environment, cwd=home)
+        name: subprocess.Popen([sys.executable, "-m", *words, *shared], env=environments[name], cwd=home)
         for name, words in commands.items()
     }
 

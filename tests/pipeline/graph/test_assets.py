@@ -5,13 +5,17 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import dagster as dg
 import pytest
 from helpers import RECORDS, Site, assert_same, day, tables, windfix
 
-from windfix_core.base.times import to_key
+from windfix_core.base.settings.cycle import Cycle
+from windfix_core.base.times import HOUR, Span, to_key
+from windfix_core.chain.building import Chain
 from windfix_core.project import Project
+from windfix_pipeline.graph import launching
 from windfix_pipeline.graph.assembly import make_definitions
 from windfix_pipeline.graph.assets import partitions_of
 from windfix_pipeline.instance.home import prepare_home
@@ -69,9 +73,12 @@ def test_runs_come_in_chunks_and_a_gap_is_no_failure(tmp_path, monkeypatch):
     monkeypatch.setattr(planning, "CHUNK", 3)
     monkeypatch.setattr(planning, "_MOST_EXTRA_RUNS", -1)
     forecasts, observations = tables(days=4)
-    site = Site.create(tmp_path, forecasts[forecasts.issue_time != day(1)], observations)
-    site.run()
-    assert site.metadata("corrected_forecasts", day(1))["status"] == "missing: no issue on file"
+    # Dagster takes the path of its settings for a glob.
+    site = Site.create(tmp_path / "site [old]", forecasts[forecasts.issue_time != day(1)], observations)
+    with mock.patch.object(launching, "execute_here", wraps=launching.execute_here) as execute:
+        site.run()
+    assert {call.args[0].telemetry_enabled for call in execute.call_args_list} == {False}
+    assert site.shown("corrected_forecasts") == {to_key(day(number)) for number in (0, 2, 3)}
     with site.instance() as instance:
         assert not instance.telemetry_enabled
         runs = [run for run in instance.get_runs() if len(run.asset_selection) == len(GRAPH)]
@@ -142,3 +149,54 @@ def test_a_run_that_leaves_nothing_due_ends_a_failures_incident(site):
     assert "no room" in site.complaints()["runs_succeed"]
     materialize(site, 7)
     assert "runs_succeed" not in site.complaints()
+
+
+def test_a_forecast_names_its_own_models_whatever_a_corrector_is_redone_with(site):
+    models = {name: site.metadata(name, day(7))["model"] for name in RECORDS[:3]}
+    site.set({"correctors.linear.penalty": 5})
+    materialize(site, 7, ["linear_corrector"], tags={"dagster/from_ui": "true"})
+    materialize(site, 7, ["corrected_forecasts"])
+    assert site.metadata("linear_corrector", day(7))["model"] != models["linear_corrector"]
+    issued = site.metadata("corrected_forecasts", day(7))
+    assert {name: issued[name.replace("corrector", "model")] for name in models} == models
+    assert (site.folder / "store" / issued["linear_model"] / "linear.json").exists()
+
+
+def test_a_redo_of_some_issues_learns_from_the_earlier_ones_as_they_stand(tmp_path):
+    site = Site.create(tmp_path / "parts", *tables(days=9), settings={"correctors.enabled": ["linear"]})
+    site.update()
+    site.set({"correctors.linear.penalty": 5})
+    whole = site.copy(tmp_path / "whole")
+    site.update("--redo", "--from", day(8).date())
+    assert site.status()["redo_may_change"]
+    for each in (site, whole):
+        each.update("--redo")
+    assert_same(site.forecasts(), whole.forecasts())
+    assert [each.delivered()[-1][-6:] for each in (site, whole)] == ["r3.csv", "r2.csv"]
+
+
+def test_a_run_that_is_cancelled_prints_no_traceback(site, monkeypatch, capfd):
+    monkeypatch.setattr(Chain, "build", mock.Mock(side_effect=dg.DagsterExecutionInterruptedError))
+    with pytest.raises(dg.DagsterExecutionInterruptedError):
+        materialize(site, 7, ["verification"])
+    assert "DagsterExecutionInterruptedError" not in capfd.readouterr().err
+
+
+def test_a_folder_whose_name_dagster_would_misread_is_refused(week, tmp_path):
+    site = week.copy(tmp_path / "which?site")
+    shutil.rmtree(site.folder / "dagster")
+    assert "Rename the folder" in windfix("run", site.folder).err
+    assert list(tmp_path.iterdir()) == [site.folder]
+
+
+def test_many_keys_are_sorted_out_at_once_as_dagster_would_one_by_one(week):
+    cycle = Cycle(start=day(0) + 5 * HOUR, end=day(59), hours=[6], timezone="Europe/Berlin", step="1h")
+    partitions = partitions_of(Project(week.folder).settings.model_copy(update={"issues": cycle}))
+    keys = {to_key(day(number) + hour * HOUR) for number in range(-2, 62) for hour in (4, 5)}
+    valid = set(filter(partitions.has_partition_key, keys))
+    with (
+        week.instance(),
+        mock.patch.object(type(partitions), "has_partition_key", side_effect=AssertionError),
+    ):
+        assert partitions.filter_valid_partition_keys(keys) == valid
+    assert valid >= set(map(to_key, cycle.within(Span(last=cycle.end))))

@@ -141,14 +141,17 @@ def test_as_a_service_it_follows_the_settings_and_survives_broken_ones(tmp_path)
 
     with webhook() as hook, site.instance() as instance:
         site.set({"alerts.webhook": hook.url, "alerts.on_checks": []})
+        site.run()
+        good = settings.read_text()
+        settings.write_text(good + "\nnonsense")
         with ui(site, stop=signal.SIGTERM) as server:
             eventually(partitions)
-            good = settings.read_text()
-            settings.write_text(good + "\nnonsense")
+            assert "is not valid TOML" in requests.get(server.board_url, timeout=60).text
             eventually(lambda: hook.events() == ["run_failed"] and not settings_load())
             assert "is not valid TOML" in hook.alerts[0]["text"]
 
             settings.write_text(good)
+            eventually(lambda: partitions()[-1:] == [to_key(today - DAY)])  # Today's is not overdue yet.
             evening = today - 6 * HOUR
             site.set({"issues.changes": [{"start": today - DAY, "hours": [0, 18]}]})
             issue = forecasts[forecasts.issue_time == today - DAY].query("valid_time >= @evening")
@@ -156,6 +159,7 @@ def test_as_a_service_it_follows_the_settings_and_survives_broken_ones(tmp_path)
             site.set({"live.deadline": "0h"})
             eventually(lambda: to_key(evening) in partitions())
             assert to_key(evening - DAY) not in partitions()
+            eventually(lambda: to_key(today) in partitions())
             eventually(lambda: any(to_key(evening) in name for name in site.delivered()))
             assert (server.said().count("is not valid TOML"), server.said().count("Traceback")) == (1, 0)
 

@@ -118,13 +118,15 @@ def _for_target(check: Check, target: Target) -> Check:
 
 def checks_to_alert(settings: Settings) -> list[Check]:
     """Return the checks that `alerts.on_checks` chooses."""
-    checks = checks_for(settings)
     chosen = settings.alerts.on_checks
-    if chosen == "all":
-        return checks
-    known = dict.fromkeys(check.name for check in checks)
-    if unknown := [name for name in chosen if name not in known]:
+    return [check for check in checks_for(settings) if chosen == "all" or check.name in chosen]
+
+
+def require_known_checks(settings: Settings) -> None:
+    """Raise an error if `alerts.on_checks` has a name that no check has."""
+    chosen = settings.alerts.on_checks
+    known = dict.fromkeys(check.name for check in checks_for(settings))
+    if chosen != "all" and (unknown := [name for name in chosen if name not in known]):
         raise WindfixError(
             f'alerts.on_checks: there is no check "{unknown[0]}". Choose from {", ".join(known)}.'
         )
-    return [check for check in checks if check.name in chosen]

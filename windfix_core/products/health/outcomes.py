@@ -27,10 +27,12 @@ def outcomes_of(health: Health, failure: Text | None) -> list[Outcome]:
     for check in checks_for(health.project_settings):
         finding = health.finding(check.find)
         outcomes.append(Outcome(check.name, check.asset, check.level(finding), finding))
+    runs = runs_succeed(failure)
+    return [*outcomes, Outcome("runs_succeed", None, "ok" if runs.passed else "critical", runs)]
+
+
+def runs_succeed(failure: Text | None) -> Finding:
+    """Find whether a failed run has left work undone."""
     if failure:
-        level = "critical"
-        runs = fault(failure, Text("Mend the cause. The next run resumes."))
-    else:
-        level = "ok"
-        runs = Finding(True, "No failed run has left work undone.")
-    return [*outcomes, Outcome("runs_succeed", None, level, runs)]
+        return fault(failure, Text("Mend the cause. The next run resumes."))
+    return Finding(True, "No failed run has left work undone.")

@@ -70,7 +70,7 @@ class Skill:
 
 class Health:
     def __init__(self, chain: Chain, *, settings_problem: str = "", target: str = "speed") -> None:
-        """`settings_problem` is why windfix.toml does not load, if the chain has earlier settings."""
+        """`settings_problem` is why windfix.toml cannot be used. The chain may then have earlier settings."""
         self.settings_problem = settings_problem
         self._findings: dict[Callable[[Health], Finding], Finding] = {}
         self.store = chain.store
@@ -78,7 +78,7 @@ class Health:
         self.settings = self.calendar.settings
         self.target = self.calendar.target
         self.project_settings = chain.settings
-        self._chain = chain
+        self.chain = chain
         self._of_targets = {target: self}
         self.newest = max(self.calendar.issues, default=self.calendar.cycle.start)
         self.recent = Span(self.newest - RECENT)
@@ -98,7 +98,7 @@ class Health:
     def of(self, target: str) -> "Health":
         """Return the same for another target, whose columns then have the mean wind's names."""
         if target not in self._of_targets:
-            self._of_targets[target] = Health(self._chain, target=target)
+            self._of_targets[target] = Health(self.chain, target=target)
             self._of_targets[target].warnings = self.warnings
         return self._of_targets[target]
 
