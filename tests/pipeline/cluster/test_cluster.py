@@ -17,6 +17,9 @@ from networks import grouped, network_tables, start_as_if_large
 from servers import eventually, ui
 from services import SECRET, free_port, kill, services, started
 
+from windfix_core.project import Project
+from windfix_pipeline.graph.history import align_history
+
 ISSUED = dg.AssetKey("corrected_forecasts")
 PIECES = dg.RunsFilter(job_name="compute_pieces")
 
@@ -91,6 +94,11 @@ def test_a_backfill_uses_both_workers_and_gives_the_embedded_forecasts(site, wee
     with site.instance() as instance:
         assert {worker for _, worker in takers(instance)} == {"one", "two"}
         assert len(instance.get_materialized_partitions(dg.AssetKey("verification"))) == 8
+        # PostgreSQL's history can be corrected too.
+        instance.report_runless_asset_event(dg.AssetMaterialization(ISSUED, partition="20240320T0000Z"))
+        project = Project(site.folder)
+        align_history(project, project.open_chain(), instance)
+        assert instance.get_materialized_partitions(ISSUED) == week.shown("corrected_forecasts")
     assert not any(json.loads(run(site).stdout)["computed"].values())
     assert_no_secret(site.folder.parent, done.stdout, done.stderr)
 
