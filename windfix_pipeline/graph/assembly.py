@@ -14,6 +14,7 @@ from windfix_pipeline.graph.assets import make_assets
 from windfix_pipeline.graph.automation import make_schedule, make_sensors
 from windfix_pipeline.graph.compare_job import make_compare_job
 from windfix_pipeline.graph.downloads import make_fetch_job, make_fetch_schedule
+from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.names import JOB
 from windfix_pipeline.instance.services import require_extra
 from windfix_pipeline.runs.turn import turn_of_run
@@ -39,7 +40,7 @@ def make_definitions(project: Project, chain: Chain | None = None, *, problem: s
             if is_cluster:
                 yield None
                 return
-            with nullcontext(chain) if chain else turn_of_run(project, context.run) as own:
+            with hiding_secrets(), nullcontext(chain) if chain else turn_of_run(project, context.run) as own:
                 spread(project, own, context.run, context.instance)
                 yield own
         except WindfixError as error:
@@ -56,7 +57,10 @@ def make_definitions(project: Project, chain: Chain | None = None, *, problem: s
 
     job = dg.define_asset_job(
         JOB,
-        description="The whole chain, from raw issues to verified forecasts.",
+        description=(
+            "The whole chain, from raw issues to verified forecasts. "
+            "Re-execute a backfill to resume it: finished partitions are reused."
+        ),
     )
     # Users can do nothing about backfill policies being in beta.
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):

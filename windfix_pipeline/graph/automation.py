@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Set
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -10,6 +11,7 @@ import dagster as dg
 from filelock import Timeout
 
 from windfix_core.base.errors import WindfixError
+from windfix_core.base.secrecy import without_secrets
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.times import MINUTE, SECOND, to_key
 from windfix_core.chain.building import Chain
@@ -20,7 +22,10 @@ from windfix_core.products.health.state import Health
 from windfix_core.products.submissions.sending import submit_due
 from windfix_core.project import Project
 from windfix_core.targets import targets_of
-from windfix_pipeline.graph.checks import changed_evaluations
+from windfix_pipeline.graph.checks import changed_among, evaluations, failed_evaluations
+from windfix_pipeline.graph.history import align_history, is_history_aligned
+from windfix_pipeline.instance.awaited import note_awaited
+from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.last_settings import open_or_recall
 from windfix_pipeline.instance.names import COMPARE_JOB, FETCH_JOB, JOB, REDO_TAG, TRIGGER_TAG
 from windfix_pipeline.instance.private_api import cause_of
@@ -34,7 +39,7 @@ logger = logging.getLogger(__name__)
 Context = dg.SensorEvaluationContext | dg.ScheduleEvaluationContext
 Requests = list[dg.RunRequest] | dg.SkipReason
 # How long each waits for the project's lock, in seconds. The schedule has no next tick soon.
-_PATIENCE = {"sensor": 20, "schedule": 600}
+_PATIENCE = {"sensor": 20, "schedule": 600, "health": 2}
 _POLLS_FOR_A_CHECK = 12
 _UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
 
@@ -60,14 +65,8 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
     @dg.sensor(minimum_interval_seconds=_POLLS_FOR_A_CHECK * seconds, default_status=running)
     def watch_health(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Keeps the asset checks and the board current between runs, and calls the webhook."""
-        now, problem = open_or_recall(project.folder)
-        alerts = Alerts(now)
-        try:
-            health = Health(now.open_chain(), settings_problem=problem)
-            publish(now, health)
-            return dg.SensorResult(asset_events=changed_evaluations(health, context.instance))
-        except (WindfixError, OSError) as error:
-            return dg.SensorResult(skip_reason=_failed(alerts, str(error)))
+        results = _look_after(project, context.instance)
+        return dg.SensorResult(asset_events=changed_among(results, context.instance))
 
     @dg.run_failure_sensor(minimum_interval_seconds=seconds, default_status=running)
     def watch_failures(context: dg.RunFailureSensorContext) -> None:
@@ -82,10 +81,39 @@ def make_sensors(project: Project) -> list[dg.SensorDefinition]:
         """Writes each of the [[submissions]] when it is due. No run or broken setting holds it up."""
         sent = submit_due(open_or_recall(project.folder).project)
         lines = [*(f"Submitted {file.name}." for file in sent.files), *sent.failures]
-        return dg.SkipReason(" ".join(lines) or "All that is due has gone out.")
+        return _skip(" ".join(lines) or "All that is due has gone out.")
 
     sensors = [watch_input, watch_health, watch_failures]
     return [*sensors, submit_on_time] if project.settings.submissions else sensors
+
+
+def _look_after(loaded: Project, instance: dg.DagsterInstance) -> list[dg.AssetCheckEvaluation]:
+    """Tell people how the project is doing, correct Dagster's history, and return the checks' results."""
+    project = loaded
+    try:
+        project, problem = open_or_recall(loaded.folder)
+        health = Health(project.open_chain(), settings_problem=problem)
+        publish(project, health)
+        results = evaluations(project, health)
+    except Exception as error:  # Whatever it is, no check may stay green.
+        cause = str(error) if isinstance(error, WindfixError | OSError) else repr(error)
+        if Alerts(project).checks_failed(cause):
+            logger.warning(cause)
+        return failed_evaluations(project.settings, cause)
+    Alerts(project).checks_work()
+    if not problem:
+        _mend_history(project, health.chain, instance)
+    return results
+
+
+def _mend_history(project: Project, chain: Chain, instance: dg.DagsterInstance) -> None:
+    """Correct Dagster's history, unless a run is at work. A failure must not hold back the checks."""
+    try:
+        if not is_history_aligned(project, chain, instance):
+            with suppress(Timeout), project.locked(patience=_PATIENCE["health"]):
+                align_history(project, project.open_chain(), instance)
+    except Exception as error:
+        logger.warning(f"Dagster's history could not be corrected: {error!r}")
 
 
 def make_schedule(project: Project) -> dg.ScheduleDefinition:
@@ -136,13 +164,15 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
     if _graph_of(project) != _graph_of(loaded):
         return dg.SkipReason("Dagster is about to load the new settings.")
     try:
-        with take_turn(project, settled=True, patience=_PATIENCE[trigger]) as turn:
+        with hiding_secrets(), take_turn(project, settled=True, patience=_PATIENCE[trigger]) as turn:
             # The sensor looks again when its runs have ended, so the schedule can leave it to that too.
             if context.instance.get_runs_count(
                 dg.RunsFilter(statuses=_UNFINISHED, tags={TRIGGER_TAG: "sensor"})
             ):
                 return dg.SkipReason("The sensor's runs have not ended yet.")
             chain = turn.chain
+            if trigger == "sensor":
+                note_awaited(project, chain.calendar)
             plan = turn.plan()
             for problem in turn.taken_in.new_problems:
                 logger.warning(f"Set aside: {problem}")
@@ -154,7 +184,7 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
                 alerts.up_to_date()
                 if is_news:
                     publish(project, Health(chain))
-                return dg.SkipReason(_why_idle(chain))
+                return _skip(_why_idle(chain))
             if not claim(
                 project, digest_values(plan.due, chain.received_digest(), chain.settings.model_dump())
             ):
@@ -181,7 +211,11 @@ def _failed(alerts: Alerts, cause: str) -> dg.SkipReason:
     """Said once, though every tick meets it."""
     if alerts.run_failed(cause):
         logger.warning(cause)
-    return dg.SkipReason(cause)
+    return _skip(cause)
+
+
+def _skip(reason: str) -> dg.SkipReason:
+    return dg.SkipReason(without_secrets(reason))
 
 
 def _graph_of(project: Project) -> tuple[Any, ...]:

@@ -8,6 +8,7 @@ import dagster as dg
 
 from windfix_core.base import names
 from windfix_core.base.locale import Locale
+from windfix_core.base.secrecy import without_secrets_in
 from windfix_core.base.times import show_time
 from windfix_core.base.units import in_percent
 from windfix_core.chain.building import Chain
@@ -25,6 +26,7 @@ def partition_metadata(chain: Chain, outbox: Outbox | None, name: str, key: date
     stage = chain.stages[name]
     calendar = chain.calendar
     metadata: dict[str, Any] = {"data": "simulated"} if chain.settings.simulated else {}
+    metadata["issue"] = show_time(key)  # The asset's Overview does not say which partition it shows.
     if key in calendar.incomplete and name in (names.RAW, names.CORRECTED):
         metadata["incomplete"] = str(calendar.incomplete[key])
     if key not in stored.records:
@@ -46,7 +48,7 @@ def partition_metadata(chain: Chain, outbox: Outbox | None, name: str, key: date
         if outbox and (file := outbox.file_of(key)):
             metadata["delivered_as"] = file
     # Users' text goes only into text and JSON values, which the UI never reads as markup.
-    for label, value in stored.notes(key).items():
+    for label, value in without_secrets_in(stored.notes(key)).items():
         plain = round(value, 4) if isinstance(value, float) else value
         metadata[label] = dg.MetadataValue.json(value) if isinstance(value, dict) else plain
     return metadata | {"fingerprint": record.fingerprint}
@@ -70,6 +72,7 @@ def _warnings(chain: Chain, targets: list[Target], key: datetime) -> dict[str, A
         return {}
     rows = [
         {
+            "issue": locale.time(key),
             "station": locale.station(spell.station),
             "limit": spell.limit_in_words(locale),
             "from": locale.time(spell.first),

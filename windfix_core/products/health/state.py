@@ -14,6 +14,7 @@ from windfix_core.base.arrow import at_stations, concatenated
 from windfix_core.base.errors import DamagedFile
 from windfix_core.base.locale import Locale
 from windfix_core.base.messages import Text
+from windfix_core.base.secrecy import without_secrets
 from windfix_core.base.tables import CASE, MEASURED, SCHEMAS
 from windfix_core.base.times import DAY, TICK, Span, keys_in, midnight
 from windfix_core.chain.building import Chain
@@ -45,11 +46,11 @@ class Finding:
     @property
     def message(self) -> str:
         """The text, followed by the advice."""
-        return f"{self.text} {self.advice}".strip()
+        return without_secrets(f"{self.text} {self.advice}".strip())
 
     def message_in(self, locale: Locale) -> str:
         """Return the same in the reader's language, zone and unit."""
-        return f"{locale.words(self.text)} {locale.words(self.advice)}".strip()
+        return without_secrets(f"{locale.words(self.text)} {locale.words(self.advice)}".strip())
 
 
 def fault(
@@ -69,7 +70,7 @@ class Skill:
 
 class Health:
     def __init__(self, chain: Chain, *, settings_problem: str = "", target: str = "speed") -> None:
-        """`settings_problem` is why windfix.toml does not load, if the chain has earlier settings."""
+        """`settings_problem` is why windfix.toml cannot be used. The chain may then have earlier settings."""
         self.settings_problem = settings_problem
         self._findings: dict[Callable[[Health], Finding], Finding] = {}
         self.store = chain.store
@@ -77,7 +78,7 @@ class Health:
         self.settings = self.calendar.settings
         self.target = self.calendar.target
         self.project_settings = chain.settings
-        self._chain = chain
+        self.chain = chain
         self._of_targets = {target: self}
         self.newest = max(self.calendar.issues, default=self.calendar.cycle.start)
         self.recent = Span(self.newest - RECENT)
@@ -97,7 +98,7 @@ class Health:
     def of(self, target: str) -> "Health":
         """Return the same for another target, whose columns then have the mean wind's names."""
         if target not in self._of_targets:
-            self._of_targets[target] = Health(self._chain, target=target)
+            self._of_targets[target] = Health(self.chain, target=target)
             self._of_targets[target].warnings = self.warnings
         return self._of_targets[target]
 
