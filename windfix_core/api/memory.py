@@ -19,7 +19,7 @@ from windfix_core.ingest.readers.formats import UNNAMED_STATION
 from windfix_core.ingest.readers.table.frames import Frame
 from windfix_core.methods.own.checking import check_own_code
 from windfix_core.project import Project
-from windfix_core.workflows.creation import survey_project
+from windfix_core.workflows.surveying import survey_project
 
 
 class MemoryProject(Project):

@@ -95,19 +95,6 @@ class Contingency(NamedTuple):
         return self.hits / (sum(self) or np.nan)
 
 
-def contingency(warned: ArrayLike, observed: ArrayLike, *, limit: float) -> Contingency:
-    """Return how well speeds of `limit` or more were warned of.
-
-    >>> counts = contingency([1, 0, 1, 1, 0], [15, 12, 5, 6, 3], limit=12)
-    >>> counts, counts.csi
-    (Contingency(hits=1, misses=1, false_alarms=2), 0.25)
-    """
-    warned = np.asarray(warned, bool)
-    happened = settled(observed) >= limit
-    counts = (warned & happened, ~warned & happened, warned & ~happened)
-    return Contingency(*(int(cases.sum()) for cases in counts))
-
-
 def settled(speed: ArrayLike) -> NDArray[np.float64]:
     """Return speeds that can be compared with a bound. A 13.9 that was once a 32-bit number is 13.8999996."""
     return np.asarray(speed, float).round(5)

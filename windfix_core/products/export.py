@@ -52,11 +52,14 @@ def export_forecasts(project: Project, file: Path, selection: Selection, style: 
     style = _for_project(style, project.settings)
     with Spool() as spool:
         # Whether a column is blank, or is needed, is known only when all parts have been seen.
-        columns: set[str] = set()
+        needed: set[str] = set()
         for part in _selected(project, selection):
             exported = converted(as_exported(part, project.settings), style)
-            columns.update(exported.columns)
+            needed.update(exported.columns)
             spool.add(converted(_labelled(part, project.settings), style))
+        added = [*(target.column("observed") for target in targets_of(project.settings)), "simulated", "unit"]
+        columns = [name for name in spool.columns() if name in needed]
+        columns.sort(key=added.__contains__)  # They stay last, though a later part brings new columns.
         with writing(file) as content:
             WRITERS[suffix](spool.table(columns), style, content)
         return spool.rows

@@ -1,7 +1,7 @@
 """A table that may be too large for memory, and so is written a part at a time."""
 
 import tempfile
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -47,10 +47,14 @@ class Spool:
         self._schemas[file] = table.schema
         self.rows += len(part)
 
-    def table(self, columns: Set[str]) -> Parts:
+    def columns(self) -> list[str]:
+        """Return the columns of all the parts, in the order in which they first came."""
+        return list(dict.fromkeys(name for schema in self._schemas.values() for name in schema.names))
+
+    def table(self, columns: Sequence[str]) -> Parts:
         """Return all the parts, each with these columns. Where it lacked one, that is blank."""
         whole = pa.unify_schemas(list(self._schemas.values()), promote_options="permissive")
-        schema = pa.schema([field for field in whole if field.name in columns])
+        schema = pa.schema([whole.field(name) for name in columns])
 
         def frames() -> Iterator[pd.DataFrame]:
             for file in self._schemas:

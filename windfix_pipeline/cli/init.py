@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from windfix_core.base.errors import WindfixError
+from windfix_core.base.secrecy import without_secrets
 from windfix_pipeline.cli.options import Folder
 from windfix_pipeline.cli.place_options import (
     Airports,
@@ -128,5 +129,6 @@ def init(
     shared = {
         name for name in ("timezone", "unit") if any(kind_of(text) is None for text in given[name] or ())
     }
-    print("\n".join(create_project(folder, feeds, primary=primary, values=values, shared=shared)))
+    remarks = create_project(folder, feeds, primary=primary, values=values, shared=shared)
+    print(without_secrets("\n".join(remarks)))
     print(f"Wrote {folder / 'windfix.toml'}. Next: windfix run {folder}")

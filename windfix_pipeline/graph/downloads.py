@@ -10,6 +10,7 @@ from windfix_core.base.times import DAY, MINUTE
 from windfix_core.ingest.downloads.background import BackgroundFetch
 from windfix_core.ingest.downloads.catalogue import by_service, sources_of
 from windfix_core.ingest.downloads.fetching import is_being_fetched, is_time_to_fetch, utc_now
+from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.last_settings import open_or_recall
 from windfix_pipeline.instance.logs import logging_to
 from windfix_pipeline.instance.names import FETCH_JOB, FETCH_TAG
@@ -30,6 +31,7 @@ def make_fetch_job(folder: Path) -> dg.JobDefinition:
     """Return the job that fetches from the service in its run's tag, or else from all."""
 
     @dg.op
+    @hiding_secrets()
     def fetch(context: dg.OpExecutionContext, config: Fetching) -> dg.Output[None]:
         project = open_or_recall(folder).project
         service = context.run.tags.get(FETCH_TAG)

@@ -93,7 +93,7 @@ class TargetForecast(TargetStage):
 
     def compute(self, view: View) -> Result:
         """Return one group's forecast. The speed is settled first, and the distribution is put round it."""
-        notes = self._correctors_models(view)
+        notes = dict(view.once(self._correctors_models))
         leads = self._leads(view)
         members, fused = self._fused(view, leads)
         forecast = fuse(leads, members.speeds, fused)
@@ -123,7 +123,7 @@ class TargetForecast(TargetStage):
         """Return the model behind each corrector's predictions. A redo of that corrector may name another."""
         models = {}
         for corrector in [*self.settings.correctors.enabled, "anomaly"]:
-            about = view.whole_network().notes(self.own(names.asset_of(corrector)), view.issue_time)
+            about = view.notes(self.own(names.asset_of(corrector)), view.issue_time)
             if "model" in about:
                 models[f"{corrector}_model"] = about["model"]
         return models

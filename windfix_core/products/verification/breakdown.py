@@ -27,7 +27,8 @@ _GROUPINGS = ("lead", "station", "month")
 _CASES = "cases"
 _LONGEST_LEAD = "longest_lead"
 # A smaller variance is what rounding leaves of none.
-_LEAST_VARIANCE = 1e-9
+_LEAST_VARIANCE = 1e-8
+_DECIMALS = 9
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,8 @@ class Tally:
 
     def _scores(self, label: str, sums: pd.Series, by_issue: pd.DataFrame) -> Scores:
         topics: dict[str, dict[str, float]] = {}
-        for (topic, name), total in sums.items():
+        # The order of the additions must not decide a tie between raw and corrected.
+        for (topic, name), total in sums.round(_DECIMALS).items():
             topics.setdefault(topic, {})[name] = total
         count = topics["observed"][_CASES]
         observed = _means(topics["observed"], count)

@@ -7,7 +7,8 @@ from helpers import Site, assert_same, day, tables
 
 from windfix_core.base.times import HOUR
 from windfix_core.methods.fusion.spread import Spread
-from windfix_core.methods.scores import contingency, coverage, rmse
+from windfix_core.methods.scores import coverage, rmse
+from windfix_core.products.verification.breakdown import Warnings
 from windfix_core.products.verification.grades import direction_scores
 
 LINEAR = {"correctors.enabled": ["linear"], "anomaly.criterion": "off"}
@@ -66,9 +67,7 @@ def test_the_deciles_catch_up_within_a_week_when_the_errors_double(seasons):
 
 def test_warnings_catch_what_the_speed_alone_misses_with_honest_probabilities(seasons):
     cases = seasons[1]
-    warned, by_speed = (
-        contingency(said, cases.observed, limit=10.8) for said in (cases["warn_10.8"], cases.speed >= 10.8)
-    )
+    by_speed, warned = Warnings.of(cases.assign(raw_speed=cases.speed), 10.8).counts
     assert warned.misses < 0.8 * by_speed.misses
     assert warned.csi > by_speed.csi - 0.01
     doubtful = cases[cases["p_10.8"].between(0.1, 0.5)]
