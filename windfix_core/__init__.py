@@ -1,4 +1,4 @@
-"""windfix from Python: `import windfix_core as wf`. docs/python.md is the manual.
+"""windfix from Python: `import windfix_core as wf`. docs/reference/python.md is the manual.
 
 The names here are public. Nothing in this package imports Dagster.
 """

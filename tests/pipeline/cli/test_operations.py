@@ -1,4 +1,4 @@
-"""The recipes of docs/operations.md, and what the checks say of a feed that has gone wrong."""
+"""The recipes of docs/reference/operations.md, and what the checks say of a feed that has gone wrong."""
 
 import shutil
 

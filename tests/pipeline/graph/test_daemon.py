@@ -115,7 +115,7 @@ def test_the_daemon_keeps_a_project_up_to_date(tmp_path):
 
 def test_as_a_service_it_follows_the_settings_and_survives_broken_ones(tmp_path):
     unit = re.search(
-        r"```ini\n(.*?)```", (Path(__file__).parents[3] / "docs/operations.md").read_text(), re.S
+        r"```ini\n(.*?)```", (Path(__file__).parents[3] / "docs/guides/service.md").read_text(), re.S
     )
     service = configparser.ConfigParser()
     service.read_string(unit[1])

@@ -1,4 +1,4 @@
-"""Where files come from, and how to read them. docs/formats.md explains each key."""
+"""Where files come from, and how to read them. docs/reference/formats.md explains each key."""
 
 import codecs
 import math

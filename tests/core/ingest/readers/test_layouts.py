@@ -382,7 +382,7 @@ def test_open_meteo_as_csv_with_members_and_no_direction(text):
 
 def test_the_examples_in_the_docs_run_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parents[4] / "docs/formats.md").read_text("utf-8")
+    page = (Path(__file__).parents[4] / "docs/reference/formats.md").read_text("utf-8")
     examples = [block for block in re.findall(r"(?s)```sh\n(.*?)```", page) if "printf" in block]
     commands = [shlex.split(line) for block in examples for line in block.splitlines() if line]
     assert len(commands) > 4
