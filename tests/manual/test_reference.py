@@ -55,7 +55,7 @@ def test_each_command_has_its_section_with_its_options_and_no_others():
     assert sections.keys() == options.keys()
     elsewhere = {"init": text_of("formats", "downloads"), "read": text_of("formats")}
     for command, own in options.items():
-        assert set(re.findall(r"--[a-z-]+", sections[command])) <= own, command
+        assert set(re.findall(r"--[a-z][a-z-]*", sections[command])) <= own, command
         assert own <= code_words(sections[command] + elsewhere.get(command, "")), command
 
 
@@ -77,6 +77,13 @@ def test_the_listed_defaults_are_the_true_ones():
             values = LEAST | tomllib.loads(f"{name} = {default}")
             values["issues"] = LEAST["issues"] | values["issues"]
             assert validate_settings(values, place=name).model_dump() == usual, name
+
+
+def test_the_listed_checks_are_the_true_ones():
+    source = "".join(file.read_text("utf-8") for file in ROOT.glob("windfix_core/products/health/*.py"))
+    in_code = set(re.findall(r"def ([a-z]\w+)\(health: Health.*\) -> Finding", source))
+    listed = re.findall(r"(?m)^\| `(\w+)` \|", text_of("operations"))
+    assert {name.removeprefix("power_") for name in listed} == in_code - {"find"} | {"runs_succeed"}
 
 
 def test_each_python_name_is_listed():

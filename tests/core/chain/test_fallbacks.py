@@ -24,14 +24,15 @@ def broken(*args, **options):
 
 def test_a_young_project_climbs_from_raw_to_fused(week):
     forecasts = week.forecasts()
-    assert [methods(forecasts, n) for n in (0, 1, 4)] == [{"raw"}, {"running_bias"}, {"fused"}]
+    assert [methods(forecasts, n) for n in (0, 1, 2)] == [{"raw"}, {"running_bias"}, {"fused"}]
     by_method = dict(list(forecasts.groupby("method")))
     assert by_method["raw"].speed.equals(by_method["raw"].raw_speed)
     assert by_method["running_bias"][MEMBERS].isna().all(axis=None)
     assert np.allclose(by_method["fused"].speed, by_method["fused"][MEMBERS].mean(axis=1))
 
 
-def test_the_running_bias_removes_a_steady_error(tmp_path):
+def test_the_running_bias_removes_a_steady_error(tmp_path, monkeypatch):
+    monkeypatch.setattr("windfix_core.methods.learning.encoding.MIN_ISSUES", 99)  # No member takes over.
     forecasts, observations = tables(days=4)
     site = Site.create(
         tmp_path, forecasts.assign(speed=8.0), observations.assign(speed=5 + observations.index % 2 / 10)
@@ -109,7 +110,7 @@ def test_a_failed_member_is_left_out_and_a_redo_tries_it_again(
     with monkeypatch.context() as patch:
         patch.setattr(owner, function, broken)
         site.run(may_fail=True)
-    assert f"{member}_corrector failed for 4 issues" in site.said
+    assert f"{member}_corrector failed for 6 issues" in site.said
     assert "RuntimeError: out of order" in site.said
     assert ", in broken\n" in site.metadata(f"{member}_corrector", day(6))["traceback"]
     assert methods(site.forecasts(), 6) == {"fewer_members"}

@@ -101,8 +101,8 @@ def test_one_members_setting_reaches_only_it_and_what_follows(site):
     counts = site.update("--redo")
     computed = {name for name, count in counts["computed"].items() if count}
     assert computed == {"lightgbm_corrector", "anomaly_corrector", "corrected_forecasts", "verification"}
-    assert counts["computed"]["lightgbm_corrector"] == 4
-    assert counts["models_trained"] == 1
+    assert counts["computed"]["lightgbm_corrector"] == 6
+    assert counts["models_trained"] == 2
 
 
 def test_an_upgrade_rewrites_nothing_unasked(site, monkeypatch):

@@ -149,7 +149,7 @@ def test_turning_a_corrector_on_trains_only_it_and_what_follows(site):
     counts = site.update("--redo")
     computed = {name for name, count in counts["computed"].items() if count}
     assert computed == {"svr_corrector", "anomaly_corrector", "corrected_forecasts", "verification"}
-    assert counts["models_trained"] == 4  # It, and the spread at three anchors.
+    assert counts["models_trained"] == 6  # It at two anchors, and what learns from its predictions.
     assert site.notes("svr_corrector", day(7))["coverage"] == 1
 
 

@@ -34,10 +34,10 @@ def killed_at(step):
     steps = count()
 
     def dying(change):
-        def changed(*arguments):
+        def changed(*arguments, **options):
             if next(steps) >= step:
                 raise Killed
-            return change(*arguments)
+            return change(*arguments, **options)
 
         return changed
 

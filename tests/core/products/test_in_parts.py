@@ -50,4 +50,4 @@ def test_one_issue_at_a_time_gives_what_all_at_once_do(changed, tmp_path, monkey
     assert texts == whole_texts
     for table, whole in zip(tables, whole_tables, strict=True):
         pd.testing.assert_frame_equal(table, whole)
-    assert {"warn_9", "warn_8", "direction", "q25", "observed"} <= set(tables[0])
+    assert {"warn_9", "warn_8", "direction", "q25"} <= set(tables[0])

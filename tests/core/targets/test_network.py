@@ -56,6 +56,22 @@ def test_they_are_corrected_by_what_the_others_teach_of_the_ground(hills):
     assert 0.65 < coverage(cases[DECILES], cases.observed_speed) < 0.95
 
 
+def test_an_error_that_no_straight_line_fits_is_learned_too(tmp_path, monkeypatch):
+    """The model is too weak only where the wind is in a middle range."""
+    forecasts, observations, settings = network(np.zeros_like)
+    raw = forecasts.speed
+    observations["speed"] += 3 * raw.between(*raw.quantile([0.35, 0.65]))
+
+    def error(folder):
+        rows = forecast(tmp_path / folder, forecasts, observations, settings)
+        cases = scored(rows[rows.station.isin(BLIND)], observations)
+        return rmse(cases.speed, cases.observed_speed)
+
+    with_trees = error("trees")
+    monkeypatch.setattr("windfix_core.methods.fusion.network._LEAST_STATIONS_FOR_TREES", 99)
+    assert with_trees < 0.85 * error("ridge")
+
+
 def test_they_stay_raw_where_stations_that_are_left_out_gain_nothing(tmp_path):
     rows = forecast(tmp_path, *network(lambda above: 1.5 * (-1) ** np.arange(len(above))))
     blind = rows[rows.station.isin(BLIND)]

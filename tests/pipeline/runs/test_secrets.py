@@ -63,7 +63,8 @@ def test_a_wrong_setting_is_named_and_its_secret_is_not(week, wrong):
     ],
 )
 def test_a_urls_secret_is_also_hidden_where_it_stands_alone(url, said, shown):
-    Feed(path=url)
+    with suppress(ValueError):  # A password that is written out is refused, and is still a secret.
+        Feed(path=url)
     assert without_secrets(said) == shown
 
 

@@ -48,6 +48,8 @@ _RISEN_SINCE = 8, 16, 24
 _GROWTH = 0.1
 # Until the errors span this long, the learned range is widened towards the plain one.
 _ENOUGH_ERRORS = timedelta(days=8)
+# Fewer issues seldom hold a strong wind, and the lowest trigger would then be learned.
+_LEAST_ISSUES_FOR_TRIGGERS = 3
 _WIDEST_ROUNDING = 1.0
 _USUAL_SHARE = 0.7
 # Under an upper bound, errors lean away from the nearer end. They get a shape at each of these shares of it.
@@ -126,6 +128,7 @@ class Spread(BaseModel):
         triggers = {
             limit: distribution.learn_trigger(past.reaches(edge), weights)
             for limit, edge in self.edges.items()
+            if rows["issue_time"].nunique() >= _LEAST_ISSUES_FOR_TRIGGERS
         }
         learned = {"scales": scales, "usual_scale": usual, "shape": shape.tolist(), "triggers": triggers}
         if self.top:

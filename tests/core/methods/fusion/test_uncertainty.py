@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Site, assert_same, day, tables
+from helpers import START, Site, assert_same, day, tables
 
 from windfix_core.base.times import HOUR
 from windfix_core.methods.fusion.spread import Spread
 from windfix_core.methods.scores import coverage, rmse
 from windfix_core.products.verification.breakdown import Warnings
 from windfix_core.products.verification.grades import direction_scores
+from windfix_core.simulator import simulate
 
 LINEAR = {"correctors.enabled": ["linear"], "anomaly.criterion": "off"}
 
@@ -63,6 +64,14 @@ def test_the_deciles_catch_up_within_a_week_when_the_errors_double(seasons):
     assert inside(cases[cases.issue_time == day(40)]) < 0.65
     for first, last in ((45, 47), (48, 55), (56, 63)):
         assert 0.7 < inside(cases[cases.issue_time.between(day(first), day(last))]) < 0.88
+
+
+def test_the_deciles_of_a_young_network_hold_their_share(tmp_path):
+    """Its first errors are all of short leads, and of one kind of weather."""
+    young = simulate(START, days=10, stations=40, leads=range(73))
+    site = Site.create(tmp_path, *young, settings={"correctors.enabled": ["linear", "lightgbm"]})
+    cases = site.build(slice(8, None))
+    assert 0.74 < inside(cases[cases.issue_time >= day(4)]) < 0.88
 
 
 def test_warnings_catch_what_the_speed_alone_misses_with_honest_probabilities(seasons):
@@ -121,7 +130,7 @@ def test_a_failed_spread_costs_no_forecast_and_is_reported(week, tmp_path, monke
 
 def test_deciles_outlast_a_gap_longer_than_the_features_look_back(tmp_path):
     forecasts, observations = tables(days=40)
-    forecasts = forecasts[~forecasts.issue_time.between(day(2), day(38))]
+    forecasts = forecasts[~forecasts.issue_time.between(day(1), day(38))]
     site = Site.create(tmp_path, forecasts, observations[~observations.time.between(day(2), day(39) - HOUR)])
     last = site.build(slice(-1, None))
     assert set(last.method) == {"raw"}
