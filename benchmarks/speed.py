@@ -5,7 +5,7 @@
     python speed.py WORK updates ARCHIVE           a backfill with hourly updates, and one live update
     python speed.py WORK arrival                   from a file's arrival to its forecast, under `windfix ui`
     python speed.py WORK years                     the store after 1.5 and 3 simulated years
-    python speed.py WORK network STATIONS DAYS     a simulated network's first run, and then one new issue
+    python speed.py WORK network STATIONS DAYS [HOURS]    a simulated network's first run, and one new issue
     python speed.py WORK workers                   four workers, of which one is then killed. It needs the
                                                    environment of a cluster, with an empty database
 
@@ -216,9 +216,12 @@ def watched(project):
     print(f"status {run.returncode}: {seconds:.0f} s CPU, {wall:.0f} s wall, {peak / 1e9:.2f} GB", flush=True)
 
 
-def network(work, stations, days):
+def network(work, stations, days, hours=12):
     start = datetime(2024, 3, 1, tzinfo=UTC)
-    forecasts, observations = simulate(start, days=int(days), stations=int(stations), leads=range(73))
+    cycle = timedelta(hours=int(hours))
+    forecasts, observations = simulate(
+        start, days=int(days), stations=int(stations), cycle=cycle, leads=range(73)
+    )
     is_new = forecasts.issue_time == forecasts.issue_time.max()
     project = create(work / "network", forecasts[~is_new], observations, "--warn-at", 12)
     new = forecasts[is_new]

@@ -18,7 +18,7 @@ from windfix_core.workflows.creation import create_project
 
 logger = logging.getLogger(__name__)
 
-_DAYS = 45
+_DAYS = 18
 # The newest issue is under 12 hours old, and reaches 36 hours ahead.
 _GALE_AHEAD = 16 * HOUR
 _TIME_COLUMNS = {"forecasts": "issue_time", "observations": "time"}

@@ -18,8 +18,7 @@ from windfix_core.project import Project
 from windfix_core.workflows import demo
 
 
-def test_the_demo_learns_and_says_that_it_is_simulated(tmp_path, monkeypatch):
-    monkeypatch.setattr(demo, "_DAYS", 18)
+def test_the_demo_learns_and_says_that_it_is_simulated(tmp_path):
     done = windfix("demo", tmp_path, "--no-ui")
     assert done.status == 0
     assert "simulated data" in done.out
@@ -52,8 +51,7 @@ def test_the_demo_has_a_gale_coming_at_any_hour(monkeypatch):
         assert newest.speed[newest.valid_time > now + 12 * HOUR].max() > 12
 
 
-def test_a_demo_from_an_earlier_day_goes_on_undoubted_with_a_new_gale(tmp_path, monkeypatch):
-    monkeypatch.setattr(demo, "_DAYS", 18)
+def test_a_demo_from_an_earlier_day_goes_on_undoubted_with_a_new_gale(tmp_path):
     for now in (day(0) + 3 * HOUR, day(2) + 11.5 * HOUR):
         with mock.patch.object(demo, "datetime", **{"now.return_value": now}):
             chain = demo.demo_project(tmp_path).take_in().chain

@@ -1,8 +1,8 @@
 """What the checks look at, each part read once, and what they answer with."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -27,8 +27,9 @@ from windfix_core.methods.quality.doubts import Doubt, newest_doubts, scorable
 from windfix_core.methods.scores import rmse
 from windfix_core.products.warnings.in_force import WarningsInForce
 
-# A large network's recent skill is measured on evenly spaced issues.
+# Above these numbers of rows, a check reads only some evenly spaced issues.
 _MOST_CASES = 2_000_000
+_MOST_FORECASTS = 20_000_000
 _LEAST_ISSUES = 8
 RECENT = 3 * DAY
 
@@ -142,9 +143,7 @@ class Health:
         keys = [
             key for key in keys_in(sorted(stored.records), Span(since + TICK)) if stored.records[key].rows
         ]
-        rows = sum(stored.records[key].rows for key in keys)
-        if rows > _MOST_CASES and len(keys) > (count := max(len(keys) * _MOST_CASES // rows, _LEAST_ISSUES)):
-            keys = [keys[place] for place in np.linspace(0, len(keys) - 1, count).round().astype(int)]
+        keys = _evenly_spaced({key: stored.records[key].rows for key in keys}, _MOST_CASES)
         if not (parts := [stored.read(key).select(columns) for key in keys]):
             return pd.DataFrame(columns=columns)
         return scorable(pa.concat_tables(parts).to_pandas(), self.doubts, self.settings.primary)
@@ -193,6 +192,8 @@ class Health:
         if self.update is not None:
             last = max(last, self.update.update_time.max())
         keys = keys_in(sorted(stored.records), Span(span.first, min(span.last, last)))
+        if kind == "forecasts":
+            keys = _evenly_spaced({key: stored.records[key].rows for key in keys}, _MOST_FORECASTS)
         wanted = {*SCHEMAS[kind].names, *MEASURED}
         parts: Iterable[pa.Table] = (
             rows.select([n for n in rows.column_names if n in wanted]) for rows in map(stored.read, keys)
@@ -202,6 +203,15 @@ class Health:
             parts = (at_stations(rows, ids) for rows in parts)
         table = concatenated([SCHEMAS[kind].empty_table(), *parts]).to_pandas()
         return without_aliases(table, kind, self._aliases)
+
+
+def _evenly_spaced(rows: Mapping[datetime, int], most_rows: int) -> list[datetime]:
+    """Return as many of these issues as have about `most_rows` together, with the first and the last."""
+    keys = list(rows)
+    count = max(len(keys) * most_rows // max(sum(rows.values()), 1), _LEAST_ISSUES)
+    if count >= len(keys):
+        return keys
+    return [keys[place] for place in np.linspace(0, len(keys) - 1, count).round().astype(int)]
 
 
 def skill_of(cases: pd.DataFrame) -> Skill | None:
