@@ -83,7 +83,7 @@ def test_an_option_that_finds_nothing_withdraws_nothing(tmp_path):
     assert not (tmp_path / "store/withdrawn").exists()
 
 
-def test_a_wrong_zone_is_told_and_mending_it_withdraws_what_was_misread(tmp_path):
+def test_a_wrong_zone_is_told_and_mending_it_withdraws_what_was_misread(tmp_path, monkeypatch):
     forecasts, observations = tables(days=12)
     right = Site.create(tmp_path / "right", forecasts, observations, settings=LINEAR)
     write_chinese(file := tmp_path / "local.csv", observations)
@@ -95,6 +95,8 @@ def test_a_wrong_zone_is_told_and_mending_it_withdraws_what_was_misread(tmp_path
     wrong = Site(tmp_path / "wrong")
     wrong.set(QUICK | LINEAR)
     wrong.update()
+    assert "shifted" in wrong.complaints()["observations_agree"]
+    monkeypatch.setattr("windfix_core.products.health.state._MOST_FORECASTS", 1)  # As in a large network.
     assert "shifted" in wrong.complaints()["observations_agree"]
     wrong.set({"observations": [{"path": str(file), "timezone": "Asia/Shanghai"}]})
     wrong.update("--redo")
