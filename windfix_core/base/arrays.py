@@ -120,7 +120,7 @@ class Winds:
     def grid(self, values: NDArray | None = None) -> Grid:
         """Return the speeds, or other values for the same rows. Where issues overlap, the newest counts."""
         values = self.speed if values is None else values
-        times, column = np.unique(self.time, return_inverse=True)
+        column, times = pd.factorize(self.time, sort=True)
         out = np.full((self.station_count, len(times)), np.nan, values.dtype)
         out[self.station, column] = values
         return Grid(times, out)

@@ -27,10 +27,10 @@ from windfix_core.methods.quality.doubts import Doubt, newest_doubts, scorable
 from windfix_core.methods.scores import rmse
 from windfix_core.products.warnings.in_force import WarningsInForce
 
-# Above these numbers of rows, a check reads only some evenly spaced issues.
-_MOST_CASES = 2_000_000
-_MOST_FORECASTS = 20_000_000
-_LEAST_ISSUES = 8
+# Above this number of rows, a check reads only some evenly spaced issues.
+_MOST_ROWS = 2_000_000
+_LEAST_SCORED_ISSUES = 8
+_LEAST_RECEIVED_ISSUES = 30
 RECENT = 3 * DAY
 
 
@@ -143,7 +143,7 @@ class Health:
         keys = [
             key for key in keys_in(sorted(stored.records), Span(since + TICK)) if stored.records[key].rows
         ]
-        keys = _evenly_spaced({key: stored.records[key].rows for key in keys}, _MOST_CASES)
+        keys = _evenly_spaced({key: stored.records[key].rows for key in keys}, least=_LEAST_SCORED_ISSUES)
         if not (parts := [stored.read(key).select(columns) for key in keys]):
             return pd.DataFrame(columns=columns)
         return scorable(pa.concat_tables(parts).to_pandas(), self.doubts, self.settings.primary)
@@ -193,7 +193,9 @@ class Health:
             last = max(last, self.update.update_time.max())
         keys = keys_in(sorted(stored.records), Span(span.first, min(span.last, last)))
         if kind == "forecasts":
-            keys = _evenly_spaced({key: stored.records[key].rows for key in keys}, _MOST_FORECASTS)
+            keys = _evenly_spaced(
+                {key: stored.records[key].rows for key in keys}, least=_LEAST_RECEIVED_ISSUES
+            )
         wanted = {*SCHEMAS[kind].names, *MEASURED}
         parts: Iterable[pa.Table] = (
             rows.select([n for n in rows.column_names if n in wanted]) for rows in map(stored.read, keys)
@@ -205,10 +207,10 @@ class Health:
         return without_aliases(table, kind, self._aliases)
 
 
-def _evenly_spaced(rows: Mapping[datetime, int], most_rows: int) -> list[datetime]:
-    """Return as many of these issues as have about `most_rows` together, with the first and the last."""
+def _evenly_spaced(rows: Mapping[datetime, int], *, least: int) -> list[datetime]:
+    """Return as many of these issues as have about `_MOST_ROWS` together, with the first and the last."""
     keys = list(rows)
-    count = max(len(keys) * most_rows // max(sum(rows.values()), 1), _LEAST_ISSUES)
+    count = max(len(keys) * _MOST_ROWS // max(sum(rows.values()), 1), least)
     if count >= len(keys):
         return keys
     return [keys[place] for place in np.linspace(0, len(keys) - 1, count).round().astype(int)]

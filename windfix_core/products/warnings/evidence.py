@@ -98,6 +98,8 @@ def joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
 def _is_replaced(standing: pd.DataFrame, issue: pd.DataFrame) -> pd.Series:
     """Return which warned times a newer issue has sound rows for."""
     is_suspect = issue["method"].isin([DOUBTED_ISSUE, GUARDED])
+    if not is_suspect.any() and not (issue["method"] == RAW_METHOD).any():
+        return _is_covered(standing, issue)
     sound = issue[~is_suspect]
     suspect_places = pd.MultiIndex.from_frame(issue.loc[is_suspect, STATION_TIME])
     has_suspect_row = pd.MultiIndex.from_frame(standing[STATION_TIME]).isin(suspect_places)

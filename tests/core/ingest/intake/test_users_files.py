@@ -96,7 +96,8 @@ def test_a_wrong_zone_is_told_and_mending_it_withdraws_what_was_misread(tmp_path
     wrong.set(QUICK | LINEAR)
     wrong.update()
     assert "shifted" in wrong.complaints()["observations_agree"]
-    monkeypatch.setattr("windfix_core.products.health.state._MOST_FORECASTS", 1)  # As in a large network.
+    for name, value in {"_MOST_ROWS": 1, "_LEAST_RECEIVED_ISSUES": 8}.items():  # As in a large network.
+        monkeypatch.setattr(f"windfix_core.products.health.state.{name}", value)
     assert "shifted" in wrong.complaints()["observations_agree"]
     wrong.set({"observations": [{"path": str(file), "timezone": "Asia/Shanghai"}]})
     wrong.update("--redo")
