@@ -19,6 +19,8 @@ from windfix_core.workflows.creation import create_project
 logger = logging.getLogger(__name__)
 
 _DAYS = 18
+# This weather has an earlier storm, so the coming gale is within what the models have learned from.
+_SEED = 16
 # The newest issue is under 12 hours old, and reaches 36 hours ahead.
 _GALE_AHEAD = 16 * HOUR
 _TIME_COLUMNS = {"forecasts": "issue_time", "observations": "time"}
@@ -57,8 +59,8 @@ def demo_tables(now: datetime) -> dict[str, pd.DataFrame]:
     """Return forecasts and observations up to a time, with a gale on its way."""
     start = midnight(now) - (_DAYS - 1) * DAY
     # Only the sensors have gaps: one missing issue would turn every asset grey.
-    forecasts, _ = simulate(start, days=_DAYS, gaps=False, gale_at=now + _GALE_AHEAD)
-    _, observations = simulate(start, days=_DAYS, gale_at=now + _GALE_AHEAD)
+    forecasts, _ = simulate(start, days=_DAYS, gaps=False, gale_at=now + _GALE_AHEAD, seed=_SEED)
+    _, observations = simulate(start, days=_DAYS, gale_at=now + _GALE_AHEAD, seed=_SEED)
     return {
         "forecasts": forecasts[forecasts.issue_time <= now],
         "observations": observations[observations.time <= now],
