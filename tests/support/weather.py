@@ -154,7 +154,7 @@ class Weather:
     def _place(self, run, point, query):
         station = min(self.places, key=lambda name: np.hypot(*np.subtract(self.places[name], point)))
         times = pd.date_range(run, periods=int(query["forecast_hours"]), freq="h")
-        rows = self.runs[station, run].set_index("valid_time").reindex(times)
+        rows = self.runs[station, run].set_index("valid_time")[["speed", "direction"]].reindex(times)
         rows[times > run + self.last_lead(run) * HOUR] = np.nan
         unit, factor = ("m/s", 1) if query.get("wind_speed_unit") == "ms" else ("km/h", 3.6)
         # Unless it is told otherwise, it takes a cell on land, which has less wind.
