@@ -23,7 +23,7 @@ from windfix_core.engine.stage import FAILURE, NOTES_DIGEST, GrowingStage, Resul
 from windfix_core.engine.store.digests import digest_values
 from windfix_core.engine.store.models import read_model, write_model
 from windfix_core.engine.store.root import Store
-from windfix_core.engine.table import AT_ITS_KEY, Content, Keys, Refresh, Spans
+from windfix_core.engine.table import AT_ITS_KEY, Content, Keys, Spans
 from windfix_core.engine.view import View
 
 
@@ -165,7 +165,7 @@ class Builder(Planner):
             rows, layout = self.groups.laid_out(rows)
             facts |= layout
         # Waiting for the disk is slow. Any table but a record is made again if a power cut damages it.
-        is_record = table.refresh in (Refresh.ON_REQUEST, Refresh.GROWING)
+        is_record = table.refresh.is_record
         stored.write(key, rows, fingerprint=fingerprint, facts=facts, notes=result.notes, flush=is_record)
 
     def _facts_to_store(self, stage: Stage, key: datetime, rows: pa.Table) -> dict[str, Any]:

@@ -30,6 +30,11 @@ class Refresh(Enum):
     GROWING = auto()
     """It is a record too, but rows are added as their time comes. Its stage is a `GrowingStage`."""
 
+    @property
+    def is_record(self) -> bool:
+        """Whether what has been computed is kept as it is, until a redo."""
+        return self in (Refresh.ON_REQUEST, Refresh.GROWING)
+
 
 class Content(Enum):
     """What a partition holds."""

@@ -54,9 +54,9 @@ def export_forecasts(project: Project, file: Path, selection: Selection, style: 
         # Whether a column is blank, or is needed, is known only when all parts have been seen.
         needed: set[str] = set()
         for part in _selected(project, selection):
-            exported = converted(as_exported(part, project.settings), style)
-            needed.update(exported.columns)
-            spool.add(converted(_labelled(part, project.settings), style))
+            styled = converted(_labelled(part, project.settings), style)
+            needed.update(as_exported(styled, project.settings).columns)
+            spool.add(styled)
         added = [*(target.column("observed") for target in targets_of(project.settings)), "simulated", "unit"]
         columns = [name for name in spool.columns() if name in needed]
         columns.sort(key=added.__contains__)  # They stay last, though a later part brings new columns.

@@ -6,7 +6,6 @@ import dagster as dg
 
 from windfix_core.base.times import to_key
 from windfix_core.chain.building import Chain
-from windfix_core.engine.table import Refresh
 from windfix_core.project import Project
 from windfix_pipeline.instance.private_api import has_unfinished_backfill, withdraw_partitions
 from windfix_pipeline.instance.reported import ReportedPartitions
@@ -59,7 +58,7 @@ def _differences(project: Project, chain: Chain, instance: dg.DagsterInstance) -
         last = _last_reported(instance, asset)
         newest = max(shown & stored, default=None)
         # The other assets' older partitions are refreshed all the time, as observations come.
-        is_record = chain.stages[name].table.refresh in (Refresh.ON_REQUEST, Refresh.GROWING)
+        is_record = chain.stages[name].table.refresh.is_record
         is_behind = last != newest and (is_record or last in never_came)
         found[name] = _Differences(never_came, lost, newest if is_behind else None)
     return found

@@ -51,6 +51,9 @@ class Credit(NamedTuple):
     url: str
 
 
+CC_BY = Credit(Text("CC BY 4.0, corrected by windfix"), "https://creativecommons.org/licenses/by/4.0/")
+
+
 class Source:
     """Something that is fetched into one folder."""
 

@@ -98,6 +98,7 @@ def joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
 def _is_replaced(standing: pd.DataFrame, issue: pd.DataFrame) -> pd.Series:
     """Return which warned times a newer issue has sound rows for."""
     is_suspect = issue["method"].isin([DOUBTED_ISSUE, GUARDED])
+    # The usual issue needs only one search, and hourly issues make many.
     if not is_suspect.any() and not (issue["method"] == RAW_METHOD).any():
         return _is_covered(standing, issue)
     sound = issue[~is_suspect]

@@ -12,7 +12,7 @@ from windfix_core.base.times import HOUR, only, show_time, to_key
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.ingest.downloads.client import Answer, Client
 from windfix_core.ingest.downloads.errors import BadReply, ServiceError
-from windfix_core.ingest.downloads.source import Credit, ForecastService, Reply, Request
+from windfix_core.ingest.downloads.source import CC_BY, Credit, ForecastService, Reply, Request
 
 _MOST_GIGABYTES_OF_A_FIELD = 0.0013
 _GUSTS = ("10fg", "10fg3")
@@ -28,7 +28,7 @@ class Ecmwf(ForecastService):
     terms = "ECMWF's open data is under CC BY 4.0, and is free for commercial use too."
     credits = (
         Credit(Text("Based on data and products of ECMWF"), "https://www.ecmwf.int/"),
-        Credit(Text("CC BY 4.0, corrected by windfix"), "https://creativecommons.org/licenses/by/4.0/"),
+        CC_BY,
     )
     heights = (10, 100)
     step = 3 * HOUR
@@ -52,6 +52,7 @@ class Ecmwf(ForecastService):
                 yield Request(name, only(run), is_live=self.is_young(run, now))
 
     def get(self, request: Request, client: Client, now: datetime) -> Reply:
+        """Return the wind of a run's leads. A part of a run is returned only once it is overdue."""
         run = request.span.first
         # A run is many requests, so each lead is kept at once. The readers pass over a hidden folder.
         drafts = self.folder / f".{request.name}"

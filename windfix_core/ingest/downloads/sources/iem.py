@@ -52,6 +52,7 @@ class Iem(ObservationService):
         return [Limit(1, 1.1)]
 
     def lacking(self, now: datetime) -> Iterator[Request]:
+        """Yield a request for the newest days, and then those for the settled days that lack an answer."""
         period = self.period(now)
         first_open = midnight(now - _SETTLING)
         if period.last >= first_open:
@@ -83,6 +84,7 @@ class Iem(ObservationService):
 
     @classmethod
     def locate(cls, codes: Sequence[str], client: Client, downloads: Downloads) -> Mapping[str, Place]:
+        """Return where each airport is, from a list that needs no request."""
         import airportsdata
 
         airports = airportsdata.load("ICAO")

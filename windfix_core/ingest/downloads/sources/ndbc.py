@@ -39,6 +39,7 @@ class Ndbc(ObservationService):
     )
 
     def lacking(self, now: datetime) -> Iterator[Request]:
+        """Yield each buoy's recent readings, and the archives for the days that those do not cover."""
         period = self.period(now)
         for code in self.codes:
             stations = (Asked(code, code),)
@@ -65,6 +66,7 @@ class Ndbc(ObservationService):
             yield from (Request(name, span, stations, refresh=DAY) for name, span in archives.items())
 
     def get(self, request: Request, client: Client, now: datetime) -> Reply:
+        """Return the recent readings, or the first file that has a wind in an archive's period."""
         code = request.stations[0].station
         if request.is_live:
             content, times = self._recent(client, code)
@@ -92,6 +94,7 @@ class Ndbc(ObservationService):
 
     @classmethod
     def locate(cls, codes: Sequence[str], client: Client, downloads: Downloads) -> Mapping[str, Place]:
+        """Return where each buoy is, and its anemometer's height if NDBC gives that."""
         active = client.get(f"{downloads.ndbc_url}/activestations.xml", _stations_in)
         if unknown := [code for code in codes if code not in active]:
             raise WindfixError(

@@ -17,7 +17,7 @@ from windfix_core.ingest.downloads.client import Answer, Client
 from windfix_core.ingest.downloads.errors import BadReply, Refused, ServiceError
 from windfix_core.ingest.downloads.ledger import Asked, Stations, digest_of
 from windfix_core.ingest.downloads.pacing import SHARE_FOR_HISTORY, Limit
-from windfix_core.ingest.downloads.source import Credit, ForecastService, Reply, Request, in_batches
+from windfix_core.ingest.downloads.source import CC_BY, Credit, ForecastService, Reply, Request, in_batches
 
 KEY_VARIABLE = "OPEN_METEO_API_KEY"
 USUAL_MODEL = "ecmwf_ifs"
@@ -44,7 +44,7 @@ class OpenMeteo(ForecastService):
     )
     credits = (
         Credit(Text("Weather data by Open-Meteo.com"), "https://open-meteo.com/"),
-        Credit(Text("CC BY 4.0, corrected by windfix"), "https://creativecommons.org/licenses/by/4.0/"),
+        CC_BY,
     )
     heights = (10, 80, 100, 120, 180, 200)
     step = HOUR
@@ -65,6 +65,7 @@ class OpenMeteo(ForecastService):
         return f"{super().estimate(now)}, which count as {counted(calls, 'call')}{pace}"
 
     def lacking(self, now: datetime) -> Iterator[Request]:
+        """Yield for each run the batches of stations that have no final reply for it."""
         answered = defaultdict(list)
         for entry in sorted(self.ledger.entries.values(), key=lambda entry: entry.time):
             if entry.is_final:
@@ -80,6 +81,7 @@ class OpenMeteo(ForecastService):
                 yield Request(name, only(run), stations, self.is_young(run, now), calls=self._calls(stations))
 
     def get(self, request: Request, client: Client, now: datetime) -> Reply:
+        """Return a run if it is whole. A part of a run is returned only once it is overdue."""
         run = request.span.first
         is_old = not self.is_young(run, now)
         if now < run + _USUALLY_READY and self._is_yet_to_be_announced(run, client, now):
