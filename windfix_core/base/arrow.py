@@ -22,9 +22,15 @@ def to_arrow(table: pd.DataFrame) -> pa.Table:
     names = table.columns.tolist()
     block = {}
     if len(names) > _MANY_COLUMNS:
-        floats = table.select_dtypes("float32")
-        block = dict(zip(floats.columns.tolist(), np.ascontiguousarray(floats.to_numpy().T), strict=True))
-    return pa.table([_array(block[name] if name in block else table[name].array) for name in names], names)
+        block = _float_columns(table.select_dtypes("float32"))
+    return pa.table([block[name] if name in block else _array(table[name].array) for name in names], names)
+
+
+def _float_columns(floats: pd.DataFrame) -> dict[str, pa.Array]:
+    """Return the columns with NaN in place of Arrow's nulls, which would be slow to turn back into NaN."""
+    values = floats.to_numpy(np.float32).T.copy()
+    values[np.isnan(values)] = np.nan  # A computed NaN has other bits on other processors.
+    return dict(zip(floats.columns.tolist(), map(pa.array, values), strict=True))
 
 
 def _array(values: Any) -> pa.Array:

@@ -27,7 +27,7 @@ def columns_for(rows: pd.DataFrame, table: pd.DataFrame, columns: list[str]) -> 
         codes, distinct = pd.factorize(np.concatenate([seconds(rows[key]), seconds(table[key])]))
         cases = cases * len(distinct) + codes
     places = pd.Index(cases[len(rows) :]).get_indexer(cases[: len(rows)])
-    return np.vstack([values, np.full(len(columns), np.nan)])[places]
+    return np.vstack([values, np.full(len(columns), np.nan)]).take(places, axis=0)
 
 
 def column_for(rows: pd.DataFrame, table: pd.DataFrame, column: str) -> Floats:

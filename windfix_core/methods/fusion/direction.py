@@ -33,7 +33,9 @@ class DirectionCorrector:
         if not known.any():
             raise TooFewLabels("no direction has been both forecast and observed")
         older, newer = split_in_time(examples, known, newer_share=_TRIAL_SHARE)
-        on_trial = cls._fitted(examples.assign(observed=examples.observed.where(older)))
+        missed = _flow(examples.observed, examples.observed_direction) - _raw_flow(examples)
+        examples = examples.assign(residual=missed.real, east=missed.imag)
+        on_trial = cls._fitted(examples.assign(residual=examples.residual.where(older)))
         trial = examples[newer & (examples.observed >= MIN_SPEED_FOR_DIRECTION)]
         if trial.empty or not _beats_raw(trial, on_trial.predict(trial)):
             raise TooFewLabels("a corrected direction has not proved better than the raw one")
@@ -41,8 +43,7 @@ class DirectionCorrector:
 
     @classmethod
     def _fitted(cls, examples: pd.DataFrame) -> Self:
-        missed = _flow(examples.observed, examples.observed_direction) - _raw_flow(examples)
-        examples = examples.assign(residual=missed.real, east=missed.imag)
+        """Fit to the raw wind's error. Its northward part is the `residual`, and the other is `east`."""
         encoding = Encoding.learn(examples, feature_names(examples.drop(columns="east"), for_direction=True))
         rows = encoding.labelled(examples)
         targets = rows[["residual", "east"]].to_numpy()

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from windfix_core.base.arrays import DAY_SECONDS, Floats, seconds
+from windfix_core.base.arrays import DAY_SECONDS, Floats, Seconds, seconds
 from windfix_core.methods.features.inputs import PREDICTOR, SOURCE_PREFIX, feature_names
 from windfix_core.methods.learning.corrector import TooFewLabels
 
@@ -46,36 +46,32 @@ class Encoding(BaseModel):
     @classmethod
     def learn(cls, examples: pd.DataFrame, features: list[str] | None = None) -> Self:
         """Return the stations, and the features' means and scales, from the labelled examples."""
-        known = examples["residual"].notna().to_numpy()
-        station, names = pd.factorize(examples["station"], sort=True)
-        present, station = np.unique(station[known], return_inverse=True)
-        names = names[present]
-        issue = pd.factorize(seconds(examples["issue_time"])[known])[0]
-        issues = np.bincount(np.unique(issue * len(names) + station) % max(len(names), 1))
-        enough = (np.bincount(station) >= MIN_LABELS) & (issues >= MIN_ISSUES)
-        if not enough.any():
+        labelled = np.flatnonzero(examples["residual"].notna())
+        station, names = pd.factorize(examples["station"].array[labelled], sort=True)
+        has_enough = _has_enough_labels(station, seconds(examples["issue_time"])[labelled])
+        if not has_enough.any():
             raise TooFewLabels(f"no station has {MIN_LABELS} labels from {MIN_ISSUES} issues yet")
-        speed = _speed(examples)[known]
+
+        speed = _speed(examples)[labelled]
+        all_rows = _Rows(speed, station, len(names))
         found = {}
-        whole = _Rows.of(speed, station, len(names))
         for name in feature_names(examples) if features is None else features:
-            values = examples[name].to_numpy()[known].astype(float)
-            if (there := np.isfinite(values)).all():
-                found[name] = _describe(name, values, whole)
-            elif there.any():
-                found[name] = _describe(
-                    name, values[there], _Rows.of(speed[there], station[there], len(names))
-                )
-        parts = np.array(list(found.values())).reshape(len(found), len(names) + 4).T
-        mean, scale, slope = parts[:3].tolist()
-        by_station = parts[3:][np.append(enough, True)]
+            values = examples[name].to_numpy().take(labelled)
+            is_given = np.isfinite(values)
+            if is_given.all():
+                found[name] = all_rows.describe(name, values)
+            elif is_given.any():
+                rows = _Rows(speed[is_given], station[is_given], len(names))
+                found[name] = rows.describe(name, values[is_given])
+
+        usual = np.array([each.usual for each in found.values()]).reshape(len(found), len(names) + 1)
         return cls(
-            stations=names[enough].tolist(),
+            stations=names[has_enough].tolist(),
             features=list(found),
-            mean=mean,
-            scale=scale,
-            usual=by_station.round(4).tolist(),
-            slope=slope,
+            mean=[each.mean for each in found.values()],
+            scale=[each.scale for each in found.values()],
+            usual=usual.T[np.append(has_enough, True)].round(4).tolist(),
+            slope=[each.slope for each in found.values()],
             strong_wind=np.quantile(speed, _STRONG_WIND_LEVEL),
         )
 
@@ -96,19 +92,17 @@ class Encoding(BaseModel):
     def _scaled(self, inputs: pd.DataFrame, station: NDArray[np.intp]) -> Floats:
         values = inputs.reindex(columns=self._columns).to_numpy(np.float32) - np.array(self.mean, np.float32)
         values /= np.array(self.scale, np.float32)
-        speed = _speed(inputs)
-        for number in np.flatnonzero(np.isnan(values).any(axis=0)):
-            rows = np.isnan(values[:, number])
-            # What a lost source would have said of a gale is not known. Its usual trend would damp the gale.
-            highest = self.strong_wind if self.features[number].startswith(SOURCE_PREFIX) else None
-            growth = self.slope[number] * speed[rows].clip(max=highest)
-            values[rows, number] = self._usual[station[rows], number] + growth
+        feature, row = np.divmod(np.flatnonzero(np.isnan(values.T)), len(values))
+        if len(row):
+            speed = np.minimum(_speed(inputs)[row], self._highest_speeds[feature])
+            values[row, feature] = self._usual[station[row], feature] + np.array(self.slope)[feature] * speed
         users = [name.startswith(PREDICTOR) for name in self.features]
         if any(users):
             values[:, users] = values[:, users].clip(-_PREDICTOR_LIMIT, _PREDICTOR_LIMIT)
         return values
 
     def labelled(self, examples: pd.DataFrame) -> pd.DataFrame:
+        """Return the examples that have a label, at the stations that it knows."""
         return examples[examples.residual.notna() & (self.station_numbers(examples) >= 0)]
 
     def importance(self, weights: Floats) -> dict[str, float]:
@@ -127,6 +121,15 @@ class Encoding(BaseModel):
     @cached_property
     def _usual(self) -> Floats:
         return np.array(self.usual)
+
+    @cached_property
+    def _highest_speeds(self) -> Floats:
+        """For each feature, the speed up to which its usual value grows.
+
+        What a lost source would have said of a gale is not known, and its usual trend would damp the gale.
+        """
+        of_sources = np.inf if self.strong_wind is None else self.strong_wind
+        return np.array([of_sources if name.startswith(SOURCE_PREFIX) else np.inf for name in self.features])
 
 
 def recency(rows: pd.DataFrame) -> Floats:
@@ -148,33 +151,54 @@ def _speed(rows: pd.DataFrame) -> Floats:
     return np.where(missing, 0 if missing.all() else speed[~missing].mean(), speed)
 
 
-class _Rows(NamedTuple):
-    """What features that are known in the same rows have in common."""
-
-    station: NDArray[np.intp]
-    counts: NDArray[np.intp]
-    own_speed: Floats
-    faster: Floats
-    """How far each row's speed is above its station's mean."""
-    mean_speed: float
-
-    @classmethod
-    def of(cls, speed: Floats, station: NDArray[np.intp], stations: int) -> "_Rows":
-        counts = np.bincount(station, minlength=stations)
-        own_speed = np.bincount(station, speed, stations) / counts.clip(min=1)
-        return cls(station, counts, own_speed, speed - own_speed[station], speed.mean())
+def _has_enough_labels(station: NDArray[np.intp], issue: Seconds) -> NDArray[np.bool_]:
+    """Return which stations can be learned on their own. The arguments have a value for each label."""
+    is_first = (np.diff(station, prepend=-1) != 0) | (np.diff(issue, prepend=-1) != 0)
+    pairs = np.unique(np.column_stack([station[is_first], issue[is_first]]), axis=0)
+    return (np.bincount(station) >= MIN_LABELS) & (np.bincount(pairs[:, 0]) >= MIN_ISSUES)
 
 
-def _describe(name: str, values: Floats, rows: _Rows) -> Floats:
-    """One feature's mean, scale, slope and usual values."""
-    mean = values.mean()
-    spread = values.std()
-    scale = (spread / _PREDICTOR_SIZE or np.inf) if name.startswith(PREDICTOR) else max(spread, _MIN_SCALE)
-    scale = min(scale, float(np.finfo(np.float32).max))
-    scaled = (values - mean) / scale
-    own = np.bincount(rows.station, scaled, len(rows.counts)) / rows.counts.clip(min=1)
-    slope = rows.faster @ scaled / (rows.faster @ rows.faster + MIN_LABELS)
-    overall = -slope * rows.mean_speed
-    return np.hstack(
-        [mean, scale, slope, np.where(rows.counts, own - slope * rows.own_speed, overall), overall]
-    )
+class _Feature(NamedTuple):
+    mean: float
+    scale: float
+    slope: float
+    usual: Floats
+    """For each station, and then for a new one."""
+
+
+class _Rows:
+    """The rows in which a feature is given, with what all such features have in common."""
+
+    def __init__(self, speed: Floats, station: NDArray[np.intp], stations: int) -> None:
+        # A station's rows come in long runs, and a run is summed far quicker than single rows.
+        self._run_starts = np.flatnonzero(np.diff(station, prepend=-1))
+        self._run_stations = station[self._run_starts]
+        self._counts = np.bincount(
+            self._run_stations, np.diff(self._run_starts, append=len(station)), stations
+        )
+        self._mean_speed = speed.mean()
+        self._station_speeds = self._station_means(speed)
+        self._speed_departures = speed - self._station_speeds[station]
+        self._speed_squares = self._speed_departures @ self._speed_departures
+
+    def describe(self, name: str, values: Floats) -> _Feature:
+        """Return a feature's mean and scale, and how its scaled value depends on the station and the speed."""
+        departures = values.astype(float)
+        mean = departures.mean()
+        departures -= mean
+        scale = _scale(name, np.sqrt(departures @ departures / len(values)))
+        slope = self._speed_departures @ departures / (self._speed_squares + MIN_LABELS) / scale
+        overall = -slope * self._mean_speed
+        own = self._station_means(departures) / scale - slope * self._station_speeds
+        return _Feature(mean, scale, slope, np.append(np.where(self._counts, own, overall), overall))
+
+    def _station_means(self, values: Floats) -> Floats:
+        run_sums = np.add.reduceat(values, self._run_starts)
+        return np.bincount(self._run_stations, run_sums, len(self._counts)) / self._counts.clip(min=1)
+
+
+def _scale(feature: str, spread: float) -> float:
+    """Return what a feature with this standard deviation is divided by."""
+    is_predictor = feature.startswith(PREDICTOR)
+    scale = (spread / _PREDICTOR_SIZE or np.inf) if is_predictor else max(spread, _MIN_SCALE)
+    return min(scale, float(np.finfo(np.float32).max))

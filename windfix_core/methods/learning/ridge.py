@@ -101,7 +101,8 @@ class Ridge(BaseModel):
 
 def rows_in_spell(rows: pd.DataFrame) -> float:
     """Return how many rows make about one independent case."""
-    return len(rows) / len(np.unique(pd.factorize(rows["station"])[0] + 1j * _spells(rows)))
+    station, names = pd.factorize(rows["station"])
+    return len(rows) / len(pd.unique(_spells(rows) * len(names) + station))
 
 
 def _spells(rows: pd.DataFrame) -> Seconds:
