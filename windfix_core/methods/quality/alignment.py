@@ -14,15 +14,19 @@ from windfix_core.methods.quality.readings import AVERAGED, GOOD
 
 # No weather model gives a maximum over a longer time, though a feed may keep only one step of each day.
 _LONGEST_MAXIMUM = 6 * HOUR_SECONDS
+_OVER_A_STEP = ("mean_before", "max_before")
 
 
 def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataFrame:
     """Return the judged readings, and after them a row of quality "aligned" for each step that needs one."""
     good = readings[readings["quality"] == GOOD] if settings.rule != "exact" else readings[:0]
-    step = _step(cycle)
+    spacing = _spacing(cycle)
+    # A mean or a maximum covers a whole step of the leads, even where other issues have leads within it.
+    step = cycle.step // SECOND if settings.rule in _OVER_A_STEP else spacing
     time = seconds(good["time"])
     # Issues that move with summer time have their steps at other times in each season.
-    phases = sorted({int(issue.timestamp()) % step for issue in cycle.first_days()})
+    firsts = sorted({int(issue.timestamp()) % spacing for issue in cycle.first_days()})
+    phases = [phase for first in firsts for phase in range(first, step, spacing)]
     pasts = [(time - phase) % step for phase in phases]
     if good.empty or (settings.rule == "nearest" and not np.any(pasts)):
         return readings
@@ -35,7 +39,7 @@ def align(readings: pd.DataFrame, cycle: Cycle, settings: Alignment) -> pd.DataF
 
 def _at_steps(good: pd.DataFrame, past: np.ndarray, step: int, settings: Alignment) -> pd.DataFrame:
     """Return a row for each step that needs one. `past` is each reading's time since a step, in seconds."""
-    is_over_step = settings.rule in ("mean_before", "max_before")
+    is_over_step = settings.rule in _OVER_A_STEP
     is_for_step_before = past == 0 if is_over_step else 2 * past <= step
     away = np.where(is_for_step_before, past, past - step)
     near = np.abs(away) <= (step if is_over_step else settings.within / SECOND)
@@ -51,8 +55,8 @@ def _at_steps(good: pd.DataFrame, past: np.ndarray, step: int, settings: Alignme
     return _means(rows) if settings.rule != "max_before" else _highest(rows)
 
 
-def _step(cycle: Cycle) -> int:
-    """In seconds. It is shorter than the leads' where the issues do not fall on each other's leads."""
+def _spacing(cycle: Cycle) -> int:
+    """Return the seconds between the valid times of all issues together. It is at most one step."""
     start = cycle.on_its_clock(cycle.start)
     offsets = [cycle.on_its_clock(time) - start for time in cycle.first_days()]
     return gcd(*(each // SECOND for each in (cycle.step, *offsets)))
@@ -64,7 +68,7 @@ def _highest(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _means(rows: pd.DataFrame) -> pd.DataFrame:
-    """The mean speed, and the direction of the mean vector."""
+    """Return each step's mean speed, and the direction of its mean vector."""
     angle = np.radians(rows.direction)
     parts = rows.assign(east=rows.speed * np.sin(angle), north=rows.speed * np.cos(angle))
     parts = parts.filter(["station", "time", "speed", "east", "north", AVAILABLE_SHARE])

@@ -39,6 +39,18 @@ def test_the_rules_of_alignment(rule, speeds):
     assert abs((rows.direction.iloc[0] + 180) % 360 - 180) <= 10
 
 
+@pytest.mark.parametrize("hours", [[0, 8, 16], range(24)])
+@pytest.mark.parametrize(
+    ("rule", "speeds"), [("max_before", [30, 30, 30, 9, 9, 9, 3]), ("mean_before", [30, 18, 14, 7, 6, 6, 3])]
+)
+def test_a_step_keeps_its_length_where_issues_fall_between_each_others_leads(hours, rule, speeds):
+    times = [day(0) + timedelta(hours=hour) for hour in range(1, 6)]
+    readings = pd.DataFrame({"station": "A", "time": times, "speed": [30.0, 6, 6, 9, 3]})
+    cycle = Cycle(start=day(0), hours=list(hours), step=timedelta(hours=3))
+    rows = accepted(align(readings.assign(direction=0.0, quality="good"), cycle, Alignment(rule=rule)))
+    assert dict(zip(rows.time.dt.hour, rows.speed, strict=True)) == dict(enumerate(speeds, 1))
+
+
 @pytest.mark.parametrize("rule", ["nearest", "mean"])
 def test_readings_off_the_hour_become_labels_and_never_reach_past_the_cutoff(tmp_path, rule):
     forecasts, observations = tables(days=6)
