@@ -141,3 +141,31 @@ def test_a_table_of_stations_with_ids_and_names(tmp_path):
     }
     file.write_text("id,name,lat,lon\n1,B1,30,120\n2,B2,31,121\n")
     assert list(read_stations(file)) == ["B1", "B2"]
+
+
+@pytest.mark.parametrize(
+    ("ranges", "ends"),
+    [
+        (["19:00-22:00", "22:00-01:00"], ["01 22:00", "02 01:00"]),
+        (["22:30-23:30", "23:30-00:30"], ["01 23:30", "02 00:30"]),
+        (["22:00-23:00", "23:00-00:00"], ["01 23:00", "02 00:00"]),
+        (["22:00-23:00", "23:00-24:00"], ["01 23:00", "02 00:00"]),
+    ],
+)
+def test_a_range_past_midnight_ends_on_the_next_day(tmp_path, ranges, ends):
+    file = tmp_path / "A.csv"
+    file.write_text("time,speed\n" + "".join(f"2024-03-01 {each},5\n" for each in ranges))
+    assert read(file).table.time.dt.strftime("%d %H:%M").tolist() == ends
+
+
+def test_the_offset_of_an_issue_time_is_no_range(table):
+    got = table("speed", "5", hours=[12], kind="forecasts", issue_time="2024-03-01 01:00-05:00")
+    assert got.table.issue_time.dt.hour.tolist() == [6]
+
+
+@pytest.mark.parametrize(("unit", "seconds"), [("hour(s)", 7200), ("day(s)", 172_800), ("(s)", 2)])
+def test_a_plural_in_brackets_is_no_unit_of_the_leads(tmp_path, unit, seconds):
+    file = tmp_path / "A.csv"
+    file.write_text(f"issue_time,lead {unit},speed\n2024-03-01 00:00,2,5\n")
+    got = read(file, "forecasts").table
+    assert (got.valid_time - got.issue_time).dt.total_seconds().tolist() == [seconds]

@@ -2,21 +2,26 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype, is_timedelta64_dtype
 
 from windfix_core.base.messages import counted
-from windfix_core.base.times import parse_zone
+from windfix_core.base.times import DAY, HOUR, MINUTE, parse_zone
 from windfix_core.ingest.readers.cells.dates import DAY_AND_MONTH, parse_moment, split_zone_letters
 from windfix_core.ingest.readers.cells.values import texts_of, to_numbers
 from windfix_core.ingest.readers.cells.words import LOCAL, plain
 from windfix_core.ingest.readers.reading import Reading, option
 
-_RANGE = re.compile(r"(.+ )(\d\d?):(\d\d) ?[-~～至] ?(\d\d?):(\d\d)")
-_LEAD_UNITS = {"minutes": r"\bmin|分", "seconds": r"\bs(?:ec|\b)|秒", "days": r"\bd(?:ays?)?\b|天"}
+_RANGE = re.compile(r"(.+ )(\d\d?):(\d\d) ?[-~～至] ?(\d\d?):([0-5]\d)")
+_LONGEST_RANGE = 6 * HOUR
+_LEAD_UNITS = {
+    "minutes": r"\bmin|分",
+    "seconds": r"\bsec|(?<!hour.)(?<!hr.)(?<!day.)\bs\b|秒",  # The s of "hour(s)" is a plural.
+    "days": r"\bd(?:ays?)?\b|天",
+}
 
 
 def zone_for(reading: Reading, stated: str | None) -> tzinfo:
@@ -37,11 +42,16 @@ def zone_for(reading: Reading, stated: str | None) -> tzinfo:
 
 
 def to_times(
-    reading: Reading, cells: pd.Series, stated: str | None, series: Sequence[pd.Series]
+    reading: Reading,
+    cells: pd.Series,
+    stated: str | None,
+    series: Sequence[pd.Series],
+    *,
+    may_be_ranges: bool = False,
 ) -> pd.Series:
     """Return times in UTC, with NaT where a clock change leaves one in doubt.
 
-    `series` tell apart the rows that share a time.
+    `series` tell apart the rows that share a time. A range of times counts at its end.
     """
     if is_datetime64_any_dtype(cells):
         local = pd.to_datetime(cells, utc=True).dt.tz_localize(None)
@@ -49,11 +59,14 @@ def to_times(
         naive = np.full(len(cells), is_naive)
     else:
         codes, texts = pd.factorize(texts_of(cells))
-        spelt = _ends_of_ranges(reading, texts.tolist())
+        spelt, lengths = _split_ranges(texts.tolist()) if may_be_ranges else (texts.tolist(), [])
         lettered = [split_zone_letters(text) if text[-1:] in "TBK)" else (text, "") for text in spelt]
         day_first = _is_day_first(reading, cells, spelt)
         moments = [parse_moment(text, day_first=day_first) for text, _ in lettered]
         moments = _in_lettered_zones(reading, cells, moments, [letters for _, letters in lettered])
+        if lengths:
+            reading.say("a range of times is taken at its end")
+            moments = [start and start + length for start, length in zip(moments, lengths, strict=True)]
         naive = np.array([bool(moment and not moment.tzinfo) for moment in moments])[codes]
         parsed = pd.to_datetime(pd.Series(moments, dtype=object), utc=True, errors="coerce")
         local = parsed.dt.tz_localize(None).take(codes).set_axis(cells.index)
@@ -96,20 +109,25 @@ def _in_lettered_zones(
     ]
 
 
-def _ends_of_ranges(reading: Reading, texts: list[str]) -> list[str]:
-    """In "08:00-09:00" the second part would pass for an offset, but it keeps just ahead of the first."""
-    ranges = []
-    lengths = set()
+def _split_ranges(texts: list[str]) -> tuple[list[str], list[timedelta]]:
+    """Return the starts and the lengths of ranges of time. Other texts come back whole, with no lengths.
+
+    In "08:00-09:00" the second part would pass for an offset, but it keeps just ahead of the first.
+    """
+    starts = []
+    lengths = []
     for text in texts:
         if not (found := _RANGE.fullmatch(text)):
-            return texts
-        start, end = (60 * int(found[hour]) + int(found[hour + 1]) for hour in (2, 4))
-        lengths.add(length := (end - start) % 1440)
-        if not 0 < length <= 360 or max(lengths) - min(lengths) > 1:
-            return texts
-        ranges.append(f"{found[1]}{end // 60 or 24 * (end < start)}:{end % 60:02}")
-    reading.say("a range of times is taken at its end")
-    return ranges
+            return texts, []
+        start, end = (int(found[hour]) * HOUR + int(found[hour + 1]) * MINUTE for hour in (2, 4))
+        if end > DAY:
+            return texts, []
+        starts.append(f"{found[1]}{found[2]}:{found[3]}")
+        lengths.append((end - start) % DAY)
+    is_short = all(timedelta(0) < length <= _LONGEST_RANGE for length in lengths)
+    if lengths and is_short and max(lengths) - min(lengths) <= MINUTE:
+        return starts, lengths
+    return texts, []
 
 
 def _is_day_first(reading: Reading, cells: pd.Series, texts: list[str]) -> bool:

@@ -47,7 +47,7 @@ def read_times(columns: Columns, identity: Mapping[str, pd.Series]) -> dict[str,
     if cells:
         reading.say(f'the time is "{cells[0].name}"')
         issue_times = [found["issue_time"]] if "issue_time" in found else []
-        found["valid_time"] = to_times(reading, *cells, [*series, *issue_times])
+        found["valid_time"] = to_times(reading, *cells, [*series, *issue_times], may_be_ranges=True)
     # To many, the "forecast time" is when it was made.
     is_sure = any(
         each.meaning.rank < 0 or re.search("valid|target|有效|目标", each.meaning.words) for each in valid
