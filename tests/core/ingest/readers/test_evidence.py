@@ -169,3 +169,9 @@ def test_a_plural_in_brackets_is_no_unit_of_the_leads(tmp_path, unit, seconds):
     file.write_text(f"issue_time,lead {unit},speed\n2024-03-01 00:00,2,5\n")
     got = read(file, "forecasts").table
     assert (got.valid_time - got.issue_time).dt.total_seconds().tolist() == [seconds]
+
+
+@pytest.mark.parametrize("place", ["Porto", "Stensund", "Augusta", "Gustavia"])
+def test_a_word_within_the_name_of_a_place_means_nothing(table, place):
+    got = table(f"Kiel_speed,{place}_speed,{place}_direction", "3,5,20", wide=True).table
+    assert got.set_index("station").loc[place, ["speed", "direction"]].tolist() == [5, 20]

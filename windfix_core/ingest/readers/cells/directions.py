@@ -29,8 +29,11 @@ _CHINESE = {
 _LETTERS = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W", "北": "N", "南": "S", "东": "E", "西": "W"}
 # CMA writes a compass point as this plus its number, from 1 for north.
 _CMA_POINTS = 999000
+# The start of a word. Without it, the names of places such as Porto and Stensund would hold one.
+_START = r"(?:(?<![a-z])|(?<=wind)|(?<=dir)|(?<=direction))"
+_BLOWS_TO = re.compile(rf"{_START}to[ _]direction|dir\w*[ _]to\b|towards?|去向", re.I)
 _UNITS = {
-    "tens": r"10'?s(?: of)? deg|tens|[(\[] ?(?:10|十) ?(?:°|度|deg)",
+    "tens": rf"10'?s(?: of)? deg|{_START}tens|[(\[] ?(?:10|十) ?(?:°|度|deg)",
     "tenths": r"0\.1 ?(?:°|度|deg)",
     "radians": r"\brad(?:ians?)?\b|弧度",
 }
@@ -71,7 +74,7 @@ def to_directions(reading: Reading, cells: pd.Series, label: str, codes: Collect
     if not is_numeric_dtype(cells) and numbers.isna().any():
         degrees = degrees.fillna(_from_words(reading, cells))
     degrees = degrees.mask(outside(reading, degrees, "direction", 0, 360))
-    if re.search(r"to[ _]direction|dir\w*[ _]to\b|towards?|去向", label, re.I):
+    if _BLOWS_TO.search(label):
         reading.say("directions are turned round, as the header gives where the wind blows to")
         return (degrees + 180) % 360
     return degrees
@@ -79,7 +82,8 @@ def to_directions(reading: Reading, cells: pd.Series, label: str, codes: Collect
 
 def _from_numbers(reading: Reading, numbers: pd.Series, label: str) -> pd.Series:
     if unit := reading.feed.direction_unit or direction_unit_in(label):
-        reading.say(f"directions are in {unit}" + " of degrees" * unit.startswith("ten"))
+        in_words = f"{unit} of degrees" if unit in ("tens", "tenths") else unit
+        reading.say(f"directions are in {in_words}")
         numbers = pd.Series(in_degrees(numbers.to_numpy(), unit), numbers.index)
     elif suspected := _other_unit(numbers, label):
         reading.doubt(

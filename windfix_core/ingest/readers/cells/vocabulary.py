@@ -181,8 +181,8 @@ NOT_THE_MEAN_WIND = _words(
     r"uncert|source|status|(?:ac)?cumulat(?:ed|ive)|(?:ws|speed) p (?:75|90|95|99)",
     r"deviation|variance|turbulence|intensity|shear|relative|apparent|rpm",
     r"rotor|gen(?:erator)?|shaft|nacelle dir(?:ection)?|yaw|current|waves?|swell|ship|vertical|radiation",
-    anywhere="最大|极大|最小|阵风|标准[差偏]|偏差|误差|质控|质量|品質|均質|离散|标[志识]|垂直|相对|级|出现时间|gust|spitze|böe"
-    "|極大|陣風|標準[差偏]|累[计积計積]",
+    anywhere="最大|极大|最小|阵风|标准[差偏]|偏差|误差|质控|质量|品質|均質|离散|标[志识]|垂直|相对|级|出现时间|spitze|böe"
+    "|(?<!au)gust(?!a[vf])|極大|陣風|標準[差偏]|累[计积計積]",
 )
 SIDES = {
     "forecasts": _words(r"forecast(?:s|ed)?|fcst|fc|pred(?:icted|iction)?|nwp|model", anywhere="预[报测]值?"),
