@@ -175,3 +175,24 @@ def test_a_plural_in_brackets_is_no_unit_of_the_leads(tmp_path, unit, seconds):
 def test_a_word_within_the_name_of_a_place_means_nothing(table, place):
     got = table(f"Kiel_speed,{place}_speed,{place}_direction", "3,5,20", wide=True).table
     assert got.set_index("station").loc[place, ["speed", "direction"]].tolist() == [5, 20]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,speed,gust\n,Bft,Bft\n2024-03-01 12:00,8,10\n",
+        "Unit: Beaufort\ntime,speed,gust\n2024-03-01 12:00,8,10\n",
+        "time,speed,gust,unit\n2024-03-01 12:00,8,10,bft\n",
+        '{"units": {"speed": "Bft"}, "rows": [{"time": "2024-03-01 12:00", "speed": 8, "gust": 10}]}',
+    ],
+)
+def test_beaufort_counts_wherever_a_unit_does(tmp_path, text):
+    (tmp_path / "A.txt").write_text(text)
+    got = read(tmp_path / "A.txt", targets=["speed", "gust"]).table
+    assert got[["speed", "gust"]].to_numpy().tolist() == [[18.95, 26.45]]
+
+
+@pytest.mark.parametrize("title", ["Beaufort", "Station: Beaufort", "Wind at Beaufort"])
+def test_a_place_called_beaufort_is_no_unit(tmp_path, title):
+    (tmp_path / "A.csv").write_text(f"{title}\ntime,speed\n2024-03-01 12:00,8\n")
+    assert read(tmp_path / "A.csv").table.speed.tolist() == [8]

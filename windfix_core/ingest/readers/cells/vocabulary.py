@@ -121,6 +121,7 @@ GRADE = _words(
     r"bft|beaufort|wind (?:force|scale)|windstärke",
     anywhere="风力等?级|风[速力] 级$|风级|風力階級|^(?:平均)?风力$",
 )
+GRADE_AS_UNIT = re.compile(r"(?:(?:wind )?(?:speed )?units? |(?:风速)?单位 )?(?:bft|beaufort(?: scale)?|级)")
 SPREAD_WORDS = re.compile(
     r"(?:ens(?:emble)? )?(?:(?:wind ?)?speed (?:\d+ m )?|ws )?spread|(?:集合|风速)离散度"
 )

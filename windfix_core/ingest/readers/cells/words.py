@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from windfix_core.base.times import parse_zone
-from windfix_core.base.units import SPEED_UNIT, units_in
+from windfix_core.base.units import BEAUFORT, SPEED_UNIT, units_in
 from windfix_core.ingest.readers.cells import vocabulary
 
 VAGUE = 3
@@ -41,6 +41,15 @@ def words_of(text: str) -> str:
     """
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\d.])(?=\d)|(?<=\d)(?=[^\d.])", " ", text)
     return " ".join(re.sub(r"[\W_]+", " ", spaced).lower().split())
+
+
+def stated_units(text: str) -> list[str]:
+    """Return the units of speed in a text. Beaufort is also a place, so it counts only where it stands alone.
+
+    >>> [stated_units(text) for text in ("in knots", "[Bft]", "Unit: Beaufort", "Wind at Beaufort")]
+    [['knots'], ['beaufort'], ['beaufort'], []]
+    """
+    return [BEAUFORT] if vocabulary.GRADE_AS_UNIT.fullmatch(words_of(text)) else units_in(text)
 
 
 def zone_in(text: str) -> str | None:

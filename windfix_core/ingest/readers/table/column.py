@@ -11,7 +11,7 @@ from pandas.api.types import is_datetime64_any_dtype
 from windfix_core.base.units import units_in
 from windfix_core.ingest.readers.cells.dates import parse_moment, split_zone_letters
 from windfix_core.ingest.readers.cells.values import texts_of
-from windfix_core.ingest.readers.cells.words import Meaning, meaning_of, zone_in
+from windfix_core.ingest.readers.cells.words import Meaning, meaning_of, stated_units, zone_in
 from windfix_core.ingest.readers.table.sheet import Sheet
 
 _UNDER_A_NAME = {"speed", "direction", "u", "v", "other"}
@@ -68,7 +68,7 @@ def column_of(sheet: Sheet, number: int, is_translated: bool) -> Column:
         each.role == "other" or each.words == "min" for each in meanings
     ):
         meaning = replace(meaning, role="other")
-    unit = units_in(label)
+    unit = units_in(label) or [unit for text in labels[1:] for unit in stated_units(text)]
     height = next((each.height for each in meanings if each.height), None)
     zone = zone_in(" ".join(labels))
     side = next((each.side for each in meanings if each.side), None)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from windfix_core.base.units import size_of
+from windfix_core.base.units import BEAUFORT, size_of
 from windfix_core.ingest.readers.cells import vocabulary
 from windfix_core.ingest.readers.cells.values import is_word, to_numbers
 from windfix_core.ingest.readers.table.column import Column
@@ -63,6 +63,8 @@ def _is_copy(column: Column, other: Column) -> bool:
     unit = column.meaning.unit
     other_unit = other.meaning.unit
     if not (unit and other_unit) or unit == other_unit or column.meaning.words != other.meaning.words:
+        return False
+    if BEAUFORT in (unit, other_unit):
         return False
     speeds = to_numbers(pd.Series(column.sample)) * size_of(unit)
     other_speeds = to_numbers(pd.Series(other.sample)) * size_of(other_unit)

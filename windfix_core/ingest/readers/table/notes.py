@@ -8,14 +8,24 @@ import pandas as pd
 from pandas.api.types import is_string_dtype
 
 from windfix_core.base.messages import counted
+from windfix_core.base.units import BEAUFORT
 from windfix_core.ingest.readers.cells.values import to_numbers
-from windfix_core.ingest.readers.cells.words import LOCAL, meaning_of, plain, words_of, zone_in, zone_named
+from windfix_core.ingest.readers.cells.words import (
+    LOCAL,
+    meaning_of,
+    plain,
+    stated_units,
+    words_of,
+    zone_in,
+    zone_named,
+)
 from windfix_core.ingest.readers.reading import Reading
 from windfix_core.ingest.readers.table.columns import Columns
 from windfix_core.ingest.readers.table.sheet import Sheet
 
 _TIMES = ("time", "valid_time", "issue_time", "lead", "year")
 _TOTAL = r"(?i)total|sum|mean|average|[合总小]计|平均值?"
+_ON_THE_WIND = re.compile(r"wind|风|^(?:speed |速度 ?)?(?:units?|单位)?$")
 _ZONE_NAME = r"(?<!local )(?<!site )time ?zone$|^tz$|utc offset$|时区$"
 _ZONE_PHRASE = r"(?i)北京时|世界时|beijing time|local (?:standard )?time|\blst\b|(?:utc|gmt) ?[+-][\d:]+"
 
@@ -35,12 +45,14 @@ def noted_zone(sheet: Sheet) -> str | None:
 def noted_unit(sheet: Sheet) -> str | None:
     """Return the unit in a note on the wind, or on no quantity at all. A buoy's currents are in cm/s."""
     phrases = (each for row in sheet.above for each in re.split("[,;]", plain(" ".join(row))))
-    units = {
-        meaning.unit
-        for meaning in map(meaning_of, phrases)
-        if meaning.role != "other"
-        and re.search(r"wind|风|^(?:speed |速度 ?)?(?:units?|单位)?$", meaning.words)
-    } - {None}
+    units = set()
+    for phrase in phrases:
+        meaning = meaning_of(phrase)
+        # A title of one word may be a station's name.
+        if " " in meaning.words and stated_units(phrase) == [BEAUFORT]:
+            units.add(BEAUFORT)
+        elif meaning.unit and meaning.role != "other" and _ON_THE_WIND.search(meaning.words):
+            units.add(meaning.unit)
     return units.pop() if len(units) == 1 else None
 
 

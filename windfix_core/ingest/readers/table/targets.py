@@ -7,7 +7,7 @@ import pandas as pd
 
 from windfix_core.base.messages import listed
 from windfix_core.base.tables import AVAILABLE_CAPACITY, TARGETS
-from windfix_core.base.units import BEAUFORT, power_unit_in
+from windfix_core.base.units import power_unit_in
 from windfix_core.ingest.readers.cells.power import to_flags, to_powers
 from windfix_core.ingest.readers.cells.values import to_speeds
 from windfix_core.ingest.readers.cells.vocabulary import AVAILABLE_WORDS, FLAG_WORDS
@@ -110,8 +110,7 @@ def _powers(columns: Columns, cells: pd.Series, unit: str | None) -> pd.Series:
 def _gust_unit(columns: Columns, gust: Column, unit: str | None) -> str | None:
     """Return a gust's own unit, or else that of the table or of its wind."""
     of_wind = (each.meaning.unit for each in columns.candidates("speed") + columns.candidates("u"))
-    units = [gust.meaning.unit, unit, *of_wind]
-    return next((each for each in units if each not in (None, BEAUFORT)), None)
+    return next(filter(None, [gust.meaning.unit, unit, *of_wind]), None)
 
 
 def _offered(columns: Columns, role: str, spellings: re.Pattern[str]) -> list[Column]:

@@ -8,10 +8,9 @@ import pandas as pd
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import listed
 from windfix_core.base.tables import MEMBER
-from windfix_core.base.units import units_in
 from windfix_core.ingest.readers.cells.ids import tidy_id
 from windfix_core.ingest.readers.cells.values import texts_of, to_numbers, to_predictor
-from windfix_core.ingest.readers.cells.words import meaning_of, plain
+from windfix_core.ingest.readers.cells.words import meaning_of, plain, stated_units
 from windfix_core.ingest.readers.reading import Reading, option
 from windfix_core.ingest.readers.table.columns import Columns
 from windfix_core.ingest.readers.table.notes import noted_unit, without_notes
@@ -90,7 +89,7 @@ def _one_height(reading: Reading, sheet: Sheet) -> Sheet:
 def _unit_in_rows(columns: Columns) -> str | None:
     if not (column := columns.first("unit")):
         return None
-    units = {unit for text in texts_of(column.cells).unique() for unit in units_in(plain(text))}
+    units = {unit for text in texts_of(column.cells).unique() for unit in stated_units(plain(text))}
     if len(units) > 1:
         raise columns.reading.error(
             f"its rows are in {listed(sorted(units))}", "Give each unit a file of its own."
