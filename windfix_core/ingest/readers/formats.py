@@ -15,7 +15,7 @@ from windfix_core.base.arrow import TEXT, TIME
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import counted, install_advice
 from windfix_core.base.tables import KEYS, MEASURED, MEMBER, SCHEMAS, SPREAD
-from windfix_core.ingest.readers.cells.ids import member_id, tidy_id
+from windfix_core.ingest.readers.cells.ids import is_formatted_number, member_id, tidy_id
 from windfix_core.ingest.readers.documents.providers import json_sheets, xml_sheets
 from windfix_core.ingest.readers.file_names import fields_by_pattern
 from windfix_core.ingest.readers.grid.fields import Fields
@@ -152,6 +152,7 @@ def finish(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:
     if blank := rows[needed].isna().all(axis="columns").sum():
         reading.say(f"left out {counted(blank, 'row')} with no usable {' or '.join(needed[:3])}")
     rows["station"] = _respelt(rows.station, lambda name: reading.spellings.get(tidy_id(name), tidy_id(name)))
+    _warn_of_formatted_ids(reading, rows.station)
     if MEMBER in rows:
         rows[MEMBER] = _respelt(rows[MEMBER], member_id)
     ensemble = [MEMBER, SPREAD] if reading.kind == "forecasts" else []
@@ -170,6 +171,16 @@ def _forecast_gusts(reading: Reading, rows: pd.DataFrame) -> pd.Series:
     if lacking := (rows.gust.isna() & rows.speed.notna() & (rows.valid_time > rows.issue_time)).sum():
         reading.say(f"{counted(lacking, 'row')} with a wind but no gust")
     return rows.gust.mask(is_void)
+
+
+def _warn_of_formatted_ids(reading: Reading, ids: pd.Series) -> None:
+    """Warn of new ids such as "22,105". They stay as they are, since a mark may be meant."""
+    new = [name for name in ids.dropna().unique() if name not in reading.spellings]
+    if odd := next(filter(is_formatted_number, new), None):
+        reading.warn(
+            f'ids are read as text, but some look like formatted numbers, such as "{odd}". '
+            "Save them as plain digits, or list them as aliases under [stations]"
+        )
 
 
 def _respelt(ids: pd.Series, spell: Callable[[str], str]) -> pd.Series:

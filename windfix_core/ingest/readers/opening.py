@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from windfix_core.base.messages import listed
+from windfix_core.ingest.readers.cells.words import COLOUR_CODE
 from windfix_core.ingest.readers.encodings import encoding_of
 from windfix_core.ingest.readers.reading import BadRows, Reading, few_of, option
 
@@ -90,6 +91,7 @@ def read_text(reading: Reading, file: Path) -> str:
     except UnicodeError:
         raise reading.error(f"it is not {encoding} text", f"Set {option('encoding')}.") from None
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    text = COLOUR_CODE.sub("", text)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if _BULLETIN.search(text[:100]):
         text = re.sub("[\x01\x03]", "", text)

@@ -196,3 +196,11 @@ def test_beaufort_counts_wherever_a_unit_does(tmp_path, text):
 def test_a_place_called_beaufort_is_no_unit(tmp_path, title):
     (tmp_path / "A.csv").write_text(f"{title}\ntime,speed\n2024-03-01 12:00,8\n")
     assert read(tmp_path / "A.csv").table.speed.tolist() == [8]
+
+
+@pytest.mark.parametrize("station", ["22,105", "22.105", "22 105", "2.21E+04"])
+def test_an_id_that_looks_like_a_formatted_number_stays_with_a_warning(table, station):
+    got = table("station;speed", f"{station};5")
+    assert got.table.station.tolist() == [station]
+    assert f'formatted numbers, such as "{station}"' in got.said
+    assert "formatted" not in table("station;speed", "22105;5").said

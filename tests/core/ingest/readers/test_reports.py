@@ -104,3 +104,14 @@ def test_station_guidance(reports):
     expected = [[6, 10, 240, none], [9, 0, none, none], [18, 20, 360, none]]
     expected += [[36, 30, 90, 40], [48, 40, none, none], [60, 100, 100, 120]]
     np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_a_terminals_colours_change_no_id_and_shift_no_cell(reports):
+    text = """
+\x1b[1mQQAA\x1b[0m   GFS MOS GUIDANCE   12/31/2023  1200 UTC
+ HR   18 21
+ WSP  \x1b[01;31m45\x1b[m\x1b[K 20
+"""
+    table = reports(text, kind="forecasts").table
+    assert set(table.station) == {"QQAA"}
+    np.testing.assert_allclose(table.speed / 0.514444, [45, 20], atol=1e-3)

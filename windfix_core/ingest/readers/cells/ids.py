@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import product
 
-from windfix_core.ingest.readers.cells.words import plain
+from windfix_core.ingest.readers.cells.words import COLOUR_CODE, plain
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+_FORMATTED_NUMBER = re.compile(r"[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*|\d[.,]\d+E\+\d+")
 # Text in the last of these encodings may be stored as if it were in one of the first.
 _MISREADINGS = list(product(["gb18030", "cp1252"], ["cp949", "cp932", "cp950", "cp1251", "cp1250"]))
 
@@ -19,10 +20,20 @@ def tidy_id(text: str) -> str:
     >>> [tidy_id(text) for text in ("12345.0", "North\\xa0Pier ", "５４５１１", "01049", "1.5", "北塔（2）")]
     ['12345', 'North Pier', '54511', '01049', '1.5', '北塔（2）']
     """
-    text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    visible = _INVISIBLE.sub("", COLOUR_CODE.sub("", text))
+    text = " ".join(unicodedata.normalize("NFC", visible).split())
     if plain(text).isascii():
         text = plain(text)
     return re.sub(r"^(\d+)\.0+$", r"\1", text)
+
+
+def is_formatted_number(name: str) -> bool:
+    """Return whether an id looks like a number that a spreadsheet has given thousands marks or an exponent.
+
+    >>> [is_formatted_number(name) for name in ("22,105", "7.25E+10", "22105", "1.5")]
+    [True, True, False, False]
+    """
+    return bool(_FORMATTED_NUMBER.fullmatch(name))
 
 
 def member_id(text: str) -> str:

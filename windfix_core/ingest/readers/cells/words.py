@@ -9,6 +9,8 @@ from windfix_core.base.times import parse_zone
 from windfix_core.base.units import BEAUFORT, SPEED_UNIT, units_in
 from windfix_core.ingest.readers.cells import vocabulary
 
+COLOUR_CODE = re.compile(r"\x1b(?:\[[\d;]*[mK]|\(B)")
+"""What a text keeps of a terminal's colours, if it was saved from one."""
 VAGUE = 3
 """The rank of a speed that is known only by its unit, or as "wind"."""
 LOCAL = "local"
