@@ -16,8 +16,8 @@ from windfix_core.base.times import SECOND
 from windfix_core.base.units import PERCENT, power_unit_in
 from windfix_core.ingest.readers.cells.clock import to_times
 from windfix_core.ingest.readers.cells.ids import tidy_id
-from windfix_core.ingest.readers.cells.power import to_powers
-from windfix_core.ingest.readers.cells.values import texts_of, to_numbers
+from windfix_core.ingest.readers.cells.power import to_capacities, to_powers
+from windfix_core.ingest.readers.cells.values import texts_of
 from windfix_core.ingest.readers.cells.vocabulary import AVAILABLE_WORDS, PERIOD_WORDS
 from windfix_core.ingest.readers.formats import first_sheet
 from windfix_core.ingest.readers.paths import find_files
@@ -88,10 +88,7 @@ def _power_forecast(reading: Reading) -> pd.DataFrame:
         raise columns.missing("power")
     if len(offered) > 1:
         raise columns.several("power", offered)
-    unit = power_unit_in(offered[0].label)
-    # The grid's files state no unit, and are always in MW.
-    if "read as e-file" in reading.remarks:
-        unit = unit or "MW"
+    unit = _power_unit(reading, offered[0])
     rows = pd.DataFrame({"station": _stations(columns), **_times(columns)})
     commas = columns.has_decimal_commas
     rows["power"] = to_powers(reading, columns.use(offered[0], "power"), unit, has_decimal_commas=commas)
@@ -140,18 +137,16 @@ def _times(columns: Columns) -> dict[str, pd.Series]:
     return {name: times[name] for name in ("issue_time", "valid_time") if name in times}
 
 
+def _power_unit(reading: Reading, column: Column) -> str | None:
+    """Return the unit that a column's header states. The grid's E files state none, and are always in MW."""
+    return power_unit_in(column.label) or ("MW" if reading.format_name == "e-file" else None)
+
+
 def _capacities(reading: Reading, column: Column) -> pd.Series:
     """Return each capacity as the settings write it, with the unit of its cell or its header."""
     texts = texts_of(column.cells)
-    parts = texts.str.extract(r"^(\d*\.?\d+(?:[eE][+-]?\d+)?|\d+,\d\d?) *([^\d,.]*)$")
-    numbers = to_numbers(parts[0])
-    own_units = parts[1].fillna("").map(lambda text: power_unit_in(f"({text})") or "")
-    is_wrong = (texts != "") & (numbers.isna() | ((parts[1] != "") & (own_units == "")))
-    reading.refuse(is_wrong, column.cells, "is not a capacity", "Write it like 49.5, or 49.5 MW.")
-    of_file = power_unit_in(column.label) or ("MW" if "read as e-file" in reading.remarks else "")
-    units = own_units.mask(own_units == "", of_file)
-    numbers = numbers.mask(units == "10 MW", 10 * numbers)
-    suffixes = units.replace({"10 MW": "MW"}).map(lambda unit: unit if unit in ("", PERCENT) else f" {unit}")
+    numbers, units = to_capacities(reading, texts, _power_unit(reading, column))
+    suffixes = units.map(lambda unit: unit if unit in ("", PERCENT) else f" {unit}")
     return (numbers.map("{:.12g}".format) + suffixes).where(texts != "", "")
 
 

@@ -98,14 +98,12 @@ FORMAT_NAMES = [*_CONTAINERS, *FORMATS, "json", "xml", "met-norway", "nws", "fmi
 def read_file(reading: Reading) -> Iterator[pd.DataFrame | Fields]:
     """Yield tidy rows, a part at a time; or a grid's fields, which may need those of another file."""
     fields_by_pattern(reading)  # A file of another name is not even opened.
-    with _explained(reading), unpacked(reading) as file:
-        name, content = _open(reading, file)
-        reading.remarks.insert(0, f"read as {name}")
+    with _opened(reading) as content:
         if isinstance(content, Fields):
             yield content
             return
         for sheet in content:
-            yield from _tidy_parts(reading, sheet, name)
+            yield from _tidy_parts(reading, sheet, reading.format_name)
 
 
 def read_frame(reading: Reading, frame: Frame) -> Iterator[pd.DataFrame]:
@@ -129,9 +127,7 @@ def _tidy_parts(reading: Reading, sheet: Sheet, format_name: str | None) -> Iter
 
 def first_sheet(reading: Reading) -> Sheet:
     """Return the first table in a file."""
-    with _explained(reading), unpacked(reading) as file:
-        name, content = _open(reading, file)
-        reading.remarks.insert(0, f"read as {name}")
+    with _opened(reading) as content:
         if isinstance(content, Fields):
             raise reading.error("it is a grid, not a table", "Give a CSV file or a workbook.")
         return next(iter(content))
@@ -189,6 +185,15 @@ def _respelt(ids: pd.Series, spell: Callable[[str], str]) -> pd.Series:
 
 
 @contextmanager
+def _opened(reading: Reading) -> Iterator[Content]:
+    """Yield a file's sheets or fields, and note its format."""
+    with _explained(reading), unpacked(reading) as file:
+        reading.format_name, content = _format_and_content(reading, file)
+        reading.remarks.insert(0, f"read as {reading.format_name}")
+        yield content
+
+
+@contextmanager
 def _explained(reading: Reading) -> Iterator[None]:
     try:
         yield
@@ -205,7 +210,7 @@ def _explained(reading: Reading) -> Iterator[None]:
         raise WindfixError(f"{reading.path} cannot be read: {cause}. Mend or replace the file.") from error
 
 
-def _open(reading: Reading, file: Path) -> tuple[str, Content]:
+def _format_and_content(reading: Reading, file: Path) -> tuple[str, Content]:
     name = _chosen_format(reading)
     if not (head := head_of(file)):
         raise no_table(reading, 0)
@@ -217,10 +222,7 @@ def _open(reading: Reading, file: Path) -> tuple[str, Content]:
     text = read_text(reading, file)
     for sign, read_document in _DOCUMENTS.items():
         if re.match(sign, text[:20_000]):
-            name, sheets = read_document(reading, text)
-            # An unknown service is as likely to give km/h or knots as m/s.
-            reading.needs_unit = name in ("json", "xml")
-            return name, sheets
+            return read_document(reading, text)
     if name and name not in FORMATS:
         raise reading.error("it is neither JSON nor XML", f"Change {option('format')}.")
     name = name or recognise(text, has_columns="speed" in reading.feed.columns())

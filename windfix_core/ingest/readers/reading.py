@@ -74,8 +74,8 @@ class Reading:
     """Whether a few bad rows are left out, where they would else stop the file."""
     spellings: Mapping[str, str] = field(default_factory=dict)
     """For a station's tidy id, the spelling that the project already stores."""
-    needs_unit: bool = False
-    """Whether speeds without a stated unit are refused, where a table's are taken as m/s."""
+    format_name: str = ""
+    """The file's format, once that is known."""
     remarks: list[str] = field(default_factory=list)
     """How it was read, and what was assumed or left out."""
     doubts: list[str] = field(default_factory=list)
@@ -94,6 +94,11 @@ class Reading:
     def predictors(self) -> Sequence[str]:
         """The further columns that are wanted of this file."""
         return self.wanted.predictors if self.kind == "forecasts" else ()
+
+    @property
+    def needs_unit(self) -> bool:
+        """Whether speeds must state a unit. An unknown service is as likely to give km/h or knots as m/s."""
+        return self.format_name in ("json", "xml")
 
     def say(self, remark: str) -> None:
         """Add a remark on how the file was read."""

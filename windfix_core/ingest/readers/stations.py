@@ -13,8 +13,8 @@ from windfix_core.base.errors import WindfixError
 from windfix_core.base.settings.feed import Feed, parse_sites
 from windfix_core.base.units import power_unit_in
 from windfix_core.ingest.readers.cells.ids import tidy_id
-from windfix_core.ingest.readers.cells.power import without_grouping
-from windfix_core.ingest.readers.cells.values import texts_of, to_numbers
+from windfix_core.ingest.readers.cells.power import to_capacities
+from windfix_core.ingest.readers.cells.values import texts_of, to_numbers, without_thousands_marks
 from windfix_core.ingest.readers.formats import first_sheet
 from windfix_core.ingest.readers.reading import Reading
 from windfix_core.ingest.readers.table.column import Column
@@ -70,8 +70,12 @@ def read_stations(path: Path) -> dict[str, dict[str, Any]]:
     for role, (least, most) in _RANGES.items():
         if column := columns.first(role):
             cells = column.cells[names.index]
+            is_angle = role in ("latitude", "longitude")
+            if not is_angle:
+                commas = columns.has_decimal_commas
+                cells = without_thousands_marks(reading, texts_of(cells), has_decimal_commas=commas)
             numbers = to_numbers(cells)
-            is_needed = (texts_of(cells) != "") | (role.endswith("tude") and not capacities)
+            is_needed = (texts_of(cells) != "") | (is_angle and not capacities)
             mend = "Write degrees and metres as plain numbers. Are latitude and longitude swapped?"
             reading.refuse(
                 is_needed & ~numbers.between(least, most), cells, f"is not from {least} to {most}", mend
@@ -105,22 +109,12 @@ def _add_names_as_aliases(stations: dict[str, dict[str, Any]]) -> None:
 
 
 def _capacities(columns: Columns, column: Column, rows: pd.Index) -> dict[int, float | str]:
-    """Each with the unit that its cell or the header states."""
+    """Return the capacity of each row that has one, with the unit that its cell or the header states."""
     reading = columns.reading
     texts = texts_of(column.cells[rows])
     if columns.has_decimal_commas:
-        texts = without_grouping(reading, texts, has_decimal_commas=True)
-    found = dict[int, float | str]()
+        texts = without_thousands_marks(reading, texts, has_decimal_commas=True)
     texts = texts[texts != ""]
-    parts = texts.str.extract(r"^(\d*\.?\d+|\d+,\d\d?) *([^\d,.]*)$")
-    numbers = to_numbers(parts[0])
-    units = parts[1].fillna("").map(lambda text: power_unit_in(f"({text})"))
-    is_wrong = ~(numbers > 0) | ((parts[1] != "") & units.isna())
-    reading.refuse(is_wrong, texts, "is not a capacity", "Write it like 49.5, or 49.5 MW.")
-    for row, number, own in zip(texts.index, numbers, units.fillna(""), strict=True):
-        unit = own or power_unit_in(column.label)
-        if unit == "10 MW":
-            number = 10 * number
-            unit = "MW"
-        found[row] = f"{number:.12g} {unit}" if unit else number
-    return found
+    numbers, units = to_capacities(reading, texts, power_unit_in(column.label))
+    reading.refuse(numbers == 0, texts, "is not a capacity", "Write it like 49.5, or 49.5 MW.")
+    return {row: f"{number:.12g} {units[row]}" if units[row] else number for row, number in numbers.items()}

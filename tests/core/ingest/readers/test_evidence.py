@@ -204,3 +204,33 @@ def test_an_id_that_looks_like_a_formatted_number_stays_with_a_warning(table, st
     assert got.table.station.tolist() == [station]
     assert f'formatted numbers, such as "{station}"' in got.said
     assert "formatted" not in table("station;speed", "22105;5").said
+
+
+@pytest.mark.parametrize(
+    ("cells", "pressures", "said"),
+    [
+        (["1,013.2", "998.5", "1,001"], [1013.2, 998.5, 1001], ""),
+        (["1.013,2", "998,5", "1.001"], [1013.2, 998.5, 1001], ""),
+        (["1 013,2", "998,5", "1 001"], [1013.2, 998.5, 1001], ""),
+        (["1,013", "1,001"], [1.013, 1.001], "its marks may be for thousands"),
+        (["998 hPa", "NA", "990"], [np.nan, np.nan, 990], 'no numbers, such as "998 hPa"'),
+    ],
+)
+def test_a_predictor_may_have_thousands_marks(table, cells, pressures, said):
+    options = {"kind": "forecasts", "issue_time": "2024-03-01", "predictors": ["pressure"]}
+    got = table("speed;pressure", *(f"5;{cell}" for cell in cells), **options)
+    np.testing.assert_array_equal(got.table.pressure, pressures)
+    assert said in got.said
+
+
+def test_a_speed_in_a_small_unit_may_have_thousands_marks(table):
+    assert table("station;speed (cm/s)", "A;950", "A;2,250").table.speed.tolist() == [9.5, 22.5]
+    assert table("station;speed (m/s)", "A;12", "A;2,250").table.speed.tolist() == [12, 2.25]
+    with pytest.raises(WindfixError, match="mark thousands"):
+        table("station;speed (cm/s)", "A;950", "A;2.250")
+
+
+def test_an_elevation_may_have_a_thousands_mark(tmp_path):
+    file = tmp_path / "stations.csv"
+    file.write_text('station,lat,lon,elevation\nA,30.125,120,"1,250"\nB,31,121,950\n')
+    assert [each["elevation"] for each in read_stations(file).values()] == [1250, 950]

@@ -5,14 +5,18 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from windfix_core.base.messages import counted
-from windfix_core.base.units import power_factor
-from windfix_core.ingest.readers.cells.values import CODES, NEGATIVE_CODES, check_words, texts_of, to_numbers
+from windfix_core.base.units import power_factor, power_unit_in
+from windfix_core.ingest.readers.cells.values import (
+    CODES,
+    NEGATIVE_CODES,
+    check_words,
+    texts_of,
+    to_numbers,
+    without_thousands_marks,
+)
 from windfix_core.ingest.readers.reading import Reading
 
-_GROUPED = r"-?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"
-_SPACED = "-?[1-9]\\d{0,2}(?:[ '\u00a0\u202f]\\d{3})+(?:[.,]\\d+)?"
-_POINTED = r"-?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"
-_SAVE_PLAIN = "Save the numbers without thousands marks, and with a decimal point."
+_CAPACITY = r"^(?P<number>\d*\.?\d+(?:[eE][+-]?\d+)?|\d+,\d\d?) *(?P<unit>[^\d,.]*)$"
 _CODES = [*CODES, 32768, 65535]
 _FLAGS = {
     **dict.fromkeys(["true", "t", "yes", "y", "是", "限电", "停机"], 1.0),
@@ -26,7 +30,7 @@ def to_powers(
     """Return powers in the project's unit. `has_decimal_commas` is what the rest of their table shows."""
     numbers = to_numbers(cells)
     if not is_numeric_dtype(cells):
-        texts = without_grouping(reading, texts_of(cells), has_decimal_commas=has_decimal_commas)
+        texts = without_thousands_marks(reading, texts_of(cells), has_decimal_commas=has_decimal_commas)
         numbers = to_numbers(texts)
         check_words(reading, cells, texts.where(numbers.isna(), ""), "is not a number", "Write it like 7.5")
     numbers = numbers.mask(np.isinf(numbers) | numbers.isin(reading.feed.missing_numbers()))
@@ -47,29 +51,16 @@ def to_flags(reading: Reading, cells: pd.Series) -> pd.Series:
     return 1.0 * (numbers > 0)
 
 
-def without_grouping(reading: Reading, texts: pd.Series, *, has_decimal_commas: bool) -> pd.Series:
-    """Return numbers without their thousands marks.
-
-    A point or a comma is such a mark if it always could be, and the table shows that it marks no decimals.
-    """
-    texts = texts.mask(texts.str.fullmatch(_SPACED), texts.str.replace(r"[^\d.,-]", "", regex=True))
-    has_comma = texts.str.contains(",", regex=False)
-    has_point = texts.str.contains(r"\d\.\d")
-    is_pointed = texts.str.fullmatch(_POINTED)
-    is_surely_pointed = is_pointed & texts.str.contains(r"\..*[.,]")
-    if is_pointed[has_point].all():
-        if has_decimal_commas or is_surely_pointed.any():
-            return texts.mask(is_pointed, texts.str.replace(".", ""))
-        # Whatever writes 2.4 as 2.400 would not write 950 without decimals.
-        is_bare = texts.str.fullmatch(r"[1-9]\d\d") & ~to_numbers(texts).isin(_CODES)
-        if is_bare.any() and texts[has_point].str.endswith("0").any():
-            reading.refuse_all(has_point, texts, "may have a decimal point, or mark thousands", _SAVE_PLAIN)
-    texts = texts.mask(is_surely_pointed, texts.str.replace(".", ""))
-    if not has_comma.any() or not texts[has_comma].str.fullmatch(_GROUPED).all():
-        return texts
-    if not texts.str.contains(r"\.\d|,.*,|^-?\d{2,3}$").any():
-        reading.refuse_all(has_comma, texts, "may have a decimal comma, or mark thousands", _SAVE_PLAIN)
-    return texts.str.replace(",", "")
+def to_capacities(reading: Reading, texts: pd.Series, stated: str | None) -> tuple[pd.Series, pd.Series]:
+    """Return the numbers and the units of capacities. `stated` is the unit of those that have none."""
+    parts = texts.str.extract(_CAPACITY).fillna("")
+    numbers = to_numbers(parts["number"])
+    own_units = parts["unit"].map(lambda text: power_unit_in(f"({text})") or "")
+    is_wrong = numbers.isna() | ((parts["unit"] != "") & (own_units == ""))
+    reading.refuse(is_wrong & (texts != ""), texts, "is not a capacity", "Write it like 49.5, or 49.5 MW.")
+    units = own_units.mask(own_units == "", stated or "")
+    # The settings know no unit of 10 MW.
+    return numbers.mask(units == "10 MW", 10 * numbers), units.replace({"10 MW": "MW"})
 
 
 def _factor(reading: Reading, stated: str | None) -> float:

@@ -37,7 +37,9 @@ def tidy(
         raise columns.missing(role, ", or set --header-row N if those are not the names (0 for none)")
     for name in reading.predictors:
         if column := columns.named(name):
-            table[name] = to_predictor(reading, columns.use(column))
+            table[name] = to_predictor(
+                reading, columns.use(column), has_decimal_commas=columns.has_decimal_commas
+            )
     if reading.feed.wide:
         rows = read_wide(columns, table, unit)
     else:

@@ -57,7 +57,9 @@ def further_values(columns: Columns, found: Mapping[str, Column], unit: str | No
         if is_target and (reading.kind == "observations" or target_kind(quantity).is_in_weather_model):
             values[quantity] = values_of(columns, column, quantity, unit)
         elif quantity in reading.predictors:
-            values[quantity] = to_predictor(reading, column.cells)
+            values[quantity] = to_predictor(
+                reading, column.cells, has_decimal_commas=columns.has_decimal_commas
+            )
         else:
             continue
         reading.say(f'each station has a column for "{quantity}"')
