@@ -10,7 +10,7 @@ DOWNLOADS = "downloads"
 """The project's folder for all that is fetched."""
 VARIABLE = re.compile(r"\$\{(\w+)\}")
 """How a URL names a variable of the environment."""
-LOGIN = re.compile(r"(?<=://)(?P<user>[^/:]*)(?::(?P<password>[^/]*))?@")
+LOGIN = re.compile(r"(?<=://)(?P<user>[^/:?]*)(?::(?P<password>[^/]*))?@")
 
 
 def is_url(path: str) -> bool:
@@ -18,27 +18,18 @@ def is_url(path: str) -> bool:
     return bool(re.match(r"[A-Za-z][\w+]+://", path))
 
 
-def shown(path: str) -> str:
-    """Return a path as a message may give it, without a login or a query.
-
-    >>> shown("https://wind:${PASSWORD}@example.org/mast.csv?token=abc")
-    'https://example.org/mast.csv'
-    """
-    if not is_url(path):
-        return path
-    path = LOGIN.sub("", path, count=1)
-    return path.partition("?")[0] if path.startswith("http") else path
-
-
 def local_path(path: str) -> str:
     """Return where the readers find a path's files. For a URL, that is a folder of copies.
 
     >>> local_path("mast/*.csv"), local_path("sftp://wind@example.org/out")[:22]
     ('mast/*.csv', 'downloads/example.org_')
+    >>> local_path("https://example.org?contact=ann@example.com")[:22]
+    'downloads/example.org_'
     """
     if not is_url(path):
         return path
-    host = re.sub(r"[^\w.-].*", "", shown(path).partition("://")[2])
+    address = LOGIN.sub("", path, count=1).partition("://")[2]
+    host = re.sub(r"[^\w.-].*", "", address)
     digest = hashlib.sha256(path.encode()).hexdigest()[:8]
     return f"{DOWNLOADS}/{host.strip('.') or 'files'}_{digest}"
 

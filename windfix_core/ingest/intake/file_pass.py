@@ -12,7 +12,7 @@ import pandas as pd
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import listed
-from windfix_core.base.settings.addresses import shown
+from windfix_core.base.secrecy import without_secrets
 from windfix_core.base.settings.feed import Feed
 from windfix_core.base.settings.model import Station
 from windfix_core.base.tables import TARGETS
@@ -120,16 +120,16 @@ class FilePass:
             raise StillBeingWritten(
                 f"{self.file_list.unsettled[0]} is still being written. Try again in a moment."
             )
-        if not self.rows and (
-            self.kind == "forecasts" or self.file_list.entries
-        ):  # Observations may come later.
-            cause = "no row has a usable speed" if self.file_list.entries else "no file is there"
-            mend = self._without_wind[-1] if self._without_wind else "Check the path and the files."
-            if any(feed.is_fetched for feed in self.feeds) and not self.file_list.entries:
-                mend = "Nothing has been fetched yet. `windfix fetch --check` tries each service."
-            raise WindfixError(
-                f"No {self.kind} in {listed(shown(feed.path) for feed in self.feeds)}: {cause}. {mend}"
-            )
+        has_files = bool(self.file_list.entries)
+        may_come_later = self.kind == "observations" and not has_files
+        if self.rows or may_come_later:
+            return
+        cause = "no row has a usable speed" if has_files else "no file is there"
+        mend = self._without_wind[-1] if self._without_wind else "Check the path and the files."
+        if any(feed.is_fetched for feed in self.feeds) and not has_files:
+            mend = "Nothing has been fetched yet. `windfix fetch --check` tries each service."
+        paths = listed(without_secrets(feed.path) for feed in self.feeds)
+        raise WindfixError(f"No {self.kind} in {paths}: {cause}. {mend}")
 
     def _options_digest(self, feed: Feed) -> str | None:
         wanted = self.wanted
@@ -218,7 +218,7 @@ class FilePass:
             self.rows.add(
                 [self._current(_winds(reading, parts), [file for file in files if file.name in new])]
             )
-            self._remarks.add(shown(files[-1].feed.path), reading.remarks)
+            self._remarks.add(without_secrets(files[-1].feed.path), reading.remarks)
             if reading.doubts:
                 newest = entries[[file.name for file in files if file.name in new][-1]]
                 newest["doubts"] = newest.get("doubts", []) + reading.doubts

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from windfix_core.base.errors import WindfixError
-from windfix_core.base.settings.addresses import shown
 from windfix_core.base.settings.availability import Declaration
 from windfix_core.base.settings.model import Settings
 from windfix_core.engine.store.digests import digest_values
@@ -73,7 +72,7 @@ def _read(folder: Path, table: Declaration, settings: Settings, before: dict[str
     except (WindfixError, OSError) as error:
         problem = " ".join(str(error).split())
         if problem != before.get("problem"):
-            logger.warning(f"The outages in {shown(table.path)} stay as they were: {problem}")
+            logger.warning(f"The outages in {table.path} stay as they were: {problem}")
         return before | {"stamp": stamp, "problem": problem}
 
 

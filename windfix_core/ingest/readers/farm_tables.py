@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from windfix_core.base.errors import WindfixError
-from windfix_core.base.settings.addresses import shown
 from windfix_core.base.settings.feed import Feed
 from windfix_core.base.tables import AVAILABLE_CAPACITY
 from windfix_core.base.times import SECOND
@@ -75,7 +74,7 @@ def read_power_forecasts(feeds: Sequence[Feed], base: Path, wanted: Wanted) -> t
         for file in find_files(feed.path, base)
     ]
     if not readings:
-        raise WindfixError(f'"{shown(feeds[0].path)}" has no file.')
+        raise WindfixError(f'"{feeds[0].path}" has no file.')
     table = pd.concat(map(_power_forecast, readings), ignore_index=True)
     return table, [f"{readings[0].path}:", *(f"  {remark}" for remark in readings[0].remarks)]
 

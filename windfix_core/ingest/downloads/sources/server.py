@@ -11,7 +11,8 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from windfix_core.base.messages import Text, counted
-from windfix_core.base.settings.addresses import local_path, shown
+from windfix_core.base.secrecy import without_secrets
+from windfix_core.base.settings.addresses import local_path
 from windfix_core.base.settings.downloads import Downloads
 from windfix_core.engine.store.files import draft_in
 from windfix_core.ingest.downloads.client import MEGABYTE, Client, is_web_page, retrying, too_large
@@ -31,7 +32,7 @@ class Server(Source):
     def __init__(self, url: str, downloads: Downloads, base: Path) -> None:
         super().__init__(base / local_path(url), downloads)
         self.service = self.folder.name
-        self.title = shown(url)
+        self.title = without_secrets(url)
         self._remote = Remote(url, downloads.timeout, known_hosts=self.folder / ".known_hosts")
         self._files: dict[str, RemoteFile] = {}
 
