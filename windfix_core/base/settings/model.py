@@ -1,10 +1,10 @@
-"""Every setting of a project."""
+"""A project's settings as a whole, and the checks that span several of their sections."""
 
 import re
 from collections import Counter
 from datetime import tzinfo
 from itertools import chain
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -15,117 +15,33 @@ from windfix_core.base.settings.correctors import Correctors
 from windfix_core.base.settings.cycle import Cycle
 from windfix_core.base.settings.downloads import FORECAST_SERVICES, Downloads
 from windfix_core.base.settings.feed import ROLES, Feed
+from windfix_core.base.settings.learning import (
+    Alignment,
+    History,
+    Quality,
+    Training,
+    Warmup,
+    require_enough_warmup,
+)
 from windfix_core.base.settings.operation import Alerts, Cluster, Delivery, Display, Live, Retention
-from windfix_core.base.settings.periods import Periods, Window
+from windfix_core.base.settings.periods import Periods, Window, require_usable_windows
 from windfix_core.base.settings.second_stage import AnomalySettings, Fusion
-from windfix_core.base.settings.section import AlignmentRule, Days, Duration, Period, Section, Time
+from windfix_core.base.settings.section import Duration, Section
+from windfix_core.base.settings.stations import Station, require_clear_ids
 from windfix_core.base.settings.stretch import Stretch
 from windfix_core.base.settings.submissions import Submission
 from windfix_core.base.settings.targets import (
-    Capacity,
     GustSettings,
     Limits,
     NoSensor,
-    PowerCurve,
     PowerSettings,
 )
 from windfix_core.base.settings.updates import Updates
 from windfix_core.base.tables import TARGETS, TargetName
-from windfix_core.base.times import DAY, HOUR, MINUTE, parse_zone
+from windfix_core.base.times import HOUR, parse_zone
 from windfix_core.base.units import parse_capacity, power_factor
 
-WarmupMode = Literal[
-    "previous_issue", "observations_shift", "observations_linear", "observations_sigmoid", "none"
-]
 Probability = Annotated[float, Field(gt=0, lt=1)]
-
-
-class Station(Section):
-    name: str | None = Field(None, min_length=1)
-    """What people call it, beside its id."""
-    latitude: float | None = Field(None, ge=-90, le=90)
-    longitude: float | None = Field(None, ge=-180, le=360)
-    height: float | None = Field(None, ge=0)
-    elevation: float | None = None
-    model_elevation: float | None = None
-    capacity: Capacity | None = None
-    power_curve: PowerCurve | None = None
-    neighbours: list[str] | None = None
-    aliases: list[str] | None = None
-    """Other ids that the files give it."""
-    changed: Time | None = None
-    """When it was moved or rebuilt. It is learned afresh from then on."""
-
-    @model_validator(mode="after")
-    def _both_coordinates(self) -> Self:
-        if (self.latitude is None) != (self.longitude is None):
-            raise ValueError("give both latitude and longitude, or neither")
-        return self
-
-
-class Quality(Section):
-    """Observations that fail these tests are counted, and used neither for training nor for scores."""
-
-    max_speed: float = Field(75.0, gt=0)
-    spike: float = Field(15.0, gt=0)
-    """The largest believable rise, in m/s, above the readings of the last 6 hours."""
-    flat_readings: int = Field(12, ge=2, le=200)
-    """This many equal readings in a row, over 6 hours or more, are a stuck sensor."""
-    calm: float = Field(0.5, ge=0)
-    """Speeds up to this may repeat for any length of time."""
-
-
-class Alignment(Section):
-    """How readings that are off the forecast's steps, or finer, give a value for each step."""
-
-    rule: AlignmentRule = "nearest"
-    """The "nearest" reading, the "mean" of those near, a step's "mean_before" or "max_before", "exact"."""
-    within: Period = 30 * MINUTE
-    """What counts as near. It is at most half a step."""
-
-
-class Warmup(Section):
-    """Steps put before the first lead, so that a sequence model does not start cold."""
-
-    mode: WarmupMode = "previous_issue"
-    """One of previous_issue, observations_shift, observations_linear, observations_sigmoid and none."""
-    steps: int = Field(10, ge=0, le=1000)
-    blend_steps: int = Field(6, ge=1)
-    """How long the linear and sigmoid modes take from the last observation to the forecast."""
-
-    @property
-    def length(self) -> int:
-        """The number of steps, which is 0 if there is no warm-up."""
-        return 0 if self.mode == "none" else self.steps
-
-    @property
-    def is_observed(self) -> bool:
-        """Whether it is made of observations."""
-        return self.mode.startswith("observations")
-
-
-class History(Section):
-    """What the correctors see of the time before the cutoff."""
-
-    form: Literal["summary", "sequence"] = "summary"
-    """Either "summary" (mean, maximum, spread) or "sequence" (observed and forecast values too)."""
-    length: Period = 24 * HOUR
-    neighbours: int = Field(3, ge=0)
-    """Other stations to use: the nearest, or without coordinates those that correlate best."""
-
-
-class Training(Section):
-    """When models are trained, and on what."""
-
-    every: Days = 14 * DAY
-    """The retraining period. A young project trains more often."""
-    window: Days = 365 * DAY
-    """How far back the training data reaches."""
-    max_rows: int = Field(200_000, ge=100)
-    """A larger window is sampled down to about this many rows."""
-    seed: int = Field(0, ge=0, lt=2**31)
-    threads: int = Field(0, ge=0)
-    """The cores that a backfill uses. 0 is all of them, up to 4. It changes no result."""
 
 
 class Settings(Section):
@@ -185,74 +101,33 @@ class Settings(Section):
     believe: list[Stretch] = []
     """Stretches that are right, however they look."""
 
-    @model_validator(mode="after")
-    def _fits_together(self) -> Self:
-        if re.search(r"://.*:.*@", self.store):
-            raise ValueError("store must not hold a password. Give credentials in the environment")
-        window = self.correctors.window_lstm.window
-        warmup = self.warmup
-        if "window_lstm" in self.correctors.enabled and window > warmup.length:
-            if warmup.mode == "none":
-                modes = ", ".join(mode for mode in get_args(WarmupMode) if mode != "none")
-                raise ValueError(
-                    f"window_lstm needs a warm-up to fill its first window. Set warmup.mode to: {modes}"
-                )
-            raise ValueError(
-                f"correctors.window_lstm.window ({window}) is longer than the warm-up that must fill it. "
-                f"Make it at most warmup.steps ({warmup.steps}), or raise those to {window}"
-            )
-        if warmup.is_observed and not warmup.steps:
-            raise ValueError(f'warmup.mode "{warmup.mode}" needs warmup.steps of 1 or more. Or choose "none"')
-        if isinstance(self.warn_trigger, list) and len(self.warn_trigger) != len(self.warn_at):
-            raise ValueError("warn_trigger must have one probability for each limit in warn_at")
-        if taken := set(self.predictors).intersection(ROLES):
-            raise ValueError(
-                f'predictors names "{taken.pop()}", which has a role already. Name further columns'
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _names_are_clear(self) -> Self:
-        aliases = [alias for station in self.stations.values() for alias in station.aliases or ()]
-        for alias in aliases:
-            if alias in self.stations or aliases.count(alias) > 1:
-                raise ValueError(
-                    f'the alias "{alias}" must stand for one station, and have no section of its own'
-                )
-        for station, count in Counter(chain(*self.groups.values())).items():
-            if count > 1:
-                raise ValueError(f'the station "{station}" is listed more than once under [groups]')
-            if station in aliases:
-                raise ValueError(f'"{station}" under [groups] is an alias. List the station by its own id')
-        if any(stretch.kind == "forecasts" and stretch.stations for stretch in self.believe):
-            raise ValueError("an issue is believed as a whole: take stations out of that [[believe]]")
-        return self
-
     @field_validator("targets")
     @classmethod
     def _in_order(cls, targets: list[TargetName]) -> list[TargetName]:
         return [name for name in TARGETS if name in targets]
 
     @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if re.search(r"://.*:.*@", self.store):
+            raise ValueError("store must not hold a password. Give credentials in the environment")
+        require_enough_warmup(self.warmup, self.correctors)
+        require_clear_ids(self.stations, self.groups, self.areas)
+        require_usable_windows(self.windows, self.targets)
+        if isinstance(self.warn_trigger, list) and len(self.warn_trigger) != len(self.warn_at):
+            raise ValueError("warn_trigger must have one probability for each limit in warn_at")
+        if taken := set(self.predictors).intersection(ROLES):
+            raise ValueError(
+                f'predictors names "{taken.pop()}", which has a role already. Name further columns'
+            )
+        if any(stretch.kind == "forecasts" and stretch.stations for stretch in self.believe):
+            raise ValueError("an issue is believed as a whole: take stations out of that [[believe]]")
+        return self
+
+    @model_validator(mode="after")
     def _limits_have_targets(self) -> Self:
         for target, setting, limits in [("speed", "", self.warn_at), ("gust", "gust.", self.gust.warn_at)]:
             if limits and target not in self.targets:
                 raise ValueError(f'{setting}warn_at is set, but "{target}" is not among the targets')
-        return self
-
-    @model_validator(mode="after")
-    def _windows_can_be_given(self) -> Self:
-        for window in self.windows:
-            for target in window.limits.keys() - set(self.targets):
-                raise ValueError(f'"{window.activity}" has a limit for "{target}", which is no target')
-        for activity, count in Counter(window.activity for window in self.windows).items():
-            if count > 1:
-                raise ValueError(f'two of the [[windows]] are named "{activity}"')
-        for name, stations in self.areas.items():
-            if name in {*self.stations, *chain(*self.areas.values())}:
-                raise ValueError(f'"{name}" is both an area and a station. Give the area another name')
-            if len(set(stations)) < len(stations):
-                raise ValueError(f'the area "{name}" lists a station twice')
         return self
 
     @model_validator(mode="after")

@@ -9,8 +9,10 @@ from typing import Any, Literal, Self
 from windfix_core.base.settings.code import Code
 from windfix_core.base.settings.correctors import Correctors
 from windfix_core.base.settings.cycle import Cycle
-from windfix_core.base.settings.model import Alignment, History, Quality, Settings, Station, Training, Warmup
+from windfix_core.base.settings.learning import Alignment, History, Quality, Training, Warmup
+from windfix_core.base.settings.model import Settings
 from windfix_core.base.settings.second_stage import AnomalySettings, Fusion
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.settings.stretch import Stretch
 from windfix_core.base.settings.updates import Updates
 from windfix_core.base.times import DAY

@@ -1,5 +1,7 @@
 """The settings of the answers about a period. None of them changes a forecast's values."""
 
+from collections import Counter
+from collections.abc import Collection, Sequence
 from datetime import timedelta
 from typing import Self
 
@@ -48,3 +50,13 @@ class Window(Section):
         if not self.limits:
             raise ValueError("give a limit for speed, for gust, or for both")
         return self
+
+
+def require_usable_windows(windows: Sequence[Window], targets: Collection[str]) -> None:
+    """Raise a ValueError if a window has a limit for what is not forecast, or shares its name."""
+    for window in windows:
+        for target in window.limits.keys() - set(targets):
+            raise ValueError(f'"{window.activity}" has a limit for "{target}", which is no target')
+    for activity, count in Counter(window.activity for window in windows).items():
+        if count > 1:
+            raise ValueError(f'two of the [[windows]] are named "{activity}"')

@@ -14,7 +14,7 @@ from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import listed
 from windfix_core.base.secrecy import without_secrets
 from windfix_core.base.settings.feed import Feed
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.tables import TARGETS
 from windfix_core.base.times import show_time
 from windfix_core.engine.store.digests import digest_values

@@ -7,7 +7,8 @@ import pandas as pd
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import counted, listed
-from windfix_core.base.settings.model import Settings, Station
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.tables import FLAGS
 from windfix_core.ingest.intake.aliases import without_aliases
 from windfix_core.ingest.intake.file_pass import FilePass

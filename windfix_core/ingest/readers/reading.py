@@ -10,7 +10,7 @@ import pandas as pd
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import WARNING_MARK, counted
 from windfix_core.base.settings.feed import Feed
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 
 
 class NoWind(WindfixError):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from windfix_core.base.arrays import HOUR_SECONDS, seconds
 from windfix_core.base.settings.cycle import Cycle
-from windfix_core.base.settings.model import Alignment
+from windfix_core.base.settings.learning import Alignment
 from windfix_core.base.tables import ALIGNED, AVAILABLE_SHARE
 from windfix_core.base.times import SECOND
 from windfix_core.methods.quality.readings import AVERAGED, GOOD

@@ -12,7 +12,8 @@ import tomlkit
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.settings.correctors import Correctors
 from windfix_core.base.settings.file import validate_settings
-from windfix_core.base.settings.model import Settings, WarmupMode
+from windfix_core.base.settings.learning import WarmupMode
+from windfix_core.base.settings.model import Settings
 from windfix_core.base.settings.second_stage import Criterion
 
 logger = logging.getLogger(__name__)

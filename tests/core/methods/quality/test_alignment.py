@@ -8,7 +8,7 @@ import pytest
 from helpers import Site, assert_same, day, scrambled, tables
 
 from windfix_core.base.settings.cycle import Cycle
-from windfix_core.base.settings.model import Alignment
+from windfix_core.base.settings.learning import Alignment
 from windfix_core.base.times import MINUTE, Span
 from windfix_core.methods.quality.alignment import align
 from windfix_core.methods.quality.readings import accepted
