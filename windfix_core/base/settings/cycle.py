@@ -150,7 +150,7 @@ class Cycle(Section):
 
 @cache
 def _times_of_day(hours: tuple[int, ...], minutes: tuple[int, ...]) -> list[timedelta]:
-    """Between the day before's last and the next day's first."""
+    """Return a day's issue times, with the last of the day before and the first of the next."""
     times = [hour * HOUR + minute * MINUTE for hour in hours for minute in minutes]
     return [times[-1] - DAY, *times, times[0] + DAY]
 

@@ -105,11 +105,9 @@ class Feed(Section):
     @model_validator(mode="before")
     @classmethod
     def _without_unset(cls, values: Any) -> Any:
-        return (
-            {name: value for name, value in values.items() if value is not None}
-            if isinstance(values, dict)
-            else values
-        )
+        if not isinstance(values, dict):
+            return values
+        return {name: value for name, value in values.items() if value is not None}
 
     @model_validator(mode="after")
     def _length_has_a_cycle(self) -> Self:

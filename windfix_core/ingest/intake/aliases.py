@@ -44,6 +44,6 @@ def _bare(name: str) -> str:
 
 
 def _digits(name: str) -> str:
-    """Its number, if that is long enough to be a code."""
+    """Return the digits in a name, if they are enough to be a code."""
     digits = re.sub(r"\D", "", _bare(name))
     return digits if len(digits) >= 4 else ""

@@ -41,7 +41,10 @@ def describe(forecasts: pd.DataFrame) -> list[str]:
 
 
 def _means(members: pd.DataFrame) -> pd.DataFrame:
-    """The mean of the speeds, as members that point apart would cancel in the mean vector's length."""
+    """Return the members' mean and spread for each case.
+
+    The speeds are averaged, because members that point apart would cancel in the mean vector.
+    """
     cases = [members[name] for name in _KEYS]
     means = members.drop(columns=[*_KEYS, MEMBER]).groupby(cases).mean()
     angle = np.radians(members.direction)

@@ -110,7 +110,7 @@ class FileList:
         return (file.relative_to(self.base) if file.is_relative_to(self.base) else file).as_posix()
 
     def _identify(self, file: Path, known: Entry, by_stamp: Mapping[Any, Entry]) -> tuple[Entry, Entry]:
-        """The file's stamp and hash, and the entry that its content was read under; none if that is new."""
+        """Return a file's stamp and hash, and the entry of its content, which is empty if that is new."""
         status = file.stat()
         stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
         if known.get("stamp") == stamp:

@@ -144,7 +144,7 @@ class FilePass:
         return Reading(path, self.kind, feed, self.stations, self.wanted, self.is_lenient, self.spellings)
 
     def _read(self, file: ListedFile) -> Fields | None:
-        """A table's rows are kept. A grid's fields are returned, to be joined with those of other files."""
+        """Keep a table's rows, or return a grid's fields to be joined with those of other files."""
         old = self.file_list.entries[file.name]
         reading = self._reading(file.path, file.feed)
         entry = {key: old[key] for key in ("stamp", "sha256")} | {"asked": self._options_digest(file.feed)}
@@ -189,7 +189,7 @@ class FilePass:
         return fields
 
     def _current(self, rows: pd.DataFrame, files: Sequence[ListedFile]) -> pd.DataFrame:
-        """Files that are only read again for a further column must not undo their revisions."""
+        """Return the rows without revised values, if their files are only read again for a further column."""
         are_old = all(
             not file.is_new
             and "problem" not in file.known

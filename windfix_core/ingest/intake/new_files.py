@@ -74,7 +74,7 @@ class NewFiles:
         self._store.save_indexes()
 
     def _of_other_targets(self) -> dict[str, Any]:
-        """For the manifest, once anything but the mean wind has been observed."""
+        """Return the manifest's record of gusts and power. It is empty until one is observed."""
         found = self._passes["observations"]
         new = found.rows.stations
         gone = found.withdrawn.stations

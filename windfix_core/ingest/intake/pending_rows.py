@@ -135,15 +135,13 @@ class PendingRows:
 
     def duplicates(self) -> list[str]:
         """Return remarks on what the last pass over the partitions dropped."""
-        exact = f"dropped {counted(self._exact, 'exact duplicate')}"
-        conflicts = (
-            f"{counted(self._conflicts, 'conflicting duplicate')} (first: {self._first_conflict}): {RULE}"
-        )
-        return [
-            f"{self.kind}: {text}"
-            for text, count in ((exact, self._exact), (conflicts, self._conflicts))
-            if count
-        ]
+        remarks = []
+        if self._exact:
+            remarks.append(f"{self.kind}: dropped {counted(self._exact, 'exact duplicate')}")
+        if self._conflicts:
+            conflicts = counted(self._conflicts, "conflicting duplicate")
+            remarks.append(f"{self.kind}: {conflicts} (first: {self._first_conflict}): {RULE}")
+        return remarks
 
     def _distinct(self, rows: pa.Table, keys: list[str]) -> pa.Table:
         if not pc.any(reduce(pc.and_, (pc.equal(rows[name][1:], rows[name][:-1]) for name in keys))).as_py():

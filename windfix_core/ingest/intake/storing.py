@@ -102,7 +102,7 @@ def withdraw(store: Store, wrong: PendingRows, right: PendingRows) -> list[str]:
         count += gone
         if left.empty:
             issued = [*(names.of_target(each, names.VERIFICATION) for each in TARGETS), names.CORRECTED]
-            for name in issued * (kind == "forecasts") + [stored.name]:
+            for name in [*issued, stored.name] if kind == "forecasts" else [stored.name]:
                 store[name].set_aside(key, "withdrawn")
         else:
             stored.keep_copy(key, "withdrawn")
@@ -111,7 +111,7 @@ def withdraw(store: Store, wrong: PendingRows, right: PendingRows) -> list[str]:
 
 
 def _without(table: pd.DataFrame, wrong: pa.Table, right: pa.Table, kind: str) -> tuple[pd.DataFrame, int]:
-    """The rows that are left, and how many values are gone. What another file gave for a time stays."""
+    """Return the rows that are left, and how many values are gone. What another file gave stays."""
     left = table.copy()
     count = 0
     for name in measured_in(set(wrong.column_names) & set(table.columns), kind):
@@ -124,7 +124,7 @@ def _without(table: pd.DataFrame, wrong: pa.Table, right: pa.Table, kind: str) -
 
 
 def _withdraw_members(stored: Partitions, key: datetime, wrong: pa.Table, right: PendingRows) -> None:
-    """The members that stay join `right`, so that their mean is made again."""
+    """Withdraw misread members. The others join `right`, so that their mean is made again."""
     table = stored.read(key).to_pandas()
     keys = [*KEYS["forecasts"], MEMBER]
     stays = ~_among(table, wrong, [*keys, "speed"])
@@ -210,7 +210,7 @@ def _write(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> None
 
 
 def _without_blank_predictors(rows: pa.Table, kind: str) -> pa.Table:
-    """So that a partition does not depend on which other files were read with it."""
+    """Drop empty columns, so that a partition does not depend on which other files were read with it."""
     further = sorted(rows.column_names[len(SCHEMAS[kind]) :])
     return rows.select(
         SCHEMAS[kind].names + [name for name in further if rows[name].null_count < rows.num_rows]
@@ -218,7 +218,7 @@ def _without_blank_predictors(rows: pa.Table, kind: str) -> pa.Table:
 
 
 def _overlay(stored: Partitions, key: datetime, rows: pa.Table, kind: str) -> tuple[pa.Table, pd.DataFrame]:
-    """The stored rows with new ones laid over them, and the stored rows whose wind this replaces."""
+    """Return the stored rows with new ones laid over them, and the rows whose wind this replaces."""
     both = pa.concat_tables([stored.read(key), rows], promote_options="default").to_pandas()
     keys = keys_for(both.columns, kind)
     compared = [*keys, "direction", *measured_in(both.columns, kind)]

@@ -79,7 +79,7 @@ def issues_of(reading: Reading) -> set[datetime]:
 
 
 def _require_one_series(reading: Reading, rows: pd.DataFrame) -> None:
-    """Some conflicts are corrections. Many are masts, heights or members that nothing tells apart."""
+    """Refuse rows with many conflicts. They are masts, heights or members that no column tells apart."""
     distinct = rows.head(_ENOUGH_ROWS).drop_duplicates()
     keys = [name for name in ("source", *CASE, "lead", MEMBER) if name in rows]
     if not rows.columns.intersection(TARGETS).empty and distinct.duplicated(keys).mean() > 0.3:
@@ -120,7 +120,7 @@ def _with_issue(reading: Reading, rows: pd.DataFrame, text: str) -> pd.DataFrame
 
 
 def _cut_into_issues(reading: Reading, times: pd.Series, every: timedelta) -> pd.Series:
-    """From midnight in the zone's standard time, so that the cycle is the same all year."""
+    """Return each time's issue. They count from midnight in standard time, to be the same all year."""
     origin = datetime(2001, 1, 1, tzinfo=standard_time(parse_zone(reading.feed.timezone or "UTC")))
     if reading.feed.issue_time:
         origin = _time(reading, reading.feed.issue_time)

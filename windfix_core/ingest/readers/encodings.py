@@ -53,7 +53,7 @@ def _unicode(reading: Reading, content: bytes) -> str | None:
 
 
 def _legacy(reading: Reading, content: bytes) -> str:
-    """The one that spells most names of columns that are known, and then the likeliest."""
+    """Return the encoding that spells the most known names of columns, and of those the likeliest."""
     lines = list(dict.fromkeys(line for line in content.splitlines() if not line.isascii()))
     sample = b"\n".join(lines[:_SAMPLE_LINES])
     guesses = chardet.detect_all(sample, ignore_threshold=True, include_encodings=_LEGACY, compat_names=False)

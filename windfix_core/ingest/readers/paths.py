@@ -58,7 +58,7 @@ def is_data(name: str) -> bool:
 
 
 def _is_beside_data(file: Path, pattern: str) -> bool:
-    """Such as the index files that "gfs.*" also matches."""
+    """Return whether a glob matches a file only by accident, as "gfs.*" does an index."""
     return pattern.endswith("*") and not is_data(file.name)
 
 

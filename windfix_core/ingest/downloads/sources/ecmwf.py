@@ -89,9 +89,8 @@ class Ecmwf(ForecastService):
     def _url(self, run: datetime, lead: int, now: datetime) -> str:
         """Return the address of a lead, without its suffix. ECMWF's own server keeps only the last days."""
         downloads = self.downloads
-        has_only_one_root = downloads.is_default("ecmwf_archive_url") and not downloads.is_default(
-            "ecmwf_url"
-        )
+        has_own_url = not downloads.is_default("ecmwf_url")
+        has_only_one_root = has_own_url and downloads.is_default("ecmwf_archive_url")
         is_recent = self.is_young(run, now) or has_only_one_root
         root = downloads.ecmwf_url if is_recent else downloads.ecmwf_archive_url
         stream = "scda" if run.hour % 12 and run < _ONE_STREAM_SINCE else "oper"

@@ -87,7 +87,7 @@ def to_times(
 def _in_lettered_zones(
     reading: Reading, cells: pd.Series, moments: list[datetime | None], letters: list[str]
 ) -> list[datetime | None]:
-    """CST is both China's and Chicago's, so the option must say whose letters they are."""
+    """Return times in the zones of their letters. The option must tell China's CST from Chicago's."""
     years = {(text, moment.year) for text, moment in zip(letters, moments, strict=True) if text and moment}
     if not years:
         return moments

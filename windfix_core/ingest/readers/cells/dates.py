@@ -68,7 +68,7 @@ def split_zone_letters(text: str) -> tuple[str, str]:
 
 
 def _from_serial(text: str) -> datetime:
-    """Excel counts days. With four decimals, the nearest minute is what was meant."""
+    """Return the time of an Excel serial, at the whole minute if four decimals could mean that."""
     seconds = float(text.replace(",", ".")) * 86400
     step = 60 if abs(seconds - round(seconds / 60) * 60) < 4.5 else 1
     return _EXCEL_ZERO + round(seconds / step) * step * SECOND

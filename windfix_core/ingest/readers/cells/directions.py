@@ -100,7 +100,7 @@ def _from_numbers(reading: Reading, numbers: pd.Series, label: str) -> pd.Series
 
 
 def _other_unit(numbers: pd.Series, label: str) -> str | None:
-    """What numbers that never get round the compass may be instead of degrees."""
+    """Return the likely unit of numbers that stay too small for degrees, or else None."""
     known = numbers[numbers.between(0, 360) & (numbers != 99)]  # Among tens, 99 is a variable wind.
     is_named_so = re.search(r"16 ?(?:方位|방위|point)", label)
     is_varied = known.nunique() > 2 and (known % 5 != 0).any()
@@ -125,7 +125,8 @@ def _from_words(reading: Reading, cells: pd.Series) -> pd.Series:
 
 
 def _compass(text: str) -> float:
-    """
+    """Return a compass point or an angle in degrees, or else NaN.
+
     >>> [_compass(text) for text in ("sw", "North-East", "西北偏北风", "北北东", "偏南风", "225°")]
     [225.0, 45.0, 337.5, 22.5, 180.0, 225.0]
     """

@@ -4,7 +4,7 @@ import re
 
 
 def _words(*words: str, anywhere: str = "") -> re.Pattern[str]:
-    """Whole `words`, or parts `anywhere`: Chinese has no spaces, and German few."""
+    """Return a pattern of whole `words`, or of parts `anywhere`: Chinese has no spaces, and German few."""
     return re.compile(rf"(?<![a-z])(?:{'|'.join(words)})(?![a-z])" + (f"|{anywhere}" if anywhere else ""))
 
 

@@ -57,13 +57,13 @@ def decoded(reading: Reading, data: xr.Dataset) -> xr.Dataset:
 
 
 def _declare_fill_value(variable: xr.Variable) -> None:
-    """What was never written holds the format's own fill value, which unpacks to a likely wind."""
+    """Mark the format's default fill value as missing, since it would unpack to a likely wind."""
     if "scale_factor" in variable.attrs and variable.dtype.kind == "i" and variable.dtype.itemsize > 1:
         variable.attrs.setdefault("_FillValue", netCDF4.default_fillvals[variable.dtype.str[1:]])
 
 
 def _rounded(times: xr.DataArray, stored: xr.DataArray) -> xr.Variable:
-    """To the round times that were meant, as far as the stored numbers cannot tell them apart."""
+    """Return the round times that were meant, within the precision of the stored numbers."""
     unit = str(stored.attrs.get("units", "s")).split()[0].lower()
     seconds = {"d": 86400, "h": 3600}.get(unit[0], 60 if unit.startswith("min") else float(unit[0] == "s"))
     numbers = np.abs(stored.to_numpy())
@@ -90,7 +90,7 @@ def own_coordinates(variable: xr.DataArray) -> list[str]:
 
 
 def _find(data: xr.Dataset, variable: xr.DataArray, standard: str, names: str) -> Iterator[xr.DataArray]:
-    """What describes a variable's values, those with the standard name first."""
+    """Yield a variable's coordinates that fit a standard name, and then those that fit a usual name."""
     own = own_coordinates(variable)
     fitting = [data[name] for name in data.variables if set(data[name].dims) <= set(variable.dims)]
     fitting.sort(key=lambda each: each.name not in own and each.name not in variable.dims)
@@ -129,7 +129,7 @@ def times_of(reading: Reading, data: xr.Dataset, variable: xr.DataArray) -> dict
 
 
 def _noted_issue(data: xr.Dataset, valid: xr.DataArray) -> xr.DataArray | None:
-    """wgrib2 notes the run on the time axis. Its types 1 and 3 say that all times share that run."""
+    """Return the run that the attributes state. In wgrib2's types 1 and 3, all times share that run."""
     noted = data.attrs.get("forecast_reference_time", "")
     if valid.attrs.get("reference_time_type", 3) in (1, 3):
         noted = valid.attrs.get("reference_date", noted)
@@ -191,32 +191,24 @@ def station_ids(data: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None
 
 def coordinates(data: xr.Dataset, variable: xr.DataArray) -> tuple[tuple[str, str], Floats, Floats] | None:
     """Return a grid's two dimensions, latitudes and longitudes (as axes, or for each node). Else None."""
-    north, east = (
-        next(
-            (
-                each
-                for each in _find(data, variable, standard, names)
-                if not standard_name(each).startswith("grid")
-            ),
-            None,
-        )
-        for standard, names in (
-            ("latitude", r"x?lat(itude)?(_0)?|nav_lat"),
-            ("longitude", r"x?long?(itude)?(_0)?|nav_lon"),
-        )
-    )
+
+    def true_axis(standard: str, names: str) -> xr.DataArray | None:
+        found = _find(data, variable, standard, names)
+        return next((each for each in found if not standard_name(each).startswith("grid")), None)
+
+    north = true_axis("latitude", r"x?lat(itude)?(_0)?|nav_lat")
+    east = true_axis("longitude", r"x?long?(itude)?(_0)?|nav_lon")
     if north is not None and east is not None:
         if north.ndim == east.ndim == 1 and north.dims != east.dims:
             return (str(north.dims[0]), str(east.dims[0])), north.to_numpy(), east.to_numpy()
         if north.ndim != 2:
             return None
-    y, x = (
-        next(_find(data, variable, f"projection_{axis}_coordinate", rf"{axis}|r{name[:3]}|grid_{name}"), None)
-        for axis, name in (("y", "latitude"), ("x", "longitude"))
-    )
+    y = next(_find(data, variable, "projection_y_coordinate", "y|rlat|grid_latitude"), None)
+    x = next(_find(data, variable, "projection_x_coordinate", "x|rlon|grid_longitude"), None)
     if north is not None and east is not None:
-        has_axes = y is not None and x is not None and y.ndim == x.ndim == 1
-        dims = (y.dims[0], x.dims[0]) if has_axes and y is not None and x is not None else north.dims
+        dims = north.dims
+        if y is not None and x is not None and y.ndim == x.ndim == 1:
+            dims = (y.dims[0], x.dims[0])
         return (
             (str(dims[0]), str(dims[1])),
             north.transpose(*dims).to_numpy(),

@@ -55,7 +55,7 @@ def read_grib(reading: Reading, file: Path) -> Fields:
 
 
 def _products(reading: Reading, file: Path) -> list[Product | None]:
-    """For each message, what it holds, if that is needed."""
+    """Return what each message holds, or None for one that is not needed."""
     products = []
     for message in _messages(file):
         reading.issue_times.add(time_of(message, "data"))
@@ -120,7 +120,7 @@ def _new_stencil(reading: Reading, message: Any, sites: Floats) -> Stencil:
 
 
 def _with_alternating_rows(reading: Reading, message: Any, sites: Floats) -> Stencil:
-    """Every second row runs backwards, and ecCodes gives the values as they are stored."""
+    """Return the stencil for a grid whose every second row runs backwards. ecCodes does not turn them."""
     plain = eccodes.codes_clone(message)
     try:
         eccodes.codes_set(plain, "alternativeRowScanning", 0)

@@ -87,14 +87,14 @@ def _wind(table: pd.DataFrame, statistic: str) -> tuple[pd.Series, pd.Series]:
 
 
 def _spread(table: pd.DataFrame, direction: pd.Series) -> pd.Series:
-    """That of the speed; or else that of the components along the mean wind, as if they were independent."""
+    """Return the speed's spread, or else that of the components along the wind, taken as independent."""
     u, v, speed, _ = (_field(table, ENSEMBLE_SPREAD + quantity) for quantity in WIND)
     angle = np.radians(direction.fillna(45)) + _field(table, "turn").fillna(0)
     return speed.fillna(np.hypot(u * np.sin(angle), v * np.cos(angle)))
 
 
 def _is_waiting(reading: Reading, table: pd.DataFrame, speed: pd.Series) -> pd.Series:
-    """Which rows have only a part of a wind, whose other part may come in another file."""
+    """Return which rows have only a part of a wind, whose other part may come in another file."""
     waiting = pd.Series(False, table.index)
     for statistic in PREFERRED:
         has_u, has_v = (_field(table, statistic + quantity).notna() for quantity in "uv")

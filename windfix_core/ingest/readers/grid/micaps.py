@@ -51,7 +51,7 @@ def read_micaps_11(reading: Reading, file: Path) -> Fields:
 
 
 def _level(number: float, title: str) -> str:
-    """The header's number may be a pressure or a height, so the title decides where it can."""
+    """Return the level. The header's number may be a pressure or a height, so the title goes first."""
     if metres := re.search(r"(\d+) ?(?:米|m(?![a-z/]))", title, re.I):
         return level_name(float(metres[1]))
     return f"{number:g} hPa" if 100 <= number <= 1000 and number != 999 else USUAL_LEVEL

@@ -80,7 +80,7 @@ def _is_speed(reading: Reading, wind: Wind) -> bool:
 
 
 def _require_whole(reading: Reading, file: Path, data: xr.Dataset) -> None:
-    """In the classic formats, the library reads zeros past the end of a file: a calm."""
+    """Refuse a classic file that is cut short. The library would read its missing end as a calm."""
     version = head_of(file, 4)
     stored = (
         np.dtype(each.encoding.get("dtype", each.dtype)).itemsize * each.size
@@ -126,7 +126,7 @@ def _grid(reading: Reading, data: xr.Dataset, winds: list[Wind], further: list[W
 def _sample(
     sampler: Sampler, data: xr.Dataset, wind: Wind, level: str, dims: tuple[str, str], stencil: Stencil
 ) -> None:
-    """One time after the other, and only the box round the stations, so that memory stays small."""
+    """Add a variable to the sampler. To save memory, this reads one time and one box at once."""
     reading = sampler.reading
     standard = cf.standard_name(wind.variable)
     variable = wind.variable.transpose(..., _VERSIONS, *dims, missing_dims="ignore")
@@ -167,12 +167,12 @@ def _sample(
 
 
 def _with_gaps_filled(slices: np.ndarray) -> np.ndarray:
-    """The first of several slices, with the others' values where it has none."""
+    """Return the first of several slices, with the others' values where it has none."""
     return reduce(lambda first, then: np.where(np.isnan(first), then, first), slices)
 
 
 def _stations(reading: Reading, data: xr.Dataset, winds: list[Wind], further: list[Wind]) -> Sheet:
-    """A table for the general reader."""
+    """Return the stations' series as a table for the general reader."""
     first = [*winds, *further][0].variable
     check_size(reading, 8 * first.size * (len(winds + further) + 3), MAX_PARQUET, "unpacked, it is")
     data = _unragged(data, first)
@@ -220,7 +220,7 @@ def _stations(reading: Reading, data: xr.Dataset, winds: list[Wind], further: li
 
 
 def _preferred(winds: list[Wind]) -> list[Wind]:
-    """Without a mean that has the wind itself beside it, and without the components' spreads."""
+    """Return the preferred statistic of each quantity, and the spread of the speed."""
     found = {(wind.quantity, wind.statistic) for wind in winds}
     best = {each: next((s for s in PREFERRED if (each, s) in found), None) for each in WIND}
     kept = {*best.items(), ("speed", ENSEMBLE_SPREAD)}
@@ -235,7 +235,7 @@ def _station_values(reading: Reading, wind: Wind, stored: xr.DataArray) -> xr.Da
 
 
 def _unragged(data: xr.Dataset, variable: xr.DataArray) -> xr.Dataset:
-    """In CF's ragged layouts all stations share one long axis. This repeats their ids along it."""
+    """Repeat the stations' ids along the one axis that they all share in CF's ragged layouts."""
     for each in data.variables.values():
         if each.attrs.get("sample_dimension") in variable.dims:
             numbers = np.repeat(np.arange(each.size), each.to_numpy().astype(int))

@@ -33,9 +33,8 @@ class Stencil:
         """
         known = np.isfinite(corners)
         total = (self.weights * known).sum(axis=1)
-        return (self.weights * np.where(known, corners, 0)).sum(axis=1) * (
-            1 / np.where(total >= 0.5, total, np.nan)
-        )
+        scale = 1 / np.where(total >= 0.5, total, np.nan)
+        return (self.weights * np.where(known, corners, 0)).sum(axis=1) * scale
 
 
 def on_parallels(latitudes: Floats, longitudes: Sequence[Floats], sites: Floats) -> Stencil:
@@ -97,7 +96,7 @@ def on_any_grid(latitudes: Floats, longitudes: Floats, sites: Floats) -> Stencil
 
 
 def _locate(points: Floats, target: Floats, start: tuple[np.intp, ...]) -> tuple[NDArray, Floats, float]:
-    """Newton's method for the row and column, in the plane that touches the Earth at the station."""
+    """Return a station's nodes, weights and turn, by Newton's method in the Earth's tangent plane."""
     east = np.cross([0, 0, 1], target) + np.array([1e-15, 0, 0])
     east /= np.linalg.norm(east)
     plane = np.column_stack([east, np.cross(target, east)])

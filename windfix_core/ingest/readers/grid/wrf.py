@@ -32,7 +32,10 @@ def as_cf(reading: Reading, data: xr.Dataset) -> xr.Dataset:
 
 
 def _start(reading: Reading, data: xr.Dataset) -> np.datetime64:
-    """START_DATE may be that of a restart or a nest. In a cycled model, the other is the first cold start."""
+    """Return the run's start.
+
+    START_DATE may be that of a restart or a nest. In a cycled model, the other is the first cold start.
+    """
     start = data.attrs.get("SIMULATION_START_DATE") or data.attrs["START_DATE"]
     if start != data.attrs.get("START_DATE", start):
         reading.doubt(

@@ -51,5 +51,5 @@ def _spans(line: str, row: Row) -> list[Span]:
 
 
 def _width(text: str) -> int:
-    """On a screen, where a Chinese character takes two places."""
+    """Return a text's width on a screen, where a Chinese character takes two places."""
     return sum(2 if east_asian_width(character) in "WF" else 1 for character in text)

@@ -71,13 +71,13 @@ def workbook_sheets(reading: Reading, file: Path) -> list[Sheet]:
         cells = pd.DataFrame(
             dict(enumerate(zip_longest(*rows, fillvalue=""))), range(1, len(rows) + 1), dtype="str"
         )
-        sheet = make_sheet(rows, layout, cells.iloc[layout.first_data :], title * (len(layouts) > 1))
+        sheet = make_sheet(rows, layout, cells.iloc[layout.first_data :], title if len(layouts) > 1 else "")
         sheets.append(_filled_down(reading, sheet))
     return sheets
 
 
 def _filled_down(reading: Reading, sheet: Sheet) -> Sheet:
-    """A station in a cell that is merged over many rows stands in the first."""
+    """Fill blank stations from the row above, since a merged cell has its text only in its first row."""
     cells = sheet.cells.copy()
     for number, labels in enumerate(sheet.labels):
         if meaning_of(labels[0]).role == "station":
@@ -110,7 +110,6 @@ def _xlsx(reading: Reading, file: Path) -> Iterator[tuple[str, Rows]]:
 
 
 def _xls(file: Path) -> Iterator[tuple[str, Rows]]:
-
     import xlrd
 
     book = xlrd.open_workbook(file, logfile=io.StringIO(), ragged_rows=True)
@@ -132,7 +131,8 @@ def _trimmed(row: list[str]) -> list[str]:
 
 
 def _text(value: Any, number_format: str | None = None) -> str:
-    """
+    """Return a cell as text, with the leading zeros that its format shows.
+
     >>> _text(1049.0, "00000"), _text(datetime(2024, 3, 1, 0, 59, 59, 999000)), _text(datetime(1900, 1, 1))
     ('01049', '2024-03-01 01:00:00', '24:00:00')
     """

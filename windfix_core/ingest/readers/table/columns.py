@@ -147,7 +147,7 @@ class Columns:
                     self._set(other, "other")
 
     def _settle_short_names(self) -> None:
-        """MM is a month and then a minute. DD is a day after a month, and else a direction."""
+        """Take a second MM as the minute, and DD as the day if there is a month without one."""
         for column in self.having("month")[1:]:
             self._set(column, "minute" if column.meaning.words == "mm" else None, 99)
         for column in self.having("direction"):
@@ -155,7 +155,7 @@ class Columns:
                 self._set(column, "day")
 
     def _settle_stations(self) -> None:
-        """A pressure at the station is no station."""
+        """Take the role of station from measurements, such as the pressure at the station."""
         roles = ("issue_time", "valid_time", "time", "lead", "year", "month", "day", "hour", "minute")
         times = [column for role in roles for column in self.having(role)]
         for column in self.having("station"):
@@ -163,7 +163,7 @@ class Columns:
                 self._set(column, None)
 
     def _apply_zone(self, zones: Column) -> None:
-        """A column of zones counts as if the header had said it."""
+        """Apply a column of zones as if the header had stated the zone."""
         names = set(texts_of(zones.cells)) - {""}
         zone = zone_named(names.pop()) if len(names) == 1 else LOCAL
         for number, column in enumerate(self.all):
@@ -172,7 +172,7 @@ class Columns:
             )
 
     def _find_dates(self) -> None:
-        """Columns of times that their names do not give away, and such names on columns of something else."""
+        """Settle by their cells which columns hold times, where their names say nothing or mislead."""
         for column in self.having("time"):
             # TS is also the ground's temperature.
             if column.meaning.words in ("ts", "ds") and column.meaning.rank >= 0 and not column.has_date():

@@ -74,7 +74,7 @@ def _with_times(
 
 
 def _require_one_height(reading: Reading, names: list[str], rows: list[list[str]]) -> None:
-    """The weather file has a row for each height, and only the user knows that of the hubs."""
+    """Refuse rows at several heights unless one is chosen. Only the user knows that of the hubs."""
     heights = dict.fromkeys(
         cell for row in rows for name, cell in zip(names, row, strict=False) if name == "高度"
     )

@@ -32,7 +32,7 @@ def refuse_far_off(reading: Reading, rows: pd.DataFrame) -> None:
 
 
 def _is_alone(values: pd.Series, gap: timedelta) -> pd.Series:
-    """Which few values lie further from the rest than `gap`, and than the rest reach."""
+    """Return which few values lie further from the rest than `gap`, and than the rest's own range."""
     ordered = values.dropna().sort_values()
     few = min(few_of(len(ordered)), (len(ordered) - 1) // 3)
     if few < 1:
@@ -44,7 +44,7 @@ def _is_alone(values: pd.Series, gap: timedelta) -> pd.Series:
 
 
 def _doubt(reading: Reading, is_stray: pd.Series, times: pd.Series) -> None:
-    """Such a row may be right, so it is kept where a person is there to read the remark."""
+    """Keep stray rows with a remark, as they may be right. A running project leaves them out."""
     if reading.is_lenient:
         reading.refuse(is_stray, times, "is far from the file's other times", _MEND)
     elif is_stray.any():

@@ -48,7 +48,7 @@ def _isd_lite(reading: Reading, text: str) -> str:
 
 
 def _isd(reading: Reading, text: str) -> str:
-    """The fixed columns of the station, the time and the wind, with the wind as ISD's CSV packs it."""
+    """Return ISD's fixed columns as a table, with the wind packed as in ISD's CSV."""
     rows = (
         f"{line[4:10]}-{line[10:15]};{line[15:27]};"
         + ",".join([line[60:63], line[63:64], line[64:65], line[65:69], line[69:70]])
@@ -63,7 +63,7 @@ def _meteostat_bulk(reading: Reading, text: str) -> str:
 
 
 def _dwd_poi(reading: Reading, text: str) -> str:
-    """Of three header rows, the second starts with the station and the third with the times' names."""
+    """Return a plain header for DWD's three rows, of which two start with the station and the times."""
     names, units, german, rows = text.split("\n", 3)
     station, _, *unit_cells = units.split(";")
     header = german.split(";")[:2] + names.split(";")[2:]
@@ -73,7 +73,7 @@ def _dwd_poi(reading: Reading, text: str) -> str:
 
 
 def _micaps_1(reading: Reading, text: str) -> str:
-    """After the title come the time and the count, and then each station's fields, on one line or more."""
+    """Return the wind as CSV. After the title, the time and the count come each station's fields."""
     found = re.match(
         r"\s*diamond\s+1\s.*?(?<!\S)(\d{2}|\d{4})((?:\s+\d\d?){3})\s+(\d+)\s*\n", text, re.I | re.S
     )
@@ -88,7 +88,7 @@ def _micaps_1(reading: Reading, text: str) -> str:
 
 
 def _sevp(reading: Reading, text: str) -> str:
-    """After five lines of heading, each station has a line, and then a line for each lead."""
+    """Return the wind as CSV. After five lines of heading, each station and each lead has a line."""
     lines = text.split("\n")
     issue = lines[3].split()[1]
     if issue[-2:] not in ("00", "12") and not reading.feed.timezone:
@@ -118,7 +118,7 @@ def _dwd(reading: Reading, text: str) -> str:
 
 
 def _open_meteo(reading: Reading, text: str) -> str:
-    """The places, and then a block each for current, hourly and daily values."""
+    """Return the places, and the longest of the blocks of values that has a wind."""
     places, *blocks = re.split(r"\n[,;\s]*\n", text)
     windy = [block for block in blocks if re.search(r"wind_?speed_\d+m(?!_max)", block.partition("\n")[0])]
     names, *rows = (re.split("[,;\t]", line) for line in places.strip().split("\n"))

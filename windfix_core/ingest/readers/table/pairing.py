@@ -36,7 +36,7 @@ def direction_for(columns: Columns, speed: Column) -> Column | None:
 
 
 def _of_its_instrument(columns: Columns, speed: Column, directions: list[Column]) -> list[Column]:
-    """Those that are named like the speed; or else those that are not named like another speed or origin."""
+    """Return the directions named like the speed, or else those named like no other speed or origin."""
     if own := [each for each in directions if _instrument(each) == _instrument(speed)]:
         return own
     others = {_instrument(each) for each in columns.all if meaning_of(each.name).role == "speed"}
@@ -46,7 +46,7 @@ def _of_its_instrument(columns: Columns, speed: Column, directions: list[Column]
 
 
 def _in_its_turn(columns: Columns, speed: Column, directions: list[Column]) -> list[Column]:
-    """Where instruments share their names, the second speed has the second direction."""
+    """Pair by order where instruments share their names: the second speed has the second direction."""
     namesakes = [each for each in columns.all if each.name == speed.name]
     if len(namesakes) == 1 or len(directions) == 1 or len({each.name for each in directions}) > 1:
         return directions

@@ -72,7 +72,7 @@ def read_table(reading: Reading, sheet: Sheet, known: Format = FORMATS["table"])
 def _good_rows(
     reading: Reading, sheet: Sheet, known: Format, *, station: str | None, issue: str | None
 ) -> pd.DataFrame:
-    """Where bad rows may be left out, the sheet is read again without those that each fault names."""
+    """Return the tidy rows. Where bad rows may be left out, the sheet is read again without them."""
     total = len(sheet.cells)
     while True:
         noted_before = set(reading.issue_times)
@@ -90,7 +90,7 @@ def _good_rows(
 
 
 def _in_standard_time(reading: Reading, sheet: Sheet, known: Format) -> Feed:
-    """The options, without the zone's summer time if the file keeps to local standard time."""
+    """Return the options, without the zone's summer time if the file keeps to local standard time."""
     feed = reading.feed
     names = " ".join(labels[0] for labels in sheet.labels)
     is_standard = known.timezone == LOCAL or re.search(r"(?i)\blst\b|local standard", names)

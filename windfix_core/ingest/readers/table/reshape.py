@@ -41,7 +41,7 @@ def reshaped(reading: Reading, sheet: Sheet) -> Iterator[Sheet]:
 
 
 def _refuse_previous_runs(reading: Reading, sheet: Sheet) -> None:
-    """Each of those columns joins parts of many runs, and does not say which."""
+    """Refuse Open-Meteo's previous runs. Each column joins parts of many runs, and does not say which."""
     speeds = [labels[0] for labels in sheet.labels if meaning_of(labels[0]).role == "speed"]
     has_earlier = any(re.search(r"_previous_day\d", name) for name in speeds)
     if has_earlier and len(speeds) > 1 and (reading.feed.wide or "speed" not in reading.feed.columns()):
@@ -167,7 +167,7 @@ def _pivoted(reading: Reading, sheet: Sheet, columns: Columns, parameter: Column
 
 
 def _by_member(reading: Reading, sheet: Sheet) -> Iterator[Sheet]:
-    """As in Open-Meteo's tables, where the control run's columns have no number."""
+    """Yield a sheet for each member that has its own columns. The control run's have no number."""
     members = defaultdict(list)
     unnumbered = []
     for (name, *under), cells in _columns_of(sheet):

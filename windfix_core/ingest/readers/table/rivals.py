@@ -82,7 +82,7 @@ def _aware(moment: datetime) -> datetime:
 
 
 def _steady(differences: list[timedelta]) -> timedelta | None:
-    """The largest, if they differ by no more than a change of the clocks."""
+    """Return the largest difference, if they all agree but for a change of the clocks."""
     if not differences or max(differences) - min(differences) not in (timedelta(0), HOUR):
         return None
     return max(differences, key=abs)
@@ -98,7 +98,7 @@ def _is_same_clock(one: Column, other: Column) -> bool:
 
 
 def _counts_from_elsewhere(counter: Column, written: Column) -> bool:
-    """Loggers count seconds from 1990, 2000 or their own start. A written date beside the count shows it."""
+    """Return whether a written date shows that a logger counts its seconds from an epoch of its own."""
     if not any(map(is_counter, counter.sample[:5])) or any(map(is_counter, written.sample[:5])):
         return False
     differences = _differences(counter.moments, written.moments)

@@ -76,7 +76,7 @@ def is_data(row: Row) -> bool:
 
 
 def _is_note(row: Row) -> bool:
-    """Such as "Height:" and its value. Loggers write hundreds of them above the header."""
+    """Return whether a row is a note, such as "Height:" and its value. Loggers write hundreds of them."""
     cells = [cell for cell in row if cell]
     return bool(cells and re.fullmatch(r"\D+[:=]", cells[0])) and not all(
         cell[-1] == ":" for cell in cells[1:]
@@ -84,7 +84,7 @@ def _is_note(row: Row) -> bool:
 
 
 def _is_heights(row: Row, above: Row) -> bool:
-    """Whether a row of numbers is the lower half of a header: it says so, or the names above it repeat."""
+    """Return whether a row of numbers is a header's heights: it says so, or the names above it repeat."""
     if not row or len(row) != len(above):
         return False
     is_heights = re.match(r"(?i)height|level|高度", row[0]) or (not row[0] and len(set(above)) < len(above))
@@ -94,7 +94,7 @@ def _is_heights(row: Row, above: Row) -> bool:
 
 
 def _is_units(row: Row, above: Row) -> bool:
-    """Whether a row holds the units of the names above it. Some pass for names: "hr", "hhmm"."""
+    """Return whether a row holds the units of the names above it. Some pass for names: "hr", "hhmm"."""
     return len(row) == len(above) and any(
         SPEED_UNIT.fullmatch(unit) and meaning_of(name).role == "speed" and meaning_of(name).words
         for name, unit in zip(above, row, strict=True)
@@ -191,7 +191,7 @@ def make_sheet(rows: Sequence[Row], layout: Layout, cells: pd.DataFrame, title: 
 
 
 def _is_group_row(upper: Row, names: Row) -> bool:
-    """Whether the row over the header is the upper half of one with merged cells, and no title."""
+    """Return whether the row over the header is its upper half, with merged cells, and not a title."""
     if not any(upper[1:]) or any(re.search("[:=]", text) for text in upper):
         return False
     is_merged_down = any(group and not name for group, name in zip(upper, names, strict=True))
@@ -199,7 +199,7 @@ def _is_group_row(upper: Row, names: Row) -> bool:
 
 
 def _spread(groups: Row, parts: Row) -> list[str]:
-    """A merged cell's text stands only in its first column."""
+    """Return each merged cell's text in all of its columns. A file has it only in the first."""
     spread = list(groups)
     for number in range(1, len(spread)):
         if not spread[number] and parts[number] and parts[number - 1]:
@@ -208,7 +208,7 @@ def _spread(groups: Row, parts: Row) -> list[str]:
 
 
 def _joined(name: str, other: str, names: Row, *, is_under: bool = False) -> list[str]:
-    """A name that several columns share takes in the other half of the header."""
+    """Return a column's labels. A name that several columns share takes in the header's other half."""
     if name and other and names.count(name) > 1:
         return [f"{name} {other}" if is_under else f"{other} {name}", name, other]
     return [name or other, other] if name and other else [name or other]

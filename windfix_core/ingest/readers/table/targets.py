@@ -114,7 +114,7 @@ def _gust_unit(columns: Columns, gust: Column, unit: str | None) -> str | None:
 
 
 def _offered(columns: Columns, role: str, spellings: re.Pattern[str]) -> list[Column]:
-    """The column that an option names; or else the best named for this kind of table."""
+    """Return the column that an option names, or else the best named ones for this kind of table."""
     reading = columns.reading
     if role in reading.feed.columns():
         return columns.having(role)

@@ -72,9 +72,8 @@ def layout_of(reading: Reading, rows: Sequence[Row], *, same_width: bool = False
 def no_table(reading: Reading, rows: int) -> WindfixError:
     """Return the error for a file in which no table was found."""
     if rows < 2:
-        return WindfixError(
-            f"{reading.path} is empty{': it has a header and no rows' * rows}. Fill it or remove it."
-        )
+        detail = ": it has a header and no rows" if rows else ""
+        return WindfixError(f"{reading.path} is empty{detail}. Fill it or remove it.")
     return reading.error(
         f"no header with rows of values under it was found in the first {TOP_ROWS} rows",
         f"Set {option('header_row', 'N')}. If there is no header, set it to 0 and number the columns: "
@@ -169,7 +168,7 @@ def _without_cut_end(reading: Reading, text: str, way: str | re.Pattern[str], fi
 
 
 def _without_broken_lines(reading: Reading, text: str, separator: str, width: int, first_row: int) -> str:
-    """Line by line, which is slow, and so only for a text that could not be cut into cells as a whole."""
+    """Blank the lines that cannot be cut into cells. This is slow, so it runs only after a failure."""
     lines = pd.Series(text.split("\n"), name=_ROW)
     lines.index += first_row
     shown = lines.str.replace(_MARK, " ")

@@ -51,7 +51,7 @@ def tidy(
 
 
 def _measured(columns: Columns, unit: str | None, no_direction: Collection[float]) -> dict[str, pd.Series]:
-    """Observations need no mean wind where they have another target."""
+    """Return the wind and the other targets. Observations of another target need no mean wind."""
     reading = columns.reading
     others = read_targets(columns, unit)
     is_wind_needed = reading.kind == "forecasts" and not (others and reading.wanted.takes_gusts_alone)
@@ -69,7 +69,7 @@ def _measured(columns: Columns, unit: str | None, no_direction: Collection[float
 
 
 def _one_height(reading: Reading, sheet: Sheet) -> Sheet:
-    """Of a mast's table with a row for each height."""
+    """Return the rows at the chosen height, if the table has a row for each height."""
     columns = Columns(reading, sheet)
     column = columns.first("height")
     height = reading.feed.height

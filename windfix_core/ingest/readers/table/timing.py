@@ -27,12 +27,8 @@ def read_times(columns: Columns, identity: Mapping[str, pd.Series]) -> dict[str,
     valid = columns.having("valid_time")
     if reading.kind == "forecasts":
         issues = columns.having("issue_time")
-        if (
-            valid
-            and not issues
-            and (dates := list(filter(Column.has_date, general)))
-            and any(map(Column.has_clock, valid))
-        ):
+        dates = list(filter(Column.has_date, general)) if valid and not issues else []
+        if dates and any(map(Column.has_clock, valid)):
             reading.say(f'"{dates[0].name}" is not taken as the issue time; else set column issue_time')
         if issue := _joined(columns, issues, "issue_time"):
             reading.say(f'the issue time is "{issue[0].name}"')
@@ -73,7 +69,7 @@ def _check_agreement(columns: Columns, times: dict[str, pd.Series]) -> None:
 
 
 def _joined(columns: Columns, group: list[Column], role: str) -> tuple[pd.Series, str | None] | None:
-    """The cells of a date and time, and the zone that their header states."""
+    """Return the cells of a date and time, and the zone that their header states."""
     dates = [column for column in group if column.has_date()]
     clocks = [column for column in group if column not in dates]
     if not dates:
@@ -122,7 +118,7 @@ def _with_clock(columns: Columns, day: pd.Series, clock: Column) -> pd.Series:
 
 
 def _require_date_to_turn(columns: Columns, day: pd.Series, clock: pd.Series) -> None:
-    """Some files go on past midnight under the same date, which would put those rows a day early."""
+    """Refuse times that go on past midnight under the same date, as they would be a day early."""
     hour = to_numbers(clock.str.extract(r"^(\d+):")[0])
     station = columns.first("station")
     is_same = (day == day.shift()) & (station.cells == station.cells.shift() if station else True)
@@ -138,7 +134,7 @@ def _from_parts(columns: Columns, clocks: list[Column]) -> tuple[pd.Series, str 
     if not year or not ((month and day) or ordinal):
         return None
     years = to_numbers(columns.use(year))
-    date = texts_of(years.map(lambda each: full_year(each) if each == each else each).astype(float))
+    date = texts_of(years.map(full_year, na_action="ignore").astype(float))
     if month and day:
         date += "-" + texts_of(to_numbers(columns.use(month))) + "-" + texts_of(to_numbers(columns.use(day)))
     elif ordinal:

@@ -52,7 +52,7 @@ def read_wide(columns: Columns, shared: dict[str, pd.Series], unit: str | None) 
 
 
 def _winds(columns: Columns, unit: str | None) -> dict[str, Wind]:
-    """By what is left of each column's name."""
+    """Return each column's wind, by its name without the words for speed or direction."""
     reading = columns.reading
     free = [
         column
@@ -92,7 +92,7 @@ def _winds(columns: Columns, unit: str | None) -> dict[str, Wind]:
 
 
 def _of_target(columns: Columns, target: str, unit: str | None) -> dict[str, Wind]:
-    """In a project with one target, which is not the mean wind."""
+    """Return each column's values by its name, for a project whose one target is not the mean wind."""
     found: dict[str, Wind] = {}
     for column in columns.all:
         is_free = column not in columns.used and column.meaning.role in (None, "other")
@@ -108,7 +108,7 @@ def _of_target(columns: Columns, target: str, unit: str | None) -> dict[str, Win
 
 
 def _leads(reading: Reading, shared: dict[str, pd.Series], names: list[str]) -> list[pd.Timedelta]:
-    """None if the columns are stations. Plain numbers could be either, so the other columns decide."""
+    """Return the columns' leads, or none for stations. For plain numbers, the other columns decide."""
     if reading.kind != "forecasts" or "lead" in shared or shared.keys() >= {"issue_time", "valid_time"}:
         return []
     leads = [found for name in names if (found := _LEAD.fullmatch(name))]
