@@ -125,11 +125,11 @@ class FilePass:
         if self.rows or may_come_later:
             return
         cause = "no row has a usable speed" if has_files else "no file is there"
-        mend = self._without_wind[-1] if self._without_wind else "Check the path and the files."
+        fix = self._without_wind[-1] if self._without_wind else "Check the path and the files."
         if any(feed.is_fetched for feed in self.feeds) and not has_files:
-            mend = "Nothing has been fetched yet. `windfix fetch --check` tries each service."
+            fix = "Nothing has been fetched yet. `windfix fetch --check` tries each service."
         paths = listed(without_secrets(feed.path) for feed in self.feeds)
-        raise WindfixError(f"No {self.kind} in {paths}: {cause}. {mend}")
+        raise WindfixError(f"No {self.kind} in {paths}: {cause}. {fix}")
 
     def _options_digest(self, feed: Feed) -> str | None:
         wanted = self.wanted

@@ -33,8 +33,8 @@ def require_shown(found: FilePass, table: pd.DataFrame) -> None:
 
 
 def _no_target(kind: str, name: str) -> WindfixError:
-    mend = f"Name its column with {option('column', f'{name}=NAME')}, or change --target."
-    return WindfixError(f"The {kind} have no {name}.\n{mend}")
+    fix = f"Name its column with {option('column', f'{name}=NAME')}, or change --target."
+    return WindfixError(f"The {kind} have no {name}.\n{fix}")
 
 
 def with_capacities(settings: Settings, observations: FilePass) -> tuple[Settings, list[str]]:

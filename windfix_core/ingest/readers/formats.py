@@ -202,11 +202,11 @@ def _explained(reading: Reading) -> Iterator[None]:
     except Exception as error:  # Each library has errors of its own, and one file must not stop the rest.
         cause = " ".join(str(error).split()).rstrip(".")[:200] or type(error).__name__
         if isinstance(error, MemoryError) or _NO_MEMORY.search(cause):
-            mend = "Free some memory, or split the file."
-            raise OutOfRoom(f"The memory ran out while {reading.path} was read. {mend}") from error
+            fix = "Free some memory, or split the file."
+            raise OutOfRoom(f"The memory ran out while {reading.path} was read. {fix}") from error
         if isinstance(error, OSError) and error.errno == errno.ENOSPC:
-            mend = "Free some space in the folder for temporary files."
-            raise OutOfRoom(f"The disk ran full while {reading.path} was read. {mend}") from error
+            fix = "Free some space in the folder for temporary files."
+            raise OutOfRoom(f"The disk ran full while {reading.path} was read. {fix}") from error
         raise WindfixError(f"{reading.path} cannot be read: {cause}. Mend or replace the file.") from error
 
 

@@ -115,27 +115,27 @@ class Reading:
         if remark not in self.doubts:
             self.doubts.append(remark)
 
-    def error(self, cause: str, mend: str, *, place: str = "") -> WindfixError:
+    def error(self, cause: str, fix: str, *, place: str = "") -> WindfixError:
         """Return an error that names the file."""
-        return WindfixError(f"{self.path}{place}: {cause}.\n{mend}")
+        return WindfixError(f"{self.path}{place}: {cause}.\n{fix}")
 
-    def fault(self, bad: pd.Series, cells: pd.Series, cause: str, mend: str) -> BadRows:
+    def fault(self, bad: pd.Series, cells: pd.Series, cause: str, fix: str) -> BadRows:
         """Return an error for the first bad cell. `cells` is named, and indexed by row as the user counts."""
         faulty = cells[bad.to_numpy()]
         rows = faulty.index.unique().tolist()
         place = f", row {rows[0]}" + (f" (and {len(rows) - 1:,} more)" if rows[1:] else "")
-        error = self.error(f'{cells.name} "{str(faulty.iloc[0])[:60]}" {cause}', mend, place=place)
+        error = self.error(f'{cells.name} "{str(faulty.iloc[0])[:60]}" {cause}', fix, place=place)
         return BadRows(str(error), rows)
 
-    def refuse(self, bad: pd.Series, cells: pd.Series, cause: str, mend: str) -> None:
+    def refuse(self, bad: pd.Series, cells: pd.Series, cause: str, fix: str) -> None:
         """Raise an error if any of the rows is bad."""
         if bad.any():
-            raise self.fault(bad, cells, cause, mend)
+            raise self.fault(bad, cells, cause, fix)
 
-    def refuse_all(self, bad: pd.Series, cells: pd.Series, cause: str, mend: str) -> None:
+    def refuse_all(self, bad: pd.Series, cells: pd.Series, cause: str, fix: str) -> None:
         """Raise the `fault` for the whole file, where one such row shows that the others would be misread."""
         if bad.any():
-            raise WindfixError(str(self.fault(bad, cells, cause, mend)))
+            raise WindfixError(str(self.fault(bad, cells, cause, fix)))
 
     def leave_out(self, fault: BadRows, *, of: int) -> None:
         """Note rows that the caller will drop, `of` so many. Raises the fault if they may not be dropped."""

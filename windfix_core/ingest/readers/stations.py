@@ -55,8 +55,8 @@ def read_stations(path: Path) -> dict[str, dict[str, Any]]:
     has_only_names = labels and not (columns.first("latitude") or columns.first("longitude"))
     if not (ids and (capacities or has_places or has_only_names)):
         found = ", ".join(column.name for column in columns.all)
-        mend = "Name the columns so. A table of names or capacities needs no coordinates."
-        raise reading.error(f"it lacks an id, latitude or longitude (found: {found})", mend)
+        fix = "Name the columns so. A table of names or capacities needs no coordinates."
+        raise reading.error(f"it lacks an id, latitude or longitude (found: {found})", fix)
     names = texts_of(ids.cells).map(tidy_id)
     names = names[names != ""]
     reading.refuse(names.duplicated(), names, "comes twice", "Keep one row for each station.")
@@ -76,9 +76,9 @@ def read_stations(path: Path) -> dict[str, dict[str, Any]]:
                 cells = without_thousands_marks(reading, texts_of(cells), has_decimal_commas=commas)
             numbers = to_numbers(cells)
             is_needed = (texts_of(cells) != "") | (is_angle and not capacities)
-            mend = "Write degrees and metres as plain numbers. Are latitude and longitude swapped?"
+            fix = "Write degrees and metres as plain numbers. Are latitude and longitude swapped?"
             reading.refuse(
-                is_needed & ~numbers.between(least, most), cells, f"is not from {least} to {most}", mend
+                is_needed & ~numbers.between(least, most), cells, f"is not from {least} to {most}", fix
             )
             for name, number in zip(names[is_needed], numbers[is_needed], strict=True):
                 stations[name][role] = number

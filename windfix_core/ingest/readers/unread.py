@@ -9,7 +9,7 @@ from windfix_core.ingest.readers.reading import Reading
 class _Unread(NamedTuple):
     sign: bytes
     """A pattern that such a file starts with."""
-    mend: str
+    fix: str
 
 
 _AS_CSV = "Convert it to CSV."
@@ -39,4 +39,4 @@ def refuse_unread(reading: Reading, head: bytes) -> None:
         if re.match(known.sign, head):
             title = re.search(r"(?i)<(?:title|h1)[^>]*>([^<]{1,100})<", head.decode(errors="replace"))
             titled = f' with the title "{" ".join(title[1].split())}"' if title else ""
-            raise reading.error(f"it is {name}{titled}, which is not read", known.mend)
+            raise reading.error(f"it is {name}{titled}, which is not read", known.fix)

@@ -99,8 +99,8 @@ def _in_lettered_zones(
         fitting = [season.utcoffset() for season in seasons if is_one_offset or season.tzname() == text]
         if not fitting or fitting[0] is None:
             cause = f'a time in "{cells.name}" ends in {text}, and is not a time until that zone is known'
-            mend = f"Name the place whose letters they are: {option('timezone', 'America/Denver')}."
-            raise reading.error(cause, mend)
+            fix = f"Name the place whose letters they are: {option('timezone', 'America/Denver')}."
+            raise reading.error(cause, fix)
         offsets[text, year] = timezone(fitting[0])
         reading.say(f"{text} is taken as {offsets[text, year]}")
     return [
@@ -140,11 +140,11 @@ def _is_day_first(reading: Reading, cells: pd.Series, texts: list[str]) -> bool:
         return False
     if order := re.search(r"(?i)\b(dd.mm|mm.dd).yy", str(cells.name)):
         return order[1].lower().startswith("d")
-    mend = f"Set {option('day_first')}, or --month-first (day_first = false)."
+    fix = f"Set {option('day_first')}, or --month-first (day_first = false)."
     if any(len(date["year"]) == 2 for date in dates):
         raise reading.error(
             f'"{dates[0][0]}" in column "{cells.name}" does not show which part is the year',
-            f"If the year is last: {mend} If it is first, set --time-format, like %y/%m/%d.",
+            f"If the year is last: {fix} If it is first, set --time-format, like %y/%m/%d.",
         )
     for_first, for_then = (sum(int(date[part]) > 12 for date in dates) for part in ("first", "next"))
     # One mistyped date must not outvote the rest. It is refused later, as no time.
@@ -159,7 +159,7 @@ def _is_day_first(reading: Reading, cells: pd.Series, texts: list[str]) -> bool:
             else "fit both day-first and month-first"
         )
         row = (texts_of(cells).map(plain).str.startswith(doubtful[0])).idxmax()
-        raise reading.error(f'the dates in column "{cells.name}" {fit} (row {row}: {doubtful[0]})', mend)
+        raise reading.error(f'the dates in column "{cells.name}" {fit} (row {row}: {doubtful[0]})', fix)
     reading.say(f"dates are taken as {'day' if first else 'month'} first")
     return first
 
@@ -171,9 +171,9 @@ def _localised(
         local.dt.tz_localize(zone, ambiguous=np.full(len(local), dst), nonexistent="NaT").dt.tz_convert(UTC)
         for dst in (True, False)
     )
-    mend = f"If the clock keeps one offset all year, give that: {option('timezone', '+01:00')}."
+    fix = f"If the clock keeps one offset all year, give that: {option('timezone', '+01:00')}."
     is_skipped = summer.isna() & local.notna()
-    reading.refuse_all(is_skipped, cells, f"does not exist in {zone}: clocks skip it", mend)
+    reading.refuse_all(is_skipped, cells, f"does not exist in {zone}: clocks skip it", fix)
     twice = (summer != winter) & local.notna()
     if not twice.any():
         return summer

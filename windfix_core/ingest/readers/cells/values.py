@@ -138,8 +138,8 @@ def _from_grades(reading: Reading, cells: pd.Series, stated: str | None) -> pd.S
     texts = texts_of(cells).mask(is_code, "")
     grades = {text: middle_of_grade("0" if CALM.fullmatch(text) else text) for text in texts.unique()}
     speeds = texts.map(grades).astype(float)
-    mend = f"If these are speeds, set {option('unit', 'm/s')}"
-    check_words(reading, cells, texts.where(speeds.isna(), ""), "is not a Beaufort grade", mend)
+    fix = f"If these are speeds, set {option('unit', 'm/s')}"
+    check_words(reading, cells, texts.where(speeds.isna(), ""), "is not a Beaufort grade", fix)
     reading.say("speeds are Beaufort grades, each taken at its middle")
     return speeds
 
@@ -168,7 +168,7 @@ def _unit(reading: Reading, stated: str | None) -> str:
     return unit
 
 
-def check_words(reading: Reading, cells: pd.Series, words: pd.Series, cause: str, mend: str) -> None:
+def check_words(reading: Reading, cells: pd.Series, words: pd.Series, cause: str, fix: str) -> None:
     """Check the cells that are not plain numbers.
 
     A number with a flag is left out, as the flag may mean that it is bad. Any other word is a fault.
@@ -179,8 +179,8 @@ def check_words(reading: Reading, cells: pd.Series, words: pd.Series, cause: str
     flagged &= ~words.str.fullmatch(r"[\d.,]+")
     if flagged.sum() > len(cells) / 2:
         flagged[:] = False
-    mend += f". If it stands for no value, name it with {option('missing')}. For another column: --column."
-    reading.refuse(odd & ~flagged, cells, cause, mend)
+    fix += f". If it stands for no value, name it with {option('missing')}. For another column: --column."
+    reading.refuse(odd & ~flagged, cells, cause, fix)
     if flagged.any():
         reading.say(f'left out {counted(flagged.sum(), "flagged value")}, such as "{words[flagged].iloc[0]}"')
 

@@ -183,5 +183,5 @@ def _no_records(reading: Reading, records: list[Fields]) -> WindfixError:
         )
     where = f' under "{reading.feed.sheet}"' if reading.feed.sheet else ""
     names = listed(dict.fromkeys(map(_name, fields)), 12)
-    mend = f"Name its field with {option('column', 'speed=NAME')}, or parameter=NAME and value=NAME."
-    return reading.error(f"it has no records with a wind{where} (found: {names})", mend)
+    fix = f"Name its field with {option('column', 'speed=NAME')}, or parameter=NAME and value=NAME."
+    return reading.error(f"it has no records with a wind{where} (found: {names})", fix)

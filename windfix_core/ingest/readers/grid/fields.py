@@ -66,8 +66,8 @@ def level_name(metres: float) -> str:
 def no_wind(reading: Reading, where: str = "") -> NoWind:
     """Return the error for a file in which no wind was found."""
     doubts = "".join(f": {doubt}" for doubt in reading.doubts[:1])
-    mend = f"If it has, name it with {option('column', 'speed=NAME')}, or u= and v=."
-    return NoWind(f"{reading.path} has no wind{where}{doubts}.\n{mend}")
+    fix = f"If it has, name it with {option('column', 'speed=NAME')}, or u= and v=."
+    return NoWind(f"{reading.path} has no wind{where}{doubts}.\n{fix}")
 
 
 class Sampler:
@@ -79,8 +79,8 @@ class Sampler:
         placed = {n: (s.latitude, s.longitude) for n, s in reading.stations.items() if s.latitude is not None}
         sites = dict(map(parse_site, feed.site)) if feed.site else placed
         if not sites:
-            mend = f"Give {option('site', 'ID,LAT,LON')}, or a table of them with --stations."
-            raise reading.error("it is a grid, and no station has coordinates", mend)
+            fix = f"Give {option('site', 'ID,LAT,LON')}, or a table of them with --stations."
+            raise reading.error("it is a grid, and no station has coordinates", fix)
         self.names = np.array(list(sites), object)
         self.sites = np.array(list(sites.values()), float)
         self._levels = np.full(len(sites), "", object)
@@ -172,8 +172,8 @@ class Sampler:
             table = table.drop(columns=MEMBER)
         same = table.groupby(keys_of(table), sort=False)
         if (same.nunique().drop(columns="turn", errors="ignore") > 1).any(axis=None):
-            mend = f"If their names differ, choose with {option('column', 'speed=NAME')}. Else keep one."
-            raise self.reading.error("it has several differing fields for one time and height", mend)
+            fix = f"If their names differ, choose with {option('column', 'speed=NAME')}. Else keep one."
+            raise self.reading.error("it has several differing fields for one time and height", fix)
         level = "station" if self.reading.feed.height == "station" else self._levels[0]
         return Fields(complete(self.reading, same.last().reset_index()), level)
 

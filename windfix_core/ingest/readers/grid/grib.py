@@ -97,7 +97,7 @@ def _stencil(reading: Reading, message: Any, sites: Floats) -> Stencil:
 
 def _new_stencil(reading: Reading, message: Any, sites: Floats) -> Stencil:
     kind = get(message, "gridType")
-    mend = "Convert it to a regular grid, with cdo or wgrib2."
+    fix = "Convert it to a regular grid, with cdo or wgrib2."
     if (get(message, "numberOfDataPoints", int) or 0) > MAX_NODES:
         raise reading.error(f"its grid has over {MAX_NODES:,} nodes", "Cut out the region that you need.")
     if get(message, "alternativeRowScanning", int) and not get(message, "PLPresent", int):
@@ -110,7 +110,7 @@ def _new_stencil(reading: Reading, message: Any, sites: Floats) -> Stencil:
     # On projected grids, ecCodes gives the coordinates of the usual order whatever the flags say.
     is_usual = is_parallels or (not westwards and (northwards or kind == "rotated_ll"))
     if by_column or zigzag or not is_usual or not (is_parallels or get(message, "Ni", int)):
-        raise reading.error(f"its kind of grid ({kind}), or the order of its nodes, is not supported", mend)
+        raise reading.error(f"its kind of grid ({kind}), or the order of its nodes, is not supported", fix)
     latitudes, longitudes = (eccodes.codes_get_array(message, key) for key in ("latitudes", "longitudes"))
     if is_parallels:
         starts = np.flatnonzero(np.diff(latitudes, prepend=np.inf))

@@ -109,19 +109,19 @@ class Columns:
         names = [f'"{column.name}"' for column in found]
         role = {"hour": "time", "grade": "speed"}.get(role, role)
         if len({name.casefold() for name in names}) == 1:
-            mend = f"Choose one by its number: {option('column', f'{role}={self.all.index(found[0]) + 1}')}."
-            return self.reading.error(f"it has two columns named {names[0]}", mend)
+            fix = f"Choose one by its number: {option('column', f'{role}={self.all.index(found[0]) + 1}')}."
+            return self.reading.error(f"it has two columns named {names[0]}", fix)
         wide = ", or --wide if each is a station or a lead" if role == "speed" else ""
         if len({column.meaning.height for column in found} - {None}) > 1:
             wide += ", or --height"
-        mend = f"Choose one with {option('column', f'{role}={names[0]}')}{wide}."
-        return self.reading.error(f"several columns could be the {role}: {listed(names, 8)}", mend)
+        fix = f"Choose one with {option('column', f'{role}={names[0]}')}{wide}."
+        return self.reading.error(f"several columns could be the {role}: {listed(names, 8)}", fix)
 
     def missing(self, role: str, more: str = "") -> WindfixError:
         """Return the error for a role that no column has."""
         found = listed((column.name for column in self.all if column.name), 12)
-        mend = f"Name it with {option('column', f'{role}=NAME')}{more}."
-        return self.reading.error(f'it has no column "{role}" (found: {found})', mend)
+        fix = f"Name it with {option('column', f'{role}=NAME')}{more}."
+        return self.reading.error(f'it has no column "{role}" (found: {found})', fix)
 
     def _set(self, column: Column, role: str | None, rank: int = 0) -> None:
         self.all[self.all.index(column)] = replace(

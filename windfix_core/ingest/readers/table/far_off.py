@@ -14,20 +14,20 @@ _LONE_TIME = 300 * DAY
 _LONE_LEAD = 10 * DAY
 # A wrong time zone puts a reading less far into the future.
 _AHEAD = 2 * DAY
-_MEND = "Mend its date, or remove the row."
+_FIX = "Mend its date, or remove the row."
 
 
 def refuse_far_off(reading: Reading, rows: pd.DataFrame) -> None:
     """Refuse times that are impossibly far off, and remark on those that stand alone."""
     times = rows["time" if reading.kind == "observations" else "issue_time"]
     ahead = times - pd.Timestamp.now("UTC")
-    reading.refuse(ahead > _LONGEST_LEAD, times, "is far in the future", _MEND)
+    reading.refuse(ahead > _LONGEST_LEAD, times, "is far in the future", _FIX)
     is_ahead = ahead > _AHEAD
     is_stray = _is_alone(times, _LONE_TIME) | (is_ahead & (is_ahead.sum() <= few_of(len(times))))
     _doubt(reading, is_stray, times)
     if reading.kind == "forecasts":
         leads = rows.valid_time - times
-        reading.refuse(leads > _LONGEST_LEAD, rows.valid_time, "is over a year after its issue_time", _MEND)
+        reading.refuse(leads > _LONGEST_LEAD, rows.valid_time, "is over a year after its issue_time", _FIX)
         _doubt(reading, _is_alone(leads, _LONE_LEAD), rows.valid_time)
 
 
@@ -46,7 +46,7 @@ def _is_alone(values: pd.Series, gap: timedelta) -> pd.Series:
 def _doubt(reading: Reading, is_stray: pd.Series, times: pd.Series) -> None:
     """Keep stray rows with a remark, as they may be right. A running project leaves them out."""
     if reading.is_lenient:
-        reading.refuse(is_stray, times, "is far from the file's other times", _MEND)
+        reading.refuse(is_stray, times, "is far from the file's other times", _FIX)
     elif is_stray.any():
         count = counted(is_stray.sum(), "row")
         reading.say(f"{count} far in time from the others (first: row {is_stray.idxmax()})")

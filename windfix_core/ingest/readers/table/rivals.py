@@ -57,8 +57,8 @@ def is_clearer_than_parts(columns: Columns, date: Column) -> bool:
     ):
         return False
     cause = f'"{date.name}" is {shift / HOUR:+g} h from the time in the columns of year, month, day and hour'
-    mend = f"Choose with {option('column', f'time={date.name}')}, or year={columns.having('year')[0].name}."
-    raise columns.reading.error(cause, mend)
+    fix = f"Choose with {option('column', f'time={date.name}')}, or year={columns.having('year')[0].name}."
+    raise columns.reading.error(cause, fix)
 
 
 def _only_in_utc(columns: Columns, found: list[Column], role: str) -> Column:

@@ -24,9 +24,9 @@ def require_one_station(columns: Columns, rows: pd.DataFrame) -> None:
         if not 1 < ids.nunique() < len(ids):
             continue
         cause = f'"{column.name}" may be the station, and has several: {listed(ids.unique(), 3)}'
-        mend = f"Set {option('column', f'station={column.name}')}, or station=none if all rows are of one."
+        fix = f"Set {option('column', f'station={column.name}')}, or station=none if all rows are of one."
         is_distinct = ~pd.concat([keys, rows.filter(TARGETS)], axis="columns").duplicated()
         conflicts = keys[is_distinct].duplicated().sum()
         if keys.assign(station=ids)[is_distinct].duplicated().sum() < conflicts:
-            raise reading.error(cause, mend)
-        reading.doubt(f"{cause}. {mend.removesuffix('.')}")
+            raise reading.error(cause, fix)
+        reading.doubt(f"{cause}. {fix.removesuffix('.')}")

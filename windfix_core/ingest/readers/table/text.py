@@ -132,8 +132,8 @@ def _body(
         cells = _without(reading, cells, extra != "", extra, cause, _QUOTE_IT)
     if not isinstance(way, str):
         short = (cells[width - 1] == "") & cells[1].str.match(r"-?\d")
-        mend = "With spaces between the cells, a blank one shifts the rest. Write NA in it."
-        cells = _without(reading, cells, short, cells[0].rename(_ROW), "has too few cells", mend)
+        fix = "With spaces between the cells, a blank one shifts the rest. Write NA in it."
+        cells = _without(reading, cells, short, cells[0].rename(_ROW), "has too few cells", fix)
     return cells.iloc[:, :width]
 
 
@@ -146,11 +146,11 @@ def _parsed(text: str, separator: str, width: int) -> pd.DataFrame:
 
 
 def _without(
-    reading: Reading, rows: pd.DataFrame, bad: pd.Series, quoted: pd.Series, cause: str, mend: str
+    reading: Reading, rows: pd.DataFrame, bad: pd.Series, quoted: pd.Series, cause: str, fix: str
 ) -> pd.DataFrame:
     if not bad.any():
         return rows
-    reading.leave_out(reading.fault(bad, quoted, cause, mend), of=len(rows))
+    reading.leave_out(reading.fault(bad, quoted, cause, fix), of=len(rows))
     return rows[~bad]
 
 
@@ -162,8 +162,8 @@ def _without_cut_end(reading: Reading, text: str, way: str | re.Pattern[str], fi
         return text
     count = text.count("\n") + 1
     line = pd.Series([last], [first_row + count - 1], name="the last line")
-    mend = "Fetch the file again. If the line is whole, end it with a line break."
-    reading.leave_out(reading.fault(line.notna(), line, "is cut short", mend), of=count)
+    fix = "Fetch the file again. If the line is whole, end it with a line break."
+    reading.leave_out(reading.fault(line.notna(), line, "is cut short", fix), of=count)
     return text.removesuffix(last)
 
 
@@ -174,10 +174,10 @@ def _without_broken_lines(reading: Reading, text: str, separator: str, width: in
     shown = lines.str.replace(_MARK, " ")
     is_open = lines.str.count('"') % 2 == 1
     is_long = lines.map(lambda line: len(_cells(line, separator))) > width + _SPARE_CELLS
-    for bad, cause, mend in (
+    for bad, cause, fix in (
         (is_open, "has a quotation mark that is never closed", "Mend or replace the file."),
         (is_long & ~is_open, f"has more cells than the header's {width}", _QUOTE_IT),
     ):
         if bad.any():
-            reading.leave_out(reading.fault(bad, shown, cause, mend), of=len(lines))
+            reading.leave_out(reading.fault(bad, shown, cause, fix), of=len(lines))
     return "\n".join(lines.mask(is_open | is_long, ""))

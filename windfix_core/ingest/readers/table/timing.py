@@ -123,9 +123,9 @@ def _require_date_to_turn(columns: Columns, day: pd.Series, clock: pd.Series) ->
     station = columns.first("station")
     is_same = (day == day.shift()) & (station.cells == station.cells.shift() if station else True)
     if (hour.diff() > 0).sum() >= (hour.diff() < 0).sum() and not columns.having("issue_time"):
-        mend = "Give it the next date, or write midnight as 24:00."
+        fix = "Give it the next date, or write midnight as 24:00."
         columns.reading.refuse_all(
-            is_same & (hour.diff() <= -18), clock, "is past midnight, under the same date", mend
+            is_same & (hour.diff() <= -18), clock, "is past midnight, under the same date", fix
         )
 
 
