@@ -12,9 +12,9 @@ import pandas as pd
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import listed
-from windfix_core.base.settings.addresses import shown
+from windfix_core.base.secrecy import without_secrets
 from windfix_core.base.settings.feed import Feed
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.tables import TARGETS
 from windfix_core.base.times import show_time
 from windfix_core.engine.store.digests import digest_values
@@ -120,16 +120,16 @@ class FilePass:
             raise StillBeingWritten(
                 f"{self.file_list.unsettled[0]} is still being written. Try again in a moment."
             )
-        if not self.rows and (
-            self.kind == "forecasts" or self.file_list.entries
-        ):  # Observations may come later.
-            cause = "no row has a usable speed" if self.file_list.entries else "no file is there"
-            mend = self._without_wind[-1] if self._without_wind else "Check the path and the files."
-            if any(feed.is_fetched for feed in self.feeds) and not self.file_list.entries:
-                mend = "Nothing has been fetched yet. `windfix fetch --check` tries each service."
-            raise WindfixError(
-                f"No {self.kind} in {listed(shown(feed.path) for feed in self.feeds)}: {cause}. {mend}"
-            )
+        has_files = bool(self.file_list.entries)
+        may_come_later = self.kind == "observations" and not has_files
+        if self.rows or may_come_later:
+            return
+        cause = "no row has a usable speed" if has_files else "no file is there"
+        fix = self._without_wind[-1] if self._without_wind else "Check the path and the files."
+        if any(feed.is_fetched for feed in self.feeds) and not has_files:
+            fix = "Nothing has been fetched yet. `windfix fetch --check` tries each service."
+        paths = listed(without_secrets(feed.path) for feed in self.feeds)
+        raise WindfixError(f"No {self.kind} in {paths}: {cause}. {fix}")
 
     def _options_digest(self, feed: Feed) -> str | None:
         wanted = self.wanted
@@ -144,7 +144,7 @@ class FilePass:
         return Reading(path, self.kind, feed, self.stations, self.wanted, self.is_lenient, self.spellings)
 
     def _read(self, file: ListedFile) -> Fields | None:
-        """A table's rows are kept. A grid's fields are returned, to be joined with those of other files."""
+        """Keep a table's rows, or return a grid's fields to be joined with those of other files."""
         old = self.file_list.entries[file.name]
         reading = self._reading(file.path, file.feed)
         entry = {key: old[key] for key in ("stamp", "sha256")} | {"asked": self._options_digest(file.feed)}
@@ -189,7 +189,7 @@ class FilePass:
         return fields
 
     def _current(self, rows: pd.DataFrame, files: Sequence[ListedFile]) -> pd.DataFrame:
-        """Files that are only read again for a further column must not undo their revisions."""
+        """Return the rows without revised values, if their files are only read again for a further column."""
         are_old = all(
             not file.is_new
             and "problem" not in file.known
@@ -218,7 +218,7 @@ class FilePass:
             self.rows.add(
                 [self._current(_winds(reading, parts), [file for file in files if file.name in new])]
             )
-            self._remarks.add(shown(files[-1].feed.path), reading.remarks)
+            self._remarks.add(without_secrets(files[-1].feed.path), reading.remarks)
             if reading.doubts:
                 newest = entries[[file.name for file in files if file.name in new][-1]]
                 newest["doubts"] = newest.get("doubts", []) + reading.doubts

@@ -7,7 +7,8 @@ import pandas as pd
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import counted, listed
-from windfix_core.base.settings.model import Settings, Station
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.tables import FLAGS
 from windfix_core.ingest.intake.aliases import without_aliases
 from windfix_core.ingest.intake.file_pass import FilePass
@@ -32,8 +33,8 @@ def require_shown(found: FilePass, table: pd.DataFrame) -> None:
 
 
 def _no_target(kind: str, name: str) -> WindfixError:
-    mend = f"Name its column with {option('column', f'{name}=NAME')}, or change --target."
-    return WindfixError(f"The {kind} have no {name}.\n{mend}")
+    fix = f"Name its column with {option('column', f'{name}=NAME')}, or change --target."
+    return WindfixError(f"The {kind} have no {name}.\n{fix}")
 
 
 def with_capacities(settings: Settings, observations: FilePass) -> tuple[Settings, list[str]]:

@@ -15,7 +15,7 @@ from windfix_core.base.arrow import TEXT, TIME
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import counted, install_advice
 from windfix_core.base.tables import KEYS, MEASURED, MEMBER, SCHEMAS, SPREAD
-from windfix_core.ingest.readers.cells.ids import member_id, tidy_id
+from windfix_core.ingest.readers.cells.ids import is_formatted_number, member_id, tidy_id
 from windfix_core.ingest.readers.documents.providers import json_sheets, xml_sheets
 from windfix_core.ingest.readers.file_names import fields_by_pattern
 from windfix_core.ingest.readers.grid.fields import Fields
@@ -98,14 +98,12 @@ FORMAT_NAMES = [*_CONTAINERS, *FORMATS, "json", "xml", "met-norway", "nws", "fmi
 def read_file(reading: Reading) -> Iterator[pd.DataFrame | Fields]:
     """Yield tidy rows, a part at a time; or a grid's fields, which may need those of another file."""
     fields_by_pattern(reading)  # A file of another name is not even opened.
-    with _explained(reading), unpacked(reading) as file:
-        name, content = _open(reading, file)
-        reading.remarks.insert(0, f"read as {name}")
+    with _opened(reading) as content:
         if isinstance(content, Fields):
             yield content
             return
         for sheet in content:
-            yield from _tidy_parts(reading, sheet, name)
+            yield from _tidy_parts(reading, sheet, reading.format_name)
 
 
 def read_frame(reading: Reading, frame: Frame) -> Iterator[pd.DataFrame]:
@@ -129,9 +127,7 @@ def _tidy_parts(reading: Reading, sheet: Sheet, format_name: str | None) -> Iter
 
 def first_sheet(reading: Reading) -> Sheet:
     """Return the first table in a file."""
-    with _explained(reading), unpacked(reading) as file:
-        name, content = _open(reading, file)
-        reading.remarks.insert(0, f"read as {name}")
+    with _opened(reading) as content:
         if isinstance(content, Fields):
             raise reading.error("it is a grid, not a table", "Give a CSV file or a workbook.")
         return next(iter(content))
@@ -152,6 +148,7 @@ def finish(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:
     if blank := rows[needed].isna().all(axis="columns").sum():
         reading.say(f"left out {counted(blank, 'row')} with no usable {' or '.join(needed[:3])}")
     rows["station"] = _respelt(rows.station, lambda name: reading.spellings.get(tidy_id(name), tidy_id(name)))
+    _warn_of_formatted_ids(reading, rows.station)
     if MEMBER in rows:
         rows[MEMBER] = _respelt(rows[MEMBER], member_id)
     ensemble = [MEMBER, SPREAD] if reading.kind == "forecasts" else []
@@ -172,9 +169,28 @@ def _forecast_gusts(reading: Reading, rows: pd.DataFrame) -> pd.Series:
     return rows.gust.mask(is_void)
 
 
+def _warn_of_formatted_ids(reading: Reading, ids: pd.Series) -> None:
+    """Warn of new ids such as "22,105". They stay as they are, since a mark may be meant."""
+    new = [name for name in ids.dropna().unique() if name not in reading.spellings]
+    if odd := next(filter(is_formatted_number, new), None):
+        reading.warn(
+            f'ids are read as text, but some look like formatted numbers, such as "{odd}". '
+            "Save them as plain digits, or list them as aliases under [stations]"
+        )
+
+
 def _respelt(ids: pd.Series, spell: Callable[[str], str]) -> pd.Series:
     changes = {name: spell(name) for name in ids.dropna().unique() if spell(name) != name}
     return ids.replace(changes) if changes else ids
+
+
+@contextmanager
+def _opened(reading: Reading) -> Iterator[Content]:
+    """Yield a file's sheets or fields, and note its format."""
+    with _explained(reading), unpacked(reading) as file:
+        reading.format_name, content = _format_and_content(reading, file)
+        reading.remarks.insert(0, f"read as {reading.format_name}")
+        yield content
 
 
 @contextmanager
@@ -186,15 +202,15 @@ def _explained(reading: Reading) -> Iterator[None]:
     except Exception as error:  # Each library has errors of its own, and one file must not stop the rest.
         cause = " ".join(str(error).split()).rstrip(".")[:200] or type(error).__name__
         if isinstance(error, MemoryError) or _NO_MEMORY.search(cause):
-            mend = "Free some memory, or split the file."
-            raise OutOfRoom(f"The memory ran out while {reading.path} was read. {mend}") from error
+            fix = "Free some memory, or split the file."
+            raise OutOfRoom(f"The memory ran out while {reading.path} was read. {fix}") from error
         if isinstance(error, OSError) and error.errno == errno.ENOSPC:
-            mend = "Free some space in the folder for temporary files."
-            raise OutOfRoom(f"The disk ran full while {reading.path} was read. {mend}") from error
+            fix = "Free some space in the folder for temporary files."
+            raise OutOfRoom(f"The disk ran full while {reading.path} was read. {fix}") from error
         raise WindfixError(f"{reading.path} cannot be read: {cause}. Mend or replace the file.") from error
 
 
-def _open(reading: Reading, file: Path) -> tuple[str, Content]:
+def _format_and_content(reading: Reading, file: Path) -> tuple[str, Content]:
     name = _chosen_format(reading)
     if not (head := head_of(file)):
         raise no_table(reading, 0)
@@ -206,10 +222,7 @@ def _open(reading: Reading, file: Path) -> tuple[str, Content]:
     text = read_text(reading, file)
     for sign, read_document in _DOCUMENTS.items():
         if re.match(sign, text[:20_000]):
-            name, sheets = read_document(reading, text)
-            # An unknown service is as likely to give km/h or knots as m/s.
-            reading.needs_unit = name in ("json", "xml")
-            return name, sheets
+            return read_document(reading, text)
     if name and name not in FORMATS:
         raise reading.error("it is neither JSON nor XML", f"Change {option('format')}.")
     name = name or recognise(text, has_columns="speed" in reading.feed.columns())

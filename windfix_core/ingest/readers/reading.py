@@ -10,7 +10,7 @@ import pandas as pd
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import WARNING_MARK, counted
 from windfix_core.base.settings.feed import Feed
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 
 
 class NoWind(WindfixError):
@@ -74,8 +74,8 @@ class Reading:
     """Whether a few bad rows are left out, where they would else stop the file."""
     spellings: Mapping[str, str] = field(default_factory=dict)
     """For a station's tidy id, the spelling that the project already stores."""
-    needs_unit: bool = False
-    """Whether speeds without a stated unit are refused, where a table's are taken as m/s."""
+    format_name: str = ""
+    """The file's format, once that is known."""
     remarks: list[str] = field(default_factory=list)
     """How it was read, and what was assumed or left out."""
     doubts: list[str] = field(default_factory=list)
@@ -95,6 +95,11 @@ class Reading:
         """The further columns that are wanted of this file."""
         return self.wanted.predictors if self.kind == "forecasts" else ()
 
+    @property
+    def needs_unit(self) -> bool:
+        """Whether speeds must state a unit. An unknown service is as likely to give km/h or knots as m/s."""
+        return self.format_name in ("json", "xml")
+
     def say(self, remark: str) -> None:
         """Add a remark on how the file was read."""
         if remark not in self.remarks:
@@ -110,27 +115,27 @@ class Reading:
         if remark not in self.doubts:
             self.doubts.append(remark)
 
-    def error(self, cause: str, mend: str, *, place: str = "") -> WindfixError:
+    def error(self, cause: str, fix: str, *, place: str = "") -> WindfixError:
         """Return an error that names the file."""
-        return WindfixError(f"{self.path}{place}: {cause}.\n{mend}")
+        return WindfixError(f"{self.path}{place}: {cause}.\n{fix}")
 
-    def fault(self, bad: pd.Series, cells: pd.Series, cause: str, mend: str) -> BadRows:
+    def fault(self, bad: pd.Series, cells: pd.Series, cause: str, fix: str) -> BadRows:
         """Return an error for the first bad cell. `cells` is named, and indexed by row as the user counts."""
         faulty = cells[bad.to_numpy()]
         rows = faulty.index.unique().tolist()
         place = f", row {rows[0]}" + (f" (and {len(rows) - 1:,} more)" if rows[1:] else "")
-        error = self.error(f'{cells.name} "{str(faulty.iloc[0])[:60]}" {cause}', mend, place=place)
+        error = self.error(f'{cells.name} "{str(faulty.iloc[0])[:60]}" {cause}', fix, place=place)
         return BadRows(str(error), rows)
 
-    def refuse(self, bad: pd.Series, cells: pd.Series, cause: str, mend: str) -> None:
+    def refuse(self, bad: pd.Series, cells: pd.Series, cause: str, fix: str) -> None:
         """Raise an error if any of the rows is bad."""
         if bad.any():
-            raise self.fault(bad, cells, cause, mend)
+            raise self.fault(bad, cells, cause, fix)
 
-    def refuse_all(self, bad: pd.Series, cells: pd.Series, cause: str, mend: str) -> None:
+    def refuse_all(self, bad: pd.Series, cells: pd.Series, cause: str, fix: str) -> None:
         """Raise the `fault` for the whole file, where one such row shows that the others would be misread."""
         if bad.any():
-            raise WindfixError(str(self.fault(bad, cells, cause, mend)))
+            raise WindfixError(str(self.fault(bad, cells, cause, fix)))
 
     def leave_out(self, fault: BadRows, *, of: int) -> None:
         """Note rows that the caller will drop, `of` so many. Raises the fault if they may not be dropped."""

@@ -141,3 +141,96 @@ def test_a_table_of_stations_with_ids_and_names(tmp_path):
     }
     file.write_text("id,name,lat,lon\n1,B1,30,120\n2,B2,31,121\n")
     assert list(read_stations(file)) == ["B1", "B2"]
+
+
+@pytest.mark.parametrize(
+    ("ranges", "ends"),
+    [
+        (["19:00-22:00", "22:00-01:00"], ["01 22:00", "02 01:00"]),
+        (["22:30-23:30", "23:30-00:30"], ["01 23:30", "02 00:30"]),
+        (["22:00-23:00", "23:00-00:00"], ["01 23:00", "02 00:00"]),
+        (["22:00-23:00", "23:00-24:00"], ["01 23:00", "02 00:00"]),
+    ],
+)
+def test_a_range_past_midnight_ends_on_the_next_day(tmp_path, ranges, ends):
+    file = tmp_path / "A.csv"
+    file.write_text("time,speed\n" + "".join(f"2024-03-01 {each},5\n" for each in ranges))
+    assert read(file).table.time.dt.strftime("%d %H:%M").tolist() == ends
+
+
+def test_the_offset_of_an_issue_time_is_no_range(table):
+    got = table("speed", "5", hours=[12], kind="forecasts", issue_time="2024-03-01 01:00-05:00")
+    assert got.table.issue_time.dt.hour.tolist() == [6]
+
+
+@pytest.mark.parametrize(("unit", "seconds"), [("hour(s)", 7200), ("day(s)", 172_800), ("(s)", 2)])
+def test_a_plural_in_brackets_is_no_unit_of_the_leads(tmp_path, unit, seconds):
+    file = tmp_path / "A.csv"
+    file.write_text(f"issue_time,lead {unit},speed\n2024-03-01 00:00,2,5\n")
+    got = read(file, "forecasts").table
+    assert (got.valid_time - got.issue_time).dt.total_seconds().tolist() == [seconds]
+
+
+@pytest.mark.parametrize("place", ["Porto", "Stensund", "Augusta", "Gustavia"])
+def test_a_word_within_the_name_of_a_place_means_nothing(table, place):
+    got = table(f"Kiel_speed,{place}_speed,{place}_direction", "3,5,20", wide=True).table
+    assert got.set_index("station").loc[place, ["speed", "direction"]].tolist() == [5, 20]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,speed,gust\n,Bft,Bft\n2024-03-01 12:00,8,10\n",
+        "Unit: Beaufort\ntime,speed,gust\n2024-03-01 12:00,8,10\n",
+        "time,speed,gust,unit\n2024-03-01 12:00,8,10,bft\n",
+        '{"units": {"speed": "Bft"}, "rows": [{"time": "2024-03-01 12:00", "speed": 8, "gust": 10}]}',
+    ],
+)
+def test_beaufort_counts_wherever_a_unit_does(tmp_path, text):
+    (tmp_path / "A.txt").write_text(text)
+    got = read(tmp_path / "A.txt", targets=["speed", "gust"]).table
+    assert got[["speed", "gust"]].to_numpy().tolist() == [[18.95, 26.45]]
+
+
+@pytest.mark.parametrize("title", ["Beaufort", "Station: Beaufort", "Wind at Beaufort"])
+def test_a_place_called_beaufort_is_no_unit(tmp_path, title):
+    (tmp_path / "A.csv").write_text(f"{title}\ntime,speed\n2024-03-01 12:00,8\n")
+    assert read(tmp_path / "A.csv").table.speed.tolist() == [8]
+
+
+@pytest.mark.parametrize("station", ["22,105", "22.105", "22 105", "2.21E+04"])
+def test_an_id_that_looks_like_a_formatted_number_stays_with_a_warning(table, station):
+    got = table("station;speed", f"{station};5")
+    assert got.table.station.tolist() == [station]
+    assert f'formatted numbers, such as "{station}"' in got.said
+    assert "formatted" not in table("station;speed", "22105;5").said
+
+
+@pytest.mark.parametrize(
+    ("cells", "pressures", "said"),
+    [
+        (["1,013.2", "998.5", "1,001"], [1013.2, 998.5, 1001], ""),
+        (["1.013,2", "998,5", "1.001"], [1013.2, 998.5, 1001], ""),
+        (["1 013,2", "998,5", "1 001"], [1013.2, 998.5, 1001], ""),
+        (["1,013", "1,001"], [1.013, 1.001], "its marks may be for thousands"),
+        (["998 hPa", "NA", "990"], [np.nan, np.nan, 990], 'no numbers, such as "998 hPa"'),
+    ],
+)
+def test_a_predictor_may_have_thousands_marks(table, cells, pressures, said):
+    options = {"kind": "forecasts", "issue_time": "2024-03-01", "predictors": ["pressure"]}
+    got = table("speed;pressure", *(f"5;{cell}" for cell in cells), **options)
+    np.testing.assert_array_equal(got.table.pressure, pressures)
+    assert said in got.said
+
+
+def test_a_speed_in_a_small_unit_may_have_thousands_marks(table):
+    assert table("station;speed (cm/s)", "A;950", "A;2,250").table.speed.tolist() == [9.5, 22.5]
+    assert table("station;speed (m/s)", "A;12", "A;2,250").table.speed.tolist() == [12, 2.25]
+    with pytest.raises(WindfixError, match="mark thousands"):
+        table("station;speed (cm/s)", "A;950", "A;2.250")
+
+
+def test_an_elevation_may_have_a_thousands_mark(tmp_path):
+    file = tmp_path / "stations.csv"
+    file.write_text('station,lat,lon,elevation\nA,30.125,120,"1,250"\nB,31,121,950\n')
+    assert [each["elevation"] for each in read_stations(file).values()] == [1250, 950]

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from windfix_core.base.times import parse_zone
-from windfix_core.base.units import SPEED_UNIT, units_in
+from windfix_core.base.units import BEAUFORT, SPEED_UNIT, units_in
 from windfix_core.ingest.readers.cells import vocabulary
 
+COLOUR_CODE = re.compile(r"\x1b(?:\[[\d;]*[mK]|\(B)")
+"""What a text keeps of a terminal's colours, if it was saved from one."""
 VAGUE = 3
 """The rank of a speed that is known only by its unit, or as "wind"."""
 LOCAL = "local"
@@ -41,6 +43,15 @@ def words_of(text: str) -> str:
     """
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\d.])(?=\d)|(?<=\d)(?=[^\d.])", " ", text)
     return " ".join(re.sub(r"[\W_]+", " ", spaced).lower().split())
+
+
+def stated_units(text: str) -> list[str]:
+    """Return the units of speed in a text. Beaufort is also a place, so it counts only where it stands alone.
+
+    >>> [stated_units(text) for text in ("in knots", "[Bft]", "Unit: Beaufort", "Wind at Beaufort")]
+    [['knots'], ['beaufort'], ['beaufort'], []]
+    """
+    return [BEAUFORT] if vocabulary.GRADE_AS_UNIT.fullmatch(words_of(text)) else units_in(text)
 
 
 def zone_in(text: str) -> str | None:

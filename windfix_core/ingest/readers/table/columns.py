@@ -109,19 +109,19 @@ class Columns:
         names = [f'"{column.name}"' for column in found]
         role = {"hour": "time", "grade": "speed"}.get(role, role)
         if len({name.casefold() for name in names}) == 1:
-            mend = f"Choose one by its number: {option('column', f'{role}={self.all.index(found[0]) + 1}')}."
-            return self.reading.error(f"it has two columns named {names[0]}", mend)
+            fix = f"Choose one by its number: {option('column', f'{role}={self.all.index(found[0]) + 1}')}."
+            return self.reading.error(f"it has two columns named {names[0]}", fix)
         wide = ", or --wide if each is a station or a lead" if role == "speed" else ""
         if len({column.meaning.height for column in found} - {None}) > 1:
             wide += ", or --height"
-        mend = f"Choose one with {option('column', f'{role}={names[0]}')}{wide}."
-        return self.reading.error(f"several columns could be the {role}: {listed(names, 8)}", mend)
+        fix = f"Choose one with {option('column', f'{role}={names[0]}')}{wide}."
+        return self.reading.error(f"several columns could be the {role}: {listed(names, 8)}", fix)
 
     def missing(self, role: str, more: str = "") -> WindfixError:
         """Return the error for a role that no column has."""
         found = listed((column.name for column in self.all if column.name), 12)
-        mend = f"Name it with {option('column', f'{role}=NAME')}{more}."
-        return self.reading.error(f'it has no column "{role}" (found: {found})', mend)
+        fix = f"Name it with {option('column', f'{role}=NAME')}{more}."
+        return self.reading.error(f'it has no column "{role}" (found: {found})', fix)
 
     def _set(self, column: Column, role: str | None, rank: int = 0) -> None:
         self.all[self.all.index(column)] = replace(
@@ -147,7 +147,7 @@ class Columns:
                     self._set(other, "other")
 
     def _settle_short_names(self) -> None:
-        """MM is a month and then a minute. DD is a day after a month, and else a direction."""
+        """Take a second MM as the minute, and DD as the day if there is a month without one."""
         for column in self.having("month")[1:]:
             self._set(column, "minute" if column.meaning.words == "mm" else None, 99)
         for column in self.having("direction"):
@@ -155,7 +155,7 @@ class Columns:
                 self._set(column, "day")
 
     def _settle_stations(self) -> None:
-        """A pressure at the station is no station."""
+        """Take the role of station from measurements, such as the pressure at the station."""
         roles = ("issue_time", "valid_time", "time", "lead", "year", "month", "day", "hour", "minute")
         times = [column for role in roles for column in self.having(role)]
         for column in self.having("station"):
@@ -163,7 +163,7 @@ class Columns:
                 self._set(column, None)
 
     def _apply_zone(self, zones: Column) -> None:
-        """A column of zones counts as if the header had said it."""
+        """Apply a column of zones as if the header had stated the zone."""
         names = set(texts_of(zones.cells)) - {""}
         zone = zone_named(names.pop()) if len(names) == 1 else LOCAL
         for number, column in enumerate(self.all):
@@ -172,7 +172,7 @@ class Columns:
             )
 
     def _find_dates(self) -> None:
-        """Columns of times that their names do not give away, and such names on columns of something else."""
+        """Settle by their cells which columns hold times, where their names say nothing or mislead."""
         for column in self.having("time"):
             # TS is also the ground's temperature.
             if column.meaning.words in ("ts", "ds") and column.meaning.rank >= 0 and not column.has_date():

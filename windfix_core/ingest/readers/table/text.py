@@ -72,9 +72,8 @@ def layout_of(reading: Reading, rows: Sequence[Row], *, same_width: bool = False
 def no_table(reading: Reading, rows: int) -> WindfixError:
     """Return the error for a file in which no table was found."""
     if rows < 2:
-        return WindfixError(
-            f"{reading.path} is empty{': it has a header and no rows' * rows}. Fill it or remove it."
-        )
+        detail = ": it has a header and no rows" if rows else ""
+        return WindfixError(f"{reading.path} is empty{detail}. Fill it or remove it.")
     return reading.error(
         f"no header with rows of values under it was found in the first {TOP_ROWS} rows",
         f"Set {option('header_row', 'N')}. If there is no header, set it to 0 and number the columns: "
@@ -133,8 +132,8 @@ def _body(
         cells = _without(reading, cells, extra != "", extra, cause, _QUOTE_IT)
     if not isinstance(way, str):
         short = (cells[width - 1] == "") & cells[1].str.match(r"-?\d")
-        mend = "With spaces between the cells, a blank one shifts the rest. Write NA in it."
-        cells = _without(reading, cells, short, cells[0].rename(_ROW), "has too few cells", mend)
+        fix = "With spaces between the cells, a blank one shifts the rest. Write NA in it."
+        cells = _without(reading, cells, short, cells[0].rename(_ROW), "has too few cells", fix)
     return cells.iloc[:, :width]
 
 
@@ -147,11 +146,11 @@ def _parsed(text: str, separator: str, width: int) -> pd.DataFrame:
 
 
 def _without(
-    reading: Reading, rows: pd.DataFrame, bad: pd.Series, quoted: pd.Series, cause: str, mend: str
+    reading: Reading, rows: pd.DataFrame, bad: pd.Series, quoted: pd.Series, cause: str, fix: str
 ) -> pd.DataFrame:
     if not bad.any():
         return rows
-    reading.leave_out(reading.fault(bad, quoted, cause, mend), of=len(rows))
+    reading.leave_out(reading.fault(bad, quoted, cause, fix), of=len(rows))
     return rows[~bad]
 
 
@@ -163,22 +162,22 @@ def _without_cut_end(reading: Reading, text: str, way: str | re.Pattern[str], fi
         return text
     count = text.count("\n") + 1
     line = pd.Series([last], [first_row + count - 1], name="the last line")
-    mend = "Fetch the file again. If the line is whole, end it with a line break."
-    reading.leave_out(reading.fault(line.notna(), line, "is cut short", mend), of=count)
+    fix = "Fetch the file again. If the line is whole, end it with a line break."
+    reading.leave_out(reading.fault(line.notna(), line, "is cut short", fix), of=count)
     return text.removesuffix(last)
 
 
 def _without_broken_lines(reading: Reading, text: str, separator: str, width: int, first_row: int) -> str:
-    """Line by line, which is slow, and so only for a text that could not be cut into cells as a whole."""
+    """Blank the lines that cannot be cut into cells. This is slow, so it runs only after a failure."""
     lines = pd.Series(text.split("\n"), name=_ROW)
     lines.index += first_row
     shown = lines.str.replace(_MARK, " ")
     is_open = lines.str.count('"') % 2 == 1
     is_long = lines.map(lambda line: len(_cells(line, separator))) > width + _SPARE_CELLS
-    for bad, cause, mend in (
+    for bad, cause, fix in (
         (is_open, "has a quotation mark that is never closed", "Mend or replace the file."),
         (is_long & ~is_open, f"has more cells than the header's {width}", _QUOTE_IT),
     ):
         if bad.any():
-            reading.leave_out(reading.fault(bad, shown, cause, mend), of=len(lines))
+            reading.leave_out(reading.fault(bad, shown, cause, fix), of=len(lines))
     return "\n".join(lines.mask(is_open | is_long, ""))

@@ -8,10 +8,9 @@ import pandas as pd
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.messages import listed
 from windfix_core.base.tables import MEMBER
-from windfix_core.base.units import units_in
 from windfix_core.ingest.readers.cells.ids import tidy_id
 from windfix_core.ingest.readers.cells.values import texts_of, to_numbers, to_predictor
-from windfix_core.ingest.readers.cells.words import meaning_of, plain
+from windfix_core.ingest.readers.cells.words import meaning_of, plain, stated_units
 from windfix_core.ingest.readers.reading import Reading, option
 from windfix_core.ingest.readers.table.columns import Columns
 from windfix_core.ingest.readers.table.notes import noted_unit, without_notes
@@ -38,7 +37,9 @@ def tidy(
         raise columns.missing(role, ", or set --header-row N if those are not the names (0 for none)")
     for name in reading.predictors:
         if column := columns.named(name):
-            table[name] = to_predictor(reading, columns.use(column))
+            table[name] = to_predictor(
+                reading, columns.use(column), has_decimal_commas=columns.has_decimal_commas
+            )
     if reading.feed.wide:
         rows = read_wide(columns, table, unit)
     else:
@@ -50,7 +51,7 @@ def tidy(
 
 
 def _measured(columns: Columns, unit: str | None, no_direction: Collection[float]) -> dict[str, pd.Series]:
-    """Observations need no mean wind where they have another target."""
+    """Return the wind and the other targets. Observations of another target need no mean wind."""
     reading = columns.reading
     others = read_targets(columns, unit)
     is_wind_needed = reading.kind == "forecasts" and not (others and reading.wanted.takes_gusts_alone)
@@ -68,7 +69,7 @@ def _measured(columns: Columns, unit: str | None, no_direction: Collection[float
 
 
 def _one_height(reading: Reading, sheet: Sheet) -> Sheet:
-    """Of a mast's table with a row for each height."""
+    """Return the rows at the chosen height, if the table has a row for each height."""
     columns = Columns(reading, sheet)
     column = columns.first("height")
     height = reading.feed.height
@@ -90,7 +91,7 @@ def _one_height(reading: Reading, sheet: Sheet) -> Sheet:
 def _unit_in_rows(columns: Columns) -> str | None:
     if not (column := columns.first("unit")):
         return None
-    units = {unit for text in texts_of(column.cells).unique() for unit in units_in(plain(text))}
+    units = {unit for text in texts_of(column.cells).unique() for unit in stated_units(plain(text))}
     if len(units) > 1:
         raise columns.reading.error(
             f"its rows are in {listed(sorted(units))}", "Give each unit a file of its own."
