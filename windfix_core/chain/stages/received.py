@@ -66,6 +66,7 @@ class RawForecasts(_FromReceived):
 class Observations(_FromReceived):
     """A partition ends at its issue's cutoff, so observations that come on time change no earlier one."""
 
+    version = 2
     asset = Asset("inputs", "The observations that became known for each issue.")
 
     def declare(self) -> Table:

@@ -38,7 +38,7 @@ _UPDATE_CASE = ["station", "update_time", "valid_time"]
 class UpdateExamples(TargetStage):
     """The inputs of an issue's updates, with what was then observed."""
 
-    version = 3
+    version = 4
 
     def __init__(self, calendar: Calendar) -> None:
         super().__init__(calendar)
