@@ -8,10 +8,11 @@ from windfix_core.products.health.state import Finding, Health, fault
 def downloads_work(health: Health) -> Finding:
     """Find the services and servers whose last fetch has failed."""
     sources = sources_of(health.project_settings, health.store.base)
-    statuses = {source.title: source.ledger.status() for source in sources}
+    # Two sources may have one title, and the one that works must not hide the other.
+    statuses = [(source.title, source.ledger.status()) for source in sources]
     failures = {
         title: Text("{service} fails since {time}: {cause}.", service=title, time=since, cause=status.cause)
-        for title, status in statuses.items()
+        for title, status in statuses
         if (since := status.failing_since)
     }
     if failures:

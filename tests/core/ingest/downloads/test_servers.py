@@ -124,3 +124,15 @@ def test_a_password_in_a_path_is_refused_and_not_repeated(tmp_path):
     for message in (said, str(refusal.value)):
         assert "must not hold a password" in message
         assert "s3cret" not in message
+
+
+def test_a_source_that_works_does_not_hide_a_failing_one_with_the_same_title(tmp_path, office):
+    with file_servers.http(office) as server:
+        site = started(tmp_path / "site", server)
+        url = load_settings(site.folder).observations[0].path
+        site.set({"observations": [{"path": f"{url}?mast={number}"} for number in (1, 2)]})
+        windfix("fetch", site.folder)
+        first, second = sources(site)[-2:]
+        first.ledger.keep_status(first.ledger.status().model_copy(update={"failing_since": day(0)}))
+    assert first.title == second.title and not second.ledger.status().failing_since
+    assert "readings.csv?… fails since" in site.complaints()["downloads_work"]

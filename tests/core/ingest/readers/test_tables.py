@@ -385,3 +385,11 @@ def test_covers_agrees_with_what_is_found(tmp_path, path):
         file.parent.mkdir(exist_ok=True)
         file.touch()
     assert {file for file in files if covers(path, tmp_path, file)} == set(find_files(path, tmp_path))
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", "|", " "])
+def test_a_turbine_named_with_a_hash_is_no_comment(text, separator):
+    rows = [f"{name} 2024-03-01T12:00Z 3" for name in ("A1", "#A2", "#3")]
+    lines = ["station time speed", *rows, "# checked by hand", "#Height: 80"]
+    content = "".join(line.replace(" ", separator) + "\n" for line in lines[:4]) + "\n".join(lines[4:]) + "\n"
+    assert set(text(content).table.station) == {"A1", "#A2", "#3"}

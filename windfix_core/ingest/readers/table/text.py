@@ -112,8 +112,7 @@ def _cells(line: str, way: str | re.Pattern[str]) -> Row:
 def _body(
     reading: Reading, text: str, way: str | re.Pattern[str], layout: Layout, width: int
 ) -> pd.DataFrame:
-    # A comment may hold any number of separators. A turbine may be named "#1".
-    text = re.sub(r"(?m)^#(?!\d).*" if way != "," else r"(?m)^#(?![^,\n]*,\d).*", "", text)
+    text = _without_comments(text, way)
     first_row = layout.first_data + 1
     text = _without_cut_end(reading, text, way, first_row)
     if not isinstance(way, str):
@@ -135,6 +134,17 @@ def _body(
         fix = "With spaces between the cells, a blank one shifts the rest. Write NA in it."
         cells = _without(reading, cells, short, cells[0].rename(_ROW), "has too few cells", fix)
     return cells.iloc[:, :width]
+
+
+def _without_comments(text: str, way: str | re.Pattern[str]) -> str:
+    """Blank the lines that start with "#", except the rows of a turbine with a name like "#1" or "#A2"."""
+    if way == ",":
+        start_of_row = r"[^,\n]*,\d"
+    elif isinstance(way, str):
+        start_of_row = rf"\d|[^{way}\n]*[{way}]\d"
+    else:
+        start_of_row = r"\d|\S+[ \t]+\d+[-/.]\d+[-/.]\d"  # A name, and then a date.
+    return re.sub(rf"(?m)^#(?!{start_of_row}).*", "", text)
 
 
 def _parsed(text: str, separator: str, width: int) -> pd.DataFrame:
