@@ -98,24 +98,37 @@ class Winds:
         issue = seconds(table["issue_time"]) if "issue_time" in table else time
         codes, names = pd.factorize(table["station"])
         station = stations.get_indexer(names)[codes]
-        rows = np.argsort(issue, kind="stable")
-        rows = rows[((station >= 0) & chosen)[rows]]
         speed = table["speed"].to_numpy(float)
         direction = table["direction"].to_numpy(float)
-        return cls(len(stations), station[rows], issue[rows], time[rows], speed[rows], direction[rows], rows)
+        winds = cls(len(stations), station, issue, time, speed, direction, np.arange(len(table)))
 
-    def where(self, rows: NDArray[np.bool_] | slice) -> Self:
+        # Mostly all rows are wanted and in order, and an hourly feed has too many to copy them for nothing.
+        is_wanted = (station >= 0) & chosen
+        if not is_wanted.all():
+            winds = winds.where(is_wanted)
+        if (winds.issue[1:] < winds.issue[:-1]).any():
+            winds = winds.where(np.argsort(winds.issue, kind="stable"))
+        return winds
+
+    def where(self, rows: NDArray | slice) -> Self:
         """Return some of the rows."""
         columns: tuple[NDArray, ...] = (self.station, self.issue, self.time, self.speed, self.direction)
         return type(self)(self.station_count, *(column[rows] for column in (*columns, self.row)))
 
+    def issued_at(self, time: int) -> Self:
+        """Return the rows of one issue."""
+        return self.where(slice(self.issue.searchsorted(time), self.issue.searchsorted(time, "right")))
+
+    def issued_before(self, time: int) -> Self:
+        """Return the rows of all earlier issues."""
+        return self.where(slice(self.issue.searchsorted(time)))
+
     def newest_first(self) -> Iterator[Self]:
         """Yield each issue's rows."""
-        end = len(self.issue)
-        while end:
-            start = int(np.searchsorted(self.issue, self.issue[end - 1]))
-            yield self.where(slice(start, end))
-            end = start
+        rest = self
+        while len(rest.issue):
+            yield rest.issued_at(rest.issue[-1])
+            rest = rest.issued_before(rest.issue[-1])
 
     def grid(self, values: NDArray | None = None) -> Grid:
         """Return the speeds, or other values for the same rows. Where issues overlap, the newest counts."""

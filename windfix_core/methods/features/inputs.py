@@ -113,8 +113,8 @@ class _GroupInputs:
         stations = pd.Index(sorted(forecasts["station"][own].unique()))
         sources = {name: Winds.of(forecasts, stations, source == number) for number, name in enumerate(names)}
         primary = sources[settings.primary]
-        new = primary.where(primary.issue == issue)
-        older = primary.where(primary.issue < issue)
+        new = primary.issued_at(issue)
+        older = primary.issued_before(issue)
 
         earlier = (winds.grid() for winds in older.newest_first())
         junction = int(new.time.min())

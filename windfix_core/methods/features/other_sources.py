@@ -30,6 +30,6 @@ def _change_since(primary: Winds, time: int, new: Grid) -> Floats:
     """Return how far the new issue is from the primary issue nearest to `time`; of two, the newer."""
     newest_first = np.unique(primary.issue)[::-1]
     nearest = newest_first[np.abs(newest_first - time).argmin()]
-    old = primary.where(primary.issue == nearest).grid().around(new.times)
+    old = primary.issued_at(nearest).grid().around(new.times)
     # The warm-up is older issues' own, so nothing has changed there.
     return np.where(np.isnan(new.values), 0, new.values - old)
