@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating]
 Seconds = NDArray[np.int64]
@@ -140,7 +140,22 @@ class Winds:
 
     def headings(self) -> NDArray:
         """Return the directions as complex unit vectors, which interpolate across north."""
-        return np.exp(1j * np.radians(self.direction))
+        return heading_of(self.direction)
+
+
+def heading_of(direction: ArrayLike) -> NDArray:
+    """Return directions in degrees as complex unit vectors. Times the speed, that is the wind's flow."""
+    return np.exp(1j * np.radians(np.asarray(direction, float)))
+
+
+def direction_of(flow: NDArray) -> Floats:
+    """Return the direction of complex vectors, in degrees.
+
+    >>> direction_of(5 * heading_of([90, 359.999999]))
+    array([90.,  0.])
+    """
+    # It is rounded first, so that a hair west of north cannot come out as 360.
+    return np.angle(flow, deg=True).round(4) % 360
 
 
 def blocks(stations: NDArray[np.intp]) -> list[NDArray[np.intp]]:

@@ -56,7 +56,7 @@ def pinball(deciles: ArrayLike, observed: ArrayLike) -> float:
 
 
 def pinball_losses(deciles: ArrayLike, observed: ArrayLike) -> NDArray[np.float64]:
-    """Return the same for each case."""
+    """Return each case's mean loss of `q10` to `q90`."""
     miss = np.asarray(observed)[:, None] - np.asarray(deciles)
     return np.maximum(DECILE_LEVELS * miss, (DECILE_LEVELS - 1) * miss).mean(axis=1)
 

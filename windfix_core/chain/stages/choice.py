@@ -21,7 +21,7 @@ from windfix_core.methods.scores import rmse
 
 _PLAINLY_WORSE = 1.2
 _NEWEST_SHARE = 0.25
-_ENOUGH_ROWS = 60_000
+_ROWS_FOR_TRIAL = 60_000
 
 
 class ModelChoice(TargetStage):
@@ -89,7 +89,7 @@ class ModelChoice(TargetStage):
         model = self._model
         if not trained or not view.count(model.inputs):
             return {}, np.inf
-        rows = model.labelled(view, Sample(_ENOUGH_ROWS / view.count(model.inputs)))
+        rows = model.labelled(view, Sample(_ROWS_FOR_TRIAL / view.count(model.inputs)))
         is_newest = split_in_time(rows, rows.residual.notna(), newer_share=_NEWEST_SHARE)[1]
         # A sequence model needs whole issues.
         is_needed = rows.issue_time >= rows.issue_time[is_newest].min()

@@ -45,7 +45,7 @@ from windfix_core.methods.quality.doubts import in_doubted_issue
 Answer = TypeVar("Answer")
 Columns = dict[str, Any]
 Notes = dict[str, Any]
-_ENOUGH_ROWS = 60_000
+_ROWS_FOR_WIDENING = 60_000
 # A doubted issue may be right, or the one before may be. With this share of their difference as a further
 # error, the range from q10 to q90 holds both.
 _DOUBTED_DIFFERENCE_SHARE = 0.8
@@ -227,7 +227,7 @@ class TargetForecast(TargetStage):
         if model.scales is None or not view.count(self._spread.labels):
             return 1.0
         return model.widening(
-            self._spread.labelled(view, Sample(_ENOUGH_ROWS / view.count(self._spread.inputs)))
+            self._spread.labelled(view, Sample(_ROWS_FOR_WIDENING / view.count(self._spread.inputs)))
         )
 
     def _summary(self, forecast: Columns, members: Members) -> Notes:

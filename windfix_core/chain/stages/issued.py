@@ -55,7 +55,7 @@ class CorrectedForecasts(IssuedStage):
         return {**forecasts, **companions, **running_reads(self._derived, key)}
 
     def stands(self, key: datetime, record: Record) -> bool:
-        """A new declaration of an outage revises the issue that is in force, and no earlier one."""
+        """Return whether it stands. A newly declared outage revises only the issue that is in force."""
         is_in_force = key == self.calendar.issues[-1]
         has_news = is_in_force and record.facts.get(OUTAGES, "") != self._outages(key)
         return super().stands(key, record) and not has_news

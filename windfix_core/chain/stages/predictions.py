@@ -104,7 +104,7 @@ class MemberPredictions(_Predictions):
 
 
 class RefittedPredictions(MemberPredictions):
-    """The same for a member so cheap that it is fitted anew for each issue. Its model is not stored."""
+    """The predictions of a member so cheap that it is fitted anew for each issue. No model is stored."""
 
     def __init__(self, model: MemberModel, window: timedelta) -> None:
         super().__init__(model)

@@ -182,7 +182,7 @@ class UpdatedForecasts(TargetStage, GrowingStage):
         return Result(rows, notes, facts=facts)
 
     def _of_target(self, view: View, target: Target, observations: pd.DataFrame, after: datetime) -> Result:
-        """The inputs come from the whole network, as they use neighbours. Each group has its own model."""
+        """Return one target's updates. The inputs use neighbours, so they come from the whole network."""
         sources = self._sources[target]
         cutoff = self.cutoff(view.issue_time)
         times = sources.times(

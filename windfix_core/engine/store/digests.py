@@ -22,7 +22,7 @@ def digest_values(*values: Any) -> str:
 
 
 def _joined(texts: pa.ChunkedArray) -> bytes:
-    """Without a Python string for each row."""
+    """Return the texts joined by zero bytes, without making a Python string for each row."""
     as_one_list = pa.LargeListArray.from_arrays([0, len(texts)], texts.combine_chunks())
     return pc.binary_join(as_one_list, pa.scalar("\0", texts.type))[0].as_buffer().to_pybytes()
 

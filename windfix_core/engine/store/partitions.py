@@ -267,7 +267,7 @@ def _of_partitions(stamps: dict[str, str]) -> dict[str, str]:
 
 
 def _options(table: pa.Table) -> dict[str, Any]:
-    """Computed numbers shrink most with their bytes sorted by place, and all else with a dictionary."""
+    """Return Parquet's options. Computed numbers are split by byte, and the rest gets a dictionary."""
     computed = [
         name for name, column in zip(table.column_names, table.columns, strict=True) if _is_short(column)
     ]

@@ -27,7 +27,7 @@ class EncoderDecoderCorrector(NeuralCorrector):
             attention=self.settings["attention"],
         )
 
-    def doubt(self) -> Floats:
+    def feature_noise(self) -> Floats:
         return np.zeros(1)  # Reading the history is its purpose.
 
     def reads(self, rows: pd.DataFrame) -> NDArray[np.bool_]:

@@ -51,15 +51,13 @@ class KalmanCorrector:
         means = rows.residual.groupby([day - day.min(), encoding.station_numbers(rows), hour]).mean()
         daily = np.full((np.ptp(day) + 1, len(encoding.stations), 24), np.nan)
         daily[tuple(np.array(means.index.tolist()).T)] = means
-        return cls(
-            encoding, np.where(np.isnan(daily).all(axis=0), np.nan, filtered(daily, drift=settings.drift))
-        )
+        is_observed = np.isfinite(daily).any(axis=0)
+        return cls(encoding, np.where(is_observed, filtered(daily, drift=settings.drift), np.nan))
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
         station = self.encoding.station_numbers(inputs)
-        return np.where(
-            station >= 0, self.bias[station, seconds(inputs.valid_time) // HOUR_SECONDS % 24], np.nan
-        )
+        hour = seconds(inputs.valid_time) // HOUR_SECONDS % 24
+        return np.where(station >= 0, self.bias[station, hour], np.nan)
 
     def save(self) -> Saved:
         state = {"encoding": self.encoding.model_dump(), "bias": self.bias.tolist()}

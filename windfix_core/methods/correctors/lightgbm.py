@@ -12,7 +12,7 @@ from windfix_core.base.settings.correctors import LightgbmSettings
 from windfix_core.methods.correctors.linear import fit_residuals
 from windfix_core.methods.learning.corrector import Saved
 from windfix_core.methods.learning.encoding import Encoding, precision, recency
-from windfix_core.methods.learning.ridge import Ridge, doubt, rows_in_spell
+from windfix_core.methods.learning.ridge import Ridge, penalty_factor, rows_in_spell
 
 if TYPE_CHECKING:
     from lightgbm import Booster
@@ -97,11 +97,11 @@ def gain_shares(encoding: Encoding) -> list[float]:
 
     It is less for those that mislead easily.
     """
-    return [min(1, doubt(name) ** -0.5) for name in encoding.features]
+    return [min(1, penalty_factor(name) ** -0.5) for name in encoding.features]
 
 
 def _design(start: Ridge, rows: pd.DataFrame) -> tuple[Floats, Floats]:
-    """The trees' inputs, and the residual that they start from."""
+    """Return the trees' inputs, and the residual that they start from."""
     encoded = start.encoding.encoded(rows)
     linear = start.outputs(encoded)[:, 0]
     more = np.array([np.nan_to_num(rows["raw_speed"].to_numpy()) + linear, encoded.station], np.float32)

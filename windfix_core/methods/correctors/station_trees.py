@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from lightgbm import Booster
 
 # One station has few rows, so they fade this many times more slowly than for the other members.
-_PATIENCE = 6
+_HALF_LIFE_FACTOR = 6
 # A leaf's value is halved if it rests on this many rows, or on this share of all.
 _LEAF_PRIOR = 50
 _LEAF_PRIOR_SHARE = 0.05
@@ -49,7 +49,7 @@ class StationTreesCorrector:
         station = encoding.station_numbers(rows)
         raw = rows.raw_speed.to_numpy()
         observed = raw + rows.residual.to_numpy()
-        weights = recency(rows) ** (1 / _PATIENCE)
+        weights = recency(rows) ** (1 / _HALF_LIFE_FACTOR)
         gains = gain_shares(encoding)
         parameters = tree_parameters(settings, seed) | {"feature_contri": gains, "feature_fraction": 0.3}
         for number in range(len(encoding.stations)):

@@ -19,7 +19,7 @@ def spread_of(source: str) -> str:
     return f"{SPREAD}:{source}"
 
 
-def by_doubt(spread: Floats, features: Features, *, usual: Floats) -> Features:
+def by_spread(spread: Floats, features: Features, *, usual: Floats) -> Features:
     """Return features by which a second opinion counts for more, the further the members are apart."""
-    doubt = np.log((spread + _LEAST_SPREAD) / (usual + _LEAST_SPREAD))
-    return {f"doubt_by_{name}": doubt * features[name] for name in _SECOND_OPINIONS if name in features}
+    excess = np.log((spread + _LEAST_SPREAD) / (usual + _LEAST_SPREAD))
+    return {f"doubt_by_{name}": excess * features[name] for name in _SECOND_OPINIONS if name in features}

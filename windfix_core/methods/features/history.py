@@ -63,7 +63,7 @@ def station_memory(residuals: Grid, observed: Grid, speed: Grid, *, cutoff: int)
 
 
 def _error_size(residuals: Floats, level: Floats, weights: Floats, *, prior: float) -> Floats:
-    """The root mean square of what `level` leaves. A station with few residuals borrows everyone's."""
+    """Return the RMS of the residuals round `level`. A station with few is pulled towards the network's."""
     known = np.isfinite(residuals) @ weights
     if not known.any():
         return level

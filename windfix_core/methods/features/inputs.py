@@ -39,8 +39,8 @@ LABELS = ["observed", "observed_direction", "residual"]
 NOT_FEATURES = {*CASE, "raw_speed", "direction", KNOWN_RESIDUAL, *LABELS}
 # Features that say where the wind will come from, and nothing new about its speed.
 _FLOW = "flow_"
-# How many of a source's issues may stand in for each other.
-_STAND_INS = 3
+# A time that a source's newest issue lacks is taken from an older one, of this many in all.
+_ISSUES_USED = 3
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,7 @@ def is_history(feature: str) -> bool:
 
 
 def history_steps(features: list[str]) -> list[list[int]]:
-    """Return, for each step of the history, oldest first, the places of its features; -1 for one that is not
-    there.
+    """Return the places of each history step's features, oldest step first. A missing one is -1.
 
     >>> history_steps(["speed", "observed_0_back", "observed_1_back", "forecast_1_back"])
     [[2, 3, -1, -1], [1, -1, -1, -1]]
@@ -138,7 +137,7 @@ class _GroupInputs:
         opinions = {"previous_issue": (older, _newest(older, lambda rows: rows.speed, times))}
         for name, winds in sources.items():
             if winds is not primary:
-                opinion = second_opinion(winds, primary, own_speeds, issue=issue, stand_ins=_STAND_INS)
+                opinion = second_opinion(winds, primary, own_speeds, issue=issue, issues_used=_ISSUES_USED)
                 opinions[SOURCE_PREFIX + name] = winds, opinion
         for name, (winds, other) in opinions.items():
             features |= future.other_forecast(name, other, stitched)
@@ -171,7 +170,7 @@ class _GroupInputs:
         for name, (spread, usual) in self._spreads.items():
             features[ensemble.spread_of(name)] = spread
             if usual is not None:
-                features |= ensemble.by_doubt(spread, features, usual=usual)
+                features |= ensemble.by_spread(spread, features, usual=usual)
         features |= {"warmup": 1.0 * self._is_warmup, "masked": 1.0 * np.isnan(stitched.values)}
 
         row, column = np.nonzero(self._is_warmup | np.isfinite(self._raw))
@@ -190,12 +189,12 @@ class _GroupInputs:
 
 
 def _newest(source: Winds, values_of: Callable[[Winds], NDArray], times: Seconds) -> NDArray:
-    issues = (winds.grid(values_of(winds)) for winds in islice(source.newest_first(), _STAND_INS))
+    issues = (winds.grid(values_of(winds)) for winds in islice(source.newest_first(), _ISSUES_USED))
     return future.newest_values(issues, times, stations=source.station_count)
 
 
 def _predictors(column: str, forecasts: pd.DataFrame, sources: dict[str, Winds], times: Seconds) -> Features:
-    """A further column, from each source that has it."""
+    """Return the features of a further column, from each source that has it."""
     values = forecasts.get(column, forecasts["speed"] * np.nan).to_numpy(float)
     features = Features()
     for name, winds in sources.items():
@@ -209,7 +208,7 @@ def _predictors(column: str, forecasts: pd.DataFrame, sources: dict[str, Winds],
 def _spreads(
     forecasts: pd.DataFrame, sources: dict[str, Winds], times: Seconds, primary: str
 ) -> dict[str, tuple[Floats, Floats | None]]:
-    """For each source that is an ensemble: its spread, and for the primary one what is usual."""
+    """Return each ensemble's spread, with its usual size if it is the primary source."""
     spreads = forecasts[SPREAD].to_numpy(float)
     found = {}
     for name, winds in sources.items():
@@ -220,7 +219,7 @@ def _spreads(
 
 
 def _usual(winds: Winds, values: Floats) -> Floats:
-    """Each station's mean of a column of the forecasts."""
+    """Return each station's mean of a column of the forecasts."""
     past = winds.grid(values[winds.row]).values
     return weighted_mean(past, np.ones(past.shape[1]))[:, None]
 
@@ -228,7 +227,7 @@ def _usual(winds: Winds, values: Floats) -> Floats:
 def _from_past(
     stitched: Grid, forecast: Grid, observed: Grid, cutoff: int, settings: TargetSettings
 ) -> tuple[Features, Floats, Features]:
-    """The last hours, with one value for each station; the last residual; and the last weeks' memory."""
+    """Return the features of the last hours, the last residual, and the features of the last weeks."""
     length = int(settings.history.length.total_seconds())
     past = np.intersect1d(forecast.times, observed.times, assume_unique=True)
     residuals = Grid(past, observed.at(past) - forecast.at(past))

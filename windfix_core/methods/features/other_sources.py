@@ -7,7 +7,7 @@ import numpy as np
 from windfix_core.base.arrays import Floats, Grid, Winds
 
 
-def second_opinion(source: Winds, primary: Winds, new: Grid, *, issue: int, stand_ins: int) -> Floats:
+def second_opinion(source: Winds, primary: Winds, new: Grid, *, issue: int, issues_used: int) -> Floats:
     """Return the source's speeds at the times of `new`, from the newest of its issues that has each.
 
     An older issue cannot know of a gale that the primary source has found since. So it is moved by as much
@@ -16,7 +16,7 @@ def second_opinion(source: Winds, primary: Winds, new: Grid, *, issue: int, stan
     issue_times = np.unique(source.issue)
     usual_gap = np.median(np.diff(issue_times)) if len(issue_times) > 1 else 0
     speeds = np.full(new.values.shape, np.nan)
-    for winds in islice(source.newest_first(), stand_ins):
+    for winds in islice(source.newest_first(), issues_used):
         own_time = int(winds.issue[0])
         change = _change_since(primary, own_time, new)
         # Beyond the leads of the primary issue of that age, only a source that is still on time is heard.

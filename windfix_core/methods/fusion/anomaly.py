@@ -47,14 +47,14 @@ class _Gate(BaseModel):
         return cls(encoding=encoding, mean=observed["mean"].tolist(), spread=spread.tolist(), width=width)
 
     def sigmas(self, rows: pd.DataFrame, column: str) -> Floats:
-        """How many standard deviations a speed is above its station's mean; NaN at a new station."""
+        """Return how many standard deviations a speed is above its station's mean, or NaN at a new one."""
         station = self.encoding.station_numbers(rows)
         mean = np.array([*self.mean, np.nan])
         spread = np.array([*self.spread, np.nan])
         return (rows[column].to_numpy() - mean[station]) / spread[station]
 
     def opening(self, rows: pd.DataFrame) -> Floats:
-        """From 0 to 1, and a half at `width`. A switch would put steps into the forecast."""
+        """Return how far the gate is open, from 0 to 1. A switch would make the forecast jump."""
         sigmas = self.sigmas(rows, "first_stage")
         beyond = (np.abs(sigmas) if self.opens_in_lulls else sigmas) / max(self.width, 1e-9) - 1
         return np.nan_to_num(0.5 + beyond / _FADE).clip(0, 1)

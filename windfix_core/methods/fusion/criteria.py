@@ -60,7 +60,7 @@ def effect(before: Floats, after: Floats, observed: Floats, settings: AnomalySet
 
 
 def _refitted(rows: pd.DataFrame, encoding: Encoding, *, resamples: int, seed: int) -> Floats:
-    """Predictions of the first stage's error, by ridge regressions on resamples of whole issues.
+    """Return predictions of the first stage's error, by ridge regressions on resamples of whole issues.
 
     Refitting the members themselves would multiply the cost of training by the number of resamples.
     """

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfix_core.base.arrays import Floats
+from windfix_core.base.arrays import Floats, direction_of, heading_of
 from windfix_core.base.units import MIN_SPEED_FOR_DIRECTION
 from windfix_core.methods.features.inputs import feature_names
 from windfix_core.methods.features.sequences import split_in_time
@@ -53,8 +53,7 @@ class DirectionCorrector:
     def predict(self, inputs: pd.DataFrame) -> Floats:
         """Return the direction itself, in degrees; NaN without a raw one, and at a new station."""
         flow = _raw_flow(inputs) + self.ridge.predict(inputs) @ [1, 1j]
-        # Rounded first, so that a hair west of north cannot come out as 360.
-        return np.where(self.ridge.knows(inputs), np.angle(flow, deg=True).round(4) % 360, np.nan)
+        return np.where(self.ridge.knows(inputs), direction_of(flow), np.nan)
 
     def save(self) -> Saved:
         return Saved({"direction.json": self.ridge.model_dump_json().encode()}, {})
@@ -65,7 +64,7 @@ class DirectionCorrector:
 
 
 def _beats_raw(trial: pd.DataFrame, corrected: Floats) -> bool:
-    """No margin is asked: the model on trial lacks the newest labels, so it is the weaker one."""
+    """Return whether the correction is better. It needs no margin, as its model lacks the newest labels."""
 
     def error(direction: Floats | pd.Series) -> pd.Series:
         return ((direction - trial.observed_direction + 180) % 360 - 180).abs()
@@ -79,4 +78,4 @@ def _raw_flow(rows: pd.DataFrame) -> NDArray:
 
 
 def _flow(speed: pd.Series, direction: pd.Series) -> NDArray:
-    return speed.to_numpy() * np.exp(1j * np.radians(direction.to_numpy()))
+    return speed.to_numpy() * heading_of(direction)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from windfix_core.base.arrays import Floats, seconds
+from windfix_core.base.arrays import DAY_SECONDS, Floats, seconds
 from windfix_core.base.times import DAY
 
 _LEAST_DAYS = 7
@@ -32,18 +32,12 @@ class Guard(BaseModel):
     def learn(cls, examples: pd.DataFrame) -> Self:
         """Return each station's limits, from rows with the members' out-of-sample `first_stage`."""
         rows = examples[["station", "issue_time", "raw_speed", "first_stage", "observed"]].dropna()
-        days = (
-            pd.Series(seconds(rows.issue_time) // 86400, rows.index)
-            .groupby(rows.station)
-            .transform("nunique")
-        )
+        day = pd.Series(seconds(rows.issue_time) // DAY_SECONDS, rows.index)
+        days = day.groupby(rows.station).transform("nunique")
         return cls(limits=_limits(rows[days >= _LEAST_DAYS]))
 
     def refuses(self, leads: pd.DataFrame, speed: Floats) -> NDArray[np.bool_]:
-        """Return, for each row of one issue, whether its speed is too far from raw.
-
-        Never after a short past.
-        """
+        """Return, for each row of one issue, whether it is too far from raw. None is at a young station."""
         codes, stations = pd.factorize(leads["station"])
         strong, low, high = np.array([self.limits.get(name, (np.nan,) * 3) for name in stations])[codes].T
         raw = leads["raw_speed"].to_numpy()

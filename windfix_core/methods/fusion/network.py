@@ -169,7 +169,7 @@ _TRAITS = ["elevation", "above_model", "height"]
 
 
 def _sites(places: Mapping[str, list[float | None]], observed: pd.Index) -> dict[str, list[float | None]]:
-    """Each station's latitude, longitude and `_TRAITS`. No trait goes beyond the observed stations' range."""
+    """Return each station's latitude, longitude and `_TRAITS`, kept within the observed stations' range."""
     table = pd.DataFrame.from_dict(places, orient="index", columns=list(STATION_TRAITS), dtype=float)
     traits = pd.DataFrame(
         {
@@ -187,7 +187,7 @@ def _sites(places: Mapping[str, list[float | None]], observed: pd.Index) -> dict
 def _terms(
     rows: pd.DataFrame, sites: Mapping[str, list[float | None]], *, witnesses: NDArray[np.bool_] | bool
 ) -> pd.DataFrame:
-    """What is known of a station without its readings. Other stations tell of errors in `witnesses` rows."""
+    """Return what is known of a station without its readings. Only `witnesses` rows lend their errors."""
     station, names = pd.factorize(rows.station)
     north, east, *traits = np.array([sites.get(name, [None] * 5) for name in names], float).T
     terms = {name: rows[name].to_numpy() for name in rows.columns.tolist() if name.startswith(_OF_FORECAST)}
@@ -208,7 +208,7 @@ def _terms(
 
 
 def _nearby(errors: Floats, points: Floats) -> Floats:
-    """By reach, case and station: the other stations' mean error."""
+    """Return the other stations' mean error, by radius, case and station."""
     means = np.empty((len(_RADII_KM), *errors.shape))
     for block in blocks(np.arange(len(points))):
         km = _EARTH_RADIUS * np.arccos((points @ points[block].T).clip(-1, 1))
@@ -225,5 +225,5 @@ def _situation(rows: pd.DataFrame, speed: Floats) -> pd.DataFrame:
 
 
 def _pooled(rows: pd.DataFrame, columns: Mapping[str, Floats]) -> pd.DataFrame:
-    """As the rows of one station, so that nothing is learned of any one."""
+    """Return the columns as if all rows were of one station, so that nothing is learned of any one."""
     return pd.DataFrame({**{name: rows[name] for name in CASE}, "station": "", **columns})

@@ -172,7 +172,7 @@ class Spread(BaseModel):
     def _without_lost_sources(
         self, learned: Distribution, inputs: pd.DataFrame, error: Floats
     ) -> Distribution:
-        """The errors were learned with the secondary sources' help. Without it, they are nearer to raw's."""
+        """Return a wider distribution where a secondary source is missing, as the errors are then larger."""
         lost_share = inputs.reindex(columns=self.usual_sources).isna().mean(axis="columns")
         learned_error = learned.scale * self.unit_width() / distribution.NORMAL_WIDTH
         lost_variance = np.nan_to_num(error**2 - learned_error**2).clip(min=0)
@@ -196,7 +196,7 @@ class Spread(BaseModel):
     def _warnings(
         self, chances: Mapping[float, Floats], speed: Floats, triggers: Mapping[float, float | None]
     ) -> dict[str, Any]:
-        """The export's probability and warning for each limit. A trigger of None is learned."""
+        """Return the export's probability and warning for each limit. A trigger of None is learned."""
         chances = {limit: chances[limit].round(4) for limit in sorted(chances)}
         columns = {}
         warned = []
@@ -250,7 +250,7 @@ def _trust(valid_times: pd.Series) -> float:
 
 
 def _own_shape(errors: Floats, cases: Floats, usual: Floats) -> Floats:
-    """The errors' quantiles, moved towards the usual ones while they are of few cases."""
+    """Return the errors' quantiles, moved towards the usual ones while there are few cases."""
     if not cases.any():
         return usual
     own = np.quantile(errors, distribution.SHAPE_LEVELS, weights=cases, method="inverted_cdf")
@@ -259,7 +259,7 @@ def _own_shape(errors: Floats, cases: Floats, usual: Floats) -> Floats:
 
 
 def _level(sizes: Floats, weights: Floats, times: Seconds) -> float:
-    """The errors' size of late, over their usual size. A clear rise is followed at once."""
+    """Return the recent errors' size over their usual size. A clear rise is followed at once."""
     level = np.average(sizes, weights=weights**_RECENT_WIDTH_DECAY_FACTOR)
     for days in _RISEN_SINCE:
         is_new = times > times.max() - timedelta(days).total_seconds()
@@ -294,7 +294,7 @@ def _sources_in(rows: pd.DataFrame) -> list[str]:
 
 
 def _situation(rows: pd.DataFrame) -> pd.DataFrame:
-    """What makes a forecast more or less sure, each with a spread of about 1."""
+    """Return the features that make a forecast more or less sure, each with a spread of about 1."""
 
     def values(name: str) -> Floats:
         return rows[name].to_numpy(float)
@@ -324,7 +324,8 @@ def _situation(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _edge(limit: float, observed: Floats) -> float:
-    """
+    """Return the true speed from which an observation, which may be rounded, reaches a limit.
+
     >>> _edge(12, np.array([3.0, 11.0, 12.0])), _edge(12, np.array([3.0, 12.0]))
     (11.5, 12)
     """

@@ -72,5 +72,5 @@ def _model_factors(given: pd.DataFrame) -> dict[str, float]:
 
 
 def _is_from_wind(rows: pd.DataFrame, target: str) -> pd.Series:
-    """A value that the weather model gives is the baseline as it is."""
+    """Return which rows have no value from the weather model, so that their baseline follows the wind."""
     return rows[target].isna() if target in rows else pd.Series(True, rows.index)

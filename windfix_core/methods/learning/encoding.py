@@ -145,7 +145,7 @@ def precision(rows: pd.DataFrame) -> Floats:
 
 
 def _speed(rows: pd.DataFrame) -> Floats:
-    """The forecast speed; where that is masked too, the mean of the rest."""
+    """Return the forecast speed. Where it is masked, the mean of the other rows takes its place."""
     speed = rows["speed" if "speed" in rows else "raw_speed"].to_numpy(float).clip(min=0)
     missing = np.isnan(speed)
     return np.where(missing, 0 if missing.all() else speed[~missing].mean(), speed)
@@ -182,7 +182,7 @@ class _Rows:
         self._speed_squares = self._speed_departures @ self._speed_departures
 
     def describe(self, name: str, values: Floats) -> _Feature:
-        """Return a feature's mean and scale, and how its scaled value depends on the station and the speed."""
+        """Return a feature's mean and scale, and how its scaled value depends on station and speed."""
         departures = values.astype(float)
         mean = departures.mean()
         departures -= mean

@@ -16,7 +16,7 @@ _CONSTANT = 3.0
 # Errors within about this long are not independent.
 _SPELL = 12 * HOUR_SECONDS
 # Factors on the penalty, by the start of a feature's name: how much evidence it must bring.
-_DOUBT = {
+_PENALTY_FACTORS = {
     ("observed_", "forecast_", "neighbours_observed", "neighbours_forecast", "recent_error"): 20.0,
     ("neighbours_recent", "neighbours_last", "recent_bias"): 20.0,
     ("month_",): 6.0,
@@ -26,13 +26,13 @@ _DOUBT = {
     ("running_", "flow_smoothed"): 0.3,
     ("persisting_",): 0.05,
 }
-_CONSTANT_DOUBT = 0.3
-_SHARED_DOUBT = 2.0
+_CONSTANT_PENALTY_FACTOR = 0.3
+_SHARED_PENALTY_FACTOR = 2.0
 # The noisier the errors are beside what can be learned of them, the higher the penalty.
 _USUALLY_UNEXPLAINED = 0.5
 _LEAST_UNEXPLAINED = 0.4
 # What suits the known stations on average need not suit a new one, unless the running features say so.
-_NEWCOMER_DOUBT = 10.0
+_NEWCOMER_PENALTY_FACTOR = 10.0
 
 
 class Ridge(BaseModel):
@@ -66,7 +66,7 @@ class Ridge(BaseModel):
         # A feature that barely moves within a spell has fewer independent rows than it seems to.
         # So one penalty suits 15-minute and 6-hourly data alike.
         repeats = (1 + spell_squares / (squares + 1e-6)) / 2
-        penalties = penalty * repeats * [*map(doubt, encoding.features), _CONSTANT_DOUBT]
+        penalties = penalty * repeats * [*map(penalty_factor, encoding.features), _CONSTANT_PENALTY_FACTOR]
         moments = np.array(products)
         penalties *= (_unexplained(moments, _solve(moments, penalties)) / _USUALLY_UNEXPLAINED) ** 2
         weights = np.concatenate([_solve(moments, penalties), [_for_newcomers(moments, penalties, encoding)]])
@@ -77,7 +77,7 @@ class Ridge(BaseModel):
         return self.outputs(self.encoding.encoded(rows))
 
     def outputs(self, rows: Encoded) -> Floats:
-        """Return the same for rows that are encoded already."""
+        """Return a column for each output, for rows that are encoded already."""
         x, station = rows
         outputs = np.empty((len(station), self._weights.shape[2]))
         order = np.argsort(station, kind="stable")
@@ -109,22 +109,22 @@ def _spells(rows: pd.DataFrame) -> Seconds:
     return seconds(rows["valid_time"]) // _SPELL
 
 
-def doubt(feature: str) -> float:
-    """Return the factor by which a feature is trusted less than others."""
-    return next((factor for starts, factor in _DOUBT.items() if feature.startswith(starts)), 1.0)
+def penalty_factor(feature: str) -> float:
+    """Return the factor on a feature's penalty. It is high for those that mislead easily."""
+    return next((factor for starts, factor in _PENALTY_FACTORS.items() if feature.startswith(starts)), 1.0)
 
 
 def _solve(moments: Floats, penalties: Floats) -> Floats:
-    """Each station's weights, from its products of [x, y] with itself. Its own part is eliminated first."""
+    """Return each station's weights, from its products of [x, y] with itself, by block elimination."""
     size = len(penalties)
     own = np.linalg.solve(moments[:, :size, :size] + np.diag(penalties), moments[:, :size])
     left = penalties[:, None] * own.sum(axis=0)
-    shared = np.linalg.solve(left[:, :size] + np.diag(_SHARED_DOUBT * penalties), left[:, size:])
+    shared = np.linalg.solve(left[:, :size] + np.diag(_SHARED_PENALTY_FACTOR * penalties), left[:, size:])
     return shared + own[:, :, size:] - own[:, :, :size] @ shared
 
 
 def _unexplained(moments: Floats, weights: Floats) -> float:
-    """The share of the targets' squares that a fit leaves."""
+    """Return the share of the targets' squares that a fit leaves."""
     size = weights.shape[1]
     total = np.einsum("sii->", moments[:, size:, size:])
     explained = np.sum(weights * (2 * moments[:, :size, size:] - moments[:, :size, :size] @ weights))
@@ -135,5 +135,5 @@ def _for_newcomers(moments: Floats, penalties: Floats, encoding: Encoding) -> Fl
     is_running = np.array([*(name.startswith("running_") for name in encoding.features), False])
     pooled = moments.sum(axis=0)
     size = len(penalties)
-    wary = np.diag(penalties * np.where(is_running, 1, _NEWCOMER_DOUBT))
+    wary = np.diag(penalties * np.where(is_running, 1, _NEWCOMER_PENALTY_FACTOR))
     return np.linalg.solve(pooled[:size, :size] + wary, pooled[:size, size:])

@@ -1,5 +1,6 @@
 """Whether observations and forecasts can be of the same wind: on the same clock, and in the same unit."""
 
+import math
 from functools import reduce
 
 import numpy as np
@@ -21,7 +22,8 @@ _UNITS = {Text("knots"): 1.94, Text("mph"): 2.24, Text("km/h"): 3.6, Text("tenth
 
 def sample_of(stations: set[str]) -> list[str]:
     """Return at most `MOST_STATIONS` of the stations, evenly spaced by id."""
-    return sorted(stations)[:: -(-len(stations) // MOST_STATIONS) or 1]
+    stride = math.ceil(len(stations) / MOST_STATIONS) or 1
+    return sorted(stations)[::stride]
 
 
 def doubts_of(target: Target, forecasts: pd.DataFrame, observations: pd.DataFrame) -> list[Text]:
@@ -63,7 +65,7 @@ def doubts(forecasts: pd.DataFrame, observations: pd.DataFrame, *, unit_ratio: f
 
 
 def _correlation(forecast: Floats, observed: Floats) -> float:
-    """Of the departures from each station's mean."""
+    """Return the correlation of the departures from each station's mean."""
     both = np.isfinite(forecast + observed)
     if both.sum() < _MIN_PAIRS:
         return np.nan
@@ -100,7 +102,7 @@ def _shift(correlations: dict[int, float], *, days: float) -> list[Text]:
 
 
 def _gain_needed(hours: int, days: float) -> float:
-    """For weeks on end, a model's own timing can be an hour or two off."""
+    """Return the gain that proves a shift. A model's own timing can be two hours off for weeks."""
     if hours <= 2:
         return 0.12 if days >= 90 else 0.5
     return 0.12 if days >= 14 else 0.3

@@ -77,7 +77,7 @@ def newest_doubts(store: Store, target: str = "speed") -> list[Doubt]:
 def scorable(cases: pd.DataFrame, doubts: Sequence[Doubt], primary: str) -> pd.DataFrame:
     """Return the verified cases that tell how good the forecasts were.
 
-    A station's time before a change does.
+    Those from before a change of their station count too.
     """
     return believed_cases(cases, [doubt for doubt in doubts if doubt.cause != CHANGED], primary)
 

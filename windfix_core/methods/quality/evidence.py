@@ -120,7 +120,7 @@ class Evidence:
     def _of_habit(
         self, shows: NDArray[np.bool_], is_telling: NDArray[np.bool_], *, when_faulty: float
     ) -> Floats:
-        """For what a faulty sensor shows in this share of its readings, and a sound one less often."""
+        """Return the evidence of a symptom that a faulty sensor `shows` in this share of its readings."""
         past = is_telling & self._past
         # With no past to go by, it is taken to be common.
         usual = ((shows & past).sum(axis=1) + 10 * when_faulty) / (past.sum(axis=1) + 20)

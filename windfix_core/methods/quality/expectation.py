@@ -89,7 +89,7 @@ class Expectation:
 
 
 def _terms(pairs: Pairs, forecast_mean: Floats) -> Floats:
-    """By station, time and term: the forecast, its shelter by direction, and the daily cycle."""
+    """Return the forecast, its shelter by direction and the daily cycle, by station, time and term."""
     speed = pairs.forecast / forecast_mean.clip(min=0.1)
     hour = 2 * np.pi * (pairs.times % DAY_SECONDS) / DAY_SECONDS
     shelter = [speed * part for part in pairs.forecast_heading]

@@ -220,7 +220,7 @@ def _is_copy(new: Issue, old: Issue) -> bool:
 
 
 def _has_come_back(doubt: Doubt, factor: float, pairs: pd.DataFrame) -> bool:
-    """Either the speeds have jumped back by about as much, or they fit the observations as they used to."""
+    """Return whether the speeds have jumped back by about as much, or fit the observations again."""
     if np.log(factor) / np.log(doubt.size) < -0.5:
         return True
     since = pairs[pairs.issue_time >= doubt.first]

@@ -57,7 +57,7 @@ def places_of(stations: Iterable[str], known: Mapping[str, Station]) -> Floats:
 
 
 def _most_alike(vectors: Floats, rows: np.ndarray, count: int) -> list[tuple[int, int]]:
-    """Each of these rows, paired with the others whose unit vectors are nearest to its own."""
+    """Return each of these rows, paired with the others whose unit vectors are nearest to its own."""
     # Rounded, so that the last bit of a sum cannot decide between two equal stations.
     likeness = (vectors[rows] @ vectors.T).round(12)
     likeness[np.isnan(likeness)] = -np.inf
@@ -73,7 +73,7 @@ def _most_alike(vectors: Floats, rows: np.ndarray, count: int) -> list[tuple[int
 
 
 def _standardised(series: Floats) -> Floats:
-    """The product of two rows is then their correlation; NaN for a row that does not vary."""
+    """Return rows whose products are their correlations. A row that does not vary is NaN."""
     if not series.size:
         return np.full((len(series), 1), np.nan)
     centred = np.nan_to_num(series - weighted_mean(series, np.ones(series.shape[1]))[:, None])

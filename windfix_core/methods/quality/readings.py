@@ -93,7 +93,7 @@ def _is_flat(time: Seconds, speed: Floats, settings: Quality) -> NDArray[np.bool
 
 
 def _is_spike(time: Seconds, speed: Floats, settings: Quality) -> NDArray[np.bool_]:
-    """A leap above the last reading and all recent steady ones. A real onset loses one reading at most."""
+    """Return which readings leap above all recent steady ones. A real onset loses one reading at most."""
     leaps = _follows(time) & (speed - np.roll(speed, 1) > settings.spike)
     spikes = leaps.copy()
     for row in np.flatnonzero(leaps):

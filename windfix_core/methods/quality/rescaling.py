@@ -21,8 +21,8 @@ _WIDEST_GAP = 3 * HOUR_SECONDS
 # A storm is a bell with one of these standard deviations, in hours.
 _STORM_WIDTHS = (3, 4.5, 6.5, 9, 12)
 _STORM_CENTRES_APART = 1.5 * HOUR_SECONDS
-# Where the calmer issue has no value, its station's mean stands in, with this weight.
-_STAND_IN_WEIGHT = 0.05
+# Where the calmer issue has no value, its station's mean is used, with this weight.
+_MEANS_WEIGHT = 0.05
 # A storm explains a change if it leaves less than this share of the RMS misfit that a factor leaves.
 _MISFIT_SHARE = 0.55
 
@@ -82,7 +82,7 @@ def _without_storm(stormy: Grid, *, calm: Grid) -> Grid:
     shared = calm.around(stormy.times)
     usual = weighted_mean(calm.values, np.ones(len(calm.times)))[:, None]
     base = np.where(np.isnan(shared), usual, shared)
-    weights = np.where(np.isnan(shared), _STAND_IN_WEIGHT, 1) * np.isfinite(stormy.values + base)
+    weights = np.where(np.isnan(shared), _MEANS_WEIGHT, 1) * np.isfinite(stormy.values + base)
     base = np.nan_to_num(base) + NO_WIND
     speeds = np.nan_to_num(stormy.values) + NO_WIND
 

@@ -97,7 +97,7 @@ class Screening:
 
 
 def _overruled(fault: Doubt, left_out: Sequence[Doubt], believed: Sequence[Doubt]) -> Doubt:
-    """A fault ends where its station has changed, or where a stretch begins that is to be believed."""
+    """Return a fault, ended where its station has changed or where the settings say to believe it."""
     if fault.first is None or (fault.last and not fault.memory):
         return fault
     ends = [each.last for each in left_out if each.cause == CHANGED and each.station == fault.station]
@@ -116,5 +116,5 @@ def _overruled(fault: Doubt, left_out: Sequence[Doubt], believed: Sequence[Doubt
 
 
 def _aged(fault: Doubt, issue: datetime) -> Doubt:
-    """Long after its end, the station has a past of its own again."""
+    """Return a fault without its memory, once the station has a sound past of its own again."""
     return replace(fault, memory="") if fault.last and fault.last < issue - SENSOR_LOOK_BACK else fault

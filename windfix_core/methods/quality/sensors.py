@@ -124,7 +124,7 @@ class _Trial:
         self._evidence = Evidence(pairs, self._usual, past & ~vane_doubted, settings.quality.calm)
 
     def reviewed(self, doubt: Doubt) -> Doubt:
-        """The doubt, ended if enough evidence has come against it."""
+        """Return the doubt, ended if enough evidence has come against it."""
         if doubt.last or not doubt.first or doubt.station not in self._rows:
             return doubt
         faults = [fault for fault in SENSOR_FAULTS if fault.cause == doubt.cause]
@@ -145,7 +145,7 @@ class _Trial:
         return replace(doubt, last=_moment(self._starts[first_sound] + BLOCK - 1))
 
     def find(self, issue: datetime) -> list[Doubt]:
-        """For each sensor, the fault with the most evidence, if that is enough."""
+        """Return for each sensor the fault with the most evidence, if that is enough."""
         found: dict[tuple[int, str], tuple[float, Fault, int]] = {}
         for fault in self._search.faults:
             subject = DIRECTION if fault.cause == VANE else SPEED
@@ -163,7 +163,7 @@ class _Trial:
         ]
 
     def traced_back(self, doubt: Doubt) -> Doubt:
-        """The doubt, from where the readings first leaned that way."""
+        """Return the doubt, starting where the readings first leaned that way."""
         if doubt.cause not in _FIRST_SIGNS or doubt.first is None:
             return doubt
         row = self._rows[doubt.station]
@@ -179,7 +179,7 @@ class _Trial:
         return self.traced_back(replace(doubt, size=self._size(fault, row, first), memory=memory))
 
     def _before(self, block: int) -> datetime:
-        """A fault may have begun late in the block before the first that shows it."""
+        """Return the start of the block before one, as a fault may have begun late in it."""
         return _moment(self._starts[block] - BLOCK)
 
     def _memory(self, row: int) -> str:
@@ -193,7 +193,7 @@ class _Trial:
         return round(observed / expected, 2)
 
     def _is_sensors_own(self, fault: Fault, row: int, first: int) -> bool:
-        """Whether a change of scale is the sensor's, and not the weather's or the weather model's."""
+        """Return whether a change of scale is the sensor's, and not the weather's or the weather model's."""
         observed, expected = self._means(row, first)
         usual = self._usual.observed_mean[row, 0]
         enough = self._search.enough
@@ -240,7 +240,7 @@ class _Trial:
         return among(neighbours, np.where(self._doubted, np.nan, self._evidence.departures))
 
     def _means(self, row: int, first: int) -> list[float]:
-        """A station's mean observed and expected speed, from a block on."""
+        """Return a station's mean observed and expected speed, from a block on."""
         both = np.array([self._pairs.observed[row], self._evidence.expected[row]])
         return mean_of(both[:, self._columns[first] :])[:, 0].tolist()
 
@@ -255,12 +255,12 @@ class _Trial:
         return covered
 
     def _up_to_last(self, covered: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Each station's blocks up to its last covered reading."""
+        """Return which of each station's blocks lie at or before its last covered reading."""
         return np.logical_or.accumulate(covered[:, ::-1], axis=1)[:, ::-1][:, self._columns]
 
 
 def _gathered(evidence: Floats) -> Floats:
-    """At each block, the most evidence that any stretch ending there holds (Page's cumulative sum).
+    """Return at each block the most evidence of any stretch that ends there (Page's cumulative sum).
 
     >>> _gathered(np.array([1.0, -3.0, 2.0, -1.0, 2.0]))
     array([1., 0., 2., 1., 3.])
@@ -270,7 +270,7 @@ def _gathered(evidence: Floats) -> Floats:
 
 
 def _onset(evidence: Floats) -> int:
-    """The first block of the stretch that holds the most evidence up to now.
+    """Return the first block of the stretch that holds the most evidence up to now.
 
     >>> _onset(np.array([1.0, -3.0, 2.0, -1.0, 2.0]))
     2

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windfix_core.base.arrays import Floats
+from windfix_core.base.arrays import Floats, direction_of
 from windfix_core.base.columns import (
     DECILES,
     DOUBTED_ISSUE,
@@ -90,7 +90,7 @@ def fading(error: Floats, *, left: Floats, width: Floats) -> Floats:
 
 
 def _with_storms(inputs: pd.DataFrame, error: Floats, width: Floats) -> tuple[Floats, Floats]:
-    """The coming error, and a further scale of doubt about it.
+    """Return the coming error, and a further scale for its distribution.
 
     Where the wind has stayed far above the issued range, the past is no guide to either.
     """
@@ -111,8 +111,7 @@ def _moved(
     speed = speed.clip(0, model.spread.top)
     flow_error = model.flow_errors(inputs)
     flow = issued_flow(rows) + fading(flow_error, left=left, width=width) * flow_error
-    # Rounded first, so that a hair west of north cannot come out as 360.
-    direction = np.where(flow_error == 0, rows["direction"], np.angle(flow, deg=True).round(4) % 360)
+    direction = np.where(flow_error == 0, rows["direction"], direction_of(flow))
 
     # A station that is too new for a spread of its own keeps the issued width.
     spread = model.spread

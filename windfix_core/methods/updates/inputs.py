@@ -125,7 +125,7 @@ def _parts(name: str, flow: NDArray) -> dict[str, Floats]:
 def _upwind(
     errors: Floats, flow: NDArray, neighbours: "csr_array", stations: pd.Index, known: Mapping[str, Station]
 ) -> Floats:
-    """The neighbours' mean error, with none from those that lie to the side or downwind."""
+    """Return the neighbours' mean error. Those that lie to the side or downwind count as zero."""
     own, other = neighbours.nonzero()
     off_wind = np.angle(flow[own]) - _bearings(stations, known, own, other)[:, None]
     total = np.zeros(errors.shape)
@@ -134,7 +134,7 @@ def _upwind(
 
 
 def _bearings(stations: pd.Index, known: Mapping[str, Station], own: NDArray, other: NDArray) -> Floats:
-    """From each own station to the other, in radians from north. NaN without coordinates."""
+    """Return the bearing from each own station to the other in radians, or NaN without coordinates."""
     places = [known.get(name, Station()) for name in stations]
     north, east = np.array([[place.latitude, place.longitude] for place in places], float).reshape(-1, 2).T
     eastward = ((east[other] - east[own] + 180) % 360 - 180) * np.cos(np.radians(north[own]))

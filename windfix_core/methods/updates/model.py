@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from windfix_core.base.arrays import Floats
+from windfix_core.base.arrays import Floats, heading_of
 from windfix_core.base.settings.second_stage import SpreadSettings
 from windfix_core.base.tables import CASE
 from windfix_core.base.units import MIN_SPEED_FOR_DIRECTION
@@ -55,9 +55,8 @@ class Persistence(BaseModel):
             * (noise.mean() / noise).to_numpy(float)
         )
         ridge = Ridge.fit(encoding, terms, terms[["residual"]].to_numpy(), weights=weights, penalty=_PENALTY)
-        speed = (examples.speed.to_numpy() + persisted_error(examples) + ridge.predict(terms)[:, 0]).clip(
-            min=0
-        )
+        speed = examples.speed.to_numpy() + persisted_error(examples) + ridge.predict(terms)[:, 0]
+        speed = speed.clip(min=0)
         left = situation(examples, speed).assign(residual=examples.observed - speed)
         spread = Spread.untrained(settings, examples.observed.to_numpy()).with_scales(left)
         return cls(ridge=ridge, flow_weights=_flow_weights(examples), spread=spread)
@@ -80,11 +79,9 @@ class Persistence(BaseModel):
 
 
 def _flow_weights(examples: pd.DataFrame) -> list[float]:
-    """One ridge regression for both components and all stations."""
+    """Return the weights of one ridge regression for both components and all stations."""
     observed = examples.observed.to_numpy()
-    missed = observed * np.exp(1j * np.radians(examples.observed_direction.to_numpy())) - issued_flow(
-        examples
-    )
+    missed = observed * heading_of(examples.observed_direction) - issued_flow(examples)
     terms = flow_terms(examples)
     known = np.isfinite(missed) & np.isfinite(terms).all(axis=1) & (observed >= MIN_SPEED_FOR_DIRECTION)
     if known.sum() < MIN_LABELS:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from windfix_core.base.arrays import DAY_SECONDS, Floats, seconds
+from windfix_core.base.arrays import DAY_SECONDS, Floats, heading_of, seconds
 from windfix_core.base.tables import CASE
 
 # Gales give wild values, and a side term must not act on more than about this many m/s.
@@ -26,7 +26,7 @@ def speed_terms(rows: pd.DataFrame) -> pd.DataFrame:
     value = _Values(rows)
     error = value("error")
     hour = 2 * np.pi * seconds(rows["valid_time"]) / DAY_SECONDS
-    heading = np.exp(1j * np.radians(rows["direction"].to_numpy(float)))
+    heading = heading_of(rows["direction"])
     main = {
         "persisting_error": error,
         "persisting_reading": value("last_reading") - value("speed") - error,
@@ -66,7 +66,7 @@ def flow_terms(rows: pd.DataFrame) -> Floats:
 
 def issued_flow(rows: pd.DataFrame) -> Floats:
     """Return the issued wind as complex vectors."""
-    return rows["speed"].to_numpy() * np.exp(1j * np.radians(rows["direction"].to_numpy(float)))
+    return rows["speed"].to_numpy() * heading_of(rows["direction"])
 
 
 def situation(rows: pd.DataFrame, speed: Floats) -> pd.DataFrame:

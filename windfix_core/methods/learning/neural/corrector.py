@@ -76,7 +76,7 @@ class NeuralCorrector(ABC):
         """Turn what the network puts out into residuals by (sequence, step)."""
         return outputs
 
-    def doubt(self) -> Floats:
+    def feature_noise(self) -> Floats:
         """Return each feature's noise in training.
 
         The history is one value for each issue, so it is easily learned.
@@ -117,14 +117,15 @@ class NeuralCorrector(ABC):
             return Batch.of(x, np.tile(station, count), y, np.tile(chance, count), settings.device)
 
         model.network = seeded(model.build, seed).to(settings.device)
-        trainer = Trainer(model.network, settings, doubt=model.doubt(), batch_size=cls.batch_size, seed=seed)
+        trainer = Trainer(
+            model.network, settings, feature_noise=model.feature_noise(), batch_size=cls.batch_size, seed=seed
+        )
         curves = trainer.train(batch(older, len(copies)), batch(newer, 1))
         best = int(np.argmin(curves["validation"]))
         trainer.catch_up(batch(older | newer, len(copies)), epochs=math.ceil(settings.catch_up * (best + 1)))
         model.network.cpu()
-        model.notes = {f"{name}_loss": curve[best] for name, curve in curves.items()} | {
-            "loss_curves": curves
-        }
+        model.notes = {f"{name}_loss": curve[best] for name, curve in curves.items()}
+        model.notes["loss_curves"] = curves
         return model
 
     def predict(self, inputs: pd.DataFrame) -> Floats:
@@ -163,12 +164,12 @@ class NeuralCorrector(ABC):
 
 
 def _where(rows: pd.DataFrame, chosen: NDArray[np.bool_]) -> pd.DataFrame:
-    """Without a copy where all are chosen, as is usual."""
+    """Return the chosen rows. It makes no copy if all are chosen, as is usual."""
     return rows if chosen.all() else rows[chosen]
 
 
 def _starts_cold(rows: pd.DataFrame) -> NDArray[np.bool_]:
-    """For each sequence: is its whole warm-up masked, or its station without recent observations?"""
+    """Return which sequences have their whole warm-up masked, or no recent observation."""
     sequences = Sequences.of(rows)
     steps = np.bincount(sequences.number, rows["warmup"])
     masked = np.bincount(sequences.number, rows["masked"])

@@ -21,7 +21,7 @@ class _LinearPath(nn.Module):
 
 
 def _zeroed(layer: nn.Module) -> nn.Module:
-    """For the last layers, so that an untrained network leaves the raw forecast alone."""
+    """Return a last layer with zero weights, so that an untrained network leaves the raw forecast alone."""
     for weights in layer.parameters():
         nn.init.zeros_(weights)
     return layer

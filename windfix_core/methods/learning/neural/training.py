@@ -42,9 +42,12 @@ class Batch:
     def of(cls, x: Floats, station: NDArray[np.intp], y: Floats, chance: Floats, device: str) -> "Batch":
         """Return the sequences that have at least one label."""
         used = np.isfinite(y).reshape(len(y), -1).any(axis=1)
-        parts = np.float32(x[used]), station[used], np.float32(y[used])
-        tensors = (torch.as_tensor(part, device=device) for part in parts)
-        return cls(next(tensors), next(tensors), next(tensors), chance[used] / chance[used].sum())
+        return cls(
+            x=torch.as_tensor(x[used], dtype=torch.float32, device=device),
+            station=torch.as_tensor(station[used], device=device),
+            y=torch.as_tensor(y[used], dtype=torch.float32, device=device),
+            chance=chance[used] / chance[used].sum(),
+        )
 
 
 def seeded(build: Callable[[], _Made], seed: int) -> _Made:
@@ -57,14 +60,20 @@ def seeded(build: Callable[[], _Made], seed: int) -> _Made:
 
 class Trainer:
     def __init__(
-        self, network: nn.Module, settings: TrainingLoopSettings, *, doubt: Floats, batch_size: int, seed: int
+        self,
+        network: nn.Module,
+        settings: TrainingLoopSettings,
+        *,
+        feature_noise: Floats,
+        batch_size: int,
+        seed: int,
     ) -> None:
-        """`doubt` is the size of further shifts for each feature, or for all."""
+        """`feature_noise` is the size of further shifts for each feature, or for all."""
         self._network = network
         self._settings = settings
         self._batch_size = batch_size
         self._learner = copy.deepcopy(network)
-        self._doubt = torch.tensor(doubt).float()
+        self._feature_noise = torch.tensor(feature_noise).float()
         self._random = np.random.default_rng(seed)
         self._learned: list[Tensor] = [each for each in self._learner.parameters() if each.requires_grad]
         self._averages: list[Tensor] = [each for each in network.parameters() if each.requires_grad]
@@ -106,15 +115,14 @@ class Trainer:
                 raise ArithmeticError("the loss is not finite: lower the learning rate")
 
     def _epochs(self, data: Batch, count: int) -> Iterator[float]:
-        """Each one's mean loss."""
+        """Train for this many epochs, and yield each one's mean loss."""
         size = self._batch_size
         shape = data.x.shape[1:]
         # Drawing noise costs as much as a pass of the network, so each batch takes a slice of one draw.
         noise = _INPUT_NOISE * self._noise(4 * size, *shape)
         if len(shape) > 1:
-            noise += self._noise(4 * size, 1, shape[-1]) * (
-                self._doubt + (_FEW_SEQUENCES / len(data.y)) ** 0.5
-            )
+            shift = self._feature_noise + (_FEW_SEQUENCES / len(data.y)) ** 0.5
+            noise += self._noise(4 * size, 1, shape[-1]) * shift
         noise = noise.to(data.x.device)
         for _ in range(count):
             total = 0.0
