@@ -69,6 +69,24 @@ def test_each_partition_has_its_own_metadata(week):
     assert trained["fingerprint"] == week.store()["lstm_corrector"].records[day(6)].fingerprint
 
 
+def test_the_history_has_each_picture_once_and_no_check_for_each_partition(week):
+    assert "data:image/svg+xml" in week.metadata("verification", day(6))["picture"]
+    with week.instance() as instance:
+        key = dg.AssetCheckKey(dg.AssetKey("verification"), "better_than_raw")
+        history = instance.event_log_storage.get_asset_check_execution_history(key, limit=20)
+        events = instance.all_logs(history[0].run_id, of_type=dg.DagsterEventType.ASSET_MATERIALIZATION)
+    assert [record.status.value for record in history] == ["SUCCEEDED", "PLANNED"]
+    in_run_log = [each.asset_materialization.metadata for each in events if each.step_key == "verification"]
+    assert [shown.keys() & {"rmse", "picture"} for shown in in_run_log] == [{"rmse"}] * 8
+
+
+def test_opening_the_history_again_reads_no_migration(week):
+    """Each tick of a sensor opens it."""
+    week.shown("verification")
+    with mock.patch("alembic.util.load_python_file", side_effect=AssertionError):
+        assert len(week.shown("verification")) == 8
+
+
 def test_runs_come_in_chunks_and_a_gap_is_no_failure(tmp_path, monkeypatch):
     monkeypatch.setattr(planning, "CHUNK", 3)
     monkeypatch.setattr(planning, "_MOST_EXTRA_RUNS", -1)
