@@ -1,7 +1,5 @@
 """The list of commands, and the entry point that installed scripts call."""
 
-import atexit
-import gc
 import io
 import sys
 import traceback
@@ -57,7 +55,6 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     collect_seldom()
-    atexit.register(gc.freeze)
     try:
         with logging_to(), keeping_interrupts():
             app()
