@@ -1,6 +1,7 @@
 """What goes out when an issue does not come."""
 
 from datetime import UTC, datetime
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from windfix_core.base.arrays import seconds
 from windfix_core.base.columns import DECILES
 from windfix_core.base.times import DAY, HOUR, to_key
 from windfix_core.methods.stand_in.climate import Climate, Start
+from windfix_core.products.delivery import Outbox
 from windfix_core.project import Project
 
 ON = LINEAR | {"delivery.stand_in": True, "delivery.latest": True}
@@ -121,6 +123,23 @@ def test_a_stand_in_withdraws_no_warning(tmp_path):
     assert set(rows.issue_time) == {TODAY}
     assert set(rows.method) == {"other_source"}
     assert rows["warn_17.2"][rows.valid_time.between(ONSET, ONSET + 5 * HOUR)].all()
+
+
+def test_a_stand_ins_gale_reaches_the_board_of_a_project_that_has_only_gusts(tmp_path):
+    def with_gusts(rows, source):
+        return rows[rows.valid_time < TODAY + 3 * DAY].assign(gust=1.4 * rows.speed, source=source)
+
+    issues = [with_gusts(issue(days_ago, {}, ["A"]), "main") for days_ago in (2, 1)]
+    settings = {"targets": ["gust"], "warn_at": [], "gust.warn_at": [20.8], "live.deadline": "0h"}
+    site = live_site(tmp_path, issues, ON | settings)
+    site.put("other", forecasts=with_gusts(issue(0, {"A": 24}, ["A"]), "other"))
+    # The board may be renewed between the issue's deadline and the stand-in.
+    with mock.patch.object(Outbox, "deliver_stand_ins", return_value=[]):
+        site.update()
+    assert '"warnings":[]' in (tmp_path / "board.html").read_text(encoding="utf-8")
+    site.update()
+    assert [warning["limit"] for warning in site.status()["warnings"]] == [20.8]
+    assert '"warnings":[{"station":"A","limit":20.8' in (tmp_path / "board.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(("reading_hours_before", "is_storm"), [(12, True), (0.25, False), (-1, False)])

@@ -18,18 +18,14 @@ from windfix_core.products.board.content import content_of
 from windfix_core.products.health.outcomes import Outcome
 from windfix_core.products.health.state import Health
 from windfix_core.products.pages import REPORT_FILE, require_html, templates
+from windfix_core.products.warnings.in_force import FORECAST_TABLES
 from windfix_core.project import Project
 
 BOARD_FILE = "board.html"
 _SCRIPTS = ["common.js", "state.js", "warnings.js", "days.js", "stations.js", "map.js", "chart.js"]
 _SCRIPTS += ["past.js", "station.js", "keeping.js", "main.js"]
-_SHOWN_TABLES = [
-    names.CORRECTED,
-    names.STAND_INS,
-    names.VERIFICATION,
-    names.DOUBTS,
-    names.RECEIVED["observations"],
-]
+_SHARED_TABLES = [*FORECAST_TABLES, names.RECEIVED["observations"]]
+_TABLES_OF_EACH_TARGET = [names.VERIFICATION, names.DOUBTS]
 
 
 def write_board(
@@ -89,8 +85,8 @@ def linked(page: bytes, dagster_url: str) -> bytes:
 
 
 def _signature(health: Health, outcomes: Sequence[Outcome], file: Path) -> str:
-    shown = _SHOWN_TABLES + ([names.UPDATES] if health.settings.updates.every else [])
-    tables = [each.table(name) for each in health.of_each_target() for name in shown]
+    tables = [health.store[name] for name in _SHARED_TABLES]
+    tables += [each.table(name) for each in health.of_each_target() for name in _TABLES_OF_EACH_TARGET]
     digests = [table.digests() for table in tables]
     checks = [(outcome.level, outcome.finding.message) for outcome in outcomes]
     settings = health.project_settings.model_dump(exclude={"alerts": {"webhook", "secret"}})
