@@ -1,5 +1,6 @@
 """Gathering what the report shows."""
 
+from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -53,8 +54,9 @@ def report_page(project: Project, span: Span) -> str:
     sections = dict[str, str]()
     parts = project.parts(names.CORRECTED, span)
     gaps = gaps_in(Calendar(settings, project.open_store()), span, locale)
+    forecast_rows = _count_forecast_rows(project, parts)
     for target in targets_of(settings):
-        if section := _section(project, target, span, None if sections else gaps):
+        if section := _section(project, target, span, None if sections else gaps, forecast_rows[target.name]):
             title = locale.say(target.title) if settings.targets != ["speed"] else ""
             sections[title] = section
     if not sections:
@@ -72,7 +74,16 @@ def report_page(project: Project, span: Span) -> str:
     )
 
 
-def _section(project: Project, target: Target, span: Span, gaps: Gaps | None) -> str:
+def _count_forecast_rows(project: Project, parts: list[Span]) -> Counter[str]:
+    """Return how many rows have a forecast of each target."""
+    counts = Counter[str]()
+    for forecasts in map(project.forecasts, parts):
+        for target in targets_of(project.settings):
+            counts[target.name] += len(target.from_export(forecasts))
+    return counts
+
+
+def _section(project: Project, target: Target, span: Span, gaps: Gaps | None, forecast_rows: int) -> str:
     """Return one target's section, or nothing if it has no case. Only the first is given the `gaps`."""
     settings = target.settings
     locale = Locale.of(target.project_settings, target.top)
@@ -87,14 +98,13 @@ def _section(project: Project, target: Target, span: Span, gaps: Gaps | None) ->
     groups = gathered.tally.breakdowns()
     pairs = gathered.pairs()
     issues = pairs.index.get_level_values("issue_time")
-    forecasts = (target.from_export(project.forecasts(part)) for part in project.parts(names.CORRECTED, span))
     section = templates(locale).get_template("report/target.html")
     return section.render(
         prefix=target.table(""),
         settings=settings,
         source=source_name(settings.primary),
         issues=issues,
-        forecast_rows=sum(map(len, forecasts)),
+        forecast_rows=forecast_rows,
         methods=dict(gathered.methods.most_common()),
         verdict=verdict(overall, locale),
         findings=findings(overall, groups["station"], locale)
@@ -157,17 +167,15 @@ def _updates(project: Project, target: Target, span: Span) -> pd.DataFrame:
 
 
 def _examples(project: Project, target: Target, pairs: pd.DataFrame, locale: Locale) -> list[tuple[str, str]]:
-    """Chosen by rule, with the worst among them."""
+    """Return a caption and a chart for each of four forecasts, among them the worst."""
     limits = target.settings.warn_at
     pairs = pairs[pairs["size"] >= pairs["size"].median() / 2]
+    strongest = locale.say("The most power") if locale.full else locale.say("The strongest observed wind")
+    by_harm = pairs.harm.sort_values().index
     chosen = {
-        locale.say("The most power")
-        if locale.full
-        else locale.say("The strongest observed wind"): pairs.peak.idxmax(),
+        strongest: pairs.peak.idxmax(),
         locale.say("The newest"): pairs.index[-1],
-        locale.say("A typical one: the median gain over raw"): pairs.harm.sort_values().index[
-            len(pairs) // 2
-        ],
+        locale.say("A typical one: the median gain over raw"): by_harm[len(pairs) // 2],
         locale.say("The worst against raw"): pairs.harm.idxmax(),
     }
     charts = []
@@ -183,7 +191,7 @@ def _examples(project: Project, target: Target, pairs: pd.DataFrame, locale: Loc
 
 
 def _losses(store: Store, target: Target, issue: datetime, locale: Locale) -> list[str]:
-    """The curves of the models that made an issue's forecast."""
+    """Return the loss curves of the models that made an issue's forecast."""
     charts = []
     for member in target.settings.correctors.enabled:
         stored = store[target.table(names.asset_of(member))]
