@@ -76,7 +76,7 @@ def growth_advice(calendar: Calendar) -> str:
 
 
 def _cut(rows: NDArray[np.intp], places: Floats, count: int) -> list[NDArray[np.intp]]:
-    """In two across its longest side, and each part again."""
+    """Return `count` parts of some stations. It cuts them across their longest side, and each part again."""
     if count == 1:
         return [rows]
     own = places[rows]

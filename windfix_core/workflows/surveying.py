@@ -176,8 +176,8 @@ def _about_updates(settings: Settings) -> list[str]:
     lines = [f"Updates come every {show_duration(updates.every)}, for {show_duration(updates.reach)} ahead."]
     if delay >= updates.reach / 2:
         lines.append(
-            f"Warning: observations that come {show_duration(delay)} late are too late for updates to help. "
-            "If yours come sooner, lower observation_delay (--observation-delay 0h)."
+            f"{WARNING_MARK}observations that come {show_duration(delay)} late are too late for updates "
+            "to help. If yours come sooner, lower observation_delay (--observation-delay 0h)."
         )
     return lines
 
@@ -185,7 +185,7 @@ def _about_updates(settings: Settings) -> list[str]:
 def _sample(
     pending: PendingRows, stations: list[str], aliases: Mapping[str, str]
 ) -> tuple[pd.DataFrame, int]:
-    """These stations' rows, and the number of all rows."""
+    """Return these stations' rows, and the number of all rows."""
     parts = [SCHEMAS[pending.kind].empty_table()]
     count = 0
     ids = stations + [other for other, name in aliases.items() if name in stations]

@@ -32,6 +32,11 @@ def open_project(folder: Path) -> "Project":
     from windfix_core.project import Project
 
     project = Project(folder)
+    say_if_simulated(project)
+    return project
+
+
+def say_if_simulated(project: "Project") -> None:
+    """Tell the user if a project's data is simulated."""
     if project.settings.simulated:
         logger.info("This project's data is simulated.")
-    return project

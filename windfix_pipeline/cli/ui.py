@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from windfix_core.base.errors import WindfixError
-from windfix_pipeline.cli.options import Folder, Port
+from windfix_pipeline.cli.options import Folder, Port, say_if_simulated
 
 logger = logging.getLogger(__name__)
 
@@ -26,8 +26,7 @@ def ui(
     if not board_host.strip():  # A socket would take that for every address.
         raise WindfixError("--board-host is empty. Give an address of this machine, or leave it out.")
     project, problem = open_or_recall(folder)
-    if project.settings.simulated:
-        logger.info("This project's data is simulated.")
+    say_if_simulated(project)
     if problem:  # The sensor, the board and the checks give the cause.
         logger.warning("No issue is corrected until the settings are mended. See `windfix status`.")
     serve(project, port=port, board_host=board_host)

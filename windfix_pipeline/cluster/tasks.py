@@ -96,7 +96,7 @@ class WatchedTask:
     def _submit(self) -> None:
         with reaching(REDIS):
             self._result = submit_step(*self._arguments)
-        self._tries = self._tries + 1
+        self._tries += 1
         self._misses = 0
         self._looked = time.monotonic()
 

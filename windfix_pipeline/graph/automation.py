@@ -208,7 +208,7 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
 
 
 def _failed(alerts: Alerts, cause: str) -> dg.SkipReason:
-    """Said once, though every tick meets it."""
+    """Report a failure and skip the tick. It is logged only once, though every tick meets it."""
     if alerts.run_failed(cause):
         logger.warning(cause)
     return _skip(cause)

@@ -55,7 +55,7 @@ def partition_metadata(chain: Chain, outbox: Outbox | None, name: str, key: date
 
 
 def _warnings(chain: Chain, targets: list[Target], key: datetime) -> dict[str, Any]:
-    """A table, whose cells the UI shows as text, if the issue has any.
+    """Return a table of the issue's warnings, if it has any. The UI shows its cells as plain text.
 
     It gives each warning's worst hour. Drawing paths for every issue would slow a backfill down.
     """
@@ -86,9 +86,9 @@ def _warnings(chain: Chain, targets: list[Target], key: datetime) -> dict[str, A
     ]
     schema = dg.TableSchema([dg.TableColumn(name) for name in rows[0]])
     table = dg.MetadataValue.table([dg.TableRecord(row) for row in rows], schema)
-    return {"warnings": table} | (
-        {"warnings_not_listed": len(spells) - len(rows)} if spells[len(rows) :] else {}
-    )
+    if not_listed := len(spells) - len(rows):
+        return {"warnings": table, "warnings_not_listed": not_listed}
+    return {"warnings": table}
 
 
 def _picture(chain: Chain, target: Target, key: datetime) -> dg.MetadataValue:

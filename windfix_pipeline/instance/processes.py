@@ -90,7 +90,7 @@ class UiProcesses:
 
 
 def _with_descendants(processes: Iterable[psutil.Process]) -> set[psutil.Process]:
-    """Those that still run."""
+    """Return those of some processes and their descendants that still run."""
     found = set()
     for parent in processes:
         with suppress(psutil.NoSuchProcess):

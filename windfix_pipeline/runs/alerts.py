@@ -22,6 +22,8 @@ RUN_FAILED = "run_failed"
 OVERDUE = "issue_overdue"
 SKILL_LOST = "skill_lost"
 CHECK_FAILED = "check_failed"
+# Settings that do not load are a failed run.
+_HAVE_OWN_EVENT = ("issue_on_time", "better_than_raw", "settings_load")
 
 
 class Alerts:
@@ -76,17 +78,13 @@ class Alerts:
             return
         own_events = {OVERDUE: issue_on_time, SKILL_LOST: better_than_raw}
         findings = {event: (health.finding(find), "") for event, find in own_events.items()}
-        of_others = [each for each in checks_for(health.project_settings) if each.target != "speed"]
-        of_skill = [each for each in of_others if each.kind == "better_than_raw"]
-        findings |= {f"{SKILL_LOST} {each.name}": (health.finding(each.find), each.name) for each in of_skill}
-        # Settings that do not load are a failed run.
-        told = ("issue_on_time", "better_than_raw", "settings_load")
+        for check in checks_for(health.project_settings):
+            if check.kind == "better_than_raw" and check.target != "speed":
+                findings[f"{SKILL_LOST} {check.name}"] = health.finding(check.find), check.name
         for check in checks_to_alert(health.project_settings):
-            if check.kind not in told:
-                findings[f"{CHECK_FAILED} {check.asset} {check.name}"] = (
-                    health.finding(check.find),
-                    check.name,
-                )
+            if check.kind not in _HAVE_OWN_EVENT:
+                key = f"{CHECK_FAILED} {check.asset} {check.name}"
+                findings[key] = health.finding(check.find), check.name
         with self._incidents() as incidents:
             for key in incidents.keys() - findings.keys() - {RUN_FAILED}:
                 del incidents[key]

@@ -141,7 +141,7 @@ def _cut(
             gap = sum(1 for _ in calendar.cycle.within(between))
             if gap <= bridge and size + gap < CHUNK and not keys_in(calendar.issues, between):
                 runs[-1].span = Span(runs[-1].span.first, key)
-                size = size + gap + 1
+                size += gap + 1
                 continue
         runs.append(new)
         size = 1

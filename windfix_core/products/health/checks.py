@@ -70,7 +70,7 @@ def _of_submissions() -> list[Check]:
 
 
 def _of_a_target(target: Target) -> list[Check]:
-    """Under the chain's names."""
+    """Return the checks that each target has, under the mean wind's names."""
     models = map(names.asset_of, [*target.settings.correctors.enabled, "anomaly"])
     accepted = "The newest training neither failed nor gave a plainly worse model."
     matched = "Observed stations have forecasts, and few are raw."

@@ -33,7 +33,7 @@ def disk_has_room(health: Health) -> Finding:
 
 
 def _growth(health: Health) -> float:
-    """About how many bytes the newest days took."""
+    """Return about how many bytes the newest days took."""
     newest = Span(max(health.store[names.CORRECTED].records, default=health.newest) - _MEASURED + TICK)
     tables = [health.store[names.CORRECTED]]
     tables += [each.table(name) for each in health.of_each_target() for name in (names.INPUTS, names.FUSED)]

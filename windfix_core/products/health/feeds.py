@@ -1,7 +1,7 @@
 """Checks of the settings, the input files and the issues in them."""
 
 from windfix_core.base.messages import Text, listed, listed_stations, sentences
-from windfix_core.base.times import Span, keys_in
+from windfix_core.base.times import keys_in
 from windfix_core.chain.calendar import OFF_CYCLE
 from windfix_core.methods.quality.describing import in_words
 from windfix_core.methods.quality.doubts import ISSUES
@@ -64,10 +64,8 @@ def issues_on_cycle(health: Health) -> Finding:
 
 def issues_plausible(health: Health) -> Finding:
     """Find the recent issues that are doubted. Only a doubt of the newest issue is critical."""
-    recent = Span(health.recent.first)
-    doubts = [
-        d for d in health.doubts if d.subject == ISSUES and d.is_fault and (d.last or health.newest) in recent
-    ]
+    faults = [doubt for doubt in health.doubts if doubt.subject == ISSUES and doubt.is_fault]
+    doubts = [doubt for doubt in faults if (doubt.last or health.newest) in health.recent]
     if not doubts:
         return Finding(True, "No recent issue is implausible.")
     texts = [in_words(doubt) for doubt in reversed(doubts)]

@@ -123,7 +123,7 @@ class Health:
 
     @cached_property
     def forecast(self) -> pd.DataFrame | None:
-        """The newest that was issued."""
+        """Its target's rows of the newest issued forecast, if it has any."""
         rows = self.target.from_export(self.warnings.newest.forecast) if self.warnings.issue_time else ()
         return rows if len(rows) else None
 
@@ -155,7 +155,7 @@ class Health:
 
     @cached_property
     def observations(self) -> pd.DataFrame:
-        """Those around the newest issue, with their quality. Each station's are oldest first."""
+        """The readings around the newest issue, with their quality. Each station's are oldest first."""
         settings = self.settings
         stale = settings.cutoff(self.newest) - self.project_settings.alerts.stale_after
         table = self.received("observations", Span(midnight(stale - readings.look_back(settings.quality))))
@@ -172,7 +172,7 @@ class Health:
 
     @cached_property
     def forecast_stations(self) -> set[str]:
-        """Those of the newest issue."""
+        """The stations of the newest issue."""
         return self.calendar.stations_of(self.calendar.issues[-1:])
 
     @cached_property
@@ -182,7 +182,7 @@ class Health:
 
     @property
     def observed_stations(self) -> set[str]:
-        """Those of them that the newest issue has."""
+        """The stations of the newest issue that have ever been observed."""
         return self.forecast_stations & self.ever_observed
 
     def received(self, kind: str, span: Span, stations: list[str] | None = None) -> pd.DataFrame:

@@ -85,12 +85,11 @@ def _of_a_day(points: pd.DataFrame, settings: Settings) -> dict[str, float]:
     def scores(prefix: str, column: str, rows: pd.DataFrame) -> dict[str, float]:
         forecast = rows[column].to_numpy(float)
         actual = rows["actual"].to_numpy(float)
+        passes = abs(forecast - actual) < settings.power.pass_within
         return {
             f"{prefix}points": len(rows),
             f"{prefix}accuracy": accuracy(forecast, actual) if len(rows) else np.nan,
-            f"{prefix}pass_rate": np.mean(abs(forecast - actual) < settings.power.pass_within)
-            if len(rows)
-            else np.nan,
+            f"{prefix}pass_rate": passes.mean() if len(rows) else np.nan,
         }
 
     times = points["valid_time"].drop_duplicates().sort_values()

@@ -120,7 +120,7 @@ def scored_issues(calendar: Calendar, span: Span) -> list[datetime]:
 
 
 def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -> list[list[Task]]:
-    """A task for each table that is due. Those of one round need only the tables of earlier rounds."""
+    """Return a task for each table that is due. Those of one round need only the tables of earlier rounds."""
     rounds: dict[int, dict[str, Task]] = defaultdict(dict)
     for variant in variants:
         chain = VariantChain(variant.settings, folder)
@@ -130,9 +130,8 @@ def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -
                 f'The variant "{variant.name}" has none of the issues of the current settings.'
             )
         targets = targets_of(variant.settings)
-        chain.build(
-            {each.table(names.DOUBTS): own for each in targets}
-        )  # They decide which models there are.
+        # The doubts decide which models there are.
+        chain.build({each.table(names.DOUBTS): own for each in targets})
         due = chain.plan(
             {names.CORRECTED: own} | {each.table(names.LABELS): own for each in targets}, redo=True
         )

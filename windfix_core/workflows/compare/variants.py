@@ -76,7 +76,7 @@ def _changed(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 
 def _alone(corrector: str, **parameters: Any) -> Changes:
-    """Nothing after the corrector may hide how it does."""
+    """Return the changes that leave only one corrector, with no later step to hide how it does."""
     own = {f"correctors.{corrector}.{name}": value for name, value in parameters.items()}
     return {_ENABLED: [corrector], **own, "fusion.issues": "jump", "anomaly.criterion": "off"}
 
@@ -127,7 +127,7 @@ def _neighbours(settings: Settings) -> Iterator[tuple[str, Changes]]:
 
 
 def _grid(axes: Sequence[str]) -> Iterator[tuple[str, Changes]]:
-    """Every combination. A grid over one corrector's settings, or over correctors, scores each alone."""
+    """Yield every combination. A grid over correctors, or over one's settings, scores each alone."""
     values = dict(map(_axis, axes))
     tuned = {name.split(".")[1] for name in values if name.startswith("correctors.") and name != _ENABLED}
     for combination in itertools.product(*values.values()) if values else ():
