@@ -1,10 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 import dagster as dg
 import loopback_guard
 import pytest
-from browser import chromium
+from browser import chromium, new_page
 from helpers import Site, tables
 from hypothesis import settings
 
@@ -12,6 +13,14 @@ from windfix_pipeline.instance.garbage import collect_seldom
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
+
+# The files with few but long tests go first, so that no core is left waiting for them at the end.
+# Each line starts with one that mostly waits for Dagster's daemon, while those after it keep the cores busy.
+FIRST = [
+    *("test_daemon", "test_one_path", "test_lanes", "test_crashes", "test_traps", "test_compare"),
+    *("test_browser", "test_promises", "test_notebook", "test_own_models", "test_cycles", "test_incremental"),
+    "test_fetching",
+]
 
 
 def pytest_addoption(parser):
@@ -27,18 +36,8 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
-    """The files with few but long tests go first, so that no core is left waiting for them at the end."""
-    order = [
-        "test_daemon",
-        "test_fetching",
-        "test_browser",
-        "test_crashes",
-        "test_one_path",
-        "test_lanes",
-        "test_promises",
-    ]
-    order += ["test_notebook", "test_own_models"]
-    items.sort(key=lambda item: order.index(item.path.stem) if item.path.stem in order else len(order))
+    items.sort(key=lambda item: FIRST.index(item.path.stem) if item.path.stem in FIRST else len(FIRST))
+    gc.freeze()  # All that has been imported stays, so the collector need not look at it again.
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -86,7 +85,13 @@ def site(week, tmp_path):
     return week.copy(tmp_path / "site")
 
 
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
 @pytest.fixture
-def page():
-    with chromium() as page:
+def page(browser):
+    with new_page(browser) as page:
         yield page

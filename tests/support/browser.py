@@ -16,7 +16,15 @@ def chromium():
         pytest.skip("Chromium is not on the PATH")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu"])
-        page = browser.new_page(viewport={"width": 1500, "height": 1000}, timezone_id="America/Lima")
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def new_page(browser):
+    """A page with its own storage and clock. An error in a file's script fails the test."""
+    with browser.new_context(viewport={"width": 1500, "height": 1000}, timezone_id="America/Lima") as context:
+        page = context.new_page()
         page.route(lambda url: not url.startswith(("http://127.0.0.1", "file:")), lambda route: route.abort())
         page.set_default_timeout(120_000)
         expect.set_options(timeout=120_000)
@@ -24,5 +32,4 @@ def chromium():
         page.on("request", lambda request: page.requests.append(request.url))
         page.on("pageerror", lambda error: page.url.startswith("file:") and errors.append(error))
         yield page
-        browser.close()
     assert not errors

@@ -6,6 +6,7 @@ import io
 import json
 import shutil
 import sys
+import tomllib
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -140,7 +141,7 @@ class Site:
 
     def set(self, values):
         file = self.folder / "windfix.toml"
-        document = tomlkit.parse(file.read_text(encoding="utf-8"))
+        document = tomllib.loads(file.read_text(encoding="utf-8"))  # tomlkit is slow over the comments.
         for name, value in values.items():
             *sections, key = name.split(".")
             table = document

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from farms import LINEAR
 from helpers import Site, assert_same, day, tables
 
 from windfix_core.methods.fusion.guard import Guard
@@ -10,11 +11,10 @@ from windfix_core.methods.quality.doubts import newest_doubts
 from windfix_core.project import Project
 
 BUOY = "SIM-buoy"
-SETTINGS = {"correctors.enabled": ["linear"], "anomaly.criterion": "off"}
 
 
-def built(folder, forecasts, observations, last=3, **settings):
-    site = Site.create(folder, forecasts, observations, settings=SETTINGS | settings)
+def built_site(folder, forecasts, observations, last=3, **settings):
+    site = Site.create(folder, forecasts, observations, settings=LINEAR | settings)
     site.build(slice(-last, None))
     return site
 
@@ -29,7 +29,7 @@ def test_a_seized_sensor_silences_no_warning_though_a_model_has_learned_from_it(
     forecasts.loc[(forecasts.issue_time == day(23)) & (forecasts.valid_time > day(23.9)), "speed"] += 8
     # The models of day 20 learn from its first hours, before it can be told from a lull.
     faulty, silent = (
-        built(tmp_path / str(n), forecasts, each) for n, each in enumerate(seized(observations, 19.2))
+        built_site(tmp_path / str(n), forecasts, each) for n, each in enumerate(seized(observations, 19.2))
     )
     ours, theirs = (site.forecasts().query("station == @BUOY") for site in (faulty, silent))
     assert np.abs(ours.speed - theirs.speed).mean() < 0.3
@@ -49,7 +49,7 @@ def test_nothing_in_a_doubted_stretch_reaches_a_later_forecast(tmp_path):
     forecasts, observations = tables(days=24)
     hit = (observations.station == BUOY) & (observations.time >= day(19))
     sites = [
-        built(
+        built_site(
             tmp_path / str(speed),
             forecasts,
             observations.assign(speed=observations.speed.mask(hit, speed)),
@@ -65,10 +65,10 @@ def test_nothing_in_a_doubted_stretch_reaches_a_later_forecast(tmp_path):
 def test_a_doubted_issue_goes_out_marked_and_is_not_learned_from(tmp_path):
     forecasts, observations = tables(days=13)
     is_bad = forecasts.issue_time == day(9)
-    wrong = built(
+    wrong = built_site(
         tmp_path / "wrong", forecasts.assign(speed=forecasts.speed.mask(is_bad, 0.0)), observations, last=4
     )
-    absent = built(tmp_path / "absent", forecasts[~is_bad], observations)
+    absent = built_site(tmp_path / "absent", forecasts[~is_bad], observations)
     issued = wrong.forecasts()
     assert set(issued.method[issued.issue_time == day(9)]) == {"doubted_issue"}
     assert_same(issued[issued.issue_time > day(9)].reset_index(drop=True), absent.forecasts())
@@ -83,8 +83,8 @@ def test_the_operator_leaves_a_stretch_out_and_takes_that_back(tmp_path):
         {"kind": "forecasts", "first": day(3), "last": day(3)},
     ]
     odd = observations.assign(speed=observations.speed + 2 * is_bad)
-    site = built(tmp_path / "odd", forecasts, odd, last=1, leave_out=stretches)
-    without = built(
+    site = built_site(tmp_path / "odd", forecasts, odd, last=1, leave_out=stretches)
+    without = built_site(
         tmp_path / "without", forecasts[forecasts.issue_time != day(3)], observations[~is_bad], last=1
     )
     assert_same(site.forecasts(), without.forecasts())
@@ -92,14 +92,14 @@ def test_the_operator_leaves_a_stretch_out_and_takes_that_back(tmp_path):
 
     site.set({"leave_out": []})
     site.build(redo=True)
-    assert_same(site.forecasts(), built(tmp_path / "all", forecasts, odd, last=11).forecasts())
+    assert_same(site.forecasts(), built_site(tmp_path / "all", forecasts, odd, last=11).forecasts())
 
 
 def test_a_station_that_has_changed_is_learned_afresh(tmp_path):
     forecasts, observations = tables(days=25)
     moved = (observations.station == BUOY) & (observations.time >= day(14))
     observations.loc[moved, "speed"] *= 0.4
-    site = built(tmp_path, forecasts, observations, **{f"stations.{BUOY}.changed": day(14)})
+    site = built_site(tmp_path, forecasts, observations, **{f"stations.{BUOY}.changed": day(14)})
     cases = Project(site.folder).cases().query("station == @BUOY")
     assert set(cases.method) == {"fused"}
     assert abs((cases.speed - cases.observed).mean()) < 0.5 < (cases.raw_speed - cases.observed).mean() / 4
@@ -111,7 +111,7 @@ def test_the_last_guard_catches_what_quality_control_lets_through(tmp_path):
     hit = (observations.station == BUOY) & (observations.time > day(16.5))
     observations.loc[hit, "speed"] *= 4  # The models of day 20 learn from it.
     lax = {"believe": [{"kind": "observations"}], "quality.spike": 90}
-    site = built(tmp_path, forecasts, observations, last=1, **lax)
+    site = built_site(tmp_path, forecasts, observations, last=1, **lax)
     guarded = site.forecasts().query("method == 'guarded' and station == @BUOY")
     assert len(guarded) > 9
     assert (guarded.speed == guarded.raw_speed).all()

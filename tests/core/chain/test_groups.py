@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import GROUPS, grouped, network_tables
 
+from windfix_core.base.settings.file import render_settings
 from windfix_core.base.settings.model import Station
 from windfix_core.base.times import HOUR
 from windfix_core.chain.network import groups_of
@@ -147,6 +148,8 @@ def test_a_faulty_sensor_at_the_border_is_doubted_once_and_a_faulty_issue_too(tm
 
 def test_grouping_a_project_keeps_its_forecasts_and_acts_from_the_next_issue(tmp_path):
     site = Site.create(tmp_path, *network_tables(), settings=LINEAR)
+    with_comments = render_settings(Project(tmp_path).settings)
+    (tmp_path / "windfix.toml").write_text(with_comments, encoding="utf-8")
     before = built(site, slice(7))
     assert "2 groups of up to 3" in windfix("group", tmp_path, "--size", 4).out
     assert "Nothing has changed" in windfix("group", tmp_path, "--size", 3).out

@@ -43,7 +43,7 @@ def test_a_new_issue_computes_one_forecast_and_trains_nothing(tmp_path):
     site = Site.create(
         tmp_path, forecasts[forecasts.issue_time < day(7)], observations[observations.time < day(6.6)]
     )
-    site.run()
+    site.update()
     site.put("new", forecasts=forecasts, observations=observations[observations.time <= day(7)])
     counts = site.run()
     assert [counts["computed"][name] for name in ["raw_forecasts", "warmup_inputs", *RECORDS]] == [1] * 7
@@ -64,7 +64,7 @@ def test_a_revised_observation_refreshes_only_labels_and_scores_until_a_redo(sit
     assert "--redo" not in site.said
     fresh = Site.create(tmp_path / "fresh", *tables())
     fresh.put("late", observations=revised_observation())
-    fresh.run()
+    fresh.update()
     assert_same(site.forecasts(), fresh.forecasts())
     assert (site.forecasts().speed != week.forecasts().speed).any()
 

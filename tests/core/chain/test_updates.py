@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from farms import LINEAR
 from helpers import Site, day, scrambled, tables, windfix
 
 from windfix_core.base.locale import Locale
@@ -18,7 +19,6 @@ from windfix_core.project import Project
 
 KEYS = ["station", "update_time", "valid_time"]
 ON = ("--observation-delay", "0h", "--update-every", "1h")
-LINEAR = {"correctors.enabled": ["linear"], "anomaly.criterion": "off"}
 BUOY, CAPE = "SIM-buoy", "SIM-cape"
 
 
@@ -42,7 +42,7 @@ def lasting(days, step="1h", stations=2):
     return forecasts, pd.concat(parts, ignore_index=True)
 
 
-def built(folder, forecasts, observations, *options, **settings):
+def updated_site(folder, forecasts, observations, *options, **settings):
     site = Site.create(folder, forecasts, observations, *ON, *options, settings=LINEAR | settings)
     return site, updates_of(site)
 
@@ -64,7 +64,7 @@ def assert_same(left, right):
 @pytest.fixture(scope="module")
 def month(tmp_path_factory):
     forecasts, observations = lasting(30)
-    site, updates = built(tmp_path_factory.mktemp("month"), forecasts, observations)
+    site, updates = updated_site(tmp_path_factory.mktemp("month"), forecasts, observations)
     observed = observations.set_axis(["valid_time", "station", "observed", "observed_direction"], axis=1)
     return site, updates, updates[updates.issue_time >= day(12)].merge(observed)
 
@@ -73,7 +73,7 @@ def month(tmp_path_factory):
 def week(tmp_path_factory):
     """Readings every 10 minutes, and updates every 15."""
     data = lasting(7, "10min")
-    return data, built(tmp_path_factory.mktemp("week"), *data, **{"updates.every": "15min"})[1]
+    return data, updated_site(tmp_path_factory.mktemp("week"), *data, **{"updates.every": "15min"})[1]
 
 
 def test_each_hour_has_one_update_of_the_newest_issue_for_six_hours(month):
@@ -102,7 +102,7 @@ def test_it_beats_the_issued_forecast_and_the_last_reading_with_honest_deciles(m
 def test_it_fades_into_the_issued_forecast_however_large_the_error(month, tmp_path):
     forecasts, observations = lasting(13)
     observations.loc[observations.time > day(12), "speed"] += 10
-    updates = built(tmp_path, forecasts, observations)[1].query("update_time == @day(12.5)")
+    updates = updated_site(tmp_path, forecasts, observations)[1].query("update_time == @day(12.5)")
     moved = (updates.speed - updates.speed_issued).groupby(updates.hours_ahead).max()
     assert moved[1] > 5
     assert moved.is_monotonic_decreasing
@@ -125,7 +125,7 @@ def test_a_neighbour_upwind_tells_of_an_error_before_it_comes(tmp_path):
     places = {BUOY: {"latitude": 30, "longitude": 121}, CAPE: {"latitude": 30, "longitude": 121.3}}
 
     def error_of(name, **settings):
-        rows = built(tmp_path / name, forecasts, observations, **settings)[1]
+        rows = updated_site(tmp_path / name, forecasts, observations, **settings)[1]
         rows = rows[(rows.hours_ahead == 1) & (rows.issue_time > day(15))]
         rows = rows.merge(observations.set_axis(["station", "valid_time", "observed"], axis=1))
         return rmse(rows.speed, rows.observed)
@@ -138,14 +138,14 @@ def test_nothing_after_its_time_reaches_an_update(week, tmp_path):
     time = day(5) + 9 * HOUR + 30 * MINUTE
     forecasts = scrambled(forecasts, forecasts.issue_time > time)
     settings = {"updates.every": "15min"}
-    after = built(
+    after = updated_site(
         tmp_path / "after", forecasts, scrambled(observations, observations.time > time), **settings
     )[1]
     assert set(after.method[after.update_time == time]) == {"updated"}
     assert_same(after[after.update_time <= time], backfill[backfill.update_time <= time])
 
     observations = observations.assign(speed=observations.speed + (observations.time == time))
-    at = built(tmp_path / "at", forecasts, observations, **settings)[1]
+    at = updated_site(tmp_path / "at", forecasts, observations, **settings)[1]
     assert (at.speed - backfill.speed)[backfill.update_time == time].max() > 0.3
 
 
@@ -166,7 +166,7 @@ def test_live_equals_backfill(readings_come_early, week, tmp_path):
 
 def test_an_update_is_a_record_until_a_redo(tmp_path):
     forecasts, observations = lasting(7)
-    site, before = built(tmp_path / "site", forecasts, observations[observations.time <= day(6.25)])
+    site, before = updated_site(tmp_path / "site", forecasts, observations[observations.time <= day(6.25)])
     revised = observations.assign(speed=observations.speed + observations.time.between(day(5), day(6.25)))
     site.put(observations=revised)
     models = dict(site.store()["models/updates"].records)
@@ -175,7 +175,7 @@ def test_an_update_is_a_record_until_a_redo(tmp_path):
     assert after.update_time.max() > day(6.25)
     assert site.store()["models/updates"].records == models
     site.build(redo=True)
-    assert_same(updates_of(site, redo=True), built(tmp_path / "new", forecasts, revised)[1])
+    assert_same(updates_of(site, redo=True), updated_site(tmp_path / "new", forecasts, revised)[1])
 
 
 @pytest.mark.parametrize("fault", ["silent", "left out", "doubted", "just seized"])
@@ -189,7 +189,7 @@ def test_without_a_sensor_to_believe_it_is_the_issued_forecast_and_says_so(fault
         settings["leave_out"] = [{"kind": "observations", "stations": [BUOY], "first": since}]
     else:
         observations.loc[hit, "speed"] *= 3 if fault == "doubted" else 0
-    site, updates = built(tmp_path, forecasts, observations, **settings)
+    site, updates = updated_site(tmp_path, forecasts, observations, **settings)
     rows = updates[updates.update_time == day(13.5)]
     assert rows.groupby("station").method.agg(set).to_dict() == {BUOY: {"issued"}, CAPE: {"updated"}}
     columns = ["station", "issue_time", "valid_time", "speed", "direction", "q10", "p_9", "warn_9"]
@@ -202,14 +202,13 @@ def test_a_calm_is_believed_if_the_wind_has_died_down(reading_before, method, tm
     now = day(6.5)
     observations = observations[observations.time <= now]
     speeds = observations.speed.mask(observations.time == now - HOUR, reading_before)
-    updates = built(tmp_path, forecasts, observations.assign(speed=speeds.mask(observations.time == now, 0)))[
-        1
-    ]
+    speeds = speeds.mask(observations.time == now, 0)
+    _, updates = updated_site(tmp_path, forecasts, observations.assign(speed=speeds))
     assert set(updates[updates.update_time == now].method) == {method}
 
 
 def test_an_issue_that_comes_hours_late_has_its_updates_from_then_on(tmp_path):
-    updates = built(tmp_path, *lasting(3), "--observation-delay", "-5h")[1]
+    updates = updated_site(tmp_path, *lasting(3), "--observation-delay", "-5h")[1]
     spans = updates.groupby("issue_time").update_time.agg(["min", "max"])
     assert spans.loc[day(1)].tolist() == [day(1) + 5 * HOUR, day(2) + 4 * HOUR]
 
@@ -230,7 +229,7 @@ def test_the_board_shows_the_readings_that_an_update_follows_while_an_issue_is_l
     forecasts = forecasts[forecasts.issue_time <= day(3)]
     forecasts = pd.concat([forecasts, forecasts.assign(valid_time=forecasts.valid_time + 30 * HOUR)])
     forecasts = forecasts.drop_duplicates(["station", "issue_time", "valid_time"])
-    site, updates = built(tmp_path, forecasts, observations[observations.time <= day(5.125)])
+    site, updates = updated_site(tmp_path, forecasts, observations[observations.time <= day(5.125)])
     health = Health(Project(site.folder).take_in().chain)
     assert updates.update_time.max() == day(5.125)
     assert series_of(health, Locale())["observedTimes"][-1] == day(5.125).timestamp()
@@ -286,7 +285,7 @@ def test_the_report_scores_them(month, tmp_path):
 
 
 def test_the_reports_page_has_a_row_for_each_quarter_of_an_hour(tmp_path, page):
-    site, _ = built(tmp_path, *lasting(4, "15min"), **{"updates.every": "15min"})
+    site, _ = updated_site(tmp_path, *lasting(4, "15min"), **{"updates.every": "15min"})
     site.build()
     assert windfix("report", site.folder).status == 0
     page.goto((site.folder / "report.html").as_uri())

@@ -22,24 +22,24 @@ def at_buoy(observations, first, last=99):
 
 
 @pytest.mark.parametrize("target", ["gust", "power"])
-@pytest.mark.parametrize(
-    ("cause", "broken"), [("still", lambda values: 0 * values + 13.3), ("low", lambda values: 0.2 * values)]
-)
-def test_a_faulty_sensor_is_reported_and_harms_no_more_than_a_silent_one(target, cause, broken, tmp_path):
+def test_a_faulty_sensor_is_reported_and_harms_no_more_than_a_silent_one(target, tmp_path):
     forecasts, observations = farm_tables(30)
-    observations, hit = observations[["station", "time", target]], at_buoy(observations, 20)
-    faulty = observations.assign(**{target: observations[target].mask(hit, broken(observations[target]))})
-    sites = [
-        farm(tmp_path / name, forecasts, rows, "--target", target, settings=LINEAR)
-        for name, rows in {"faulty": faulty, "silent": observations[~hit]}.items()
-    ]
-    ours, theirs = (scored(built(site, slice(-3, None)), observations[hit]) for site in sites)
-    observed = ours[f"observed_{target}"]
-    assert rmse(ours[target], observed) < 1.05 * rmse(theirs[target], observed)
-    assert [(doubt.station, doubt.cause) for doubt in newest_doubts(sites[0].store(), target)] == [
-        (BUOY, cause)
-    ]
-    assert BUOY in sites[0].complaints()[f"{target}_sensors_plausible"]
+    observations = observations[["station", "time", target]]
+    hit = at_buoy(observations, 20)
+
+    def corrected(name, rows):
+        site = farm(tmp_path / name, forecasts, rows, "--target", target, settings=LINEAR)
+        return site, scored(built(site, slice(-3, None)), observations[hit])
+
+    _, silent = corrected("silent", observations[~hit])
+    values = observations[target]
+    for cause, broken in {"still": 0 * values + 13.3, "low": 0.2 * values}.items():
+        site, faulty = corrected(cause, observations.assign(**{target: values.mask(hit, broken)}))
+        observed = faulty[f"observed_{target}"]
+        assert rmse(faulty[target], observed) < 1.05 * rmse(silent[target], observed), cause
+        doubts = newest_doubts(site.store(), target)
+        assert [(doubt.station, doubt.cause) for doubt in doubts] == [(BUOY, cause)]
+        assert BUOY in site.complaints()[f"{target}_sensors_plausible"]
 
 
 def test_days_at_no_power_or_at_full_power_are_no_fault(tmp_path):

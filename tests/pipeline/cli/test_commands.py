@@ -6,7 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import pandas as pd
-from browser import chromium
+from browser import chromium, new_page
 from helpers import Site, day, tables, windfix
 from playwright.sync_api import expect
 
@@ -36,7 +36,7 @@ def test_the_demo_learns_and_says_that_it_is_simulated(tmp_path):
     assert windfix("demo", tmp_path, "--no-ui", "--language", "zh").status == 0
     assert "检验报告" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert '"hasReport":true' in (tmp_path / "board.html").read_text(encoding="utf-8")
-    with chromium() as page:
+    with chromium() as browser, new_page(browser) as page:
         page.goto((tmp_path / "board.html").as_uri())
         expect(page.locator("#warnings a", has_text="SIM-").first).to_be_visible()
         page.get_by_role("link", name="检验报告").click()

@@ -3,6 +3,7 @@
 import shutil
 
 import pytest
+from farms import LINEAR
 from helpers import Site, assert_same, day, tables, windfix
 from servers import webhook
 
@@ -10,7 +11,6 @@ from windfix_core.base.times import HOUR, to_key
 from windfix_core.project import Project
 from windfix_pipeline.graph.assets import partitions_of
 
-LINEAR = {"correctors.enabled": ["linear"], "anomaly.criterion": "off"}
 FORECASTS, OBSERVATIONS = tables(days=8)
 NEXT = FORECASTS[FORECASTS.issue_time == day(6)]
 
@@ -59,7 +59,7 @@ def test_ids_that_gain_a_zero_are_reported_and_an_alias_joins_them(site, six_day
     site.run("--redo")
     plain = six_days.copy(tmp_path / "plain")
     plain.put("next", forecasts=NEXT)
-    plain.run()
+    plain.update()
     assert_same(site.forecasts(), plain.forecasts())
     assert site.complaints() == {}
 

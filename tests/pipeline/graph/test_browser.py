@@ -87,5 +87,5 @@ def test_a_backfill_from_the_ui_and_its_metadata(page, tmp_path):
         assert ask(server, "{instance {info}}")["info"].count("telemetry:\n  enabled: false") == 1
         eventually(lambda: [run for run in runs_of(resumed) if run.is_success])
 
-    live.run()
+    live.update()
     assert_same(site.forecasts(), live.forecasts().query("issue_time.dt.day in [1, 2, 6, 7]"))

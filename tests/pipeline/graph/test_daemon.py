@@ -109,7 +109,7 @@ def test_the_daemon_keeps_a_project_up_to_date(tmp_path):
             assert listening == {"127.0.0.1"}
 
     backfill = Site.create(tmp_path / "backfill", forecasts, observations, settings=LIVE)
-    backfill.run()
+    backfill.update()
     assert_same(site.forecasts(), backfill.forecasts())
 
 

@@ -99,14 +99,15 @@ def test_rotated_files_lose_no_history(site, week, tmp_path):
         (site.folder / kind / "all.parquet").unlink()
     for each in (site, kept):
         each.put("new", forecasts=ninth_issue())
-        each.run()
+    site.run()
+    kept.update()
     assert_same(site.forecasts(), kept.forecasts())
     assert site.computed("--redo") == {}
 
 
 def test_neither_a_moved_file_nor_a_damaged_list_of_files_undoes_a_revision(site):
     site.put("again", forecasts=tables()[0].query("issue_time == @day(7)").assign(speed=9.0))
-    site.run()
+    site.update()
     (site.folder / "forecasts/again.parquet").unlink()
     (site.folder / "store/files.json").write_text("{")
     (site.folder / "forecasts/old").mkdir()

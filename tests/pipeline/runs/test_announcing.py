@@ -25,7 +25,7 @@ def test_a_warning_is_told_when_it_begins_rises_and_is_withdrawn_and_no_broken_i
     def told(days_ago, rows):
         site.put(f"issue{days_ago}", forecasts=rows)
         hook.alerts.clear()
-        site.run()
+        site.update()
         messages = [alert for alert in hook.alerts if alert["event"] == "warnings_changed"]
         return [[(w["change"], w["station"], w["limit"]) for w in each["warnings"]] for each in messages]
 

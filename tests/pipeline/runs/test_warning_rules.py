@@ -9,6 +9,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
+from farms import LINEAR
 from helpers import Site, day
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -70,7 +71,7 @@ def clock_at(time):
     return mock.patch("windfix_core.chain.calendar.datetime", Clock)
 
 
-def built(site):
+def worked_turn(site):
     """A turn that has done its work. It starts from the files alone, as after a restart."""
     turn = Turn(Project(site.folder), None, settled=False)
     turn.chain.build(turn.chain.partitions_in(Span(), (), redo=False))
@@ -83,11 +84,11 @@ def calm(tmp_path_factory):
     forecasts = pd.concat(issue(START - back * CYCLE) for back in range(17))
     observations = winds(pd.date_range(forecasts.issue_time.min() + HOUR, START, freq="h"))
     options = ("--observation-delay", "0h", "--update-every", "1h")
-    own = {"correctors.enabled": ["linear"], "warn_at": [LIMIT], "anomaly.criterion": "off"}
+    own = LINEAR | {"warn_at": [LIMIT]}
     own |= {"alerts.warnings": True, "live.deadline": "0h", "updates.wait": "0min"}
     site = Site.create(tmp_path_factory.mktemp("calm"), forecasts, observations, *options, settings=own)
     with clock_at(START):
-        built(site)
+        worked_turn(site)
     return site
 
 
@@ -134,7 +135,7 @@ def test_a_warning_gets_out_and_only_good_evidence_withdraws_it(calm, tmp_path, 
             site.put(f"step{number}", **{kind: table for kind, table in arrived.items() if len(table)})
             hook.alerts.clear()
             with clock_at(now):
-                turn = built(site)
+                turn = worked_turn(site)
                 send_and_deliver(turn, hook, mishap)
                 health = Health(turn.chain)
             warned = warned_hours(health, now)
