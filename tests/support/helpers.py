@@ -7,6 +7,7 @@ import json
 import shutil
 import sys
 import tomllib
+from copy import deepcopy
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -147,7 +148,7 @@ class Site:
             table = document
             for section in sections:
                 table = table.setdefault(section, {})
-            table[key] = value
+            table[key] = deepcopy(value)
         file.write_text(tomlkit.dumps(document), encoding="utf-8")
 
     def run(self, *options, may_fail=False):
