@@ -6,6 +6,8 @@ import io
 import json
 import shutil
 import sys
+import tomllib
+from copy import deepcopy
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -140,13 +142,13 @@ class Site:
 
     def set(self, values):
         file = self.folder / "windfix.toml"
-        document = tomlkit.parse(file.read_text(encoding="utf-8"))
+        document = tomllib.loads(file.read_text(encoding="utf-8"))  # tomlkit is slow over the comments.
         for name, value in values.items():
             *sections, key = name.split(".")
             table = document
             for section in sections:
                 table = table.setdefault(section, {})
-            table[key] = value
+            table[key] = deepcopy(value)
         file.write_text(tomlkit.dumps(document), encoding="utf-8")
 
     def run(self, *options, may_fail=False):
