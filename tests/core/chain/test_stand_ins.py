@@ -14,8 +14,10 @@ from windfix_core.base.arrays import seconds
 from windfix_core.base.columns import DECILES
 from windfix_core.base.times import DAY, HOUR, to_key
 from windfix_core.methods.stand_in.climate import Climate, Start
+from windfix_core.methods.stand_in.rows import from_other_sources
 from windfix_core.products.delivery import Outbox
 from windfix_core.project import Project
+from windfix_core.targets.speed import Speed
 
 ON = LINEAR | {"delivery.stand_in": True, "delivery.latest": True}
 
@@ -125,9 +127,35 @@ def test_a_stand_in_withdraws_no_warning(tmp_path):
     assert rows["warn_17.2"][rows.valid_time.between(ONSET, ONSET + 5 * HOUR)].all()
 
 
+def test_another_sources_gale_stays_at_a_station_with_no_readings(tmp_path):
+    issues = [issue(days_ago, {}, ["A"]).assign(source="main") for days_ago in (2, 1)]
+    site = live_site(tmp_path, issues, ON | {"live.deadline": "0h"})
+    site.put("other", forecasts=issue(0, {"A": 24}, ["A"]).assign(source="other"))
+    site.update()
+    rows = delivered(site, "latest.csv")
+    assert rows.speed.max() == pytest.approx(24, abs=0.5)
+    assert rows["warn_17.2"][rows.speed.idxmax()]
+
+
+@pytest.mark.parametrize("share", [1, 0.7])
+def test_calm_days_in_which_a_source_had_no_skill_do_not_flatten_its_gale(week, share):
+    rng = np.random.default_rng(0)
+    times = pd.date_range(day(0), day(11), freq="h", inclusive="left", unit="us")
+    other = pd.DataFrame({"source": "other", "station": "A", "valid_time": times, "direction": 0.0})
+    other = other.assign(issue_time=times.floor("D"), speed=rng.uniform(2, 6, len(times)))
+    other.loc[other.index[-3:], "speed"] = 24
+    readings = pd.DataFrame({"station": "A", "time": times[:-24], "direction": 0.0})
+    readings["speed"] = share * rng.uniform(2, 6, len(readings))
+    wanted = other[["station", "valid_time"]][-24:]
+    rows = from_other_sources(wanted, other, readings, Speed(Project(week.folder).settings))
+    np.testing.assert_allclose(rows.speed[:-3], 4 * share, atol=0.5)
+    np.testing.assert_allclose(rows.speed[-3:], 24 * share, rtol=0.15)
+    assert ((rows.q90 - rows.q10)[-3:] > 0.3 * rows.speed[-3:]).all()
+
+
 def test_a_stand_ins_gale_reaches_the_board_of_a_project_that_has_only_gusts(tmp_path):
     def with_gusts(rows, source):
-        return rows[rows.valid_time < TODAY + 3 * DAY].assign(gust=1.4 * rows.speed, source=source)
+        return rows.assign(gust=1.4 * rows.speed, source=source)
 
     issues = [with_gusts(issue(days_ago, {}, ["A"]), "main") for days_ago in (2, 1)]
     settings = {"targets": ["gust"], "warn_at": [], "gust.warn_at": [20.8], "live.deadline": "0h"}

@@ -51,7 +51,7 @@ class StandInSources:
         }
 
     def climate_reads(self, issue: datetime) -> Spans:
-        """Return what `past` reads."""
+        """Return what is read to learn the climate."""
         return {
             self.target.table(names.OBSERVATIONS): Unscreened(issue - _CLIMATE_LOOK_BACK, issue),
             self.target.table(names.DOUBTS): Span(issue, issue),
@@ -71,14 +71,13 @@ class StandInSources:
         lacking = wanted.drop(found.index[~is_earlier])
         if lacking.empty:
             return found
-        past = self.past(view, issued)
-        others = self._of_other_sources(view, lacking, past)
+        others = self._of_other_sources(view, lacking)
         if len(others):
             others = others[~(others["issue_time"] <= found["issue_time"].reindex(others.index))]
             found = pd.concat([found.drop(others.index, errors="ignore"), others])
         lacking = wanted.drop(found.index).assign(update_time=cutoff)
         if len(lacking):
-            found = pd.concat([found, self._faded(view, lacking, self.recent_readings(view), past, issued)])
+            found = pd.concat([found, self._faded(view, lacking, self.recent_readings(view), issued)])
         return found.sort_index()
 
     def beyond_issues(
@@ -96,7 +95,7 @@ class StandInSources:
         wanted["valid_time"] = (end + steps_past_end * step).dt.as_unit("us")
         wanted = wanted[(steps_past_end > 0) & (wanted["valid_time"] <= wanted["update_time"] + reach)]
         wanted = wanted.merge(issued[["station"]].drop_duplicates(), how="cross")
-        rows = self._faded(view, wanted, recent, self.past(view, issued), issued).join(wanted["update_time"])
+        rows = self._faded(view, wanted, recent, issued).join(wanted["update_time"])
         age = (seconds(rows["update_time"]) - rows["reading_time"]) / HOUR_SECONDS
         return rows.assign(
             issue_time=pd.Timestamp(view.issue_time).as_unit("us"),
@@ -107,12 +106,13 @@ class StandInSources:
         )
 
     def _faded(
-        self, view: View, wanted: pd.DataFrame, recent: pd.DataFrame, past: pd.DataFrame, issued: pd.DataFrame
+        self, view: View, wanted: pd.DataFrame, recent: pd.DataFrame, issued: pd.DataFrame
     ) -> pd.DataFrame:
         """Return rows that fade into the climate. Each uses the `recent` readings up to its `update_time`."""
         used = true_readings(recent, self.target)
         speed, time = newest_readings(wanted, used, view.cutoff, within=_READINGS_LOOK_BACK)
         starts = wanted[STATION_TIME].assign(last_reading=speed, reading_time=time)
+        past = with_past_forecasts(self._past_readings(view), issued)
         return from_climate(starts, past, issued, self.target).join(starts.drop(columns=STATION_TIME))
 
     def issued(self, view: View) -> pd.DataFrame:
@@ -120,10 +120,10 @@ class StandInSources:
         issues = [view.read(names.CORRECTED, issue=key) for key in view.keys(names.CORRECTED)]
         return in_force(list(map(self.target.whole_from_export, issues)), self.settings.warn_at)
 
-    def past(self, view: View, issued: pd.DataFrame) -> pd.DataFrame:
-        """Return the values that the stations' climates are learned from."""
+    def _past_readings(self, view: View) -> pd.DataFrame:
+        """Return the readings that the stations' climates and the other sources' errors are learned from."""
         rows = readings.accepted(view.read(self.target.table(names.OBSERVATIONS)))
-        return with_past_forecasts(believed_observations(rows, doubts_in(view, self.target)), issued)
+        return believed_observations(rows, doubts_in(view, self.target))
 
     def recent_readings(self, view: View) -> pd.DataFrame:
         """Return the received readings that are not held to be false, with their quality."""
@@ -135,7 +135,7 @@ class StandInSources:
         rows = rows if self.target.is_read_in_time else rows[:0]
         return without_false_readings(rows, doubts_in(view, self.target), self.target)
 
-    def _of_other_sources(self, view: View, wanted: pd.DataFrame, past: pd.DataFrame) -> pd.DataFrame:
+    def _of_other_sources(self, view: View, wanted: pd.DataFrame) -> pd.DataFrame:
         if not self.calendar.has_other_sources:
             return pd.DataFrame()
         rows = without_aliases(view.read(_FORECASTS), "forecasts", self.calendar.project_settings.aliases())
@@ -148,4 +148,4 @@ class StandInSources:
                 rows = rows.assign(**{self.target.name: rows[self.target.name].mask(is_impossible)})
             baseline = self.target.first_baseline(rows.assign(**{BEST_WIND: rows["speed"]}))
             rows = rows.assign(speed=baseline, direction=np.nan)
-        return from_other_sources(wanted, rows, past, self.target)
+        return from_other_sources(wanted, rows, self._past_readings(view), self.target)

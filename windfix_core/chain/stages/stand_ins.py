@@ -29,6 +29,8 @@ _ISSUES_LOOKED_AT = 8
 class StandIns(TargetStage):
     """It has a table of its own, which no model and no score reads. So nothing is learned from it."""
 
+    version = 2
+
     def __init__(self, wind: Calendar, targets: Sequence[Calendar]) -> None:
         super().__init__(wind)
         self._sources = {each.target: StandInSources(each) for each in dict.fromkeys([wind, *targets])}

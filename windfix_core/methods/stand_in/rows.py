@@ -1,7 +1,6 @@
 """A stand-in's rows: from another source, or fading into the climate.
 
-Each function takes the `wanted` stations and valid times, and returns rows under their index. `past` has
-the stations' recent values, in the columns of the observations.
+Each function takes the `wanted` stations and valid times, and returns rows under their index.
 """
 
 import numpy as np
@@ -33,7 +32,7 @@ _USUAL_ERROR_SHARE = 0.2
 
 
 def with_past_forecasts(readings: pd.DataFrame, issued: pd.DataFrame) -> pd.DataFrame:
-    """Return the `past`. At a station with too few readings, its forecasts stand for them.
+    """Return the values for the climates. At a station with too few readings, its forecasts stand for them.
 
     Their deciles are taken in turn, so that the range is that of the wind and not that of its forecasts.
     """
@@ -54,7 +53,8 @@ def from_climate(
 ) -> pd.DataFrame:
     """Return rows that fade into the climate, from the last reading or from the end of the `issued` rows.
 
-    `wanted` also has each row's `last_reading`, and its `reading_time` in seconds.
+    `wanted` also has each row's `last_reading`, and its `reading_time` in seconds. `past` has the stations'
+    recent values, in the columns of the observations.
     """
     past_of_station = dict(iter(past.groupby("station")))
     issued_of_station = dict(iter(issued.sort_values("valid_time").groupby("station")))
@@ -74,13 +74,14 @@ def from_climate(
 
 
 def from_other_sources(
-    wanted: pd.DataFrame, forecasts: pd.DataFrame, past: pd.DataFrame, target: Target
+    wanted: pd.DataFrame, forecasts: pd.DataFrame, readings: pd.DataFrame, target: Target
 ) -> pd.DataFrame:
     """Return rows from the other sources' newest issues. Where several reach, the best one so far counts.
 
-    `forecasts` has their recent issues, with the target's first baseline as the speed.
+    `forecasts` has their recent issues, with the target's first baseline as the speed. They are corrected
+    only by real `readings`: a fit to another source's forecasts would erase a gale that only this one has.
     """
-    forecasts = forecasts.assign(observed=observed_at(forecasts, past)[0])
+    forecasts = forecasts.assign(observed=observed_at(forecasts, readings)[0])
     wanted_of_station = dict(iter(wanted.groupby("station")))
     ranked = []
     for (station, _), own in forecasts.groupby(["station", "source"]):
@@ -129,7 +130,17 @@ def _calibrated(rows: pd.DataFrame, cases: pd.DataFrame) -> Estimate:
     squares = pd.Series((observed - terms(cases) @ weights) ** 2).groupby(lead_days(cases)).mean()
     # The errors of the fitted days are smaller than those to come.
     variance = np.interp(lead_days(rows), squares.index, squares.cummax()) * (1 + _LEAST_DAYS / days)
-    return Estimate(of_target, terms(rows) @ weights, np.sqrt(variance).clip(min=0.1))
+    deviation = np.sqrt(variance).clip(min=0.1)
+
+    # Calm days say little of a gale. So the part of a wind above all those learned is kept, in proportion.
+    learned = raw.clip(max=cases["speed"].max())
+    excess = (raw - learned) * cases["observed"].sum() / (cases["speed"].sum() or np.inf)
+    with_excess = of_target.values_at(terms(rows.assign(speed=learned)) @ weights) + excess
+    kept = of_target.scores_of(with_excess)
+    further = of_target.scores_of(with_excess + _USUAL_ERROR_SHARE * excess) - kept
+    regressed = terms(rows) @ weights
+    mean = np.where(excess > 0, np.maximum(regressed, kept), regressed)
+    return Estimate(of_target, mean, np.hypot(deviation, further))
 
 
 def _as_rows(wanted: pd.DataFrame, estimate: Estimate, target: Target) -> pd.DataFrame:
