@@ -19,7 +19,7 @@ def test_the_further_error_grows_with_the_excess_and_reaches_the_hours_around():
     days = pd.DataFrame(
         {"station": "A", "valid_time": [day(n) for n in range(3)], "raw_speed": [5.0, 30, 10]}
     )
-    experience = Experience.learn(days)
+    experience = Experience.learn(days.assign(observed=days.raw_speed))
     assert experience.records == {"A": 10}
 
     def further_error(peak, station="A"):
@@ -31,6 +31,30 @@ def test_the_further_error_grows_with_the_excess_and_reaches_the_hours_around():
     assert [further_error(peak)[12] for peak in (13.5, 30)] == pytest.approx([1.8, 9])
     assert np.flatnonzero(further_error(30)).tolist() == list(range(6, 19))
     assert further_error(30, "new").tolist() == further_error(30).tolist()
+
+
+def test_half_of_the_excess_is_kept_in_proportion_to_the_stations_wind():
+    experience = Experience(records={"A": 10, "B": 10}, ratios={"A": 1, "B": 0.5})
+    leads = pd.DataFrame({"station": list("AAAABC"), "raw_speed": [11.5, 13, 30, 30, 30, 30]})
+    speeds = experience.with_excess_kept(leads, np.array([5.0, 5.5, 5, 25, 5, 5]))
+    assert speeds.tolist() == [5, 8.5, 20, 25, 10, 5]
+
+
+@pytest.mark.parametrize("days", [3, 6, 20])
+def test_calm_days_in_which_the_weather_model_had_no_skill_do_not_silence_its_gale(tmp_path, days):
+    forecasts, observations = tables(days + 1, stations=3)
+    rng = np.random.default_rng(0)
+    observations["speed"] = rng.uniform(2, 6, len(observations))
+    is_hit = (forecasts.issue_time == day(days)) & (forecasts.valid_time > day(days) + 24 * HOUR)
+    bell = np.exp(-(((forecasts.valid_time - day(days) - 30 * HOUR) / (4 * HOUR)) ** 2))
+    forecasts["speed"] = rng.uniform(3, 5, len(forecasts)) + is_hit * 19 * bell
+    settings = LINEAR | {"warn_at": [17.2], "issues.end": day(days)}
+    rows = built(Site.create(tmp_path, forecasts, observations, settings=settings))
+    peaks = rows[rows.raw_speed > 21]
+    assert peaks.station.nunique() == 3
+    assert peaks["warn_17.2"].all()
+    assert (peaks.q90 > 0.9 * peaks.raw_speed).all()
+    assert not rows["warn_17.2"][rows.raw_speed < 10].any()
 
 
 @pytest.fixture(scope="module")

@@ -34,7 +34,7 @@ from windfix_core.engine.sampling import Sample
 from windfix_core.engine.stage import FAILURE, Result
 from windfix_core.engine.table import AT_ITS_KEY, Refresh, Spans, Table
 from windfix_core.engine.view import View
-from windfix_core.methods.fusion.distribution import Distribution
+from windfix_core.methods.fusion.distribution import LOWEST_TRIGGER, Distribution
 from windfix_core.methods.fusion.experience import BEYOND_EXPERIENCE
 from windfix_core.methods.fusion.issues import MOST_ISSUES, fuse_issues
 from windfix_core.methods.fusion.members import Members, fuse
@@ -53,6 +53,8 @@ _DOUBTED_DIFFERENCE_SHARE = 0.8
 
 class TargetForecast(TargetStage):
     """Any of its models may be missing or fail. The forecast goes out all the same."""
+
+    version = 2
 
     def __init__(
         self,
@@ -100,6 +102,7 @@ class TargetForecast(TargetStage):
 
         is_guarded = self._guarded(view, leads, forecast["speed"], notes)
         _replace_rows(forecast, is_guarded, forecast["raw_speed"], GUARDED)
+        forecast["speed"] = self._with_excess_kept(view, leads, forecast["speed"], notes)
         forecast["speed"] = forecast["speed"].clip(max=self.target.top)
         from_network = self._correct_from_network(view, leads, forecast, notes)
         is_doubted = in_doubted_issue(leads, doubts_in(view, self.target), self.settings.primary)
@@ -153,6 +156,13 @@ class TargetForecast(TargetStage):
         """Return which rows have a correction that is far beyond any before."""
         refused = _ask(view, self._spread, lambda model, _: model.guard.refuses(leads, speed), notes)
         return np.zeros(len(leads), bool) if refused is None else refused
+
+    def _with_excess_kept(self, view: View, leads: pd.DataFrame, speed: Floats, notes: Notes) -> Floats:
+        """Return the speeds, raised where the correction would erase a wind that is beyond experience."""
+        raised = _ask(
+            view, self._spread, lambda model, _: model.experience.with_excess_kept(leads, speed), notes
+        )
+        return speed if raised is None else raised
 
     def _correct_from_network(
         self, view: View, leads: pd.DataFrame, forecast: Columns, notes: Notes
@@ -217,6 +227,11 @@ class TargetForecast(TargetStage):
             columns = model.columns(choices, triggers, quantiles=self.settings.quantiles)
             # A wider range makes a low limit less likely, but doubt must not weaken a warning.
             columns |= {name: np.maximum(columns[name], values) for name, values in unwidened.items()}
+        # A trigger that was learned in ordinary winds must not silence the weather model's storm.
+        raw_beyond = np.where(unlearned_error > 0, leads["raw_speed"], 0)
+        for limit in (limit for limit, trigger in triggers.items() if trigger is None):
+            is_likely_enough = columns[probability_column(limit)] >= LOWEST_TRIGGER
+            columns[warning_column(limit)] |= is_likely_enough & (raw_beyond >= limit)
         if self.target.is_wind:
             columns[BEYOND_EXPERIENCE] = unlearned_error > 0
             notes[f"rows_{BEYOND_EXPERIENCE}"] = int(np.count_nonzero(unlearned_error))

@@ -1,6 +1,7 @@
 """How strong the winds were that the models learned from, and the doubt that is due beyond them.
 
 In such winds neither the correction nor the raw forecast can be trusted, so the interval widens both ways.
+The correction must not erase such a wind either, as a model does that has had no skill on calm days.
 """
 
 from typing import Self
@@ -20,6 +21,9 @@ _MARGIN = 1.5
 # The further error's standard deviation is this share of the excess, and at most this share of raw.
 _EXCESS_SHARE = 0.9
 _RAW_SHARE = 0.3
+# The corrected speed keeps at least this share of the excess. That rule fades in over so many m/s.
+_KEPT_SHARE = 0.5
+_FADE = 3.0
 # A storm may well come this many hours early or late, and so many more for each day of lead.
 _TIMING_HOURS = 3
 _TIMING_HOURS_FOR_EACH_DAY = 1
@@ -28,6 +32,8 @@ _TIMING_HOURS_FOR_EACH_DAY = 1
 class Experience(BaseModel):
     records: dict[str, float] = {}
     """For each station, the highest raw speed that it has been observed at on `_RECORD_DAYS` days."""
+    ratios: dict[str, float] = {}
+    """For each station, its mean observed speed over its mean raw speed, but at most 1."""
 
     @classmethod
     def learn(cls, examples: pd.DataFrame) -> Self:
@@ -35,7 +41,21 @@ class Experience(BaseModel):
         day = seconds(examples["valid_time"]) // DAY_SECONDS
         daily_peaks = examples.groupby(["station", day])["raw_speed"].max()
         highest = daily_peaks.sort_values(ascending=False).groupby(level=0).head(_RECORD_DAYS)
-        return cls(records=highest.groupby(level=0).min().round(3).to_dict())
+        records = highest.groupby(level=0).min()
+        sums = examples.groupby("station")[["observed", "raw_speed"]].sum()
+        ratios = (sums["observed"] / sums["raw_speed"]).fillna(1).clip(upper=1)
+        return cls(records=records.round(3).to_dict(), ratios=ratios.round(3).to_dict())
+
+    def with_excess_kept(self, leads: pd.DataFrame, speed: Floats) -> Floats:
+        """Return corrected speeds, raised where they keep too little of a raw wind beyond the record."""
+        codes, stations = pd.factorize(leads["station"])
+        record = np.array([self.records.get(name, np.inf) for name in stations])[codes]
+        ratio = np.array([self.ratios.get(name, 0) for name in stations])[codes]
+        raw = leads["raw_speed"].to_numpy()
+        excess = (raw - record).clip(min=0)
+        least = ratio * (raw - (1 - _KEPT_SHARE) * excess)
+        share = ((excess - _MARGIN) / _FADE).clip(0, 1)
+        return speed + share * (least - speed).clip(min=0)
 
     def further_error(self, leads: pd.DataFrame) -> Floats:
         """Return, for each row of one issue, the standard deviation of the error that was never learned.

@@ -57,7 +57,7 @@ _SHAPE_KNOTS = np.array([0, 0.04, 0.12, 0.25, 0.42, 0.6, 0.75, 0.88, 1])
 
 
 class Spread(BaseModel):
-    version: ClassVar[int] = 5
+    version: ClassVar[int] = 6
     raw_error: float | None = None
     """The raw forecast's RMSE, for a fallback row with no recent residual to go by."""
     scales: Ridge | None = None
