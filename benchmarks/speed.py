@@ -135,7 +135,7 @@ def bookkeeping(work, folder):
     from windfix_pipeline.graph.assembly import make_definitions
     from windfix_pipeline.instance.home import prepare_home
     from windfix_pipeline.instance.names import JOB
-    from windfix_pipeline.instance.private_api import execute_here
+    from windfix_pipeline.instance.private_api.runs import execute_here
     from windfix_pipeline.runs.planning import plan_runs
 
     project, seconds, shown = Project(folder), {}, {}

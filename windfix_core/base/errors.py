@@ -4,7 +4,7 @@ from windfix_core.base.secrecy import without_secrets
 
 
 class WindfixError(Exception):
-    """A fault that the user can mend. The message names the place, the cause and the mend."""
+    """A fault that the user can fix. The message names the place, the cause and the fix."""
 
     def __str__(self) -> str:
         return without_secrets(super().__str__())

@@ -206,7 +206,7 @@ class Outbox:
 
 
 def _put(file: Path, content: bytes) -> Path:
-    """Nothing is overwritten: if a different file has the name, this one gets a mark of its content."""
+    """Write a file and return its path. If a different file has the name, this one gets a mark."""
     if file.exists() and file.read_bytes() != content:
         file = file.with_stem(f"{file.stem}_{digest_bytes(content)[:8]}")
     if not file.exists():

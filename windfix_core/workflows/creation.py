@@ -69,7 +69,7 @@ def _section_for(feed: Feed, folder: Path) -> dict[str, Any]:
 
 
 def _from_project(place: str, folder: Path) -> str:
-    """Relative where it was given so, or is inside the project: then the two can be moved together."""
+    """Return a path for the settings. It is relative if it was given so, or lies in the project."""
     given = path = Path(place).expanduser()
     # The last part stays as it is: it may be a link that is pointed at each new file.
     path = path.parent.resolve() / path.name if path.name not in ("", "..") else path.resolve()

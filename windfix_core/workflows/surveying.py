@@ -66,7 +66,7 @@ def survey_project(
     doubts = [
         target.about(text)
         for target in targets_of(settings)
-        for text in agreement.doubts_of(target, own, observed)
+        for text in agreement.mismatches_of(target, own, observed)
     ]
     return settings, [
         *describe(settings, forecasts, own, aligned, readings=count),

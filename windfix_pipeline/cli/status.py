@@ -24,9 +24,9 @@ def status(
     try:
         found = status_of(open_project(folder))
         print(json.dumps(found) if as_json else describe(found))
-    except (WindfixError, OSError) as error:
+    except Exception as error:  # A traceback would exit with 1, which a monitor takes for a mere warning.
         found = {"status": "unknown", "error": without_secrets(str(error))}
-        logger.error(str(error))
+        logger.error(str(error), exc_info=not isinstance(error, WindfixError | OSError))
         if as_json:
             print(json.dumps(found))
     raise typer.Exit(SEVERITIES.index(found["status"]))

@@ -28,5 +28,5 @@ def ui(
     project, problem = open_or_recall(folder)
     say_if_simulated(project)
     if problem:  # The sensor, the board and the checks give the cause.
-        logger.warning("No issue is corrected until the settings are mended. See `windfix status`.")
+        logger.warning("No issue is corrected until the settings are fixed. See `windfix status`.")
     serve(project, port=port, board_host=board_host)

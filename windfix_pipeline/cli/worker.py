@@ -33,7 +33,7 @@ def worker(
     import_libraries()
     import windfix_pipeline.graph.assembly  # noqa: F401
     from windfix_pipeline.cluster.tasks import celery_arguments
-    from windfix_pipeline.instance.private_api import celery_app
+    from windfix_pipeline.instance.private_api.workers import celery_app
 
     options = ["--concurrency=1", "--max-tasks-per-child=1", "--without-gossip", "--without-mingle"]
     name = name or f"{socket.gethostname()}-{os.getpid()}"

@@ -106,13 +106,13 @@ def prepare_processes() -> None:
 
 
 def _end_fork_server() -> None:
-    """Or it would outlast the command for a moment. It has no public way to end."""
+    """End the fork server, which would outlast the command. It has no public way to end."""
     with suppress(FileNotFoundError):  # Its socket may be gone already.
         forkserver._forkserver._stop()  # type: ignore[attr-defined]
 
 
 def _end_with_parent() -> None:
-    """A killed run loses the project's lock, so its steps must write no more."""
+    """End this step if its run is killed, as the project's lock is then lost."""
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

@@ -5,7 +5,7 @@ from importlib import import_module
 
 from windfix_core.methods.learning import import_libraries
 from windfix_pipeline.instance.garbage import collect_seldom
-from windfix_pipeline.instance.private_api import LOADED_BY_STEPS
+from windfix_pipeline.instance.private_api.runs import LOADED_BY_STEPS
 
 _MODULES = [
     "windfix_core.methods.learning.neural.training",

@@ -14,7 +14,7 @@ from windfix_core.engine.pieces import Piece, is_worth_spreading, rounds_of_piec
 from windfix_core.project import Project
 from windfix_pipeline.cluster import current_run, pieces_job
 from windfix_pipeline.instance.names import AHEAD_TAG, COMMAND_TAG, PIECES_TAG
-from windfix_pipeline.instance.private_api import cause_of, events_of_job, was_interrupted
+from windfix_pipeline.instance.private_api.runs import cause_of, events_of_job, was_interrupted
 from windfix_pipeline.runs.planning import is_redo, span_of
 
 

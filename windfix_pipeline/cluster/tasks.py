@@ -12,7 +12,7 @@ from celery import Celery
 
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.times import show_duration
-from windfix_pipeline.instance.private_api import (
+from windfix_pipeline.instance.private_api.workers import (
     celery_app,
     celery_executor_class,
     celery_loop,

@@ -49,7 +49,7 @@ def partitions_of(settings: Settings, awaited: datetime | None = None) -> dg.Tim
 
 
 def _not_issue_times(cycle: Cycle) -> list[datetime]:
-    """Dagster takes one cron for all time, and a finite list of exceptions: here, through next year."""
+    """Return the exceptions to Dagster's one cron. The list must be finite, so it ends next year."""
     if not (cycle.changes or cycle.timezone):
         return []
     last = cycle.after(cycle.end) if cycle.end else datetime(datetime.now(UTC).year + 2, 1, 1, tzinfo=UTC)

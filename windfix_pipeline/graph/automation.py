@@ -28,7 +28,7 @@ from windfix_pipeline.instance.awaited import note_awaited
 from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.last_settings import open_or_recall
 from windfix_pipeline.instance.names import COMPARE_JOB, FETCH_JOB, JOB, REDO_TAG, TRIGGER_TAG
-from windfix_pipeline.instance.private_api import cause_of
+from windfix_pipeline.instance.private_api.runs import cause_of
 from windfix_pipeline.runs.alerts import Alerts
 from windfix_pipeline.runs.publishing import publish, send_warnings
 from windfix_pipeline.runs.retries import claim

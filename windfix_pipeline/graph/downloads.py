@@ -14,7 +14,7 @@ from windfix_pipeline.instance.discretion import hiding_secrets
 from windfix_pipeline.instance.last_settings import open_or_recall
 from windfix_pipeline.instance.logs import logging_to
 from windfix_pipeline.instance.names import FETCH_JOB, FETCH_TAG
-from windfix_pipeline.instance.private_api import delete_runs
+from windfix_pipeline.instance.private_api.event_log import delete_runs
 
 _KEEP_RUNS = 2 * DAY
 # A run takes its service's lock within this long of its start.

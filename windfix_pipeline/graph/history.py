@@ -7,7 +7,8 @@ import dagster as dg
 from windfix_core.base.times import to_key
 from windfix_core.chain.building import Chain
 from windfix_core.project import Project
-from windfix_pipeline.instance.private_api import has_unfinished_backfill, withdraw_partitions
+from windfix_pipeline.instance.private_api.event_log import withdraw_partitions
+from windfix_pipeline.instance.private_api.instance import has_unfinished_backfill
 from windfix_pipeline.instance.reported import ReportedPartitions
 
 

@@ -13,7 +13,8 @@ from windfix_pipeline.graph.assembly import make_definitions
 from windfix_pipeline.graph.history import align_history
 from windfix_pipeline.instance.home import open_instance
 from windfix_pipeline.instance.names import COMMAND_TAG, JOB, PROJECT_VARIABLE
-from windfix_pipeline.instance.private_api import execute_here, execute_on_workers, is_database_error
+from windfix_pipeline.instance.private_api.event_log import is_database_error
+from windfix_pipeline.instance.private_api.runs import execute_here, execute_on_workers
 from windfix_pipeline.instance.services import POSTGRES, reaching
 from windfix_pipeline.runs.planning import PlannedRun
 

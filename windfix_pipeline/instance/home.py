@@ -35,7 +35,9 @@ def open_instance(project: Project) -> "DagsterInstance":
 
 def prepare_home(project: Project) -> Path:
     """Write the instance's settings, and return its folder."""
-    from windfix_pipeline.instance.private_api import NO_COMPUTE_LOGS  # Importing Dagster takes seconds.
+    from windfix_pipeline.instance.private_api.instance import (
+        NO_COMPUTE_LOGS,  # Importing Dagster takes seconds.
+    )
 
     home = project.dagster_home
     # Each kind of run keeps its order, and none waits in the queue for another kind.

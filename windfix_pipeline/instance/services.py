@@ -63,7 +63,7 @@ def reaching(variable: str) -> Iterator[None]:
         causes |= {"does not exist": "it has no such database or user", "time": "it does not answer in time"}
         cause = next((cause for word, cause in causes.items() if word in words), "it cannot be reached")
         raise WindfixError(
-            f"{_NAMES[variable]}{_place(variable)} cannot be used: {cause}.\nStart it, or mend {variable}."
+            f"{_NAMES[variable]}{_place(variable)} cannot be used: {cause}.\nStart it, or fix {variable}."
         ) from None
 
 

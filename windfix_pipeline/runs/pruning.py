@@ -27,7 +27,7 @@ def prune_project(project: Project, chain: Chain) -> None:
 
 
 def _remove_runs(project: Project, *, before: datetime) -> None:
-    from windfix_pipeline.instance.private_api import delete_runs
+    from windfix_pipeline.instance.private_api.event_log import delete_runs
 
     with open_instance(project) as instance:
         runs = [(run, span_of(run.tags)) for run in instance.get_runs() if run.is_finished]

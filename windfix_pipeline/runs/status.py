@@ -128,7 +128,7 @@ def _skill(health: Health) -> dict[str, Any] | None:
 
 
 def _model(health: Health, corrector: str) -> dict[str, Any] | None:
-    """The model of the newest forecast, and its age at that issue."""
+    """Return the model of the newest forecast, and its age at that issue."""
     stored = health.table(names.asset_of(corrector))
     notes = stored.newest_notes()
     if "model" not in notes:

@@ -116,7 +116,7 @@ def _catch_signals() -> list[int]:
 
 def _start(project: Project, port: int, variables: dict[str, str]) -> dict[str, subprocess.Popen]:
     # Importing Dagster takes seconds.
-    from windfix_pipeline.instance.private_api import DAEMON_MODULE, instance_option
+    from windfix_pipeline.instance.private_api.instance import DAEMON_MODULE, instance_option
 
     home = project.dagster_home
     # They would not find dagster.yaml in a folder with square brackets in its path.

@@ -1,5 +1,7 @@
 """The checks, as `windfix status`, the UI and the webhook tell them."""
 
+from unittest import mock
+
 import dagster as dg
 import pytest
 from helpers import Site, day, live_tables, tables, windfix
@@ -82,7 +84,7 @@ def test_an_overdue_issue_calls_the_webhook_once_and_an_unsent_call_is_tried_aga
 
 def test_lost_skill_is_critical_and_calls_the_webhook(tmp_path):
     forecasts, observations = tables(days=12)
-    # The weather model is mended on day 6, and the corrector goes on removing an error that has gone.
+    # The weather model is fixed on day 6, and the corrector goes on removing an error that has gone.
     truth = forecasts.drop(columns=["speed", "direction"]).merge(
         observations.rename(columns={"time": "valid_time"})
     )
@@ -121,3 +123,10 @@ def test_observations_that_miss_the_valid_times_are_not_taken_for_fresh(tmp_path
     assert "observations_fresh" not in site.complaints()
     site.set({"alignment.within": "5min"})
     assert site.complaints()["observations_fresh"].endswith("valid time at SIM-cape. Raise alignment.within.")
+
+
+def test_a_status_that_crashes_is_unknown_and_no_mere_warning(week):
+    with mock.patch("windfix_pipeline.runs.status.status_of", side_effect=KeyError("slip")):
+        done = windfix("status", week.folder)
+    assert done.status == 3
+    assert "KeyError: 'slip'" in done.err

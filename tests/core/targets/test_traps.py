@@ -128,9 +128,9 @@ def test_adding_a_target_undoes_no_revision_and_stops_no_update(tmp_path):
     wrong = first.assign(speed=2 * first.speed), observations.assign(speed=2 * observations.speed)
     site = Site.create(tmp_path, *wrong, "--update-every", "1h", settings=LINEAR)
     Project(site.folder).take_in()
-    site.put("mended", forecasts=first, observations=observations.drop(columns="gust"))
+    site.put("fixed", forecasts=first, observations=observations.drop(columns="gust"))
     built(site, assets=["updated_forecasts"])
-    for file in site.folder.glob("*/mended.parquet"):
+    for file in site.folder.glob("*/fixed.parquet"):
         file.unlink()
     site.set({"targets": ["speed", "gust"], "gust.warn_at": [20]})
     site.put("new", forecasts=forecasts[forecasts.issue_time == day(4)])

@@ -84,7 +84,7 @@ def _explain_syntax(text: str, error: tomllib.TOMLDecodeError) -> str:
     noticed = int(named[1]) if named else len(lines) + 1
     start = next(number for number in range(noticed, 0, -1) if _is_toml(lines[: number - 1]))
     if start == noticed:
-        return f"{error}. Mend that line."
+        return f"{error}. Fix that line."
     return (
         f"the value that starts on line {start} lacks its closing bracket or quote, "
         f"or has a fault further down: {error}."

@@ -83,8 +83,8 @@ class Files:
             url = root if "://" in root else str(base / Path(root).expanduser())
             self.fs, self.root = fsspec.core.url_to_fs(url, **(S3_OPTIONS if self._is_s3 else {}))
         except (ImportError, ValueError) as error:
-            mend = f" {install_advice('cluster')}" if self._is_s3 else ""
-            raise WindfixError(f'The setting "store" cannot be opened: {error}.{mend}') from None
+            fix = f" {install_advice('cluster')}" if self._is_s3 else ""
+            raise WindfixError(f'The setting "store" cannot be opened: {error}.{fix}') from None
         self.local = Path(self.root) if isinstance(self.fs, LocalFileSystem) else None
 
     def path(self, name: str) -> str:

@@ -66,7 +66,7 @@ class FileList:
             except FileNotFoundError:
                 continue
             except OSError as error:
-                problem = f"{path} cannot be read: {error.strerror}. Mend its permissions."
+                problem = f"{path} cannot be read: {error.strerror}. Fix its permissions."
                 self.entries[name] = {"problem": problem}
                 continue
             except _Unsettled:

@@ -49,7 +49,7 @@ def _unicode(reading: Reading, content: bytes) -> str | None:
         return None
     if reading.is_lenient:
         return "utf-8"
-    raise reading.error("it is UTF-8 text with damaged or cut characters", "Mend or replace the file.")
+    raise reading.error("it is UTF-8 text with damaged or cut characters", "Fix or replace the file.")
 
 
 def _legacy(reading: Reading, content: bytes) -> str:

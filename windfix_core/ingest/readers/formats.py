@@ -207,7 +207,7 @@ def _explained(reading: Reading) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno == errno.ENOSPC:
             fix = "Free some space in the folder for temporary files."
             raise OutOfRoom(f"The disk ran full while {reading.path} was read. {fix}") from error
-        raise WindfixError(f"{reading.path} cannot be read: {cause}. Mend or replace the file.") from error
+        raise WindfixError(f"{reading.path} cannot be read: {cause}. Fix or replace the file.") from error
 
 
 def _format_and_content(reading: Reading, file: Path) -> tuple[str, Content]:

@@ -104,6 +104,6 @@ def _without_damaged_lines(reading: Reading, text: str) -> str:
     if len(rows) > few_of(len(lines)) or rows[0] == 1:
         fix = f"Replace it, move it elsewhere, or set {option('encoding')}."
         raise reading.error("it is neither text nor a known format", fix)
-    error = reading.error("it has damaged characters", "Mend or replace the file.", place=f", row {rows[0]}")
+    error = reading.error("it has damaged characters", "Fix or replace the file.", place=f", row {rows[0]}")
     reading.leave_out(BadRows(str(error), rows), of=len(lines))
     return "\n".join("" if _DAMAGE.search(line) else line for line in lines)

@@ -1,4 +1,4 @@
-"""Which points are anomalies for the SVR to learn from, and how much a correction mends them."""
+"""Which points are anomalies for the SVR to learn from, and how much a correction fixes them."""
 
 import numpy as np
 import pandas as pd

@@ -26,23 +26,23 @@ def sample_of(stations: set[str]) -> list[str]:
     return sorted(stations)[::stride]
 
 
-def doubts_of(target: Target, forecasts: pd.DataFrame, observations: pd.DataFrame) -> list[Text]:
-    """Return `doubts` for any target, from rows as they were received."""
+def mismatches_of(target: Target, forecasts: pd.DataFrame, observations: pd.DataFrame) -> list[Text]:
+    """Return `mismatches` for any target, from rows as they were received."""
     ratio = target.project_settings.alerts.unit_ratio
     if not target.is_derived:
-        return doubts(forecasts, observations, unit_ratio=ratio)
+        return mismatches(forecasts, observations, unit_ratio=ratio)
     if target.name not in observations or forecasts.empty:
         return []
     baseline = target.first_baseline(forecasts.assign(**{BEST_WIND: forecasts.speed}))
     readings = observations[target.name] / target.sizes(observations.station)
     # A first guess at the power may be far off for good reasons.
     unit_ratio = ratio if target.is_wind else np.inf
-    return doubts(
+    return mismatches(
         forecasts.assign(speed=baseline), observations.assign(speed=readings), unit_ratio=unit_ratio
     )
 
 
-def doubts(forecasts: pd.DataFrame, observations: pd.DataFrame, *, unit_ratio: float) -> list[Text]:
+def mismatches(forecasts: pd.DataFrame, observations: pd.DataFrame, *, unit_ratio: float) -> list[Text]:
     """Return messages on what looks wrong. `forecasts` are of one source."""
     # Wider than quality control's range, which would hide speeds in tenths.
     observations = observations[observations.speed.between(0, 999)]

@@ -12,7 +12,7 @@ def settings_load(health: Health) -> Finding:
     """Find whether windfix.toml can be used."""
     if health.settings_problem:
         text = Text("The settings cannot be used: {cause}", cause=health.settings_problem)
-        return fault(text, Text("No issue is corrected until that is mended."))
+        return fault(text, Text("No issue is corrected until that is fixed."))
     return Finding(True, "windfix.toml loads.")
 
 
@@ -25,7 +25,7 @@ def files_readable(health: Health) -> Finding:
     texts = [Text("Set aside: {files}", files=listed(problems, 3))] if problems else []
     texts += [Text("Read in part: {files}", files=listed(left_out, 3))] if left_out else []
     # The message on a file that was set aside ends with its own advice.
-    advice = Text("Mend or remove the file.") if left_out else None
+    advice = Text("Fix or remove the file.") if left_out else None
     return fault(sentences(*texts), advice, problems + left_out)
 
 

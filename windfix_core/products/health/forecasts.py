@@ -47,7 +47,7 @@ def issue_on_time(health: Health) -> Finding:
             time=due,
             cause=calendar.unusable[due],
         )
-        return fault(text, Text("Mend the file, or fetch it again."))
+        return fault(text, Text("Fix the file, or fetch it again."))
     if due not in calendar.arrived:
         advice = Text("Look at the feed, and that windfix is running. For a closed archive, set issues.end.")
         return fault(Text("The issue of {time} is overdue: it has not been received.", time=due), advice)

@@ -34,5 +34,5 @@ def outcomes_of(health: Health, failure: Text | None) -> list[Outcome]:
 def runs_succeed(failure: Text | None) -> Finding:
     """Find whether a failed run has left work undone."""
     if failure:
-        return fault(failure, Text("Mend the cause. The next run resumes."))
+        return fault(failure, Text("Fix the cause. The next run resumes."))
     return Finding(True, "No failed run has left work undone.")

@@ -102,14 +102,14 @@ def observations_agree(health: Health) -> Finding:
     forecasts = forecasts[forecasts.source == settings.primary]
     forecasts = forecasts[~in_doubted_issue(forecasts, health.doubts, settings.primary)]
     observations = believed_observations(health.received("observations", span, stations), health.doubts)
-    if doubts := agreement.doubts_of(health.target, forecasts, observations):
+    if mismatches := agreement.mismatches_of(health.target, forecasts, observations):
         where = Text(
             "In the {days} days up to {time}, at {stations}:",
             days=_COMPARED.days,
             time=health.newest,
             stations=listed_stations(stations, 3),
         )
-        return fault(sentences(where, *doubts))
+        return fault(sentences(where, *mismatches))
     return Finding(True, "There is no sign of a wrong time zone or unit.")
 
 

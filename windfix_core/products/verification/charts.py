@@ -155,7 +155,7 @@ _END = 'text-anchor="end"'
 
 
 def _ticks(low: float, high: float, *, count: int) -> Floats:
-    """Round numbers that take in `low` and `high`.
+    """Return round numbers that take in `low` and `high`.
 
     >>> _ticks(0, 13, count=4).tolist()
     [0.0, 5.0, 10.0, 15.0]

@@ -68,7 +68,7 @@ def intervals_of_sums(sums: pd.DataFrame, longest_lead: timedelta) -> dict[str, 
 
 @lru_cache(maxsize=2)
 def _resample(issues: int, length: int) -> Floats:
-    """How often each resample holds each issue. Blocks wrap round, so that the ends count in full."""
+    """Return how often each resample holds each issue. Blocks wrap round, so the ends count in full."""
     starts = np.random.default_rng(0).integers(issues, size=(_RESAMPLES, -(-issues // length), 1))
     drawn = (starts + np.arange(length)).reshape(_RESAMPLES, -1)[:, :issues] % issues
     return np.array([np.bincount(row, minlength=issues) for row in drawn], float)

@@ -65,7 +65,7 @@ def station_chart(
 
 
 def _clock_ticks(issue: datetime, leads: NDArray, locale: Locale) -> dict[float, str]:
-    """Round hours on the project's clocks, by lead. Midnight shows its date."""
+    """Return round hours on the project's clocks, by lead. Midnight shows its date."""
     step = next((hours for hours in (1, 2, 3, 6, 12) if np.ptp(leads) <= 8 * hours), 24)
     clock = issue.astimezone(locale.zone)
     hours = np.arange(np.floor(leads.min()), leads.max() + 1) - clock.minute / 60

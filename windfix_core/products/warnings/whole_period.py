@@ -23,7 +23,7 @@ def over_whole_periods(spells: Sequence[Spell], scenarios: Scenarios) -> Iterato
 
 
 def _raised(spell: Spell, place: Place, scenarios: Scenarios) -> Spell:
-    """Paths never lower a figure, as the warning may stand on an earlier issue or update."""
+    """Return a warning raised by the paths. They lower nothing, as it may stand on an earlier issue."""
     paths = place.values[spell.target]
     rows = (scenarios.times >= spell.first.timestamp()) & (scenarios.times <= spell.last.timestamp())
     rows &= np.isfinite(paths[:, 0]) & (spell.is_doubted | ~place.is_doubted)

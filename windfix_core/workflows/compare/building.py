@@ -59,7 +59,7 @@ class _VariantStore(Store):
 
 
 def _for_every_table(calendar: Calendar) -> Any:
-    """The settings that a first partition does not show: they decide which there are, or act later."""
+    """Return the settings that no first partition shows, as they decide the partitions or act later."""
     settings = calendar.settings
     targets = targets_of(calendar.project_settings)
     cycle: tuple[Any, ...] = settings.issues.start, settings.issues.cron, settings.issues.changes

@@ -144,7 +144,7 @@ def _rounds(variants: Sequence[Variant], folder: Path, issues: list[datetime]) -
 
 
 def _require_own_tables(chains: Mapping[str, VariantChain], issues: list[datetime]) -> None:
-    """Variants share the tables that their settings do not reach. A mistake there must not give a score."""
+    """Raise an error if a variant shares a table that its settings do reach."""
     for variant, chain in chains.items():
         own = chain.keys_among(names.CORRECTED, issues)
         if tables := chain.foreign_tables({names.CORRECTED: own}):
@@ -155,7 +155,7 @@ def _require_own_tables(chains: Mapping[str, VariantChain], issues: list[datetim
 
 
 def _failures(chains: Mapping[str, VariantChain]) -> Iterator[str]:
-    """A failed member does not stop a variant, which must not be scored on its fallback unsaid."""
+    """Yield remarks on failed members, so that no variant is silently scored on its fallback."""
     for variant, chain in chains.items():
         for name in chain.stages:
             facts = (record.facts for record in chain.store[name].records.values())

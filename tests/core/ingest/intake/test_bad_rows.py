@@ -118,7 +118,7 @@ def test_a_row_that_shows_a_wrong_zone_still_stops_the_file(running):
 def test_a_file_that_ran_out_of_memory_is_not_blamed_and_is_tried_again(running, error):
     with mock.patch("windfix_core.ingest.readers.formats.read_sheet", side_effect=error):
         (problem,) = take_in(running, "forecasts/new.csv", HEADER + GOOD).problems()
-    assert problem.startswith("The memory ran out") and "Mend" not in problem
+    assert problem.startswith("The memory ran out") and "Fix" not in problem
     Project(running.folder).take_in()
     assert Manifest(running.store()).problems() == []
     assert day(2) in running.store()["received/forecasts"].records
@@ -127,4 +127,4 @@ def test_a_file_that_ran_out_of_memory_is_not_blamed_and_is_tried_again(running,
 @pytest.mark.parametrize("content", [HEADER + GOOD + BAD_ROWS["a word"][0], "PAR1 and no more"])
 def test_the_check_gives_its_advice_once(running, content):
     finding = files_readable(mock.Mock(manifest=take_in(running, "forecasts/new.csv", content)))
-    assert finding.message.count("Mend") == 1
+    assert finding.message.count("Fix") == 1

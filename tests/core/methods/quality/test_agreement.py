@@ -4,7 +4,7 @@ import pytest
 from helpers import tables
 
 from windfix_core.base.times import HOUR
-from windfix_core.methods.quality.agreement import doubts
+from windfix_core.methods.quality.agreement import mismatches
 
 NAMES = {"SIM-buoy": "东海浮标", "SIM-cape": "岬角"}
 
@@ -22,5 +22,5 @@ NAMES = {"SIM-buoy": "东海浮标", "SIM-cape": "岬角"}
 def test_doubts_about_the_clock_and_the_unit(hours, factor, phrase):
     forecasts, observations = tables(days=20)
     changed = observations.assign(time=observations.time + hours * HOUR, speed=observations.speed * factor)
-    found = doubts(forecasts, changed, unit_ratio=1.7)
+    found = mismatches(forecasts, changed, unit_ratio=1.7)
     assert [phrase in doubt for doubt in found] == ([True] if phrase else [])

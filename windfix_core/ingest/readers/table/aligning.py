@@ -26,7 +26,7 @@ def with_header_aligned(lines: Sequence[str], rows: Sequence[Row], layout: Layou
 
 
 def _placed(line: str, row: Row, places: list[Span]) -> Row:
-    """Each cell goes to the place that it overlaps most, or else to the nearest.
+    """Return the cells, each at the place that it overlaps most, or else at the nearest.
 
     >>> _placed("         km/h", ["km/h"], [(0, 4), (10, 12), (15, 17)])
     ['', 'km/h', '']

@@ -14,7 +14,7 @@ _LONE_TIME = 300 * DAY
 _LONE_LEAD = 10 * DAY
 # A wrong time zone puts a reading less far into the future.
 _AHEAD = 2 * DAY
-_FIX = "Mend its date, or remove the row."
+_FIX = "Fix its date, or remove the row."
 
 
 def refuse_far_off(reading: Reading, rows: pd.DataFrame) -> None:

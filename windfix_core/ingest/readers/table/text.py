@@ -185,7 +185,7 @@ def _without_broken_lines(reading: Reading, text: str, separator: str, width: in
     is_open = lines.str.count('"') % 2 == 1
     is_long = lines.map(lambda line: len(_cells(line, separator))) > width + _SPARE_CELLS
     for bad, cause, fix in (
-        (is_open, "has a quotation mark that is never closed", "Mend or replace the file."),
+        (is_open, "has a quotation mark that is never closed", "Fix or replace the file."),
         (is_long & ~is_open, f"has more cells than the header's {width}", _QUOTE_IT),
     ):
         if bad.any():
