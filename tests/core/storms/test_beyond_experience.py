@@ -35,9 +35,9 @@ def test_the_further_error_grows_with_the_excess_and_reaches_the_hours_around():
 
 def test_half_of_the_excess_is_kept_in_proportion_to_the_stations_wind():
     experience = Experience(records={"A": 10, "B": 10}, ratios={"A": 1, "B": 0.5})
-    leads = pd.DataFrame({"station": list("AAAABC"), "raw_speed": [11.5, 13, 30, 30, 30, 30]})
+    leads = pd.DataFrame({"station": list("AAAABC"), "raw_speed": [13.0, 15, 30, 30, 30, 30]})
     speeds = experience.with_excess_kept(leads, np.array([5.0, 5.5, 5, 25, 5, 5]))
-    assert speeds.tolist() == [5, 8.5, 20, 25, 10, 5]
+    assert speeds.tolist() == [5, 9, 20, 25, 10, 5]
 
 
 @pytest.mark.parametrize("days", [3, 6, 20])

@@ -21,9 +21,9 @@ _MARGIN = 1.5
 # The further error's standard deviation is this share of the excess, and at most this share of raw.
 _EXCESS_SHARE = 0.9
 _RAW_SHARE = 0.3
-# The corrected speed keeps at least this share of the excess. That rule fades in over so many m/s.
+# The corrected speed keeps at least this share of the excess. That rule fades in between these m/s of it.
 _KEPT_SHARE = 0.5
-_FADE = 3.0
+_FADE = (3.0, 7.0)
 # A storm may well come this many hours early or late, and so many more for each day of lead.
 _TIMING_HOURS = 3
 _TIMING_HOURS_FOR_EACH_DAY = 1
@@ -54,7 +54,7 @@ class Experience(BaseModel):
         raw = leads["raw_speed"].to_numpy()
         excess = (raw - record).clip(min=0)
         least = ratio * (raw - (1 - _KEPT_SHARE) * excess)
-        share = ((excess - _MARGIN) / _FADE).clip(0, 1)
+        share = np.interp(excess, _FADE, [0, 1])
         return speed + share * (least - speed).clip(min=0)
 
     def further_error(self, leads: pd.DataFrame) -> Floats:
