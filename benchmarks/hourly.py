@@ -4,7 +4,7 @@
 
 Backfilling such a network takes many hours. So one group is backfilled, in WORK/one, and the large network's
 history is made of copies of it. The new issues are then computed for real, by `windfix run`. With 50
-groups it needs about 35 GB of disk.
+groups it needs about 20 GB of disk.
 """
 
 import sys
@@ -29,7 +29,7 @@ LAST = START + 30 * DAY
 """The newest issue of the history."""
 COMPUTED = {names.RAW, names.OBSERVATIONS, names.CORRECTED, names.DEPENDENCE}
 """These tables are not copied, as they are cheap or join the groups."""
-# No new issue reads these tables further back, and whole they would fill the disk.
+# No new issue reads the inputs further back. Older ones get only one group, or they would fill the disk.
 THINNED = {names.INPUTS: LAST - 8 * DAY}
 
 
