@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from windfix_core.base.settings.model import Settings, Station
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.settings.stations import Station
 from windfix_core.engine.groups import Groups
 from windfix_core.methods.quality.neighbours import choose_neighbours, places_of
 

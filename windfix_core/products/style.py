@@ -7,7 +7,7 @@ from datetime import UTC, tzinfo
 import pandas as pd
 
 from windfix_core.base.columns import parse_column
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.units import size_of
 from windfix_core.targets import target_kind
 

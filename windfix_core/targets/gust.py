@@ -16,6 +16,7 @@ from windfix_core.base.columns import (
     probability_column,
     warning_column,
 )
+from windfix_core.base.messages import WARNING_MARK
 from windfix_core.targets.target import BEST_WIND, KNOTS, Mask, Target
 
 _USUAL_FACTOR = 1.5
@@ -73,8 +74,8 @@ class Gust(Target):
         if self.name not in readings or readings[self.name].count() >= readings["speed"].count() / 2:
             return []
         return [
-            "Warning: most readings have no gust. If gusts are reported only when strong, as in METARs, "
-            "the corrected gusts will be too high in light winds."
+            f"{WARNING_MARK}most readings have no gust. If gusts are reported only when strong, "
+            "as in METARs, the corrected gusts will be too high in light winds."
         ]
 
     def faults(self, readings: pd.DataFrame, values: Floats) -> dict[str, Mask]:

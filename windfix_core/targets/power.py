@@ -10,7 +10,7 @@ import pandas as pd
 from windfix_core.base.arrays import Floats
 from windfix_core.base.columns import ISSUED, READING_AGE, UPDATED
 from windfix_core.base.messages import StationId, Text, listed
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.tables import AVAILABLE_SHARE, FLAGS
 from windfix_core.base.units import PERCENT, SHARE, parse_capacity, power_factor
 from windfix_core.targets.availability import LEAST_SHARE

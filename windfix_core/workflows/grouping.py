@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from windfix_core.base.arrays import Floats
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.settings.file import SETTINGS_FILE, with_groups
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 from windfix_core.chain.calendar import Calendar
 from windfix_core.engine.store.files import write_atomically
 from windfix_core.methods.quality.neighbours import places_of

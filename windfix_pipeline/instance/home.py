@@ -35,9 +35,8 @@ def open_instance(project: Project) -> "DagsterInstance":
 
 def prepare_home(project: Project) -> Path:
     """Write the instance's settings, and return its folder."""
-    from windfix_pipeline.instance.private_api.instance import (
-        NO_COMPUTE_LOGS,  # Importing Dagster takes seconds.
-    )
+    # Importing Dagster takes seconds.
+    from windfix_pipeline.instance.private_api.instance import NO_COMPUTE_LOGS
 
     home = project.dagster_home
     # Each kind of run keeps its order, and none waits in the queue for another kind.

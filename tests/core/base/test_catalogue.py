@@ -10,7 +10,7 @@ import windfix_core
 from windfix_core.base.columns import METHODS, STAND_IN_METHODS
 from windfix_core.base.locale import Locale, catalogue
 from windfix_core.base.messages import StationId, Text, Wind, listed
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.tables import FLAGS, TARGETS
 from windfix_core.base.times import parse_zone
 from windfix_core.methods.quality.describing import SYMPTOMS

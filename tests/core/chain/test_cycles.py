@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from windfix_core.base.settings.cycle import Cycle
-from windfix_core.base.settings.model import Alignment
+from windfix_core.base.settings.learning import Alignment
 from windfix_core.base.tables import ALIGNED, CASE
 from windfix_core.base.times import DAY, HOUR, MINUTE, Span, parse_zone, to_key
 from windfix_core.methods.quality.alignment import align

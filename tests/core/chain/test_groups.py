@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from networks import GROUPS, grouped, network_tables
 
 from windfix_core.base.settings.file import render_settings
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.times import HOUR
 from windfix_core.chain.network import groups_of
 from windfix_core.engine.store.pruned import Pruned

@@ -9,7 +9,8 @@ from importlib.resources import files
 from typing import Any, Self, TypeVar
 
 from windfix_core.base.messages import StationId, Text, Wind
-from windfix_core.base.settings.model import Settings, Station
+from windfix_core.base.settings.model import Settings
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.times import parse_zone
 from windfix_core.base.units import rounded, size_of
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.base.errors import WindfixError
-from windfix_core.base.messages import counted, listed
+from windfix_core.base.messages import WARNING_MARK, counted, listed
 from windfix_core.base.settings.model import Settings
 from windfix_core.base.settings.stations import Station
 from windfix_core.base.tables import FLAGS
@@ -64,7 +64,7 @@ def with_capacities(settings: Settings, observations: FilePass) -> tuple[Setting
                 for name, top in guessed.items()
             }
             settings = settings.model_copy(update={"stations": settings.stations | stations})
-        lines += [f"Warning: {misfit}" for misfit in type(target)(settings).misfits(highest).values()][:3]
+        lines += [WARNING_MARK + misfit for misfit in type(target)(settings).misfits(highest).values()][:3]
     return settings, lines
 
 
@@ -86,7 +86,8 @@ def about_targets(
     for flag in sample.columns.intersection(FLAGS):
         if sample[flag].mean() > 0.5:
             lines.append(
-                f"Warning: most readings are flagged as {flag}. If that is no flag, set --column {flag}=none."
+                f"{WARNING_MARK}most readings are flagged as {flag}. "
+                f"If that is no flag, set --column {flag}=none."
             )
     return lines + [remark for target in targets for remark in target.remarks(sample, stations)]
 

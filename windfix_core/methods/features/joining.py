@@ -3,7 +3,7 @@
 import numpy as np
 
 from windfix_core.base.arrays import Floats, Grid
-from windfix_core.base.settings.model import Warmup
+from windfix_core.base.settings.learning import Warmup
 
 
 def shift(forecast: Floats, *, last_observed: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windfix_core.base.arrays import Floats, blocks, unit_vectors, weighted_mean
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

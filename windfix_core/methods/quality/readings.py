@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from windfix_core.base.arrays import HOUR_SECONDS, Floats, Seconds, seconds
-from windfix_core.base.settings.model import Quality
+from windfix_core.base.settings.learning import Quality
 from windfix_core.base.tables import ALIGNED, AVAILABLE_CAPACITY, AVAILABLE_SHARE, OBSERVATION_SCHEMA
 from windfix_core.targets.availability import LEAST_SHARE
 from windfix_core.targets.target import Mask, Target

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from windfix_core.base.arrays import DAY_SECONDS, HOUR_SECONDS, Floats, Winds, as_times
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 from windfix_core.engine.cutoff import Cutoffs
 from windfix_core.methods.quality.neighbours import among, choose_neighbours
 from windfix_core.methods.updates.timing import SILENT_AFTER

@@ -10,7 +10,7 @@ import pandas as pd
 from windfix_core.base import names
 from windfix_core.base.columns import GUARDED, ISSUED, NETWORK, UPDATED, probability_column
 from windfix_core.base.locale import Locale
-from windfix_core.base.settings.model import Station
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.tables import STATION_TIME
 from windfix_core.base.times import HOUR
 from windfix_core.base.units import rounded

@@ -5,8 +5,9 @@ from helpers import START, day, tables
 from numpy.testing import assert_allclose
 
 from windfix_core.base.arrays import Grid
-from windfix_core.base.settings.model import Settings, Station
+from windfix_core.base.settings.model import Settings
 from windfix_core.base.settings.of_target import TargetSettings
+from windfix_core.base.settings.stations import Station
 from windfix_core.base.times import HOUR
 from windfix_core.methods.features.inputs import build_inputs
 from windfix_core.methods.features.labels import residual_labels

@@ -7,7 +7,7 @@ from helpers import START, Site, assert_same, day, tables
 from hypothesis import given
 from hypothesis import strategies as st
 
-from windfix_core.base.settings.model import Quality
+from windfix_core.base.settings.learning import Quality
 from windfix_core.base.times import HOUR
 from windfix_core.methods.quality.readings import judge
 
