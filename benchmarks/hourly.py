@@ -71,7 +71,7 @@ def backfill(chain):
 
 
 def main(work, count):
-    forecasts, observations = simulate(START, days=31, stations=200, cycle=HOUR, leads=range(25), gaps=False)
+    forecasts, observations = simulate(START, days=31, stations=200, cycle=HOUR, leads=range(73), gaps=False)
     if not (work / "one").exists():
         backfill(Project(create(work / "one", forecasts, observations, "--warn-at", 12)).take_in().chain)
     groups = range(count)
