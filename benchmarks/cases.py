@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
+HOUR = pd.Timedelta("1h")
+DAY = pd.Timedelta("1D")
 KEYS = ["station", "issue_time", "valid_time"]
 DELAY = 12 * HOUR  # an observation is known this long after it was taken
 LEVELS = np.arange(1, 10) / 10
@@ -45,14 +46,16 @@ class Archive:
 
 def scores(cases, warn_at, speed, deciles=None, warned=None, direction=None):
     """Scores on the scored cases. A missing value makes its score NaN: no case may be left out."""
-    rows, observed = cases.scored.to_numpy(), cases.observed.to_numpy()
+    rows = cases.scored.to_numpy()
+    observed = cases.observed.to_numpy()
     out = {"rmse": np.sqrt(np.mean((np.asarray(speed) - observed)[rows] ** 2))}
     if deciles is not None:
         miss = (observed[:, None] - np.asarray(deciles))[rows]
         out["pinball"] = np.maximum(LEVELS * miss, (LEVELS - 1) * miss).mean()
         out["inside_80"] = ((miss[:, 0] >= 0) & (miss[:, -1] <= 0)).mean()
     if warned is not None:
-        warned, happened = np.asarray(warned, bool)[rows], observed[rows] >= warn_at
+        warned = np.asarray(warned, bool)[rows]
+        happened = observed[rows] >= warn_at
         out["csi"] = (warned & happened).sum() / (warned | happened).sum()
     if direction is not None and "observed_direction" in cases:
         windy = rows & (observed >= 3) & cases.observed_direction.notna() & cases.direction.notna()

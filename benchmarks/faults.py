@@ -20,7 +20,9 @@ import pandas as pd
 from cases import DAY, DELAY, HOUR, Archive
 from score import windfix
 
-CLEAN, FAULTY, GRACE = 40 * DAY, 12 * DAY, 3 * DAY
+CLEAN = 40 * DAY
+FAULTY = 12 * DAY
+GRACE = 3 * DAY
 SENSOR = {
     "silent": lambda rows: rows[:0],
     "seized": lambda rows: rows.assign(speed=0.0),
@@ -74,13 +76,13 @@ def outcome(base, name, forecasts, observations):
 
 def trial(folder, work, sensor=SENSOR, feed=FEED):
     archive = Archive.open(folder)
-    forecasts, observations = archive.forecasts(), archive.observations()
+    forecasts = archive.forecasts()
+    observations = archive.observations()
     last = forecasts.issue_time.max()
-    onset, base = last - FAULTY, Path(work, archive.folder.name, "base").resolve()
-    forecasts, known = (
-        forecasts[forecasts.issue_time >= onset - CLEAN],
-        observations[observations.time.between(onset - CLEAN, last - DELAY)],
-    )
+    onset = last - FAULTY
+    base = Path(work, archive.folder.name, "base").resolve()
+    forecasts = forecasts[forecasts.issue_time >= onset - CLEAN]
+    known = observations[observations.time.between(onset - CLEAN, last - DELAY)]
     put(base, "first", forecasts[forecasts.issue_time <= onset], known[known.time <= onset - DELAY])
     windfix(
         "init",
@@ -97,16 +99,16 @@ def trial(folder, work, sensor=SENSOR, feed=FEED):
     windfix("run", base)
 
     station = known.groupby("station").speed.mean().idxmax()
-    forecasts, known = forecasts[forecasts.issue_time > onset], known[known.time > onset - DELAY]
-    here, truth = (
-        known.station == station,
-        observations.rename(columns={"time": "valid_time", "speed": "observed"}),
-    )
+    forecasts = forecasts[forecasts.issue_time > onset]
+    known = known[known.time > onset - DELAY]
+    here = known.station == station
+    truth = observations.rename(columns={"time": "valid_time", "speed": "observed"})
     runs = {"clean": (forecasts, known)} | {
         name: (forecasts, pd.concat([known[~here], fault(known[here])])) for name, fault in sensor.items()
     }
     runs |= {name: (fault(forecasts), known) for name, fault in feed.items()}
-    found, usual = {}, None
+    found = {}
+    usual = None
     for name, tables in runs.items():
         export, failing = outcome(base, name, *tables)
         usual = failing if usual is None else usual

@@ -12,13 +12,15 @@ import pandas as pd
 import peers
 from cases import DAY, KEYS, LEVELS, Archive
 
-BLOCK, RESAMPLES = 5 * DAY, 2000
+BLOCK = 5 * DAY
+RESAMPLES = 2000
 
 
 def terms(cases, warn_at, speed, deciles, warned, direction):
     """For each score, what each case adds above and below the line."""
     observed = cases.observed.to_numpy()
-    miss, happened = observed[:, None] - np.asarray(deciles), observed >= warn_at
+    miss = observed[:, None] - np.asarray(deciles)
+    happened = observed >= warn_at
     found = {
         "rmse": ((np.asarray(speed) - observed) ** 2, 1),
         "pinball": (np.maximum(LEVELS * miss, (LEVELS - 1) * miss).mean(axis=1), 1),
@@ -46,11 +48,13 @@ def resampled(cases, found):
 
 def intervals(work, folder):
     archive = Archive.open(folder)
-    cases, limit = archive.cases(), archive.warn_at
+    cases = archive.cases()
+    limit = archive.warn_at
     export = pd.read_parquet(Path(work, archive.folder.name, "export.parquet"))
     got = cases[KEYS].merge(export.astype(cases[KEYS].dtypes.to_dict()), how="left", validate="1:1")
     has_direction = "observed_direction" in cases and "direction" in got
-    deciles, direction = got.filter(regex=r"^q\d0$"), got.direction if has_direction else None
+    deciles = got.filter(regex=r"^q\d0$")
+    direction = got.direction if has_direction else None
     ours = resampled(cases, terms(cases, limit, got.speed, deciles, got[f"warn_{limit}"], direction))
 
     blend = peers.tuned_blend(archive, cases).clip(lower=0)
@@ -59,7 +63,8 @@ def intervals(work, folder):
     theirs = resampled(cases, terms(cases, limit, blend, deciles, blend >= limit, direction))
     raw = resampled(cases, terms(cases, limit, cases.raw, deciles, cases.raw >= limit, None))
     paired = (ours / theirs).drop(columns=["inside_80", "csi"]).add_suffix(" / tuned_blend's")
-    paired["csi - tuned_blend's"], paired["csi - raw's"] = ours.csi - theirs.csi, ours.csi - raw.csi
+    paired["csi - tuned_blend's"] = ours.csi - theirs.csi
+    paired["csi - raw's"] = ours.csi - raw.csi
     return ours.join(paired).quantile([0.025, 0.975]).T.round(3)
 
 

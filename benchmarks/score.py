@@ -48,7 +48,8 @@ def corrected(archive, project, *options, delay="12h"):
 def score(archive, export):
     cases = archive.cases()
     got = cases[KEYS].merge(export.astype(cases[KEYS].dtypes.to_dict()), how="left", validate="1:1")
-    deciles, warning = [f"q{level * 100:.0f}" for level in LEVELS], f"warn_{archive.warn_at}"
+    deciles = [f"q{level * 100:.0f}" for level in LEVELS]
+    warning = f"warn_{archive.warn_at}"
     return scores(
         cases,
         archive.warn_at,

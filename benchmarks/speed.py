@@ -38,7 +38,8 @@ REPEATS = 3
 
 def cpu(*words):
     """The CPU seconds of a command. Its wall time is printed."""
-    before, began = os.times(), time.monotonic()
+    before = os.times()
+    began = time.monotonic()
     subprocess.run(list(map(str, words)), check=True, capture_output=True)
     after = os.times()
     seconds = after.children_user + after.children_system - before.children_user - before.children_system
@@ -77,9 +78,11 @@ def live(work, folder):
     """The same last issues arrive after the whole archive, and after its last tenth."""
     forecasts, observations, options = opened(folder)
     issues = sorted(forecasts.issue_time.unique())
-    tenth, found = len(issues) // 10, {}
+    tenth = len(issues) // 10
+    found = {}
     for name, history in (("tenth", issues[-tenth - 2 * REPEATS :]), ("whole", issues)):
-        old, new = history[: -2 * REPEATS], history[-2 * REPEATS :]
+        old = history[: -2 * REPEATS]
+        new = history[-2 * REPEATS :]
         known = observations[observations.time.between(old[0], old[-1])]
         project = create(work / name, forecasts[forecasts.issue_time.isin(old)], known, *options)
         found[name] = {"first": cpu("windfix", "run", project), "imports": [], "new": [], "idle": []}
@@ -138,7 +141,9 @@ def bookkeeping(work, folder):
     from windfix_pipeline.instance.private_api.runs import execute_here
     from windfix_pipeline.runs.planning import plan_runs
 
-    project, seconds, shown = Project(folder), {}, {}
+    project = Project(folder)
+    seconds = {}
+    shown = {}
     chain = project.take_in().chain
     job = make_definitions(project, chain).resolve_job_def(JOB)
     shutil.rmtree(project.dagster_home)
@@ -170,13 +175,15 @@ def arrival(work):
     forecasts, observations = simulate(start, days=23, gaps=False)
     *_, last, _, _, _ = issues = sorted(forecasts.issue_time.unique())
     known = forecasts[forecasts.issue_time <= last], observations[observations.time <= last]
-    project, waits = create(work / "live", *known), []
+    project = create(work / "live", *known)
+    waits = []
     cpu("windfix", "run", project)
     with subprocess.Popen(["windfix", "ui", project, "--port", "3457"], stderr=subprocess.DEVNULL) as ui:
         try:
             for before, issue in pairwise(issues[-REPEATS - 1 :]):
                 time.sleep(random.uniform(35, 50))
-                name, began = f"{issue:%Y%m%dT%H%MZ}", time.monotonic()
+                name = f"{issue:%Y%m%dT%H%MZ}"
+                began = time.monotonic()
                 fresh = observations[observations.time.between(before, issue, "right")]
                 fresh.to_parquet(project / "observations" / f"{name}.parquet")
                 forecasts[forecasts.issue_time == issue].to_parquet(project / "forecasts" / f"{name}.parquet")
@@ -190,9 +197,11 @@ def arrival(work):
 
 def years(work):
     """One station, with an issue a day. It is run a month at a time, so that Dagster has many runs."""
-    start, day = datetime(2021, 1, 1, tzinfo=UTC), timedelta(days=1)
+    start = datetime(2021, 1, 1, tzinfo=UTC)
+    day = timedelta(days=1)
     forecasts, observations = simulate(start, days=1096, stations=1, cycle=day, gaps=False)
-    project, sizes = create(work / "years", forecasts, observations), []
+    project = create(work / "years", forecasts, observations)
+    sizes = []
     for days in (548, 1096):
         for last in [*range(days - 548 + 30, days, 30), days]:
             cpu("windfix", "run", project, "--to", (start + last * day).date())
@@ -204,7 +213,9 @@ def years(work):
 
 def watched(project):
     """Run a project, and print what that took. The memory is that of all its processes together."""
-    before, began, peak = os.times(), time.monotonic(), 0
+    before = os.times()
+    began = time.monotonic()
+    peak = 0
     with psutil.Popen(
         ["windfix", "run", project], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as run:
@@ -212,7 +223,8 @@ def watched(project):
             with suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_full_info().pss for each in [run, *run.children(True)]))
             time.sleep(0.5)
-    seconds, wall = sum(os.times()[2:4]) - sum(before[2:4]), time.monotonic() - began
+    seconds = sum(os.times()[2:4]) - sum(before[2:4])
+    wall = time.monotonic() - began
     print(f"status {run.returncode}: {seconds:.0f} s CPU, {wall:.0f} s wall, {peak / 1e9:.2f} GB", flush=True)
 
 

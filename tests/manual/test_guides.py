@@ -9,9 +9,9 @@ from unittest import mock
 import pandas as pd
 import pytest
 import typer
-from farms import LINEAR, farm_tables
+from farms import farm_tables
 from harbours import quick_weather
-from helpers import Site, day, tables, windfix, without_dagster
+from helpers import LINEAR, Site, day, tables, windfix, without_dagster
 from servers import webhook
 
 from windfix_pipeline.cli.main import app

@@ -36,7 +36,8 @@ def write_input(work):
     forecasts, observations = simulate(START, days=9, stations=2, cycle=DAY, leads=range(25), gaps=False)
     observations["gust"] = (1.6 * observations.speed + 0.5).round(1)
     observations["power"] = (CAPACITY * ((observations.speed - 3) / 8).clip(0, 1) ** 1.5).round(2)
-    issued, observed = forecasts.issue_time <= LAST_ISSUE, observations.time <= LAST_ISSUE - DAY / 2
+    issued = forecasts.issue_time <= LAST_ISSUE
+    observed = observations.time <= LAST_ISSUE - DAY / 2
     for kind, table, is_early in (("forecasts", forecasts, issued), ("observations", observations, observed)):
         for folder, rows in (("project", table[is_early]), ("later", table[~is_early])):
             (work / folder / kind).mkdir(parents=True)
@@ -73,7 +74,9 @@ def pack(work, archive):
 
 
 def record(commit, work):
-    code, project, folder = work / "code", work / "project", HERE / "releases" / commit
+    code = work / "code"
+    project = work / "project"
+    folder = HERE / "releases" / commit
     code.mkdir()
     source = subprocess.check_output(["git", "archive", commit], cwd=HERE.parents[1])
     subprocess.run(["tar", "x", "-C", code], input=source, check=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import surface
-from helpers import Site, day, windfix
+from helpers import Site, day
 
 import windfix_core as wf
 
@@ -29,15 +29,10 @@ def old(release, tmp_path):
     return Site(project)
 
 
-def exported(site, *options):
-    file = site.folder.parent / "today.parquet"
-    assert windfix("export", site.folder, file, *options).status == 0
-    return pd.read_parquet(file)
-
-
 def test_its_project_opens_whole_and_goes_on(old, tmp_path):
-    before, delivered = pd.read_parquet(tmp_path / "export.parquet"), old.delivered()
-    pd.testing.assert_frame_equal(exported(old)[before.columns], before)
+    before = pd.read_parquet(tmp_path / "export.parquet")
+    delivered = old.delivered()
+    pd.testing.assert_frame_equal(old.export()[before.columns], before)
     assert len(old.forecasts()) == len(before)
     in_python = wf.Project(old.folder)
     pd.testing.assert_frame_equal(in_python.forecasts[before.columns], before)
@@ -47,13 +42,13 @@ def test_its_project_opens_whole_and_goes_on(old, tmp_path):
         shutil.rmtree(old.folder / kind)
         shutil.move(tmp_path / "later" / kind, old.folder)
     assert old.run()["computed"]["corrected_forecasts"] == 3
-    after = exported(old)
+    after = old.export()
     pd.testing.assert_frame_equal(after[before.columns][: len(before)], before)
     assert set(after.method[len(before) :]) == {"fused"}
     assert old.delivered() == delivered + [f"windfix_{day(n):%Y%m%d}T0000Z_r1.csv" for n in (6, 7, 8)]
     if (tmp_path / "updates.parquet").exists():
         updates = pd.read_parquet(tmp_path / "updates.parquet")
-        today = exported(old, "--updates")
+        today = old.export("--updates")
         pd.testing.assert_frame_equal(today[updates.columns][: len(updates)], updates)
         assert today.update_time.max() > updates.update_time.max()
     assert set(old.complaints()) == {"issue_on_time"}  # Its issues are from 2024.

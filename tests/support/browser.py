@@ -28,7 +28,8 @@ def new_page(browser):
         page.route(lambda url: not url.startswith(("http://127.0.0.1", "file:")), lambda route: route.abort())
         page.set_default_timeout(120_000)
         expect.set_options(timeout=120_000)
-        page.requests, errors = [], []
+        page.requests = []
+        errors = []
         page.on("request", lambda request: page.requests.append(request.url))
         page.on("pageerror", lambda error: page.url.startswith("file:") and errors.append(error))
         yield page

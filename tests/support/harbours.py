@@ -4,8 +4,7 @@ from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from unittest import mock
 
-from farms import LINEAR
-from helpers import QUICK, Site, windfix
+from helpers import LINEAR, QUICK, Site, windfix
 from weather import Weather, serving, weather_tables
 
 from windfix_core.base.names import RECEIVED
@@ -24,7 +23,8 @@ HARBOUR = ("--airport", "ZSPD", "--buoy", "44013")
 def quick_weather(now=NOW, days=10):
     """Stand-ins whose clock stands still, and that nothing has to wait for."""
     weather = Weather(*weather_tables(now, days))
-    weather.now, weather.least_gap = now, 0
+    weather.now = now
+    weather.least_gap = 0
     weather.clock = lambda: weather.now
     with ExitStack() as stack:
         stack.enter_context(mock.patch("windfix_core.ingest.downloads.client.PAUSES", (0, 0, 0)))

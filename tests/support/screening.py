@@ -1,8 +1,7 @@
 """Quality control walked through daily issues, without a store."""
 
-from helpers import START
+from helpers import START, plain_settings
 
-from windfix_core.base.settings.model import Settings
 from windfix_core.base.times import DAY, SECOND, Span
 from windfix_core.methods.quality.issues import issues_in
 from windfix_core.methods.quality.pairs import make_pairs
@@ -12,10 +11,9 @@ from windfix_core.targets import target_kind
 
 
 def walk(forecasts, observations, *, since=START, every=1, target="speed", **values):
-    """The doubts after the last issue."""
-    feeds = {kind: [{"path": kind}] for kind in ("forecasts", "observations")}
-    cycle = {"start": START, "hours": [0], "step": "1h"}
-    settings, doubts = Settings(primary="simulated", issues=cycle, **feeds, **values), []
+    """Return the doubts after the last issue."""
+    settings = plain_settings(**values)
+    doubts = []
     pairs = make_pairs(forecasts[forecasts.source == "simulated"], observations)
     issues = sorted(forecasts.issue_time[forecasts.issue_time >= since].unique())
     for issue in (each.to_pydatetime() for each in issues[::-every][::-1]):

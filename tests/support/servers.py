@@ -72,8 +72,12 @@ def webhook():
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.alerts, server.paths, server.answer, server.reply = [], [], 200, b""
-        server.calls, server.headers = [], {}
+        server.alerts = []
+        server.paths = []
+        server.answer = 200
+        server.reply = b""
+        server.calls = []
+        server.headers = {}
         server.url = f"http://127.0.0.1:{server.server_port}/hook?key=secret"
         server.events = lambda: [alert["event"] for alert in server.alerts]
         threading.Thread(target=server.serve_forever, daemon=True).start()

@@ -84,7 +84,9 @@ def _postgres(port, log):
 @contextmanager
 def services(folder):
     """Yields the environment that leads to them."""
-    postgres, redis, s3 = free_port(), free_port(), free_port()
+    postgres = free_port()
+    redis = free_port()
+    s3 = free_port()
     redis_words = [
         "redis-server",
         "--bind",

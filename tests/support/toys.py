@@ -110,7 +110,8 @@ class Forecast(Toy):
 
 def expected(readings):
     """Each day's forecast, from one reading at noon of each day."""
-    forecasts, running = {}, 0
+    forecasts = {}
+    running = 0
     for number, key in enumerate(DAYS[: len(readings)]):
         running = (readings[number - 1] if number else 0) + running / 2
         anchor = number // 3 * 3

@@ -160,23 +160,29 @@ class Weather:
         # Unless it is told otherwise, it takes a cell on land, which has less wind.
         factor *= 1 if query.get("cell_selection") == "nearest" else 0.6
         factor *= 1 + MODELS.index(query["models"]) / 10
-        hourly, units = {"time": list(times.strftime("%Y-%m-%dT%H:%M"))}, {"time": "iso8601"}
+        hourly = {"time": list(times.strftime("%Y-%m-%dT%H:%M"))}
+        units = {"time": "iso8601"}
         for name in query["hourly"].split(","):
             if "direction" in name:
-                values, units[name] = rows.direction.round(), "°"
+                values = rows.direction.round()
+                units[name] = "°"
             elif "gusts" in name:
-                values, units[name] = (1.4 * factor * rows.speed).mask(times == run), unit
+                values = (1.4 * factor * rows.speed).mask(times == run)
+                units[name] = unit
             elif "speed" in name:
-                values, units[name] = factor * rows.speed * (int(name[11:-1]) / 10) ** 0.1, unit
+                values = factor * rows.speed * (int(name[11:-1]) / 10) ** 0.1
+                units[name] = unit
             else:
-                values, units[name] = 15 - rows.speed / 2, "°C"
+                values = 15 - rows.speed / 2
+                units[name] = "°C"
             hourly[name] = [None if np.isnan(value) else round(value, 2) for value in values]
         cell = {"latitude": round(point[0], 1), "longitude": round(point[1], 1), "utc_offset_seconds": 0}
         return cell | {"timezone": "GMT", "elevation": 0.0, "hourly_units": units, "hourly": hourly}
 
     def ecmwf(self, path, query, headers):
         found = re.search(r"/(\d{8})/(\d\d)z/ifs/0p25/(\w+)/\1(?:\2)0000-(\d+)h-\3-fc\.(\w+)$", path)
-        run, lead = pd.Timestamp(f"{found[1]}T{found[2]}Z"), int(found[4])
+        run = pd.Timestamp(f"{found[1]}T{found[2]}Z")
+        lead = int(found[4])
         stream = "scda" if run.hour % 12 and found[1] < "20260512" else "oper"
         if found[3] != stream or lead % 3 or lead > self.last_lead(run):
             return Sent(b"<?xml version='1.0'?><Error><Code>NoSuchKey</Code></Error>", 404)
@@ -201,7 +207,8 @@ class Weather:
         return Sent(whole[first : last + 1], 206)
 
     def iem(self, path, query, headers):
-        gap, self._last_of_iem = time.monotonic() - self._last_of_iem, time.monotonic()
+        gap = time.monotonic() - self._last_of_iem
+        self._last_of_iem = time.monotonic()
         if gap < self.least_gap:
             self.breaches.append("two requests in a second")
             return Sent(b"Too many requests from your IP address, slow down.", 429)
@@ -245,7 +252,8 @@ class Weather:
         archives = {}
         newest = pd.Timestamp(midnight(now - 14 * DAY).replace(day=1))
         for back in range(1, 25):
-            first, end = newest - pd.DateOffset(months=back), newest - pd.DateOffset(months=back - 1)
+            first = newest - pd.DateOffset(months=back)
+            end = newest - pd.DateOffset(months=back - 1)
             start = f"/data/stdmet/{MONTHS[first.month - 1]}/{name}"
             if first.year < now.year - (0 if self.has_last_year else 1):
                 year = first.replace(month=1)

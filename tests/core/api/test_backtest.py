@@ -22,21 +22,14 @@ def until(number):
     return FORECASTS[FORECASTS.issue_time <= day(number)], OBSERVATIONS[OBSERVATIONS.time <= day(number)]
 
 
-def exported(site, *options):
-    file = site.folder.parent / "export.parquet"
-    done = windfix("export", site.folder, file, *options)
-    assert done.status == 0, done.err
-    return pd.read_parquet(file)
-
-
 @pytest.fixture(scope="module")
 def past():
     return wf.backtest(FORECASTS, OBSERVATIONS, **QUICK)
 
 
 def test_it_equals_the_pipeline_and_so_does_the_project_on_disk(past, week):
-    export = exported(week, "--observed")
-    assert export.observed.notna().mean() > 0.8 and "observed" not in exported(week)
+    export = week.export("--observed")
+    assert export.observed.notna().mean() > 0.8 and "observed" not in week.export()
     assert_same(past.forecasts, export)
     assert_same(wf.Project(week.folder).forecasts, export)
     pd.testing.assert_frame_equal(wf.Project(week.folder).scores("station"), past.scores("station"))
@@ -47,12 +40,12 @@ def test_observed_is_the_reading_of_that_station_and_hour_in_the_exports_unit(pa
     rows = past.forecasts.dropna(subset="observed")
     expected = readings.loc[list(zip(rows.station, rows.valid_time, strict=True))].to_numpy()
     np.testing.assert_allclose(rows.observed, expected, atol=1e-5)
-    in_kmh = exported(week, "--observed", "--unit", "km/h").observed.dropna()
+    in_kmh = week.export("--observed", "--unit", "km/h").observed.dropna()
     np.testing.assert_allclose(in_kmh, 3.6 * expected, atol=1e-4)
 
 
 def test_correct_and_then_save_and_run_go_on_as_the_pipeline_does(week, tmp_path):
-    expected = exported(week)
+    expected = week.export()
     past = wf.backtest(*until(4), **QUICK)
     new = past.correct(FORECASTS[FORECASTS.issue_time == day(5)], until(5)[1])
     assert_same(new, expected[expected.issue_time == day(5)])
@@ -69,7 +62,7 @@ def test_correct_and_then_save_and_run_go_on_as_the_pipeline_does(week, tmp_path
 
     site.put(forecasts=FORECASTS[FORECASTS.issue_time > day(5)], observations=OBSERVATIONS)
     assert site.updated()["corrected_forecasts"] == 2
-    assert_same(exported(site), expected)
+    assert_same(site.export(), expected)
     assert project.forecasts.issue_time.max() == day(7)
     assert set(site.complaints()) == set(week.complaints())
     with pytest.raises(wf.WindfixError, match="is already a project"):
@@ -229,6 +222,6 @@ def test_all_features_at_once_are_saved_whole_and_power_keeps_its_unit(tmp_path)
     past.save(tmp_path / "site")
     site = Site(tmp_path / "site")
     assert site.updated() == {} and "--redo" not in site.said
-    assert_same(exported(site, "--observed"), past.forecasts)
-    assert exported(site, "--observed", "--updates").power_observed.notna().any()
+    assert_same(site.export("--observed"), past.forecasts)
+    assert site.export("--observed", "--updates").power_observed.notna().any()
     assert windfix("export", site.folder, tmp_path / "export.nc", "--observed").status == 0

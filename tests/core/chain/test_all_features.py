@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from farms import ALL, built, farm, farm_tables
-from helpers import assert_same, day
+from farms import ALL, farm, farm_tables
+from helpers import assert_same, built, day
 from networks import GROUPS
 
 from windfix_core.project import Project

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from farms import LINEAR
-from helpers import Site, assert_same, day, tables
+from helpers import LINEAR, Site, assert_same, day, tables
 
 from windfix_core.methods.fusion.guard import Guard
 from windfix_core.methods.quality.doubts import newest_doubts

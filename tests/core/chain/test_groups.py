@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from farms import LINEAR, built, farm, farm_tables
-from helpers import Site, assert_same, day, scrambled, tables, windfix
+from farms import farm, farm_tables
+from helpers import LINEAR, Site, assert_same, built, day, scrambled, tables, windfix
 from hypothesis import given
 from hypothesis import strategies as st
 from networks import GROUPS, grouped, network_tables
@@ -78,10 +78,8 @@ def test_a_group_is_corrected_and_relearns_as_a_project_of_its_stations_would(tm
     assert set(expected.method[expected.issue_time == day(12)]) == {"fused"}
     assert_same(rows[rows.station.isin(own)], expected)
 
-    relearning, models = (
-        Project(site.folder).take_in().chain.calendar.anchors.relearning,
-        site.store()["models/linear"],
-    )
+    relearning = Project(site.folder).take_in().chain.calendar.anchors.relearning
+    models = site.store()["models/linear"]
     assert day(16) < relearning[1][0] < day(20) < relearning[0][0] < day(24)
     assert models.read(relearning[1][0])["file"].to_pylist() == ["group1-linear.json"]
 

@@ -3,8 +3,8 @@
 import shutil
 
 import pandas as pd
-from farms import ALL, LINEAR
-from helpers import RECORDS, Site, assert_same, day, tables
+from farms import ALL
+from helpers import LINEAR, RECORDS, Site, assert_same, day, tables
 
 from windfix_core.base.settings.second_stage import AnomalySettings
 from windfix_core.base.times import HOUR
@@ -72,7 +72,8 @@ def test_a_revised_observation_refreshes_only_labels_and_scores_until_a_redo(sit
 def test_a_redo_keeps_to_its_range(site, week):
     site.put("late", observations=revised_observation())
     assert site.computed("--redo", "--from", day(5).date(), "--to", day(5).date())["corrected_forecasts"] == 1
-    now, before = site.forecasts(), week.forecasts()
+    now = site.forecasts()
+    before = week.forecasts()
     assert set(now.issue_time[now.speed != before.speed]) == {day(5)}
 
 
@@ -89,7 +90,8 @@ def test_new_settings_and_late_data_act_from_the_next_issue_on(site, week, tmp_p
     for each in (site, fresh):
         each.put("late", forecasts=following, observations=revised_observation())
         each.update()
-    now, expected = site.forecasts(), fresh.forecasts()
+    now = site.forecasts()
+    expected = fresh.forecasts()
     assert_same(now[now.issue_time < day(9)], week.forecasts())
     # The spread learns from the members' past predictions, which are records of the old settings.
     now, expected = (rows.filter(regex="station|time|speed|direction") for rows in (now, expected))
@@ -117,7 +119,8 @@ def test_new_primary_values_make_a_revision_and_keep_the_old_one(site, week):
     site.put("again", forecasts=forecasts[forecasts.issue_time == day(5)].assign(speed=9.0))
     computed = site.updated()
     assert [computed[name] for name in RECORDS] == [1] * 5
-    now, before = site.forecasts(), week.forecasts()
+    now = site.forecasts()
+    before = week.forecasts()
     assert set(now.raw_speed[now.issue_time == day(5)]) == {9.0}
     assert_same(now[now.issue_time != day(5)], before[before.issue_time != day(5)])
     assert site.store()["corrected_forecasts"].records[day(5)].facts["revision"] == 2

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Site, assert_same, day, scrambled, tables
+from helpers import Site, assert_same, day, plain_settings, scrambled, tables
 from numpy.testing import assert_allclose
 
 from windfix_core.base.settings.correctors import Correctors, WindowLstmSettings
-from windfix_core.base.settings.model import Settings
 from windfix_core.base.settings.of_target import TargetSettings
 from windfix_core.base.times import HOUR
 from windfix_core.methods.features.inputs import build_inputs
@@ -21,7 +20,8 @@ from windfix_core.project import Project
 
 def inputs(warmup, *, delay, last_observed=9.0):
     """Station A's inputs on day 1. Every forecast is 12, and the observations rise to the cutoff."""
-    issue, cutoff = day(1), day(1) - delay * HOUR
+    issue = day(1)
+    cutoff = day(1) - delay * HOUR
     times = pd.date_range(day(0), day(2), freq="h", unit="us")
     forecasts = pd.concat(
         pd.DataFrame({"issue_time": start, "valid_time": times[times >= start]}) for start in (day(0), issue)
@@ -29,9 +29,7 @@ def inputs(warmup, *, delay, last_observed=9.0):
     past = times[times <= cutoff]
     speed = last_observed - 0.1 * np.arange(len(past))[::-1]
     observations = pd.DataFrame({"station": "A", "time": past, "speed": speed, "direction": np.nan})
-    feeds = {kind: [{"path": kind}] for kind in ("forecasts", "observations")}
-    cycle = {"start": day(0), "hours": [0], "step": "1h"}
-    settings = Settings(primary="s", observation_delay=f"{delay}h", issues=cycle, warmup=warmup, **feeds)
+    settings = plain_settings(primary="s", observation_delay=f"{delay}h", warmup=warmup)
     return build_inputs([(forecasts, observations)], issue, TargetSettings.of(settings)).table
 
 
@@ -85,7 +83,8 @@ def test_the_flattened_form_has_576_inputs_and_60_outputs():
     issue = pd.to_datetime([day(number) for number in range(3)]).repeat(60)
     valid = issue + pd.to_timedelta(np.tile(np.arange(60), 3), "h")
     rows = rows.assign(station="A", issue_time=issue, valid_time=valid, raw_speed=5.0, residual=0.0)
-    encoding, leads = Encoding.learn(rows, flat.flat_features(rows)), flat.leads_in(rows)
+    encoding = Encoding.learn(rows, flat.flat_features(rows))
+    leads = flat.leads_in(rows)
     whole = flat.flatten(encoding, rows, leads)
     assert (whole.shape, len(leads)) == ((3, 576), 60)
     # A lead that is missing leaves the others in their places.
@@ -128,7 +127,8 @@ def test_no_method_looks_ahead(settings, tmp_path):
         "fusion.issues": "weighted",
     }
     site = Site.create(tmp_path / "a", forecasts, observations, settings=everything | settings)
-    other, chosen = site.copy(tmp_path / "b"), Project(site.folder).settings
+    other = site.copy(tmp_path / "b")
+    chosen = Project(site.folder).settings
     other.put(
         forecasts=scrambled(forecasts, forecasts.issue_time > day(8)),
         observations=scrambled(observations, observations.time > day(8) - chosen.observation_delay),
@@ -173,7 +173,8 @@ def test_fusion_across_issues(site, week):
     single, fused = (
         each.forecasts().set_index(["issue_time", "station", "valid_time"]) for each in (week, site)
     )
-    newest, before = single.speed[day(7)], single.speed[day(6)]
+    newest = single.speed[day(7)]
+    before = single.speed[day(6)]
     assert_allclose(fused.speed[day(7)], (2 / 3 * newest + 1 / 3 * before).fillna(newest)[newest.index])
 
 
@@ -181,12 +182,13 @@ def test_learned_weights_favour_the_better_member(tmp_path):
     settings = {"correctors.enabled": ["linear", "lightgbm"], "correctors.linear.penalty": 1e6}
     site = Site.create(tmp_path, *tables(days=13), settings=settings | {"fusion.members": "learned"})
     site.update("--from", day(12).date())
-    weight, got = site.notes("corrected_forecasts", day(12))["weight_linear"], site.forecasts()
+    weight = site.notes("corrected_forecasts", day(12))["weight_linear"]
+    got = site.forecasts()
     assert weight < 0.3
     assert_allclose(got.speed, weight * got.speed_linear + (1 - weight) * got.speed_lightgbm, atol=1e-3)
 
 
-def test_the_svr_stage_mends_storms_that_the_forecast_underestimates(tmp_path):
+def test_the_svr_stage_corrects_storms_that_the_forecast_underestimates(tmp_path):
     forecasts = tables(days=70, stations=3, seed=5, leads=range(24))[0]
     noise = np.random.default_rng(0).normal(0, 0.5, len(forecasts))
     speed = (forecasts.speed + 1.5 * (forecasts.speed - 11).clip(lower=0) + noise).clip(lower=0)

@@ -1,16 +1,12 @@
 """The assets and the order of the tables follow from what the stages read."""
 
-from helpers import START
+from helpers import plain_settings
 
-from windfix_core.base.settings.model import Settings
 from windfix_core.chain.outline import Outline
 
 
 def outline(**values):
-    feeds = {kind: [{"path": kind}] for kind in ("forecasts", "observations")}
-    return Outline(
-        Settings(primary="nwp", issues={"start": START, "hours": [0], "step": "1h"}, **feeds, **values)
-    )
+    return Outline(plain_settings(**values))
 
 
 def test_an_asset_depends_on_what_it_reads_through_tables_that_are_no_assets():

@@ -3,8 +3,8 @@
 from unittest import mock
 
 import pandas as pd
-from farms import ALL, LINEAR, built, farm, farm_tables
-from helpers import assert_same, day
+from farms import ALL, farm, farm_tables
+from helpers import LINEAR, assert_same, built, day
 from networks import as_if_large, grouped, network_tables
 
 from windfix_core.base.times import Span
@@ -18,7 +18,8 @@ def in_pieces(site):
     """Each by a chain of its own, and as late as those that read it allow. Returns what they left."""
     project = Project(site.folder)
     head = project.take_in().chain
-    targets, done = head.partitions_in(Span()), []
+    targets = head.partitions_in(Span())
+    done = []
 
     def compute(pieces, place):
         if pieces[place] not in done:
@@ -55,7 +56,8 @@ def test_the_members_of_one_new_issue_go_side_by_side(tmp_path):
 
 
 def test_all_targets_and_their_updates_go_through_groups_and_pieces(tmp_path):
-    data, options = farm_tables(10, stations=4, leads=range(25)), (*ALL, "--power-unit", "MW")
+    data = farm_tables(10, stations=4, leads=range(25))
+    options = (*ALL, "--power-unit", "MW")
     settings = LINEAR | {"groups": {"a": ["SIM-buoy", "SIM-farm"], "b": ["SIM-cape", "SIM-harbour"]}}
     settings |= {"updates.every": "3h", "observation_delay": "0h"}
     whole, cut = (farm(tmp_path / name, *data, *options, settings=settings) for name in ("whole", "cut"))

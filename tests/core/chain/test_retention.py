@@ -5,8 +5,7 @@ from unittest import mock
 
 import dagster as dg
 import pytest
-from farms import LINEAR, built
-from helpers import Site, assert_same, day, tables, windfix
+from helpers import LINEAR, Site, assert_same, built, day, tables, windfix
 
 from windfix_core.base import names
 from windfix_core.base.times import Span
@@ -42,14 +41,16 @@ def pruned(whole, tmp_path_factory):
 
 
 def test_old_work_and_runs_go_and_what_was_received_or_issued_stays(whole, pruned):
-    before, after = whole.store(), pruned.store()
+    before = whole.store()
+    after = pruned.store()
     for name in (names.RAW, names.INPUTS, names.DOUBTS, "linear_corrector", "models/linear"):
         assert min(before[name].records) == day(0)
         assert day(10) < min(after[name].records) < day(30)
     for name in (*names.RECEIVED.values(), names.CORRECTED, names.VERIFICATION):
         assert after[name].records == before[name].records
     assert not list(pruned.folder.glob("store/models/linear/2024030*"))
-    runs, databases = [], []
+    runs = []
+    databases = []
     for site in (whole, pruned):
         with site.instance() as instance:
             runs.append(instance.get_runs_count(dg.RunsFilter()))
@@ -60,7 +61,8 @@ def test_old_work_and_runs_go_and_what_was_received_or_issued_stays(whole, prune
 
 
 def test_it_goes_on_alike_and_builds_nothing_again(whole, pruned, tmp_path):
-    ours, theirs = pruned.copy(tmp_path / "ours"), whole.copy(tmp_path / "theirs")
+    ours = pruned.copy(tmp_path / "ours")
+    theirs = whole.copy(tmp_path / "theirs")
     assert ours.update()["computed"] == theirs.update()["computed"]
     assert "--redo" not in ours.said
     assert_same(ours.forecasts(), theirs.forecasts())
@@ -87,7 +89,8 @@ def test_received_data_and_forecasts_go_only_on_request_and_are_not_missed(whole
     site = pruned.copy(tmp_path / "site")
     site.set({"retention.received": True, "retention.forecasts": True})
     site.update()
-    store, status = site.store(), site.status()
+    store = site.store()
+    status = site.status()
     oldest = min(store[names.CORRECTED].records)
     assert oldest == min(store[names.RECEIVED["forecasts"]].records) > day(10)
     assert status["not_corrected"] == []

@@ -6,9 +6,9 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from farms import ALL, CAPACITY, LINEAR, farm, farm_tables
+from farms import ALL, CAPACITY, farm, farm_tables
 from gales import ONSET, TODAY, issue, live_site
-from helpers import Site, assert_same, day, live_tables, tables
+from helpers import LINEAR, Site, assert_same, day, live_tables, tables
 
 from windfix_core.base.arrays import seconds
 from windfix_core.base.columns import DECILES

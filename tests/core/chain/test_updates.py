@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from farms import LINEAR
-from helpers import Site, day, scrambled, tables, windfix
+from helpers import HOURLY_UPDATES, LINEAR, Site, day, scrambled, tables, windfix
 
 from windfix_core.base.locale import Locale
 from windfix_core.base.settings.updates import Updates
@@ -18,15 +17,16 @@ from windfix_core.products.health.state import Health
 from windfix_core.project import Project
 
 KEYS = ["station", "update_time", "valid_time"]
-ON = ("--observation-delay", "0h", "--update-every", "1h")
-BUOY, CAPE = "SIM-buoy", "SIM-cape"
+BUOY = "SIM-buoy"
+CAPE = "SIM-cape"
 
 
 def lasting(days, step="1h", stations=2):
     """Forecasts, and readings whose error has a memory of six hours."""
     forecasts = tables(days=days, stations=stations)[0]
     truth = forecasts.drop_duplicates(["station", "valid_time"], keep="last").set_index("valid_time")
-    rng, parts = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    parts = []
     for station, rows in truth.groupby("station"):
         speed = rows.speed.resample(step).interpolate()
         kept = np.exp(-pd.Timedelta(step) / (6 * HOUR))
@@ -43,7 +43,7 @@ def lasting(days, step="1h", stations=2):
 
 
 def updated_site(folder, forecasts, observations, *options, **settings):
-    site = Site.create(folder, forecasts, observations, *ON, *options, settings=LINEAR | settings)
+    site = Site.create(folder, forecasts, observations, *HOURLY_UPDATES, *options, settings=LINEAR | settings)
     return site, updates_of(site)
 
 
@@ -111,7 +111,8 @@ def test_it_fades_into_the_issued_forecast_however_large_the_error(month, tmp_pa
 
 def test_a_neighbour_upwind_tells_of_an_error_before_it_comes(tmp_path):
     forecasts, observations = lasting(25)
-    rng, times = np.random.default_rng(1), observations.time.unique()
+    rng = np.random.default_rng(1)
+    times = observations.time.unique()
     # The wind turns every two days, and carries the error from one station to the other in an hour.
     is_west = pd.Series(times.day // 2 % 2 == 0, times)
     shocks = pd.Series(rng.normal(0, 1.5, len(times)), times)
@@ -158,7 +159,9 @@ def test_live_equals_backfill(readings_come_early, week, tmp_path):
             forecasts[forecasts.issue_time <= time],
             observations[(observations.time <= time) | readings_come_early],
         )
-        site = site or Site.create(tmp_path, *known, *ON, settings=LINEAR | {"updates.every": "15min"})
+        site = site or Site.create(
+            tmp_path, *known, *HOURLY_UPDATES, settings=LINEAR | {"updates.every": "15min"}
+        )
         site.put(forecasts=known[0], observations=known[1])
         live = updates_of(site)
     assert_same(live, backfill)
@@ -182,7 +185,8 @@ def test_an_update_is_a_record_until_a_redo(tmp_path):
 def test_without_a_sensor_to_believe_it_is_the_issued_forecast_and_says_so(fault, tmp_path):
     forecasts, observations = lasting(14)
     since = day(10) if fault == "doubted" else day(13.3)
-    hit, settings = (observations.station == BUOY) & (observations.time >= since), {}
+    hit = (observations.station == BUOY) & (observations.time >= since)
+    settings = {}
     if fault == "silent":
         observations = observations[~hit]
     elif fault == "left out":
@@ -260,7 +264,8 @@ def test_each_format_exports_them(month, tmp_path):
         options = ("--updates", "--from", day(28).date(), "--unit", "knots", "--timezone", "+08:00")
         assert windfix("export", site.folder, tmp_path / f"a.{suffix}", *options).status == 0
     first = updates[updates.issue_time == day(28)].iloc[0]
-    text, sheet = pd.read_csv(tmp_path / "a.csv"), pd.read_excel(tmp_path / "a.xlsx")
+    text = pd.read_csv(tmp_path / "a.csv")
+    sheet = pd.read_excel(tmp_path / "a.xlsx")
     assert text.columns[:4].tolist() == ["station", "issue_time", "update_time", "valid_time"]
     assert text.update_time[0] == "2024-03-29T08:00:00+08:00"
     assert sheet.update_time[0] == pd.Timestamp("2024-03-29 08:00")
@@ -298,7 +303,7 @@ def test_init_and_export_say_what_is_wrong(tmp_path):
     site.put(**dict(zip(["forecasts", "observations"], tables(days=2), strict=True)))
     places = ["--forecasts", tmp_path / "forecasts", "--observations", tmp_path / "observations"]
     assert "12h late are too late" in windfix("init", tmp_path / "a", *places, "--update-every", "1h").out
-    assert "too late" not in windfix("init", tmp_path / "b", *places, *ON).out
+    assert "too late" not in windfix("init", tmp_path / "b", *places, *HOURLY_UPDATES).out
     assert "divide a day" in windfix("init", tmp_path / "c", *places, "--update-every", "7min").err
     windfix("init", tmp_path / "d", *places)
     assert "Updates are off" in windfix("export", tmp_path / "d", tmp_path / "a.csv", "--updates").err

@@ -15,7 +15,8 @@ TIMES = st.sets(st.integers(0, 30), min_size=1).map(lambda times: np.array(sorte
 
 @given(TIMES, TIMES, st.integers(1, 20), st.integers(0, 30))
 def test_each_cutoff_gets_just_what_was_known_by_then(times, moments, within, wanted):
-    values, cutoffs = np.where(times % 5 == 0, np.nan, times)[None], Cutoffs(moments)
+    values = np.where(times % 5 == 0, np.nan, times)[None]
+    cutoffs = Cutoffs(moments)
     recent = [[time for time in times if time % 5 and 0 <= moment - time < within] for moment in moments]
     assert_allclose(
         cutoffs.newest(values, times, within=within)[0], [max(each, default=np.nan) for each in recent]
@@ -30,7 +31,8 @@ def test_each_cutoff_gets_just_what_was_known_by_then(times, moments, within, wa
 
 
 def test_none_may_lie_after_the_cutoff_of_the_view():
-    cutoff, last = Cutoff(DAYS[0], DAYS[1]), int(DAYS[1].timestamp())
+    cutoff = Cutoff(DAYS[0], DAYS[1])
+    last = int(DAYS[1].timestamp())
     assert cutoff.earlier(np.array([last])).times == [last]
     with pytest.raises(ValueError, match="after that of the view"):
         cutoff.earlier(np.array([last + 1]))

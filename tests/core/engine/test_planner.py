@@ -54,7 +54,8 @@ def pairs(keys):
 @given(READINGS, st.lists(REQUESTS, max_size=4), st.booleans())
 def test_any_order_gives_the_same_and_computes_each_partition_once(readings, requests, in_one_process):
     with toys_with(readings) as toys:
-        builder, computed = toys.builder(), Counter()
+        builder = toys.builder()
+        computed = Counter()
         for asked in [*requests, EVERYTHING]:
             builder = builder if in_one_process else toys.builder()
             planned = pairs(builder.plan(asked))

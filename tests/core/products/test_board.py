@@ -41,7 +41,8 @@ def test_a_gale_is_on_the_first_screen_and_leads_to_its_station(page, gale, size
     rows = gale.forecasts().query("issue_time == @TODAY and station == '舟山 #1'").set_index("valid_time")
     listed = gale.status()["warnings"][0]
     assert listed["period_peak"] > rows.speed.max() == pytest.approx(listed["peak"], abs=0.006)
-    peak, chance = f"{listed['period_peak']:.1f} m/s", f"{listed['period_probability']:.0%}"
+    peak = f"{listed['period_peak']:.1f} m/s"
+    chance = f"{listed['period_probability']:.0%}"
     for text in ("舟山 #1", "grade 8", "≥ 17.2 m/s", "14:00 – 19:00", peak, chance):
         assert text in worst.inner_text()
     assert page.locator("#warnings tbody th").all_inner_texts().count("calm") == 0

@@ -65,7 +65,8 @@ def test_every_value_is_the_delivered_files_rounded_once(page, storm, tmp_path, 
     site = storm.copy(tmp_path / "site")
     site.set({"delivery.unit": unit})
     site.update()
-    forecast, days = delivered(site, "latest.csv"), delivered(site, "periods/latest.csv")
+    forecast = delivered(site, "latest.csv")
+    days = delivered(site, "periods/latest.csv")
     # Rounding to two decimals first would get these wrong.
     assert forecast.speed.str.fullmatch(r"\d+\.\d4[5-9]\d?").sum() > 10
     opened(page, site)
@@ -106,7 +107,8 @@ def test_an_open_station_and_an_overview_with_focus_follow_the_clock(page, storm
     opened(page, storm, ONSET - 6 * HOUR, station="58472")
     expect(page.locator("#station-warnings")).to_contain_text("in 6 h")
     page.locator(".chart").press("End")
-    readout, line = page.locator(".readout").inner_text(), page.locator(".present").get_attribute("d")
+    readout = page.locator(".readout").inner_text()
+    line = page.locator(".present").get_attribute("d")
     page.clock.fast_forward("07:00:00")
     expect(page.locator("#station-warnings li small").first).to_have_text("now")
     assert page.locator(".present").get_attribute("d") != line

@@ -1,3 +1,5 @@
+"""`windfix export`, in each format."""
+
 import tempfile
 
 import netCDF4

@@ -4,13 +4,13 @@ from unittest import mock
 
 import dagster as dg
 import pytest
-from helpers import Site, day, live_tables, tables, windfix
+from helpers import LINEAR_AND_SVR, Site, day, live_tables, tables, windfix
 from servers import webhook
 
 from windfix_core.base.times import DAY, HOUR
 
 # The webhook gets only its three events, as in a project that has opted in to nothing more.
-LINEAR = {"correctors.enabled": ["linear"], "alerts.on_checks": [], "alerts.warnings": False}
+SETTINGS = LINEAR_AND_SVR | {"alerts.on_checks": [], "alerts.warnings": False}
 
 
 def failing_in_the_ui(site):
@@ -23,7 +23,8 @@ def failing_in_the_ui(site):
 
 def test_a_healthy_project(site):
     site.set({"issues.end": day(7)})
-    before, status = site.files(), site.status()
+    before = site.files()
+    status = site.status()
     assert (status["status"], status["exit"], status["newest_forecast"]) == ("ok", 0, "2024-03-08T00:00:00Z")
     assert status["models"]["lstm"] == {"trained_for": "2024-03-05T00:00:00Z", "age_days": 3}
     cases = site.forecasts().merge(
@@ -66,7 +67,7 @@ def test_an_overdue_issue_calls_the_webhook_once_and_an_unsent_call_is_tried_aga
     forecasts, observations = live_tables(days=3)
     today = forecasts.issue_time.max()
     with webhook() as hook:
-        settings = LINEAR | {"alerts.webhook": hook.url, "live.deadline": "0h"}
+        settings = SETTINGS | {"alerts.webhook": hook.url, "live.deadline": "0h"}
         site = Site.create(tmp_path, forecasts[forecasts.issue_time < today], observations, settings=settings)
         hook.answer = 500
         site.update()
@@ -92,7 +93,7 @@ def test_lost_skill_is_critical_and_calls_the_webhook(tmp_path):
     with webhook() as hook:
         settings = {"alerts.webhook": hook.url, "alerts.skill_window": "6d", "issues.end": day(11)}
         settings["believe"] = [{"kind": "forecasts"}]  # So large a step would be doubted as another unit.
-        site = Site.create(tmp_path, truth, observations, settings=LINEAR | settings)
+        site = Site.create(tmp_path, truth, observations, settings=SETTINGS | settings)
         site.run()
         site.run()
     assert hook.events() == ["skill_lost"]

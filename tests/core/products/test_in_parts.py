@@ -4,8 +4,8 @@ import re
 
 import pandas as pd
 import pytest
-from farms import ALL, LINEAR, built, farm, farm_tables
-from helpers import windfix
+from farms import ALL, farm, farm_tables
+from helpers import LINEAR, built, windfix
 
 from windfix_core.products import export
 from windfix_core.project import Project

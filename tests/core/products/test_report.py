@@ -62,7 +62,8 @@ def test_each_table_shades_a_row_by_its_own_score():
     times = {"issue_time": [day(0)] * 2, "valid_time": [day(0), day(1)], "lead_hours": [0, 24]}
     speeds = {"station": "A", "observed": [5, 9], "speed": [5, 9], "raw_speed": [7, 12]}
     cases = pd.DataFrame(times | speeds | {"observed_direction": 90, "raw_direction": 95, "direction": 99})
-    scores, pages = Tally([]).add(cases).overall("all"), templates(Locale())
+    scores = Tally([]).add(cases).overall("all")
+    pages = templates(Locale())
     shown = pages.get_template("report/tables.html").module.tables("", [scores], scores)
     assert ['class="worse"' in table for table in shown.split("<summary>")[1:]] == [False, False, True]
 

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 import pytest
-from farms import CAPACITY, LINEAR, farm, farm_tables
-from helpers import day, windfix
+from farms import CAPACITY, farm, farm_tables
+from helpers import LINEAR, day, windfix
 
 from windfix_core.base.times import HOUR, MINUTE, parse_zone
 from windfix_core.products.submissions.sending import submit_due
@@ -190,7 +190,8 @@ def test_what_was_submitted_is_scored_by_the_grids_day_on_all_points(site, formu
 
     (found,) = scores(site, "--by", "day").query("forecast == 'short'").itertuples()
     accuracy = FORMULAS[formula].accuracy
-    ours, actual = rows.power.to_numpy() / CAPACITY, actual / CAPACITY
+    ours = rows.power.to_numpy() / CAPACITY
+    actual = actual / CAPACITY
     assert (found.day, found.points, found.accepted_points, found.formula) == ("2024-03-04", 24, 20, formula)
     assert found.accuracy == pytest.approx(accuracy(ours, actual), abs=2e-4)
     assert found.accepted_accuracy == pytest.approx(accuracy(ours[4:], actual[4:]), abs=2e-4)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from farms import LINEAR, built, farm_tables
-from helpers import Site, day, tables, windfix
+from farms import farm_tables
+from helpers import LINEAR, Site, built, day, tables, windfix
 from playwright.sync_api import expect
 
 from windfix_core.base.times import HOUR

@@ -3,10 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from farms import LINEAR, built
-from helpers import START, Site, tables
+from helpers import LINEAR, Site, built, plain_settings, tables
 
-from windfix_core.base.settings.model import Settings
 from windfix_core.project import Project
 from windfix_core.targets.gust import Gust
 
@@ -31,9 +29,7 @@ def test_a_perfect_forecast_of_each_steps_highest_gust_has_no_error(tmp_path, ru
 
 @pytest.fixture(scope="module")
 def gust():
-    feeds = {kind: [{"path": kind}] for kind in ("forecasts", "observations")}
-    cycle = {"start": START, "hours": [0], "step": "1h"}
-    return Gust(Settings(primary="nwp", issues=cycle, **feeds, targets=["gust"], gust={"warn_at": [20]}))
+    return Gust(plain_settings(targets=["gust"], gust={"warn_at": [20]}))
 
 
 DECILES = {f"q{level}0": level for level in range(1, 10)}

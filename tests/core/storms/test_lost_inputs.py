@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from farms import LINEAR, built, farm_tables
-from helpers import Site, day, tables
+from farms import farm_tables
+from helpers import LINEAR, Site, built, day, tables
 
 from windfix_core.base.times import HOUR
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 import pytest
-from farms import CAPACITY, LINEAR, curve, farm, farm_tables
-from helpers import Site, day, tables
+from farms import CAPACITY, curve, farm, farm_tables
+from helpers import HOURLY_UPDATES, LINEAR, Site, day, tables
 
 from windfix_core.base.times import HOUR
 from windfix_core.products.health.sensors import observations_fresh
 from windfix_core.products.health.state import Health
 from windfix_core.project import Project
 
-ON = ("--observation-delay", "0h", "--update-every", "1h")
-BUOY, CAPE = "SIM-buoy", "SIM-cape"
+BUOY = "SIM-buoy"
+CAPE = "SIM-cape"
 LAST = day(9)
 
 
@@ -29,7 +29,7 @@ def test_a_sensor_that_breaks_in_a_gale_clears_no_warning_and_the_range_stays_wi
         rows["speed"] += 18 * np.exp(-(((times - LAST - 18 * HOUR) / (12 * HOUR)) ** 2))
     is_broken = (observations.station == BUOY) & (observations.time > LAST + 12 * HOUR)
     observations.loc[is_broken, "speed"] = [1.4, 1.7, 1.2]
-    update = newest_update(Site.create(tmp_path, forecasts, observations, *ON, settings=LINEAR))
+    update = newest_update(Site.create(tmp_path, forecasts, observations, *HOURLY_UPDATES, settings=LINEAR))
     assert update["warn_10.8"].all()
     assert update.speed.min() > 15
     last_hour = update.query("station == @CAPE").iloc[-1]
@@ -44,7 +44,7 @@ def test_power_follows_the_curve_at_the_updated_wind(tmp_path):
     storm = np.where(observations.station == CAPE, 36, 23) + np.sin(np.arange(len(observations))) / 2
     observations["speed"] += ramp * (storm - observations.speed)
     observations["power"] = observations.power.where(ramp == 0, curve(observations.speed))
-    options = (*ON, "--target", "speed", "--target", "power")
+    options = (*HOURLY_UPDATES, "--target", "speed", "--target", "power")
     update = newest_update(farm(tmp_path, forecasts, observations, *options, settings=LINEAR))
     running = update[update.speed.between(20, 23)]
     stopped = update[update.speed >= 28]
@@ -65,7 +65,7 @@ def test_silence_is_counted_from_now_by_the_stations_rhythm(
 ):
     forecasts, observations = tables(days=4)
     is_read = observations.time.dt.hour.isin(hours_with_readings) & (observations.time <= day(3))
-    site = Site.create(tmp_path, forecasts, observations[is_read], *ON)
+    site = Site.create(tmp_path, forecasts, observations[is_read], *HOURLY_UPDATES)
     chain = Project(site.folder).take_in().chain
     chain.calendar.now = chain.calendar.last = day(3) + silent_hours * HOUR
     finding = observations_fresh(Health(chain))

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from farms import CAPACITY, LINEAR, built, farm, farm_tables
-from helpers import day, windfix
+from farms import CAPACITY, farm, farm_tables
+from helpers import LINEAR, built, day, windfix
 
 import windfix_core as wf
 from windfix_core.base.times import HOUR
@@ -58,7 +58,8 @@ def assert_halved(after, before, first, last):
 
 
 def test_a_declaration_revises_the_forecast_in_force_and_moves_nothing_else(site):
-    before, trained = site.forecasts(), models(site)
+    before = site.forecasts()
+    trained = models(site)
     assert trained
     # Its last day ends at 24:00 by the clock of its start, which is 16:00 UTC.
     site.set({"availability": [outage("2024-03-07T14:00:00+08:00", "2024-03-07")]})

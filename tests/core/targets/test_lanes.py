@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from farms import ALL, CAPACITY, LINEAR, built, curve, farm, farm_tables, scored
-from helpers import Site, assert_same, day, scrambled, tables, windfix
+from farms import ALL, CAPACITY, curve, farm, farm_tables
+from helpers import LINEAR, Site, assert_same, built, day, scored, scrambled, tables, windfix
 from playwright.sync_api import expect
 
 from windfix_core.base.columns import DECILES
@@ -137,7 +137,8 @@ def test_the_report_and_the_board_show_each_target(backfilled, page):
 @pytest.mark.parametrize("target", ["gust", "power"])
 def test_a_late_meter_has_its_own_cutoff(target, tmp_path):
     forecasts, observations = farm_tables(13)
-    cutoff, settings = day(12 - 8), LINEAR | {f"{target}.observation_delay": "8d"}
+    cutoff = day(12 - 8)
+    settings = LINEAR | {f"{target}.observation_delay": "8d"}
 
     def forecast(name, changed):
         readings = observations.assign(**{target: observations[target] + 3.0 * changed})

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from farms import LINEAR, built, scored
-from helpers import Site, assert_same, day, scrambled, tables
+from helpers import LINEAR, Site, assert_same, built, day, scored, scrambled, tables
 
 from windfix_core.base.columns import DECILES
 from windfix_core.base.times import HOUR
@@ -15,7 +14,8 @@ BLIND = ["SIM-buoy", "SIM-cape"]
 def network(error_of):
     """Sixteen stations. `error_of` gives their errors from their heights above the model's ground."""
     forecasts, observations = tables(days=9, stations=16, leads=range(0, 24, 3))
-    names, rng = forecasts.station.unique(), np.random.default_rng(0)
+    names = forecasts.station.unique()
+    rng = np.random.default_rng(0)
     above = dict(zip(names, [180, -60, *np.linspace(-100, 250, 14)], strict=True))
     errors = dict(zip(names, error_of(np.array(list(above.values()))), strict=True))
     observations = forecasts[["station", "valid_time", "speed"]].rename(columns={"valid_time": "time"})

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from farms import CAPACITY, LINEAR, built, curve, farm, farm_tables, scored
+from farms import CAPACITY, curve, farm, farm_tables
 from gales import ONSET, issue, live_site
-from helpers import Site, assert_same, day, windfix
+from helpers import LINEAR, Site, assert_same, built, day, scored, windfix
 
 from windfix_core.base.times import HOUR
 from windfix_core.methods.fusion.weights import earned_trust
@@ -149,7 +149,8 @@ def test_power_and_flags_join_from_other_files_and_under_an_alias(tmp_path):
     site = farm(
         tmp_path, forecasts, observations, *POWER, settings=LINEAR | {f"stations.{BUOY}.aliases": ["M1"]}
     )
-    times, hour = observations[["station", "time"]], observations.time.dt.hour
+    times = observations[["station", "time"]]
+    hour = observations.time.dt.hour
     site.put(observations=observations.drop(columns="power"))
     site.put("meter", observations=times.assign(station="M1", power=hour + 1.0, curtailed=hour < 6))
     site.put("service", observations=times.assign(outage=hour == 20))

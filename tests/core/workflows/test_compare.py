@@ -4,8 +4,8 @@ import tomllib
 
 import pandas as pd
 import pytest
-from farms import LINEAR, built, farm, farm_tables
-from helpers import Site, day, tables, windfix
+from farms import farm, farm_tables
+from helpers import LINEAR, Site, built, day, tables, windfix
 from networks import grouped, network_tables
 
 from windfix_core.base.settings.correctors import Correctors
@@ -123,14 +123,12 @@ def test_all_methods_holds_every_choice(site):
     alone = [each for each in every if len(each.correctors.enabled) == 1]
     assert {each.correctors.enabled[0] for each in alone} == set(Correctors.names())
     assert {each.anomaly.criterion for each in alone} == {"off"}
-    distinct = {
-        5: lambda each: each.warmup.mode,
-        6: lambda each: each.anomaly.criterion,
-        4: lambda each: (each.correctors.encoder_decoder.cell, each.correctors.encoder_decoder.attention),
-        3: lambda each: (each.fusion.members, each.fusion.issues),
-        2: lambda each: each.stations["SIM-buoy"].neighbours is None,
-    }
-    assert all(len(set(map(choice, every))) == count for count, choice in distinct.items())
+    encoders = [each.correctors.encoder_decoder for each in every]
+    assert len({each.warmup.mode for each in every}) == 5
+    assert len({each.anomaly.criterion for each in every}) == 6
+    assert len({(each.cell, each.attention) for each in encoders}) == 4
+    assert len({(each.fusion.members, each.fusion.issues) for each in every}) == 3
+    assert {each.stations["SIM-buoy"].neighbours is None for each in every} == {True, False}
 
 
 @pytest.mark.parametrize(

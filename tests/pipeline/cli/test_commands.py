@@ -1,3 +1,5 @@
+"""The demo, `windfix init`, and what every command has in common."""
+
 import re
 import subprocess
 import sys

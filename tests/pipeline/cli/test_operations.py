@@ -3,8 +3,7 @@
 import shutil
 
 import pytest
-from farms import LINEAR
-from helpers import Site, assert_same, day, tables, windfix
+from helpers import LINEAR, Site, assert_same, day, tables, windfix
 from servers import webhook
 
 from windfix_core.base.times import HOUR, to_key
@@ -29,7 +28,7 @@ def site(six_days, tmp_path):
     return six_days.copy(tmp_path / "site")
 
 
-def test_an_issue_of_zeros_is_marked_and_calls_the_webhook_until_it_is_mended(site):
+def test_an_issue_of_zeros_is_marked_and_calls_the_webhook_until_it_is_fixed(site):
     with webhook() as hook:
         site.set({"alerts.webhook": hook.url})
         site.put("next", forecasts=NEXT.assign(speed=0.0))

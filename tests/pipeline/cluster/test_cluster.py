@@ -11,8 +11,7 @@ from unittest import mock
 import dagster as dg
 import pytest
 import sqlalchemy
-from farms import built
-from helpers import WINDFIX, Site, assert_same, day, tables
+from helpers import WINDFIX, Site, assert_same, built, day, tables
 from networks import grouped, network_tables, start_as_if_large
 from servers import eventually, ui
 from services import SECRET, free_port, kill, services, started

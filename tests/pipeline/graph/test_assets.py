@@ -62,7 +62,8 @@ def test_the_checkouts_workspace_file_loads(week):
 
 
 def test_each_partition_has_its_own_metadata(week):
-    young, trained = week.metadata("lstm_corrector", day(1)), week.metadata("lstm_corrector", day(6))
+    young = week.metadata("lstm_corrector", day(1))
+    trained = week.metadata("lstm_corrector", day(6))
     assert "no station has" in young["no_model"]
     assert (trained["rows"], trained["model_age_days"]) == (74, 2)
     assert (week.folder / "store" / trained["model"] / "weights.safetensors").exists()

@@ -23,7 +23,8 @@ LIVE = {"live.poll": "1s", "live.settle": "2s", "live.deadline": "2d", "correcto
 def test_the_daemon_keeps_a_project_up_to_date(tmp_path):
     forecasts, observations = live_tables()
     today = forecasts.issue_time.max()
-    newest, late = forecasts[forecasts.issue_time == today], observations.time > today - 6 * HOUR
+    newest = forecasts[forecasts.issue_time == today]
+    late = observations.time > today - 6 * HOUR
     site = Site.create(
         tmp_path / "live",
         forecasts[forecasts.issue_time < today - 2 * DAY],

@@ -14,7 +14,8 @@ from windfix_core.project import Project
 def test_the_ui_fetches_the_past_and_then_the_next_run_with_no_click(tmp_path):
     now = datetime.now(UTC)
     weather = Weather(*weather_tables(now))
-    weather.ready_after, weather.fails_every = 3 * HOUR, 6
+    weather.ready_after = 3 * HOUR
+    weather.fails_every = 6
     with serving(weather):
         site = harbour(
             tmp_path, weather, history="5d", settings={"downloads.every": "1s", "live.settle": "1s"}

@@ -6,15 +6,13 @@ from datetime import UTC, datetime
 import dagster as dg
 import pandas as pd
 import pytest
-from helpers import Site, assert_same, day, live_tables, tables, windfix
+from helpers import LINEAR_AND_SVR, Site, assert_same, day, live_tables, tables, windfix
 
 from windfix_core.base.times import DAY, HOUR, to_key
 from windfix_core.project import Project
 from windfix_pipeline.graph.assembly import make_definitions
 from windfix_pipeline.graph.automation import delayed_crons
 from windfix_pipeline.runs import retries
-
-LINEAR = {"correctors.enabled": ["linear"]}
 
 
 def ninth_issue():
@@ -33,7 +31,7 @@ def test_an_incomplete_issue_waits_for_its_deadline_and_then_says_what_it_lacks(
     some = forecasts.query(
         f"issue_time < @today or {part}", local_dict={"today": today, "noon": today + 12 * HOUR}
     )
-    site = Site.create(tmp_path, some, observations, settings=LINEAR | {"live.deadline": "2d"})
+    site = Site.create(tmp_path, some, observations, settings=LINEAR_AND_SVR | {"live.deadline": "2d"})
     site.run()
     assert "1 issue waiting to be complete" in site.said
     assert site.forecasts().issue_time.max() == today - DAY
@@ -55,7 +53,7 @@ def test_an_incomplete_issue_waits_for_its_deadline_and_then_says_what_it_lacks(
 def test_a_cycle_whose_noon_issue_is_shorter_is_not_incomplete(tmp_path):
     forecasts, observations = tables(days=3, cycle=12 * HOUR)
     short = (forecasts.issue_time.dt.hour == 12) & (forecasts.valid_time - forecasts.issue_time > 18 * HOUR)
-    site = Site.create(tmp_path, forecasts[~short], observations, settings=LINEAR)
+    site = Site.create(tmp_path, forecasts[~short], observations, settings=LINEAR_AND_SVR)
     site.run("--asset", "raw_forecasts")
     assert site.status()["incomplete"] == ["2024-03-01T12:00:00Z"]  # It alone had no noon issue before it.
 

@@ -1,8 +1,7 @@
 """A large run's pieces, on this machine's cores."""
 
 import dagster as dg
-from farms import built
-from helpers import assert_same, day
+from helpers import assert_same, built, day
 from networks import grouped, network_tables, start_as_if_large
 from servers import eventually, running
 

@@ -26,7 +26,8 @@ def test_a_stepped_clock_kills_nobody_and_a_stranger_with_a_recorded_id_is_spare
     project = Project(Site.create(tmp_path, *tables(days=2)).folder)
     owner = UiProcesses(project)
     with owner.owned() as token:
-        child, stranger = sleeper(**token), sleeper()
+        child = sleeper(**token)
+        stranger = sleeper()
         owner.note()
         started = psutil.Process.create_time
         monkeypatch.setattr(psutil.Process, "create_time", lambda process: started(process) + 3600)

@@ -123,7 +123,8 @@ def test_each_chat_gets_its_layout_and_length_and_nobody_is_mentioned(
     unrun, hook, service, layout, most_bytes
 ):
     unrun.set({"alerts.service": service})
-    project, line = Project(unrun.folder), '舟山 <!channel> <at user_id="all"> @all'
+    project = Project(unrun.folder)
+    line = '舟山 <!channel> <at user_id="all"> @all'
     (chat,) = project.settings.alerts.webhooks()
     for text in ("gale", "\n".join([line] * 999)):
         assert send(project, chat, "test", text) == Answer()
@@ -150,7 +151,8 @@ def test_each_chat_gets_its_layout_and_length_and_nobody_is_mentioned(
 )
 def test_a_refusal_is_a_failure_whatever_its_status(unrun, hook, service, status, reply, cause):
     unrun.set({"alerts.service": service})
-    hook.answer, hook.reply = status, (reply if isinstance(reply, str) else json.dumps(reply)).encode()
+    hook.answer = status
+    hook.reply = (reply if isinstance(reply, str) else json.dumps(reply)).encode()
     done = windfix("ping", unrun.folder)
     assert (done.status, f"({cause})" in done.err, "secret" in done.err) == (1, True, False)
 

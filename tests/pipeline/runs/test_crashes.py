@@ -47,6 +47,7 @@ def test_kill_9_at_random_moments(week, tmp_path):
 
 def test_kill_9_of_the_whole_ui_in_the_middle_of_a_run(week, tmp_path):
     site = Site.create(tmp_path, *tables(), settings={"live.poll": "1s", "live.settle": "0s"})
+    # When `ui` comes to stop the server, that has gone.
     with pytest.raises(psutil.NoSuchProcess), ui(site) as server:
         eventually(lambda: (tmp_path / "store/warmup_inputs").exists())
         family = [server, *server.children(recursive=True)]
@@ -96,7 +97,9 @@ def test_a_ctrl_c_that_lands_in_a_finaliser_still_ends_the_run(tmp_path):
 
 
 def test_a_disk_that_fills_at_random_moments(week, tmp_path, monkeypatch):
-    site, room, chance = Site.create(tmp_path, *tables()), 0, random.Random(0)
+    site = Site.create(tmp_path, *tables())
+    room = 0
+    chance = random.Random(0)
 
     def flush(_):
         nonlocal room

@@ -26,7 +26,8 @@ class Live:
     """The newest issue is 10 hours old, and readings come when the test says so."""
 
     def __init__(self, site, observations):
-        self.site, self.observations = site, observations
+        self.site = site
+        self.observations = observations
 
     def read_until(self, hours_ago, gale=0):
         time = NOW - hours_ago * HOUR

@@ -55,7 +55,8 @@ def test_a_file_that_another_program_has_open_is_tried_again(tmp_path, monkeypat
 
     in_use = PermissionError(13, "Access is denied")
     in_use.winerror = 5
-    refusals, real_replace = [in_use, in_use], os.replace
+    refusals = [in_use, in_use]
+    real_replace = os.replace
     monkeypatch.setattr(os, "replace", replace)
     files.write_atomically(tmp_path / "latest.csv", b"gale")
     assert (refusals, (tmp_path / "latest.csv").read_bytes()) == ([], b"gale")
@@ -64,7 +65,8 @@ def test_a_file_that_another_program_has_open_is_tried_again(tmp_path, monkeypat
 @pytest.mark.parametrize("table", ["warmup_inputs", "raw_forecasts"])
 def test_a_few_bad_bytes_in_a_file_that_can_be_made_again_stop_nothing(hook, table):
     file = sorted((hook.site.folder / "store" / table).glob("*.parquet"))[-2]
-    before, content = file.stat(), bytearray(file.read_bytes())
+    before = file.stat()
+    content = bytearray(file.read_bytes())
     content[len(content) // 8 : len(content) // 8 + 64] = bytes(64)
     file.write_bytes(content)
     os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))

@@ -32,8 +32,11 @@ def chat(unrun, tmp_path, monkeypatch):
     site = unrun.copy(tmp_path / "site")
     with webhook() as hook:
         site.set({"alerts.webhook": hook.url, "alerts.service": "dingtalk"})
-        hook.site, hook.project = site, Project(site.folder)
-        hook.paced, hook.seconds, hook.reply = webhooks_of(hook.project)[0], 1000, b'{"errcode": 0}'
+        hook.site = site
+        hook.project = Project(site.folder)
+        hook.paced = webhooks_of(hook.project)[0]
+        hook.seconds = 1000
+        hook.reply = b'{"errcode": 0}'
         monkeypatch.setattr(pacing, "time", SimpleNamespace(time=lambda: hook.seconds, sleep=sleep))
         yield hook
 
@@ -63,9 +66,13 @@ def test_a_refused_alert_is_tried_ever_less_often_and_blocks_no_other(chat):
     [(429, {"Retry-After": "120"}, 0, 120), (429, {}, 0, 60), (200, {}, 130101, 600)],
 )
 def test_a_service_that_asks_for_a_pause_gets_it(chat, status, headers, code, seconds):
-    chat.answer, chat.headers, chat.reply = status, headers, json.dumps({"errcode": code}).encode()
+    chat.answer = status
+    chat.headers = headers
+    chat.reply = json.dumps({"errcode": code}).encode()
     assert chat.paced.send_warnings("warnings_changed", "gale").refusal
-    chat.answer, chat.headers, chat.reply = 200, {}, b'{"errcode": 0}'
+    chat.answer = 200
+    chat.headers = {}
+    chat.reply = b'{"errcode": 0}'
     chat.paced.end_backoff()
     chat.seconds += seconds - 20
     assert chat.paced.send_warnings("warnings_changed", "gale") is WAITING

@@ -9,8 +9,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from farms import LINEAR
-from helpers import Site, day
+from helpers import LINEAR, Site, day
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from servers import webhook
@@ -122,7 +121,9 @@ FOLDERS = count()
 @given(st.lists(STEP, min_size=5, max_size=5))
 def test_a_warning_gets_out_and_only_good_evidence_withdraws_it(calm, tmp_path, steps):
     site = calm.copy(tmp_path / str(next(FOLDERS)))
-    gales, before, last_told = (), set(), {}
+    gales = ()
+    before = set()
+    last_told = {}
     with webhook() as hook:
         site.set({"alerts.webhook": hook.url})
         for number, (arrival, sensor, mishap) in enumerate([(("buoy",), "sound", None), *steps], 1):

@@ -28,7 +28,8 @@ def stepped_clock(patch):
 def test_no_minute_has_more_calls_than_the_limit(steps):
     with pytest.MonkeyPatch.context() as patch:
         clock = stepped_clock(patch)
-        paced, made = Pacing(None, [Limit(200, 60)]), []
+        paced = Pacing(None, [Limit(200, 60)])
+        made = []
         for calls, seconds in steps:
             paced.wait(calls, is_live=True)
             made.append((clock.now, calls))

@@ -14,14 +14,14 @@ from windfix_core.ingest.downloads.sources.ecmwf import checked_index
 from windfix_core.ingest.downloads.sources.iem import checked_reports
 from windfix_core.ingest.downloads.sources.ndbc import checked_readings
 
-FOLDER = os.environ.get("WINDFIX_TEST_SERVICES")
+FOLDER = Path(os.environ.get("WINDFIX_TEST_SERVICES", Path(__file__).parents[5] / "shared/services"))
 pytestmark = pytest.mark.skipif(
-    not FOLDER, reason="The recorded replies are absent: see WINDFIX_TEST_SERVICES."
+    not FOLDER.is_dir(), reason="The recorded replies are absent: see WINDFIX_TEST_SERVICES."
 )
 
 
 def recorded(name):
-    return Path(FOLDER, name).read_bytes()
+    return (FOLDER / name).read_bytes()
 
 
 def test_a_single_run_is_kept_untouched_and_read(tmp_path):
@@ -64,7 +64,9 @@ def test_the_other_services_replies_pass_their_checks():
     day = parse_time("2025-01-01")
     answer = Answer(200, recorded("iem/asos_jfk_2025-01-01.csv"))
     assert len(checked_reports(answer, (Asked("KJFK", "JFK"),), Span(day, day + DAY))[1]) >= 24
-    for file in Path(FOLDER).glob("ndbc/*.txt"):
+    buoys_files = list(FOLDER.glob("ndbc/*.txt"))
+    assert buoys_files
+    for file in buoys_files:
         assert len(checked_readings(Answer(200, file.read_bytes()), 50)[1]) > 600
     answer = Answer(200, recorded("ecmwf/20250301000000-6h-oper-fc.aifs-single.index"))
     assert {"10u", "10v", "100u", "100v"} <= checked_index(answer, parse_time("2025-03-01"), 6).keys()

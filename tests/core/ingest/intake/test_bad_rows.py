@@ -73,7 +73,7 @@ def test_outside_a_running_project_it_stops_the_file(tmp_path, row, cause):
         read(tmp_path, "forecasts")
 
 
-def test_a_whole_last_line_needs_no_line_break_and_mending_clears_the_message(running):
+def test_a_whole_last_line_needs_no_line_break_and_fixing_clears_the_message(running):
     assert take_in(running, "forecasts/new.csv", HEADER + GOOD + ROW[:-3]).left_out()
     assert not take_in(running, "forecasts/new.csv", HEADER + GOOD + ROW).left_out()
     assert running.store()["received/forecasts"].frame(day(2)).speed.iloc[-1] == 12.5

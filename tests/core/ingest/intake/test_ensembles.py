@@ -80,7 +80,8 @@ def test_the_spread_sets_the_width_of_the_deciles(tmp_path):
     mean = ensemble.groupby(["source", *CASE], as_index=False).agg(
         speed=("speed", "mean"), direction=("direction", "first"), apart=("speed", "std")
     )
-    losses, widths = {}, {}
+    losses = {}
+    widths = {}
     for name, given in (("members", ensemble), ("mean", mean)):
         site = Site.create(tmp_path / name, given, observations, settings={"correctors.enabled": ["linear"]})
         site.update()

@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 from grids import components, message
-from helpers import QUICK, Site, assert_same, day, tables, windfix
+from helpers import LINEAR_AND_SVR, QUICK, Site, assert_same, day, tables, windfix
 
 from windfix_core.base.times import HOUR
 from windfix_core.ingest.intake import file_pass
 from windfix_core.project import Project
 
 NAMES = {"SIM-buoy": "东海浮标", "SIM-cape": "岬角"}
-LINEAR = {"correctors.enabled": ["linear"]}
 
 
 def write_gribs(folder, forecasts):
@@ -44,7 +43,8 @@ def test_grib_and_gbk_in_beijing_time_give_the_tidy_tables_forecasts(tmp_path):
     done = windfix("init", tmp_path / "theirs", *places, *options)
     assert done.status == 0, done.err
     assert "Warning" not in done.out
-    theirs, tidy = Site(tmp_path / "theirs"), Site.create(tmp_path / "tidy", forecasts, observations)
+    theirs = Site(tmp_path / "theirs")
+    tidy = Site.create(tmp_path / "tidy", forecasts, observations)
     assert Project(theirs.folder).settings.stations["东海浮标"].height == 4
     theirs.set(QUICK)
     for site in (theirs, tidy):
@@ -62,7 +62,8 @@ def test_a_component_waits_for_the_other_and_only_those_two_are_read(tmp_path, m
     write_gribs(tmp_path / "grib", forecasts)
     late = (tmp_path / "grib/model.2024030300.v").rename(tmp_path / "late")
     assert Project(tmp_path).take_in().chain.calendar.issues == [day(0), day(1)]
-    opened, read_file = [], file_pass.read_file
+    opened = []
+    read_file = file_pass.read_file
     monkeypatch.setattr(
         file_pass, "read_file", lambda reading: opened.append(reading.path) or read_file(reading)
     )
@@ -83,9 +84,9 @@ def test_an_option_that_finds_nothing_withdraws_nothing(tmp_path):
     assert not (tmp_path / "store/withdrawn").exists()
 
 
-def test_a_wrong_zone_is_told_and_mending_it_withdraws_what_was_misread(tmp_path, monkeypatch):
+def test_a_wrong_zone_is_told_and_fixing_it_withdraws_what_was_misread(tmp_path, monkeypatch):
     forecasts, observations = tables(days=12)
-    right = Site.create(tmp_path / "right", forecasts, observations, settings=LINEAR)
+    right = Site.create(tmp_path / "right", forecasts, observations, settings=LINEAR_AND_SVR)
     write_chinese(file := tmp_path / "local.csv", observations)
     done = windfix(
         "init", tmp_path / "wrong", "--forecasts", right.folder / "forecasts", "--observations", file
@@ -93,7 +94,7 @@ def test_a_wrong_zone_is_told_and_mending_it_withdraws_what_was_misread(tmp_path
     assert "Warning: The observations look shifted by about 8 h" in done.out
     assert "observations' times Beijing time" in done.out
     wrong = Site(tmp_path / "wrong")
-    wrong.set(QUICK | LINEAR)
+    wrong.set(QUICK | LINEAR_AND_SVR)
     wrong.update()
     assert "shifted" in wrong.complaints()["observations_agree"]
     for name, value in {"_MOST_ROWS": 1, "_LEAST_RECEIVED_ISSUES": 8}.items():  # As in a large network.
@@ -109,7 +110,7 @@ def test_a_wrong_zone_is_told_and_mending_it_withdraws_what_was_misread(tmp_path
 def test_issues_that_were_misread_leave_the_export_but_not_the_store(tmp_path):
     forecasts, observations = tables(days=2)
     naive = {name: forecasts[name].dt.tz_localize(None) + 8 * HOUR for name in ("issue_time", "valid_time")}
-    site = Site.create(tmp_path, forecasts.assign(**naive), observations, settings=LINEAR)
+    site = Site.create(tmp_path, forecasts.assign(**naive), observations, settings=LINEAR_AND_SVR)
     site.update()
     site.set({"forecasts": [{"path": "forecasts", "timezone": "+08:00"}], "issues.hours": [0]})
     site.set({"issues.start": day(0)})
@@ -139,7 +140,7 @@ def test_an_option_for_both_kinds_must_not_overrule_a_files_own_word(tmp_path):
 
 def test_naming_a_predictor_reads_the_files_again_and_revises_nothing(tmp_path):
     forecasts, observations = tables(days=2)
-    site = Site.create(tmp_path, forecasts.assign(gust=17.0), observations, settings=LINEAR)
+    site = Site.create(tmp_path, forecasts.assign(gust=17.0), observations, settings=LINEAR_AND_SVR)
     site.update()
     site.set({"predictors": ["gust", "snow"]})
     assert "corrected_forecasts" not in site.updated()

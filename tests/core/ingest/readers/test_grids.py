@@ -55,11 +55,13 @@ def along_grid(projection, latitudes, longitudes):
     """The components along a projection's axes."""
     earth = projection.source_crs if projection.is_geographic else projection.geodetic_crs
     project = pyproj.Transformer.from_crs(earth, projection, always_xy=True).transform
-    (x, y), (x_north, y_north) = project(longitudes, latitudes), project(longitudes, latitudes + 1e-4)
+    (x, y) = project(longitudes, latitudes)
+    (x_north, y_north) = project(longitudes, latitudes + 1e-4)
     angle = np.arctan2(
         (x_north - x) * (np.cos(np.radians(y)) if projection.is_geographic else 1), y_north - y
     )
-    u, v = east(latitudes, longitudes), north(latitudes, longitudes)
+    u = east(latitudes, longitudes)
+    v = north(latitudes, longitudes)
     return u * np.cos(angle) + v * np.sin(angle), v * np.cos(angle) - u * np.sin(angle)
 
 
@@ -152,7 +154,8 @@ def test_without_the_extra_the_install_command_is_given(tmp_path, monkeypatch):
 
 
 def test_netcdf_by_issue_and_step_in_knots(tmp_path):
-    latitude, longitude = np.arange(33.0, 29, -1), np.arange(120.0, 125)
+    latitude = np.arange(33.0, 29, -1)
+    longitude = np.arange(120.0, 125)
     coordinates = {
         "time": [NAIVE],
         "step": pd.to_timedelta([0, 6], "h"),
@@ -223,7 +226,8 @@ def test_speed_and_direction_in_two_files_interpolate_across_north(tmp_path):
 
 @pytest.mark.parametrize("is_ragged", [False, True])
 def test_station_netcdf(tmp_path, is_ragged):
-    times, speeds = pd.date_range(NAIVE, periods=2, freq="h"), np.array([[3.0, 4], [5, 6]])
+    times = pd.date_range(NAIVE, periods=2, freq="h")
+    speeds = np.array([[3.0, 4], [5, 6]])
     about = {"standard_name": "wind_speed", "units": "m/s"}
     ids = {"code": ("place", ["01049", "北京"], {"cf_role": "timeseries_id"})}
     data = xr.Dataset({"ff": (("place", "time"), speeds, about)}, ids | {"time": times})
@@ -256,7 +260,8 @@ def test_netcdf_in_beijing_time_with_leads_and_an_undeclared_fill_value(tmp_path
 
 
 def test_micaps_11(tmp_path):
-    latitude, longitude = np.arange(33.0, 29, -1)[:, None], np.arange(120.0, 125)
+    latitude = np.arange(33.0, 29, -1)[:, None]
+    longitude = np.arange(120.0, 125)
     values = " ".join(str(value) for part in (east, north) for value in part(latitude, longitude).ravel())
     content = f"diamond 11 10米风\n24 03 01 08 6 0\n1 -1 120 124 33 30 5 4\n{values}\n"
     (tmp_path / "24030108.006").write_text(content, "gbk")

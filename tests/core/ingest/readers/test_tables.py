@@ -221,7 +221,7 @@ def test_a_column_for_each_station(text):
         ),
     ],
 )
-def test_what_is_ambiguous_is_refused_with_its_mend(text, content, options, phrases):
+def test_what_is_ambiguous_is_refused_with_advice(text, content, options, phrases):
     with pytest.raises(WindfixError) as error:
         text(content, **options)
     assert all(phrase in str(error.value) for phrase in phrases), error.value
@@ -291,7 +291,8 @@ def test_the_ordinary_ways_of_saving_a_table_give_one_result(
     expected = sorted(
         [name, NOON + n * 7 * HOUR, speed, angle] for n, (name, speed, angle) in enumerate(rows)
     )
-    mark, pad = "," if "decimal comma" in habits else ".", " " * ("padding" in habits)
+    mark = "," if "decimal comma" in habits else "."
+    pad = " " * ("padding" in habits)
     body = [
         [s, f"{t:{time_format}}", pad + str(v).replace(".", mark) + pad, str(d)] for s, t, v, d in expected
     ]
@@ -301,7 +302,8 @@ def test_the_ordinary_ways_of_saving_a_table_give_one_result(
     if "blank rows" in habits:
         lines = [each for line in lines for each in (line, [])]
     lines = [["Wind speed by station and time"], []] * ("title" in habits) + lines
-    content, file = io.StringIO(), tmp_path_factory.mktemp("ways") / "table"
+    content = io.StringIO()
+    file = tmp_path_factory.mktemp("ways") / "table"
     quoting = csv.QUOTE_ALL if "quotes" in habits else csv.QUOTE_MINIMAL
     csv.writer(content, delimiter=separator, lineterminator=ending, quoting=quoting).writerows(lines)
     content = content.getvalue().encode(encoding)

@@ -1,3 +1,5 @@
+"""Each corrector alone, on rows with an error that has been planted."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,7 +60,8 @@ def test_a_member_learns_a_planted_error_and_survives_saving(name, changes):
     kind = corrector_named(name)
     settings = getattr(Correctors(), name).model_copy(update=SMALL.get(name, {}) | changes)
     pattern = daily_cycle if name == "kalman" else planted  # A running bias knows nothing of the speed.
-    past, new = examples(80, seed=0), examples(5, seed=1)
+    past = examples(80, seed=0)
+    new = examples(5, seed=1)
     model = kind.fit(past.assign(residual=pattern(past)), settings, seed=0)
     predicted = kind.load(model.save().files).predict(new)
     assert_allclose(predicted, model.predict(new))
@@ -71,10 +74,12 @@ def test_a_member_learns_a_planted_error_and_survives_saving(name, changes):
 
 
 def test_the_encoder_carries_the_history_to_the_leads():
-    past, new = examples(150, seed=0), examples(5, seed=1)
+    past = examples(150, seed=0)
+    new = examples(5, seed=1)
     for rows in (past, new):
         level = rows.groupby(["issue_time", "station"]).noise.transform("first")
-        rows["observed_0_back"], rows["residual"] = level, level + 0 * rows.raw_speed
+        rows["observed_0_back"] = level
+        rows["residual"] = level + 0 * rows.raw_speed
     # With nothing else to learn, the loss is flat at first, and training could stop there.
     settings = Correctors().encoder_decoder.model_copy(update={"patience": 15})
     model = corrector_named("encoder_decoder").fit(past, settings, seed=0)
@@ -129,7 +134,7 @@ def storms(rows, *, foreseen, seed):
     return rows.assign(first_stage=rows.raw_speed, observed=observed)
 
 
-def test_the_svr_mends_underestimated_storms_and_leaves_the_rest_alone():
+def test_the_svr_corrects_underestimated_storms_and_leaves_the_rest_alone():
     fitted = AnomalyCorrector.fit(
         storms(examples(80, seed=0), foreseen=True, seed=0), AnomalySettings(), seed=0
     )
@@ -160,7 +165,8 @@ def test_each_criterion_chooses_its_points():
     rows = rows.assign(first_stage=rows.raw_speed, observed=rows.raw_speed + noise + 40 * far, residual=0.0)
 
     def chosen(criterion):
-        settings, sigmas = AnomalySettings(criterion=criterion), 2 + 2.0 * far
+        settings = AnomalySettings(criterion=criterion)
+        sigmas = 2 + 2.0 * far
         return anomalies(rows, Encoding.learn(rows), sigmas, settings, seed=0)
 
     assert chosen("all").all()

@@ -1,11 +1,12 @@
+"""The warm-up, the history, the neighbours and the labels, on values that can be checked by hand."""
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import START, day, tables
+from helpers import day, plain_settings, tables
 from numpy.testing import assert_allclose
 
 from windfix_core.base.arrays import Grid
-from windfix_core.base.settings.model import Settings
 from windfix_core.base.settings.of_target import TargetSettings
 from windfix_core.base.settings.stations import Station
 from windfix_core.base.times import HOUR
@@ -31,10 +32,7 @@ def warmup(new, *older, steps):
 
 def inputs(issue, **values):
     forecasts, observations = tables()
-    feed = [{"path": "."}]
-    cycle = {"start": START, "hours": [0], "step": "1h"}
-    project = Settings(primary="simulated", forecasts=feed, observations=feed, issues=cycle, **values)
-    settings = TargetSettings.of(project)
+    settings = TargetSettings.of(plain_settings(**values))
     known = (
         forecasts[forecasts.issue_time <= issue],
         observations[observations.time <= settings.cutoff(issue)],
@@ -43,7 +41,9 @@ def inputs(issue, **values):
 
 
 def test_a_long_warmup_chains_back_through_earlier_issues():
-    new, old, older = grid([4, 5], [10, 11]), grid([2, 3, 4], [5, 6, 8]), grid([0, 1, 2], [1, 2, 4])
+    new = grid([4, 5], [10, 11])
+    old = grid([2, 3, 4], [5, 6, 8])
+    older = grid([0, 1, 2], [1, 2, 4])
     assert_allclose(warmup(new, old, older, steps=4), [[4, 5, 7, 8]])
 
 
@@ -56,7 +56,8 @@ def test_steps_are_matched_by_time_where_the_old_issue_is_coarser():
 
 
 def test_each_station_is_stitched_on_its_own():
-    new, old = grid([2, 3], [10, 10], [NAN, 4], [7, 7]), grid(range(4), [1, 2, 3, 4], [1, 2, 3, 5], [NAN] * 4)
+    new = grid([2, 3], [10, 10], [NAN, 4], [7, 7])
+    old = grid(range(4), [1, 2, 3, 4], [1, 2, 3, 5], [NAN] * 4)
     assert_allclose(warmup(new, old, steps=2), [[8, 9], [0, 1], [NAN, NAN]])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import START, Site, assert_same, day, tables
+from helpers import LINEAR, START, Site, assert_same, day, tables
 
 from windfix_core.base.times import HOUR
 from windfix_core.methods.fusion.spread import Spread
@@ -11,8 +11,6 @@ from windfix_core.methods.scores import coverage, rmse
 from windfix_core.products.verification.breakdown import Warnings
 from windfix_core.products.verification.grades import direction_scores
 from windfix_core.simulator import simulate
-
-LINEAR = {"correctors.enabled": ["linear"], "anomaly.criterion": "off"}
 
 
 def plain(days, observe, **options):
@@ -49,7 +47,8 @@ def seasons(tmp_path_factory):
 
 def test_the_spread_follows_the_speed_the_station_and_the_season(seasons):
     cases = seasons[1].assign(width=lambda rows: rows.q90 - rows.q10)
-    before, after = cases[cases.issue_time < day(40)], cases[cases.issue_time >= day(56)]
+    before = cases[cases.issue_time < day(40)]
+    after = cases[cases.issue_time >= day(56)]
     width = before.groupby("station").width.mean()
     assert width["SIM-cape"] > 1.5 * width["SIM-buoy"]
     assert before.width[before.raw_speed > 9].mean() > 1.4 * before.width[before.raw_speed < 5].mean()

@@ -6,8 +6,6 @@ from helpers import tables
 from windfix_core.base.times import HOUR
 from windfix_core.methods.quality.agreement import mismatches
 
-NAMES = {"SIM-buoy": "东海浮标", "SIM-cape": "岬角"}
-
 
 @pytest.mark.parametrize(
     ("hours", "factor", "phrase"),

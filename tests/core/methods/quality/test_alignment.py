@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Site, assert_same, day, scrambled, tables
+from helpers import LINEAR_AND_SVR, Site, assert_same, day, scrambled, tables
 
 from windfix_core.base.settings.cycle import Cycle
 from windfix_core.base.settings.learning import Alignment
@@ -13,9 +13,6 @@ from windfix_core.base.times import MINUTE, Span
 from windfix_core.methods.quality.alignment import align
 from windfix_core.methods.quality.readings import accepted
 from windfix_core.project import Project
-
-NAMES = {"SIM-buoy": "东海浮标", "SIM-cape": "岬角"}
-LINEAR = {"correctors.enabled": ["linear"]}
 
 
 @pytest.mark.parametrize(
@@ -56,7 +53,7 @@ def test_readings_off_the_hour_become_labels_and_never_reach_past_the_cutoff(tmp
     forecasts, observations = tables(days=6)
     observations["time"] += 10 * MINUTE
     later = scrambled(observations, observations.time > day(3.5))
-    settings = LINEAR | {"alignment.rule": rule}
+    settings = LINEAR_AND_SVR | {"alignment.rule": rule}
     sites = [
         Site.create(tmp_path / name, forecasts, each, settings=settings)
         for name, each in (("a", observations), ("b", later))

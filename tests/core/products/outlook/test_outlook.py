@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from farms import ALL, CAPACITY, LINEAR, farm, farm_tables
-from helpers import day, scrambled, windfix
+from farms import ALL, CAPACITY, farm, farm_tables
+from helpers import LINEAR, day, scrambled, windfix
 
 import windfix_core as wf
 from windfix_core.base.tables import CASE
@@ -36,16 +36,9 @@ def harbour(tmp_path_factory):
     return site
 
 
-def exported(site, *options):
-    file = site.folder / "out.parquet"
-    done = windfix("export", site.folder, file, *options)
-    assert done.status == 0, done.err
-    return pd.read_parquet(file)
-
-
 @pytest.fixture(scope="module")
 def paths(harbour):
-    return exported(harbour, "--scenarios", 1000, *NEWEST)
+    return harbour.export("--scenarios", 1000, *NEWEST)
 
 
 def test_the_paths_keep_each_hours_quantiles_and_bounds(harbour, paths):
@@ -65,7 +58,7 @@ def test_the_paths_keep_each_hours_quantiles_and_bounds(harbour, paths):
 
 def test_a_part_of_the_paths_is_as_in_the_whole_and_python_gives_the_same(harbour, paths):
     options = ["--station", "SIM-cape", "--valid-from", "2024-03-09", "--valid-to", "2024-03-09"]
-    part = exported(harbour, "--scenarios", 1000, *NEWEST, *options)
+    part = harbour.export("--scenarios", 1000, *NEWEST, *options)
     is_in_day = paths.valid_time.dt.tz_convert(ZONE).dt.day == 9
     pd.testing.assert_frame_equal(
         part, paths[(paths.station == "SIM-cape") & is_in_day].reset_index(drop=True)
@@ -73,9 +66,9 @@ def test_a_part_of_the_paths_is_as_in_the_whole_and_python_gives_the_same(harbou
     project = wf.Project(harbour.folder)
     pd.testing.assert_frame_equal(project.scenarios(1000, issue="newest"), paths)
     pd.testing.assert_frame_equal(
-        project.periods("6h", issue="newest"), exported(harbour, "--periods", "6h", *NEWEST)
+        project.periods("6h", issue="newest"), harbour.export("--periods", "6h", *NEWEST)
     )
-    pd.testing.assert_frame_equal(project.windows(issue=day(7)), exported(harbour, "--windows", *NEWEST))
+    pd.testing.assert_frame_equal(project.windows(issue=day(7)), harbour.export("--windows", *NEWEST))
 
 
 def test_the_paths_know_only_what_the_issue_could_know(harbour, tmp_path):
@@ -85,11 +78,11 @@ def test_the_paths_know_only_what_the_issue_could_know(harbour, tmp_path):
     other.update()
     assert harbour.store()["models/dependence"].records[day(7)].rows
     options = ["--scenarios", 20]
-    pd.testing.assert_frame_equal(exported(other, *options), exported(harbour, *options), atol=1e-5)
+    pd.testing.assert_frame_equal(other.export(*options), harbour.export(*options), atol=1e-5)
 
 
 def test_a_days_answers_are_those_of_the_paths_by_the_local_clock(harbour, paths):
-    days = exported(harbour, "--periods", "1d", *NEWEST).set_index("station")
+    days = harbour.export("--periods", "1d", *NEWEST).set_index("station")
     assert days.loc["both", "is_whole"].tolist() == [False, False]
     assert days.loc["both", "hours_covered"].tolist() == [16, 21]
     today = days[days.period_start == pd.Timestamp("2024-03-08", tz=ZONE)]
@@ -107,7 +100,7 @@ def test_a_days_answers_are_those_of_the_paths_by_the_local_clock(harbour, paths
 
 
 def test_a_windows_chance_is_the_share_of_paths_that_stay_under_both_limits(harbour, paths):
-    windows = exported(harbour, "--windows", *NEWEST)
+    windows = harbour.export("--windows", *NEWEST)
     assert windows.groupby("station").size().to_dict() == dict.fromkeys([*STATIONS, "both"], 37 - 6)
     assert windows.chance.between(0.05, 0.95).any()
     paths = paths.assign(is_calm=(paths.speed < 8.5) & (paths.gust < 15.5))
@@ -137,7 +130,7 @@ def test_json_and_knots_hold_the_same_values(harbour, tmp_path):
         "2024-03-08T15:00",
         *NEWEST,
     ]
-    (plain,) = exported(harbour, *options, "--station", "both").itertuples()
+    (plain,) = harbour.export(*options, "--station", "both").itertuples()
     windfix("export", harbour.folder, tmp_path / "out.json", *options, "--unit", "knots", "--timezone", ZONE)
     row = json.loads((tmp_path / "out.json").read_text())[-1]
     assert (row["period_start"], row["hours_covered"]) == ("2024-03-08T10:00:00+08:00", 6)

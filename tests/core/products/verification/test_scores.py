@@ -15,9 +15,11 @@ from windfix_core.products.verification.intervals import intervals
 
 
 def cases(seed=0, issues=120):
-    rng, size = np.random.default_rng(seed), issues * 12
+    rng = np.random.default_rng(seed)
+    size = issues * 12
     issue = pd.date_range(START, periods=issues, freq=DAY).repeat(12)
-    lead, observed = np.tile(np.arange(12), issues), rng.gamma(3, 2.5, size)
+    lead = np.tile(np.arange(12), issues)
+    observed = rng.gamma(3, 2.5, size)
     # Errors last for two days, as real ones do.
     error = rng.normal(0, 1, issues // 2).repeat(24) + rng.normal(0, 1, size)
     table = {
@@ -84,7 +86,8 @@ def test_threshold_and_direction_scores():
 
 def test_pinball_and_brier_scores():
     table = cases()
-    ours, data = Tally([12]).add(table).overall("all"), table.to_xarray()
+    ours = Tally([12]).add(table).overall("all")
+    data = table.to_xarray()
     losses = [
         scores.continuous.quantile_score(data[name], data.observed, int(name[1:]) / 100) for name in DECILES
     ]
