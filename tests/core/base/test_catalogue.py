@@ -27,7 +27,7 @@ QUALITIES = {*READING_FAULTS, AVERAGED, *FLAGS, "stopped"}
 def texts_in(file):
     source = file.read_text(encoding="utf-8")
     if file.suffix != ".py":
-        return {text for _, text in re.findall(r"""\bsay\((["'])(.*?)\1[,)]""", source)}
+        return {text for _, text in re.findall(r"""\bsay\(\s*(["'])(.*?)\1[,)]""", source)}
     calls = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call) and node.args]
     # The readers have a `say` too, for their remarks.
     translating = ("Text", "say") if "Locale" in source else ("Text",)

@@ -8,7 +8,8 @@ const chosenView = () => viewOf(chosen("target")) ?? content.views?.[0];
 // The page shows one target at a time. Power has `full`, and its grades are tenths of that.
 const data = { ...content, ...chosenView() };
 const language = document.documentElement.lang;
-const HOUR = 3600, DAY = 24 * HOUR;
+const HOUR = 3600;
+const DAY = 24 * HOUR;
 const FIRST_ROWS = 6;
 const byId = (id) => document.getElementById(id);
 const now = () => data.at ?? Date.now() / 1000;
@@ -43,14 +44,17 @@ function fill(node, ...children) {
   return filled(node, {}, children);
 }
 
-/** Seconds since 1970 on the project's clocks. */
+/** Return the seconds since 1970 on the project's clocks. */
 function localSeconds(time) {
   const [, offset] = data.offsets.filter(([from]) => from <= time).pop() ?? data.offsets[0];
   return time + offset;
 }
 
 const dayFormat = new Intl.DateTimeFormat(language === "en" ? "en-GB" : language, {
-  timeZone: "UTC", weekday: "short", day: "numeric", month: "short",
+  timeZone: "UTC",
+  weekday: "short",
+  day: "numeric",
+  month: "short",
 });
 const localDate = (time) => new Date(1000 * localSeconds(time));
 const dayTexts = {};
@@ -70,10 +74,11 @@ function durationText(seconds) {
   return say("{count} days", { count: Math.round(seconds / DAY) });
 }
 
-/** Round clock times from `first` to `last`, with room for each one's label in `width` pixels. */
+/** Return round clock times from `first` to `last`, with room for each one's label in `width` pixels. */
 function timeTicks(first, last, width) {
   const pixelsAnHour = (width * HOUR) / (last - first);
-  const hours = [1, 2, 3, 6, 12, 24, 48, 72, 120].find((count) => count * pixelsAnHour >= (count < 24 ? 58 : 92)) ?? 240;
+  const hours =
+    [1, 2, 3, 6, 12, 24, 48, 72, 120].find((count) => count * pixelsAnHour >= (count < 24 ? 58 : 92)) ?? 240;
   const ticks = [];
   for (let time = Math.ceil(first / 900) * 900; time <= last; time += 900) {
     const local = localSeconds(time);
@@ -82,8 +87,9 @@ function timeTicks(first, last, width) {
   return ticks;
 }
 
-/** The delivered file's value, with halves going up. It is the same rule as `rounded` in units.py. */
-const rounded = (value, decimals = 1) => Math.floor((Math.round(1e4 * value) / 1e4) * 10 ** decimals + 0.5 + 1e-7) / 10 ** decimals;
+/** Return the delivered file's value, with halves going up. It is the same rule as `rounded` in units.py. */
+const rounded = (value, decimals = 1) =>
+  Math.floor((Math.round(1e4 * value) / 1e4) * 10 ** decimals + 0.5 + 1e-7) / 10 ** decimals;
 const percentOf = (probability) => Math.round(100 * rounded(probability, 2));
 const fixedText = (value, decimals = 1) => rounded(value, decimals).toFixed(decimals);
 /** A small site needs more decimals, so that its values still have about three digits. */
@@ -93,11 +99,19 @@ const speedText = (speed) => (isKnown(speed) ? `${numberText(speed)} ${data.unit
 const colourOf = (grade) => `${data.full ? "p" : "g"}${grade}`;
 const gradeLabel = (grade) => String(data.full ? 10 * grade : grade);
 
-/** A farm's own page gives its power in MW, or else in the readings' unit. All others give percent of capacity. */
+/**
+ * A farm's own page gives its power in MW, or else in the readings' unit.
+ * All other pages give percent of capacity.
+ */
 function useUnitOf(station) {
   const { unit, unitSize } = viewOf(data.target);
-  const capacity = station?.megawatts ?? (["share", "%"].includes(data.powerUnit) ? null : station?.size * data.full);
-  const own = { unit: station?.megawatts ? "MW" : data.powerUnit ?? "", unitSize: data.full / capacity, decimals: decimalsFor(capacity) };
+  const capacity =
+    station?.megawatts ?? (["share", "%"].includes(data.powerUnit) ? null : station?.size * data.full);
+  const own = {
+    unit: station?.megawatts ? "MW" : (data.powerUnit ?? ""),
+    unitSize: data.full / capacity,
+    decimals: decimalsFor(capacity),
+  };
   Object.assign(data, capacity > 0 ? own : { unit, unitSize, decimals: 1 });
 }
 
@@ -121,13 +135,16 @@ function directionText(degrees) {
   return isKnown(degrees) ? `${points[Math.round(degrees / 45) % 8]} ${degrees % 360}°` : "–";
 }
 
-/** Of a station's page; or of all stations, without a name. */
+/** Return the address of a station's page. Without a name, it is that of all stations. */
 function addressOf(name, target = data.target) {
-  const parts = [target !== content.views[0].target && `target=${target}`, isKnown(name) && `station=${encodeURIComponent(name)}`];
+  const parts = [
+    target !== content.views[0].target && `target=${target}`,
+    isKnown(name) && `station=${encodeURIComponent(name)}`,
+  ];
   return `#${parts.filter(Boolean).join("&")}`;
 }
 
-/** For each time, the stretch that it stands for: half way to those beside it. */
+/** Return, for each time, the stretch that it stands for: half way to those beside it. */
 function cellsOf(times) {
   const halfStep = (index) => (times[index + 1] - times[index]) / 2;
   return times.map((time, index) => ({
@@ -136,7 +153,7 @@ function cellsOf(times) {
   }));
 }
 
-/** Runs of equal values. */
+/** Return the runs of equal values. */
 function runsOf(values, cells) {
   const runs = [];
   values.forEach((value, index) => {
@@ -146,7 +163,7 @@ function runsOf(values, cells) {
   return runs;
 }
 
-/** A button that opens a card's further rows, and hands the focus on to the first of them. */
+/** Return a button that opens a card's further rows, and hands the focus on to the first of them. */
 function showAllButton(card, count, draw) {
   const button = html("button", { type: "button" }, say("Show all {count}", { count }));
   button.onclick = () => {

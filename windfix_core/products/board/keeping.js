@@ -4,9 +4,11 @@ const FOCUSABLE = "a, button, summary";
 const KEPT = `windfix ${location.pathname}`;
 
 function keepingFocus(draw) {
-  const focused = document.activeElement, holder = focused?.parentElement?.closest("[id]");
+  const focused = document.activeElement;
+  const holder = focused?.parentElement?.closest("[id]");
   const others = () => [...(holder?.querySelectorAll(FOCUSABLE) ?? [])];
-  const place = others().indexOf(focused), address = focused?.getAttribute("href");
+  const place = others().indexOf(focused);
+  const address = focused?.getAttribute("href");
   draw();
   if (place < 0 || focused === document.activeElement) return;
   // Rows may have gone since, and Enter must still lead to the same station.
@@ -43,7 +45,8 @@ function restoreChoices({ values, whole, open, focus }) {
   for (const id of open) byId(id)?.setAttribute("open", "");
   for (const [id, value] of values) {
     const control = byId(id);
-    if (!control || (control.options && ![...control.options].some((option) => option.value === value))) continue;
+    if (!control || (control.options && ![...control.options].some((option) => option.value === value)))
+      continue;
     control.value = value;
     control.oninput();
   }

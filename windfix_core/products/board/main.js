@@ -2,7 +2,10 @@
 
 const { dagster: dagsterUrl, served } = document.documentElement.dataset;
 const isServed = isKnown(served);
-let isServerGone = false, shownWidth = innerWidth, overviewScroll = 0, showPresentOfView = () => {};
+let isServerGone = false;
+let shownWidth = innerWidth;
+let overviewScroll = 0;
+let showPresentOfView = () => {};
 
 function showState() {
   showIssue();
@@ -20,7 +23,7 @@ function showOverview() {
   showHours();
 }
 
-/** All that depends on the present time. */
+/** Show all that depends on the present time. */
 function showPresent() {
   showState();
   if (!data.issue) return;
@@ -50,7 +53,7 @@ function onNavigation() {
   if (isStation) byId("station").querySelector("h2").focus({ preventScroll: true });
 }
 
-/** Only under `windfix ui`. A page that is opened as a file asks nobody for anything. */
+/** Reload when the server has a newer page. A page that is opened as a file asks nobody for anything. */
 async function followServer() {
   const answer = await fetch("/signature", { signal: AbortSignal.timeout?.(20_000) }).catch(() => null);
   const signature = answer?.ok ? await answer.text().catch(() => null) : null;
@@ -66,9 +69,16 @@ async function onTick() {
 if (dagsterUrl) Object.assign(byId("dagster"), { href: `${dagsterUrl}/asset-groups`, hidden: false });
 byId("report").hidden = !(isServed || data.hasReport);
 if (data.isSimulated) document.querySelector("h1").append(html("em", {}, say("simulated data")));
-fill(byId("footer"), say("Times are in {zone}. This page was made {time}.", { zone: data.zone, time: fullTimeText(data.made) }), " ",
-  say("A warning goes by probability, so it may come while the peak is below the limit."), " ",
-  say("A warning's or a day's peak allows for the wind's changes, and so lies above the highest hour of the forecast."));
+fill(
+  byId("footer"),
+  say("Times are in {zone}. This page was made {time}.", { zone: data.zone, time: fullTimeText(data.made) }),
+  " ",
+  say("A warning goes by probability, so it may come while the peak is below the limit."),
+  " ",
+  say(
+    "A warning's or a day's peak allows for the wind's changes, and so lies above the highest hour of the forecast.",
+  ),
+);
 if (data.issue) {
   markStations();
   showLegend();

@@ -3,7 +3,8 @@
 const MARKS = { ok: "✓", warning: "!", critical: "✕", unknown: "?" };
 
 const mark = (level) => html("span", { class: "mark", "aria-hidden": "true" }, MARKS[level]);
-const notice = (level, ...words) => html("p", { class: `notice ${level}` }, mark(level), html("span", {}, words));
+const notice = (level, ...words) =>
+  html("p", { class: `notice ${level}` }, mark(level), html("span", {}, words));
 
 function showIssue() {
   if (!data.issue) return;
@@ -11,27 +12,59 @@ function showIssue() {
   const title = html("b", {}, say("Issue of {time}", { time: `${fullTimeText(data.issue)} ${data.zone}` }));
   const update = data.update && html("b", {}, say("Updated {time}", { time: timeText(data.update) }));
   const updateAge = data.update && say("{duration} ago", { duration: durationText(now() - data.update) });
-  fill(byId("issue"), title, ` · ${age} · ${data.source}`, update && [html("br", {}), update, ` · ${updateAge}`]);
+  fill(
+    byId("issue"),
+    title,
+    ` · ${age} · ${data.source}`,
+    update && [html("br", {}), update, ` · ${updateAge}`],
+  );
 }
 
 function showTargets() {
   if (content.views.every((view) => view.target === "speed")) return;
   const count = (target) => shownWarnings().filter((warning) => warning.target === target).length;
-  fill(byId("targets"), content.views.map(({ target, title }) =>
-    html("a", { href: addressOf(chosen("station"), target), "aria-current": target === data.target }, title, count(target) > 0 && " ▲")));
+  fill(
+    byId("targets"),
+    content.views.map(({ target, title }) =>
+      html(
+        "a",
+        { href: addressOf(chosen("station"), target), "aria-current": target === data.target },
+        title,
+        count(target) > 0 && " ▲",
+      ),
+    ),
+  );
 }
 
 function showNotices({ isServerGone }) {
   const since = data.issue && fullTimeText(data.oldAt);
   fill(
     byId("notices"),
-    data.at && notice("unknown", html("b", {}, say("This is a look back, and not the present.")), " ",
-      say("It shows the board as it stood at {time}.", { time: `${fullTimeText(data.at)} ${data.zone}` })),
-    isOld() && notice("critical", html("b", {}, say("This forecast is old.")), " ",
-      say("A newer one was due by {time}. Reload the page. If it stays, see that windfix runs and its feed arrives.", { time: since })),
+    data.at &&
+      notice(
+        "unknown",
+        html("b", {}, say("This is a look back, and not the present.")),
+        " ",
+        say("It shows the board as it stood at {time}.", { time: `${fullTimeText(data.at)} ${data.zone}` }),
+      ),
+    isOld() &&
+      notice(
+        "critical",
+        html("b", {}, say("This forecast is old.")),
+        " ",
+        say(
+          "A newer one was due by {time}. Reload the page. If it stays, see that windfix runs and its feed arrives.",
+          { time: since },
+        ),
+      ),
     isServerGone && notice("critical", say("windfix does not answer, so this page is no longer renewed.")),
-    data.isDoubted && notice("critical", html("b", {}, say("This issue is doubted.")), " ",
-      say("Do not use it unchecked. The warnings of the issue before still stand.")),
+    data.isDoubted &&
+      notice(
+        "critical",
+        html("b", {}, say("This issue is doubted.")),
+        " ",
+        say("Do not use it unchecked. The warnings of the issue before still stand."),
+      ),
     data.isIncomplete && notice("warning", say("This issue is incomplete: stations or hours are missing.")),
     !data.issue && notice("warning", say("There is no forecast yet.")),
   );
@@ -52,11 +85,25 @@ function healthLine() {
   }
   const more = others.length ? say("and {count} more", { count: others.length }) : say("details");
   const items = data.failedChecks.map((check) =>
-    html("li", { class: check.level }, mark(check.level),
-      html("span", {}, html("code", {}, check.name), " ", checkWords(check))));
-  return html("details", { class: `notice ${worst.level}` },
-    html("summary", {}, mark(worst.level), html("span", { class: "line" }, checkWords(worst)), html("u", {}, more)),
-    html("ul", {}, items));
+    html(
+      "li",
+      { class: check.level },
+      mark(check.level),
+      html("span", {}, html("code", {}, check.name), " ", checkWords(check)),
+    ),
+  );
+  return html(
+    "details",
+    { class: `notice ${worst.level}` },
+    html(
+      "summary",
+      {},
+      mark(worst.level),
+      html("span", { class: "line" }, checkWords(worst)),
+      html("u", {}, more),
+    ),
+    html("ul", {}, items),
+  );
 }
 
 function showHealth() {
