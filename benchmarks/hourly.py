@@ -4,7 +4,7 @@
 
 Backfilling such a network takes many hours. So one group is backfilled, in WORK/one, and the large network's
 history is made of copies of it. The new issues are then computed for real, by `windfix run`. With 50
-groups it needs about 20 GB of disk.
+groups it needs about 30 GB of disk.
 """
 
 import sys
@@ -29,8 +29,16 @@ LAST = START + 30 * DAY
 """The newest issue of the history."""
 COMPUTED = {names.RAW, names.OBSERVATIONS, names.CORRECTED, names.DEPENDENCE}
 """These tables are not copied, as they are cheap or join the groups."""
-# No new issue reads the inputs further back. Older ones get only one group, or they would fill the disk.
-THINNED = {names.INPUTS: LAST - 8 * DAY}
+
+
+def is_still_read(name, key):
+    """Return whether a new issue that trains no model may read a partition.
+
+    Any other gets only one group, or the history would fill the disk.
+    """
+    if name in (names.PAIRS, names.DOUBTS):
+        return True
+    return key >= LAST - (4 if name in (names.FUSED, names.VERIFICATION) else 7) * DAY
 
 
 def copies(table, groups):
@@ -62,7 +70,7 @@ class CopyingChain(Chain):
         rows = stored.frame(key)
         if "station" in rows:
             groups = range(len(self.groups.names)) if view.group is None else [view.group]
-            rows = copies(rows, groups[:1] if key < THINNED.get(stage.name, START) else groups)
+            rows = copies(rows, groups if is_still_read(stage.name, key) else groups[:1])
         return Result(rows, stored.notes(key))
 
 

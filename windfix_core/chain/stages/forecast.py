@@ -17,7 +17,6 @@ from windfix_core.base.columns import (
     METHODS,
     NETWORK,
     RAW_METHOD,
-    probability_column,
     warning_column,
 )
 from windfix_core.base.errors import DamagedFile
@@ -34,7 +33,8 @@ from windfix_core.engine.sampling import Sample
 from windfix_core.engine.stage import FAILURE, Result
 from windfix_core.engine.table import AT_ITS_KEY, Refresh, Spans, Table
 from windfix_core.engine.view import View
-from windfix_core.methods.fusion.distribution import LOWEST_TRIGGER, Distribution
+from windfix_core.methods.fusion.distribution import Distribution
+from windfix_core.methods.fusion.doubt import columns_with_doubt
 from windfix_core.methods.fusion.experience import BEYOND_EXPERIENCE
 from windfix_core.methods.fusion.issues import MOST_ISSUES, fuse_issues
 from windfix_core.methods.fusion.members import Members, fuse
@@ -46,9 +46,6 @@ Answer = TypeVar("Answer")
 Columns = dict[str, Any]
 Notes = dict[str, Any]
 _ROWS_FOR_WIDENING = 60_000
-# A doubted issue may be right, or the one before may be. With this share of their difference as a further
-# error, the range from q10 to q90 holds both.
-_DOUBTED_DIFFERENCE_SHARE = 0.8
 
 
 class TargetForecast(TargetStage):
@@ -212,29 +209,18 @@ class TargetForecast(TargetStage):
         is_doubted: NDArray[np.bool_],
         notes: Notes,
     ) -> Columns:
-        """Return the quantiles, probabilities and warnings. They are wider where the past is no guide."""
+        """Return the quantiles, probabilities and warnings."""
         triggers = self.settings.triggers()
         notes.update({f"trigger_{limit:g}": model.trigger(limit, triggers) for limit in triggers})
         notes["widening"] = self._widening(view, model)
         choices = [*from_network, *model.choices(leads, speed, widening=notes["widening"])]
-        columns = model.columns(choices, triggers, quantiles=self.settings.quantiles)
-        unlearned_error = model.experience.further_error(leads)
-        further_error = np.hypot(unlearned_error, _further_error_of_doubt(leads, is_doubted))
-        if further_error.any():
-            of_limits = [*map(probability_column, triggers), *map(warning_column, triggers)]
-            unwidened = {name: columns[name] for name in of_limits}
-            choices = [choice.widened(further_error) for choice in choices]
-            columns = model.columns(choices, triggers, quantiles=self.settings.quantiles)
-            # A wider range makes a low limit less likely, but doubt must not weaken a warning.
-            columns |= {name: np.maximum(columns[name], values) for name, values in unwidened.items()}
-        # A trigger that was learned in ordinary winds must not silence the weather model's storm.
-        raw_beyond = np.where(unlearned_error > 0, leads["raw_speed"], 0)
-        for limit in (limit for limit, trigger in triggers.items() if trigger is None):
-            is_likely_enough = columns[probability_column(limit)] >= LOWEST_TRIGGER
-            columns[warning_column(limit)] |= is_likely_enough & (raw_beyond >= limit)
+        columns = columns_with_doubt(
+            model, choices, leads, is_doubted=is_doubted, triggers=triggers, quantiles=self.settings.quantiles
+        )
         if self.target.is_wind:
-            columns[BEYOND_EXPERIENCE] = unlearned_error > 0
-            notes[f"rows_{BEYOND_EXPERIENCE}"] = int(np.count_nonzero(unlearned_error))
+            notes[f"rows_{BEYOND_EXPERIENCE}"] = int(np.count_nonzero(columns[BEYOND_EXPERIENCE]))
+        else:
+            del columns[BEYOND_EXPERIENCE]
         return columns
 
     def _widening(self, view: View, model: Spread) -> float:
@@ -310,9 +296,3 @@ def _ask(view: View, model: Model, question: Callable[[Any, Notes], Answer], not
 def _replace_rows(forecast: Columns, rows: NDArray[np.bool_], speed: Floats, method: str) -> None:
     forecast["speed"] = np.where(rows, speed, forecast["speed"])
     forecast["method"] = np.where(rows, method, forecast["method"])
-
-
-def _further_error_of_doubt(leads: pd.DataFrame, is_doubted: NDArray[np.bool_]) -> Floats:
-    """Return a standard deviation for each row. Beyond the issue before, the station's climate stands in."""
-    difference = leads["previous_issue"].fillna(leads["running_climate"]).fillna(0).to_numpy(float)
-    return np.where(is_doubted, _DOUBTED_DIFFERENCE_SHARE * np.abs(difference), 0)
