@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from itertools import islice
 
 import chardet
 
@@ -27,8 +28,11 @@ _LEGACY = {
 }
 # A table has little text to judge by. Another encoding must be clearly likelier than the usual two, or a
 # station's name would change from file to file.
-_WEIGHTS = {"gb18030": 1.5, "cp1252": 1.5, "cp1250": 0.4}
-_SAMPLE_LINES = 200
+_WEIGHTS = {"gb18030": 1.5, "cp1252": 1.5, "cp949": 0.6, "cp1250": 0.4}
+_LEAST_KOREAN_SYLLABLES = 5
+_SAMPLE_LINES = 2000
+# The second byte of a Chinese, Japanese or Korean character may look like an ASCII letter.
+_WORD = re.compile(rb"[\x40-\xff]+")
 
 
 def encoding_of(reading: Reading, content: bytes) -> str:
@@ -54,12 +58,14 @@ def _unicode(reading: Reading, content: bytes) -> str | None:
 
 def _legacy(reading: Reading, content: bytes) -> str:
     """Return the encoding that spells the most known names of columns, and of those the likeliest."""
-    lines = list(dict.fromkeys(line for line in content.splitlines() if not line.isascii()))
-    sample = b"\n".join(lines[:_SAMPLE_LINES])
+    sample = b" ".join(_foreign_words(content))
     guesses = chardet.detect_all(sample, ignore_threshold=True, include_encodings=_LEGACY, compat_names=False)
     likelihood = {
         codecs.lookup(each["encoding"]).name: each["confidence"] for each in guesses if each["encoding"]
     }
+
+    if not _may_be_korean(sample):
+        likelihood["cp949"] = 0
 
     def evidence(encoding: str) -> tuple[int, float]:
         cells = re.split(r"[\s,;|:]+", sample[:2000].decode(encoding, "ignore"))
@@ -74,6 +80,26 @@ def _legacy(reading: Reading, content: bytes) -> str:
             raise reading.error("its encoding cannot be told, or it is damaged", f"Set {option('encoding')}.")
     reading.say(f"the text is taken as {_LEGACY.get(best, 'Latin-1')}; else set encoding")
     return best
+
+
+def _foreign_words(content: bytes) -> list[bytes]:
+    """Return the first distinct words that are not ASCII.
+
+    A table's numbers would drown them, and the guess would then depend on how many rows it has.
+    """
+    lines = islice((line for line in content.splitlines() if not line.isascii()), _SAMPLE_LINES)
+    words = dict.fromkeys(_WORD.findall(b"\n".join(lines)))
+    return [word for word in words if not word.isascii()]
+
+
+def _may_be_korean(sample: bytes) -> bool:
+    """Return whether a text has only the usual Korean syllables, and enough of them to judge by.
+
+    Nearly any Chinese text is valid as Korean too, and a single name fits both equally well.
+    """
+    characters = set(re.findall(rb"[\x80-\xff].", sample))
+    is_usual = all(re.fullmatch(rb"[\xa1-\xc8][\xa1-\xfe]", each) for each in characters)
+    return is_usual and len(characters) >= _LEAST_KOREAN_SYLLABLES
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

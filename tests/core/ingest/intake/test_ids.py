@@ -1,5 +1,6 @@
 """A project goes on under the ids that it stores, and keeps a record of what was passed over."""
 
+import pytest
 from helpers import Site, day, tables
 
 from windfix_core.ingest.intake.manifest import Manifest
@@ -25,6 +26,18 @@ def test_an_untidy_id_that_is_stored_keeps_its_history(tmp_path, monkeypatch):
     for name in ("received/forecasts", "received/observations"):
         assert set(Project(tmp_path).read(name).station) == set(OLD.values())
     assert len(Project(tmp_path).read("received/forecasts")) == len(forecasts)
+
+
+@pytest.mark.parametrize("misread_as", ["cp1252", "cp1251", "cp949"])
+def test_an_id_that_was_stored_in_a_wrong_encoding_keeps_its_history(tmp_path, misread_as):
+    garbled = "北京".encode("gbk").decode(misread_as)
+    forecasts, observations = tables(days=2, stations=1, leads=range(3))
+    first = forecasts[forecasts.issue_time == day(0)]
+    Site.create(tmp_path, first.assign(station=garbled), observations.assign(station=garbled))
+    Project(tmp_path).take_in()
+    forecasts.assign(station="北京").to_csv(tmp_path / "forecasts/new.csv", index=False, encoding="gbk")
+    Project(tmp_path).take_in()
+    assert Project(tmp_path).read("received/forecasts").station.tolist() == [garbled] * len(forecasts)
 
 
 def test_what_was_passed_over_is_on_record_while_its_file_is_there(tmp_path):

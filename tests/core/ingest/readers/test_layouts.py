@@ -332,6 +332,24 @@ def test_encodings(text, encoding, header, station):
     assert got.table.to_numpy().tolist() == [[station, NOON, 5, 90]]
 
 
+@pytest.mark.parametrize("rows", [1, 24])
+@pytest.mark.parametrize(
+    ("encoding", "stations"),
+    [
+        *(("gbk", [name]) for name in ("北京", "嵊泗", "连云港", "曹妃甸", "酒泉", "2号风机", "北")),
+        ("gbk", ["温州", "达坂城", "辉腾锡勒"]),
+        ("cp949", ["서울", "인천", "대구", "여수"]),
+        ("cp932", ["札幌"]),
+        ("cp1251", ["Сочи"]),
+        ("cp1252", ["Tórshavn"]),
+    ],
+)
+def test_a_name_under_an_english_header_is_the_same_however_many_rows_it_has(text, encoding, stations, rows):
+    lines = [f"{name},2024-03-01 {hour}:00,{hour / 7:.1f}" for hour in range(rows) for name in stations]
+    got = text("\n".join(["station,time,speed", *lines]), written_in=encoding)
+    assert set(got.table.station) == set(stations)
+
+
 def test_one_id_in_several_spellings(text):
     names = ["12345", "12345.0", "North Pier", "North\xa0Pier", "North  Pier\u200b"]
     got = text(hourly("station,ws", [f"{name},5" for name in names]))
