@@ -57,7 +57,7 @@ _SHAPE_KNOTS = np.array([0, 0.04, 0.12, 0.25, 0.42, 0.6, 0.75, 0.88, 1])
 
 
 class Spread(BaseModel):
-    version: ClassVar[int] = 6
+    version: ClassVar[int] = 7
     raw_error: float | None = None
     """The raw forecast's RMSE, for a fallback row with no recent residual to go by."""
     scales: Ridge | None = None
@@ -162,6 +162,9 @@ class Spread(BaseModel):
         scale = error.to_numpy(float).clip(min=_MIN_SCALE) * (1 + _GROWTH * inputs["lead_days"].to_numpy())
         learned_scale = widening * self.predict(inputs)
         if self.trust < 1:
+            # The first errors are mostly of the first day ahead, and hardly show how they grow after it.
+            later_days = (inputs["lead_days"].to_numpy() - 1).clip(min=0)
+            learned_scale *= (1 + _GROWTH * later_days) ** (1 - self.trust)
             plain_over_learned = scale * distribution.NORMAL_WIDTH / (learned_scale * self.unit_width())
             learned_scale *= np.fmax(plain_over_learned, 1) ** (1 - self.trust)
         learned = self.around(speed, learned_scale)

@@ -73,6 +73,14 @@ def test_the_deciles_of_a_young_network_hold_their_share(tmp_path):
     assert 0.74 < inside(cases[cases.issue_time >= day(4)]) < 0.88
 
 
+@pytest.mark.parametrize(("trust", "factors"), [(0.5, [1, 1, 1.2**0.5]), (1, [1, 1, 1])])
+def test_only_a_young_spread_is_widened_beyond_the_first_day_ahead(trust, factors, monkeypatch):
+    monkeypatch.setattr(Spread, "predict", lambda _, inputs: np.full(len(inputs), 2.0))
+    inputs = pd.DataFrame({"lead_days": [0.5, 1, 3], "recent_error": 0.1})
+    learned, _ = Spread(trust=trust).choices(inputs, speed=np.full(3, 8.0))
+    assert learned.scale / 2 == pytest.approx(factors)
+
+
 def test_warnings_catch_what_the_speed_alone_misses_with_honest_probabilities(seasons):
     cases = seasons[1]
     by_speed, warned = Warnings.of(cases.assign(raw_speed=cases.speed), 10.8).counts
