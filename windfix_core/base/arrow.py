@@ -1,6 +1,6 @@
 """Small helpers for Arrow tables."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,11 @@ def _array(values: Any) -> pa.Array:
 def at_stations(table: pa.Table, stations: Sequence[str]) -> pa.Table:
     """Return the rows of some stations."""
     return table.filter(pc.is_in(table["station"], pa.array(stations, TEXT)))
+
+
+def only_columns(table: pa.Table, names: Collection[str]) -> pa.Table:
+    """Return a table with those of the named columns that it has."""
+    return table.select([name for name in table.column_names if name in names])
 
 
 def with_columns(table: pa.Table, starts: tuple[str, ...]) -> pa.Table:

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any
 
 import dagster as dg
+import pyarrow as pa
 
 from windfix_core.base import names
 from windfix_core.base.locale import Locale
@@ -13,7 +14,7 @@ from windfix_core.base.times import show_time
 from windfix_core.base.units import in_percent
 from windfix_core.chain.building import Chain
 from windfix_core.products.delivery import Outbox
-from windfix_core.products.verification.pictures import issue_picture
+from windfix_core.products.verification.pictures import DRAWN, issue_picture
 from windfix_core.products.warnings.spells import spells_in
 from windfix_core.targets.target import Target
 
@@ -92,11 +93,10 @@ def _warnings(chain: Chain, targets: list[Target], key: datetime) -> dict[str, A
 
 
 def _picture(chain: Chain, target: Target, key: datetime) -> dg.MetadataValue:
-    forecast = chain.store[names.CORRECTED].read(key)
+    forecast = chain.store[names.CORRECTED].read_columns(key, set(map(target.column, DRAWN)))
     labels = chain.store[target.table(names.LABELS)]
-    observed = (
-        labels.read(key) if key in labels.records else forecast[:0].rename_columns({"speed": "observed"})
-    )
+    unobserved = forecast[:0].append_column("observed", pa.array([], pa.float64()))
+    observed = labels.read(key) if key in labels.records else unobserved
     svg = issue_picture(forecast, observed, target)
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
     return dg.MetadataValue.md(f"![Raw, corrected and observed wind]({source})")

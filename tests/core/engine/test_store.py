@@ -7,6 +7,8 @@ import shutil
 import pytest
 from helpers import Site, assert_same, day, tables, windfix
 
+from windfix_core.base.errors import DamagedFile
+from windfix_core.engine.store import partitions
 from windfix_core.engine.store.files import write_atomically
 
 
@@ -82,3 +84,18 @@ def test_a_damaged_model_is_trained_again(site, week):
         site.store()["lightgbm_corrector"].records[day(6)]
         == week.store()["lightgbm_corrector"].records[day(6)]
     )
+
+
+def test_some_columns_of_a_large_partition_are_read_alone_and_their_damage_is_noticed(site, monkeypatch):
+    expected = site.store()["corrected_forecasts"].read(day(7)).select(["station", "q90"])
+    monkeypatch.setattr(partitions, "_LARGE", 0)
+    stored = site.store()["corrected_forecasts"]
+    with monkeypatch.context() as patch:
+        patch.setattr(partitions, "table_in", None)  # It would load the whole file.
+        assert stored.read_columns(day(7), {"q90", "station", "absent"}).equals(expected)
+
+    file = site.folder / "store" / stored.file(day(7))
+    file.write_bytes(file.read_bytes().replace(b"SIM-buoy", b"SIM-boat", 1))
+    with pytest.raises(DamagedFile):
+        stored.read_columns(day(7), {"station"})
+    assert stored.found_damaged == {day(7)}

@@ -10,6 +10,9 @@ from playwright.sync_api import expect
 
 from windfix_core.base.times import HOUR
 from windfix_core.methods.fusion.experience import Experience
+from windfix_core.products.warnings.evidence import Issued, warned_by_issues
+from windfix_core.products.warnings.in_force import WarningsInForce
+from windfix_core.project import Project
 
 BUOY = "SIM-buoy"
 PEAK = day(12) + 24 * HOUR
@@ -97,6 +100,20 @@ def test_the_warning_the_checks_and_the_board_say_so(typhoon, page):
     expect(page.locator("#warnings")).to_contain_text(upper)
     expect(page.locator("#warnings")).to_contain_text("unsure")
     expect(page.locator("#health")).not_to_contain_text("Healthy")
+
+
+def test_the_few_columns_that_warnings_are_read_from_give_what_all_columns_do(typhoon, tmp_path):
+    site = typhoon[0].copy(tmp_path / "site")
+    site.set({"warn_trigger": 0.5})  # The gusts are then warned of too.
+    site.build(slice(-2, None), redo=True)
+    chain = Project(site.folder).take_in().chain
+    stored = chain.store["corrected_forecasts"]
+    for name in ("speed", "gust"):
+        target = chain.calendars[name].target
+        issues = [Issued(target.from_export(stored.frame(day(number)))) for number in (11, 12)]
+        expected = warned_by_issues(issues, target.settings.warn_at).query("valid_time >= @day(12)")
+        assert expected.is_beyond_experience.any()
+        pd.testing.assert_frame_equal(WarningsInForce(chain.store, chain.calendar).times(name), expected)
 
 
 def test_the_mark_is_exported(typhoon, tmp_path):

@@ -4,8 +4,8 @@ Data and record are one atomic write, so they cannot disagree. The index only sa
 """
 
 import json
-from collections.abc import Collection, Iterable, MutableMapping
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, MutableMapping
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from windfix_core.base.arrow import concatenated, starting_with, with_columns
+from windfix_core.base.arrow import concatenated, only_columns, starting_with, with_columns
 from windfix_core.base.errors import DamagedFile
 from windfix_core.base.times import parse_time, to_key
 from windfix_core.engine.store.digests import digest_bytes, digest_table
@@ -23,6 +23,7 @@ from windfix_core.engine.store.files import Files
 _RECORD = b"windfix.record"
 _NOTES = b"windfix.notes"
 _SMALL = 5000
+_LARGE = 100_000
 _TOO_FEW_FOR_ZSTD = 1000
 _LOOKED_AT = 200
 _MOST_IN_ROW_GROUP = 2**26
@@ -93,6 +94,14 @@ class Partitions:
     def read(self, key: datetime) -> pa.Table:
         """Return a partition's rows."""
         return self._contents(key).table
+
+    def read_columns(self, key: datetime, names: Collection[str]) -> pa.Table:
+        """Return those of the named columns that a partition has. Of a large one, no others are loaded."""
+        if self.records[key].rows <= _LARGE or self._cache.get((self.name, key)):
+            return only_columns(self.read(key), names)
+        with self._opened(key) as file:
+            present = [name for name in file.schema_arrow.names if name in names]
+            return file.read(present, use_threads=False).replace_schema_metadata(None)
 
     def read_part(self, key: datetime, number: int, columns: tuple[str, ...] = ()) -> pa.Table:
         """Return one row group of the file. `columns` is as for `starting_with`."""
@@ -214,12 +223,20 @@ class Partitions:
         self._index_changed = True
 
     def _load_part(self, key: datetime, number: int, columns: tuple[str, ...]) -> pa.Table:
+        with self._opened(key) as file:
+            # `file.schema` would make a cycle, which keeps the file's whole footer in memory.
+            names = starting_with(file.schema_arrow.names, columns) if columns else None
+            return file.read_row_group(number, names, use_threads=False).replace_schema_metadata(None)
+
+    @contextmanager
+    def _opened(self, key: datetime) -> Iterator[pq.ParquetFile]:
+        """Open a partition's file, to read only some of it."""
         try:
             with self.files.open(self.file(key)) as content:
-                file = pq.ParquetFile(content, page_checksum_verification=True)
-                # `file.schema` would make a cycle, which keeps the file's whole footer in memory.
-                names = starting_with(file.schema_arrow.names, columns)
-                return file.read_row_group(number, names, use_threads=False).replace_schema_metadata(None)
+                # Reading ahead saves requests to a server, but only costs time on a local disk.
+                yield pq.ParquetFile(
+                    content, page_checksum_verification=True, pre_buffer=not self.files.local
+                )
         except (OSError, ValueError, pa.ArrowException):
             self._load(key)  # This tells a damaged file from a failed connection.
             raise

@@ -1,13 +1,13 @@
 """A project as it stood at an earlier time."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from windfix_core.base import names
-from windfix_core.base.arrow import TIME
+from windfix_core.base.arrow import TIME, only_columns
 from windfix_core.base.errors import WindfixError
 from windfix_core.base.times import show_time, to_iso
 from windfix_core.chain.building import Chain
@@ -66,6 +66,9 @@ class _EarlierPartitions(Partitions):
             if record.facts.get("newest", "") > to_iso(time):  # This names a partition's newest update.
                 newest = pc.max(self.read(key)[self._known_at]).as_py()
                 self.records[key] = record._replace(facts={"newest": to_iso(newest)} if newest else {})
+
+    def read_columns(self, key: datetime, names: Collection[str]) -> pa.Table:
+        return only_columns(self.read(key), names)  # Only a whole read leaves the later rows out.
 
     def _load(self, key: datetime) -> pa.Table:
         rows = super()._load(key)

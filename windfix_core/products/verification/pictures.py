@@ -7,9 +7,10 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from windfix_core.base.arrow import to_arrow
+from windfix_core.base.arrow import at_stations, to_arrow
 from windfix_core.base.columns import DECILE_LEVELS, DECILES, probability_column
 from windfix_core.base.locale import Locale
 from windfix_core.base.tables import CASE
@@ -30,7 +31,8 @@ from windfix_core.products.verification.charts import (
 from windfix_core.targets.target import Target
 
 Columns = Mapping[str, NDArray]
-_DRAWN = {*CASE, "lead_hours", "raw_speed", "speed", "q10", "q90", "observed"}
+DRAWN = {*CASE, "lead_hours", "raw_speed", "speed", "q10", "q90"}
+"""The columns of a forecast that a chart shows."""
 _STATIONS_IN_PICTURE = 3
 # A point of a reliability chart that rests on fewer cases is mostly chance.
 _MIN_CASES = 10
@@ -78,7 +80,7 @@ def _clock_ticks(issue: datetime, leads: NDArray, locale: Locale) -> dict[float,
 
 def columns_of(table: pa.Table) -> Columns:
     """Return those of a table's columns that are drawn."""
-    return {name: table[name].to_numpy() for name in table.column_names if name in _DRAWN}
+    return {name: table[name].to_numpy() for name in table.column_names if name in {*DRAWN, "observed"}}
 
 
 def issue_picture(forecast: pa.Table, labels: pa.Table, target: Target) -> str:
@@ -88,17 +90,26 @@ def issue_picture(forecast: pa.Table, labels: pa.Table, target: Target) -> str:
     """
     if target.is_derived:
         forecast = to_arrow(target.from_export(forecast.to_pandas()))
-    settings = target.settings
-    tables = (columns_of(forecast), columns_of(labels))
     locale = Locale.of(target.project_settings, target.top)
     note = locale.say(" (simulated)") if target.project_settings.simulated else ""
-    by_speed = tables[0]["station"][np.argsort(-tables[0]["speed"], kind="stable")]
+    limits = target.settings.warn_at
     charts = []
-    for station in list(dict.fromkeys(by_speed))[:_STATIONS_IN_PICTURE]:
-        chosen = [(table, table["station"] == station) for table in tables]
-        own = ({name: values[rows] for name, values in table.items()} for table, rows in chosen)
-        charts.append(station_chart(*own, title=station + note, locale=locale, limits=settings.warn_at))
+    for station in _windiest(forecast):
+        own = (columns_of(at_stations(table, [station])) for table in (forecast, labels))
+        charts.append(station_chart(*own, title=station + note, locale=locale, limits=limits))
     return stacked(charts)
+
+
+def _windiest(forecast: pa.Table) -> list[str]:
+    """Return the stations with the highest speeds, the highest first."""
+    stations = forecast["station"]
+    speeds = np.nan_to_num(forecast["speed"].to_numpy())
+    found: list[str] = []
+    while len(found) < _STATIONS_IN_PICTURE and np.isfinite(speeds).any():
+        station = stations[speeds.argmax()]
+        found.append(station.as_py())
+        speeds = np.where(pc.equal(stations, station).to_numpy(), -np.inf, speeds)
+    return found
 
 
 def by_lead_chart(leads: Sequence[Scores], score: str, *, locale: Locale) -> str:

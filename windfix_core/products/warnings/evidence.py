@@ -19,10 +19,11 @@ from windfix_core.base.columns import (
     UPDATED,
     is_warned,
     probability_column,
+    warning_column,
 )
 from windfix_core.base.tables import STATION_TIME
 from windfix_core.base.times import HOUR
-from windfix_core.methods.fusion.experience import is_beyond_experience
+from windfix_core.methods.fusion.experience import BEYOND_EXPERIENCE, is_beyond_experience
 
 WARNINGS_HOLD = 2 * HOUR
 """A warning that an update gave stands until good readings have spoken against it for this long."""
@@ -44,6 +45,12 @@ class Issued(NamedTuple):
         """Whether it is sound enough to speak against a warning."""
         doubted_share = (self.rows["method"] == DOUBTED_ISSUE).mean()
         return not self.is_incomplete and doubted_share < _SUSPECT_ROWS_SHARE
+
+
+def columns_needed(limits: Sequence[float]) -> list[str]:
+    """Return the chain's names of all the columns that `warned_by_issues` looks at."""
+    of_limits = [*map(warning_column, limits), *map(probability_column, limits)]
+    return [*STATION_TIME, "speed", "method", "q90", BEYOND_EXPERIENCE, *of_limits]
 
 
 def warned_times(forecast: pd.DataFrame, limits: Sequence[float]) -> pd.DataFrame:

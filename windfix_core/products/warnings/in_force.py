@@ -18,7 +18,13 @@ from windfix_core.methods.updates.stored import newest_rows
 from windfix_core.products.outlook.newest import Newest
 from windfix_core.products.outlook.scenarios import Scenarios
 from windfix_core.products.outlook.stored import Dependences
-from windfix_core.products.warnings.evidence import Issued, joined, warned_by_issues, warned_by_updates
+from windfix_core.products.warnings.evidence import (
+    Issued,
+    columns_needed,
+    joined,
+    warned_by_issues,
+    warned_by_updates,
+)
 from windfix_core.products.warnings.spells import Spell, spells_of, worst_first
 from windfix_core.products.warnings.whole_period import over_whole_periods
 from windfix_core.targets import targets_of
@@ -126,19 +132,20 @@ class WarningsInForce:
         """
         issued = self._store[names.CORRECTED]
         stand_ins = self._store[names.STAND_INS]
+        columns = set(map(target.column, columns_needed(target.settings.warn_at)))
         for key in sorted({*issued.records, *stand_ins.records}):
             stand_in = stand_ins.records.get(key)
             if stand_in and parse_time(stand_in.facts["last_valid_time"]) >= newest:
                 yield Issued(target.from_export(stand_ins.frame(key)), is_incomplete=True)
             if key in issued.records and (key == newest or self._calendar.last_valid_time(key) >= newest):
-                for rows, is_incomplete in self._revisions(key):
+                for rows, is_incomplete in self._revisions(key, columns):
                     yield Issued(target.from_export(rows), is_incomplete)
 
-    def _revisions(self, key: datetime) -> Iterator[tuple[pd.DataFrame, bool]]:
+    def _revisions(self, key: datetime, columns: set[str]) -> Iterator[tuple[pd.DataFrame, bool]]:
         """Yield an issue's revisions, each with whether it was made before all of the issue had come."""
         issued = self._store[names.CORRECTED]
         facts = issued.records[key].facts
-        newest = issued.frame(key)
+        newest = issued.read_columns(key, columns).to_pandas(use_threads=False)
         is_incomplete = key in self._calendar.incomplete
         for rows in earlier_revisions(issued, key):
             yield rows, is_incomplete or len(rows) < len(newest)
