@@ -126,6 +126,19 @@ def test_observations_that_miss_the_valid_times_are_not_taken_for_fresh(tmp_path
     assert site.complaints()["observations_fresh"].endswith("valid time at SIM-cape. Raise alignment.within.")
 
 
+def test_a_faulty_or_silent_sensor_stays_reported_while_an_incomplete_issue_lacks_its_station(tmp_path):
+    forecasts, observations = tables(days=6, stations=3)
+    observations.loc[observations.station == "SIM-buoy", "speed"] = 0.0
+    observations = observations[(observations.station != "SIM-cape") | (observations.time < day(2))]
+    forecasts = forecasts[(forecasts.issue_time < day(5)) | (forecasts.station == "SIM-farm")]
+    site = Site.create(tmp_path, forecasts, observations, settings=SETTINGS)
+    site.update()
+    complaints = site.complaints()
+    assert "1 of 3 stations" in complaints["issues_complete"]
+    assert "SIM-buoy is seized" in complaints["sensors_plausible"]
+    assert "SIM-cape" in complaints["observations_fresh"]
+
+
 def test_a_status_that_crashes_is_unknown_and_no_mere_warning(week):
     with mock.patch("windfix_pipeline.runs.status.status_of", side_effect=KeyError("slip")):
         done = windfix("status", week.folder)

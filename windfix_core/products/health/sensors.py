@@ -136,7 +136,7 @@ def sensors_plausible(health: Health) -> Finding:
         if doubt.subject != ISSUES
         and doubt.is_fault
         and not doubt.last
-        and doubt.station in health.forecast_stations
+        and doubt.station in health.watched_stations
     ]
     if not doubts:
         return Finding(True, "No sensor is doubted.")

@@ -176,14 +176,21 @@ class Health:
         return self.calendar.stations_of(self.calendar.issues[-1:])
 
     @cached_property
+    def watched_stations(self) -> set[str]:
+        """The stations whose sensors are checked. One that an incomplete issue lacks is still among them."""
+        if self.newest in self.calendar.incomplete:
+            return self.calendar.stations_of(self.calendar.issues[-2:])
+        return self.forecast_stations
+
+    @cached_property
     def ever_observed(self) -> set[str]:
         """The stations at which its target has ever been observed."""
         return {self._aliases.get(name, name) for name in self.manifest.measuring(self.target.name)}
 
     @property
     def observed_stations(self) -> set[str]:
-        """The stations of the newest issue that have ever been observed."""
-        return self.forecast_stations & self.ever_observed
+        """Those of `watched_stations` that have ever been observed."""
+        return self.watched_stations & self.ever_observed
 
     def received(self, kind: str, span: Span, stations: list[str] | None = None) -> pd.DataFrame:
         """Return received rows up to a day after the newest issue, or up to the newest update."""
