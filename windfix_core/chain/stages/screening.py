@@ -66,7 +66,7 @@ class QualityControl(TargetStage):
     Issues are judged on the mean wind. A derived target takes those doubts over, and judges its own sensors.
     """
 
-    version = 3
+    version = 4
     asset = Asset("inputs", "The sensors and issues that are doubted, and left out of all that follows.")
 
     def __init__(self, calendar: Calendar, wind: Calendar) -> None:

@@ -149,7 +149,7 @@ class _Trial:
         found: dict[tuple[int, str], tuple[float, Fault, int]] = {}
         for fault in self._search.faults:
             subject = DIRECTION if fault.cause == VANE else SPEED
-            is_closed = self._settled[subject] | (self._starts + BLOCK <= self.since)
+            is_closed = self._settled[subject] | self._is_too_old_for(fault)
             evidence = np.where(is_closed, 0, self._evidence.of(fault))
             totals = _gathered(evidence)[:, -1]
             for row in np.flatnonzero(totals >= self._search.enough).tolist():
@@ -172,6 +172,13 @@ class _Trial:
         if first == len(leaning) or self._before(first) >= doubt.first:
             return doubt
         return replace(doubt, first=self._before(first), memory=self._memory(row))
+
+    def _is_too_old_for(self, fault: Fault) -> NDArray[np.bool_]:
+        """Return the blocks that belong to the past, in which no fault is looked for."""
+        is_past = self._starts + BLOCK <= self.since
+        # A sensor may be still from its first day. That shows without a past, so all its readings count.
+        has_past = np.isfinite(self._usual.observed_mean)
+        return is_past & has_past if fault.cause == STILL else is_past
 
     def _doubt(self, fault: Fault, subject: str, row: int, first: int, issue: datetime) -> Doubt:
         doubt = Doubt(subject, fault.cause, issue, self._before(first), station=self._pairs.stations[row])

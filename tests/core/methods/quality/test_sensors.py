@@ -71,8 +71,10 @@ def test_a_fault_does_not_become_normal_by_outlasting_the_look_back():
     assert (doubt.first <= ONSET, doubt.last) == (True, None)
 
 
-def test_a_sensor_that_is_seized_from_the_start_is_found():
-    forecasts, observations = tables(days=5)
+@pytest.mark.parametrize("stations", [1, 2, 3])
+@pytest.mark.parametrize("days", [4, 5, 6])
+def test_a_sensor_that_is_seized_from_the_start_is_found(days, stations):
+    forecasts, observations = tables(days=days, stations=stations)
     observations.loc[observations.station == BUOY, "speed"] = 0.0
     assert [(doubt.station, doubt.cause) for doubt in walk(forecasts, observations)] == [(BUOY, "still")]
 
