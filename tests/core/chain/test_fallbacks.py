@@ -34,9 +34,9 @@ def test_a_young_project_climbs_from_raw_to_fused(week):
 def test_the_running_bias_removes_a_steady_error(tmp_path, monkeypatch):
     monkeypatch.setattr("windfix_core.methods.learning.encoding.MIN_ISSUES", 99)  # No member takes over.
     forecasts, observations = tables(days=4)
-    site = Site.create(
-        tmp_path, forecasts.assign(speed=8.0), observations.assign(speed=5 + observations.index % 2 / 10)
-    )
+    observations["speed"] = 5 + observations.index % 2 / 10
+    believed = {"believe": [{"kind": "observations"}]}  # So steady a sensor would be doubted as stuck.
+    site = Site.create(tmp_path, forecasts.assign(speed=8.0), observations, settings=believed)
     site.update()
     speeds = site.forecasts().query("method == 'running_bias'").groupby("issue_time").speed.mean()
     assert speeds.is_monotonic_decreasing
