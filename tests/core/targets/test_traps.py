@@ -8,6 +8,7 @@ from gales import ONSET, issue, live_site
 from helpers import LINEAR, Site, assert_same, built, day, scored, windfix
 
 from windfix_core.base.times import HOUR
+from windfix_core.methods.fusion.spread import Spread
 from windfix_core.methods.fusion.weights import earned_trust
 from windfix_core.methods.quality.doubts import newest_doubts
 from windfix_core.methods.scores import rmse
@@ -257,3 +258,20 @@ def test_an_update_follows_a_farm_whose_power_is_doubted_as_low(tmp_path):
     rows = scored(rows, observations)
     assert set(rows.power_method) == {"updated"}
     assert rmse(rows.power, rows.observed_power) < 0.6 * rmse(rows.power_issued, rows.observed_power)
+
+
+@pytest.mark.parametrize("spread_fails", [False, True])
+def test_the_quantiles_keep_to_the_capacity_without_a_model_of_the_spread(
+    spread_fails, tmp_path, monkeypatch
+):
+    forecasts, observations = farm_tables(3, cycle=6 * HOUR)
+    forecasts["speed"] += 6
+    wind = (observations.speed + 6) * np.random.default_rng(0).uniform(0.6, 1.2, len(observations))
+    observations = observations[["station", "time"]].assign(power=curve(wind))
+    if spread_fails:
+        monkeypatch.setattr(Spread, "fit", lambda *_, **__: 1 / 0)
+    site = farm(tmp_path, forecasts, observations, *POWER, "--observation-delay", "0h", settings=LINEAR)
+    site.update(may_fail=spread_fails)
+    rows = site.forecasts()
+    without_model = rows if spread_fails else rows[rows.issue_time < day(1)]
+    assert without_model.power_q90.max() == CAPACITY

@@ -51,7 +51,7 @@ _ROWS_FOR_WIDENING = 60_000
 class TargetForecast(TargetStage):
     """Any of its models may be missing or fail. The forecast goes out all the same."""
 
-    version = 2
+    version = 3
 
     def __init__(
         self,
@@ -113,7 +113,8 @@ class TargetForecast(TargetStage):
             return self._distribution(view, model, leads, forecast["speed"], from_network, is_doubted, notes)
 
         forecast |= self._directions(view, leads, notes)
-        forecast |= _ask(view, self._spread, distribution, notes) or distribution(Spread(), {})
+        untrained = Spread(top=self.target.top)
+        forecast |= _ask(view, self._spread, distribution, notes) or distribution(untrained, {})
         forecast |= {f"speed_{name}": speeds for name, speeds in members.speeds.items()}
         if BEYOND_EXPERIENCE in forecast:  # It goes last, so that older columns keep their places in a file.
             forecast[BEYOND_EXPERIENCE] = forecast.pop(BEYOND_EXPERIENCE)
