@@ -34,7 +34,7 @@ from windfix_core.engine.stage import FAILURE, Result
 from windfix_core.engine.table import AT_ITS_KEY, Refresh, Spans, Table
 from windfix_core.engine.view import View
 from windfix_core.methods.fusion.distribution import Distribution
-from windfix_core.methods.fusion.doubt import columns_with_doubt
+from windfix_core.methods.fusion.doubt import WithDoubt, columns_with_doubt
 from windfix_core.methods.fusion.experience import BEYOND_EXPERIENCE
 from windfix_core.methods.fusion.issues import MOST_ISSUES, fuse_issues
 from windfix_core.methods.fusion.members import Members, fuse
@@ -97,9 +97,8 @@ class TargetForecast(TargetStage):
         members, fused = self._fused(view, leads)
         forecast = fuse(leads, members.speeds, fused)
 
-        is_guarded = self._guarded(view, leads, forecast["speed"], notes)
-        _replace_rows(forecast, is_guarded, forecast["raw_speed"], GUARDED)
-        forecast["speed"] = self._with_excess_kept(view, leads, forecast["speed"], notes)
+        self._undo_unlikely_corrections(view, leads, forecast, notes)
+        is_guarded = forecast["method"] == GUARDED
         forecast["speed"] = forecast["speed"].clip(max=self.target.top)
         from_network = self._correct_from_network(view, leads, forecast, notes)
         is_doubted = in_doubted_issue(leads, doubts_in(view, self.target), self.settings.primary)
@@ -109,15 +108,17 @@ class TargetForecast(TargetStage):
             first_stage=np.where(is_guarded, np.nan, fused), disagreement=members.disagreement()
         )
 
-        def distribution(model: Spread, _: Notes) -> Columns:
+        def distribution(model: Spread, _: Notes) -> WithDoubt:
             return self._distribution(view, model, leads, forecast["speed"], from_network, is_doubted, notes)
 
         forecast |= self._directions(view, leads, notes)
         untrained = Spread(top=self.target.top)
-        forecast |= _ask(view, self._spread, distribution, notes) or distribution(untrained, {})
+        found = _ask(view, self._spread, distribution, notes) or distribution(untrained, {})
+        forecast |= found.columns
         forecast |= {f"speed_{name}": speeds for name, speeds in members.speeds.items()}
-        if BEYOND_EXPERIENCE in forecast:  # It goes last, so that older columns keep their places in a file.
-            forecast[BEYOND_EXPERIENCE] = forecast.pop(BEYOND_EXPERIENCE)
+        if self.target.is_wind:
+            forecast[BEYOND_EXPERIENCE] = found.is_beyond_experience
+            notes[f"rows_{BEYOND_EXPERIENCE}"] = int(found.is_beyond_experience.sum())
         return Result(pd.DataFrame(forecast), notes | self._summary(forecast, members))
 
     def _correctors_models(self, view: View) -> Notes:
@@ -150,17 +151,17 @@ class TargetForecast(TargetStage):
             newest_first.insert(0, members.first_stage() + column_for(rows, corrections, "correction"))
         return members, fuse_issues(np.column_stack(newest_first))
 
-    def _guarded(self, view: View, leads: pd.DataFrame, speed: Floats, notes: Notes) -> NDArray[np.bool_]:
-        """Return which rows have a correction that is far beyond any before."""
-        refused = _ask(view, self._spread, lambda model, _: model.guard.refuses(leads, speed), notes)
-        return np.zeros(len(leads), bool) if refused is None else refused
+    def _undo_unlikely_corrections(
+        self, view: View, leads: pd.DataFrame, forecast: Columns, notes: Notes
+    ) -> None:
+        """Change the `forecast` where a correction is far beyond any before, or would erase a storm."""
 
-    def _with_excess_kept(self, view: View, leads: pd.DataFrame, speed: Floats, notes: Notes) -> Floats:
-        """Return the speeds, raised where the correction would erase a wind that is beyond experience."""
-        raised = _ask(
-            view, self._spread, lambda model, _: model.experience.with_excess_kept(leads, speed), notes
-        )
-        return speed if raised is None else raised
+        def undo(model: Spread, _: Notes) -> None:
+            is_refused = model.guard.refuses(leads, forecast["speed"])
+            _replace_rows(forecast, is_refused, forecast["raw_speed"], GUARDED)
+            forecast["speed"] = model.experience.with_excess_kept(leads, forecast["speed"])
+
+        _ask(view, self._spread, undo, notes)
 
     def _correct_from_network(
         self, view: View, leads: pd.DataFrame, forecast: Columns, notes: Notes
@@ -209,20 +210,15 @@ class TargetForecast(TargetStage):
         from_network: list[Distribution],
         is_doubted: NDArray[np.bool_],
         notes: Notes,
-    ) -> Columns:
+    ) -> WithDoubt:
         """Return the quantiles, probabilities and warnings."""
         triggers = self.settings.triggers()
         notes.update({f"trigger_{limit:g}": model.trigger(limit, triggers) for limit in triggers})
         notes["widening"] = self._widening(view, model)
         choices = [*from_network, *model.choices(leads, speed, widening=notes["widening"])]
-        columns = columns_with_doubt(
+        return columns_with_doubt(
             model, choices, leads, is_doubted=is_doubted, triggers=triggers, quantiles=self.settings.quantiles
         )
-        if self.target.is_wind:
-            notes[f"rows_{BEYOND_EXPERIENCE}"] = int(np.count_nonzero(columns[BEYOND_EXPERIENCE]))
-        else:
-            del columns[BEYOND_EXPERIENCE]
-        return columns
 
     def _widening(self, view: View, model: Spread) -> float:
         """Return the factor by which the newest errors have been larger than the spread's model expects."""

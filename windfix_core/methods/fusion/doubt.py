@@ -1,7 +1,7 @@
 """Quantiles and warnings where past errors are no guide: in a doubted issue, and beyond experience."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,17 @@ from numpy.typing import NDArray
 from windfix_core.base.arrays import Floats
 from windfix_core.base.columns import probability_column, warning_column
 from windfix_core.methods.fusion.distribution import LOWEST_TRIGGER, Distribution
-from windfix_core.methods.fusion.experience import BEYOND_EXPERIENCE
 from windfix_core.methods.fusion.spread import Spread
 
 # A doubted issue may be right, or the one before may be. With this share of their difference as a further
 # error, the range from q10 to q90 holds both.
 _DOUBTED_DIFFERENCE_SHARE = 0.8
+
+
+class WithDoubt(NamedTuple):
+    columns: dict[str, Any]
+    """The export's quantiles, probabilities and warnings."""
+    is_beyond_experience: NDArray[np.bool_]
 
 
 def columns_with_doubt(
@@ -26,7 +31,7 @@ def columns_with_doubt(
     is_doubted: NDArray[np.bool_],
     triggers: Mapping[float, float | None],
     quantiles: int,
-) -> dict[str, Any]:
+) -> WithDoubt:
     """Return the spread's columns, widened where there is doubt, and the mark for rows beyond experience."""
     columns = spread.columns(choices, triggers, quantiles=quantiles)
     unlearned_error = spread.experience.further_error(leads)
@@ -44,7 +49,7 @@ def columns_with_doubt(
     for limit in (limit for limit, trigger in triggers.items() if trigger is None):
         is_likely_enough = columns[probability_column(limit)] >= LOWEST_TRIGGER
         columns[warning_column(limit)] |= is_likely_enough & (raw_beyond >= limit)
-    return columns | {BEYOND_EXPERIENCE: is_beyond}
+    return WithDoubt(columns, is_beyond)
 
 
 def _error_of_doubted_issue(leads: pd.DataFrame, is_doubted: NDArray[np.bool_]) -> Floats:
