@@ -27,7 +27,8 @@ def catalogue(language: str) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Locale:
-    """
+    """How words, times and speeds are shown to one reader.
+
     >>> locale = Locale("zh", parse_zone("+08:00"), "knots")
     >>> locale.say("grade {grade}", grade=8), locale.speed(17.2)
     ('8级', '33.4 节')

@@ -16,8 +16,8 @@ from windfix_core.ingest.intake import storing
 from windfix_core.ingest.intake.file_list import FileList, problems_in
 from windfix_core.ingest.intake.file_pass import FilePass
 from windfix_core.ingest.intake.manifest import Manifest
+from windfix_core.ingest.intake.spellings import spellings_of
 from windfix_core.ingest.intake.survey import choose_primary, match_stations, require_match
-from windfix_core.ingest.readers.cells.ids import spellings_of
 from windfix_core.ingest.readers.reading import Wanted
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from itertools import islice
 
 import chardet
@@ -17,7 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # Each with its name for people.
-_LEGACY = {
+LEGACY_ENCODINGS = {
     "gb18030": "GBK",
     "cp1252": "Latin-1",
     "cp949": "Korean CP949",
@@ -47,7 +48,7 @@ def _unicode(reading: Reading, content: bytes) -> str | None:
     if max(even, odd) > len(content[:2000]) / 5:
         return "utf-16-be" if even > odd else "utf-16-le"
     if _decodes(content, "utf-8"):
-        return "utf-8"
+        return _said(reading, "gb18030") if _is_gbk_that_passes_for_utf8(content) else "utf-8"
     foreign = re.sub(r"[\x00-\x7f]+", "", content.decode("utf-8", "replace"))
     if len(foreign) <= 3 * foreign.count("\ufffd"):
         return None
@@ -59,7 +60,9 @@ def _unicode(reading: Reading, content: bytes) -> str | None:
 def _legacy(reading: Reading, content: bytes) -> str:
     """Return the encoding that spells the most known names of columns, and of those the likeliest."""
     sample = b" ".join(_foreign_words(content))
-    guesses = chardet.detect_all(sample, ignore_threshold=True, include_encodings=_LEGACY, compat_names=False)
+    guesses = chardet.detect_all(
+        sample, ignore_threshold=True, include_encodings=LEGACY_ENCODINGS, compat_names=False
+    )
     likelihood = {
         codecs.lookup(each["encoding"]).name: each["confidence"] for each in guesses if each["encoding"]
     }
@@ -72,14 +75,40 @@ def _legacy(reading: Reading, content: bytes) -> str:
         known = {meaning_of(re.sub(r"[\x00-\x7f]", "", cell)).role for cell in cells}
         return len(known - {None, "row_number"}), likelihood.get(encoding, 0) * _WEIGHTS.get(encoding, 1)
 
-    best = max(_LEGACY, key=evidence)
+    best = max(LEGACY_ENCODINGS, key=evidence)
     if not _decodes(content, best):
         if best == "cp1252":  # It leaves five bytes unused.
             best = "latin-1"
         elif not reading.is_lenient:
             raise reading.error("its encoding cannot be told, or it is damaged", f"Set {option('encoding')}.")
-    reading.say(f"the text is taken as {_LEGACY.get(best, 'Latin-1')}; else set encoding")
-    return best
+    return _said(reading, best)
+
+
+def _said(reading: Reading, guess: str) -> str:
+    """Return an encoding, and remark that it is a guess."""
+    reading.say(f"the text is taken as {LEGACY_ENCODINGS.get(guess, 'Latin-1')}; else set encoding")
+    return guess
+
+
+def _is_gbk_that_passes_for_utf8(content: bytes) -> bool:
+    """Return whether valid UTF-8 is a Chinese name in GBK. It then gives letters of several alphabets.
+
+    About 3 in 100 names of two characters are valid UTF-8 by chance.
+
+    >>> [_is_gbk_that_passes_for_utf8(each) for each in ("平潭".encode("gbk"), "«Сибай»".encode())]
+    [True, False]
+    """
+    if content.isascii() or not _decodes(content, "gb2312"):
+        return False
+    words = set(re.findall(r"[^\x00-\x7f]+", content.decode()))
+    has_only_two_bytes_each = all(len(word.encode()) == 2 * len(word) for word in words)
+    return has_only_two_bytes_each and any(len(_alphabets_in(word)) > 1 for word in words)
+
+
+def _alphabets_in(word: str) -> set[str]:
+    """Return the first words of its letters' Unicode names, such as LATIN. Symbols belong to no alphabet."""
+    letters = (each for each in word if not unicodedata.category(each).startswith(("P", "S", "N")))
+    return {unicodedata.name(letter, "").partition(" ")[0] for letter in letters}
 
 
 def _foreign_words(content: bytes) -> list[bytes]:

@@ -26,7 +26,8 @@ HIGHEST_TRIGGER = 0.5
 
 @dataclass(frozen=True)
 class Distribution:
-    """
+    """For each row, a forecast speed with errors of some scale and shape round it.
+
     >>> errors = Distribution(np.array([1.0, 10.0]), scale=np.array([2.0, 2.0]), shape=NORMAL)
     >>> errors.quantiles([0.1, 0.5, 0.9]).round(2).tolist(), errors.reaches(12).round(2).tolist()
     ([[0.0, 1.0, 3.56], [7.44, 10.0, 12.56]], [0.0, 0.16])

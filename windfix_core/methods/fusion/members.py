@@ -15,7 +15,8 @@ from windfix_core.base.times import HOUR
 
 @dataclass(frozen=True)
 class Members:
-    """
+    """Each member's speeds for the same rows, with the members' weights.
+
     >>> members = Members({"a": np.array([4.0, np.nan]), "b": np.array([6.0, 7.0])}, np.ones(2))
     >>> members.first_stage(), members.mean_weights()
     (array([5., 7.]), {'a': 0.25, 'b': 0.75})

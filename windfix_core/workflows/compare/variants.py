@@ -144,7 +144,8 @@ def _grid(axes: Sequence[str]) -> Iterator[tuple[str, Changes]]:
 
 
 def _axis(text: str) -> tuple[str, list[Any]]:
-    """
+    """Return the setting and the values that one --grid gives.
+
     >>> _axis("a.b=1,2.5"), _axis("c = jump, true"), _axis('d=["x"],["x","y"]')
     (('a.b', [1, 2.5]), ('c', ['jump', True]), ('d', [['x'], ['x', 'y']]))
     """

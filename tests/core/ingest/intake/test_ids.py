@@ -28,14 +28,16 @@ def test_an_untidy_id_that_is_stored_keeps_its_history(tmp_path, monkeypatch):
     assert len(Project(tmp_path).read("received/forecasts")) == len(forecasts)
 
 
-@pytest.mark.parametrize("misread_as", ["cp1252", "cp1251", "cp949"])
-def test_an_id_that_was_stored_in_a_wrong_encoding_keeps_its_history(tmp_path, misread_as):
-    garbled = "北京".encode("gbk").decode(misread_as)
+@pytest.mark.parametrize(
+    ("name", "misread_as"), [("北京", "cp1252"), ("北京", "cp1251"), ("北京", "cp949"), ("平潭", "utf-8")]
+)
+def test_an_id_that_was_stored_in_a_wrong_encoding_keeps_its_history(tmp_path, name, misread_as):
+    garbled = name.encode("gbk").decode(misread_as)
     forecasts, observations = tables(days=2, stations=1, leads=range(3))
     first = forecasts[forecasts.issue_time == day(0)]
     Site.create(tmp_path, first.assign(station=garbled), observations.assign(station=garbled))
     Project(tmp_path).take_in()
-    forecasts.assign(station="北京").to_csv(tmp_path / "forecasts/new.csv", index=False, encoding="gbk")
+    forecasts.assign(station=name).to_csv(tmp_path / "forecasts/new.csv", index=False, encoding="gbk")
     Project(tmp_path).take_in()
     assert Project(tmp_path).read("received/forecasts").station.tolist() == [garbled] * len(forecasts)
 

@@ -338,6 +338,10 @@ def test_encodings(text, encoding, header, station):
     [
         *(("gbk", [name]) for name in ("北京", "嵊泗", "连云港", "曹妃甸", "酒泉", "2号风机", "北")),
         ("gbk", ["温州", "达坂城", "辉腾锡勒"]),
+        # These are valid UTF-8 too.
+        *(("gbk", [name]) for name in ("平潭", "营山", "台山")),
+        # These are valid GBK too.
+        *(("utf-8", [name]) for name in ("Montréal", "Jämsä", "Sääksjärvi", "«Sète»", "Сибай", "Ísafjörður")),
         ("cp949", ["서울", "인천", "대구", "여수"]),
         ("cp932", ["札幌"]),
         ("cp1251", ["Сочи"]),

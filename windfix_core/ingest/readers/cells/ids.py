@@ -2,16 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from itertools import product
 
 from windfix_core.ingest.readers.cells.words import COLOUR_CODE, plain
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _FORMATTED_NUMBER = re.compile(r"[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*|\d[.,]\d+E\+\d+")
-# Text in one of these encodings may have been stored as if it were in another.
-_GUESSED_ENCODINGS = ["gb18030", "cp1252", "latin-1", "cp949", "cp932", "cp950", "cp1251", "cp1250"]
 
 
 def tidy_id(text: str) -> str:
@@ -43,23 +38,3 @@ def member_id(text: str) -> str:
     ['1', '1', '0', 'control']
     """
     return re.sub(r"^0+(?=\d+$)", "", tidy_id(text))
-
-
-def spellings_of(stored: Iterable[str]) -> dict[str, str]:
-    """Return, for each tidy id, the first of the stored ids that it stands for."""
-    names = list(stored)[::-1]
-    misread = {text: name for name in names if not name.isascii() for text in _other_readings(name)}
-    return misread | {tidy_id(name): name for name in names}
-
-
-def _other_readings(name: str) -> Iterator[str]:
-    """Yield the ids that a name's bytes may have meant, if their encoding was guessed wrongly.
-
-    >>> "北京" in _other_readings("±±¾©")
-    True
-    """
-    contents = {name.encode(taken, "replace") for taken in _GUESSED_ENCODINGS}
-    for content, meant in product(contents, _GUESSED_ENCODINGS):
-        if content.count(b"?") == name.count("?"):  # The encoding has all its characters.
-            with suppress(UnicodeError):
-                yield tidy_id(content.decode(meant))
