@@ -4,7 +4,7 @@
 
 Backfilling such a network takes many hours. So one group is backfilled, in WORK/one, and the large network's
 history is made of copies of it. The new issues are then computed for real, by `windfix run`. With 50
-groups it needs about 30 GB of disk.
+groups it needs about 35 GB of disk.
 """
 
 import sys

@@ -57,7 +57,7 @@ def holding(folder: Path, *, patience: float = -1) -> Iterator[None]:
 class TakenIn(NamedTuple):
     chain: Chain
     new_problems: list[str]
-    """Why input files have newly been set aside."""
+    """Why input files have newly been skipped."""
 
 
 class Project:

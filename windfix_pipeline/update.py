@@ -69,7 +69,7 @@ def fetch_and_update(
 def update(
     project: Project, span: Span, *, assets: Sequence[str] = (), redo: bool = False
 ) -> tuple[Summary, bool]:
-    """Return what was computed, and whether an input file has newly been set aside."""
+    """Return what was computed, and whether an input file has newly been skipped."""
     known_assets = Outline(project.settings).assets
     if unknown := sorted(set(assets) - set(known_assets)):
         raise WindfixError(f"There is no asset {listed(unknown)}. The assets are: {', '.join(known_assets)}.")
@@ -140,7 +140,7 @@ def _work(turn: Turn, assets: Sequence[str], redo: bool) -> Summary:
     if plan.runs and (advice := growth_advice(chain.calendar)):
         logger.info(advice)
     for problem in Manifest(chain.store).problems():
-        logger.warning(f"Set aside: {problem}")
+        logger.warning(f"Skipped: {problem}")
     if span == Span() and not assets:
         Alerts(project).up_to_date()
         Alerts(project).checks_work()

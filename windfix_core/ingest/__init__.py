@@ -1,1 +1,4 @@
-"""From users' files to the store: `readers` make tidy rows of one file, and `intake` stores what is new."""
+"""From users' files to the store.
+
+`downloads` fetches files, `readers` make tidy rows of one file, and `intake` stores what is new.
+"""

@@ -34,7 +34,7 @@ def run(
     span = parse_span(first, last)
     project = open_project(folder)
     bring_up_to_date = fetch_and_update if project.settings.has_downloads and not no_fetch else update
-    summary, set_aside = bring_up_to_date(project, span, assets=asset or (), redo=redo)
+    summary, has_skipped_a_file = bring_up_to_date(project, span, assets=asset or (), redo=redo)
     if as_json:
         print(json.dumps(dataclasses.asdict(summary)))
     elif not any(summary.computed.values()):
@@ -45,5 +45,5 @@ def run(
         for name, computed in summary.computed.items():
             print(f"{name:<{width}}{computed:>9}{summary.reused[name]:>9}")
         print(f"{counted(summary.models_trained, 'model')} trained.")
-    if set_aside:
+    if has_skipped_a_file:
         raise typer.Exit(1)

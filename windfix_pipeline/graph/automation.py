@@ -175,7 +175,7 @@ def request_runs(loaded: Project, context: Context, trigger: str) -> Requests | 
                 note_awaited(project, chain.calendar)
             plan = turn.plan()
             for problem in turn.taken_in.new_problems:
-                logger.warning(f"Set aside: {problem}")
+                logger.warning(f"Skipped: {problem}")
             if not plan.runs:
                 is_news = turn.follow_readings(plan)
                 if is_news:

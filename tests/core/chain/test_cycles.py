@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pandas as pd
 import pytest
-from helpers import START, Site, day, tables, windfix
+from helpers import LINEAR_AND_SVR, START, Site, day, tables, windfix
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -77,7 +77,7 @@ def local_vendor(first, days):
 def test_issues_that_move_with_summer_time_are_reported_and_then_corrected_in_their_zone(tmp_path):
     forecasts, observations = local_vendor("2024-03-28", days=6)
     winter = forecasts[forecasts.issue_time.dt.hour == 5]
-    site = Site.create(tmp_path, winter, observations, settings={"correctors.enabled": ["linear"]})
+    site = Site.create(tmp_path, winter, observations, settings=LINEAR_AND_SVR)
     site.put(forecasts=forecasts)
     site.run()
     assert "set issues.timezone" in site.complaints()["issues_on_cycle"]

@@ -126,7 +126,7 @@ def test_a_project_starts_without_observations(tmp_path):
     assert "no observations yet" in site.complaints()["stations_matched"]
 
     (tmp_path / "observations/first.csv").write_text("nonsense\n1")
-    assert "Set aside" in windfix("run", tmp_path).err
+    assert "Skipped" in windfix("run", tmp_path).err
     (tmp_path / "observations/first.csv").unlink()
     site.put("next", forecasts=NEXT, observations=OBSERVATIONS)
     site.run()

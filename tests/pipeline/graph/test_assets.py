@@ -9,7 +9,7 @@ from unittest import mock
 
 import dagster as dg
 import pytest
-from helpers import RECORDS, Site, assert_same, day, tables, windfix
+from helpers import LINEAR_AND_SVR, RECORDS, Site, assert_same, day, tables, windfix
 
 from windfix_core.base.settings.cycle import Cycle
 from windfix_core.base.times import HOUR, Span, to_key
@@ -182,7 +182,7 @@ def test_a_forecast_names_its_own_models_whatever_a_corrector_is_redone_with(sit
 
 
 def test_a_redo_of_some_issues_learns_from_the_earlier_ones_as_they_stand(tmp_path):
-    site = Site.create(tmp_path / "parts", *tables(days=9), settings={"correctors.enabled": ["linear"]})
+    site = Site.create(tmp_path / "parts", *tables(days=9), settings=LINEAR_AND_SVR)
     site.update()
     site.set({"correctors.linear.penalty": 5})
     whole = site.copy(tmp_path / "whole")

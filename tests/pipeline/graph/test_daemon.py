@@ -69,7 +69,7 @@ def test_the_daemon_keeps_a_project_up_to_date(tmp_path):
             assert "WARNING" not in server.said()
             assert site.status()["waiting"] == [f"{today:%Y-%m-%dT%H:%M:%SZ}"]
 
-            # A stalled upload is set aside, which the checks show although nothing runs.
+            # A stalled upload is skipped, which the checks show although nothing runs.
             rest = newest[newest.valid_time >= today + 12 * HOUR].to_parquet()
             (site.folder / "forecasts/rest.parquet").write_bytes(rest[:200])
             eventually(

@@ -5,7 +5,7 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import WINDFIX, Site, tables
+from helpers import HOURLY_UPDATES, LINEAR_AND_SVR, WINDFIX, Site, tables
 from playwright.sync_api import expect
 from servers import eventually, ui, webhook
 
@@ -52,8 +52,7 @@ def prepared(tmp_path_factory):
     for table in (forecasts, observations):
         table["speed"] *= 0.6  # Far from the limit.
     known = observations[observations.time <= NOW - 9 * HOUR]
-    options = ("--observation-delay", "0h", "--update-every", "1h")
-    site = Site.create(tmp_path_factory.mktemp("live"), forecasts, known, *options, settings=SETTINGS)
+    site = Site.create(tmp_path_factory.mktemp("live"), forecasts, known, *HOURLY_UPDATES, settings=SETTINGS)
     site.run()
     return site, forecasts, observations
 
@@ -106,9 +105,8 @@ def test_the_issue_before_keeps_the_updates_that_it_made_while_the_next_was_late
     _, forecasts, observations = prepared
     late = NOW - 10 * HOUR
     forecasts = forecasts[forecasts.issue_time > late - 3 * DAY]
-    options = ("--observation-delay", "0h", "--update-every", "1h")
     known = forecasts[forecasts.issue_time < late], observations[observations.time <= NOW - 2 * HOUR]
-    site = Site.create(tmp_path, *known, *options, settings={"correctors.enabled": ["linear"]})
+    site = Site.create(tmp_path, *known, *HOURLY_UPDATES, settings=LINEAR_AND_SVR)
     site.run()
     site.put(forecasts=forecasts, observations=observations[observations.time <= NOW - HOUR])
     site.run()

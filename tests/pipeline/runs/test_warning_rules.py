@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import LINEAR, Site, day
+from helpers import HOURLY_UPDATES, LINEAR, Site, day
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from servers import webhook
@@ -82,10 +82,11 @@ def worked_turn(site):
 def calm(tmp_path_factory):
     forecasts = pd.concat(issue(START - back * CYCLE) for back in range(17))
     observations = winds(pd.date_range(forecasts.issue_time.min() + HOUR, START, freq="h"))
-    options = ("--observation-delay", "0h", "--update-every", "1h")
     own = LINEAR | {"warn_at": [LIMIT]}
     own |= {"alerts.warnings": True, "live.deadline": "0h", "updates.wait": "0min"}
-    site = Site.create(tmp_path_factory.mktemp("calm"), forecasts, observations, *options, settings=own)
+    site = Site.create(
+        tmp_path_factory.mktemp("calm"), forecasts, observations, *HOURLY_UPDATES, settings=own
+    )
     with clock_at(START):
         worked_turn(site)
     return site

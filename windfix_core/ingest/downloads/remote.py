@@ -20,7 +20,7 @@ from windfix_core.base.messages import Text, install_advice
 from windfix_core.base.settings.addresses import LOGIN, VARIABLE
 from windfix_core.engine.store.files import S3_OPTIONS
 from windfix_core.ingest.downloads.errors import Refused, ServiceError
-from windfix_core.ingest.readers.paths import is_data
+from windfix_core.ingest.readers.paths import is_data_file
 
 # A link may lead back to its own folder.
 _MOST_DEPTH = 12
@@ -100,7 +100,7 @@ class Remote:
             rest = _rest_of(pattern, name, is_folder=is_folder)
             if is_folder and rest is not None and depth < _MOST_DEPTH:
                 yield from self._walk(f"{folder}/{name}", rest, depth + 1)
-            elif not is_folder and rest == [] and is_data(name):
+            elif not is_folder and rest == [] and is_data_file(name):
                 yield dict(entry)
 
     def _details(self, path: str) -> dict[str, Any]:

@@ -27,7 +27,7 @@ from windfix_core.ingest.readers.cells.values import MAX_SPEED
 from windfix_core.ingest.readers.completion import issues_of
 from windfix_core.ingest.readers.formats import finish, read_file, read_frame
 from windfix_core.ingest.readers.grid.fields import USUAL_LEVEL, Fields, belong_together
-from windfix_core.ingest.readers.grid.joining import join_fields
+from windfix_core.ingest.readers.grid.joining import WAITING_FOR, join_fields
 from windfix_core.ingest.readers.grid.statistics import NAMED
 from windfix_core.ingest.readers.reading import NoWind, OtherName, OutOfRoom, Reading, Wanted, option
 from windfix_core.ingest.readers.table.frames import Frame
@@ -223,7 +223,7 @@ class FilePass:
                 newest = entries[[file.name for file in files if file.name in new][-1]]
                 newest["doubts"] = newest.get("doubts", []) + reading.doubts
             self._without_wind += [
-                f"{remark.capitalize()}." for remark in reading.remarks if "wait" in remark
+                f"{remark.capitalize()}." for remark in reading.remarks if WAITING_FOR in remark
             ]
 
     def _at_one_level(self, files: list[ListedFile], new: Mapping[str, Fields]) -> list[ListedFile]:

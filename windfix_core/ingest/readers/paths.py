@@ -52,20 +52,20 @@ def covers(path: str, base: Path, file: Path) -> bool:
     )
 
 
-def is_data(name: str) -> bool:
+def is_data_file(name: str) -> bool:
     """Return whether a file in a folder of inputs is to be read."""
     return not _NOT_DATA.search(name)
 
 
 def _is_beside_data(file: Path, pattern: str) -> bool:
     """Return whether a glob matches a file only by accident, as "gfs.*" does an index."""
-    return pattern.endswith("*") and not is_data(file.name)
+    return pattern.endswith("*") and not is_data_file(file.name)
 
 
 def _tables_in(folder: Path) -> list[Path]:
     def is_table(file: Path) -> bool:
         # Editors and copy tools keep their unfinished files under such names.
         hidden = any(part.startswith((".", "~")) for part in file.relative_to(folder).parts)
-        return not hidden and is_data(file.name) and file.is_file()
+        return not hidden and is_data_file(file.name) and file.is_file()
 
     return sorted(filter(is_table, folder.rglob("*")))

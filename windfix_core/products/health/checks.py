@@ -48,7 +48,7 @@ def checks_for(settings: Settings) -> list[Check]:
     return [
         _check(names.RAW, feeds.settings_load, "windfix.toml can be used.", critical=True),
         *([fetched] if settings.has_downloads else []),
-        _check(names.RAW, feeds.files_readable, "No input file is set aside, and no row left out."),
+        _check(names.RAW, feeds.files_readable, "No input file is skipped, and no row left out."),
         _check(names.RAW, feeds.issues_complete, "No recent issue is missing, unusable or incomplete."),
         _check(names.RAW, feeds.issues_on_cycle, "No recent issue is at a time that has no partition."),
         _check(names.RAW, inputs.inputs_present, "No secondary source, gust or predictor has stopped."),

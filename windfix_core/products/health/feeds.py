@@ -22,9 +22,9 @@ def files_readable(health: Health) -> Finding:
     left_out = health.manifest.left_out()
     if not (problems or left_out):
         return Finding(True, "Every input file could be read.")
-    texts = [Text("Set aside: {files}", files=listed(problems, 3))] if problems else []
+    texts = [Text("Skipped: {files}", files=listed(problems, 3))] if problems else []
     texts += [Text("Read in part: {files}", files=listed(left_out, 3))] if left_out else []
-    # The message on a file that was set aside ends with its own advice.
+    # The message on a file that was skipped ends with its own advice.
     advice = Text("Fix or remove the file.") if left_out else None
     return fault(sentences(*texts), advice, problems + left_out)
 

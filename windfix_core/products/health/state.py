@@ -144,7 +144,7 @@ class Health:
             key for key in keys_in(sorted(stored.records), Span(since + TICK)) if stored.records[key].rows
         ]
         keys = _evenly_spaced({key: stored.records[key].rows for key in keys}, least=_LEAST_SCORED_ISSUES)
-        if not (parts := [stored.read(key).select(columns) for key in keys]):
+        if not (parts := [stored.read_columns(key, columns) for key in keys]):
             return pd.DataFrame(columns=columns)
         return scorable(pa.concat_tables(parts).to_pandas(), self.doubts, self.settings.primary)
 
@@ -204,9 +204,7 @@ class Health:
                 {key: stored.records[key].rows for key in keys}, least=_LEAST_RECEIVED_ISSUES
             )
         wanted = {*SCHEMAS[kind].names, *MEASURED}
-        parts: Iterable[pa.Table] = (
-            rows.select([n for n in rows.column_names if n in wanted]) for rows in map(stored.read, keys)
-        )
+        parts: Iterable[pa.Table] = (stored.read_columns(key, wanted) for key in keys)
         if stations is not None:
             ids = stations + [alias for alias, name in self._aliases.items() if name in stations]
             parts = (at_stations(rows, ids) for rows in parts)

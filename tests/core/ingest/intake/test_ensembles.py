@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Site, day, tables
+from helpers import LINEAR_AND_SVR, Site, day, tables
 
 from windfix_core.base.tables import CASE
 from windfix_core.base.times import HOUR
@@ -83,7 +83,7 @@ def test_the_spread_sets_the_width_of_the_deciles(tmp_path):
     losses = {}
     widths = {}
     for name, given in (("members", ensemble), ("mean", mean)):
-        site = Site.create(tmp_path / name, given, observations, settings={"correctors.enabled": ["linear"]})
+        site = Site.create(tmp_path / name, given, observations, settings=LINEAR_AND_SVR)
         site.update()
         rows = site.forecasts().merge(mean[[*CASE, "apart"]])
         rows = rows[rows.issue_time >= day(12)].merge(

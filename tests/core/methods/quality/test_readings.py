@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import START, Site, assert_same, day, tables
+from helpers import LINEAR_AND_SVR, START, Site, assert_same, day, tables
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -57,7 +57,7 @@ def test_rejected_values_are_counted_and_act_like_missing_ones(tmp_path):
     # The flat line starts in one partition, and shows in the next.
     observations.loc[buoy.between(day(1.25), day(1.25) + 13 * HOUR), "speed"] = 7.0
     rejected = buoy.isin([day(1), day(1) + 3 * HOUR, *(day(1.25) + hour * HOUR for hour in (11, 12, 13))])
-    settings = {"correctors.enabled": ["linear"]}
+    settings = LINEAR_AND_SVR
     site = Site.create(tmp_path / "faulty", forecasts, observations, settings=settings)
     clean = Site.create(tmp_path / "clean", forecasts, observations[~rejected], settings=settings)
     site.run()

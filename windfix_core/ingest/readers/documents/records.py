@@ -18,7 +18,7 @@ from windfix_core.targets import target_kind
 
 Keys = tuple[str, ...]
 """The way to a value, without the places in lists."""
-Fields = dict[Keys, Any]
+Values = dict[Keys, Any]
 
 # These only wrap what they hold, so they are left out of a column's name.
 _WRAPPERS = {"data", "details", "instant", "properties", "attributes", "fields", "values", "value"}
@@ -28,8 +28,8 @@ _COMPLAINTS = ("reason", "message", "detail", "error", "exceptiontext")
 
 
 class _Record(NamedTuple):
-    own: Fields
-    around: Fields
+    own: Values
+    around: Values
     """The fields of the records that it lies in."""
 
 
@@ -54,7 +54,7 @@ def records_sheet(reading: Reading, document: Any) -> Sheet:
     return Sheet(table, [labels for labels, _ in columns])
 
 
-def _records(node: Any, place: Keys, around: Fields) -> Iterator[tuple[Keys, _Record]]:
+def _records(node: Any, place: Keys, around: Values) -> Iterator[tuple[Keys, _Record]]:
     """Yield each record in a node, with the place of its list."""
     if isinstance(node, list):
         for each in node:
@@ -113,14 +113,14 @@ def _chosen_list(reading: Reading, lists: Mapping[str, list[_Record]]) -> str:
     return windy[0]
 
 
-def _all_keys(records: list[Fields]) -> list[Keys]:
+def _all_keys(records: list[Values]) -> list[Keys]:
     return [
         keys for keys in dict.fromkeys(keys for each in records for keys in each) if not _is_listed_unit(keys)
     ]
 
 
 def _columns(
-    reading: Reading, records: list[Fields], units: Mapping[str, str]
+    reading: Reading, records: list[Values], units: Mapping[str, str]
 ) -> Iterator[tuple[list[str], list[str]]]:
     """Yield each column's labels and cells. In {"value": 5, "unit": "kt"}, the unit is a label."""
     found = _all_keys(records)
@@ -172,7 +172,7 @@ def _is_measured(reading: Reading, name: str) -> bool:
     return any(target.spellings.search(meaning.words) for target in others)
 
 
-def _no_records(reading: Reading, records: list[Fields]) -> WindfixError:
+def _no_records(reading: Reading, records: list[Values]) -> WindfixError:
     fields = {keys: value for each in records for keys, value in each.items()}
     said = [
         value for keys, value in fields.items() if keys[-1].lower() in _COMPLAINTS and isinstance(value, str)

@@ -14,6 +14,8 @@ from windfix_core.ingest.readers.grid.statistics import ENSEMBLE_SPREAD, MEDIAN,
 from windfix_core.ingest.readers.reading import Reading
 from windfix_core.ingest.readers.vectors import speed_and_direction
 
+WAITING_FOR = "waiting for"
+"""These words mark a remark on a part of a wind, whose rest may come in another file."""
 # Two files may pack the same value a little differently.
 _SAME = 0.01
 
@@ -66,7 +68,7 @@ def _gust(reading: Reading, table: pd.DataFrame) -> pd.Series:
     north = _field(table, "gust_v")
     gust = _field(table, "gust").fillna(np.hypot(east, north)).fillna(_field(table, f"{MEDIAN}gust"))
     if halves := (gust.isna() & (east.notna() | north.notna())).sum():
-        reading.say(f"one component of the gust alone, waiting for the other: {counted(halves, 'value')}")
+        reading.say(f"one component of the gust alone, {WAITING_FOR} the other: {counted(halves, 'value')}")
     return gust
 
 
@@ -101,11 +103,11 @@ def _is_waiting(reading: Reading, table: pd.DataFrame, speed: pd.Series) -> pd.S
         if (halves := speed.isna() & (has_u != has_v)).any():
             lacking = "v" if has_u[halves].iloc[0] else "u"
             count = counted(halves.sum(), "value")
-            reading.say(f"one component alone, waiting for the file with {lacking}: {count}")
+            reading.say(f"one component alone, {WAITING_FOR} the file with {lacking}: {count}")
             waiting |= halves
     alone = speed.isna() & table.filter(like=ENSEMBLE_SPREAD).notna().any(axis="columns")
     if alone.any():
-        reading.say(f"a spread alone, waiting for the file with the mean: {counted(alone.sum(), 'value')}")
+        reading.say(f"a spread alone, {WAITING_FOR} the file with the mean: {counted(alone.sum(), 'value')}")
     return waiting | alone
 
 

@@ -5,7 +5,8 @@ from unicodedata import east_asian_width
 
 from windfix_core.ingest.readers.table.sheet import Layout, Row
 
-Span = tuple[int, int]
+Extent = tuple[int, int]
+"""Where a cell starts and ends in its line."""
 
 
 def with_header_aligned(lines: Sequence[str], rows: Sequence[Row], layout: Layout) -> Sequence[Row]:
@@ -13,7 +14,7 @@ def with_header_aligned(lines: Sequence[str], rows: Sequence[Row], layout: Layou
     if layout.header < 0:
         return rows
     names = rows[layout.header]
-    places = _spans(lines[layout.header], names)
+    places = _extents(lines[layout.header], names)
     further = list(range(layout.header + 1, layout.first_data))
     # Only names that repeat need an upper half. Above others stands a title.
     if layout.header and len(set(names)) < len(names):
@@ -25,29 +26,29 @@ def with_header_aligned(lines: Sequence[str], rows: Sequence[Row], layout: Layou
     return aligned
 
 
-def _placed(line: str, row: Row, places: list[Span]) -> Row:
+def _placed(line: str, row: Row, places: list[Extent]) -> Row:
     """Return the cells, each at the place that it overlaps most, or else at the nearest.
 
     >>> _placed("         km/h", ["km/h"], [(0, 4), (10, 12), (15, 17)])
     ['', 'km/h', '']
     """
     placed = [""] * len(places)
-    for cell, (start, end) in zip(row, _spans(line, row), strict=True):
+    for cell, (start, end) in zip(row, _extents(line, row), strict=True):
         overlaps = [min(end, right) - max(start, left) for left, right in places]
         column = overlaps.index(max(overlaps))
         placed[column] = f"{placed[column]} {cell}".strip()
     return placed
 
 
-def _spans(line: str, row: Row) -> list[Span]:
+def _extents(line: str, row: Row) -> list[Extent]:
     line = line.expandtabs()
-    spans = []
+    extents = []
     end = 0
     for cell in row:
         start = max(line.find(cell, end), end)
         end = start + len(cell)
-        spans.append((_width(line[:start]), _width(line[:end])))
-    return spans
+        extents.append((_width(line[:start]), _width(line[:end])))
+    return extents
 
 
 def _width(text: str) -> int:

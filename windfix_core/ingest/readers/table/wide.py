@@ -15,7 +15,7 @@ from windfix_core.ingest.readers.table.columns import Columns
 from windfix_core.ingest.readers.table.targets import values_of
 from windfix_core.ingest.readers.table.wide_further import bare_name, further_columns, further_values
 
-Wind = dict[str, pd.Series]
+Quantities = dict[str, pd.Series]
 _LEAD = re.compile(
     r"(?:lead|step|fh?|t|h|时效)?[ _]?\+?(\d{1,4}(?:\.\d+)?) ?_?(h|hr|hours?|min|小时|分钟)?", re.I
 )
@@ -51,7 +51,7 @@ def read_wide(columns: Columns, shared: dict[str, pd.Series], unit: str | None) 
     )
 
 
-def _winds(columns: Columns, unit: str | None) -> dict[str, Wind]:
+def _winds(columns: Columns, unit: str | None) -> dict[str, Quantities]:
     """Return each column's wind, by its name without the words for speed or direction."""
     reading = columns.reading
     free = [
@@ -71,7 +71,7 @@ def _winds(columns: Columns, unit: str | None) -> dict[str, Wind]:
         raise reading.error(cause, f"Is {option('wide')} right for it? It reads no components.")
     # A station may itself be called "Real" or "WS 1", so only what every column has is cut off.
     is_affixed = all(vocabulary.AFFIX.search(bare_name(column)) for column in speeds)
-    winds: dict[str, Wind] = {}
+    winds: dict[str, Quantities] = {}
     for column in speeds:
         name = (vocabulary.AFFIX.sub("", bare_name(column)) if is_affixed else "") or bare_name(column)
         if name in winds:
@@ -91,9 +91,9 @@ def _winds(columns: Columns, unit: str | None) -> dict[str, Wind]:
     return winds
 
 
-def _of_target(columns: Columns, target: str, unit: str | None) -> dict[str, Wind]:
+def _of_target(columns: Columns, target: str, unit: str | None) -> dict[str, Quantities]:
     """Return each column's values by its name, for a project whose one target is not the mean wind."""
-    found: dict[str, Wind] = {}
+    found: dict[str, Quantities] = {}
     for column in columns.all:
         is_free = column not in columns.used and column.meaning.role in (None, "other")
         if is_free and to_numbers(column.cells).notna().any():
