@@ -150,6 +150,24 @@ def test_a_doubted_or_missing_hour_gives_no_window_and_a_misspelt_station_is_nam
     assert "no forecast for SIM-cap, which [areas]" in site.complaints()["stations_matched"]
 
 
+def test_a_gale_with_no_quantiles_has_no_paths_but_is_warned_of_in_its_period_and_windows(tmp_path):
+    forecasts, observations = farm_tables(1)
+    is_gale = (forecasts.station == "SIM-cape") & (forecasts.valid_time == day(0) + 14 * HOUR)
+    forecasts["speed"] = np.where(is_gale, 25, forecasts.speed.clip(upper=5))
+    site = farm(tmp_path, forecasts, observations, *ALL, settings=SETTINGS)
+    site.update()
+
+    periods = site.export("--periods", "6h")
+    assert periods[["speed_peak", "speed_mean", "p_10.8"]].isna().all(axis=None)
+    warned = periods[periods["warn_10.8"]]
+    assert sorted(warned.station) == ["SIM-cape", "both"]
+    assert (warned.period_start == day(0) + 10 * HOUR).all()
+
+    windows = site.export("--windows", "--station", "SIM-cape").set_index("period_start")
+    assert windows.chance.isna().all()
+    assert windows.is_warned[[day(0), day(0) + 12 * HOUR]].tolist() == [False, True]
+
+
 @pytest.mark.parametrize(
     ("options", "phrase"),
     [
