@@ -100,6 +100,7 @@ def test_the_grades_go_to_17_and_each_days_best_window_is_the_delivered_one(page
     ]
     assert page.locator("#windows .chance").all_text_contents() == best
     assert page.locator("#windows td:has-text('▲') .chance:not(.ok)").count() == 1
+    assert "▲ Other starts on that day run into a warning" in page.locator("#windows").inner_text()
     assert "crane: 6 h under 7.3 m/s" in page.locator("#windows").inner_text()
 
 

@@ -155,6 +155,10 @@ const unsureNote = (table) =>
     say("? Unsure: hours are missing or doubted, or the wind is stronger than those learned from."),
   );
 
+const warnedStartsNote = (table) =>
+  [...table.querySelectorAll(".chance + .flag")].some((flag) => flag.textContent.includes("▲")) &&
+  html("small", { class: "note" }, say("▲ Other starts on that day run into a warning. This one does not."));
+
 /** Return the colour of a chance to work. One that is in any doubt is never shown as safe. */
 function levelOfChance(percent, isInDoubt) {
   if (percent < POOR_CHANCE_PERCENT) return "critical";
@@ -248,6 +252,7 @@ function showWindows(card, only) {
     html("h2", {}, say("Work windows"), " ", html("small", {}, say("each day's best start, and its chance"))),
     table,
     showAllButton(card, highest(parts.map(({ places }) => places.length)), () => showWindows(card, only)),
+    warnedStartsNote(table),
     unsureNote(table),
   );
 }
