@@ -107,6 +107,13 @@ def test_changed_parameters_or_code_make_only_its_own_work_stale(own):
     np.testing.assert_allclose(newest.speed_shift, newest.raw_speed + 0.4, atol=1e-5)
 
 
+def test_a_member_that_gives_only_blanks_is_named(own):
+    edit(own, "len(inputs), self.by", "len(inputs), np.nan")
+    own.put("next", forecasts=until(6)[0], observations=until(6)[1])
+    own.update()
+    assert "No value came from shift_corrector." in own.complaints()["no_fallback"]
+
+
 def test_code_that_breaks_later_is_left_out_and_checks_say_so(own):
     edit(own, "import json", "import json\nraise SystemExit('gone')")
     own.put("next", forecasts=until(6)[0], observations=until(6)[1])

@@ -26,7 +26,8 @@ def model_accepted(health: Health, asset: str) -> Finding:
     """Find whether a corrector's newest training failed, or gave a plainly worse model."""
     notes = health.table(asset).newest_notes()
     if cause := notes.get("retraining") or notes.get(FAILURE):
-        text = Text("The newest training of {asset} is not used: {cause}", asset=asset, cause=cause)
+        cause = cause.removesuffix(".")
+        text = Text("The newest training of {asset} is not used: {cause}.", asset=asset, cause=cause)
         return fault(text, Text("Look for bad observations in the training window, or a changed setting."))
     return Finding(True, "The newest model is in force." if "model" in notes else "It has no model yet.")
 
@@ -119,12 +120,25 @@ def no_fallback(health: Health) -> Finding:
         )
         for method, part in rows.groupby("method")
     ]
-    advice = Text("That is normal in a station's first days. Otherwise another check names the cause.")
+    if blank := _blank_members(health):
+        texts.append(Text("No value came from {assets}.", assets=blank))
+    advice = Text("That is normal in a station's first days. Otherwise look at the other checks.")
     if (rows.method == GUARDED).any():
         advice = Text(
             "A guarded row is raw, as its correction was far beyond any before. Look at the sensor."
         )
     return fault(sentences(*texts), advice, rows.station.unique().tolist())
+
+
+def _blank_members(health: Health) -> list[str]:
+    """Return the assets of the members that have a model, but corrected no row of the newest issue."""
+    assets = map(names.asset_of, health.settings.correctors.enabled)
+    notes = {asset: health.table(asset).newest_notes() for asset in assets}
+    return [
+        health.target.table(asset)
+        for asset, own in notes.items()
+        if "model" in own and own.get("coverage") == 0
+    ]
 
 
 def within_experience(health: Health) -> Finding:

@@ -43,7 +43,8 @@ def features_computed(health: Health) -> Finding:
     if not cause:
         return Finding(True, "No function under features has failed.")
     advice = Text("The forecast goes on without its features, and is less exact. Fix the function.")
-    return fault(Text("A function under features has failed: {cause}", cause=cause), advice)
+    text = Text("A function under features has failed: {cause}.", cause=cause.removesuffix("."))
+    return fault(text, advice)
 
 
 def _name_of_input(source: str, column: str) -> Text:
