@@ -310,7 +310,8 @@ def test_the_ordinary_ways_of_saving_a_table_give_one_result(
     if container == "xlsx":
         file = file.with_suffix(".xlsx")
         with pd.ExcelWriter(file) as book:
-            pd.DataFrame(lines).to_excel(book, header=False, index=False)
+            cells = [dict(enumerate(line)) for line in lines]  # The lines differ in length.
+            pd.DataFrame(cells).to_excel(book, header=False, index=False)
             for cell in (cell for row in book.sheets["Sheet1"] for cell in row if cell.data_type == "f"):
                 cell.data_type = "s"
     elif container == "parquet":
@@ -321,6 +322,13 @@ def test_the_ordinary_ways_of_saving_a_table_give_one_result(
     else:
         file.write_bytes(gzip.compress(content) if container == "gzip" else content)
     assert read(file).table.to_numpy().tolist() == expected
+
+
+@pytest.mark.parametrize("ids", [["North:", "South"], ["A=", "A="]])
+def test_an_id_that_ends_like_the_name_of_a_note_is_a_row_of_data(text, ids):
+    rows = "".join(f"{name},2024-03-01 0{hour}:00,{3 + hour}\n" for hour, name in enumerate(ids))
+    got = text("Height:,80,\nstation,time,speed\n" + rows).table
+    assert (got.station.tolist(), got.speed.tolist()) == (ids, [3, 4])
 
 
 def test_latin_1_is_not_taken_for_gbk(text):

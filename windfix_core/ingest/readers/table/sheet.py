@@ -83,6 +83,28 @@ def _is_note(row: Row) -> bool:
     )
 
 
+def _is_header_of_stations(row: Row) -> bool:
+    """Return whether a row is a whole header that starts with the station's column."""
+    return len(row) > 2 and all(row) and meaning_of(plain(row[0])).role == "station" and not is_data(row)
+
+
+def _rows_of_data(rows: Sequence[Row]) -> list[int]:
+    """Return the numbers of the first rows that hold data."""
+    data = list[int]()
+    header_width = None
+    for number, row in enumerate(rows):
+        if _is_header_of_stations(row):
+            header_width = len(row)
+        # Under such a header, a cell like "North:" is a station's id.
+        is_note = _is_note(row) and len(row) != header_width
+        if len(row) < 2 or not is_data(row) or is_note or (number and _is_heights(row, rows[number - 1])):
+            continue
+        data.append(number)
+        if len(data) > _ENOUGH_DATA and DATE.search(" ".join(row)):
+            break
+    return data
+
+
 def _is_heights(row: Row, above: Row) -> bool:
     """Return whether a row of numbers is a header's heights: it says so, or the names above it repeat."""
     if not row or len(row) != len(above):
@@ -122,14 +144,7 @@ def find_header(rows: Sequence[Row], named: Collection[str], *, same_width: bool
     `named` are columns that the user named.
     """
     best = None
-    data = list[int]()
-    for number, row in enumerate(rows):
-        if len(row) > 1 and is_data(row) and not _is_note(row):
-            if number and _is_heights(row, rows[number - 1]):
-                continue
-            data.append(number)
-            if len(data) > _ENOUGH_DATA and DATE.search(" ".join(row)):
-                break
+    data = _rows_of_data(rows)
     for number, row in enumerate(rows[: data[-1] if data else 0]):
         first = next(each for each in data if each > number)
         between = sum(any(each) for each in rows[number + 1 : first])
