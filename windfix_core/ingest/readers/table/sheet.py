@@ -85,7 +85,7 @@ def _is_note(row: Row) -> bool:
 
 def _is_header_of_stations(row: Row) -> bool:
     """Return whether a row is a whole header that starts with the station's column."""
-    return len(row) > 2 and all(row) and meaning_of(plain(row[0])).role == "station" and not is_data(row)
+    return len(row) > 2 and all(row) and meaning_of(row[0]).role == "station" and not is_data(row)
 
 
 def _rows_of_data(rows: Sequence[Row]) -> list[int]:
@@ -97,7 +97,9 @@ def _rows_of_data(rows: Sequence[Row]) -> list[int]:
             header_width = len(row)
         # Under such a header, a cell like "North:" is a station's id.
         is_note = _is_note(row) and len(row) != header_width
-        if len(row) < 2 or not is_data(row) or is_note or (number and _is_heights(row, rows[number - 1])):
+        if len(row) < 2 or is_note or not is_data(row):
+            continue
+        if number and _is_heights(row, rows[number - 1]):
             continue
         data.append(number)
         if len(data) > _ENOUGH_DATA and DATE.search(" ".join(row)):
